@@ -1,0 +1,1 @@
+"""The test certificate authority, enrolment and TLS contexts."""

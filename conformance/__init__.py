@@ -1,0 +1,1 @@
+"""Cases that judge a device, and the runner that gives verdicts."""

@@ -1,0 +1,1 @@
+"""Emulated devices. Their physics stands apart from the links."""

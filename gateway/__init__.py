@@ -1,0 +1,1 @@
+"""The links, both ends of each, the clock and the journal."""

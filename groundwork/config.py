@@ -1,0 +1,155 @@
+"""Users' TOML files, checked against a model, with errors that name the line and the field."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic_core import ErrorDetails
+
+from groundwork.errors import InputError
+from groundwork.instants import zoned
+from groundwork.text import decode, read_bytes
+
+MAX_TOML_BYTES = 8 * 2**20
+_MOST_ERRORS = 10
+
+
+class Settings(BaseModel):
+    """A table of a user's file. An unknown key is an error, since it is most likely mistyped."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path
+
+
+Instant = Annotated[datetime, AfterValidator(zoned)]
+"""A date and time in a user's file: JST unless it carries an offset."""
+
+NearbyPath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A path in a user's file, relative to that file's folder."""
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class TomlFile:
+    """A parsed file. Look at `data` to choose a model, then `validate` against it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._text = decode(read_bytes(path, MAX_TOML_BYTES), str(path))
+        try:
+            self.data: dict[str, Any] = tomllib.loads(_plain_spaces(self._text), parse_float=Decimal)
+        except RecursionError:
+            raise InputError(f"{path}: its tables are nested too deeply.") from None
+        except ValueError as error:
+            raise InputError(f"{path}: not valid TOML: {error}{self._quote(str(error))}") from None
+
+    def validate(self, model: type[M]) -> M:
+        try:
+            return model.model_validate(self.data, context={"folder": self.path.parent})
+        except ValidationError as error:
+            problems = [self._describe(detail, model) for detail in error.errors()]
+        if len(problems) > _MOST_ERRORS:
+            problems[_MOST_ERRORS:] = [f"... and {len(problems) - _MOST_ERRORS} more."]
+        raise InputError("\n".join(problems))
+
+    def _quote(self, message: str) -> str:
+        found = re.search(r"at line (\d+)", message)
+        return ":\n    " + self._text.split("\n")[int(found[1]) - 1][:200] if found else ""
+
+    def _describe(self, detail: ErrorDetails, model: type[BaseModel]) -> str:
+        steps = _steps_in(self.data, detail["loc"], keep_last=detail["type"] == "missing")
+        field = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
+        line = _line_of(self._text, steps)
+        place = f"{self.path}, line {line}" if line else str(self.path)
+        return ": ".join(filter(None, [place, field.lstrip("."), _cause(detail, model)]))
+
+
+def load_toml(path: Path, model: type[M]) -> M:
+    """Read a user's TOML file as `model`. Numbers with a point arrive as `Decimal`, never via a float."""
+    return TomlFile(path).validate(model)
+
+
+_STRING_OR_SPACE = re.compile(
+    r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#[^\n]*|([\u3000\xa0])',
+    re.DOTALL,
+)
+
+
+def _plain_spaces(text: str) -> str:
+    """A Japanese input method types full-width spaces, which nobody can see and TOML refuses."""
+    return _STRING_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
+
+
+def _steps_in(data: Any, location: Sequence[int | str], *, keep_last: bool) -> list[int | str]:
+    """The location without the names that pydantic inserts for the members of a union."""
+    steps: list[int | str] = []
+    for position, step in enumerate(location):
+        if (isinstance(data, Mapping) and step in data) or (isinstance(data, list) and isinstance(step, int)):
+            steps.append(step)
+            data = data[step] if isinstance(data, Mapping) or int(step) < len(data) else None  # type: ignore[index]
+        elif keep_last and position == len(location) - 1:
+            steps.append(step)
+    return steps
+
+
+def _line_of(text: str, steps: Sequence[int | str]) -> int | None:
+    """The line of the deepest table or key on the way to a field. tomllib keeps no positions."""
+    best: tuple[int, int | None] = (0, None)
+    table: list[int | str] = []
+    counts: dict[tuple[int | str, ...], int] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*(\[\[?)\s*([\w.-]+)\s*\]", line):
+            table, names = [], header[2].split(".")
+            for depth, name in enumerate(names, 1):
+                table.append(name)
+                if header[1] == "[[" and depth == len(names):
+                    counts[tuple(table)] = counts.get(tuple(table), -1) + 1
+                if tuple(table) in counts:
+                    table.append(counts[tuple(table)])
+            here = table
+        elif key := re.match(r"\s*([\w.-]+)\s*=", line):
+            here = [*table, *key[1].split(".")]
+        else:
+            continue
+        if len(here) > best[0] and list(steps[: len(here)]) == here:
+            best = (len(here), number)
+    return best[1]
+
+
+def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
+    if detail["type"] == "missing":
+        return "this key is required."
+    if detail["type"] == "extra_forbidden":
+        key = str(detail["loc"][-1])
+        near = difflib.get_close_matches(key, sorted(set(_keys(model, set()))), n=1)
+        if near == [key]:
+            return "this key does not belong in this table."
+        return "unknown key." + (f" Did you mean {near[0]}?" if near else "")
+    if detail["type"] == "value_error":
+        return detail["msg"].removeprefix("Value error, ")
+    given = detail["input"]
+    if isinstance(given, Mapping | list):
+        return f"{detail['msg']}."
+    return (
+        f"{detail['msg']}; it is {given!r}." if isinstance(given, str) else f"{detail['msg']}; it is {given}."
+    )
+
+
+def _keys(annotation: Any, seen: set[type]) -> Iterator[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel) and annotation not in seen:
+        seen.add(annotation)
+        for name, field in annotation.model_fields.items():
+            yield field.alias or name
+            yield from _keys(field.annotation, seen)
+    for argument in get_args(annotation):
+        yield from _keys(argument, seen)

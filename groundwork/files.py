@@ -1,0 +1,30 @@
+"""Output files that appear whole or not at all."""
+
+import contextlib
+import os
+import secrets
+from pathlib import Path
+
+from groundwork.errors import ShireiError
+
+
+def write_whole(path: Path, content: bytes | str, *, private: bool = False) -> None:
+    """Write `content` (text as UTF-8) beside `path`, then move it into place.
+
+    A private file is readable by its owner alone from the moment it exists.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    partial = path.parent / f".{secrets.token_hex(6)}.partial"
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with os.fdopen(os.open(partial, flags, 0o600 if private else 0o666), "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise ShireiError(f"{path}: cannot be written: {error.strerror}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

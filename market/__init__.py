@@ -1,0 +1,1 @@
+"""Slots, calendar, baselines, settlement and market rules, with their files. No network."""

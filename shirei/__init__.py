@@ -1,0 +1,1 @@
+"""Shirei: a test lab for Japanese balancing dispatch."""

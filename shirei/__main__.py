@@ -1,0 +1,5 @@
+"""`python -m shirei`."""
+
+from shirei.cli import main
+
+main()

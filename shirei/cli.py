@@ -1,0 +1,62 @@
+"""The `shirei` command: gathers the commands, and turns errors into messages and exit statuses."""
+
+import importlib
+import io
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from groundwork.errors import ShireiError
+
+app = typer.Typer(
+    help="A test lab for Japanese balancing dispatch: from order to yen.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+test = typer.Typer(help="Test a device and give verdicts.", no_args_is_help=True)
+emulate = typer.Typer(help="Run an emulated device against anybody's control centre.", no_args_is_help=True)
+
+for group, package in (
+    (app, "shirei.commands"),
+    (test, "shirei.commands.test"),
+    (emulate, "shirei.commands.emulate"),
+):
+    for found in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        if not found.ispkg and hasattr(module := importlib.import_module(f"{package}.{found.name}"), "app"):
+            group.add_typer(module.app)
+app.add_typer(test, name="test")
+app.add_typer(emulate, name="emulate")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"shirei {version('shirei')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A test lab for Japanese balancing dispatch: from order to yen."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit 0 when done or passed, 1 when a test or check failed, 2 on bad input or no judgement."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A terminal whose code page lacks a character must not end the command.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="shirei")
+    except ShireiError as error:
+        print(f"shirei: {error}", file=sys.stderr)
+        sys.exit(2)

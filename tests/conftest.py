@@ -1,0 +1,66 @@
+"""Fixtures that every part of the suite may use."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from shirei.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Other people's files, which the project may not carry."""
+    if not SAMPLES.is_dir():
+        pytest.skip("other publishers' sample files are not in ../shared/samples")
+    return SAMPLES
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds a program that is not Python's. Without it a test is skipped, except in CI."""
+
+    def find(*names):
+        for name in names:
+            if path := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
+                return path
+        if os.environ.get("SHIREI_REQUIRE_TOOLS"):
+            pytest.fail(f"{names[0]} is not installed")
+        return pytest.skip(f"{names[0]} is not installed, so this test was left out")
+
+    return find
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def shirei(capsys):
+    """Runs the command in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Ran(ended.value.code or 0, *capsys.readouterr())
+
+    return run
