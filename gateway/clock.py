@@ -1,0 +1,85 @@
+"""Two clocks, one code path.
+
+Code takes a `Clock` for the time of day, and uses asyncio's own sleeps and time-outs for lengths of time.
+Under `run_virtual` both follow virtual time. Latency is always real: measure it with `time.perf_counter`.
+"""
+
+import asyncio
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Coroutine
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
+
+from gateway.virtual_loop import VirtualLoop
+
+T = TypeVar("T")
+
+
+class Clock(ABC):
+    virtual: bool
+    _longest_wait_seconds: float
+
+    @abstractmethod
+    def now(self) -> datetime:
+        """The present instant, in UTC."""
+
+    async def sleep_until(self, deadline: datetime) -> None:
+        while (seconds := self._next_wait(deadline)) > 0:  # noqa: ASYNC110 - it follows the clock, not a flag
+            await asyncio.sleep(seconds)
+
+    async def wait(self, event: asyncio.Event, deadline: datetime | None) -> bool:
+        """Wait for `event` or `deadline`, whichever comes first. True if the event is set."""
+        if deadline is None:
+            return await event.wait()
+        while not event.is_set() and (seconds := self._next_wait(deadline)) > 0:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await event.wait()
+        return event.is_set()
+
+    def _next_wait(self, deadline: datetime) -> float:
+        return min((deadline - self.now()).total_seconds(), self._longest_wait_seconds)
+
+
+class RealClock(Clock):
+    virtual = False
+    # The wall clock can be stepped, so a long wait looks at it again now and then.
+    _longest_wait_seconds = 5.0
+
+    def now(self) -> datetime:
+        return datetime.now(UTC)
+
+
+class VirtualClock(Clock):
+    virtual = True
+    _longest_wait_seconds = 86400.0
+
+    def __init__(self, loop: VirtualLoop, start: datetime) -> None:
+        self._loop = loop
+        self._start = start.astimezone(UTC)
+
+    def now(self) -> datetime:
+        return self._start + timedelta(microseconds=self._loop.elapsed_microseconds)
+
+
+def run_real(main: Callable[[Clock], Coroutine[Any, Any, T]]) -> T:
+    """Run `main` in real time, on uvloop where it is installed."""
+    with asyncio.Runner(loop_factory=_fastest_loop) as runner:
+        return runner.run(main(RealClock()))
+
+
+def run_virtual(main: Callable[[Clock], Coroutine[Any, Any, T]], start: datetime) -> T:
+    """Run `main` in virtual time from `start`. Every party must live in this one event loop."""
+    loop = VirtualLoop()
+    with asyncio.Runner(loop_factory=lambda: loop) as runner:
+        return runner.run(main(VirtualClock(loop, start)))
+
+
+def _fastest_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        # Windows' default loop has no add_reader, which the MQTT client needs.
+        return asyncio.SelectorEventLoop()
+    return uvloop.new_event_loop()

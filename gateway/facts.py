@@ -1,0 +1,77 @@
+"""The facts that every link records."""
+
+import json
+from decimal import Decimal
+from typing import Literal, Self
+
+from pydantic import AwareDatetime, Field
+
+from gateway.journal.fact import Fact, Row, to_microseconds
+
+Link = Literal["openadr", "line", "trip"]
+Quantity = Literal["load", "output", "delivery"]
+"""Load and output are at the meter. Delivery is against the baseline, and upward help is positive."""
+
+
+class Breach(Fact):
+    """A peer broke or bent a rule. It follows the message that showed it."""
+
+    kind = "breach"
+    link: Link
+    rule: int | None = None
+    level: Literal["must", "should"] = "must"
+    message: str
+
+
+class Message(Fact):
+    """Something crossed a link."""
+
+    kind = "message"
+    link: Link
+    direction: Literal["in", "out"]
+    """As the control centre sees it."""
+    name: str
+    """The protocol's name for it, such as oadrPoll."""
+    summary: str = ""
+    """One line for people."""
+    channel: str = ""
+    """The service or route that carried it."""
+    routine: bool = False
+    """True for idle traffic, such as an empty poll, which pages fold away."""
+    body: bytes = Field(default=b"", exclude=True)
+    """XML as it was on the wire, or registers as UTF-8 text."""
+
+    def to_row(self) -> Row:
+        return Row(to_microseconds(self.at), self.kind, self.resource, self.model_dump_json(), self.body)
+
+    @classmethod
+    def from_row(cls, data: str, body: bytes | None) -> Self:
+        return cls.model_validate({**json.loads(data), "body": body or b""})
+
+
+class LinkChanged(Fact):
+    """A link, or one of its routes, came up or went down."""
+
+    kind = "link_changed"
+    link: Link
+    up: bool
+    route: str = ""
+    """Empty for the link as a whole."""
+    reason: str = ""
+
+
+class Reading(Fact):
+    """One value of telemetry. `at` is when it arrived; a later one for the same time replaces it."""
+
+    kind = "reading"
+    link: Link
+    point: str = ""
+    """The meter, where a resource has several. Points of one quantity and unit add up."""
+    quantity: Quantity
+    start: AwareDatetime
+    seconds: int = 0
+    """The length that it covers from `start`; 0 for an instant."""
+    value: Decimal | None
+    """None where the sender flagged it as bad. In kW: the average, or the instant's power. In kWh: the
+    energy over its length, or for an instant the meter's register."""
+    unit: Literal["kW", "kWh"] = "kW"

@@ -1,0 +1,8 @@
+"""The journal: the only record. SQLite in WAL mode, append-only, with a format version."""
+
+from gateway.journal.fact import Fact
+from gateway.journal.reader import Entry, JournalReader
+from gateway.journal.store import JournalError
+from gateway.journal.writer import Journal, JournalUnwritable
+
+__all__ = ["Entry", "Fact", "Journal", "JournalError", "JournalReader", "JournalUnwritable"]

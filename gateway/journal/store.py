@@ -1,0 +1,112 @@
+"""The journal's file: its format, and the checks made before it is touched."""
+
+import sqlite3
+from pathlib import Path
+
+from groundwork.errors import ShireiError
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"SHRI")
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE facts (
+    seq INTEGER PRIMARY KEY,
+    at INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    resource TEXT NOT NULL,
+    data TEXT NOT NULL,
+    body BLOB
+);
+CREATE INDEX facts_by_kind ON facts (kind, resource);
+CREATE TRIGGER no_update BEFORE UPDATE ON facts BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
+CREATE TRIGGER no_delete BEFORE DELETE ON facts BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class JournalError(ShireiError):
+    """The journal cannot be used: missing, damaged, too new, or in another gateway's hands."""
+
+
+def damaged(path: Path, cause: object) -> JournalError:
+    return JournalError(
+        f"{path}: the journal is damaged or is not a journal ({cause}). It was left as it is."
+    )
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    if not path.is_file():
+        raise JournalError(f"{path}: there is no journal here.")
+    try:
+        database = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
+    except sqlite3.Error as error:
+        raise JournalError(f"{path}: cannot be opened: {error}.") from None
+    try:
+        _check_format(database, path)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def open_to_write(path: Path) -> sqlite3.Connection:
+    """Open the journal, making it if there is none. One that fails its checks is not written to."""
+    if not path.exists():
+        _create(path)
+    checking = open_to_read(path)
+    try:
+        (verdict,) = checking.execute("PRAGMA quick_check(1)").fetchone()
+    except sqlite3.Error as error:
+        verdict = str(error)
+    finally:
+        checking.close()
+    if verdict != "ok":
+        raise damaged(path, " ".join(verdict.split()))
+    database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    database.execute("PRAGMA journal_mode = WAL")
+    database.execute("PRAGMA synchronous = FULL")
+    return database
+
+
+def lock(path: Path) -> sqlite3.Connection:
+    """Claim the journal until the result is closed. SQLite's locks are portable and end with the process."""
+    claim = sqlite3.connect(path.with_suffix(".lock"), timeout=0, isolation_level=None)
+    try:
+        claim.execute("PRAGMA journal_mode = OFF")
+        claim.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        claim.close()
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise JournalError(f"{path.parent}: another Shirei is using this folder.") from None
+        raise
+    return claim
+
+
+def _create(path: Path) -> None:
+    # Made under another name, so that a crash cannot leave half a journal.
+    partial = path.with_suffix(".partial")
+    partial.unlink(missing_ok=True)
+    database = sqlite3.connect(partial, isolation_level=None)
+    try:
+        database.executescript(_SCHEMA)
+    finally:
+        database.close()
+    partial.replace(path)
+
+
+def _check_format(database: sqlite3.Connection, path: Path) -> None:
+    try:
+        (application,) = database.execute("PRAGMA application_id").fetchone()
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+    except sqlite3.Error as error:
+        raise damaged(path, error) from None
+    if application != _APPLICATION_ID:
+        raise damaged(path, "Shirei did not write it")
+    if version > FORMAT_VERSION:
+        raise JournalError(
+            f"{path}: the journal has format {version}, and this Shirei reads up to format {FORMAT_VERSION}. "
+            "Upgrade Shirei. The journal was left as it is."
+        )

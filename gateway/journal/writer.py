@@ -1,0 +1,183 @@
+"""Writing the journal: commits are grouped, and made off the event loop."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Self
+
+from gateway.clock import Clock
+from gateway.journal import store
+from gateway.journal.fact import Fact, Row
+from gateway.journal.reader import JournalReader
+
+log = logging.getLogger(__name__)
+
+Listener = Callable[[int, Fact], None]
+"""Told of each fact once it is durable, with its sequence number. It must not block."""
+
+_RETRY_SECONDS = 1.0
+
+
+class JournalUnwritable(store.JournalError):
+    """The disk refuses writes. Acknowledge nothing; the journal keeps trying."""
+
+
+class Journal:
+    """Use as `async with Journal(path, clock) as journal`. Leaving it writes whatever is still waiting."""
+
+    def __init__(self, path: Path, clock: Clock) -> None:
+        self.path = path
+        self.failure: str | None = None
+        """Why writes fail at present. While it is set, refuse new work rather than queue it."""
+        # What nobody waits for is written this much later; in virtual time that saves a sync per instant.
+        self._linger_seconds = 600.0 if clock.virtual else 0.1
+        self._waiting: list[Fact] = []
+        self._waiters: list[tuple[asyncio.Future[None], Sequence[Fact]]] = []
+        self._listeners: list[Listener] = []
+        self._writing: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def __aenter__(self) -> Self:
+        with contextlib.ExitStack() as held:
+            try:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                held.callback(store.lock(self.path).close)
+                self._database = store.open_to_write(self.path)
+            except (OSError, sqlite3.Error) as error:
+                cause = error.strerror if isinstance(error, OSError) else error
+                raise store.JournalError(f"{self.path}: cannot be opened for writing: {cause}.") from None
+            held.callback(self._close_database)
+            self.reader = held.enter_context(JournalReader(self.path))
+            self._last_seq = self.reader.last_seq()
+            self._thread = held.enter_context(ThreadPoolExecutor(1, "journal"))
+            self._held = held.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            await self.commit()
+        finally:
+            self._cancel_timer()
+            self._held.close()
+
+    def append(self, *facts: Fact) -> None:
+        """Queue facts, in order, without waiting. They become durable soon, or at the next `commit`."""
+        self._waiting += facts
+        if facts and self._timer is None and self._writing is None:
+            self._write_later(self._linger_seconds)
+
+    async def commit(self) -> None:
+        """Return once all that was appended is durable. After `JournalUnwritable` it stays queued."""
+        if self._waiting or self._writing is not None:
+            await self.record()
+
+    async def record(self, *facts: Fact) -> None:
+        """Append and commit. After `JournalUnwritable` these facts are dropped, as if never offered."""
+        durable = asyncio.get_running_loop().create_future()
+        self._waiting += facts
+        self._waiters.append((durable, facts))
+        self._write_now()
+        await durable
+
+    def listen(self, listener: Listener) -> Callable[[], None]:
+        """Add a listener; the result removes it."""
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener)
+
+    def _write_later(self, seconds: float) -> None:
+        self._timer = asyncio.get_running_loop().call_later(seconds, self._write_now)
+
+    def _cancel_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _write_now(self) -> None:
+        if self._writing is None:
+            self._cancel_timer()
+            self._writing = asyncio.create_task(self._write_groups())
+
+    async def _write_groups(self) -> None:
+        try:
+            await self._write_group()
+            while self._waiters:
+                await self._write_group()
+        finally:
+            self._writing = None
+        if self._waiting:
+            self._write_later(_RETRY_SECONDS if self.failure else self._linger_seconds)
+
+    async def _write_group(self) -> None:
+        facts, self._waiting = self._waiting, []
+        waiters, self._waiters = self._waiters, []
+        try:
+            if facts:
+                rows = [fact.to_row() for fact in facts]
+                await asyncio.get_running_loop().run_in_executor(self._thread, self._insert, rows)
+        except sqlite3.Error as error:
+            self._fail(facts, waiters, error)
+            return
+        if self.failure and facts:
+            log.warning("%s: the journal can be written again.", self.path)
+            self.failure = None
+        for fact in facts:
+            self._last_seq += 1
+            self._tell(fact)
+        for durable, _ in waiters:
+            if not durable.done():
+                durable.set_result(None)
+
+    def _fail(
+        self, facts: list[Fact], waiters: list[tuple[asyncio.Future[None], Sequence[Fact]]], error: Exception
+    ) -> None:
+        message = (
+            f"{self.path}: the journal cannot be written: {error}. Nothing is acknowledged until it can."
+        )
+        withdrawn = {id(fact) for _, offered in waiters for fact in offered}
+        self._waiting[:0] = [fact for fact in facts if id(fact) not in withdrawn]
+        if self.failure is None:
+            log.error("%s", message)
+        # With nothing left to retry, only the next write can tell whether the disk has recovered.
+        self.failure = message if self._waiting else None
+        for durable, _ in waiters:
+            if not durable.done():
+                durable.set_exception(JournalUnwritable(message))
+
+    def _tell(self, fact: Fact) -> None:
+        for listener in tuple(self._listeners):
+            try:
+                listener(self._last_seq, fact)
+            except Exception:  # one listener's fault must not keep a durable fact from being acknowledged
+                log.exception("A listener failed on journal entry %d.", self._last_seq)
+
+    def _insert(self, rows: list[Row]) -> None:
+        # Each statement gives up the interpreter's lock and may wait long for it, so make few of them.
+        # One statement is a transaction by itself.
+        most = 150  # five values a row, under the 999 that every SQLite allows
+        several = len(rows) > most
+        try:
+            if several:
+                self._database.execute("BEGIN")
+            for first in range(0, len(rows), most):
+                some = rows[first : first + most]
+                places = ",".join(["(?,?,?,?,?)"] * len(some))
+                self._database.execute(
+                    f"INSERT INTO facts (at, kind, resource, data, body) VALUES {places}",
+                    [value for row in some for value in row],
+                )
+            if several:
+                self._database.execute("COMMIT")
+        finally:
+            if self._database.in_transaction:
+                self._database.execute("ROLLBACK")
+
+    def _close_database(self) -> None:
+        # At rest a journal is one file, which opens from a read-only place. A reader keeps it in WAL.
+        with contextlib.suppress(sqlite3.Error):
+            self._database.execute("PRAGMA busy_timeout = 0")
+            self._database.execute("PRAGMA journal_mode = DELETE")
+        self._database.close()
