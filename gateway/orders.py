@@ -146,6 +146,11 @@ class OrderBook:
     def get(self, order_id: str) -> Order | None:
         return self._orders.get(OrderId(order_id))
 
+    def find(self, order_id: str) -> Order:
+        if order := self.get(order_id):
+            return order
+        raise UnknownOrder(f"There is no order {order_id}.")
+
     def to(self, resource: str) -> list[Order]:
         """A resource's orders, in the order of issue."""
         return [self._orders[order_id] for order_id in self._ids_of.get(resource, ())]
@@ -244,9 +249,7 @@ class OrderBook:
             watcher(order)
 
     def _open(self, order_id: str, now: datetime, verb: str) -> Order:
-        order = self.get(order_id)
-        if order is None:
-            raise UnknownOrder(f"There is no order {order_id}.")
+        order = self.find(order_id)
         if (status := order.status(now)) in ("completed", "cancelled"):
             raise OrderRefused(f"Order {order_id} is already {status}, so it cannot be {verb}.")
         return order

@@ -3,13 +3,22 @@
 import difflib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 from pydantic_core import ErrorDetails
 
 from groundwork.errors import InputError
@@ -31,8 +40,32 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path
 
 
-Instant = Annotated[datetime, AfterValidator(zoned)]
-"""A date and time in a user's file: JST unless it carries an offset."""
+def _instant(value: Any, parse: ValidatorFunctionWrapHandler, info: ValidationInfo) -> datetime:
+    context = info.context or {}
+    if isinstance(value, int | Decimal):  # pydantic would take it as seconds since 1970
+        raise ValueError("expected a date and time, such as 2026-07-21T14:00:00.")
+    if "day" in context and (since_midnight := _time_of_day(value)) is not None:
+        value = datetime.combine(context["day"], time.min) + since_midnight
+    instant: datetime = parse(value.replace("/", "-") if isinstance(value, str) else value)
+    if not 1970 < instant.year < 2200:
+        raise ValueError(f"the year {instant.year} is out of range.")
+    shift: timedelta = context.get("shift", timedelta(0))
+    return zoned(instant) + shift
+
+
+def _time_of_day(value: Any) -> timedelta | None:
+    if isinstance(value, str | time):
+        typed = unicodedata.normalize("NFKC", str(value)).strip()
+        if found := re.fullmatch(r"([01]?\d|2[0-3]|24(?=[:0]*$)):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", typed):
+            return timedelta(hours=int(found[1]), minutes=int(found[2]), seconds=float(found[3] or 0))
+    return None
+
+
+Instant = Annotated[datetime, WrapValidator(_instant)]
+"""A date and time in a user's file: JST unless it carries an offset.
+
+A scenario validates with a `day`, on which a bare time of day falls, and a `shift` that moves every instant.
+"""
 
 NearbyPath = Annotated[Path, AfterValidator(_beside_the_file)]
 """A path in a user's file, relative to that file's folder."""
@@ -53,9 +86,9 @@ class TomlFile:
         except ValueError as error:
             raise InputError(f"{path}: not valid TOML: {error}{self._quote(str(error))}") from None
 
-    def validate(self, model: type[M]) -> M:
+    def validate(self, model: type[M], **context: Any) -> M:
         try:
-            return model.model_validate(self.data, context={"folder": self.path.parent})
+            return model.model_validate(self.data, context={"folder": self.path.parent, **context})
         except ValidationError as error:
             problems = [self._describe(detail, model) for detail in error.errors()]
         if len(problems) > _MOST_ERRORS:

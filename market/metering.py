@@ -1,0 +1,193 @@
+"""Telemetry to kWh per slot. What was not measured stays a gap: it is never filled, and never zero."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from itertools import pairwise
+from statistics import median_low
+from typing import Literal, NamedTuple, Protocol
+
+from groundwork.instants import JST
+
+# Time is counted in microseconds and energy in kW-microseconds, so that only the last step divides.
+_EPOCH = datetime(1970, 1, 1, tzinfo=JST)
+_MICROSECOND = timedelta(microseconds=1)
+_SECOND = 1_000_000
+_SLOT = 1800 * _SECOND
+_HOUR = 3600 * _SECOND
+_WH = Decimal("0.001")
+
+# Instants this close together are always joined; further apart, only if no sample seems lost between them.
+_JITTER = 10 * _SECOND
+_NEIGHBOURS = 5
+
+
+class Sample(Protocol):
+    """A reading, as `gateway.facts.Reading` describes it."""
+
+    @property
+    def start(self) -> datetime: ...
+    @property
+    def seconds(self) -> int: ...
+    @property
+    def value(self) -> Decimal | None: ...
+    @property
+    def unit(self) -> Literal["kW", "kWh"]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Metered:
+    """What was measured of one slot."""
+
+    measured_kwh: Decimal
+    missing_seconds: Decimal
+
+    @property
+    def kwh(self) -> Decimal | None:
+        """The slot's energy, if all of it was measured."""
+        return None if self.missing_seconds else self.measured_kwh
+
+
+class Stretch(NamedTuple):
+    """Power that runs in a straight line between two instants, in microseconds."""
+
+    start: int
+    end: int
+    start_kw: Decimal
+    end_kw: Decimal
+
+    def kw_at(self, instant: int) -> Decimal:
+        return self.start_kw + (self.end_kw - self.start_kw) * (instant - self.start) / (
+            self.end - self.start
+        )
+
+    def cut(self, start: int, end: int) -> "Stretch":
+        return Stretch(start, end, self.kw_at(start), self.kw_at(end))
+
+
+class Point:
+    """One meter's readings in one unit. Add them in the order of arrival: later data replace earlier."""
+
+    def __init__(self) -> None:
+        self._intervals: list[tuple[int, int, Decimal | None]] = []
+        self._instants: dict[int, Decimal | None] = {}
+        self._is_register = False
+
+    def add(self, sample: Sample) -> None:
+        start, value = (sample.start - _EPOCH) // _MICROSECOND, sample.value
+        if not sample.seconds:
+            self._is_register = sample.unit == "kWh"
+            self._instants[start] = value
+        else:
+            kw = value if value is None or sample.unit == "kW" else value * 3600 / sample.seconds
+            self._intervals.append((start, start + sample.seconds * _SECOND, kw))
+
+    def stretches(self) -> list[Stretch]:
+        """Where its power is known, in order of time. An interval's own value beats instants around it."""
+        known = list(self._between_registers() if self._is_register else self._between_instants())
+        for start, end, kw in self._intervals:
+            _overwrite(known, start, end, kw)
+        return known
+
+    def _between_instants(self) -> Iterator[Stretch]:
+        times = sorted(self._instants)
+        for (start, end), unbroken in zip(pairwise(times), _unbroken(times), strict=True):
+            first, last = self._instants[start], self._instants[end]
+            if unbroken and first is not None and last is not None:
+                yield Stretch(start, end, first, last)
+
+    def _between_registers(self) -> Iterator[Stretch]:
+        good = {time: kwh for time, kwh in self._instants.items() if kwh is not None}
+        times = sorted(good)
+        for (start, end), unbroken in zip(pairwise(times), _unbroken(times), strict=True):
+            # A register loses nothing while unread, but cannot say how that divides between slots.
+            in_one_slot = start // _SLOT == (end - 1) // _SLOT
+            if (unbroken or in_one_slot) and good[end] >= good[start]:  # one that fell was reset
+                kw = (good[end] - good[start]) * _HOUR / (end - start)
+                yield Stretch(start, end, kw, kw)
+
+
+def _unbroken(times: Sequence[int]) -> Iterator[bool]:
+    """For each pair of neighbours: are they no further apart than the samples around them?"""
+    spacings = [end - start for start, end in pairwise(times)]
+    for index, spacing in enumerate(spacings):
+        if spacing <= _JITTER:
+            yield True
+        else:
+            usual = median_low(spacings[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1])
+            yield 2 * spacing <= 3 * usual and spacing <= _SLOT + _JITTER
+
+
+def _overwrite(known: list[Stretch], start: int, end: int, kw: Decimal | None) -> None:
+    new = [] if kw is None else [Stretch(start, end, kw, kw)]
+    if not known or known[-1].end <= start:
+        known += new
+        return
+    first = bisect_right(known, start, key=lambda stretch: stretch.end)
+    last = bisect_left(known, end, key=lambda stretch: stretch.start)
+    if first < last and known[first].start < start:
+        new.insert(0, known[first].cut(known[first].start, start))
+    if first < last and known[last - 1].end > end:
+        new.append(known[last - 1].cut(end, known[last - 1].end))
+    known[first:last] = new
+
+
+def meter(points: Iterable[Point]) -> dict[datetime, Metered]:
+    """The points' total for each slot in which any of them was measured."""
+    return {
+        _EPOCH + index * _SLOT * _MICROSECOND: Metered(_kwh(energy), Decimal(_SLOT - covered) / _SECOND)
+        for index, (energy, covered) in _totals(points, _SLOT).items()
+    }
+
+
+def average_kw(points: Iterable[Point], seconds: int) -> dict[datetime, Decimal]:
+    """The points' total as average power over each period of this length that was wholly measured."""
+    length = seconds * _SECOND
+    return {
+        _EPOCH + index * length * _MICROSECOND: _kwh(energy * _HOUR / length)
+        for index, (energy, covered) in _totals(points, length).items()
+        if covered == length
+    }
+
+
+def _kwh(energy: Decimal) -> Decimal:
+    return (energy / _HOUR).quantize(_WH) + 0  # adding zero turns -0.000 into 0.000
+
+
+class _Sums(NamedTuple):
+    first: int
+    last: int
+    periods: Mapping[int, tuple[Decimal, int]]
+
+
+def _totals(points: Iterable[Point], length: int) -> dict[int, tuple[Decimal, int]]:
+    """Each period's energy, and the time covered by its least covered point."""
+    sums = [_sums(stretches, length) for point in points if (stretches := point.stretches())]
+    totals = {}
+    for index in sorted({index for point in sums for index in point.periods}):
+        present = [point for point in sums if index in point.periods]
+        # A point that reported alongside these is missed when silent. One that never did was replaced by them.
+        first, last = min(point.first for point in present), max(point.last for point in present)
+        missed = any(
+            index not in point.periods and point.first < last and first < point.last for point in sums
+        )
+        energy = sum((point.periods[index][0] for point in present), Decimal(0))
+        totals[index] = (energy, 0 if missed else min(point.periods[index][1] for point in present))
+    return totals
+
+
+def _sums(stretches: Sequence[Stretch], length: int) -> _Sums:
+    periods: defaultdict[int, tuple[Decimal, int]] = defaultdict(lambda: (Decimal(0), 0))
+    for stretch in stretches:
+        first, last = stretch.start // length, (stretch.end - 1) // length
+        for index in range(first, last + 1):
+            part = stretch
+            if first != last:
+                part = stretch.cut(max(stretch.start, index * length), min(stretch.end, (index + 1) * length))
+            energy, covered = periods[index]
+            time = part.end - part.start
+            periods[index] = (energy + (part.start_kw + part.end_kw) * time / 2, covered + time)
+    return _Sums(stretches[0].start, stretches[-1].end, dict(periods))

@@ -1,0 +1,88 @@
+"""A running gateway: its journal, its dispatch desk, and the links attached to it."""
+
+import difflib
+from collections.abc import Sequence
+from datetime import timedelta
+from decimal import Decimal
+from pathlib import Path
+
+from gateway.clock import Clock
+from gateway.journal import Fact, Journal
+from gateway.orders import Signal
+from groundwork.errors import InputError
+from market.terms import Terms
+from shirei.lab.desk import Desk
+from shirei.lab.resources import Action, AttachedLink, ResourceStatus
+
+JOURNAL_NAME = "journal.sqlite"
+
+
+class UnknownResource(InputError):
+    """No link has a resource of this name, or it offers no such action."""
+
+
+class ActionAsked(Fact):
+    kind = "action_asked"
+    action: str
+    kw: Decimal | None = None
+    by: str
+
+
+class Lab:
+    def __init__(
+        self,
+        journal: Journal,
+        clock: Clock,
+        terms: Terms | None = None,
+        signal: Signal = "delta",
+        calendar_shift: timedelta = timedelta(0),
+    ) -> None:
+        self.journal, self.clock = journal, clock
+        self.desk = Desk(journal, clock, self._check_takes_orders, terms, signal, calendar_shift)
+        self.book = self.desk.book
+        self._links: list[AttachedLink] = []
+        self._actions: dict[str, dict[str, Action]] = {}
+
+    @property
+    def folder(self) -> Path:
+        return self.journal.path.parent
+
+    def attach(self, link: AttachedLink) -> None:
+        self._links.append(link)
+
+    def offer(self, resource: str, *actions: Action) -> None:
+        self._actions.setdefault(resource, {}).update((action.name, action) for action in actions)
+
+    def statuses(self) -> list[ResourceStatus]:
+        return [status for link in self._links for status in link.statuses()]
+
+    def takes_orders(self, resource: str) -> bool:
+        return any(link.takes_orders_for(resource) for link in self._links)
+
+    def actions(self, resource: str) -> Sequence[Action]:
+        return list(self._actions.get(resource, {}).values())
+
+    async def act(self, resource: str, name: str, kw: Decimal | None, *, by: str) -> str:
+        """Record who asks for an action, perform it, and say what came of it."""
+        offered = self._actions.get(resource, {})
+        if name not in offered:
+            raise UnknownResource(
+                f"{resource} has no action {name!r}. It has: {', '.join(offered) or 'none'}."
+            )
+        action = offered[name]
+        if kw is None and action.kw == "required":
+            raise InputError(f"The action {name} needs a kW value.")
+        if kw is not None and (action.kw == "none" or not kw.is_finite()):
+            raise InputError(f"The action {name} does not take {kw} kW.")
+        await self.journal.record(
+            ActionAsked(at=self.clock.now(), resource=resource, action=name, kw=kw, by=by)
+        )
+        return await action.perform(kw, by)
+
+    def _check_takes_orders(self, resource: str) -> None:
+        if self.takes_orders(resource):
+            return
+        known = sorted({status.name for status in self.statuses() if self.takes_orders(status.name)})
+        near = difflib.get_close_matches(resource, known, n=1)
+        hint = f"Did you mean {near[0]}?" if near else "Enrol a VEN with `shirei certs issue`."
+        raise UnknownResource(f"No resource named {resource!r} takes orders. {hint}")
