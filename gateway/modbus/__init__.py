@@ -1,0 +1,31 @@
+"""Modbus/TCP for any link: register maps as data, and a server and a client that speak in named values.
+
+pymodbus frames, encodes and decodes every message. The connections are ours, because its server hides the
+client's certificate from the data and keeps itself in a global, and its client reports neither why a
+handshake failed nor a lost connection before its time-out.
+"""
+
+from gateway.modbus.address import Address, parse_address
+from gateway.modbus.client import ModbusClient
+from gateway.modbus.errors import LinkDown, ModbusError, Refused
+from gateway.modbus.registers import Point, RegisterMap, Values, Written
+from gateway.modbus.security import ClientSecurity, Peer, ServerSecurity
+from gateway.modbus.server import ModbusServer, Registers
+
+__all__ = [
+    "Address",
+    "ClientSecurity",
+    "LinkDown",
+    "ModbusClient",
+    "ModbusError",
+    "ModbusServer",
+    "Peer",
+    "Point",
+    "Refused",
+    "RegisterMap",
+    "Registers",
+    "ServerSecurity",
+    "Values",
+    "Written",
+    "parse_address",
+]

@@ -1,0 +1,211 @@
+"""A Modbus/TCP server of named values."""
+
+import asyncio
+import logging
+import os
+import struct
+from functools import lru_cache
+from typing import Protocol, Self, cast
+
+from pymodbus.constants import ExcCodes
+from pymodbus.pdu import ExceptionResponse, ModbusPDU
+from pymodbus.pdu import register_message as messages
+
+from gateway.modbus.address import Address
+from gateway.modbus.errors import LinkDown, Refused
+from gateway.modbus.frames import Frame, Frames
+from gateway.modbus.registers import RegisterMap, Span, Table, Values, Written
+from gateway.modbus.security import Peer, ServerSecurity
+from groundwork.errors import ShireiError
+
+log = logging.getLogger(__name__)
+
+MOST_CONNECTIONS = 32
+_HANDSHAKE_SECONDS = 10.0
+_REQUESTS: dict[int, type[ModbusPDU]] = {
+    3: messages.ReadHoldingRegistersRequest,
+    4: messages.ReadInputRegistersRequest,
+    6: messages.WriteSingleRegisterRequest,
+    16: messages.WriteMultipleRegistersRequest,
+}
+
+
+class Registers(Protocol):
+    """What stands behind a server. Each call is one whole request, and nothing runs in between."""
+
+    def read(self) -> Written:
+        """The present values by point name, writable ones too. Those left out read as raw zeros."""
+
+    def write(self, values: Values, peer: Peer) -> None:
+        """Take the values of one write. Raise `Refused` to answer with a Modbus exception."""
+
+
+class ModbusServer:
+    """One route. Use as `async with ModbusServer(...) as server`; several may share one `Registers`.
+
+    `security` has no default, so that plain TCP is always asked for, with None.
+    """
+
+    def __init__(
+        self,
+        register_map: RegisterMap,
+        registers: Registers,
+        security: ServerSecurity | None,
+        host: str = "127.0.0.1",
+        port: int = 0,
+    ) -> None:
+        self.address = Address(host, port)
+        """With the real port, once it listens."""
+        self.silent = False
+        """An emulated fault: requests vanish, as on a cut cable."""
+        self.mute = False
+        """An emulated fault: requests are carried out, and their answers vanish."""
+        self.delay_seconds = 0.0
+        """An emulated fault: each request takes this long to arrive."""
+        self._map, self._registers, self._security = register_map, registers, security
+        self._span_at = lru_cache(maxsize=64)(register_map.span_at)
+        self._connections: list[_Connection] = []
+        self._listener: asyncio.Server | None = None
+
+    async def __aenter__(self) -> Self:
+        await self.open()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.close()
+
+    async def open(self) -> None:
+        """Listen; after `close`, on the same port again."""
+        tls = self._security.context if self._security else None
+        try:
+            self._listener = await asyncio.get_running_loop().create_server(
+                lambda: _Connection(self),
+                *self.address,
+                ssl=tls,
+                ssl_handshake_timeout=_HANDSHAKE_SECONDS if tls else None,
+            )
+        except (OSError, UnicodeError) as error:
+            number = getattr(error, "errno", None) or 0
+            cause = os.strerror(number) if number > 0 else error
+            raise ShireiError(f"Cannot listen on {self.address}: {cause}.") from None
+        self.address = Address(self.address.host, self._listener.sockets[0].getsockname()[1])
+
+    def close(self) -> None:
+        """Stop listening, and drop every connection."""
+        if self._listener is not None:
+            self._listener.close()
+            self._listener = None
+        for connection in tuple(self._connections):
+            connection.transport.abort()
+
+    def _answer(self, frame: Frame, peer: Peer) -> ModbusPDU:
+        try:
+            return self._carry_out(frame, peer)
+        except Refused as refusal:
+            return ExceptionResponse(frame.function, refusal.code)
+        except ShireiError as error:
+            log.warning("%s: %s", self.address, error)
+            return ExceptionResponse(frame.function, ExcCodes.DEVICE_FAILURE)
+
+    def _carry_out(self, frame: Frame, peer: Peer) -> ModbusPDU:
+        # 255 is how Modbus/TCP addresses a device that is not behind a gateway.
+        if frame.unit_id not in (self._map.unit_id, 255):
+            raise Refused(ExcCodes.GATEWAY_NO_RESPONSE)
+        writing = frame.function in (6, 16)
+        # Modbus/TCP Security answers a request beyond the peer's role with "illegal function".
+        if frame.function not in _REQUESTS or (writing and not peer.may_write):
+            raise Refused(ExcCodes.ILLEGAL_FUNCTION)
+        request = _decode(frame)
+        if frame.function == 3:
+            words = self._span("holding", request).encode(self._registers.read())
+            return messages.ReadHoldingRegistersResponse(registers=words)
+        if frame.function == 4:
+            words = self._span("input", request).encode(self._registers.read())
+            return messages.ReadInputRegistersResponse(registers=words)
+        span = self._span("holding", request)
+        if not span.writable:
+            raise Refused(ExcCodes.ILLEGAL_ADDRESS)
+        values = span.decode(request.registers)
+        if not all(value.is_finite() for value in values.values()):
+            raise Refused(ExcCodes.ILLEGAL_VALUE)
+        self._registers.write(values, peer)
+        if frame.function == 6:
+            return messages.WriteSingleRegisterResponse(address=span.address, registers=request.registers)
+        return messages.WriteMultipleRegistersResponse(address=span.address, count=span.count)
+
+    def _span(self, table: Table, request: ModbusPDU) -> Span:
+        span = self._span_at(table, request.address, request.count)
+        if span is None:
+            raise Refused(ExcCodes.ILLEGAL_ADDRESS)
+        return span
+
+
+def _decode(frame: Frame) -> ModbusPDU:
+    request = _REQUESTS[frame.function](count=1)
+    try:
+        request.x_decode(frame.data)
+        # pymodbus decodes leniently; a request is well formed if it encodes to the same bytes.
+        complete = frame.function != 16 or len(request.registers) == request.count
+        if request.count and complete and request.x_encode() == frame.data:
+            return request
+    except (struct.error, ValueError):
+        pass
+    raise Refused(ExcCodes.ILLEGAL_VALUE)
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, server: ModbusServer) -> None:
+        self._server = server
+        self._frames = Frames(serving=True)
+        self._peer: Peer | None = None
+        self._last_heard = asyncio.get_running_loop().time()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        server = self._server
+        self._peer = server._security.admit(transport) if server._security else Peer("", may_write=True)
+        if self._peer is None or server._listener is None:
+            self.transport.abort()
+            return
+        server._connections.append(self)
+        if len(server._connections) > MOST_CONNECTIONS:
+            # Half-open connections must not lock the control centre out, so the idlest makes room, and
+            # one that may only read goes before one that may command.
+            idlest = min(server._connections, key=_Connection._claim)
+            server._connections.remove(idlest)
+            idlest.transport.abort()
+
+    def _claim(self) -> tuple[bool, float]:
+        return bool(self._peer and self._peer.may_write), self._last_heard
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self in self._server._connections:
+            self._server._connections.remove(self)
+
+    # A peer that does not read its answers is not read from either, which bounds what it can queue.
+    def pause_writing(self) -> None:
+        self.transport.pause_reading()
+
+    def resume_writing(self) -> None:
+        self.transport.resume_reading()
+
+    def data_received(self, data: bytes) -> None:
+        loop = asyncio.get_running_loop()
+        self._last_heard = loop.time()
+        try:
+            for frame in self._frames.feed(data):
+                if self._server.silent:
+                    continue
+                if self._server.delay_seconds:
+                    loop.call_later(self._server.delay_seconds, self._serve, frame)
+                else:
+                    self._serve(frame)
+        except LinkDown:
+            self.transport.abort()
+
+    def _serve(self, frame: Frame) -> None:
+        if self._peer is None:
+            return
+        answer = self._server._answer(frame, self._peer)
+        if not self._server.mute and not self.transport.is_closing():
+            self.transport.write(self._frames.build(answer, frame.unit_id, frame.transaction))
