@@ -1,0 +1,87 @@
+"""A failed TLS handshake, in words that say what to mend."""
+
+import ssl
+from dataclasses import dataclass
+from typing import Literal
+
+Cause = Literal[
+    "no_certificate",
+    "unknown_ca",
+    "expired",
+    "not_yet_valid",
+    "wrong_host",
+    "bad_certificate",
+    "plain_text",
+    "no_common_suite",
+    "old_version",
+    "refused_ours",
+    "closed",
+    "other",
+]
+
+
+@dataclass(frozen=True)
+class TlsFailure:
+    cause: Cause
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+_UNKNOWN_CA = TlsFailure("unknown_ca", "The peer's certificate comes from a CA that is not trusted here.")
+_WRONG_HOST = TlsFailure("wrong_host", "The peer's certificate is not for the host that was called.")
+_NO_SUITE = TlsFailure("no_common_suite", "The two ends have no cipher suite in common.")
+_OLD_VERSION = TlsFailure("old_version", "The two ends have no TLS version in common. TLS 1.2 is the oldest.")
+_PLAIN_TEXT = TlsFailure("plain_text", "The peer does not speak TLS: it sent plain text.")
+_CLOSED = TlsFailure("closed", "The peer closed the connection. It may have refused our certificate.")
+
+# OpenSSL's X509_V_ERR numbers.
+_BY_VERIFY_CODE = {
+    9: TlsFailure("not_yet_valid", "The peer's certificate is not valid yet. Check both clocks."),
+    10: TlsFailure("expired", "The peer's certificate has expired."),
+    **dict.fromkeys((2, 7, 18, 19, 20, 21), _UNKNOWN_CA),
+    **dict.fromkeys((62, 64), _WRONG_HOST),
+}
+
+# The ends of OpenSSL's reasons, whose beginnings differ between its versions.
+_BY_REASON = {
+    "PEER_DID_NOT_RETURN_A_CERTIFICATE": TlsFailure("no_certificate", "The peer sent no client certificate."),
+    "HTTP_REQUEST": TlsFailure("plain_text", "The peer sent plain HTTP. Its URL must begin with https://."),
+    "WRONG_VERSION_NUMBER": _PLAIN_TEXT,
+    "RECORD_LAYER_FAILURE": _PLAIN_TEXT,
+    "PACKET_LENGTH_TOO_LONG": _PLAIN_TEXT,
+    "NO_SHARED_CIPHER": _NO_SUITE,
+    "NO_SUITABLE_SIGNATURE_ALGORITHM": _NO_SUITE,
+    "UNSUPPORTED_PROTOCOL": _OLD_VERSION,
+    "VERSION_TOO_LOW": _OLD_VERSION,
+    "ALERT_PROTOCOL_VERSION": _OLD_VERSION,
+    "ALERT_HANDSHAKE_FAILURE": TlsFailure(
+        "no_common_suite", "The peer ended the handshake: no common cipher suite, or it wants a certificate."
+    ),
+    "ALERT_UNKNOWN_CA": TlsFailure("refused_ours", "The peer does not trust our CA. Give it our ca.crt."),
+    "ALERT_CERTIFICATE_EXPIRED": TlsFailure("refused_ours", "The peer says our certificate has expired."),
+    "ALERT_CERTIFICATE_REQUIRED": TlsFailure("refused_ours", "The peer wants a client certificate."),
+    **dict.fromkeys(
+        ("ALERT_BAD_CERTIFICATE", "ALERT_CERTIFICATE_UNKNOWN", "ALERT_UNSUPPORTED_CERTIFICATE"),
+        TlsFailure("refused_ours", "The peer refused our certificate. Check its CA and the host it calls."),
+    ),
+    "UNEXPECTED_EOF_WHILE_READING": _CLOSED,
+}
+
+
+def explain(error: BaseException) -> TlsFailure:
+    """The cause of an ssl error, or of a library's error that wraps one."""
+    inner = error
+    while inner.__cause__ is not None:
+        inner = inner.__cause__
+    if isinstance(inner, ssl.SSLCertVerificationError):
+        other = TlsFailure("bad_certificate", f"The peer's certificate was refused: {inner.verify_message}.")
+        return _BY_VERIFY_CODE.get(inner.verify_code, other)
+    reason = getattr(inner, "reason", None) if isinstance(inner, ssl.SSLError) else None
+    for ending, failure in _BY_REASON.items():
+        if reason and reason.endswith(ending):
+            return failure
+    if isinstance(inner, ssl.SSLEOFError | ssl.SSLZeroReturnError | ConnectionResetError | BrokenPipeError):
+        return _CLOSED
+    return TlsFailure("other", f"The connection failed: {reason or str(inner) or type(inner).__name__}.")

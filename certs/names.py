@@ -1,0 +1,41 @@
+"""Resource names. Each becomes a file name, so it must be safe on every file system."""
+
+import unicodedata
+
+from groundwork.errors import InputError
+
+# At four bytes a character, the longest name and its suffix still fit a file name's 255 bytes.
+_LONGEST = 60
+_PUNCTUATION = "-_.() ・（）"
+_OURS = {"ca", "centre", "centre-rsa", "centre-ecc"}
+_WINDOWS_DEVICES = {"con", "prn", "aux", "nul"} | {f"{port}{n}" for port in ("com", "lpt") for n in range(10)}
+
+
+def resource_name(text: str) -> str:
+    """The name in its composed form (macOS hands over decomposed kana), or an error saying what is wrong."""
+    name = unicodedata.normalize("NFC", text)
+    if fault := _fault_in(name):
+        raise InputError(f"{text[: _LONGEST + 20]!r} cannot name a resource: {fault}.")
+    return name
+
+
+def folded(name: str) -> str:
+    """What two names share when a file system, or a reader, cannot tell them apart."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _fault_in(name: str) -> str | None:
+    if not 0 < len(name) <= _LONGEST:
+        return f"a name has 1 to {_LONGEST} characters"
+    for character in name:
+        if unicodedata.category(character)[0] not in "LMN" and character not in _PUNCTUATION:
+            return f"it contains {character!r}. Use letters, digits, spaces and - _ . ( ) ・"
+    if not name[0].isalnum():
+        return "it must begin with a letter or a digit"
+    if name[-1] in ". ":
+        return "it must not end with a full stop or a space"
+    if folded(name) in _OURS:
+        return "that name belongs to the CA or the control centre"
+    if folded(name).partition(".")[0].rstrip() in _WINDOWS_DEVICES:
+        return "Windows keeps that name for a device"
+    return None
