@@ -169,7 +169,7 @@ def _totals(points: Iterable[Point], length: int) -> dict[int, tuple[Decimal, in
     totals = {}
     for index in sorted({index for point in sums for index in point.periods}):
         present = [point for point in sums if index in point.periods]
-        # A point that reported alongside these is missed when silent. One that never did was replaced by them.
+        # A point that reported alongside these is missed when silent; one that never did was replaced.
         first, last = min(point.first for point in present), max(point.last for point in present)
         missed = any(
             index not in point.periods and point.first < last and first < point.last for point in sums

@@ -1,0 +1,162 @@
+import asyncio
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+
+import pytest
+
+from gateway.clock import run_virtual
+from gateway.journal import Journal, JournalUnwritable
+from gateway.orders import OrderAnswered, OrderRefused, UnknownOrder
+from groundwork.instants import JST
+from market.terms import Terms
+from shirei.lab.desk import Desk, KeyReused, TermsBroken
+
+TUESDAY = datetime(2026, 7, 21, tzinfo=JST)
+TERMS = Terms(
+    notice_minutes=180,
+    max_minutes=120,
+    min_kw=1000,
+    max_kw=1_000_000,
+    step_kw=1,
+    months=(7, 8, 9, 12, 1, 2),
+    weekdays_only=True,
+    opens=time(9),
+    closes=time(20),
+    calls_per_day=1,
+)
+KW = Decimal(1500)
+
+
+def hour(hours):
+    return TUESDAY + timedelta(hours=hours)
+
+
+@pytest.fixture
+def with_desk(tmp_path):
+    def run(work, terms=None):
+        async def main(clock):
+            async with Journal(tmp_path / "journal.sqlite", clock) as journal:
+                return await work(Desk(journal, clock, lambda name: None, terms), clock, journal)
+
+        return run_virtual(main, hour(5))
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("start", "minutes", "kw", "reason"),
+    [
+        (7.5, 60, "1500", "150 minutes' notice"),
+        (14, 150, "1500", "lasts 150 minutes"),
+        (14, 120, "999", "under the minimum"),
+        (14, 120, "1000001", "over the maximum"),
+        (14, 120, "1500.5", "not a multiple"),
+        (8.5, 120, "1500", "outside the hours of 09:00-20:00"),
+        (18.5, 120, "1500", "outside the hours"),
+        (4 * 24 + 14, 120, "1500", "2026-07-25 is not a weekday"),
+        (21 * 24 + 14, 120, "1500", "2026-08-11 is not a weekday"),
+        (72 * 24 + 14, 120, "1500", "outside the months"),
+    ],
+)
+def test_an_order_outside_the_terms_is_refused_unless_overridden(with_desk, start, minutes, kw, reason):
+    async def work(desk, clock, journal):
+        order = (["a"], hour(start), minutes, Decimal(kw))
+        with pytest.raises(TermsBroken, match=reason):
+            await desk.issue(*order, by="me")
+        assert not list(desk.book)
+        return await desk.issue(*order, by="me", override=True)
+
+    [order] = with_desk(work, TERMS)
+    assert reason in " ".join(order.overridden)
+
+
+def test_the_edges_of_the_terms_are_inside_them(with_desk):
+    async def work(desk, clock, journal):
+        await clock.sleep_until(hour(6))
+        [first] = await desk.issue(["a"], hour(9), 120, Decimal(1000), by="me")
+        with pytest.raises(TermsBroken, match="call 2 of its day"):
+            await desk.issue(["a"], hour(18), 120, KW, by="me")
+        await desk.cancel(first.id, by="me")
+        [second] = await desk.issue(["a"], hour(18), 120, KW, by="me")
+        await clock.sleep_until(hour(17))
+        with pytest.raises(TermsBroken, match="notice"):
+            await desk.change(second.id, start=hour(17.5), by="me")
+        return await desk.change(second.id, kw=Decimal(2000), by="me")
+
+    assert with_desk(work, TERMS).overridden == ()
+
+
+def test_a_change_during_an_order_leaves_the_past_alone(with_desk):
+    async def work(desk, clock, journal):
+        [order] = await desk.issue(["a"], hour(14), 120, KW, by="me")
+        await desk.change(order.id, kw=Decimal(1600), by="me")
+        await clock.sleep_until(hour(15))
+        with pytest.raises(OrderRefused, match="start cannot move"):
+            await desk.change(order.id, start=hour(15.5), by="me")
+        with pytest.raises(OrderRefused, match="past"):
+            await desk.change(order.id, minutes=30, by="me")
+        changed = await desk.change(order.id, kw=Decimal(2000), minutes=150, by="me")
+        await clock.sleep_until(hour(16.5))
+        with pytest.raises(OrderRefused, match="already completed"):
+            await desk.cancel(order.id, by="me")
+        with pytest.raises(UnknownOrder):
+            await desk.cancel("other", by="me")
+        return changed
+
+    order = with_desk(work)
+    assert order.revision == 2
+    assert list(order.stretches()) == [(hour(14), hour(15), 1600), (hour(15), hour(16.5), 2000)]
+
+
+def test_a_key_holds_across_a_restart_and_for_one_request_only(with_desk):
+    async def work(desk, clock, journal):
+        [order] = await desk.issue(["a"], hour(14), 120, KW, by="me", key="k1")
+        await asyncio.gather(*(desk.change(order.id, kw=Decimal(9), by="me", key="k2") for _ in range(3)))
+        await desk.cancel(order.id, by="me", key="k3")
+        with pytest.raises(KeyReused):
+            await desk.issue(["b"], hour(14), 120, KW, by="me", key="k1")
+        with pytest.raises(KeyReused):
+            await desk.cancel(order.id, by="me", key="k2")
+        return list(desk.book)
+
+    [order] = with_desk(work)
+    assert with_desk(work) == [order]
+    assert order.revision == 2
+
+
+def test_an_answer_counts_for_its_own_revision_only(with_desk):
+    async def work(desk, clock, journal):
+        [order] = await desk.issue(["a"], hour(14), 120, KW, by="me")
+        answer = OrderAnswered(at=clock.now(), resource="a", id=order.id, revision=0, answer="accepted")
+        desk.book.apply(answer)
+        before = desk.book.find(order.id).answer
+        await desk.change(order.id, minutes=60, by="me")
+        desk.book.apply(answer)
+        return before, desk.book.find(order.id).answer
+
+    assert with_desk(work) == ("accepted", None)
+
+
+def test_an_order_that_could_not_be_written_never_takes_effect(with_desk):
+    async def refused(desk, clock, journal):
+        journal._database.execute("PRAGMA max_page_count = 1")
+        with pytest.raises(JournalUnwritable):
+            await desk.issue([f"site-{n}" for n in range(99)], hour(14), 120, KW, by="me")
+        journal._database.execute("PRAGMA max_page_count = 100000")
+        return list(desk.book)
+
+    async def listed(desk, clock, journal):
+        return list(desk.book)
+
+    assert with_desk(refused) == with_desk(listed) == []
+
+
+@pytest.mark.parametrize(
+    ("minutes", "kw"), [(0, "1"), (10**12, "1"), (1, "NaN"), (1, "1e999999999"), (1, "0.0001")]
+)
+def test_nonsense_is_refused_with_no_terms_at_all(with_desk, minutes, kw):
+    async def work(desk, clock, journal):
+        with pytest.raises(OrderRefused, match="An order"):
+            await desk.issue(["a"], hour(14), minutes, Decimal(kw), by="me")
+
+    with_desk(work)
