@@ -1,0 +1,195 @@
+"""What a test found, as plain data: the contents of result.json.
+
+Released files must stay readable, so a key is never renamed and a new one has a default. A key that ends in
+`_ja` holds the Japanese of the key before it.
+"""
+
+from collections import Counter
+from typing import Literal, NamedTuple, get_args
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, computed_field
+
+Verdict = Literal["pass", "fail", "not_applicable", "inconclusive", "error"]
+Level = Literal["must", "should"]
+
+
+class Text(NamedTuple):
+    """Words for people, in both of the report's languages."""
+
+    en: str
+    ja: str
+
+
+def both(words: "Text | str") -> Text:
+    """A figure, an id or a piece of XML reads the same in either language."""
+    return words if isinstance(words, Text) else Text(words, words)
+
+
+def keyed(**fields: Text | str) -> dict[str, str]:
+    """Each field under its own key in English, and under `KEY_ja` in Japanese."""
+    return {
+        key + suffix: text
+        for key, words in fields.items()
+        for suffix, text in zip(("", "_ja"), both(words), strict=True)
+    }
+
+
+class _Data(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Evidence(_Data):
+    """The piece of a message that shows a fault."""
+
+    wire: int | None = None
+    """The message's number in the wire log."""
+    file: str = ""
+    """Where a saved payload was judged, its path."""
+    line: int | None = None
+    """The offending line of the message."""
+    first_line: int = 1
+    """The line at which the excerpt begins."""
+    excerpt: str = ""
+
+
+class Finding(_Data):
+    rule: int | None = None
+    clause: str = ""
+    """Where the requirement is written, when it has no rule number."""
+    level: Level = "must"
+    message: str
+    message_ja: str = ""
+    expected: str = ""
+    expected_ja: str = ""
+    actual: str = ""
+    actual_ja: str = ""
+    fix: str = ""
+    fix_ja: str = ""
+    evidence: Evidence | None = None
+    times: int = 1
+    """How often the same fault was seen. The evidence is from the first time."""
+
+    @property
+    def source(self) -> str:
+        return self.clause if self.rule is None else f"rule {self.rule}"
+
+
+class Measurement(_Data):
+    name: str
+    name_ja: str = ""
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def within(self) -> bool | None:
+        """None for a figure that has no limit."""
+        if self.at_least is None and self.at_most is None:
+            return None
+        return (self.at_least is None or self.value >= self.at_least) and (
+            self.at_most is None or self.value <= self.at_most
+        )
+
+    @property
+    def shown(self) -> str:
+        return self._with_unit(self.value)
+
+    @property
+    def limit(self) -> str:
+        bounds = (("≥", self.at_least), ("≤", self.at_most))
+        return ", ".join(f"{sign} {self._with_unit(bound)}" for sign, bound in bounds if bound is not None)
+
+    def _with_unit(self, value: float) -> str:
+        digits = f"{value:,.3f}".rstrip("0").rstrip(".")
+        # A value just outside its limit must not be rounded on to it.
+        if value == self.value and self.within is False and round(value, 3) in (self.at_least, self.at_most):
+            digits = repr(value)
+        return f"{digits} {self.unit}".strip()
+
+
+class Series(_Data):
+    name: str
+    name_ja: str = ""
+    points: list[tuple[float, float | None]]
+    """(x, y) in order of x. A y of None is a gap."""
+    style: Literal["line", "step", "limit", "bars"] = "line"
+
+
+class Chart(_Data):
+    title: str
+    title_ja: str = ""
+    x_unit: str
+    y_unit: str
+    series: list[Series]
+
+
+class CaseResult(_Data):
+    id: str
+    verdict: Verdict
+    title: str = ""
+    title_ja: str = ""
+    rules: list[int] = []
+    reason: str = ""
+    """Why the case was not judged, or not to its end."""
+    reason_ja: str = ""
+    expected_to_fail: bool = False
+    observations: int = 0
+    """How many times the device was seen to keep or break what the case requires."""
+    seconds: float = 0.0
+    findings: list[Finding] = []
+    measurements: list[Measurement] = []
+    charts: list[Chart] = []
+    wire: tuple[int, int] | None = None
+    """The first and last number in the wire log while the case ran."""
+
+
+class Detail(_Data):
+    """A fact about the device or the set-up, for the head of the report."""
+
+    name: str
+    name_ja: str = ""
+    value: str
+    value_ja: str = ""
+
+
+class Result(_Data):
+    format: int = 1
+    suite: str
+    title: str
+    title_ja: str = ""
+    version: str = ""
+    started: AwareDatetime
+    seconds: float
+    virtual_time: bool = False
+    strict: bool = False
+    stopped: str = ""
+    """Why the run ended before its last case. Empty if it did not."""
+    stopped_ja: str = ""
+    details: list[Detail] = []
+    cases: list[CaseResult]
+
+    def case(self, case_id: str) -> CaseResult:
+        return {case.id: case for case in self.cases}[case_id]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def counts(self) -> dict[Verdict, int]:
+        counted = Counter(case.verdict for case in self.cases)
+        return {verdict: counted[verdict] for verdict in get_args(Verdict)}
+
+    def counts_against(self, case: CaseResult) -> bool:
+        """Whether this case makes the device fail the run."""
+        if case.expected_to_fail:
+            return self.strict and case.verdict == "pass"
+        return case.verdict == "fail"
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def exit_status(self) -> int:
+        """0 passed, 1 failed, 2 could not judge. A failure that was seen stands, whatever came after."""
+        if any(map(self.counts_against, self.cases)):
+            return 1
+        counts = self.counts
+        unjudged = counts["error"] or (self.strict and counts["inconclusive"])
+        return 2 if self.stopped or unjudged or not counts["pass"] + counts["fail"] else 0

@@ -1,0 +1,240 @@
+"""Runs a suite's cases against a bench, whatever the link, and always ends with a result."""
+
+import asyncio
+import traceback
+from collections.abc import Awaitable, Callable, Coroutine
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Generic
+
+from conformance.operator import Operator, OperatorCommand, nobody
+from conformance.results import CaseResult, Detail, Result, Text, Verdict, keyed
+from conformance.suite import B, Case, Options, Suite
+from conformance.trial import DeviceLost, Inconclusive, Trial, Unjudged
+from conformance.wire import WireLog
+from gateway.clock import Clock, run_real, run_virtual
+from groundwork.errors import ShireiError
+
+_OPERATOR_SECONDS = 60.0
+_INTERRUPTED = Text("The run was interrupted.", "試験が中断されました。")
+_NOTHING_SEEN = Text("Nothing that it checks was observed.", "確認の対象となる動作を観測できませんでした。")
+
+
+class Watcher:
+    """Is told of a run's progress. This one shows nothing."""
+
+    def said(self, line: str) -> None:
+        """Something that the person waiting should know."""
+
+    def began(self, case_id: str, title: Text) -> None:
+        """A case's steps begin."""
+
+    def judged(self, case: CaseResult, done: int, total: int) -> None:
+        """A case has its verdict."""
+
+
+class Run(Generic[B]):
+    """One run of a suite. A bench keeps it for the clock, the wire log, time-outs and the operator."""
+
+    def __init__(self, suite: Suite[B], options: Options, clock: Clock, watcher: Watcher) -> None:
+        self.clock = clock
+        self.options = options
+        self.cases = suite.chosen(options)
+        self.wire = WireLog()
+        self.say = watcher.said
+        self.operator: Operator | None = None
+        """An emulated bench puts its own here."""
+        if options.operator is not None:
+            self.operator = OperatorCommand(options.operator, self.patience(_OPERATOR_SECONDS))
+        self._suite = suite
+        self._watcher = watcher
+        self._expected_to_fail = suite.named(options.expect_fail, "--expect-fail")
+        self._started = clock.now()
+        self._details: dict[str, Detail] = {}
+        self._judged: dict[str, CaseResult] = {}
+        self._stopped: Text | None = None
+
+    def patience(self, seconds: float) -> float:
+        """A time-out of the tester's, stretched by the user's multiplier. Never use it on a rule's limit."""
+        return seconds * self.options.timeout_multiplier
+
+    def describe(self, name: Text, value: Text | str) -> None:
+        """State a fact about the device or the set-up at the head of the report."""
+        self._details[name.en] = Detail(**keyed(name=name, value=value))
+
+    async def operate(self, action: str, what: Text, **values: str) -> None:
+        """Have the operator do `what` ("restart the VEN"). With none, the case is inconclusive at once."""
+        if self.operator is None:
+            raise nobody(action, what)
+        await self.operator(action, values)
+
+    def stop(self, reason: Text) -> None:
+        """Leave every case that has not run inconclusive. The first reason stands."""
+        self._stopped = self._stopped or reason
+
+    async def execute(self, bench: B, before_each: Callable[[], Awaitable[None]] | None = None) -> None:
+        """Run the cases. `before_each` brings the device to a known state, or raises DeviceLost."""
+        try:
+            for case in self.cases:
+                if case.steps is not None and self._stopped is None:
+                    await self._try(case, bench, before_each)
+        finally:
+            for case in self.cases:
+                if case.review is not None:
+                    self._review(case, bench)
+
+    async def _try(self, case: Case[B], bench: B, before: Callable[[], Awaitable[None]] | None) -> None:
+        assert case.steps is not None
+        trial, began, first = Trial(), self.clock.now(), len(self.wire.entries) + 1
+        ending: BaseException | None = None
+        self._watcher.began(case.id, case.title)
+        self.wire.case = case.id
+        limit = asyncio.timeout(None)
+        try:
+            if before is not None:
+                await before()
+            async with limit:
+                if case.seconds is not None:
+                    limit.reschedule(asyncio.get_running_loop().time() + self.patience(case.seconds))
+                await case.steps(trial, bench)
+        except asyncio.CancelledError:
+            ending = Inconclusive(*_INTERRUPTED)
+            raise
+        except Exception as error:  # one broken case must not cost the user all the others
+            ending = _out_of_time() if limit.expired() else error
+            if isinstance(error, DeviceLost):
+                self.stop(error.reason)
+        except KeyboardInterrupt:
+            ending = Inconclusive(*_INTERRUPTED)
+            raise
+        finally:
+            self.wire.case = ""
+            last = len(self.wire.entries)
+            seconds = (self.clock.now() - began).total_seconds()
+            self._conclude(case, trial, ending, seconds, (first, last) if last >= first else None)
+
+    def _review(self, case: Case[B], bench: B) -> None:
+        assert case.review is not None
+        trial, ending = Trial(), None
+        try:
+            case.review(trial, bench)
+        except Exception as error:
+            ending = error
+        self._conclude(case, trial, ending, 0.0, None)
+
+    def _conclude(
+        self,
+        case: Case[B],
+        trial: Trial,
+        ending: BaseException | None,
+        seconds: float,
+        wire: tuple[int, int] | None,
+    ) -> None:
+        self._judged[case.id] = judged = self._case_result(case, trial, ending, seconds, wire)
+        self._watcher.judged(judged, len(self._judged), len(self.cases))
+
+    def _case_result(
+        self,
+        case: Case[B],
+        trial: Trial,
+        ending: BaseException | None,
+        seconds: float = 0.0,
+        wire: tuple[int, int] | None = None,
+    ) -> CaseResult:
+        cut_short: Verdict | None = None
+        reason = Text("", "") if trial.observations else _NOTHING_SEEN
+        if isinstance(ending, Unjudged):
+            cut_short, reason = ending.verdict, ending.reason
+        elif ending is not None:
+            cut_short, reason = "error", _our_fault(ending)
+        return CaseResult(
+            id=case.id,
+            verdict=trial.verdict(cut_short, strict=self.options.strict),
+            title=case.title.en,
+            title_ja=case.title.ja,
+            rules=list(case.rules),
+            reason=reason.en,
+            reason_ja=reason.ja,
+            expected_to_fail=case.id in self._expected_to_fail,
+            observations=trial.observations,
+            seconds=round(seconds, 3),
+            findings=trial.findings,
+            measurements=trial.measurements,
+            charts=trial.charts,
+            wire=wire,
+        )
+
+    def result(self) -> Result:
+        not_run = Inconclusive(
+            "It did not run, because the test was stopped.", "試験が途中で終了したため、実施していません。"
+        )
+        stopped = self._stopped or Text("", "")
+        return Result(
+            suite=self._suite.name,
+            title=self._suite.title.en,
+            title_ja=self._suite.title.ja,
+            version=version("shirei"),
+            started=self._started,
+            seconds=round((self.clock.now() - self._started).total_seconds(), 3),
+            virtual_time=self.clock.virtual,
+            strict=self.options.strict,
+            stopped=stopped.en,
+            stopped_ja=stopped.ja,
+            details=list(self._details.values()),
+            cases=[
+                self._judged.get(case.id) or self._case_result(case, Trial(), not_run) for case in self.cases
+            ],
+        )
+
+
+Main = Callable[[Run[B]], Coroutine[Any, Any, None]]
+"""Opens the bench, awaits `run.execute(bench)`, and closes the bench."""
+
+
+def perform(
+    suite: Suite[B],
+    main: Main[B],
+    options: Options,
+    *,
+    virtual_start: datetime | None = None,
+    watcher: Watcher | None = None,
+) -> Run[B]:
+    """Run `main` in real time, or in virtual time from `virtual_start`. Ctrl-C ends it with a result."""
+    runs: list[Run[B]] = []
+
+    async def begin(clock: Clock) -> None:
+        runs.append(run := Run(suite, options, clock, watcher or Watcher()))
+        try:
+            await main(run)
+        except DeviceLost as lost:
+            run.stop(lost.reason)
+        except Exception as error:
+            # Bad input before the first message is the user's to mend. After it there is evidence to keep.
+            if not run.wire.entries:
+                raise
+            run.stop(Text(str(error), str(error)) if isinstance(error, ShireiError) else _our_fault(error))
+
+    try:
+        run_real(begin) if virtual_start is None else run_virtual(begin, virtual_start)
+    except KeyboardInterrupt:
+        if not runs:
+            raise
+        runs[0].stop(_INTERRUPTED)
+    return runs[0]
+
+
+def _out_of_time() -> Inconclusive:
+    return Inconclusive(
+        "The case ran out of time. --timeout-multiplier gives a slow device longer.",
+        "時間内に終わりませんでした。遅い装置には --timeout-multiplier で時間を延ばせます。",
+    )
+
+
+def _our_fault(error: BaseException) -> Text:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+    return Text(
+        f"The tester failed, which says nothing about the device. {cause}",
+        f"試験ツール側の不具合です。装置の判定ではありません。{cause}",
+    )

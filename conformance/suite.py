@@ -1,0 +1,112 @@
+"""Cases, the suite that holds them, and the choice of which to run."""
+
+import difflib
+import math
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Generic, TypeVar
+
+from conformance.results import Text
+from conformance.trial import Trial
+from groundwork.errors import InputError
+
+B = TypeVar("B")
+"""A suite's bench: whatever its cases use to reach the device."""
+
+Steps = Callable[[Trial, B], Awaitable[None]]
+
+
+@dataclass(frozen=True, slots=True)
+class Case(Generic[B]):
+    id: str
+    """Users keep ids in their CI, so a released id is never changed."""
+    title: Text
+    rules: tuple[int, ...] = ()
+    steps: Steps[B] | None = None
+    review: Callable[[Trial, B], None] | None = None
+    """In place of steps: judges the record after all steps, even if the run was stopped."""
+    knockout: bool = False
+    """It may leave the device unable to go on, so it runs after the others."""
+    seconds: float | None = None
+    """A limit on its steps, before the multiplier. Reaching it is inconclusive."""
+    default: bool = True
+    """False for a case that runs only when it is selected."""
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    select: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    expect_fail: Sequence[str] = ()
+    strict: bool = False
+    timeout_multiplier: float = 1.0
+    operator: str | None = None
+    """A command that stands in for a person at the device."""
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.timeout_multiplier) and 0 < self.timeout_multiplier <= 1000):
+            raise InputError(
+                "--timeout-multiplier: it must be above 0 and at most 1000; "
+                f"it is {self.timeout_multiplier:g}."
+            )
+
+
+@dataclass(slots=True)
+class Suite(Generic[B]):
+    name: str
+    title: Text
+    cases: list[Case[B]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        given, self.cases = self.cases, []
+        for case in given:
+            self.add(case)
+
+    def add(self, case: Case[B]) -> None:
+        if any(case.id == other.id for other in self.cases):
+            raise ValueError(f"two cases have the id {case.id}")
+        self.cases.append(case)
+
+    def chosen(self, options: Options) -> list[Case[B]]:
+        """The cases to run, in their order: ordinary ones, knock-outs, then reviews of the record."""
+        wanted = self.named(options.select, "--select") or {case.id for case in self.cases if case.default}
+        wanted -= self.named(options.exclude, "--exclude")
+        self.named(options.expect_fail, "--expect-fail")
+        if not wanted:
+            raise InputError("--select and --exclude leave no case to run. --list shows the cases.")
+        cases = [case for case in self.cases if case.id in wanted]
+        return sorted(cases, key=lambda case: (case.review is not None, case.knockout))
+
+    def named(self, patterns: Iterable[str], option: str) -> set[str]:
+        """Ids for patterns such as `event.cancel`, `event` (a group) or `*cancel*`, comma-separated."""
+        ids = [case.id for case in self.cases]
+        found: set[str] = set()
+        for pattern in (part.strip() for text in patterns for part in text.split(",")):
+            matches = {id_ for id_ in ids if fnmatchcase(id_, pattern) or id_.startswith(f"{pattern}.")}
+            if not matches:
+                near = "".join(f" Did you mean {id_}?" for id_ in difflib.get_close_matches(pattern, ids, 1))
+                raise InputError(f"{option}: no case matches {pattern!r}.{near} --list shows the cases.")
+            found |= matches
+        return found
+
+
+class Cases(list[Case[B]]):
+    """The cases of one module, gathered by decorator. A suite is made from several of these."""
+
+    def case(
+        self,
+        case_id: str,
+        en: str,
+        ja: str,
+        *,
+        rules: tuple[int, ...] = (),
+        knockout: bool = False,
+        seconds: float | None = None,
+        default: bool = True,
+    ) -> Callable[[Steps[B]], Steps[B]]:
+        def gather(steps: Steps[B]) -> Steps[B]:
+            self.append(Case(case_id, Text(en, ja), rules, steps, None, knockout, seconds, default))
+            return steps
+
+        return gather

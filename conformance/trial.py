@@ -1,0 +1,156 @@
+"""One case while it runs: what it observes, and the verdict that follows."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from conformance.results import (
+    Chart,
+    Evidence,
+    Finding,
+    Level,
+    Measurement,
+    Series,
+    Text,
+    Verdict,
+    both,
+    keyed,
+)
+
+_MOST_FINDINGS = 50
+
+
+class Unjudged(Exception):
+    """Ends a case without a judgement. Faults that it found before still stand."""
+
+    verdict: Verdict = "inconclusive"
+
+    def __init__(self, en: str, ja: str) -> None:
+        super().__init__(en)
+        self.reason = Text(en, ja)
+
+
+class Inconclusive(Unjudged):
+    """What the case needs to see was not observed."""
+
+
+class NotApplicable(Unjudged):
+    """The device does not offer what the case tests, and need not."""
+
+    verdict = "not_applicable"
+
+
+class DeviceLost(Unjudged):
+    """The device never came, or has gone for good. Every case that is left is inconclusive."""
+
+
+def finding(
+    message: Text,
+    *,
+    rule: int | str = "",
+    level: Level = "must",
+    expected: Text | str = "",
+    actual: Text | str = "",
+    fix: Text | str = "",
+    evidence: Evidence | None = None,
+) -> Finding:
+    """`rule` is a rule's number, or else the clause in which the requirement is written."""
+    source = {"rule": rule} if isinstance(rule, int) else {"clause": rule}
+    words = keyed(message=message, expected=expected, actual=actual, fix=fix)
+    return Finding.model_validate({**source, **words, "level": level, "evidence": evidence})
+
+
+def series(
+    name: Text,
+    points: Sequence[tuple[float, float | None]],
+    style: Literal["line", "step", "limit", "bars"] = "line",
+) -> Series:
+    return Series(name=name.en, name_ja=name.ja, points=list(points), style=style)
+
+
+class Trial:
+    """Nothing starts as a pass: a case that checks nothing is inconclusive."""
+
+    def __init__(self) -> None:
+        self.observations = 0
+        self.findings: list[Finding] = []
+        self.measurements: list[Measurement] = []
+        self.charts: list[Chart] = []
+
+    def check(
+        self,
+        kept: bool,
+        message: Text,
+        *,
+        rule: int | str = "",
+        level: Level = "must",
+        expected: Text | str = "",
+        actual: Text | str = "",
+        fix: Text | str = "",
+        evidence: Evidence | None = None,
+    ) -> bool:
+        """Observe one requirement. `message` says what is wrong if it was not `kept`; the case goes on."""
+        if kept:
+            self.observations += 1
+        else:
+            self.add(
+                finding(
+                    message,
+                    rule=rule,
+                    level=level,
+                    expected=expected,
+                    actual=actual,
+                    fix=fix,
+                    evidence=evidence,
+                )
+            )
+        return kept
+
+    def add(self, found: Finding) -> None:
+        """Record a fault. One that is already listed is counted, so that every poll does not repeat it."""
+        self.observations += 1
+        for place, earlier in enumerate(self.findings):
+            if (earlier.source, earlier.level, earlier.message) == (found.source, found.level, found.message):
+                self.findings[place] = earlier.model_copy(update={"times": earlier.times + found.times})
+                return
+        # A flood of warnings must not crowd out the failure that decides the verdict.
+        if sum(earlier.level == found.level for earlier in self.findings) < _MOST_FINDINGS:
+            self.findings.append(found)
+
+    def measure(
+        self,
+        name: Text,
+        value: float,
+        unit: str = "",
+        *,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        rule: int | str = "",
+        level: Level = "must",
+        fix: Text | str = "",
+    ) -> bool:
+        """Record a figure beside its limit, and check it. A figure with no limit judges nothing."""
+        measured = Measurement(
+            name=name.en, name_ja=name.ja, value=value, unit=unit, at_least=at_least, at_most=at_most
+        )
+        self.measurements.append(measured)
+        return measured.within is None or self.check(
+            measured.within,
+            Text(f"{name.en} is outside its limit.", f"{name.ja}が基準を外れています。"),
+            rule=rule,
+            level=level,
+            expected=measured.limit,
+            actual=measured.shown,
+            fix=fix,
+        )
+
+    def chart(self, title: Text | str, x_unit: str, y_unit: str, *lines: Series) -> None:
+        en, ja = both(title)
+        self.charts.append(Chart(title=en, title_ja=ja, x_unit=x_unit, y_unit=y_unit, series=list(lines)))
+
+    def verdict(self, cut_short: Verdict | None, *, strict: bool) -> Verdict:
+        """`cut_short` is the verdict of whatever ended the case before its last line."""
+        if cut_short == "error":
+            return cut_short
+        if any(strict or found.level == "must" for found in self.findings):
+            return "fail"
+        return cut_short or ("pass" if self.observations else "inconclusive")

@@ -1,0 +1,55 @@
+"""The options that every `shirei test` command has. Commands import this at start-up, so it stays light."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_IDS = "An id, a group such as `event`, or a pattern such as `*cancel*`. Repeat it, or use commas."
+
+
+@dataclass(frozen=True, slots=True)
+class Common:
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for result.json, junit.xml, report.html and wire.log."),
+    ] = None
+    emulated: Annotated[bool, typer.Option("--emulated", help="Test the bundled emulated device.")] = False
+    list_cases: Annotated[bool, typer.Option("--list", help="List the cases, and run none.")] = False
+    select: Annotated[list[str] | None, typer.Option(metavar="ID", help=f"Run only these. {_IDS}")] = None
+    exclude: Annotated[list[str] | None, typer.Option(metavar="ID", help="Leave these cases out.")] = None
+    expect_fail: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Known failures: they run, but do not fail the run."),
+    ] = None
+    strict: Annotated[
+        bool, typer.Option("--strict", help="A warning fails its case, and an inconclusive case exits 2.")
+    ] = False
+    timeout_multiplier: Annotated[
+        float, typer.Option(metavar="X", help="Wait this many times longer for a slow device.")
+    ] = 1.0
+    operator: Annotated[
+        str | None,
+        typer.Option(metavar="COMMAND", help="Called with an action's name for steps that need an operator."),
+    ] = None
+    as_json: Annotated[bool, typer.Option("--json", help="Print result.json and nothing else.")] = False
+
+
+def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command these options after its own, gathered into its first parameter, `common`."""
+    shared = inspect.signature(Common).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        command(Common(**{name: given.pop(name) for name in shared}), **given)
+
+    # Typer reads a command's options from its signature and its annotations.
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gathered

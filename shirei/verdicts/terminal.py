@@ -1,0 +1,97 @@
+"""Progress and the closing summary, for a person at a terminal."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text as Styled
+
+from conformance.results import CaseResult, Finding, Result, Text
+from conformance.runner import Watcher
+from conformance.suite import Case
+from shirei.verdicts.wording import VERDICTS, outcome
+
+_STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "error": "bold magenta"}
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """A device's words must not steer the terminal, nor make an XML file invalid."""
+    return _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+def plain_console(*, stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+class Progress(Watcher):
+    """A line for each verdict. On a terminal, a spinner also names the case that is running."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._spinner = console.status("")
+
+    def said(self, line: str) -> None:
+        self._console.print(printable(line))
+
+    def began(self, case_id: str, title: Text) -> None:
+        if self._console.is_terminal:
+            self._spinner.update(Styled(f"{case_id}: {title.en}"))
+            self._spinner.start()
+
+    def judged(self, case: CaseResult, done: int, total: int) -> None:
+        self._spinner.stop()
+        notes = ["expected to fail"] * case.expected_to_fail
+        notes += ["warning"] * (case.verdict != "fail" and bool(case.findings))
+        self._console.print(
+            Styled.assemble(
+                (f"{done:>{len(str(total))}}/{total} ", "dim"),
+                (f"{VERDICTS[case.verdict].en:<15}", _STYLES.get(case.verdict, "dim")),
+                f"{case.id}  ",
+                (case.title, "dim"),
+                (f" ({', '.join(notes)})" if notes else "", "yellow"),
+            )
+        )
+
+
+def finding_lines(found: Finding) -> list[str]:
+    """A finding as plain text, for the terminal and for JUnit."""
+    source = ", ".join(filter(None, [found.source, "warning" if found.level == "should" else ""]))
+    times = f" (seen {found.times} times)" if found.times > 1 else ""
+    lines = [f"{source}: {found.message}{times}" if source else found.message + times]
+    parts = {"expected": found.expected, "actual": found.actual, "fix": found.fix}
+    if evidence := found.evidence:
+        where = [evidence.file, evidence.wire and f"wire.log #{evidence.wire}"]
+        parts["at"] = ", ".join(map(str, filter(None, [*where, evidence.line and f"line {evidence.line}"])))
+    lines += [f"  {name + ':':<10}{words}" for name, words in parts.items() if words]
+    return [printable(line) for line in lines]
+
+
+def show_summary(console: Console, result: Result) -> None:
+    for case in result.cases:
+        unexplained = case.verdict == "error" or (case.verdict == "inconclusive" and not result.stopped)
+        if case.findings or unexplained:
+            console.print(f"\n{case.id}: {case.title}", style=_STYLES.get(case.verdict))
+            lines = [line for found in case.findings for line in finding_lines(found)]
+            for line in lines + [printable(case.reason)] * bool(case.reason):
+                console.print(f"  {line}")
+    if result.stopped:
+        console.print(f"\n{printable(result.stopped)}", style="yellow")
+    counts = ", ".join(f"{n} {VERDICTS[verdict].en}" for verdict, n in result.counts.items() if n)
+    style = ("bold green", "bold red", "bold yellow")[result.exit_status]
+    console.print(Styled.assemble("\n", (outcome(result).en, style), f": {counts}."))
+
+
+def show_cases(console: Console, cases: Sequence[Case[Any]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    table.add_column("Id", no_wrap=True)
+    table.add_column("Rules")
+    table.add_column("Title")
+    for case in cases:
+        notes = " (runs last)" * case.knockout + " (only when selected)" * (not case.default)
+        table.add_row(case.id, ", ".join(map(str, case.rules)), case.title.en + notes)
+    if not console.is_terminal:
+        console.width = 200  # a line for each case, so that grep works
+    console.print(table, soft_wrap=False)
