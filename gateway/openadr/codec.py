@@ -1,0 +1,130 @@
+"""Bytes to typed messages and back, validated against the schema in both directions."""
+
+import re
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from lxml import etree
+
+from gateway.openadr import layout, messages
+from gateway.openadr.errors import BadXml, LocalError, Problem, TooLarge
+from gateway.openadr.messages import Payload
+from gateway.openadr.namespaces import NAMESPACES, tag, with_prefixes
+from gateway.openadr.schema import load_schema
+
+MAX_MESSAGE_BYTES = 2**20
+ENVELOPE = tag("oadr:oadrPayload")
+MESSAGE_TYPES: dict[str, type[Payload]] = {
+    tag(f"oadr:{part.name}"): part
+    for part in vars(messages).values()
+    if isinstance(part, type) and Payload in part.__bases__
+}
+
+_MOST_PROBLEMS = 20
+_LONGEST_REASON = 600
+_DOCTYPE = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s+|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL)
+_DECLARATIONS = [(f"<{prefix}:", f' xmlns:{prefix}="{uri}"') for prefix, uri in NAMESPACES.items()]
+
+
+class Decoded(NamedTuple):
+    message: Payload
+    root: etree._Element
+    """The document, for signatures and line numbers."""
+
+
+class Codec:
+    """One thread at a time may use it."""
+
+    def __init__(self, schema_folder: Path | None = None, max_bytes: int = MAX_MESSAGE_BYTES) -> None:
+        self.max_bytes = max_bytes
+        self._schema = load_schema(schema_folder)
+        # Forcing UTF-8, which 2.0b demands, also means that no other encoding can hide a DTD from `parse`.
+        # Without `huge_tree`, libxml2 stops at a depth of 256.
+        self._parser = etree.XMLParser(
+            encoding="utf-8",
+            resolve_entities=False,
+            no_network=True,
+            remove_comments=True,
+            remove_pis=True,
+            collect_ids=False,
+        )
+
+    def decode(self, data: bytes) -> Decoded:
+        """Raises `TooLarge` or `BadXml`. A message without its envelope is accepted, as the schema does."""
+        root = self.parse(data)
+        self.validate(root)
+        return Decoded(read(root), root)
+
+    def encode(self, message: Payload) -> bytes:
+        """Raises `LocalError` rather than return what the schema refuses."""
+        data = write(message)
+        try:
+            self.validate(self._parse(data))
+        except BadXml as error:
+            raise LocalError(f"Our {message.name} is not valid, and was not sent: {error.reason}") from None
+        return data
+
+    def tree(self, message: Payload) -> etree._Element:
+        """The message in its envelope, not validated, for a caller that means to alter it."""
+        return self._parse(write(message))
+
+    def parse(self, data: bytes) -> etree._Element:
+        """A well-formed document within the size limit and without a DTD."""
+        if len(data) > self.max_bytes:
+            raise TooLarge(self.max_bytes)
+        if b"<!DOCTYPE" in data and (found := _DOCTYPE.match(data)):
+            line = data.count(b"\n", 0, found.end()) + 1
+            raise BadXml([Problem(line, "A DOCTYPE is not allowed, and nor are entities.")])
+        return self._parse(data)
+
+    def validate(self, root: etree._Element) -> None:
+        if not self._schema(root):
+            errors = islice(self._schema.error_log, _MOST_PROBLEMS)
+            raise BadXml([Problem(error.line, _reason(error.message)) for error in errors])
+
+    def _parse(self, data: bytes) -> etree._Element:
+        try:
+            return etree.fromstring(data, self._parser)
+        except etree.XMLSyntaxError as error:
+            raise BadXml([Problem(error.lineno or 1, _syntax_reason(data, error.msg))]) from None
+
+
+def message_element(root: etree._Element) -> etree._Element:
+    """The message in a valid document."""
+    return root[-1][0] if root.tag == ENVELOPE else root
+
+
+def read(root: etree._Element) -> Payload:
+    """The message in a valid document, typed."""
+    element = message_element(root)
+    message_type = MESSAGE_TYPES.get(str(element.tag))
+    if message_type is None:  # the schema lets any of its elements be the root
+        reason = f"{with_prefixes(str(element.tag))} is not an OpenADR message."
+        raise BadXml([Problem(element.sourceline or 1, reason)])
+    message: Payload = layout.read(message_type, element)
+    return message
+
+
+def write(message: Payload) -> bytes:
+    """The message in its envelope, not validated."""
+    body = layout.write(message)
+    declared = "".join([declaration for use, declaration in _DECLARATIONS if use in body or use == "<ei:"])
+    return (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<oadr:oadrPayload{declared}>'
+        f"<oadr:oadrSignedObject>{body}</oadr:oadrSignedObject></oadr:oadrPayload>"
+    ).encode(errors="xmlcharrefreplace")
+
+
+def _reason(text: str) -> str:
+    return with_prefixes(text)[:_LONGEST_REASON].strip()
+
+
+def _syntax_reason(data: bytes, text: str) -> str:
+    if not data.strip():
+        return "The message is empty."
+    if data.startswith((b"\xff\xfe", b"\xfe\xff", b"<\0", b"\0<")):
+        return "The message is UTF-16. OpenADR allows only UTF-8."
+    if "Excessive depth" in text:
+        return "Elements are nested more than 256 deep."
+    return f"Not well-formed UTF-8 XML: {_reason(text)}"

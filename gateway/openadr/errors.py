@@ -1,0 +1,80 @@
+"""Response codes, and the two kinds of error: ours and the peer's."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from groundwork.errors import ShireiError
+
+
+class Code(IntEnum):
+    """What goes in `responseCode`, inside an HTTP 200."""
+
+    OK = 200
+    OUT_OF_SEQUENCE = 450
+    NOT_ALLOWED = 451
+    INVALID_ID = 452
+    NOT_RECOGNIZED = 453
+    INVALID_DATA = 454
+    COMPLIANCE_ERROR = 459
+    SIGNAL_NOT_SUPPORTED = 460
+    REPORT_NOT_SUPPORTED = 461
+    TARGET_MISMATCH = 462
+    NOT_AUTHORIZED = 463
+    DEPLOYMENT_ERROR = 469
+
+
+class LocalError(ShireiError):
+    """We were about to break the protocol. Nothing was sent."""
+
+    http_status = 500
+
+
+class PeerError(ShireiError):
+    """The peer broke the protocol."""
+
+    http_status = 200
+
+    def __init__(self, reason: str, rule: int | None = None) -> None:
+        super().__init__(reason)
+        self.rule = rule
+
+
+class Refusal(PeerError):
+    """A valid message that cannot be honoured. Its code goes in the reply."""
+
+    def __init__(self, code: Code, reason: str, rule: int | None = None) -> None:
+        super().__init__(reason, rule)
+        self.code = code
+
+
+class BadSignature(Refusal):
+    def __init__(self, reason: str) -> None:
+        super().__init__(Code.NOT_AUTHORIZED, reason, 514)
+
+
+class HttpRefusal(PeerError):
+    """What came is no message at all, so only an HTTP status can answer it."""
+
+    def __init__(self, http_status: int, reason: str, rule: int | None = None) -> None:
+        super().__init__(reason, rule)
+        self.http_status = http_status
+
+
+class Problem(NamedTuple):
+    line: int
+    reason: str
+
+
+class BadXml(HttpRefusal):
+    """Not well-formed, not safe to parse, or not valid against the schema."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self.problems = tuple(problems)
+        self.line, self.reason = self.problems[0]
+        super().__init__(406, f"line {self.line}: {self.reason}")
+
+
+class TooLarge(HttpRefusal):
+    def __init__(self, limit_bytes: int) -> None:
+        super().__init__(413, f"The message is larger than the limit of {limit_bytes:,} bytes.")

@@ -1,0 +1,75 @@
+"""Instants, durations, numbers and text as 2.0b writes them."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+_DURATION = re.compile(
+    r"([+-]?)(?:P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?|(\d+)W)"
+)
+# The profile gives a year and a month no length. Peers write them as zero.
+_SECONDS_IN = (365 * 86400, 30 * 86400, 86400, 3600, 60, 1, 7 * 86400)
+_SPECIAL = re.compile(r"[&<>\r]")
+_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
+
+
+def read_instant(text: str) -> datetime:
+    """An instant without its Z breaks rule 1, and is taken as UTC."""
+    if "T24:" in text:
+        return read_instant(text.replace("T24:", "T00:")) + timedelta(days=1)
+    instant = datetime.fromisoformat(text)
+    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
+
+
+def write_instant(instant: datetime) -> str:
+    if instant.tzinfo is None:
+        return instant.isoformat()
+    return instant.astimezone(UTC).isoformat().removesuffix("+00:00") + "Z"
+
+
+def read_duration(text: str) -> timedelta:
+    found = _DURATION.fullmatch(text)
+    if found is None:
+        raise ValueError(text)
+    sign, *counts = found.groups()
+    seconds = sum([int(count) * size for count, size in zip(counts, _SECONDS_IN, strict=True) if count])
+    return timedelta(seconds=-seconds if sign == "-" else seconds)
+
+
+def write_duration(length: timedelta) -> str:
+    """A fraction of a second is written, not rounded away, so that validation refuses it."""
+    size = abs(length)
+    hours, rest = divmod(size.days * 86400 + size.seconds, 3600)
+    minutes, seconds = divmod(rest, 60)
+    text = (f"{hours}H" if hours else "") + (f"{minutes}M" if minutes else "")
+    if size.microseconds:
+        text += f"{seconds}.{size.microseconds:06}S"
+    elif seconds or not text:
+        text += f"{seconds}S"
+    return f"PT{text}" if size == length else f"-PT{text}"
+
+
+def _write_number(number: Decimal) -> str:
+    return f"{Decimal(number):f}".replace("Infinity", "INF")
+
+
+def _write_text(text: str) -> str:
+    return _SPECIAL.sub(lambda found: _ESCAPES[found[0]], text)
+
+
+class Scalar(NamedTuple):
+    what: str
+    read: Callable[[str], Any]
+    write: Callable[[Any], str]
+
+
+SCALARS: dict[type, Scalar] = {
+    str: Scalar("text", str, _write_text),
+    int: Scalar("a whole number", int, "{:d}".format),
+    bool: Scalar("true or false", ("true", "1").__contains__, lambda flag: "true" if flag else "false"),
+    Decimal: Scalar("a number", Decimal, _write_number),
+    datetime: Scalar("an instant", read_instant, write_instant),
+    timedelta: Scalar("a duration", read_duration, write_duration),
+}
