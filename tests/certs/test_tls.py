@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import shlex
 import ssl
 import subprocess
 
@@ -157,7 +158,7 @@ async def test_an_outside_certificate_is_trusted_alone_from_its_enrolment_to_its
 
 async def test_a_self_signed_certificate_from_openssl_can_be_enrolled(fresh_certs, tmp_path, program):
     files = Credentials(tmp_path / "own.crt", tmp_path / "own.key", fresh_certs.ca)
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=own -days 2".split()
+    options = shlex.split("req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=own")
     command = [program("openssl"), *options, "-out", files.certificate, "-keyout", files.key]
     await asyncio.to_thread(subprocess.run, command, check=True, capture_output=True)
     fresh_certs.enrol("own", files.certificate)

@@ -1,0 +1,1 @@
+"""The kit for every page that Shirei writes: one offline file, in Japanese and English."""

@@ -1,0 +1,105 @@
+"""Charts as plain data. The page's script draws them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, Literal
+
+Label = str | tuple[str, str]
+"""A text for both languages, or the English and the Japanese."""
+Number = float | Decimal
+X = datetime | Number
+Colour = Literal["blue", "orange", "grey", "green", "red", "purple", "teal"]
+
+
+@dataclass(frozen=True)
+class Series:
+    label: Label
+    points: Sequence[tuple[X, Number | None]]
+    """None is a gap. A step or a bar holds until the next point, so end them with a None."""
+    style: Literal["line", "step", "points", "bars"] = "line"
+    colour: Colour | None = None
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Band:
+    """A shaded stretch of the x axis."""
+
+    label: Label
+    start: X
+    end: X
+    colour: Colour = "orange"
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A labelled point; without `y`, a vertical line."""
+
+    label: Label
+    x: X
+    y: Number | None = None
+    colour: Colour = "grey"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A labelled horizontal line."""
+
+    label: Label
+    y: Number
+    colour: Colour = "red"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: Label
+    series: Sequence[Series]
+    y_label: Label = ""
+    x_label: Label = ""
+    """For a numeric axis. Where the x values are instants, the axis is in JST."""
+    bands: Sequence[Band] = ()
+    marks: Sequence[Mark] = ()
+    limits: Sequence[Limit] = ()
+    from_zero: bool = False
+    height: int = 280
+
+    def data(self) -> dict[str, Any]:
+        """What the script takes. Instants become seconds since 1970."""
+        return {
+            "title": self.title,
+            "xLabel": self.x_label,
+            "yLabel": self.y_label,
+            "time": any(isinstance(each.points[0][0], datetime) for each in self.series if each.points),
+            "fromZero": self.from_zero,
+            "height": self.height,
+            "series": [
+                vars(each) | {"points": [(_plain(x), _plain(y)) for x, y in each.points]}
+                for each in self.series
+            ],
+            "bands": [vars(b) | {"start": _plain(b.start), "end": _plain(b.end)} for b in self.bands],
+            "marks": [vars(mark) | {"x": _plain(mark.x), "y": _plain(mark.y)} for mark in self.marks],
+            "limits": [vars(limit) | {"y": _plain(limit.y)} for limit in self.limits],
+        }
+
+
+def histogram(label: Label, values: Iterable[Number], bins: int = 30) -> Series:
+    """Bars that count the values in at most about `bins` bins of a round width."""
+    numbers = [Decimal(str(value)) for value in values]
+    if not numbers:
+        return Series(label, [], "bars")
+    rough = ((max(numbers) - min(numbers)) or abs(numbers[0]) or Decimal(1)) / bins
+    width = next(w for step in (1, 2, 5, 10) if (w := Decimal(step).scaleb(rough.adjusted())) >= rough)
+    first = math.floor(min(numbers) / width)
+    counts = [0] * (math.floor(max(numbers) / width) - first + 1)
+    for number in numbers:
+        counts[math.floor(number / width) - first] += 1
+    return Series(label, [((first + n) * width, count) for n, count in enumerate([*counts, None])], "bars")
+
+
+def _plain(value: X | None) -> float | None:
+    if isinstance(value, datetime):
+        return value.timestamp()
+    return float(value) if value is not None and math.isfinite(value) else None
