@@ -9,7 +9,7 @@ from gateway.modbus.address import Address, parse_address
 from gateway.modbus.client import ModbusClient
 from gateway.modbus.errors import LinkDown, ModbusError, Refused
 from gateway.modbus.registers import Point, RegisterMap, Values, Written
-from gateway.modbus.security import ClientSecurity, Peer, ServerSecurity
+from gateway.modbus.security import ClientSecurity, Peer, ServerSecurity, centre_security, device_security
 from gateway.modbus.server import ModbusServer, Registers
 
 __all__ = [
@@ -27,5 +27,7 @@ __all__ = [
     "ServerSecurity",
     "Values",
     "Written",
+    "centre_security",
+    "device_security",
     "parse_address",
 ]

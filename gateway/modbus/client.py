@@ -11,6 +11,8 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu import register_message as messages
 
+from certs.failures import explain
+from certs.tls import peer_certificate
 from gateway.modbus.address import Address
 from gateway.modbus.errors import LinkDown, Refused
 from gateway.modbus.frames import Frame, Frames
@@ -77,6 +79,9 @@ class ModbusClient:
             try:
                 if self._connection is None or self._connection.lost:
                     self._connection = await self._connect()
+                # Asked before every request, so that withdrawing a certificate takes effect at once.
+                if self._security and (why := self._security.objection_to(self._connection.certificate)):
+                    raise LinkDown(why)
                 frame = await self._connection.ask(request, self._map.unit_id, self._timeout_seconds)
             except LinkDown as error:
                 raise self._down(str(error)) from None
@@ -92,16 +97,13 @@ class ModbusClient:
         try:
             # TCP and TLS need three round trips before the first request.
             async with asyncio.timeout(3 * self._timeout_seconds):
-                transport, connection = await asyncio.get_running_loop().create_connection(
+                _, connection = await asyncio.get_running_loop().create_connection(
                     lambda: _Connection(secure=tls is not None), *self.address, ssl=tls
                 )
         except TimeoutError:
             raise LinkDown(f"no connection within {3 * self._timeout_seconds:g} s") from None
         except OSError as error:
             raise LinkDown(_cause(error, secure=tls is not None)) from None
-        if self._security and (objection := self._security.objection(transport)):
-            connection.drop(objection)
-            raise LinkDown(objection)
         return connection
 
     def _down(self, cause: str) -> LinkDown:
@@ -109,16 +111,10 @@ class ModbusClient:
         return LinkDown(f"{self.address}: {cause}")
 
 
-def _cause(error: BaseException, *, secure: bool) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate was not accepted: {error.verify_message.rstrip('.')}"
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}): check the certificates, and that the device uses TLS"
-    if secure and isinstance(error, ConnectionResetError):
-        return "it hung up during the TLS handshake: check the certificates, and that the device uses TLS"
-    if isinstance(error, OSError) and error.errno:
-        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
-    return str(error) or type(error).__name__
+def _cause(error: OSError, *, secure: bool) -> str:
+    if secure and isinstance(error, ssl.SSLError | ConnectionResetError):
+        return f"TLS failed. {explain(error)}".rstrip(".")
+    return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
 
 
 class _Connection(asyncio.Protocol):
@@ -152,6 +148,7 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self.certificate = peer_certificate(transport) or b""
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._ever_answered:

@@ -1,10 +1,14 @@
 """Who is at the other end of a TLS connection, and what it may do."""
 
-import asyncio
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from certs import tls
+from certs.certificate import role_of
+from certs.enrolment import NotAdmitted
+from certs.folder import CertFolder
 
 
 class Peer(NamedTuple):
@@ -19,9 +23,6 @@ class ServerSecurity:
     peer_of: Callable[[bytes], Peer | None]
     """From a client's certificate (DER); None turns it away."""
 
-    def admit(self, transport: asyncio.BaseTransport) -> Peer | None:
-        return self.peer_of(_certificate(transport))
-
 
 @dataclass(frozen=True, slots=True)
 class ClientSecurity:
@@ -29,9 +30,25 @@ class ClientSecurity:
     objection_to: Callable[[bytes], str | None]
     """From the server's certificate (DER): why it is not the party that was meant."""
 
-    def objection(self, transport: asyncio.BaseTransport) -> str | None:
-        return self.objection_to(_certificate(transport))
+
+def device_security(credentials: tls.Credentials, on_refused: tls.OnRefused | None = None) -> ServerSecurity:
+    """A device as the server. It serves the control centre, and no other resource of the same CA.
+
+    Another CA's certificates carry no role, so whatever that CA signed counts as its control centre.
+    """
+    context = tls.server_context(credentials, suites="modern", on_refused=on_refused)
+    centre = Peer("control centre", may_write=True)
+    return ServerSecurity(context, lambda der: None if role_of(der) == "resource" else centre)
 
 
-def _certificate(transport: asyncio.BaseTransport) -> bytes:
-    return bytes(transport.get_extra_info("ssl_object").getpeercert(binary_form=True) or b"")
+def centre_security(folder: CertFolder, resource: str) -> ClientSecurity:
+    """The control centre as the client. The server must hold the certificate enrolled as `resource`."""
+
+    def objection_to(der: bytes) -> str | None:
+        try:
+            found = folder.enrolment.identify(der)
+        except NotAdmitted as cause:
+            return str(cause).rstrip(".")
+        return None if found == resource else f"its certificate is that of {found}, not of {resource}"
+
+    return ClientSecurity(folder.client_context(suites="modern"), objection_to)

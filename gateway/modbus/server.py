@@ -11,6 +11,7 @@ from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ExceptionResponse, ModbusPDU
 from pymodbus.pdu import register_message as messages
 
+from certs.tls import peer_certificate
 from gateway.modbus.address import Address
 from gateway.modbus.errors import LinkDown, Refused
 from gateway.modbus.frames import Frame, Frames
@@ -163,7 +164,10 @@ class _Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
         server = self._server
-        self._peer = server._security.admit(transport) if server._security else Peer("", may_write=True)
+        if server._security is None:
+            self._peer = Peer("", may_write=True)
+        elif certificate := peer_certificate(transport):
+            self._peer = server._security.peer_of(certificate)
         if self._peer is None or server._listener is None:
             self.transport.abort()
             return
