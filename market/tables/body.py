@@ -1,0 +1,58 @@
+"""Tells the rows of data from the empty rows, totals, remarks and repeated headings among them."""
+
+import re
+
+from groundwork.errors import InputError
+from market.tables.grid import Grid, quote
+from market.tables.header import is_unit_row
+from market.tables.units import fold, plain
+
+_TOTAL = re.compile(r"(?:grand|sub)?totals?|sum|average|(?:総?合|小|総|日|月)?計|平均値?|最[大小]値?")
+_REMARK = re.compile(r"[※#*]|```|\(?注|備考|以上|出[典所]|notes?\b|source\b")
+
+
+def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]) -> list[int]:
+    """The indexes of the rows to read, each padded to the header's width."""
+    lines, width = grid.rows, len(grid.rows[header])
+    if time_column is None:
+        rows, doubtful = list(range(header + 1, len(lines))), None
+    else:
+        # A file without headings, read by column letters, has data in what was taken for its header.
+        rows = list(range(header + (not lines[header][time_column][:1].isdigit()), len(lines)))
+        doubtful = [
+            row for row in rows if len(line := lines[row]) != width or not line[time_column][:1].isdigit()
+        ]
+    narrowest = max(width, min((len(lines[row]) for row in rows if len(lines[row]) > 1), default=0))
+    skipped = set()
+    for row in rows if doubtful is None else doubtful:
+        line = lines[row]
+        filled = [cell for cell in line if cell.strip()]
+        if not filled or line == lines[header] or (row == header + 1 and is_unit_row(line)):
+            skipped.add(row)
+        elif _is_total(line, filled, time_column) or (len(filled) == 1 and _REMARK.match(plain(filled[0]))):
+            skipped.add(row)
+            if len(notes) < 5:
+                notes.append(f"{grid.place(row)}: left out, as a total or a remark ({quote(filled[0])}).")
+        elif "".join(line[width:]).strip() or (len(line) > narrowest and _has_split_number(line)):
+            raise InputError(
+                f"{grid.place(row)}: {len(line)} cells under {width} headings. "
+                f"A cell that holds {grid.separator!r}, such as 1,000, needs quotation marks round it."
+            )
+        else:
+            line.extend([""] * (width - len(line)))
+    rows = [row for row in rows if row not in skipped] if skipped else rows
+    if not rows:
+        raise InputError(f"{grid.place(header)}: there are headings, but no rows below them.")
+    return rows
+
+
+def _is_total(line: list[str], filled: list[str], time_column: int | None) -> bool:
+    if time_column is None:
+        # A bidder may be called Total, but its row is full; a row of totals has empty cells or only sums.
+        sums_only = all(re.fullmatch(r"[-+\d.,e]+", plain(cell)) for cell in filled[1:])
+        return sums_only and _TOTAL.fullmatch(fold(filled[0])) is not None
+    return any(_TOTAL.fullmatch(fold(cell)) for cell in (filled[0], *line[time_column : time_column + 1]))
+
+
+def _has_split_number(line: list[str]) -> bool:
+    return re.search(r"(?:^|,)-?\d{1,3},\d{3}(?:[.,]|$)", ",".join(line)) is not None

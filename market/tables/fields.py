@@ -1,0 +1,55 @@
+"""A table's columns once they are found, still as text."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from groundwork.errors import InputError
+from market.tables.grid import quote
+from market.tables.units import Unit
+
+T = TypeVar("T")
+
+
+class CellError(ValueError):
+    """Why a cell cannot be read, worded to follow the cell's text."""
+
+
+@dataclass(frozen=True)
+class Field:
+    cells: list[str]
+    unit: Unit | None
+    place: Callable[[int], str]
+    """Where the cell with that index is in the file."""
+
+    def error(self, index: int, cause: str) -> InputError:
+        cell = self.cells[index]
+        return InputError(f"{self.place(index)}: {quote(cell) if cell.strip() else 'the empty cell'} {cause}")
+
+    def distinct(self, parse: Callable[[str], T], parts: list[str] | None = None) -> dict[str, T]:
+        """Each different cell, or part of a cell, parsed once: dates, times and words repeat a great deal."""
+        texts = self.cells if parts is None else parts
+        parsed = {}
+        for text in dict.fromkeys(texts):
+            try:
+                parsed[text] = parse(text)
+            except CellError as error:
+                raise self.error(texts.index(text), str(error)) from None
+        return parsed
+
+    def parse(self, parse: Callable[[str], T]) -> list[T]:
+        return list(map(self.distinct(parse).__getitem__, self.cells))
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: str
+    fields: dict[str, Field]
+    """By the caller's names, and those of the time columns. Every field has the same length."""
+    row_place: Callable[[int], str]
+    size: int
+    separator: str
+    notes: list[str] = field(default_factory=list)
+
+    def cells_of(self, names: Iterable[str]) -> Iterable[str]:
+        return (cell for name in names if name in self.fields for cell in self.fields[name].cells)

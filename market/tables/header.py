@@ -1,0 +1,134 @@
+"""Matches a row of headings to the columns that a caller declared."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from groundwork.errors import InputError
+from market.tables.columns import Column
+from market.tables.grid import Grid, letter, quote
+from market.tables.options import TableOptions, offer
+from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit
+
+_BY_OPTION, _BY_NAME, _SAME_DIMENSION, _NO_UNIT, _LOOSELY = range(5)
+
+
+@dataclass(frozen=True)
+class Heading:
+    index: int
+    text: str
+    stems: frozenset[str]
+    """Its folded name without the unit: alone, and after the group heading above it."""
+    unit: Unit | None
+
+
+def _is_figure(cell: str) -> bool:
+    return re.fullmatch(r"[-+]?\d[\d,./: -]*", plain(cell)) is not None
+
+
+def is_unit_row(row: Sequence[str]) -> bool:
+    return any(map(parse_unit, row)) and not any(plain(cell)[:1].isdigit() for cell in row)
+
+
+def headings_at(grid: Grid, row: int) -> list[Heading]:
+    cells = grid.rows[row]
+    above = grid.rows[row - 1] if row else []
+    below = grid.rows[row + 1] if row + 1 < len(grid.rows) and is_unit_row(grid.rows[row + 1]) else []
+    # A row with figures of its own, such as '契約電力(kW), 500', lends no unit to the row below.
+    lends_units = not any(map(_is_figure, above))
+    headings, group = [], ""
+    for index, cell in enumerate(cells):
+        over = above[index] if index < len(above) else ""
+        group = over if over.strip() else group
+        text = cell if cell.strip() else over
+        stem, unit = split_unit(text)
+        group_stem, group_unit = split_unit(group)
+        if unit is None and index < len(below):
+            unit = parse_unit(below[index])
+        if unit is None and lends_units and index and over.strip():
+            unit = parse_unit(over) or group_unit
+        stems = {stem, group_stem + stem} if cell.strip() else {stem}
+        headings.append(Heading(index, text, frozenset(stems), unit))
+    return headings
+
+
+def units_above(grid: Grid, row: int) -> set[Unit]:
+    """The units that lines such as '単位[MW平均]' and titles such as '使用量(kWh)' give the whole table."""
+    units: set[Unit | None] = set()
+    for line in grid.rows[:row]:
+        cells = [plain(cell) for cell in line if cell.strip()]
+        if said := re.search(r"(?:単位|\bunits?\b)(.*)", ",".join(cells)):
+            units.update(map(parse_unit, re.split(r"[,、;:()\[\]【】]", said[1])))
+        elif len(cells) == 1 and (not re.search(r"\d\s*$", cells[0])):
+            units.update(map(parse_unit, [cells[0], *BRACKETS.findall(cells[0])]))
+    return {unit for unit in units if unit}
+
+
+class Matcher:
+    def __init__(self, columns: Sequence[Column], options: TableOptions, *, timed: bool) -> None:
+        self._columns = columns
+        self._chosen = options.columns
+        self._timed = timed
+        self._stems = {
+            column.name: {split_unit(name)[0] for name in (column.name, *column.aliases)} - {""}
+            for column in columns
+        }
+
+    def candidates(self, headings: Sequence[Heading]) -> dict[str, list[Heading]]:
+        """The headings that fit each column best. A heading serves only the columns that it fits best."""
+        fits = sorted(
+            (rank, heading.index, column.name, heading)
+            for column in self._columns
+            for heading in headings
+            if (rank := self._rank(column, heading, headings)) is not None
+        )
+        found: dict[str, list[Heading]] = {}
+        column_ranks: dict[str, int] = {}
+        heading_ranks: dict[int, int] = {}
+        for rank, index, name, heading in fits:
+            if heading_ranks.get(index, rank) == rank == column_ranks.get(name, rank):
+                heading_ranks[index] = column_ranks[name] = rank
+                found.setdefault(name, []).append(heading)
+        return found
+
+    def _rank(self, column: Column, heading: Heading, row: Sequence[Heading]) -> int | None:
+        if (chosen := self._chosen.get(column.name)) is not None:
+            return _BY_OPTION if heading in _named(chosen, row) else None
+        stems = self._stems[column.name]
+        wanted = parse_unit(column.unit or "")
+        if fold(heading.text) == fold(column.name):
+            return _BY_NAME
+        if stems.isdisjoint(heading.stems):
+            remark_only = column.kind != "number" and heading.unit is None
+            if remark_only and fold(BRACKETS.sub("", plain(heading.text))) in stems:
+                return _LOOSELY
+            # A heading that is only a unit, such as 'kWh', can serve when there is nothing to confuse.
+            if heading.unit and "" in heading.stems and wanted and self._is_only_number(column):
+                return _LOOSELY if serves(heading.unit, wanted, timed=self._timed) else None
+            return None
+        if heading.unit is None or heading.unit.dimension == "zone":
+            return _NO_UNIT
+        if wanted is None:
+            return _NO_UNIT if column.kind == "number" else None
+        if heading.unit.dimension == wanted.dimension:
+            return _SAME_DIMENSION
+        return _LOOSELY if serves(heading.unit, wanted, timed=self._timed) else None
+
+    def _is_only_number(self, column: Column) -> bool:
+        return [other for other in self._columns if other.kind == "number" and other.required] == [column]
+
+
+def _named(chosen: str, row: Sequence[Heading]) -> list[Heading]:
+    return (
+        [heading for heading in row if plain(heading.text) == plain(chosen)]
+        or [heading for heading in row if fold(chosen) in heading.stems - {""}]
+        or [heading for heading in row if letter(heading.index) == chosen.upper() and heading.text.strip()]
+    )
+
+
+def only(name: str, headings: Sequence[Heading], grid: Grid, row: int) -> Heading:
+    if len(headings) > 1:
+        listed = " and ".join(f"{letter(heading.index)} ({quote(heading.text)})" for heading in headings[:4])
+        choice = offer("column", f"{name}={letter(headings[0].index)}")
+        raise InputError(f"{grid.place(row)}: columns {listed} could each be {name}. Choose with {choice}.")
+    return headings[0]

@@ -1,0 +1,62 @@
+"""The headings of the columns that several kinds of table share."""
+
+from market.tables.columns import Column
+
+_PLAN = (
+    *("planned", "baseline", "schedule", "計画", "計画値", "計画電力量", "発電計画", "発電計画値"),
+    *("発電計画電力量", "需要計画", "ベースライン", "基準値", "GC計画値"),
+)
+_ACTUAL = (
+    *("actuals", "metered", "measured", "実績", "実績値", "実績電力量", "発電実績", "発電実績値"),
+    *("発電実績電力量", "需要実績", "使用量", "使用電力量", "計量値", "計測値", "実測値"),
+)
+
+PLAN_KWH = Column("plan_kwh", unit="kWh", aliases=_PLAN)
+ACTUAL_KWH = Column("actual_kwh", unit="kWh", aliases=_ACTUAL)
+PLAN_KW = Column("plan_kw", unit="kW", aliases=_PLAN)
+ACTUAL_KW = Column("actual_kw", unit="kW", aliases=(*_ACTUAL, "output", "power", "出力", "電力", "実出力"))
+COMMAND_KW = Column("command_kw", unit="kW", aliases=("setpoint", "order", "指令値", "指令量", "指令"))
+COMMAND = Column(
+    "command",
+    "choice",
+    aliases=("direction", "指令", "指令区分", "指令種別", "指令方向", "上げ下げ"),
+    choices={
+        "up": ("上げ", "上げ指令", "上げ調整", "上"),
+        "down": ("下げ", "下げ指令", "下げ調整", "下"),
+        "": ("none", "なし", "無し", "無", "指令なし"),
+    },
+    required=False,
+)
+IMBALANCE_PRICE = Column(
+    "imbalance_price",
+    unit="yen/kWh",
+    aliases=("インバランス単価", "インバランス料金", "インバランス料金単価", "インバランス価格"),
+    required=False,
+)
+
+
+def _time_column(name: str, *aliases: str) -> Column:
+    return Column(name, "text", aliases, required=False)
+
+
+# The reader looks for these by itself in every table that has a time axis.
+TIME_COLUMNS = (
+    _time_column("date", "日付", "年月日", "受渡日", "対象日", "計量日", "対象年月日", "delivery date"),
+    _time_column("year", "年"),
+    _time_column("month", "月"),
+    _time_column("day", "日"),
+    _time_column(
+        "start",
+        *("start time", "starts at", "slot start", "interval start", "period start", "from", "begin"),
+        *("開始", "開始時刻", "開始日時", "開始時間", "コマ開始", "時間帯_自", "時刻_自"),
+    ),
+    _time_column("slot", "slot number", "slot no", "period", "コマ", "コマ番号", "時刻コード", "時間帯コマ"),
+    _time_column(
+        "time", "datetime", "timestamp", "at", "時刻", "日時", "時間", "時間帯", "計測日時", "計測時刻"
+    ),
+    _time_column(
+        "end",
+        *("end time", "ends at", "slot end", "interval end", "period end", "to"),
+        *("終了", "終了時刻", "終了日時", "終了時間", "コマ終了", "時間帯_至", "時刻_至"),
+    ),
+)

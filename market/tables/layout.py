@@ -1,0 +1,183 @@
+"""Finds the table in a file: its sheet or separator, its header, and the rows that hold data."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from groundwork.errors import InputError
+from groundwork.text import decode, read_bytes
+from market.tables.body import data_rows
+from market.tables.columns import Column
+from market.tables.delimited import likely_separators, split_text
+from market.tables.fields import Field, Layout
+from market.tables.grid import Grid, letter, quote
+from market.tables.header import Heading, Matcher, headings_at, only, units_above
+from market.tables.headings import TIME_COLUMNS
+from market.tables.options import TableOptions, offer
+from market.tables.units import ELECTRIC, Unit, fold, parse_unit, serves
+from market.tables.wide import day_per_row, period_headings
+
+MAX_FILE_BYTES = 64 * 2**20
+_HEADER_ROWS = 50
+_MOST_COLUMNS = 2_000
+
+
+@dataclass(frozen=True)
+class _Header:
+    grid: Grid
+    row: int
+    headings: list[Heading]
+    found: dict[str, list[Heading]]
+    missing: list[str]
+    periods: list[Heading]
+    """The 48 columns of a table with a day per row."""
+
+
+def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, timed: bool) -> Layout:
+    declared = {column.name for column in columns}
+    axis = [column for column in TIME_COLUMNS if timed and column.name not in declared]
+    header = _find_header(path, [*columns, *axis], options, timed)
+    grid, row = header.grid, header.row
+    found = {name: only(name, headings, grid, row) for name, headings in header.found.items()}
+    notes = [
+        f"{grid.source}: --column {name}=... is not used: this table has no such column."
+        for name in options.columns.keys() - declared - {column.name for column in axis}
+    ]
+    probe = next((found[name].index for name in ("start", "time", "date") if timed and name in found), None)
+    rows = data_rows(grid, row, probe, notes)
+    above = units_above(grid, row)
+    if header.periods:
+        fields, size = day_per_row(grid, rows, header.headings, header.periods, found, columns, options)
+        place = fields["time"].place
+    else:
+        # An energy merged over two slots is not the energy of each.
+        summed = {column.name for column in columns if timed and column.kind == "number"}
+        fields = {name: _field(grid, rows, heading, name not in summed) for name, heading in found.items()}
+        size, place = len(rows), lambda index: grid.place(rows[index])
+        notes += _near_misses(header, columns)
+    for column in columns:
+        if (field := fields.get(column.name)) and field.unit is None and column.unit:
+            unit = _unit_for(column, above, options, timed)
+            fields[column.name] = Field(field.cells, unit, field.place)
+    return Layout(grid.source, fields, place, size, grid.separator, notes)
+
+
+def _find_header(path: Path, columns: Sequence[Column], options: TableOptions, timed: bool) -> _Header:
+    data, source = read_bytes(path, MAX_FILE_BYTES), str(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source}: an old xls workbook, or one with a password. Save it as xlsx or CSV.")
+    tried: list[_Header] = []
+    if data.startswith(b"PK\x03\x04"):
+        from market.tables.workbook import read_sheets  # its libraries are slow to load
+
+        for grid in read_sheets(data, source, options.sheet):
+            tried += _best_row(grid, columns, options, timed)
+    else:
+        text, broken = decode(data, source), []
+        for separator in likely_separators(text):
+            try:
+                tried += _best_row(split_text(text, separator, source), columns, options, timed)
+            except InputError as error:
+                broken.append(error)
+            if tried and not tried[-1].missing:
+                return tried[-1]
+        if broken and not any(header.found for header in tried):
+            raise broken[0]
+    if not tried:
+        raise InputError(f"{source}: the file is empty.")
+    whole = [header for header in tried if not header.missing]
+    if len(whole) > 1:
+        names = " and ".join(header.grid.source.removeprefix(f"{source}, ") for header in whole[:4])
+        raise InputError(f"{source}: {names} each hold such a table. Choose with {offer('sheet', 'NAME')}.")
+    if not whole:
+        raise _not_found(max(tried, key=lambda header: len(header.found)), columns, options)
+    return whole[0]
+
+
+def _best_row(grid: Grid, columns: Sequence[Column], options: TableOptions, timed: bool) -> list[_Header]:
+    """The first row with every heading, or else the one that came nearest. Nothing, of an empty grid."""
+    matcher = Matcher(columns, options, timed=timed)
+    nearest: list[_Header] = []
+    for row, cells in enumerate(grid.rows[:_HEADER_ROWS]):
+        if len(cells) > _MOST_COLUMNS:
+            raise InputError(f"{grid.place(row)}: over the limit of {_MOST_COLUMNS:,} columns.")
+        if not "".join(cells).strip():
+            continue
+        headings = headings_at(grid, row)
+        found = matcher.candidates(headings)
+        dated = "date" in found or "day" in found
+        periods = period_headings(headings) if timed and dated else []
+        missing = [
+            column.name
+            for column in columns
+            if (column.required or column.name in options.columns) and column.name not in found
+            if not (periods and column.kind == "number")
+        ]
+        if timed and not dated and found.keys().isdisjoint({"start", "slot", "time", "end"}):
+            missing.insert(0, "start")
+        header = _Header(
+            grid, row, headings, found, missing if found else missing or [columns[0].name], periods
+        )
+        if not header.missing:
+            return [header]
+        if not nearest or len(found) > len(nearest[0].found):
+            nearest = [header]
+    return nearest
+
+
+def _not_found(header: _Header, columns: Sequence[Column], options: TableOptions) -> InputError:
+    by_name = {column.name: column for column in columns}
+
+    def describe(name: str) -> str:
+        if name in options.columns:
+            return f"{name} (given as {quote(options.columns[name])})"
+        japanese = [alias for alias in by_name[name].aliases if not alias.isascii()]
+        return f"{name} (or {', '.join(japanese[:2])})" if japanese else name
+
+    seen = [quote(heading.text) for heading in header.headings if heading.text.strip()]
+    return InputError(
+        f"{header.grid.place(header.row)}: no column for {', '.join(map(describe, header.missing))}. "
+        f"The headings there are {', '.join(seen[:12])}{', ...' if seen[12:] else ''}. "
+        f"Rename one, or give {offer('column', f'{header.missing[0]}=HEADING')}."
+    )
+
+
+def _field(grid: Grid, rows: Sequence[int], heading: Heading, through_merges: bool) -> Field:
+    column, lines = heading.index, grid.rows
+    cells = [lines[row][column] for row in rows]
+    if grid.merged and through_merges:
+        cells = [grid.merged.get((row, column), cell) for row, cell in zip(rows, cells, strict=True)]
+    return Field(cells, heading.unit, lambda index: grid.place(rows[index], column, heading.text))
+
+
+def _unit_for(column: Column, above: set[Unit], options: TableOptions, timed: bool) -> Unit | None:
+    """The unit of a column whose heading gives none, where anything else does."""
+    wanted = parse_unit(column.unit or "")
+    if wanted is None:
+        return None
+    if wanted.dimension in ELECTRIC and options.unit:
+        return parse_unit(options.unit)
+    fitting = [unit for unit in above if serves(unit, wanted, timed=timed)]
+    if wanted.dimension.endswith("price"):  # '単位: 千円' is about the sums, not the prices
+        fitting = [unit for unit in fitting if unit.dimension != "money"]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _near_misses(header: _Header, columns: Sequence[Column]) -> list[str]:
+    """A mistyped heading of an optional column would otherwise be ignored without a word."""
+    used = {heading.index for headings in header.found.values() for heading in headings}
+    unused = {fold(heading.text): heading for heading in header.headings if heading.index not in used}
+    notes = []
+    for column in columns:
+        if column.name not in header.found:
+            for near in difflib.get_close_matches(fold(column.name), unused, n=1, cutoff=0.85):
+                if not re.fullmatch(f"{re.escape(fold(column.name))}kwh?", near):
+                    heading = unused[near]
+                    choice = offer("column", f"{column.name}={letter(heading.index)}")
+                    notes.append(
+                        f"{header.grid.source}: column {quote(heading.text)} is not used. "
+                        f"If it is {column.name}, give {choice}."
+                    )
+    return notes

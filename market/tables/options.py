@@ -1,0 +1,37 @@
+"""What a user says about a table when the file itself does not."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from groundwork.config import Settings
+from market.tables.units import ELECTRIC, parse_unit
+
+
+class TableOptions(Settings):
+    """Each option decides one ambiguity. A file that is clear needs none."""
+
+    labels: Literal["start", "end"] | None = None
+    """Whether a row's time is the start or the end of its period."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    unit: str | None = None
+    """The unit of the energy and power columns that name none."""
+    decimal: Literal["point", "comma"] | None = None
+    row_minutes: int | None = Field(default=None, ge=1, le=60)
+    """How long each row lasts, where the rows' spacing does not show it."""
+    sheet: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    """From our name for a column to the file's heading, or its letter."""
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, text: str | None) -> str | None:
+        if text is not None and ((unit := parse_unit(text)) is None or unit.dimension not in ELECTRIC):
+            raise ValueError(f"{text!r} is not a unit of energy or power. Use kWh, MWh, kW, MW or 万kW.")
+        return text
+
+
+def offer(option: str, *values: str) -> str:
+    """How to give an option, for a message that may be about a command line or a TOML file."""
+    flags = " or ".join(f"--{option.replace('_', '-')} {value}" for value in values)
+    return f"{flags} (in TOML, the table option {'columns' if option == 'column' else option})"

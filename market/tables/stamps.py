@@ -1,0 +1,164 @@
+"""The instant that each row names, from one column or from a date beside a time or a slot number."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from operator import add
+
+from groundwork.instants import JST
+from market.tables.clocks import TimeOfDay, parse_slot_number, parse_time, period_length, slot_number_in
+from market.tables.dates import DateReader, split_date
+from market.tables.fields import Field, Layout
+from market.tables.options import TableOptions, offer
+
+_JST_OFFSET = timedelta(hours=9)
+_PADDED_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    instants: list[datetime]
+    field: Field
+    labels: str | None
+    """'start' or 'end', where the heading or the cells say which."""
+    length: timedelta | None
+    """Of every row, where the file gives it."""
+    times: frozenset[timedelta]
+    """Every time of day as written, so 24:00 is not 0:00."""
+
+
+def read_stamps(layout: Layout, declared: set[str], options: TableOptions) -> Stamps:
+    fields = {name: field for name, field in layout.fields.items() if name not in declared}
+    dates = DateReader(options.date_order, lambda: layout.cells_of(["start", "time", "end", "date", "day"]))
+    days = _date_field(fields)
+    roles = [role for role in ("start", "slot", "time", "end") if role in fields]
+    roles.sort(key=lambda role: role not in options.columns)
+    if not roles:
+        assert days is not None
+        return _stamps("time", days, None, dates)
+    if days is None:  # a slot number beside a full timestamp says nothing of the day
+        roles.sort(key=lambda role: not split_date(fields[role].cells[0])[0])
+    stamps = _stamps(roles[0], fields[roles[0]], days, dates)
+    if roles[0] == "start" and "end" in fields and stamps.length is None:
+        return _with_ends(stamps, fields["end"], days, dates)
+    return stamps
+
+
+def read_instants(field: Field, dates: DateReader) -> list[datetime | None]:
+    """A column of dates with times, outside any time axis. A date alone is its midnight."""
+
+    def parse(cell: str) -> datetime | None:
+        day, rest = split_date(cell)
+        if not day and not rest:
+            return None
+        midnight = datetime.combine(dates.read(day), time(), JST)
+        return midnight + _in_jst(parse_time(rest or "0:00"), field)
+
+    return field.parse(parse)
+
+
+def _date_field(fields: dict[str, Field]) -> Field | None:
+    if "date" not in fields and {"year", "month", "day"} <= fields.keys():
+        parts = zip(fields["year"].cells, fields["month"].cells, fields["day"].cells, strict=True)
+        cells = ["/".join(part.strip().rstrip("年月日") for part in row).strip("/") for row in parts]
+        return Field(cells, None, fields["day"].place)
+    return fields.get("date") or fields.get("day")
+
+
+def _split(field: Field) -> tuple[list[str], list[str]]:
+    heads = [cell[:10] for cell in field.cells]
+    if all(map(_PADDED_DATE.fullmatch, set(heads))):
+        tails = [cell[10:] for cell in field.cells]
+        if all(re.fullmatch(r" \d[\d:+.]*", tail, re.ASCII) for tail in set(tails)):
+            return heads, tails
+    parts = field.parse(split_date)
+    return [part[0] for part in parts], [part[1] for part in parts]
+
+
+def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> Stamps:
+    day_texts, time_texts = _split(field)
+    day_field = field
+    if any(day_texts) or days is None:
+        if "" in day_texts:
+            raise field.error(day_texts.index(""), "has no date. Write it like 2026-07-21 14:00.")
+        if not any(time_texts) and len(time_texts) > 1:
+            raise field.error(
+                0, f"has no time of day. Name the column that has with {offer('column', 'time=B')}."
+            )
+        # A spreadsheet drops the time from midnight.
+        times = field.distinct(lambda text: parse_time(text or "0:00"), time_texts)
+    else:
+        times = field.distinct(_time_parser(role, field, set(time_texts)), time_texts)
+        day_field, day_texts = days, _days_beside(days, [times[text] for text in time_texts], dates)
+    midnights = day_field.distinct(lambda text: datetime.combine(dates.read(text), time(), JST), day_texts)
+    shifts = {text: _in_jst(parsed, field if field.unit else day_field) for text, parsed in times.items()}
+    instants = list(map(add, map(midnights.__getitem__, day_texts), map(shifts.__getitem__, time_texts)))
+    length = times[time_texts[0]].length
+    for text, parsed in times.items():
+        if parsed.length != length:
+            raise field.error(time_texts.index(text), "is not as long a period as the first row's.")
+    labels = "start" if length is not None or role == "start" else "end" if role == "end" else None
+    return Stamps(instants, field, labels, length, frozenset(at.since_midnight for at in times.values()))
+
+
+def _time_parser(role: str, field: Field, texts: set[str]) -> Callable[[str], TimeOfDay]:
+    numbers = [slot_number_in(text) for text in texts if text]
+    if role == "slot" and any(number is not None for number in numbers):
+        return parse_slot_number
+    if all(text.isdecimal() for text in texts) and any(len(text) > 2 for text in texts):
+        return lambda text: parse_time(text.zfill(4))  # 0030, or 30 once a spreadsheet has seen it
+    if not numbers or None in numbers:
+        return parse_time
+    if max(filter(None, numbers), default=0) > 24 or any("コマ" in text for text in texts):
+        return parse_slot_number
+    raise field.error(
+        0,
+        f"could be an hour or a slot number. Write 14:00, or give {offer('column', 'slot=HEADING')}.",
+    )
+
+
+def _days_beside(days: Field, times: list[TimeOfDay], dates: DateReader) -> list[str]:
+    """The dates of a column in which each may be written only on its day's first row."""
+
+    def parse(cell: str) -> str:
+        day, rest = split_date(cell)
+        if rest and not (day and re.fullmatch(r"[t ]?0?0:00(:00)?|\.0+", rest)):
+            dates.read("")
+        return day
+
+    texts = days.parse(parse)
+    for index in [index for index, text in enumerate(texts) if not text]:
+        if index == 0 or times[index].since_midnight <= times[index - 1].since_midnight:
+            raise days.error(index, "should hold this row's date.")
+        texts[index] = texts[index - 1]
+    return texts
+
+
+def _in_jst(parsed: TimeOfDay, field: Field) -> timedelta:
+    offset = parsed.utc_offset
+    if offset is None:
+        zoned_heading = field.unit is not None and field.unit.dimension == "zone"
+        offset = timedelta(hours=int(field.unit.size)) if field.unit and zoned_heading else _JST_OFFSET
+    return parsed.since_midnight + _JST_OFFSET - offset
+
+
+def _with_ends(starts: Stamps, field: Field, days: Field | None, dates: DateReader) -> Stamps:
+    if not any(cell.strip() for cell in field.cells):
+        return starts
+    if any(_split(field)[0]):
+        ends = _stamps("end", field, days, dates).instants
+    else:
+        clocks = field.parse(lambda cell: _in_jst(parse_time(split_date(cell)[1]), starts.field))
+        ends = [
+            start + (clock - (start - start.replace(hour=0, minute=0, second=0))) % timedelta(days=1)
+            for start, clock in zip(starts.instants, clocks, strict=True)
+        ]
+    differences = [end - start for start, end in zip(starts.instants, ends, strict=True)]
+    length = period_length(differences[0])
+    for difference in dict.fromkeys(differences):
+        if period_length(difference) != length:
+            raise field.error(
+                differences.index(difference), "ends a period of another length than the first row's."
+            )
+    return Stamps(starts.instants, starts.field, "start", length, starts.times)

@@ -1,0 +1,55 @@
+"""A table that has been read."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from market.slots import SLOT
+
+
+@dataclass(frozen=True)
+class Table:
+    """Values by column. An empty cell is None, never zero."""
+
+    source: str
+    columns: dict[str, list[Any]]
+    present: frozenset[str]
+    starts: list[datetime]
+    """In JST and in order. Empty in a table of records."""
+    step: timedelta
+    notes: list[str]
+    """What the reader assumed or left out. Show them to the user."""
+    locate: Callable[[int, str | None], str]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), self.starts))
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self.columns[name]
+
+    def has(self, name: str) -> bool:
+        """Whether the file has that column."""
+        return name in self.present
+
+    def place(self, index: int, name: str | None = None) -> str:
+        """The file, the row and the column of a value, to begin an error with."""
+        return self.locate(index, name)
+
+    def by_start(self, name: str) -> dict[datetime, Any]:
+        pairs = zip(self.starts, self.columns[name], strict=True)
+        return {start: value for start, value in pairs if value is not None}
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row, strict=True)) for row in zip(*self.columns.values(), strict=True))
+
+    def gaps(self) -> list[datetime]:
+        """The slots between the first and the last that have no row."""
+        if not self.starts or self.starts[-1] - self.starts[0] == (len(self.starts) - 1) * SLOT:
+            return []
+        return [
+            before + count * SLOT
+            for before, after in pairwise(self.starts)
+            for count in range(1, (after - before) // SLOT)
+        ]

@@ -1,0 +1,109 @@
+"""Units as headings and cells write them, and the folding that makes two spellings of a name equal."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+
+ELECTRIC = ("energy", "power")
+
+
+@dataclass(frozen=True)
+class Unit:
+    dimension: str
+    size: Decimal
+    """In the dimension's base unit: kWh, kW, yen, minutes."""
+
+
+_PREFIXES = {
+    "": "0.001",
+    "k": "1",
+    "m": "1000",
+    "g": "1000000",
+    "千k": "1000",
+    "万k": "10000",
+    "百万k": "1000000",
+}
+_MONEY = {
+    "円": "1",
+    "yen": "1",
+    "jpy": "1",
+    "¥": "1",
+    "銭": "0.01",
+    "千円": "1000",
+    "万円": "10000",
+    "百万円": "1000000",
+}
+_OTHERS = {
+    ("share", 1): ("%", "percent", "pct"),
+    ("duration", 1): ("分", "min", "mins", "minutes"),
+    ("duration", 60): ("時間", "h", "hr", "hours"),
+    ("frequency", 1): ("hz",),
+    ("zone", 9): ("jst", "日本時間"),
+    ("zone", 0): ("utc", "gmt"),
+}
+_UNITS = {
+    **{f"{prefix}wh": Unit("energy", Decimal(size)) for prefix, size in _PREFIXES.items()},
+    **{
+        f"{prefix}{w}": Unit("power", Decimal(size))
+        for prefix, size in _PREFIXES.items()
+        for w in ("w", "wh/h")
+    },
+    **{name: Unit("money", Decimal(size)) for name, size in _MONEY.items()},
+    **{
+        f"{name}/{prefix}{per}": Unit(dimension, Decimal(size) / Decimal(_PREFIXES[prefix]))
+        for name, size in _MONEY.items()
+        for prefix in "km"
+        for per, dimension in (("wh", "energy price"), ("w", "power price"))
+    },
+    **{
+        name: Unit(dimension, Decimal(size)) for (dimension, size), names in _OTHERS.items() for name in names
+    },
+}
+_QUALIFIER = re.compile(
+    r"(?:30分)?平均値?|average|avg|(?<=wh)/(?:30分|30min|コマ|slot)|(?<=/kw)[/・](?:年|year)"
+)
+BRACKETS = re.compile(r"[(\[【〔<]([^()\[\]【】〔〕<>]*)[)\]】〕>]")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def plain(text: str) -> str:
+    """Half-width, lower case, and trimmed."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+    return text.strip().casefold()
+
+
+def fold(text: str) -> str:
+    """A name without its case, width, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", plain(text))
+
+
+def parse_unit(text: str) -> Unit | None:
+    name = re.sub(r"[\s_]per[\s_]", "/", plain(text))
+    name = re.sub(r"^(?:単位|units?|in\s)|[\s:()\[\]【】〔〕]", "", name.strip("([【〔"))
+    return _UNITS.get(_QUALIFIER.sub("", name))
+
+
+def split_unit(heading: str) -> tuple[str, Unit | None]:
+    """'実績 (万kW)' and 'actual_kwh' as a folded name and a unit."""
+    text = plain(heading)[:200]
+    for found in BRACKETS.finditer(text):
+        if unit := parse_unit(found[1]):
+            return fold(text[: found.start()] + text[found.end() :]), unit
+    for cut in range(max(0, len(text) - 16), len(text)):
+        before, rest = text[cut - 1 : cut] if cut else " ", text[cut:]
+        # Japanese puts no space before a unit, but 区分 and 応動時間 do not end in one.
+        joined = not before.isascii() and ("w" in rest or rest == "%")
+        if (joined or (before in " _\n" and (cut or "w" in rest))) and (unit := parse_unit(rest)):
+            return fold(text[:cut]), unit
+    return fold(text), None
+
+
+def serves(given: Unit, wanted: Unit, *, timed: bool) -> bool:
+    """Whether a figure in one unit can be had in the other. Power and energy need the rows' length."""
+    return (
+        given.dimension == wanted.dimension
+        or (timed and given.dimension in ELECTRIC and wanted.dimension in ELECTRIC)
+        or (given.dimension == "money" and wanted.dimension.endswith("price"))
+    )

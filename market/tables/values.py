@@ -1,0 +1,124 @@
+"""Turns a field's text into the values of its column's kind, in its column's unit."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Any
+
+from market.tables.clocks import parse_time
+from market.tables.columns import Column
+from market.tables.dates import DateReader, split_date
+from market.tables.fields import CellError, Field, Layout
+from market.tables.numbers import NO_VALUE, clean_numbers, decimal_mark, parse_number
+from market.tables.options import TableOptions, offer
+from market.tables.stamps import read_instants
+from market.tables.units import ELECTRIC, Unit, parse_unit, plain, serves
+
+_FLAGS = {
+    "true": ("yes", "y", "1", "1.0", "on", "○", "〇", "◯", "✓", "有", "あり", "有り", "はい", "該当"),
+    "false": ("no", "n", "0", "0.0", "off", "×", "✕", "無", "なし", "無し", "いいえ", "非該当"),
+}
+_SECOND = timedelta(seconds=1)
+
+
+class ValueReader:
+    """Reads the columns of one file, which share a decimal mark and an order of day and month."""
+
+    def __init__(self, layout: Layout, columns: Sequence[Column], options: TableOptions) -> None:
+        numbers = [column.name for column in columns if column.kind == "number"]
+        dated = [column.name for column in columns if column.kind in ("date", "instant")]
+        self._mark = options.decimal or decimal_mark(layout.cells_of(numbers), layout.separator)
+        self._dates = DateReader(options.date_order, lambda: layout.cells_of(dated))
+
+    def read(self, column: Column, field: Field, step: timedelta | None) -> list[Any]:
+        """`step` is how long a row lasts, in a table whose rows do."""
+        values: list[Any]
+        match column.kind:
+            case "number":
+                values = self._numbers(column, field, step)
+            case "text":
+                values = field.parse(lambda cell: unicodedata.normalize("NFC", cell).strip() or None)
+            case "choice":
+                values = _choices(field, column.choices)
+            case "flag":
+                values = [word and word == "true" for word in _choices(field, _FLAGS)]
+            case "date":
+                values = field.parse(self._date)
+            case "instant":
+                values = read_instants(field, self._dates)
+        if column.filled:
+            for index, value in enumerate(values):
+                if value is None:
+                    raise field.error(index, f"gives no {column.name}, which every row needs.")
+        if column.minimum is not None:
+            for index, value in enumerate(values):
+                if value is not None and value < column.minimum:
+                    raise field.error(index, f"is below the least possible {column.name}, {column.minimum}.")
+        return values
+
+    def _date(self, cell: str) -> date | None:
+        if plain(cell) in NO_VALUE:
+            return None
+        day, rest = split_date(cell)
+        found = self._dates.read(day)
+        if rest and parse_time(rest).since_midnight:
+            raise CellError("has a time of day, but this column takes whole days.")
+        return found
+
+    def _numbers(self, column: Column, field: Field, step: timedelta | None) -> list[Decimal | None]:
+        wanted = parse_unit(column.unit or "")
+        try:
+            ratio = _ratio(field.unit, wanted, column, step)
+        except CellError:
+            ratio = None  # each cell may yet carry a unit of its own
+        if ratio and (clean := clean_numbers(field, self._mark)) is not None:
+            times, over = ratio
+            return clean if times == over else [number and number * times / over for number in clean]
+
+        def parse(cell: str) -> Decimal | None:
+            if (parsed := parse_number(cell, self._mark)) is None:
+                return None
+            number, unit = parsed
+            times, over = ratio if ratio and not unit else _ratio(unit or field.unit, wanted, column, step)
+            return number if times == over else number * times / over
+
+        return field.parse(parse)
+
+
+def _ratio(
+    given: Unit | None, wanted: Unit | None, column: Column, step: timedelta | None
+) -> tuple[Decimal, Decimal]:
+    """What to multiply and then divide by: in two steps, so that 60 kW for a minute is exactly 1 kWh."""
+    one = Decimal(1)
+    if wanted is None:
+        # A plain ratio, such as a coefficient, may be written as a percentage.
+        return (one, Decimal(100)) if given and given.dimension == "share" else (one, one)
+    if given is None:
+        if wanted.dimension in ELECTRIC:
+            raise CellError(f"has no unit. Put one in the heading, or give {offer('unit', 'kWh', 'kW')}.")
+        return one, one
+    if not serves(given, wanted, timed=step is not None):
+        raise CellError(f"is in a unit of {given.dimension}, but {column.name} is in {column.unit}.")
+    if step is None or given.dimension == wanted.dimension or wanted.dimension not in ELECTRIC:
+        return given.size, wanted.size
+    seconds = Decimal(str(step / _SECOND)).normalize() + 0
+    if wanted.dimension == "energy":
+        return given.size * seconds, wanted.size * 3600
+    return given.size * 3600, wanted.size * seconds
+
+
+def _choices(field: Field, choices: Mapping[str, tuple[str, ...]]) -> list[str | None]:
+    def key(text: str) -> str:
+        return plain(text).replace("_", " ").replace("-", " ").rstrip(".。")
+
+    words = {key(word): value for value, others in choices.items() for word in (value, *others)}
+
+    def parse(cell: str) -> str | None:
+        if key(cell) in words:
+            return words[key(cell)] or None
+        if plain(cell) in NO_VALUE:
+            return None
+        raise CellError(f"is not one of {', '.join(filter(None, choices))}.")
+
+    return field.parse(parse)

@@ -1,0 +1,159 @@
+"""The sheets of an xlsx workbook as grids."""
+
+import io
+import posixpath
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+
+from lxml import etree
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from groundwork.errors import InputError
+from market.tables.grid import Grid, column_index, quote
+from market.tables.options import offer
+from market.tables.units import plain
+
+MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_SHEET_CELLS = 5_000_000
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, etree.LxmlError, LookupError, ValueError)
+
+
+def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
+    """The named sheet, or else every visible one."""
+    try:
+        package = _Package(data, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        for name in _choose(book, source, wanted):
+            place = f"{source}, sheet {quote(name)}"
+            percents, errors = package.survey(name, place)
+            sheet = book.get_sheet_by_name(name)
+            rows = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+            for row, column in percents:
+                if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", rows[row][column]):
+                    rows[row][column] = f"{Decimal(rows[row][column]).scaleb(2):f}%"
+            for (row, column), error in errors.items():
+                rows[row][column] = error
+            yield Grid(place, rows, merged=_merged(rows, sheet.merged_cell_ranges or []))
+    except (*_DAMAGE, EOFError, RuntimeError, OverflowError):
+        raise InputError(
+            f"{source}: not an xlsx workbook, or a damaged one. Save it as xlsx or CSV."
+        ) from None
+
+
+def _choose(book: CalamineWorkbook, source: str, wanted: str | None) -> list[str]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None:
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    if named := [sheet.name for sheet in sheets if plain(sheet.name) == plain(wanted)]:
+        return named
+    names = ", ".join(quote(sheet.name) for sheet in sheets)
+    raise InputError(f"{source}: no sheet {quote(wanted)}. It has {names}: give {offer('sheet', 'NAME')}.")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.15g}"  # a spreadsheet shows 15 digits; the rest is binary noise
+    if isinstance(value, date) and value.year <= 1900:  # 24:00 in a cell formatted as a time of day
+        value = timedelta(days=1) + _since_midnight(value.time() if isinstance(value, datetime) else time())
+    if isinstance(value, datetime):
+        return (value + timedelta(milliseconds=5)).isoformat(" ", "milliseconds")[:-1].removesuffix(".00")
+    if isinstance(value, time):
+        value = _since_midnight(value)
+    if isinstance(value, timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return str(value)
+
+
+def _since_midnight(clock: time) -> timedelta:
+    return datetime.combine(date.min, clock) - datetime.combine(date.min, time())
+
+
+def _merged(
+    rows: list[list[str]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]
+) -> dict[tuple[int, int], str]:
+    shown: dict[tuple[int, int], str] = {}
+    for (top, left), (bottom, _) in ranges:
+        if top < len(rows) and left < len(rows[top]):
+            for row in range(top + 1, min(bottom + 1, len(rows))):
+                if (row, left) in shown:
+                    raise ValueError("merged ranges overlap")
+                shown[row, left] = rows[top][left]
+    return shown
+
+
+class _Package:
+    """What calamine does not tell: how much memory a sheet will take, and which cells are errors or percents.
+
+    It allocates a sheet's whole rectangle, gives an error cell as empty, and gives 5% as 0.05.
+    """
+
+    def __init__(self, data: bytes, source: str) -> None:
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in self._zip.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{source}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB.")
+        if self._zip.testzip():  # a member longer than it claims fails its checksum here
+            raise zipfile.BadZipFile
+        self._parts = {name.replace("\\", "/").lower(): name for name in self._zip.namelist()}
+        targets = {
+            link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/")
+            for link in self._each("xl/_rels/workbook.xml.rels", "Relationship")
+        }
+        self._sheets = {
+            sheet.get("name"): targets[next((v for k, v in sheet.items() if k.endswith("}id")), None)]
+            for sheet in self._each("xl/workbook.xml", "sheet")
+        }
+        if not self._sheets:
+            raise zipfile.BadZipFile
+        self._lengths = [sum(map(len, item.itertext())) for item in self._each("xl/sharedStrings.xml", "si")]
+        self._percent_styles = self._find_percent_styles()
+
+    def _each(self, part: str, tag: str) -> Iterator[etree._Element]:
+        if name := self._parts.get(part.lower()):
+            for _, element in etree.iterparse(
+                self._zip.open(name), tag=f"{{*}}{tag}", resolve_entities=False
+            ):
+                yield element
+                element.clear()
+
+    def _find_percent_styles(self) -> set[str]:
+        formats: set[str | None] = {"9", "10"}  # the two built in
+        for form in self._each("xl/styles.xml", "numFmt"):
+            if "%" in re.sub(r'"[^"]*"|\\.', "", form.get("formatCode", "")):
+                formats.add(form.get("numFmtId"))
+        return {
+            str(index)
+            for styles in self._each("xl/styles.xml", "cellXfs")
+            for index, style in enumerate(styles)
+            if style.get("numFmtId") in formats
+        }
+
+    def survey(self, sheet: str, place: str) -> tuple[list[tuple[int, int]], dict[tuple[int, int], str]]:
+        """The percent cells and the error cells of a sheet that is small enough to load."""
+        percents, errors = [], {}
+        row, height, width, letters = -1, 0, 0, 0
+        for line in self._each(self._sheets[sheet], "row"):
+            row, column = int(line.get("r", row + 2)) - 1, -1
+            for cell in line:
+                at = re.fullmatch(r"([A-Z]{1,3})(\d+)", cell.get("r", "").upper())
+                row, column = (int(at[2]) - 1, column_index(at[1])) if at else (row, column + 1)
+                if not len(cell):
+                    continue
+                height, width = max(height, row + 1), max(width, column + 1)
+                kind, value = cell.get("t", "n"), cell.findtext("{*}v")
+                if kind == "s" and value:
+                    letters += self._lengths[int(value)]
+                elif kind == "e" and value:
+                    errors[row, column] = value
+                elif kind == "n" and value and cell.get("s", "0") in self._percent_styles:
+                    percents.append((row, column))
+            if height * width > MAX_SHEET_CELLS or letters > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{place}: over the limit of {MAX_SHEET_CELLS:,} cells (from A1 to the last one used) "
+                    f"or {MAX_UNPACKED_BYTES >> 20} MiB of text."
+                )
+        return percents, errors
