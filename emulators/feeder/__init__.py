@@ -1,0 +1,1 @@
+"""A protected line or transformer bank, and the overload detector that watches it."""
