@@ -1,0 +1,21 @@
+"""A result as JSON, with exact numbers as decimal strings."""
+
+import json
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+
+from groundwork.instants import zoned
+from market.exact import decimal_text
+
+
+def json_text(data: object, *, ascii_only: bool = False) -> str:
+    return json.dumps(data, default=_plain, ensure_ascii=ascii_only, indent=2) + "\n"
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, Decimal | Fraction):
+        return decimal_text(value)
+    if isinstance(value, date):
+        return (zoned(value) if isinstance(value, datetime) else value).isoformat()
+    raise TypeError(f"{type(value).__name__} has no JSON form")
