@@ -64,7 +64,7 @@ def gather(table: Table, columns: Sequence[Column]) -> Table:
         if len(known) < whole:
             partial.update([slot] if known else [])
             return None
-        total = sum(known) / (whole if kind == "power" else 1)
+        total = sum(known, Decimal()) / (whole if kind == "power" else 1)
         return (round(total / _FINEST) * _FINEST).normalize() + 0
 
     kinds = {column.name: dimension(column) for column in columns}

@@ -47,14 +47,7 @@ class ValueReader:
                 values = field.parse(self._date)
             case "instant":
                 values = read_instants(field, self._dates)
-        if column.filled:
-            for index, value in enumerate(values):
-                if value is None:
-                    raise field.error(index, f"gives no {column.name}, which every row needs.")
-        if column.minimum is not None:
-            for index, value in enumerate(values):
-                if value is not None and value < column.minimum:
-                    raise field.error(index, f"is below the least possible {column.name}, {column.minimum}.")
+        _check(column, field, values)
         return values
 
     def _date(self, cell: str) -> date | None:
@@ -84,6 +77,17 @@ class ValueReader:
             return number if times == over else number * times / over
 
         return field.parse(parse)
+
+
+def _check(column: Column, field: Field, values: list[Any]) -> None:
+    if column.filled:
+        for index, value in enumerate(values):
+            if value is None:
+                raise field.error(index, f"gives no {column.name}, which every row needs.")
+    if column.minimum is not None:
+        for index, value in enumerate(values):
+            if value is not None and value < column.minimum:
+                raise field.error(index, f"is below the least possible {column.name}, {column.minimum}.")
 
 
 def _ratio(
