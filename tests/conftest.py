@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 
 from shirei.cli import main
 
+pytest_plugins = ["tests.certs.fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

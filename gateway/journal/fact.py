@@ -13,6 +13,10 @@ def to_microseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
 
 
+def from_microseconds(count: int) -> datetime:
+    return _EPOCH + count * _MICROSECOND
+
+
 class Row(NamedTuple):
     at: int
     """Microseconds since 1970, UTC."""

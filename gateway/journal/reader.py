@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 from pydantic import ValidationError
 
 from gateway.journal import store
-from gateway.journal.fact import Fact, to_microseconds
+from gateway.journal.fact import Fact, from_microseconds, to_microseconds
 
 F = TypeVar("F", bound=Fact)
 
@@ -91,6 +91,16 @@ class JournalReader:
     def last_seq(self) -> int:
         [(seq,)] = self._rows("SELECT coalesce(max(seq), 0) FROM facts", [])
         return int(seq)
+
+    def span(self) -> tuple[datetime, datetime] | None:
+        """When the first fact happened, and the last; None while there is none."""
+        # Links may write a fact a little after a later one, so look at several at the end.
+        query = (
+            "SELECT (SELECT at FROM facts ORDER BY seq LIMIT 1), "
+            "(SELECT max(at) FROM (SELECT at FROM facts ORDER BY seq DESC LIMIT 100))"
+        )
+        [(first, last)] = self._rows(query, [])
+        return None if first is None else (from_microseconds(first), from_microseconds(last))
 
     def _rows(self, query: str, values: Sequence[Any]) -> Iterator[Any]:
         try:

@@ -1,0 +1,1 @@
+"""What is computed from a journal: meter logs, contracts and statements."""

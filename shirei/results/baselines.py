@@ -1,0 +1,64 @@
+"""The baselines of a load's calls, from its history and its telemetry."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+
+from groundwork.errors import InputError
+from groundwork.instants import show
+from market.baseline import Baseline, BaselineRules, baseline
+from market.slots import SLOT, SLOTS_PER_DAY
+
+
+@dataclass(frozen=True)
+class Baselines:
+    calls: list[Baseline]
+    failures: list[str]
+
+    @property
+    def kwh(self) -> dict[datetime, Decimal]:
+        """Each call's own slots; the rest of its day follows the day's first call."""
+        slots: dict[datetime, Decimal] = {}
+        for call in reversed(self.calls):
+            slots |= call.day_kwh
+        for call in self.calls:
+            slots |= call.kwh
+        return slots
+
+
+def find_baselines(
+    load: Mapping[datetime, Decimal],
+    called: Collection[datetime],
+    followed: Collection[datetime],
+    rules: BaselineRules,
+    dr_days: Collection[date],
+) -> Baselines:
+    """One baseline for each run of `called` slots. `followed` are those in which the load was asked to move."""
+    undisturbed, found = dict(load), Baselines([], [])
+    past_calls = {*dr_days, *(slot.date() for slot in followed)}
+    for run in _runs(called):
+        try:
+            call = baseline(undisturbed, run[0], run[-1] + SLOT, rules, past_calls)
+        except InputError as error:
+            found.failures.append(f"The call at {show(run[0])} has no baseline. {error}")
+            call = None
+        # Load shed for this call must not drag down the same-day adjustment of a later one.
+        for slot in (slot for slot in run if slot in followed):
+            if call:
+                undisturbed[slot] = call.kwh[slot]
+            else:
+                undisturbed.pop(slot, None)
+        found.calls.extend([call] if call else [])
+    return found
+
+
+def _runs(slots: Collection[datetime]) -> Iterator[list[datetime]]:
+    run: list[datetime] = []
+    for slot in sorted(slots):
+        if run and (slot != run[-1] + SLOT or len(run) == SLOTS_PER_DAY):
+            yield run
+            run = []
+        run.append(slot)
+    if run:
+        yield run

@@ -1,0 +1,64 @@
+"""What a resource's orders asked of it, moment by moment and slot by slot."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+
+from gateway.journal import JournalReader
+from gateway.orders import ORDER_FACTS, Order, OrderBook
+from market.slots import SLOT, slots_between
+
+
+@dataclass(frozen=True, slots=True)
+class Asked:
+    """A stretch of time in which one order asked for one value."""
+
+    start: datetime
+    end: datetime
+    kw: Decimal
+    order: Order
+
+    @property
+    def seconds(self) -> int:
+        return round((self.end - self.start).total_seconds())
+
+
+def orders_of(reader: JournalReader, resource: str | None = None) -> list[Order]:
+    book = OrderBook()
+    for fact in reader.facts(*ORDER_FACTS, resource=resource):
+        book.apply(fact)
+    return list(book)
+
+
+def asked(orders: Iterable[Order]) -> list[Asked]:
+    """The orders as one timeline, on which a later order covers an earlier one.
+
+    A rejected order stays on it, since the source counts any call that was not met. One that broke its
+    product's terms does not: the resource was free to reject it.
+    """
+    timeline: list[Asked] = []
+    # An order that the resource rejected cannot displace one that it is following.
+    for order in sorted(orders, key=lambda order: order.answer != "rejected"):
+        if order.answer == "rejected" and order.overridden:
+            continue
+        for start, end, kw in order.stretches():
+            start = max(start, order.issued_at.replace(microsecond=0))
+            end = min(end, (order.cancelled_at or end).replace(microsecond=0))
+            if start < end:
+                before = [replace(old, end=min(old.end, start)) for old in timeline if old.start < start]
+                after = [replace(old, start=max(old.start, end)) for old in timeline if old.end > end]
+                timeline = [*before, Asked(start, end, kw, order), *after]
+    return timeline
+
+
+def by_slot(timeline: Iterable[Asked]) -> dict[datetime, list[Asked]]:
+    """The timeline cut at slot boundaries."""
+    slots = defaultdict(list)
+    for stretch in timeline:
+        for slot in slots_between(stretch.start, stretch.end):
+            slots[slot].append(
+                replace(stretch, start=max(stretch.start, slot), end=min(stretch.end, slot + SLOT))
+            )
+    return dict(slots)
