@@ -60,6 +60,12 @@ class Enrolment:
         self._forget()
         self.refresh()
 
+    def _forget(self) -> None:
+        self._by_name: dict[str, Enrolled] = {}
+        self._by_digest: dict[str, Enrolled] = {}
+        self._stamp: tuple[int, int, int] | None = None
+        self._taken, self._lines, self._cut_short = b"", 0, False
+
     @classmethod
     def create(cls, path: Path) -> Self:
         write_whole(path, json.dumps({"format": FORMAT_VERSION}) + "\n")
@@ -147,12 +153,6 @@ class Enrolment:
         self._lines += whole.count(b"\n", len(self._taken))
         self._taken, self._stamp, self._cut_short = whole, stamp, len(whole) < len(data)
 
-    def _forget(self) -> None:
-        self._by_name: dict[str, Enrolled] = {}
-        self._by_digest: dict[str, Enrolled] = {}
-        self._stamp: tuple[int, int, int] | None = None
-        self._taken, self._lines, self._cut_short = b"", 0, False
-
     def _take(self, number: int, line: bytes) -> None:
         try:
             if number == 1:
@@ -170,7 +170,8 @@ class Enrolment:
             )
 
     def _apply(self, line: Enrolled) -> None:
-        if earlier := self._by_name.get(folded(line.name)):
+        earlier = self._by_name.get(folded(line.name))
+        if earlier and earlier.status == "enrolled":
             self._by_digest[earlier.sha256] = earlier.model_copy(update={"status": "withdrawn"})
         self._by_name[folded(line.name)] = self._by_digest[line.sha256] = line
         for context in self._trusting:

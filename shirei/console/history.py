@@ -1,0 +1,93 @@
+"""Questions to the journal whose cost stays bounded however long it grows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gateway.facts import Breach, Message
+from gateway.journal import Entry, JournalReader
+
+# How many entries one question may pass over. With a resource named, the index skips everybody else's.
+_WINDOW = 50_000
+_WINDOW_FOR_ONE_RESOURCE = 2_000_000
+_MOST_FINDINGS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    resource: str | None = None
+    kinds: Sequence[str] = ()
+    without_kinds: Sequence[str] = ()
+    link: str | None = None
+    text: str = ""
+    routine: bool = True
+
+
+class History(JournalReader):
+    def search(
+        self, wanted: Filter, *, after: int, before: int, limit: int, newest_first: bool
+    ) -> tuple[list[Entry], int | None]:
+        """Entries between two sequence numbers, without their bodies, and the number to go on from.
+
+        That number is None once the whole range has been searched.
+        """
+        window = _WINDOW if wanted.resource is None else _WINDOW_FOR_ONE_RESOURCE
+        low = max(after, before - window - 1) if newest_first else after
+        high = before if newest_first else min(before, after + window + 1)
+        tests = [("seq > ? AND seq < ?", [low, high]), *self._tests(wanted)]
+        query = (
+            f"SELECT seq, kind, resource, data, NULL FROM facts WHERE {' AND '.join(t for t, _ in tests)} "
+            f"ORDER BY seq {'DESC' if newest_first else 'ASC'} LIMIT ?"
+        )
+        values = [value for _, some in tests for value in some]
+        found = list(map(Entry._make, self._rows(query, [*values, limit])))
+        if len(found) == limit:
+            return found, found[-1].seq
+        if (low, high) == (after, before):
+            return found, None
+        return found, low + 1 if newest_first else high - 1
+
+    def entry(self, seq: int) -> Entry | None:
+        return next(self.entries(after=seq - 1, before=seq + 1), None)
+
+    def findings_on(self, message: Entry) -> list[Entry]:
+        """A link records a message's breaches straight after it."""
+        found = []
+        for entry in self.entries(after=message.seq, limit=_MOST_FINDINGS):
+            if (entry.kind, entry.resource) != (Breach.kind, message.resource):
+                break
+            found.append(entry)
+        return found
+
+    def message_before(self, breach: Entry) -> Entry | None:
+        """The message that a breach follows, if it was found in one."""
+        for entry in self.entries(before=breach.seq, newest_first=True, limit=_MOST_FINDINGS):
+            if (entry.kind, entry.resource) != (Breach.kind, breach.resource):
+                return entry if (entry.kind, entry.resource) == (Message.kind, breach.resource) else None
+        return None
+
+    def _tests(self, wanted: Filter) -> Iterator[tuple[str, list[Any]]]:
+        if wanted.resource is not None:
+            # The index begins with the kind, so it serves only a question that lists the kinds.
+            kinds = list(wanted.kinds or self._kinds())
+            yield f"kind IN ({_places(kinds)}) AND resource = ?", [*kinds, wanted.resource]
+        elif wanted.kinds:
+            yield f"+kind IN ({_places(wanted.kinds)})", list(wanted.kinds)
+        if wanted.without_kinds:
+            yield f"+kind NOT IN ({_places(wanted.without_kinds)})", list(wanted.without_kinds)
+        if not wanted.routine:
+            yield "json_extract(data, '$.routine') IS NOT 1", []
+        if wanted.link:
+            yield "json_extract(data, '$.link') = ?", [wanted.link]
+        if wanted.text:
+            searched = "kind || data || coalesce(CAST(body AS TEXT), '')"
+            yield f"instr(lower({searched}), lower(?))", [wanted.text]
+
+    def _kinds(self) -> Iterator[str]:
+        kind = ""
+        while kind := next(self._rows("SELECT min(kind) FROM facts WHERE kind > ?", [kind]))[0]:
+            yield kind
+
+
+def _places(values: Sequence[str]) -> str:
+    return ", ".join("?" * len(values))

@@ -1,0 +1,162 @@
+"""Routes that read the journal: by the page, by the entry, and as a stream."""
+
+import asyncio
+import contextlib
+import functools
+import json
+from typing import Any, Self
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.facts import Breach, Link, Message, Reading
+from gateway.journal import Entry
+from shirei.console.history import Filter, History
+from shirei.console.routing import Asked, Call, Refusal, Routes, Told
+from shirei.pages.wire import wire_text
+
+routes = Routes()
+
+_LARGEST_SEQ = 10**18
+_STREAM_BATCH = 500
+_KEEP_ALIVE_SECONDS = 15
+
+
+class Logged(Told):
+    seq: int
+    kind: str
+    resource: str
+    fact: dict[str, Any]
+    """As the journal stores it: instants have offsets, and exact numbers are strings."""
+
+    @classmethod
+    def of(cls, entry: Entry) -> Self:
+        return cls(seq=entry.seq, kind=entry.kind, resource=entry.resource, fact=json.loads(entry.data))
+
+
+class LogPage(Told):
+    entries: list[Logged]
+    next: int | None
+    """Give it as `before` to search further back; null when there is no more. A page can be short or empty
+    and still have one, since a request searches only so far."""
+    last_seq: int
+
+
+class Detail(Told):
+    entry: Logged
+    body: str | None
+    """The XML or registers of the message, or of the message that showed the breach."""
+    findings: list[Logged]
+
+
+class _Filtered(Asked):
+    resource: str | None = None
+    kind: str = Field(default="", max_length=500)
+    """Kinds, separated by commas, such as `order_issued,order_answered`."""
+    link: Link | None = None
+    search: str = Field(default="", max_length=500)
+    """Text in the fact or its body."""
+    routine: bool = True
+    """False leaves out idle traffic, and readings unless `kind` names them."""
+
+    def filter(self) -> Filter:
+        kinds = [kind for kind in self.kind.split(",") if kind]
+        return Filter(
+            resource=self.resource,
+            kinds=kinds,
+            without_kinds=() if self.routine or kinds else [Reading.kind],
+            link=self.link,
+            text=self.search,
+            routine=self.routine,
+        )
+
+
+class Paged(_Filtered):
+    before: int = Field(default=_LARGEST_SEQ, ge=1, le=_LARGEST_SEQ)
+    after: int = Field(default=0, ge=0, le=_LARGEST_SEQ)
+    limit: int = Field(default=100, ge=1, le=1000)
+
+
+class Followed(_Filtered):
+    after: int | None = Field(default=None, ge=0, le=_LARGEST_SEQ)
+    """Begin after this entry rather than now. A Last-Event-ID header overrides it."""
+
+
+class Layout(Asked):
+    indent: bool = False
+    """Lay out XML that came on one line."""
+
+
+@routes.add("GET", "/api/journal")
+async def list_entries(call: Call, query: Paged) -> LogPage:
+    """Search the journal, newest first."""
+    last = call.service.last_seq
+    before = min(query.before, last + 1)
+    found, further = await call.service.read(
+        lambda history: history.search(
+            query.filter(), after=query.after, before=before, limit=query.limit, newest_first=True
+        )
+    )
+    return LogPage(entries=list(map(Logged.of, found)), next=further, last_seq=last)
+
+
+@routes.add("GET", "/api/journal/{seq}")
+async def get_entry(call: Call, seq: str, query: Layout) -> Detail:
+    """Show an entry, with its XML or registers and any rule findings."""
+
+    def read(history: History) -> Detail:
+        if (number := _seq(seq)) is None or (entry := history.entry(number)) is None:
+            raise Refusal(404, "unknown_entry", f"The journal has no entry {seq!r}.")
+        message = history.message_before(entry) if entry.kind == Breach.kind else entry
+        if message is None or message.kind != Message.kind:
+            return Detail(entry=Logged.of(entry), body=None, findings=[])
+        return Detail(
+            entry=Logged.of(entry),
+            body=wire_text(message.body or b"", indent=query.indent),
+            findings=list(map(Logged.of, history.findings_on(message))),
+        )
+
+    return await call.service.read(read)
+
+
+@routes.add("GET", "/api/events", media="text/event-stream")
+async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
+    """Follow the journal as server-sent events: `id` is the sequence number, and `data` the entry."""
+    service = call.service
+    after = service.last_seq if query.after is None else query.after
+    if (resumed := call.request.headers.get("Last-Event-ID")) is not None:
+        if (seq := _seq(resumed)) is None:
+            raise Refusal(400, "bad_request", "Last-Event-ID is the sequence number of a journal entry.")
+        after = seq
+    if after > service.last_seq:
+        raise Refusal(400, "bad_request", f"This journal ends at entry {service.last_seq}, before {after}.")
+    response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
+    await response.prepare(call.request)
+    # Read from the journal, so that a slow reader costs no memory, delays no link and misses nothing.
+    with contextlib.suppress(ConnectionError):
+        await response.write(b": open\n\n")
+        while not (service.closing and after == service.last_seq):
+            if after == service.last_seq:
+                service.changed.clear()
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(service.changed.wait(), _KEEP_ALIVE_SECONDS)
+                    continue
+                await response.write(b": idle\n\n")
+                continue
+            events, after = await service.read(
+                functools.partial(_events, wanted=query.filter(), after=after, last=service.last_seq)
+            )
+            await response.write(events)
+    return response
+
+
+def _events(history: History, wanted: Filter, after: int, last: int) -> tuple[bytes, int]:
+    found, further = history.search(
+        wanted, after=after, before=last + 1, limit=_STREAM_BATCH, newest_first=False
+    )
+    events = (f"id: {entry.seq}\ndata: {Logged.of(entry).model_dump_json()}\n\n" for entry in found)
+    return "".join(events).encode(), further or last
+
+
+def _seq(text: str) -> int | None:
+    return int(text) if text.isdecimal() and len(text) < len(str(_LARGEST_SEQ)) else None

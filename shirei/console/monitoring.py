@@ -1,0 +1,90 @@
+"""Routes for monitors: the health check, the state of the lab, and Prometheus metrics."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any, get_args
+
+from aiohttp import web
+
+from gateway.facts import Link
+from gateway.orders import Status
+from shirei.console.routing import Call, Jst, Refusal, Routes, Told
+from shirei.lab.resources import Health
+
+routes = Routes()
+
+_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Healthy(Told):
+    status: str = "ok"
+
+
+class State(Told):
+    now: Jst
+    last_seq: int
+    journal_failure: str | None
+    """Why the journal cannot be written at present."""
+    read_only: bool
+    """True during `shirei test`."""
+
+
+@routes.add("GET", "/healthz", public=True)
+async def check_health(call: Call) -> Healthy:
+    """Answers 200 while the gateway can record, and 503 while it cannot."""
+    if call.service.lab.journal.failure:
+        # The cause names a path, which is not for a caller with no token.
+        raise Refusal(503, "journal_unavailable", "The journal cannot be written.")
+    return Healthy()
+
+
+@routes.add("GET", "/api/status")
+async def get_status(call: Call) -> State:
+    """Show the gateway's clock and the state of its journal."""
+    service = call.service
+    return State(
+        now=service.lab.clock.now(),
+        last_seq=service.last_seq,
+        journal_failure=service.lab.journal.failure,
+        read_only=service.test is not None,
+    )
+
+
+@routes.add("GET", "/metrics", media="text/plain")
+async def get_metrics(call: Call) -> web.Response:
+    """Prometheus metrics. Counters start from zero with the gateway."""
+    service, lab = call.service, call.service.lab
+    now, links = lab.clock.now(), get_args(Link)
+    lines = [
+        *_family(
+            "resources",
+            "Resources on each link, by health.",
+            Counter((each.link, each.health) for each in lab.statuses()),
+            link=links,
+            health=get_args(Health),
+        ),
+        *_family(
+            "dispatches",
+            "Orders, by status and by the answer to their latest revision.",
+            Counter((order.status(now), order.answer or "none") for order in lab.book),
+            status=get_args(Status),
+            answer=("accepted", "rejected", "none"),
+        ),
+        *_family(
+            "messages_total", "Messages recorded.", service.messages, link=links, direction=("in", "out")
+        ),
+        *_family("breaches_total", "Rules broken.", service.breaches, link=links, level=("must", "should")),
+        *_family("journal_entries", "Entries in the journal.", {(): service.last_seq}),
+        *_family("journal_writable", "1 while the journal can be written.", {(): not lab.journal.failure}),
+    ]
+    return web.Response(body="\n".join([*lines, ""]).encode(), headers={"Content-Type": _PROMETHEUS})
+
+
+def _family(name: str, meaning: str, values: Mapping[Any, int], **labels: tuple[str, ...]) -> Iterator[str]:
+    """Every combination of labels appears, at zero if need be, so that an alert on one never lacks data."""
+    yield f"# HELP shirei_{name} {meaning}"
+    yield f"# TYPE shirei_{name} {'counter' if name.endswith('_total') else 'gauge'}"
+    for chosen in product(*labels.values()):
+        pairs = ",".join(f'{label}="{value}"' for label, value in zip(labels, chosen, strict=True))
+        yield f"shirei_{name}{'{' + pairs + '}' if pairs else ''} {values[chosen]:d}"

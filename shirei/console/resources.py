@@ -1,0 +1,103 @@
+"""Routes that show resources and act on them."""
+
+from collections import Counter
+from typing import Literal
+
+from pydantic import Field
+
+from certs.names import folded
+from gateway.facts import Link
+from shirei.console.routing import Asked, Call, Jst, Kw, Routes, Signed, Told
+from shirei.lab.lab import UnknownResource
+from shirei.lab.resources import Health, ResourceStatus
+
+routes = Routes()
+
+
+class OnLink(Told):
+    """One resource on one link."""
+
+    name: str
+    link: Link
+    health: Health
+    last_seen: Jst | None
+    detail: str
+
+
+class Resources(Told):
+    resources: list[OnLink]
+    total: int
+    """How many match, before `offset` and `limit`."""
+    health: dict[Health, int]
+    """How many of all there are in each state, whatever the filter."""
+
+
+class Action(Told):
+    name: str
+    label_en: str
+    label_ja: str
+    kw: Literal["none", "optional", "required"]
+
+
+class Resource(Told):
+    name: str
+    links: list[OnLink]
+    takes_orders: bool
+    actions: list[Action]
+
+
+class Search(Asked):
+    search: str = ""
+    """Part of the name, in any case or width."""
+    link: Link | None = None
+    health: Health | None = None
+    offset: int = Field(default=0, ge=0)
+    limit: int | None = Field(default=None, ge=1)
+
+
+class Act(Signed):
+    kw: Kw | None = None
+
+
+class Outcome(Told):
+    outcome: str
+
+
+@routes.add("GET", "/api/resources")
+async def list_resources(call: Call, query: Search) -> Resources:
+    """List the resources by name. One that is on two links appears twice."""
+    statuses, part = call.service.lab.statuses(), folded(query.search)
+    matching = [
+        each
+        for each in statuses
+        if query.link in (None, each.link)
+        and query.health in (None, each.health)
+        and (not part or part in folded(each.name))
+    ]
+    matching.sort(key=lambda each: (each.name, each.link))
+    return Resources(
+        resources=[_on_link(each) for each in matching[query.offset :][: query.limit]],
+        total=len(matching),
+        health=Counter(each.health for each in statuses),
+    )
+
+
+@routes.add("GET", "/api/resources/{name}")
+async def get_resource(call: Call, name: str) -> Resource:
+    """Show a resource's links, and the actions that it offers."""
+    lab = call.service.lab
+    links = [_on_link(each) for each in lab.statuses() if each.name == name]
+    actions = [Action.model_validate(each, from_attributes=True) for each in lab.actions(name)]
+    if not links and not actions:
+        raise UnknownResource(f"There is no resource named {name!r}.")
+    return Resource(name=name, links=links, takes_orders=lab.takes_orders(name), actions=actions)
+
+
+@routes.add("POST", "/api/resources/{name}/actions/{action}")
+async def act(call: Call, name: str, action: str, body: Act) -> Outcome:
+    """Send a setpoint, release a trip, inject an emulated fault, or whatever else the resource offers."""
+    return Outcome(outcome=await call.service.lab.act(name, action, body.kw, by=call.who(body)))
+
+
+def _on_link(status: ResourceStatus) -> OnLink:
+    return OnLink.model_validate(status, from_attributes=True)

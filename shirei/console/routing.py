@@ -1,0 +1,174 @@
+"""Routes as typed functions. Their annotations both check a request and describe it in /openapi.json."""
+
+import json
+import logging
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar, get_type_hints
+
+from aiohttp import web
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, ValidationError
+
+from gateway.journal import JournalError
+from gateway.orders import OrderRefused, UnknownOrder
+from groundwork.errors import InputError, ShireiError
+from groundwork.instants import zoned
+from shirei.console.service import Service
+from shirei.lab.desk import KeyReused, TermsBroken
+from shirei.lab.lab import UnknownResource
+
+log = logging.getLogger(__name__)
+
+Jst = Annotated[datetime, AfterValidator(zoned)]
+Kw = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
+"""An order has at most twelve digits, which a JSON number carries exactly."""
+
+_LONGEST_KEY = 200
+
+
+class Asked(BaseModel):
+    """A request's body or query. An unknown field is an error, since it is most likely mistyped."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Signed(Asked):
+    by: str = Field(default="", max_length=100, pattern=r"^[^\p{Cc}]*$")
+    """Who asks, in the caller's own words. The journal keeps it, with the caller's address."""
+
+
+class Told(BaseModel):
+    """A response's body."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, json_schema_serialization_defaults_required=True)
+
+
+class Problem(Told):
+    error: str
+    """A stable name for the kind of error."""
+    message: str
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, error: str, message: str) -> None:
+        self.status, self.problem = status, Problem(error=error, message=message)
+
+
+@dataclass(frozen=True)
+class Call:
+    service: Service
+    request: web.Request
+
+    def who(self, body: Signed) -> str:
+        return f"{body.by.strip() or 'api'} ({self.request.remote})"
+
+    @property
+    def key(self) -> str | None:
+        key = self.request.headers.get("Idempotency-Key")
+        if key is not None and not (0 < len(key) <= _LONGEST_KEY and key.isprintable()):
+            raise Refusal(
+                400, "bad_request", f"Idempotency-Key has 1 to {_LONGEST_KEY} printable characters."
+            )
+        return key
+
+
+Handler = Callable[..., Awaitable[BaseModel | web.StreamResponse]]
+H = TypeVar("H", bound=Handler)
+
+
+class Route:
+    """The handler takes a `Call`, the path's parts by name, and a model named `query` or `body`."""
+
+    def __init__(
+        self, method: str, path: str, handler: Handler, *, status: int, media: str, public: bool, keyed: bool
+    ) -> None:
+        self.method, self.path, self.handler = method, path, handler
+        self.status, self.media, self.public, self.keyed = status, media, public, keyed
+        hints = get_type_hints(handler)
+        self.query: type[Asked] | None = hints.get("query")
+        self.body: type[Asked] | None = hints.get("body")
+        self.answer: type[Told] | None = hints["return"] if issubclass(hints["return"], Told) else None
+
+    async def handle(self, service: Service, request: web.Request) -> web.StreamResponse:
+        arguments: dict[str, Any] = dict(request.match_info)
+        if self.method != "GET" and service.test is not None:
+            raise Refusal(403, "read_only", "A test is running, and it alone steers the device.")
+        if self.query:
+            arguments["query"] = _checked(self.query, dict(request.query))
+        if self.body:
+            arguments["body"] = _checked(self.body, await _json_of(request))
+        answer = await self.handler(Call(service, request), **arguments)
+        return answer if isinstance(answer, web.StreamResponse) else respond(answer, self.status)
+
+
+class Routes(list[Route]):
+    def add(
+        self,
+        method: str,
+        path: str,
+        *,
+        status: int = 200,
+        media: str = "application/json",
+        public: bool = False,
+        keyed: bool = False,
+    ) -> Callable[[H], H]:
+        """A `public` route needs no token. A `keyed` one heeds Idempotency-Key."""
+
+        def register(handler: H) -> H:
+            self.append(Route(method, path, handler, status=status, media=media, public=public, keyed=keyed))
+            return handler
+
+        return register
+
+
+def respond(body: BaseModel, status: int) -> web.Response:
+    return web.json_response(text=body.model_dump_json(), status=status)
+
+
+# The first that fits is used, so each comes before the classes that it derives from.
+_ERRORS: tuple[tuple[type[ShireiError], int, str], ...] = (
+    (UnknownOrder, 404, "unknown_order"),
+    (UnknownResource, 404, "unknown_resource"),
+    (KeyReused, 409, "key_reused"),
+    (TermsBroken, 422, "terms_broken"),
+    (OrderRefused, 422, "order_refused"),
+    (InputError, 422, "refused"),
+    (JournalError, 503, "journal_unavailable"),
+    (ShireiError, 502, "failed"),
+)
+
+
+def refusal_for(error: Exception, request: web.Request) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, web.HTTPException):
+        name = {404: "not_found", 405: "wrong_method", 413: "too_large"}.get(error.status, "bad_request")
+        return Refusal(error.status, name, f"{error.reason}. /openapi.json describes the routes.")
+    for kind, status, name in _ERRORS:
+        if isinstance(error, kind):
+            return Refusal(status, name, str(error))
+    log.error("The API failed on %s %r.", request.method, request.path, exc_info=error)
+    return Refusal(500, "internal", "Shirei failed on this request. Its terminal shows why.")
+
+
+async def _json_of(request: web.Request) -> Any:
+    try:
+        value = json.loads(await request.read() or b"{}", parse_float=Decimal)
+        # JSON can spell half a character, which no journal or answer could then hold.
+        json.dumps(value, default=str, ensure_ascii=False).encode()
+    except (ValueError, ArithmeticError, RecursionError, web.RequestPayloadError) as error:
+        raise Refusal(400, "bad_request", f"The body is not JSON in UTF-8: {error}") from None
+    return value
+
+
+def _checked(model: type[Asked], given: Any) -> Asked:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        problems = [
+            f"{'.'.join(map(str, each['loc'])) or 'The body'}: {each['msg'].removeprefix('Value error, ')}"
+            for each in error.errors()[:10]
+        ]
+        raise Refusal(400, "bad_request", "; ".join(problems).rstrip(".") + ".") from None

@@ -1,0 +1,71 @@
+import json
+import re
+from datetime import datetime
+from decimal import Decimal
+from itertools import pairwise
+
+import lxml.html
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from groundwork.instants import JST
+from shirei.pages.chart import Chart, Series, histogram
+from shirei.pages.render import render
+from shirei.pages.wire import wire_text
+
+HOSTILE = "</script><!--<script><img src=x onerror=alert(1)>\"'"
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    """Renders a content block as another package's template would."""
+
+    def rendered(content, **values):
+        folder = tmp_path / tmp_path.name / "templates"
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder.parent / "__init__.py").touch()
+        head = '{% extends "base.html" %}{% import "kit.html" as kit %}{% block content %}'
+        (folder / "page.html").write_text(head + content + "{% endblock %}", "utf-8")
+        monkeypatch.syspath_prepend(tmp_path)
+        return render(tmp_path.name, "page.html", **values)
+
+    return rendered
+
+
+def test_users_text_stays_text_in_every_part(page):
+    chart = Chart(
+        HOSTILE, [Series((HOSTILE, "名"), [(datetime(1970, 1, 1, 9, 1, tzinfo=JST), Decimal("1.5"))])]
+    )
+    parts = '{{ t(x, "名") }}{{ t(x) }}{{ kit.tile(x, x) }}{{ kit.viewer(x, x) }}{{ kit.chart(chart) }}'
+    tree = lxml.html.fromstring(page(parts, x=HOSTILE, chart=chart))
+    assert not tree.xpath("//img | //*[@src] | //link[not(starts-with(@href, 'data:'))]")
+    [series] = json.loads(tree.xpath("//figure/script")[0].text)["series"]
+    assert (series["label"], series["points"]) == ([HOSTILE, "名"], [[60, 1.5]])
+    assert tree.xpath("//summary")[0].text == HOSTILE
+
+
+def test_a_page_without_a_chart_leaves_out_the_library_and_keeps_every_digit(page):
+    html = page("{{ yen|grouped }}", yen=Decimal("12345678901234567.890"), lang="ja")
+    assert "12,345,678,901,234,567.890" in html
+    assert '<html lang="ja">' in html
+    assert "leeoniya" not in html
+
+
+def test_xml_on_one_line_is_indented_and_its_values_are_kept():
+    assert wire_text(b"<a><b> 1 </b><c/></a>", indent=True) == "<a>\n  <b> 1 </b>\n  <c/>\n</a>"
+    assert wire_text(b"\x1b[0m\xff") == "␛[0m\\xff"
+
+
+@given(st.text("<>/ a?!"))
+def test_indenting_broken_xml_changes_only_white_space(text):
+    assert re.sub(r"\s", "", wire_text(f"<{text}", indent=True)) == f"<{text}".replace(" ", "")
+
+
+@given(st.lists(st.floats(-1e6, 1e6, width=32), min_size=1))
+def test_a_histogram_counts_each_value_in_its_bin(values):
+    points = histogram("n", values).points
+    assert sum(count for _, count in points[:-1]) == len(values)
+    assert len(points) <= 33
+    for (start, count), (end, _) in pairwise(points):
+        assert count == sum(start <= Decimal(str(value)) < end for value in values)
