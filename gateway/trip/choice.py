@@ -1,14 +1,14 @@
 """Which plants to trip or curtail: the least that clears the overload, in the guideline's order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
-from gateway.trip.scheme import Candidate, Rules
+from gateway.trip.scheme import USUAL_PLANTS, Candidate, Rules
 
-# Ten plants that can each be tripped, curtailed or left make 3**10 combinations, so they are never cut short.
-_MOST_COMBINATIONS = 3**10
+# Up to the guideline's ten plants the search is never cut short. Beyond, it must not hold the relay up.
+_MOST_COMBINATIONS = 5000
 
 
 class Take(NamedTuple):
@@ -50,10 +50,15 @@ class Choice:
 class ArmedTable:
     """The plants that can be taken, at their present outputs, with the rows worked out so far."""
 
-    def __init__(self, rules: Rules, outputs: Iterable[tuple[Candidate, int]], room_kw: int) -> None:
-        """`room_kw` is what this fault may still shed under the area's limit."""
-        self.rules = rules
-        self.room_kw = room_kw
+    def __init__(
+        self,
+        rules: Rules,
+        outputs: Iterable[tuple[Candidate, int]],
+        room_kw: int,
+        curtailed: Collection[str] = (),
+    ) -> None:
+        """`room_kw` is what this fault may still shed. Taking more from a `curtailed` plant adds no plant."""
+        self.rules, self.room_kw, self.curtailed = rules, room_kw, curtailed
         self.outputs = [(plant, kw) for plant, kw in outputs if kw > 0 and rules.ineligible(plant) is None]
         # Largest first, so that the first combination tried is the greedy one and bounds the rest.
         self.outputs.sort(key=lambda entry: (-entry[1] * entry[0].sensitivity, entry[0].name))
@@ -66,7 +71,10 @@ class ArmedTable:
 
     def without(self, name: str) -> "ArmedTable":
         return ArmedTable(
-            self.rules, (entry for entry in self.outputs if entry[0].name != name), self.room_kw
+            self.rules,
+            (entry for entry in self.outputs if entry[0].name != name),
+            self.room_kw,
+            self.curtailed,
         )
 
     def rank(self, score: Score) -> tuple[int, ...]:
@@ -95,7 +103,7 @@ class _Search:
         self._need_w = need_kw * 1000
         self._ways = [_ways(*entry, bearable is None or need_kw <= bearable) for entry in table.outputs]
         self._relief_before = [0, *accumulate(ways[-1].relief_w for ways in self._ways)]
-        self._tries_left = _MOST_COMBINATIONS
+        self._tries_left = _MOST_COMBINATIONS if len(self._ways) > USUAL_PLANTS else 3**USUAL_PLANTS
         self._takes: Sequence[Take] = ()
         self._best = self._score(())
 
@@ -121,9 +129,9 @@ class _Search:
         """Whether adding plants from `index` on can no longer equal the best so far."""
         best, rules, last = self._best, self._table.rules, len(self._ways)
         if best.short_w == 0 and rules.prefer == "fewest_plants":
-            if count >= best.plants:
+            if (more := best.plants + len(self._table.curtailed) - count) <= 0:
                 return True
-            last = min(last, index + best.plants - count)
+            last = min(last, index + more)
         elif best.short_w == 0 and (tripped_kw - self._need_kw) // rules.fit_kw > best.excess_steps:
             return True
         return self._need_w - relief_w - self._relief_before[last] + self._relief_before[index] > best.short_w
@@ -151,7 +159,7 @@ class _Search:
         shed_kw = sum(take.shed_kw for take in takes)
         return Score(
             short_w=max(0, self._need_w - sum(take.relief_w for take in takes)),
-            plants=len(takes),
+            plants=sum(take.plant.name not in self._table.curtailed for take in takes),
             excess_steps=(shed_kw - self._need_kw) // self._table.rules.fit_kw,
             restart_minutes=max((t.plant.restart_minutes for t in takes if t.action == "trip"), default=0),
             lost_opportunity_yen=sum(take.plant.lost_opportunity_yen for take in takes),

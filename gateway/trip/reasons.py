@@ -8,7 +8,7 @@ def why_taken(table: ArmedTable, choice: Choice, take: Take) -> str:
     ours, other = choice.score, table.without(take.plant.name).row(choice.need_kw).score
     more_shed = f"{other.shed_kw:,} kW would be shed, not {ours.shed_kw:,} kW"
     effect = [
-        (other.plants - ours.plants, f"{other.plants} plants would be taken, not {ours.plants}"),
+        (other.plants - ours.plants, f"the plants taken would number {other.plants}, not {ours.plants}"),
         (other.excess_steps - ours.excess_steps, more_shed),
     ]
     priorities = [

@@ -23,7 +23,7 @@ AREA_LIMITS_KW = {
 """OCCTO, N-1電制の考え方について, table 1-3: the smaller of its two guide values for one fault."""
 
 _JAPANESE = ("北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄")
-_USUAL_PLANTS = 10
+USUAL_PLANTS = 10
 _HIGH_VOLTAGE_KV = 7
 MOST_KW = 100_000_000
 """Beyond any grid's needs, and well inside two registers."""
@@ -101,7 +101,7 @@ class Rules(Settings):
         """Where the scheme departs from the guideline."""
         found = []
         count = sum(self.ineligible(plant) is None for plant in plants)
-        if count > _USUAL_PLANTS:
+        if count > USUAL_PLANTS:
             found.append(f"{count} plants are armed; the guideline keeps to about ten for one facility.")
         if count == 0:
             found.append("No plant is eligible, so no overload can be cleared.")

@@ -46,7 +46,7 @@ def test_fewest_plants_come_before_the_closest_fit_unless_told_otherwise():
     table = armed(*plants)
     choice = table.row(10_000)
     assert list(taken(choice)) == ["big"]
-    assert why_taken(table, choice, choice.takes[0]) == "Without it, 2 plants would be taken, not 1."
+    assert why_taken(table, choice, choice.takes[0]) == "Without it, the plants taken would number 2, not 1."
     assert list(taken(armed(*plants, prefer="least_output").row(10_000))) == ["x", "y"]
 
 

@@ -1,0 +1,68 @@
+"""One command on its way to a plant, and what counts as its confirmation."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from gateway.trip.choice import Take
+from gateway.trip.messages import NO_LIMIT, Action, Command, Latch, Status
+
+_CURTAIL_SLACK = 0.01
+"""Of rated output: a real plant hunts around its limit."""
+
+
+@dataclass(slots=True, eq=False)
+class Overload:
+    """One accepted signal, and all that is done about it."""
+
+    detected_at: datetime
+    detected_us: int
+    received_at: datetime
+    need_w: int
+    test: bool
+    attempts: list["Attempt"] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Attempt:
+    plant: str
+    command: Command
+    deadline: datetime
+    overload: Overload | None = None
+    take: Take | None = None
+    """Both are None for a release or a work limit."""
+    shed_in_all_kw: int = 0
+    """What the plant will have shed, with any earlier curtailment."""
+    state: Literal["sent", "accepted", "confirmed", "failed"] = "sent"
+    cause: str = "it did not answer"
+    """What is still missing."""
+    confirmed_at: datetime | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self.state in ("sent", "accepted")
+
+    @property
+    def sheds(self) -> bool:
+        return self.command.action in (Action.TRIP, Action.CURTAIL)
+
+
+def missing(attempt: Attempt, status: Status, rated_kw: int) -> str | None:
+    """What this status does not show yet, or None if it confirms the command."""
+    command = attempt.command
+    if status.last_sequence < command.sequence:
+        return "it did not take the command"
+    match command.action:
+        case Action.TRIP if status.breaker_closed:
+            return "its breaker is still closed"
+        case Action.CURTAIL if status.output_kw > command.limit_kw + rated_kw * _CURTAIL_SLACK:
+            return f"its output is {status.output_kw:,} kW, above the limit of {command.limit_kw:,} kW"
+        case Action.CURTAIL if status.latch == Latch.NONE:
+            return "it is not latched"
+        case Action.RELEASE if status.latch != Latch.NONE:
+            return "it is still latched"
+        case Action.RELEASE if command.limit_kw not in (NO_LIMIT, status.work_limit_kw):
+            return "it did not take the work limit"
+        case Action.WORK_LIMIT if status.work_limit_kw != command.limit_kw:
+            return "it did not take the work limit"
+    return None

@@ -1,0 +1,117 @@
+"""What crosses the trip link. Each field is a point of a register map, under the same name."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from gateway.modbus import RegisterMap
+from groundwork.config import load_toml
+from groundwork.errors import InputError
+
+NO_LIMIT = 2**32 - 1
+
+
+class Kind(IntEnum):
+    HEARTBEAT = 0
+    OVERLOAD = 1
+    TEST = 2
+
+
+class Action(IntEnum):
+    TRIP = 1
+    CURTAIL = 2
+    RELEASE = 3
+    WORK_LIMIT = 4
+    TEST = 5
+
+
+class Latch(IntEnum):
+    NONE = 0
+    TRIPPED = 1
+    CURTAILED = 2
+
+
+class Signal(NamedTuple):
+    """From a detector to the gateway."""
+
+    kind: int
+    relief_kw: int
+    """In a heartbeat, the relief that a fault would need now."""
+    detected_us: int
+    """Microseconds since 1970, UTC. It also names the signal: both routes carry the same."""
+
+
+class Command(NamedTuple):
+    """From the gateway to a plant controller."""
+
+    sequence: int
+    action: int
+    limit_kw: int
+    expires_ms: int
+    """On the controller's own clock, so the two ends need not agree on the time."""
+    detected_us: int
+
+
+class Status(NamedTuple):
+    """From a plant controller to the gateway."""
+
+    last_sequence: int
+    latch: int
+    breaker_closed: int
+    output_kw: int
+    curtailed_to_kw: int
+    work_limit_kw: int
+    shed_kw: int
+    operations: int
+    """How many trips and curtailments it has carried out."""
+    clock_ms: int
+    latched_ms: int
+    latched_for_us: int
+    """The `detected_us` of the command that last latched it."""
+    energy_wh: int
+
+    @classmethod
+    def of(cls, values: Mapping[str, Decimal]) -> Self:
+        """Raises ValueError for registers that make no status."""
+        if not all(value.is_finite() for value in values.values()):
+            raise ValueError("its status holds a value that is not a number")
+        status = cls(*(round(values[name]) for name in cls._fields))
+        if not Latch.NONE <= status.latch <= Latch.CURTAILED:
+            raise ValueError(f"its latch register holds {status.latch}, which is not 0, 1 or 2")
+        return status
+
+
+def detector_map() -> RegisterMap:
+    return load_toml(Path(__file__).with_name("detector_map.toml"), RegisterMap)
+
+
+def controller_map(path: Path | None = None) -> RegisterMap:
+    """The default map, or a user's that holds the same points in other places."""
+    path = path or Path(__file__).with_name("controller_map.toml")
+    found = load_toml(path, RegisterMap)
+    for what, names in (("command", Command._fields), ("status", Status._fields)):
+        if missing := [name for name in names if name not in found.points]:
+            raise InputError(f"{path}: points: a trip controller's map needs {', '.join(missing)}.")
+        if len(found.spans(names)) != 1:
+            raise InputError(
+                f"{path}: the {what}'s points must be adjacent, so that one request carries them."
+            )
+    if not found.spans(Command._fields)[0].writable:
+        raise InputError(f"{path}: {', '.join(Command._fields)} must be writable.")
+    # Both ends write these at their full size, whatever the plant.
+    widest = {
+        "limit_kw": NO_LIMIT,
+        "work_limit_kw": NO_LIMIT,
+        "expires_ms": 2**42 + 1,
+        "detected_us": 2**52 + 1,
+    }
+    for name, value in widest.items():
+        try:
+            fits = found.as_sent(name, value) == value
+        except InputError:
+            fits = False
+        if not fits:
+            raise InputError(f"{path}: points.{name}: its type and scale must hold {value} exactly.")
+    return found
