@@ -1,0 +1,168 @@
+"""The aggregator: one meter over many sites, which it keeps on the orders that it has accepted."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Literal
+
+from emulators.aggregator.load import UnknownLoad
+from emulators.aggregator.settings import AggregatorSettings, no_such_site
+from emulators.aggregator.sharing import Share, share
+from emulators.aggregator.site import Cut, Site, make_sites
+from emulators.device import Instruction
+from groundwork.errors import InputError
+from groundwork.instants import JST, show
+from market.calendar import days_from
+from market.slots import slot_at
+
+# Sites hold their schedules this far ahead, which is more than the longest delay. They are renewed hourly.
+_HORIZON_SECONDS = 6 * 3600
+_RENEWAL_SECONDS = 3600
+# Only this much of an order is looked at before it is accepted; half an hour of one that has no end.
+_LONGEST_LOOK = timedelta(hours=48)
+_OPEN_ENDED_LOOK = timedelta(minutes=30)
+_TOLERANCE_KW = 0.001
+
+
+class Aggregator:
+    """An `emulators.device.Device`."""
+
+    quantity: Literal["load"] = "load"
+
+    def __init__(self, settings: AggregatorSettings, start: datetime) -> None:
+        self.settings = settings
+        self.sites = make_sites(settings, start)
+        self._now = start.timestamp()
+        self._instructions: Sequence[Instruction] = ()
+        self._renew_at = math.inf
+        self._absences: Counter[str] = Counter()
+        self._dropped: set[str] = set()
+        changes = [(out.start.timestamp(), 1, out.site) for out in settings.drop_outs]
+        changes += [(out.end.timestamp(), -1, out.site) for out in settings.drop_outs if out.end]
+        self._changes = deque(sorted(changes))
+        self.advance(start)
+
+    @property
+    def power_kw(self) -> float:
+        return math.fsum(site.power_kw(self._now) for site in self.sites.values())
+
+    @property
+    def energy_kwh(self) -> float:
+        return math.fsum(site.energy_kwh(self._now) for site in self.sites.values())
+
+    def advance(self, now: datetime) -> None:
+        until = now.timestamp()
+        while (due := min(self._renew_at, self._changes[0][0] if self._changes else math.inf)) <= until:
+            self._now = max(self._now, due)
+            while self._changes and self._changes[0][0] <= self._now:
+                _, change, name = self._changes.popleft()
+                self._absences[name] += change
+            self._share_again()
+        self._now = max(self._now, until)
+
+    def planned_kw(self, at: datetime) -> float:
+        return math.fsum(site.load.kw(at.timestamp()) for site in self.sites.values())
+
+    def undisturbed_kwh(self, first: date, last: date) -> dict[datetime, Decimal]:
+        """Each slot of these days with no order, to 1 Wh. A slot that a file lacks is left out."""
+        slots = {}
+        for day in days_from(first, last):
+            by_site = [site.load.slots_kwh(day) for site in self.sites.values()]
+            for number, kwhs in enumerate(zip(*by_site, strict=True), 1):
+                if None not in kwhs:
+                    slots[slot_at(day, number)] = Decimal(f"{math.fsum(kwhs):.3f}")
+        return slots
+
+    def refusal(self, instruction: Instruction, now: datetime) -> str | None:
+        self.advance(now)
+        start = max(instruction.start, now)
+        until = min(instruction.end, start + _LONGEST_LOOK) if instruction.end else start + _OPEN_ENDED_LOOK
+        # Earlier orders count, since they use up endurance.
+        earlier = [
+            replace(standing, end=min(standing.end or start, start))
+            for standing in self._instructions
+            if start - _LONGEST_LOOK < (standing.end or start) and standing.start < start
+        ]
+        first_seen = max(now, start - _LONGEST_LOOK)
+        earlier = [replace(standing, start=max(standing.start, first_seen)) for standing in earlier]
+        try:
+            shares = self._share([*earlier, instruction], until.timestamp())
+        except UnknownLoad:
+            return "The sites' load is not known for the whole of that time."
+        own = [each for each in shares if each.start >= start.timestamp()]
+        return next(filter(None, map(_shortfall, own)), None) or (self._lateness(own[0]) if own else None)
+
+    def follow(self, instructions: Sequence[Instruction], now: datetime) -> None:
+        self.advance(now)
+        if tuple(instructions) != self._instructions:
+            self._instructions = tuple(instructions)
+            self._share_again()
+
+    def drop(self, site: str, now: datetime) -> None:
+        """A site stops responding until `restore`, and the others make up for it."""
+        self.advance(now)
+        self._dropped.add(self.site(site).name)
+        self._share_again()
+
+    def restore(self, site: str, now: datetime) -> None:
+        """Undo `drop`. A timed drop-out still runs its course."""
+        self.advance(now)
+        self._dropped.discard(self.site(site).name)
+        self._share_again()
+
+    def site(self, name: str) -> Site:
+        if name not in self.sites:
+            raise InputError(f"In this aggregator {no_such_site(name, list(self.sites))}")
+        return self.sites[name]
+
+    def _share(self, instructions: Sequence[Instruction], until: float) -> list[Share]:
+        return list(share(instructions, list(self.sites.values()), self.settings.derates, self._now, until))
+
+    def _share_again(self) -> None:
+        for name, site in self.sites.items():
+            if not self._absences[name] and name not in self._dropped:
+                site.responding = True
+            elif site.responding:
+                site.drop(self._now)
+        until = self._now + _HORIZON_SECONDS
+        shares = self._share(self._instructions, until)
+        for position, site in enumerate(self.sites.values()):
+            if site.responding:
+                site.follow(
+                    [Cut(each.start, each.end, each.site_kws[position]) for each in shares], self._now
+                )
+        unfinished = any(each.end is None or each.end.timestamp() > until for each in self._instructions)
+        self._renew_at = self._now + _RENEWAL_SECONDS if unfinished else math.inf
+
+    def _lateness(self, first: Share) -> str | None:
+        by = first.start + self.settings.grace_minutes * 60
+        reached = []
+        for site, kw in zip(self.sites.values(), first.site_kws, strict=True):
+            least, most = site.reach_kw(self._now, by)
+            reached.append(min(kw, most) if first.wanted_kw > 0 else max(kw, least))
+        reached_kw = math.fsum(reached) if first.wanted_kw > 0 else -math.fsum(reached)
+        if reached_kw >= abs(first.wanted_kw) - _TOLERANCE_KW:
+            return None
+        return (
+            f"The notice is too short: the sites reach {max(0.0, reached_kw):,.0f} kW of "
+            f"{abs(first.wanted_kw):,.0f} kW by {_shown(by)} JST."
+        )
+
+
+def _shortfall(piece: Share) -> str | None:
+    given_kw, wanted_kw = abs(math.fsum(piece.site_kws)), abs(piece.wanted_kw)
+    if given_kw >= wanted_kw - _TOLERANCE_KW:
+        return None
+    verb = "shed" if piece.wanted_kw > 0 else "add"
+    cause = ", during a planned outage" if piece.derated else ""
+    return (
+        f"The sites can {verb} {math.floor(given_kw + _TOLERANCE_KW):,} kW of {wanted_kw:,.0f} kW "
+        f"at {_shown(piece.start)} JST{cause}."
+    )
+
+
+def _shown(seconds: float) -> str:
+    return show(datetime.fromtimestamp(seconds, JST))

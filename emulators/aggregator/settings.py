@@ -1,0 +1,130 @@
+"""An aggregator as a dispatcher describes it in a scenario or a device file."""
+
+from collections import Counter
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from groundwork.config import Instant, NearbyPath, Settings
+from market.tables import TableOptions
+
+Profile = Literal["factory", "office", "store", "cold_storage", "flat"]
+
+MOST_SITES = 10_000
+_MOST_KW = 1e9
+_WEEK_MINUTES = 7 * 24 * 60
+
+
+class SiteSettings(Settings):
+    # A name becomes one level of an MQTT topic, so it cannot hold a slash or a wildcard.
+    name: str = Field(pattern=r"^\w[\w.-]*$", max_length=56)
+    count: int = Field(default=1, ge=1, le=MOST_SITES)
+    """Many alike, each with its own noise, named NAME-1, NAME-2 and so on."""
+
+    load_kw: float | None = Field(default=None, gt=0, le=_MOST_KW)
+    """The peak load. A load file is scaled to it, and without it is taken as it is."""
+    profile: Profile = "factory"
+    load_file: NearbyPath | None = None
+    load_table: TableOptions | None = None
+    load_day: date | None = None
+    """The file's day that plays on the first day of the run, where the two differ."""
+    noise_percent: float = Field(default=1, ge=0, le=50)
+
+    capacity_kw: float = Field(ge=1, le=_MOST_KW)
+    """The most load that it sheds."""
+    increase_kw: float = Field(default=0, ge=0, le=_MOST_KW)
+    """The most load that it adds, for a downward order (上げDR)."""
+    minimum_load_kw: float = Field(default=0, ge=0, le=_MOST_KW)
+    delay_seconds: float = Field(default=30, ge=0, le=4 * 3600)
+    ramp_kw_per_minute: float | None = Field(default=None, ge=0.001, le=_MOST_KW)
+    """Without it, the whole capacity in two minutes."""
+    endurance_minutes: float = Field(default=360, ge=1, le=_WEEK_MINUTES)
+    """At full capacity. Half of that lasts twice as long."""
+    recovery_minutes: float = Field(default=360, ge=1, le=_WEEK_MINUTES)
+    """The rest that restores the whole endurance."""
+    rebound_percent: float = Field(default=10, ge=0, le=200)
+    """The share of the energy shed that it uses afterwards, on top of its plan."""
+    rebound_minutes: float = Field(default=60, ge=1, le=_WEEK_MINUTES)
+
+    @model_validator(mode="after")
+    def _check_load(self) -> Self:
+        if self.load_file is None and self.load_kw is None:
+            raise ValueError("a site needs load_kw, or a load_file.")
+        if self.load_file is None and (self.load_table or self.load_day):
+            raise ValueError("load_table and load_day describe a load_file, and this site has none.")
+        if self.load_file is not None and "profile" in self.model_fields_set:
+            raise ValueError("give a profile or a load_file, not both.")
+        for key, kw in (("capacity_kw", self.capacity_kw), ("minimum_load_kw", self.minimum_load_kw)):
+            if self.load_kw is not None and kw > self.load_kw:
+                raise ValueError(f"{key} ({kw:g}) is more than the whole load_kw ({self.load_kw:g}).")
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name] if self.count == 1 else [f"{self.name}-{n}" for n in range(1, self.count + 1)]
+
+    @property
+    def ramp_kw_per_second(self) -> float:
+        return (self.ramp_kw_per_minute or self.capacity_kw / 2) / 60
+
+
+class _Period(Settings):
+    start: Instant
+    end: Instant | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise ValueError("end must come after start.")
+        return self
+
+
+class DropOut(_Period):
+    """A site stops responding, with no warning. Its load goes back to plan."""
+
+    site: str
+
+
+class Derate(_Period):
+    """A period, known beforehand, in which the aggregator as a whole can give less."""
+
+    available_kw: float = Field(ge=0)
+
+
+class AggregatorSettings(Settings):
+    seed: int = 1
+    sites: tuple[SiteSettings, ...] = Field(min_length=1)
+    drop_outs: tuple[DropOut, ...] = ()
+    derates: tuple[Derate, ...] = ()
+    grace_minutes: float = Field(default=5, ge=0, le=_WEEK_MINUTES)
+    """It accepts an order at short notice if it can reach the value this long after the start."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if sum(site.count for site in self.sites) > MOST_SITES:
+            raise ValueError(f"one aggregator has at most {MOST_SITES:,} sites.")
+        names = Counter(name for site in self.sites for name in site.names)
+        if doubled := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"two sites are named {doubled[0]}.")
+        for drop_out in self.drop_outs:
+            if drop_out.site not in names:
+                raise ValueError(f"drop_outs: {no_such_site(drop_out.site, list(names))}")
+        return self
+
+
+def no_such_site(name: str, names: list[str]) -> str:
+    listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    return f"there is no site {name!r}. The sites are {listed}."
+
+
+BUNDLED = AggregatorSettings(
+    sites=(
+        SiteSettings(name="factory", count=2, load_kw=2400, capacity_kw=1000, minimum_load_kw=400),
+        SiteSettings(
+            name="cold-store", profile="cold_storage", load_kw=1500, capacity_kw=800, increase_kw=500
+        ),
+        SiteSettings(name="office", count=4, profile="office", load_kw=600, capacity_kw=100),
+    )
+)
+"""What `shirei emulate ven` runs without a device file. It can shed 1,000 kW at any hour."""
