@@ -1,0 +1,203 @@
+"""Carries a VEN's requests over simple HTTP and mutual TLS."""
+
+import asyncio
+import ssl
+from collections.abc import Callable
+from datetime import timedelta
+from urllib.parse import urlsplit
+
+import aiohttp
+
+from certs import tls
+from certs.failures import explain
+from gateway.clock import Clock
+from gateway.openadr.errors import LocalError, PeerError
+from gateway.openadr.messages import Payload
+from gateway.openadr.profile import SERVICE_ROOT
+from gateway.openadr.ven.controls import Controls
+from gateway.openadr.ven.core import Ven
+from gateway.openadr.ven.happenings import Happening
+from gateway.openadr.ven.trust import Trust
+from gateway.openadr.wire import CONTENT_TYPE, read_body
+from groundwork.errors import InputError
+
+_HINTS = {
+    403: " The VTN does not admit our certificate.",
+    404: " Check the URL's path.",
+    406: " The VTN could not read the message.",
+}
+
+
+def service_root(url: str, base_path: str, *, plain: bool) -> str:
+    """The address that service names are added to, from a whole URL or only its host and prefix."""
+    try:
+        parts = urlsplit(url.strip())
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or parts.query or parts.fragment or parts.username or not url.isprintable():
+        raise InputError(
+            f"{url!r} is not a VTN's address. Write it like https://127.0.0.1:8443{SERVICE_ROOT}."
+        )
+    if plain != (parts.scheme == "http"):
+        raise InputError(
+            f"{url}: an https:// address needs a certificate."
+            if plain
+            else f"{url}: mutual TLS needs https://."
+        )
+    path = parts.path.rstrip("/")
+    path = path.partition(SERVICE_ROOT)[0] + SERVICE_ROOT if path else base_path
+    return f"{parts.scheme}://{parts.netloc}{path}"
+
+
+class VenClient:
+    """A variant replaces one of the steps of `exchange`. With no credentials it speaks plain HTTP."""
+
+    def __init__(
+        self,
+        ven: Ven,
+        url: str,
+        credentials: tls.Credentials | None,
+        clock: Clock,
+        listener: Callable[[Happening], None] | None = None,
+    ) -> None:
+        self.ven, self.clock, self.credentials = ven, clock, credentials
+        self.settings, self.profile = ven.party.settings, ven.party.profile
+        self.root = service_root(url, self.profile.base_path, plain=credentials is None)
+        self.codec = self.profile.codec()
+        self.controls = Controls(ven, clock, self.wake)
+        self.trust: Trust | None = None
+        self._context: ssl.SSLContext | None = None
+        if credentials is not None:
+            window = timedelta(seconds=self.profile.signatures.window_seconds)
+            self.trust = Trust(credentials, sign=self.settings.sign, window=window)
+            self._context = self.trust.watch(self.tls_context(credentials))
+        elif self.settings.sign:
+            raise InputError("Signing needs a certificate and its key.")
+        self._listener = listener
+        self._session: aiohttp.ClientSession | None = None
+        self._to_send, self._to_sample = asyncio.Event(), asyncio.Event()
+
+    async def run(self) -> None:
+        """Until it is cancelled. Whatever the VTN or the network does, it carries on."""
+        try:
+            while True:
+                self._to_send.clear()
+                request = self.ven.next_request(self.clock.now())
+                self._tell()
+                if request is None:
+                    await self.clock.wait(self._to_send, self.ven.deadline)
+                    continue
+                sample_at = self.ven.next_sample
+                await self._carry(request)
+                if self.ven.next_sample < sample_at:
+                    self._to_sample.set()
+        finally:
+            await self.disconnect()
+
+    async def keep_sampling(self) -> None:
+        """Run beside `run`, so that the meter is read on time while a request hangs."""
+        while True:
+            self._to_sample.clear()
+            await self.clock.wait(self._to_sample, self.ven.next_sample)
+            self.ven.sample(self.clock.now())
+
+    def wake(self) -> None:
+        self._to_send.set()
+        self._to_sample.set()
+
+    async def disconnect(self) -> None:
+        session, self._session = self._session, None
+        if session is not None:
+            await session.close()
+
+    def tls_context(self, credentials: tls.Credentials) -> ssl.SSLContext:
+        return self.profile.tls.apply(tls.client_context(credentials))
+
+    async def exchange(self, request: Payload) -> tuple[int, Payload | None]:
+        """The HTTP status, and the reply if that is 200 and has a body."""
+        message = self.outgoing(request)
+        body = self.sign(self.encode(message))
+        status, data = await self.post(self.url(message), self.headers(message), body)
+        return status, self.incoming(self.decode(data)) if status == 200 and data.strip() else None
+
+    def outgoing(self, message: Payload) -> Payload:
+        return message
+
+    def encode(self, message: Payload) -> bytes:
+        return self.codec.encode(message)
+
+    def sign(self, body: bytes) -> bytes:
+        return self.trust.sign(body, self.clock.now()) if self.trust else body
+
+    def url(self, message: Payload) -> str:
+        return f"{self.root}/{message.service}"
+
+    def headers(self, message: Payload) -> dict[str, str]:
+        headers = {"Content-Type": CONTENT_TYPE, "Accept": CONTENT_TYPE, "User-Agent": "Shirei"}
+        return headers | {"Accept-Encoding": "gzip, deflate"} if self.settings.compress else headers
+
+    async def post(self, url: str, headers: dict[str, str], body: bytes) -> tuple[int, bytes]:
+        async with (await self.session()).post(
+            url, data=body, headers=headers, allow_redirects=False
+        ) as reply:
+            if reply.status != 200:
+                return reply.status, b""
+            return 200, await read_body(reply.content, reply.headers, self.codec.max_bytes)
+
+    def decode(self, data: bytes) -> Payload:
+        decoded = self.codec.decode(data)
+        if self.trust:
+            self.trust.verify(decoded, self.clock.now())
+        return decoded.message
+
+    def incoming(self, message: Payload) -> Payload:
+        return message
+
+    async def session(self) -> aiohttp.ClientSession:
+        if self.trust and self.trust.lapsed:
+            await self.disconnect()
+        if self._session is None:
+            self._session = aiohttp.ClientSession(
+                connector=aiohttp.TCPConnector(ssl=self._context or True, keepalive_timeout=90),
+                timeout=aiohttp.ClientTimeout(),
+                skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type"),
+                auto_decompress=False,
+            )
+        return self._session
+
+    async def _carry(self, request: Payload) -> None:
+        status: int | None = None
+        try:
+            async with asyncio.timeout(self.settings.timeout_seconds):
+                status, reply = await self.exchange(request)
+        except TimeoutError:
+            reason = f"No reply came within {self.settings.timeout_seconds:g} s."
+        except (aiohttp.ClientError, OSError) as error:
+            reason = _explain(error)
+        except PeerError as error:
+            status, reason = 200, f"The reply was dropped: {error}"
+        except LocalError as error:  # it would echo something of the VTN's that the schema refuses from us
+            status, reason = 406, str(error)
+        else:
+            if status == 200:
+                self.ven.replied(request, reply, self.clock.now())
+                return
+            reason = f"The VTN answered HTTP {status}.{_HINTS.get(status, '')}"
+        self.ven.failed(request, reason, status, self.clock.now())
+
+    def _tell(self) -> None:
+        happenings, self.ven.party.happenings = self.ven.party.happenings, []
+        if self._listener is not None:
+            for happening in happenings:
+                self._listener(happening)
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, aiohttp.ClientConnectorError) and isinstance(
+        error.__cause__, ConnectionRefusedError
+    ):
+        return f"Nothing listens at {error.host}:{error.port}."
+    if isinstance(error, aiohttp.ServerDisconnectedError):
+        return "The VTN closed the connection. If it always does, it may be refusing our certificate."
+    return explain(error).message

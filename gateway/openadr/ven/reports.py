@@ -1,0 +1,208 @@
+"""EiReport: the requests that a VEN has taken on, and the reports that fall due."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from gateway.openadr.errors import Code, Refusal
+from gateway.openadr.messages import (
+    METADATA,
+    CanceledReport,
+    CancelReport,
+    CreatedReport,
+    EiResponse,
+    RegisterReport,
+    ReportInterval,
+    ReportRequest,
+    UpdateReport,
+)
+from gateway.openadr.ven.catalogue import Catalogue, Offer
+from gateway.openadr.ven.party import Party
+from gateway.openadr.ven.recorder import ceiling, second_of
+from gateway.openadr.ven.schedule import Schedule
+
+_MOST_REQUESTS = 64
+
+
+@dataclass(slots=True)
+class Job:
+    request: ReportRequest
+    offer: Offer | None
+    """With only the points that were asked for. None for metadata."""
+    asked_at: int
+    schedule: Schedule | None
+    """None is sent once, now."""
+
+    @property
+    def deadline(self) -> int:
+        return self.schedule.deadline if self.schedule else self.asked_at
+
+
+class Reports:
+    def __init__(self, party: Party, catalogue: Catalogue) -> None:
+        self.party, self.catalogue, self.recorder = party, catalogue, catalogue.recorder
+        self.jobs: dict[str, Job] = {}
+
+    @property
+    def granularities(self) -> list[int]:
+        return [job.schedule.granularity for job in self.jobs.values() if job.schedule and job.offer]
+
+    @property
+    def deadline(self) -> int | None:
+        return min((job.deadline for job in self.jobs.values()), default=None)
+
+    def pending(self) -> tuple[str, ...]:
+        return tuple(self.jobs)
+
+    def register(self, now: datetime, answering: str | None = None) -> RegisterReport:
+        """The whole catalogue. By rule 306 it ends every request but those for metadata."""
+        for request_id in [request_id for request_id, job in self.jobs.items() if job.offer]:
+            self._end(request_id, now)
+        return RegisterReport(
+            request_id=self.party.new_id(),
+            reports=self.catalogue.metadata(now),
+            ven_id=self.party.ven_id,
+            report_request_id=answering,
+        )
+
+    def create(
+        self, requests: tuple[ReportRequest, ...], request_id: str, ven_id: str | None, now: datetime
+    ) -> CreatedReport:
+        """Sound requests are taken on even beside a refused one: the pending list says which."""
+        response = EiResponse(request_id=request_id)
+        for request in requests:
+            try:
+                self.party.check_id("venID", ven_id, self.party.ven_id)
+                self.start(request, now)
+            except Refusal as refusal:
+                response = self.party.refuse(refusal, request_id, now)
+        return CreatedReport(response=response, pending=self.pending(), ven_id=self.party.ven_id)
+
+    def start(self, request: ReportRequest, now: datetime) -> None:
+        name = request.report_request_id
+        if name in self.jobs:
+            if self.jobs[name].request == request:  # a retry
+                return
+            raise Refusal(Code.INVALID_ID, f"The reportRequestID {name} is in use.", 322)
+        if len(self.jobs) >= _MOST_REQUESTS:
+            raise Refusal(Code.DEPLOYMENT_ERROR, f"{_MOST_REQUESTS} report requests are running already.")
+        offer = None if request.specifier_id == METADATA else self.find_offer(request)
+        self.check_timing(request, offer, now)
+        self.jobs[name] = Job(request, offer, second_of(now), self.schedule(request, offer, now))
+        every = f"every {request.report_back.total_seconds():.0f} s" if request.report_back else "once"
+        self.party.tell(
+            now, "report_started", f"Reporting {offer.name if offer else 'metadata'} {every}.", name
+        )
+
+    def find_offer(self, request: ReportRequest) -> Offer:
+        offer = self.catalogue.offers.get(request.specifier_id)
+        if offer is None:
+            raise Refusal(Code.INVALID_ID, f"There is no reportSpecifierID {request.specifier_id}.", 304)
+        r_ids = tuple(dict.fromkeys(point.r_id for point in request.points))
+        if unknown := [r_id for r_id in r_ids if r_id not in offer.r_ids]:
+            raise Refusal(Code.INVALID_ID, f"The report {offer.kind} has no rID {unknown[0]}.", 304)
+        return replace(offer, r_ids=r_ids)
+
+    def check_timing(self, request: ReportRequest, offer: Offer | None, now: datetime) -> None:
+        window, kept = request.window, timedelta(seconds=self.recorder.kept_seconds)
+        granularity, problem = request.granularity.total_seconds(), None
+        if min(request.report_back, request.granularity, window.duration if window else kept) < timedelta(0):
+            problem = "A duration is negative."
+        elif offer is None:
+            problem = None
+        elif offer.kind == "history":
+            if request.report_back:
+                problem = "History is sent once, so reportBackDuration must be 0."
+            elif window and window.duration > kept:
+                problem = f"Only {kept.total_seconds():.0f} s of history is kept."
+            elif window and window.start > now:
+                problem = "The window of a history report must lie in the past."
+        elif request.report_back:
+            if not offer.shortest_seconds <= granularity <= offer.longest_seconds:
+                problem = f"The granularity must be {offer.shortest_seconds} to {offer.longest_seconds} s."
+            elif not request.granularity <= request.report_back <= kept:
+                problem = f"reportBackDuration must be from the granularity to {kept.total_seconds():.0f} s."
+            elif window and window.duration and window.duration <= now - window.start:
+                problem = "The window is already over."
+        if problem:
+            raise Refusal(Code.INVALID_DATA, problem, 340)
+
+    def schedule(self, request: ReportRequest, offer: Offer | None, now: datetime) -> Schedule | None:
+        """Intervals start on multiples of the granularity, so none crosses a slot that it divides."""
+        if not request.report_back:
+            return None
+        second, window, back = second_of(now), request.window, int(request.report_back.total_seconds())
+        start = second_of(window.start) if window else second
+        end = start + int(window.duration.total_seconds()) if window and window.duration else None
+        if offer is None:  # metadata goes at once, and then at every period
+            first = max(start, second)
+            return Schedule(1, back, first - 1, first, end)
+        granularity = int(request.granularity.total_seconds())
+        wanted = start // granularity * granularity if start <= second else ceiling(start, granularity)
+        first = max(wanted, self.recorder.earliest(granularity))
+        return Schedule(granularity, back, first, first + back, None if end is None else max(end, first + 1))
+
+    def cancel(self, message: CancelReport, now: datetime) -> CanceledReport:
+        response = EiResponse(request_id=message.request_id)
+        for request_id in message.report_request_ids:
+            try:
+                self.party.check_id("venID", message.ven_id, self.party.ven_id)
+                self.stop(request_id, now, last_report=message.report_to_follow)
+            except Refusal as refusal:
+                response = self.party.refuse(refusal, message.request_id, now)
+        return CanceledReport(response=response, pending=self.pending(), ven_id=self.party.ven_id)
+
+    def stop(self, request_id: str, now: datetime, *, last_report: bool) -> None:
+        job = self.jobs.get(request_id)
+        if job is None:
+            raise Refusal(Code.INVALID_ID, f"No report request {request_id} is running.", 336)
+        if not last_report:
+            self._end(request_id, now)
+        elif job.schedule and job.offer and job.schedule.next_start <= second_of(now):
+            job.schedule.end = second_of(now) + 1  # the interval under way is finished first
+        else:
+            job.schedule, job.asked_at = None, second_of(now)
+
+    def take_due(self, now: datetime) -> UpdateReport | RegisterReport | None:
+        """The report that has waited longest, if any is due."""
+        while self.jobs:
+            request_id, job = min(self.jobs.items(), key=lambda item: item[1].deadline)
+            if job.deadline > second_of(now):
+                break
+            intervals = self.intervals(job, now)
+            if job.schedule is None or job.schedule.finished:
+                self._end(request_id, now)
+            if job.offer is None:
+                return self.register(now, answering=request_id)
+            if intervals:
+                report = self.catalogue.report(job.offer, request_id, intervals, now)
+                return UpdateReport(
+                    request_id=self.party.new_id(), reports=(report,), ven_id=self.party.ven_id
+                )
+        return None
+
+    def intervals(self, job: Job, now: datetime) -> list[ReportInterval]:
+        schedule, offer = job.schedule, job.offer
+        if offer is None:
+            if schedule:
+                schedule.due = schedule.next_start = second_of(now) + schedule.report_back
+            return []
+        if schedule:
+            schedule.skip_to(second_of(now) - self.recorder.kept_seconds)
+            return [self.catalogue.recorded(offer, start, schedule.granularity) for start in schedule.take()]
+        return (
+            self.history(job, offer, now) if offer.kind == "history" else [self.catalogue.latest(offer, now)]
+        )
+
+    def history(self, job: Job, offer: Offer, now: datetime) -> list[ReportInterval]:
+        """As recorded. A window with no record gets one flagged placeholder (rule 318)."""
+        period, window, end = self.recorder.period, job.request.window, second_of(now)
+        start = max(0, second_of(window.start)) if window else 0
+        if window and window.duration:
+            end = min(end, start + int(window.duration.total_seconds()))
+        starts = range(max(ceiling(start, period), self.recorder.earliest(period)), end - period + 1, period)
+        placeholder = [start // period * period if start else end // period * period - period]
+        return [self.catalogue.recorded(offer, each, period) for each in starts or placeholder]
+
+    def _end(self, request_id: str, now: datetime) -> None:
+        if self.jobs.pop(request_id).schedule:
+            self.party.tell(now, "report_ended", f"Report request {request_id} has ended.", request_id)
