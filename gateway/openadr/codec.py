@@ -18,7 +18,7 @@ ENVELOPE = tag("oadr:oadrPayload")
 MESSAGE_TYPES: dict[str, type[Payload]] = {
     tag(f"oadr:{part.name}"): part
     for part in vars(messages).values()
-    if isinstance(part, type) and Payload in part.__bases__
+    if isinstance(part, type) and issubclass(part, Payload) and part is not Payload
 }
 
 _MOST_PROBLEMS = 20

@@ -160,7 +160,8 @@ def write(message: Payload) -> str:
     quoted = "" if version is None else SCALARS[str].write(version).replace('"', "&quot;")
     attribute = "" if version is None else f' ei:schemaVersion="{quoted}"'
     out = [f"<{name}{attribute}>"]
-    _emit(message, _layout(type(message)).root, out)
+    message_type: type = type(message)
+    _emit(message, _layout(message_type).root, out)
     return f"{''.join(out)}</{name}>"
 
 

@@ -132,6 +132,8 @@ class TlsProfile(Settings):
 class SignatureProfile(Settings):
     required: bool = False
     """If false, signatures are used only with a VEN that asks for them when it registers."""
+    key: Literal["ecc", "rsa"] = "ecc"
+    """Which of the control centre's keys signs."""
     window_seconds: Seconds = 60
     """How far a signature's timestamp may be from our clock."""
 
@@ -143,10 +145,10 @@ class Limits(Settings):
     """For a handshake, for a request to arrive whole, and for a reply."""
     idle_seconds: Seconds = 120
     connections: int = Field(default=12_000, ge=1)
-    connections_per_resource: int = Field(default=16, ge=1)
-    requests_per_second: int = Field(default=50, ge=0)
+    connections_per_resource: int = Field(default=64, ge=1)
+    requests_per_second: int = Field(default=100, ge=0)
     """For each resource, sustained; 0 for no limit."""
-    burst: int = Field(default=500, ge=1)
+    burst: int = Field(default=1000, ge=1)
 
 
 class LinkProfile(Settings):
@@ -158,6 +160,8 @@ class LinkProfile(Settings):
     poll_seconds: Seconds = 10
     push: bool = True
     """Whether a VEN may register for HTTP push."""
+    empty_polls: Literal["store", "count"] = "store"
+    """Whether the journal has each empty poll whole, or only how many there were."""
     schema_folder: NearbyPath | None = None
     event: EventProfile = EventProfile()
     reports: ReportProfile = ReportProfile()

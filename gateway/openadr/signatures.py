@@ -101,7 +101,7 @@ class Verifier:
         self._seen: OrderedDict[bytes, datetime] = OrderedDict()
 
     def verify(self, root: etree._Element, certificate: bytes, now: datetime) -> None:
-        """Raise `BadSignature` unless the holder of this DER certificate signed this valid document just now."""
+        """Raise `BadSignature` unless the DER certificate's holder signed this valid document just now."""
         if not is_signed(root):
             raise BadSignature("The message has no XML signature.")
         signature, content = root
@@ -131,8 +131,8 @@ class Verifier:
             raise BadSignature("ReplayProtect has no nonce.")
         if abs(now - sent) > self._window:
             raise BadSignature(
-                f"The signature is dated {sent.isoformat()}, {abs(now - sent).total_seconds():.0f} s from our "
-                f"clock; at most {self._window.total_seconds():.0f} s is allowed."
+                f"The signature is dated {sent.isoformat()}, {abs(now - sent).total_seconds():.0f} s from "
+                f"our clock; at most {self._window.total_seconds():.0f} s is allowed."
             )
         while self._seen and next(iter(self._seen.values())) < now - self._window:
             self._seen.popitem(last=False)
@@ -143,7 +143,7 @@ class Verifier:
 
 
 def signing_certificate(root: etree._Element) -> bytes | None:
-    """The DER certificate that a signature names. It proves nothing until the caller knows it from elsewhere."""
+    """The DER certificate that a signature names. The caller must decide whether to trust it."""
     element = root.find("ds:Signature/ds:KeyInfo/ds:X509Data/ds:X509Certificate", NAMESPACES)
     return None if element is None else _bytes_of(element)
 

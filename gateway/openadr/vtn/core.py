@@ -1,0 +1,190 @@
+"""The VTN's protocol logic. It takes a resource, a message and the time; it returns a reply and facts.
+
+Its state changes at once, so the caller must queue every fact for the journal, in order, and make them
+durable before it sends the reply.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from gateway.facts import LinkChanged
+from gateway.journal import Fact
+from gateway.openadr import messages as m
+from gateway.openadr.errors import Code, Refusal
+from gateway.openadr.profile import LinkProfile
+from gateway.openadr.vtn import opts, registration, reports, telemetry
+from gateway.openadr.vtn.events import Events
+from gateway.openadr.vtn.facts import VenUnregistered
+from gateway.openadr.vtn.replies import plain, refusal_of, request_id_of
+from gateway.openadr.vtn.session import CANCEL, CATALOGUE, Errand, Session, Turn
+from gateway.orders import Order, OrderBook
+
+_MOST_TRIES = 3
+_BEFORE_REGISTRATION = (
+    m.QueryRegistration,
+    m.CreatePartyRegistration,
+    m.CancelPartyRegistration,
+    m.CanceledPartyRegistration,
+)
+_WITHOUT_VEN_ID = (m.QueryRegistration, m.CreatePartyRegistration)
+
+
+class Core:
+    def __init__(self, profile: LinkProfile, book: OrderBook) -> None:
+        self.profile = profile
+        self.sessions: dict[str, Session] = {}
+        self.patience = max(3 * profile.poll_period, timedelta(seconds=30))
+        """After this long an unanswered message is repeated, and a silent VEN is down."""
+        self._events = Events(profile, book, self.patience)
+        self._taken_ids = {ven_id: resource for resource, ven_id in profile.ven_ids.items()}
+        # A handler that returns nothing is acknowledged with oadrResponse.
+        self._handlers: dict[type[m.Payload], Callable[[Turn, Any], m.Payload | None]] = {
+            m.Poll: self._poll,
+            m.Response: lambda turn, message: None,
+            m.QueryRegistration: registration.query,
+            m.CreatePartyRegistration: registration.create,
+            m.CancelPartyRegistration: registration.cancel,
+            m.CanceledPartyRegistration: registration.canceled,
+            m.RequestEvent: self._events.request,
+            m.CreatedEvent: self._events.created,
+            m.CreateOpt: partial(opts.create, self._events),
+            m.CancelOpt: opts.cancel,
+            m.RegisterReport: reports.register,
+            m.RegisteredReport: reports.registered,
+            m.CreateReport: reports.create,
+            m.CreatedReport: reports.created,
+            m.CancelReport: reports.cancel,
+            m.CanceledReport: reports.canceled,
+            m.UpdateReport: telemetry.update,
+        }
+        book.watch(self._order_revised)
+
+    def resume(self, facts: Iterable[Fact]) -> None:
+        for fact in facts:
+            self.session(fact.resource).apply(fact)
+
+    def session(self, resource: str) -> Session:
+        if (session := self.sessions.get(resource)) is None:
+            session = self.sessions[resource] = Session(resource, self.profile)
+        return session
+
+    def turn(self, resource: str, now: datetime) -> Turn:
+        return Turn(self.session(resource), now)
+
+    def handle(self, turn: Turn, message: m.Payload) -> m.Payload:
+        """The reply to a message from the resource that the peer's certificate names."""
+        session = turn.session
+        try:
+            self._check_sender(turn, message)
+            session.last_seen = turn.now
+            reply = self._handlers[type(message)](turn, message)
+        except Refusal as refusal:
+            return self.refuse(turn, message, refusal)
+        finally:
+            if session.last_seen == turn.now:
+                self.set_link(turn, session.registration is not None, "The registration was cancelled.")
+        return reply or m.Response(
+            response=m.EiResponse(request_id=request_id_of(message)), ven_id=session.ven_id
+        )
+
+    def refuse(self, turn: Turn, message: m.Payload, refusal: Refusal) -> m.Payload:
+        if refusal.rule is not None:
+            turn.breach(refusal.rule, plain(f"{message.name} was refused with {refusal.code}: {refusal}"))
+        return refusal_of(message, refusal, self.profile.vtn_id)
+
+    def due(self, turn: Turn) -> m.Payload | None:
+        """The next message for a VEN. Tell `sent` once it has gone."""
+        errands = turn.session.errands
+        if not errands:
+            return self._events.due(turn)
+        for key, errand in list(errands.items()):
+            if errand.tries >= _MOST_TRIES and self._is_due(errand, turn.now):
+                turn.breach(
+                    errand.rule, f"{errand.message.name} was sent {_MOST_TRIES} times, and never answered."
+                )
+                del errands[key]
+                if key == CANCEL:
+                    turn.record(VenUnregistered, by="vtn")
+                    self.set_link(turn, False, "The registration was cancelled.")
+                    return None
+        waiting = [errand.message for errand in errands.values() if self._is_due(errand, turn.now)]
+        if CANCEL in errands:
+            return errands[CANCEL].message if errands[CANCEL].message in waiting else None
+        # Our catalogue comes before all else (rule 309), but only the first time may it delay an order.
+        if CATALOGUE in errands and not errands[CATALOGUE].tries:
+            return errands[CATALOGUE].message
+        return self._events.due(turn) or next(iter(waiting), None)
+
+    def sent(self, turn: Turn, message: m.Payload) -> None:
+        if isinstance(message, m.DistributeEvent):
+            self._events.sent(turn, message)
+        for errand in turn.session.errands.values():
+            if errand.message is message:
+                errand.sent_at, errand.tries = turn.now, errand.tries + 1
+
+    def unsent(self, turn: Turn) -> None:
+        """The reply of this turn never left, so whatever it held is due again."""
+        session = turn.session
+        session.check_orders_at, session.must_list_orders = turn.now, True
+        session.errands = {
+            key: replace(errand, sent_at=None, tries=0) if errand.sent_at == turn.now else errand
+            for key, errand in session.errands.items()
+        }
+
+    def next_deadline(self, session: Session, now: datetime) -> datetime | None:
+        """When `due` may next have something for this VEN, if nothing else happens."""
+        times = [errand.sent_at + self.patience for errand in session.errands.values() if errand.sent_at]
+        return min((time for time in (*times, session.check_orders_at) if time and time > now), default=None)
+
+    def notice_silence(self, now: datetime) -> list[Fact]:
+        """Mark as down each pull VEN that has stopped polling."""
+        facts: list[Fact] = []
+        heard_by = now - self.patience
+        for session in self.sessions.values():
+            pulls = session.registration and not session.registration.push_address
+            if session.up and pulls and session.last_seen and session.last_seen < heard_by:
+                turn = Turn(session, now)
+                self.set_link(turn, False, f"Nothing came for {self.patience.total_seconds():.0f} s.")
+                facts += turn.facts
+        return facts
+
+    def set_link(self, turn: Turn, up: bool, why_down: str) -> None:
+        if turn.session.up != up:
+            turn.session.up = up
+            turn.record(LinkChanged, link="openadr", up=up, reason="" if up else why_down)
+
+    def _poll(self, turn: Turn, message: m.Poll) -> m.Payload | None:
+        if turn.session.registration and turn.session.registration.push_address:
+            turn.bent(500, "The VEN registered for push, and polls.")
+        if (reply := self.due(turn)) is not None:
+            self.sent(turn, reply)
+        return reply
+
+    def _check_sender(self, turn: Turn, message: m.Payload) -> None:
+        session = turn.session
+        if session.registration is None and not isinstance(message, _BEFORE_REGISTRATION):
+            raise Refusal(Code.NOT_AUTHORIZED, "This VEN is not registered.", 517)
+        if self._taken_ids.get(session.ven_id, session.resource) != session.resource:
+            raise Refusal(
+                Code.DEPLOYMENT_ERROR, f"The profile gives venID {session.ven_id!r} to another resource.", 70
+            )
+        if type(message) not in self._handlers:
+            raise Refusal(Code.COMPLIANCE_ERROR, f"A VTN does not take {message.name} here.", 33)
+        ven_id = getattr(message, "ven_id", None)
+        if ven_id and ven_id != session.ven_id:
+            code = Code.INVALID_ID if session.registration else Code.NOT_AUTHORIZED
+            raise Refusal(code, f"This certificate is for venID {session.ven_id!r}, not {ven_id!r}.", 517)
+        if not ven_id and not isinstance(message, _WITHOUT_VEN_ID):
+            turn.bent(508, f"{message.name} has no venID.")
+        if message.schema_version not in ("2.0b", "2.0a"):
+            turn.bent(509, "A message has no schemaVersion, or an unknown one.")
+
+    def _is_due(self, errand: Errand, now: datetime) -> bool:
+        return errand.sent_at is None or now >= errand.sent_at + self.patience
+
+    def _order_revised(self, order: Order) -> None:
+        if session := self.sessions.get(order.to):
+            session.check_orders_at = order.revised_at - self.patience  # the wall clock may step back

@@ -1,0 +1,170 @@
+"""EiEvent: orders go out as events, and answers come back."""
+
+from datetime import datetime, timedelta
+
+from gateway.openadr import messages as m
+from gateway.openadr.errors import Code, Refusal
+from gateway.openadr.profile import LinkProfile
+from gateway.openadr.vtn.session import Turn
+from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
+
+
+def as_event(order: Order, profile: LinkProfile, now: datetime) -> m.Event:
+    style = profile.event
+    unit, sign = style.wire_unit, style.sign(order.signal)
+    current = order.kw_at(now)
+    signal = m.EventSignal(
+        intervals=tuple(
+            m.SignalInterval(duration=end - start, uid=str(uid), values=(unit.from_kilo(kw * sign) + 0,))
+            for uid, (start, end, kw) in enumerate(order.stretches())
+        ),
+        name=style.signal_name,
+        type=style.signal_type(order.signal),
+        signal_id=style.signal_id,
+        unit=unit,
+        # Adding 0 turns -0 into 0.
+        current_value=None if current is None else unit.from_kilo(current * sign) + 0,
+    )
+    ramp_up = timedelta(seconds=style.ramp_up_seconds) if style.ramp_up_seconds else None
+    status: m.EventStatus
+    if (standing := order.status(now)) == "pending":
+        status = "near" if ramp_up and now >= order.start - ramp_up else "far"
+    else:
+        status = standing
+    return m.Event(
+        event_id=order.id,
+        modification_number=order.revision,
+        modified_at=order.revised_at.replace(microsecond=0) if order.revision else None,
+        priority=style.priority,
+        market_context=profile.market_context,
+        created_at=now.replace(microsecond=0),
+        status=status,
+        test_event="true" if style.test else "false",
+        period=m.Period(
+            start=order.start,
+            duration=order.end - order.start,
+            notification=max(order.start - order.issued_at.replace(microsecond=0), timedelta(0)),
+            ramp_up=ramp_up,
+        ),
+        signals=(signal,),
+        target=profile.target(order.to),
+        response_required=style.response_required,
+    )
+
+
+class Events:
+    def __init__(self, profile: LinkProfile, book: OrderBook, repeat_after: timedelta) -> None:
+        self._profile, self._book, self._repeat_after = profile, book, repeat_after
+        self._wants_answers = profile.event.response_required == "always"
+
+    def due(self, turn: Turn) -> m.DistributeEvent | None:
+        """A distribution, if there is news, or an answer is overdue."""
+        session = turn.session
+        if session.check_orders_at is None or turn.now < session.check_orders_at:
+            return None
+        listed = self._listed(turn)
+        if any(session.must_list_orders or not self._settled(order) for order in listed):
+            return self._distribution(turn, listed, "")
+        session.check_orders_at = None
+        return None
+
+    def request(self, turn: Turn, message: m.RequestEvent) -> m.Payload:
+        distribution = self._distribution(turn, self._listed(turn)[: message.reply_limit], message.request_id)
+        self.sent(turn, distribution)
+        return distribution
+
+    def sent(self, turn: Turn, distribution: m.DistributeEvent) -> None:
+        for event in distribution.events:
+            order = self._book.get(event.event_id)
+            if order and not (order.delivered and order.revision == event.modification_number):
+                self._record(turn, OrderDelivered, id=order.id, revision=event.modification_number)
+        told = {event.event_id for event in distribution.events}
+        # A limit on the reply may have left some out, and a push may have crossed a change.
+        behind = any(order.id not in told or not order.delivered for order in self._listed(turn))
+        turn.session.must_list_orders = behind
+        turn.session.check_orders_at = turn.now if behind else turn.now + self._repeat_after
+
+    def created(self, turn: Turn, message: m.CreatedEvent) -> None:
+        outer = message.response
+        if not outer.ok:
+            turn.breach(None, f"The VEN refused the whole distribution: {reason_of(outer)}", "should")
+            return
+        if not message.event_responses:
+            turn.bent(35, "oadrCreatedEvent reports success, but answers no event.")
+        elif outer.request_id:
+            turn.bent(42, "oadrCreatedEvent fills in its outer requestID, which must be empty.")
+        refusals = []
+        for response in message.event_responses or ():
+            try:
+                self._take_response(turn, response)
+            except Refusal as refusal:  # it must not cost the other events their answers
+                refusals.append(refusal)
+        if refusals:
+            raise refusals[0]
+
+    def order_named(self, turn: Turn, event_id: str, modification_number: int | None) -> Order:
+        """The VEN's own order of this id and revision."""
+        order = self._book.get(event_id)
+        if order is None or order.to != turn.session.resource:
+            raise Refusal(Code.INVALID_ID, f"This VEN has no event {event_id!r}.", 21)
+        if modification_number != order.revision:
+            # An answer that crossed a change on its way breaks no rule.
+            rule = 48 if (modification_number or 0) > order.revision else None
+            reason = f"Event {event_id} is at modification {order.revision}, not {modification_number}."
+            raise Refusal(Code.OUT_OF_SEQUENCE, reason, rule)
+        return order
+
+    def answer(self, turn: Turn, order: Order, accepted: bool, reason: str) -> None:
+        answer = "accepted" if accepted else "rejected"
+        if answer != order.answer:
+            self._record(
+                turn, OrderAnswered, id=order.id, revision=order.revision, answer=answer, reason=reason
+            )
+
+    def _take_response(self, turn: Turn, response: m.EventResponse) -> None:
+        order = self.order_named(turn, response.event_id, response.modification_number)
+        if not self._wants_answers:
+            turn.bent(12, "The VEN answers events that are marked never.")
+        if not response.request_id:
+            turn.bent(42, "An eventResponse does not echo the distribution's requestID.")
+        opt = turn.session.order_opts.get(order.id)
+        if opt and order.cancelled_at is None:  # rule 206
+            self.answer(turn, order, opt.opt_in, "" if opt.opt_in else opt.reason)
+        else:
+            accepted = response.ok and response.opt_type == "optIn"
+            self.answer(turn, order, accepted, "" if accepted else reason_of(response))
+
+    def _listed(self, turn: Turn) -> list[Order]:
+        """What a distribution holds (rule 50), active events first (rule 15)."""
+        if turn.session.registration and turn.session.registration.report_only:
+            return []
+
+        def belongs(order: Order) -> bool:
+            if order.end <= turn.now:  # if it was cut short, the VEN may still be following the longer one
+                return not order.delivered and order.id in turn.session.orders_told
+            return order.cancelled_at is None or not self._settled(order)
+
+        # All have one priority, and whatever is active began before whatever is pending.
+        orders = filter(belongs, self._book.to(turn.session.resource))
+        return sorted(orders, key=lambda order: (order.end <= turn.now, order.start))
+
+    def _settled(self, order: Order) -> bool:
+        return order.answer is not None if self._wants_answers else order.delivered
+
+    def _distribution(self, turn: Turn, orders: list[Order], request_id: str) -> m.DistributeEvent:
+        return m.DistributeEvent(
+            response=m.EiResponse(request_id=request_id),
+            request_id=f"events-{turn.now:%Y%m%dT%H%M%S.%f}",
+            vtn_id=self._profile.vtn_id,
+            events=tuple(as_event(order, self._profile, turn.now) for order in orders),
+        )
+
+    def _record(self, turn: Turn, fact_type: type[OrderDelivered | OrderAnswered], **values: object) -> None:
+        turn.record(fact_type, **values)
+        self._book.apply(turn.facts[-1])
+
+
+def reason_of(response: m.EiResponse) -> str:
+    """The peer's own words, with its code if that is an error."""
+    words = "" if response.description in (None, "OK") else " ".join(str(response.description).split())[:300]
+    return words if response.ok else f"{response.code} {words}".strip()

@@ -1,0 +1,157 @@
+"""What happens to an HTTP request before and after the endpoint: who sent it, limits, and the journal."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from typing import get_args
+
+from aiohttp import web
+from cryptography import x509
+
+from certs.enrolment import Enrolment, NotAdmitted
+from certs.failures import TlsFailure
+from gateway.clock import Clock
+from gateway.facts import Breach
+from gateway.journal import Fact, Journal, JournalUnwritable
+from gateway.openadr import wire
+from gateway.openadr.errors import HttpRefusal, LocalError
+from gateway.openadr.listener import peer_certificate
+from gateway.openadr.messages import Service
+from gateway.openadr.vtn.allowance import Allowance
+from gateway.openadr.vtn.core import Core
+from gateway.openadr.vtn.endpoint import Endpoint, refused_request
+from gateway.openadr.vtn.replies import plain
+from gateway.openadr.vtn.session import Turn
+
+log = logging.getLogger(__name__)
+
+_STRANGER = ""
+
+
+class Gate:
+    def __init__(
+        self,
+        core: Core,
+        endpoint: Endpoint,
+        enrolment: Enrolment,
+        journal: Journal,
+        clock: Clock,
+        on_news: Callable[[str], None],
+    ) -> None:
+        self._core, self._endpoint, self._enrolment = core, endpoint, enrolment
+        self._journal, self._clock, self._on_news = journal, clock, on_news
+        profile = core.profile
+        self._services = {f"{profile.base_path}/{service}": service for service in get_args(Service)}
+        self._requests = Allowance(profile.limits.requests_per_second, profile.limits.burst)
+        # A peer that fails all day must not fill the disk, or the terminal.
+        self._complaints = Allowance(0.1, 50)
+        self._log_lines = Allowance(0.1, 20)
+        self._loop = asyncio.get_running_loop()
+
+    async def serve(self, request: web.BaseRequest, body: bytes | HttpRefusal) -> web.Response:
+        certificate, now = peer_certificate(request), self._clock.now()
+        try:
+            resource, not_admitted = self._enrolment.identify(certificate), ""
+        except NotAdmitted as error:
+            resource, not_admitted = _STRANGER, str(error)
+        if self._journal.failure:
+            return _unavailable("The journal cannot be written.")
+        if not self._requests.take(resource, self._loop.time()):
+            reason = f"More than {self._core.profile.limits.requests_per_second} requests a second."
+            self._complain(
+                resource, "rate", [Breach(at=now, resource=resource, link="openadr", message=reason)]
+            )
+            return _unavailable(reason)
+        service = self._services.get(request.path, "")
+        try:
+            data = self._check(request, service, body)
+            if resource != _STRANGER:
+                return await self._answer(request, self._core.turn(resource, now), certificate, service, data)
+            if not certificate or x509.load_der_x509_certificate(
+                certificate
+            ).not_valid_after_utc < datetime.now(UTC):
+                raise HttpRefusal(403, not_admitted, 516)
+            reply, facts = self._endpoint.turn_away(service, data, not_admitted, now)
+            self._complain(resource, "stranger", facts)
+            return _xml(request, reply)
+        except HttpRefusal as refusal:
+            kept = body if isinstance(body, bytes) else b""
+            self._complain(resource, "request", refused_request(now, resource, service, kept, refusal))
+            return web.Response(status=refusal.http_status, text=f"{plain(str(refusal))}\n")
+
+    def refused_connection(self, address: str, failure: TlsFailure) -> None:
+        reason = f"A connection from {address} was refused. {failure}"
+        self._complain(
+            _STRANGER,
+            failure.cause,
+            [Breach(at=self._clock.now(), resource=_STRANGER, link="openadr", message=reason)],
+        )
+
+    def keep(self, turn: Turn) -> None:
+        """Queue a turn's facts for the journal."""
+        self._journal.append(*turn.facts)
+        self._log(turn.session.resource, turn.facts)
+
+    def _check(self, request: web.BaseRequest, service: str, body: bytes | HttpRefusal) -> bytes:
+        if request.method != "POST":
+            raise HttpRefusal(501, f"OpenADR uses only POST, not {request.method}.")
+        if not service:
+            base = self._core.profile.base_path
+            reason = f"There is no service at {request.path[:200]!r}. They are under {base}/."
+            raise HttpRefusal(404, reason, 511)
+        if isinstance(body, HttpRefusal):
+            raise body
+        if not wire.is_xml(content_type := request.headers.get("Content-Type", "")):
+            raise HttpRefusal(
+                406, f"Content-Type must be {wire.CONTENT_TYPE}, not {content_type[:80]!r}.", 53
+            )
+        return body
+
+    async def _answer(
+        self, request: web.BaseRequest, turn: Turn, certificate: bytes, service: str, body: bytes
+    ) -> web.Response:
+        try:
+            reply = self._endpoint.answer(turn, certificate, service, body)
+            if reply.routine and "Content-Length" in request.headers:
+                self._journal.append(*turn.facts)
+                return _xml(request, reply.body)
+            if "Content-Length" not in request.headers:
+                turn.bent(53, "A request is chunked, and has no Content-Length.")
+        except LocalError as error:
+            log.error("%s: %s", turn.session.resource, error)
+            self._core.unsent(turn)
+            self.keep(turn)
+            return web.Response(status=error.http_status, text=f"{error}\n")
+        self.keep(turn)
+        try:
+            await self._journal.commit()
+        except JournalUnwritable:
+            self._core.unsent(turn)
+            return _unavailable("The journal cannot be written.")
+        self._on_news(turn.session.resource)
+        return _xml(request, reply.body)
+
+    def _complain(self, resource: str, cause: str, facts: Sequence[Fact]) -> None:
+        name = f"{resource} {cause}"
+        if not self._journal.failure and self._complaints.take(name, self._loop.time()):
+            self._journal.append(*facts)
+            self._log(resource, facts, name)
+
+    def _log(self, resource: str, facts: Sequence[Fact], name: str = "") -> None:
+        for fact in facts:
+            if type(fact) is Breach and self._log_lines.take(name or resource, self._loop.time()):
+                rule = f" (rule {fact.rule})" if fact.rule else ""
+                log.warning("%s: %s%s", resource or "OpenADR", fact.message, rule)
+
+
+def _xml(request: web.BaseRequest, body: bytes) -> web.Response:
+    headers = {"Content-Type": wire.CONTENT_TYPE}
+    if encoding := wire.choose_encoding(request.headers.get("Accept-Encoding", "")):
+        headers["Content-Encoding"] = encoding
+        body = wire.compress(body, encoding)
+    return web.Response(body=body, headers=headers)
+
+
+def _unavailable(reason: str) -> web.Response:
+    return web.Response(status=503, text=f"{reason}\n", headers={"Retry-After": "1"})

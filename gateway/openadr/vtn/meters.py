@@ -1,0 +1,135 @@
+"""Which of a VEN's points are meters, such that adding them up counts nothing twice."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from decimal import Decimal
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from gateway.facts import Quantity
+from gateway.openadr.messages import Target
+from gateway.openadr.messages.parts import SCALES
+from gateway.openadr.profile import PointProfile, ReportProfile
+from gateway.openadr.vtn.facts import OfferedPoint
+
+PointKey = tuple[str, str]
+"""A point's specifier and rID."""
+
+# Power comes first: a value in Wh may be a register or an interval's energy, and peers say which badly.
+_UNITS: dict[str, Literal["kW", "kWh"]] = {"powerReal": "kW", "energyReal": "kWh"}
+_MEASURED_TYPES = ("usage", "reading", "demand", "avgUsage", "avgDemand")
+_NOT_MEASURED = ("Peak", "Projected", "Contract")
+_ADVICE = "Name its meters under [[reports.points]] in the profile."
+
+
+@dataclass(frozen=True, slots=True)
+class Meter:
+    point: str
+    quantity: Quantity
+    unit: Literal["kW", "kWh"]
+    factor: Decimal
+    """From the wire's value to kW or kWh."""
+    energy: Literal["auto", "interval", "register"]
+
+
+def sources_of(*targets: Target | None) -> tuple[str, ...]:
+    """What the targets name besides the VEN itself, each as `kind:id`."""
+    kinds = [member.name for member in fields(Target) if member.name != "ven_ids"]
+    named = {
+        f"{kind}:{entry}"
+        for target in targets
+        if target
+        for kind in kinds
+        for entry in getattr(target, kind)
+        if entry
+    }
+    return tuple(sorted(named))
+
+
+def rule_for(point: OfferedPoint, profile: ReportProfile) -> PointProfile | None:
+    return next(
+        (rule for rule in profile.points if rule.r_id == point.r_id or fnmatchcase(point.r_id, rule.r_id)),
+        None,
+    )
+
+
+def choose_meters(
+    points: Sequence[OfferedPoint], profile: ReportProfile
+) -> tuple[dict[PointKey, Meter], str]:
+    """The meters among a catalogue's points, and what kept any from being chosen."""
+    live, doubt = _choose([point for point in points if point.report_name == profile.usage_name], profile)
+    past, past_doubt = _choose(
+        [point for point in points if point.report_name == profile.history_name], profile
+    )
+    if not live and not doubt:
+        return past, past_doubt
+    # History repeats what telemetry said. Only under the same name does it replace that, and not add to it.
+    known = {(meter.point, meter.quantity) for meter in live.values()}
+    return {key: meter for key, meter in past.items() if (meter.point, meter.quantity) in known} | live, doubt
+
+
+def _choose(points: Sequence[OfferedPoint], profile: ReportProfile) -> tuple[dict[PointKey, Meter], str]:
+    meters: dict[PointKey, Meter] = {}
+    unnamed = []
+    for point in points:
+        if (rule := rule_for(point, profile)) is None:
+            unnamed.append(point)
+        elif rule.measures != "nothing":
+            if point.unit not in _UNITS:
+                return {}, f"Point {point.r_id!r} is in neither W nor Wh, so it is no meter. {_ADVICE}"
+            meters[point.specifier_id, point.r_id] = _meter(point, point.r_id, rule.measures, rule)
+    if twice := [
+        name for name, count in Counter((m.point, m.unit) for m in meters.values()).items() if count > 1
+    ]:
+        return {}, f"Several reports have a point {twice[0][0]!r}, and they may or may not add up. {_ADVICE}"
+    quantity = profile.other_points
+    if (
+        quantity == "nothing"
+        or not unnamed
+        or any(m.quantity in (quantity, "load", "output") for m in meters.values())
+    ):
+        return meters, ""
+    guessed = _without_overlap(
+        point
+        for point in unnamed
+        if point.unit in _UNITS
+        and point.report_type in _MEASURED_TYPES
+        and point.reading_type not in _NOT_MEASURED
+    )
+    if not guessed:
+        names = ", ".join(repr(point.r_id[:40]) for point in unnamed[:8])
+        return (
+            meters,
+            f"Of the points {names}, no set is plainly the whole {quantity}, counted once. {_ADVICE}",
+        )
+    for point in guessed:
+        # Some VENs make up new rIDs at every start, so the meter is named after its source.
+        name = " ".join(source.partition(":")[2] for source in point.sources)
+        meters[point.specifier_id, point.r_id] = _meter(point, name, quantity, None)
+    return meters, ""
+
+
+def _without_overlap(points: Iterable[OfferedPoint]) -> list[OfferedPoint]:
+    """The VEN's total if it gives one, or else one point for each source, all in one unit."""
+    by_source: defaultdict[tuple[str, ...], list[OfferedPoint]] = defaultdict(list)
+    for point in points:
+        by_source[point.sources].append(point)
+    groups = [by_source[()]] if () in by_source else list(by_source.values())
+    named = [source for group in groups for source in group[0].sources]
+    kinds = {frozenset(source.partition(":")[0] for source in group[0].sources) for group in groups}
+    if len(set(named)) < len(named) or len(kinds) > 1:  # a group may hold a resource that is also listed
+        return []
+    for unit in _UNITS:
+        each = [[point for point in group if point.unit == unit] for group in groups]
+        if all(len(found) == 1 for found in each):
+            return [found[0] for found in each]
+    return []
+
+
+def _meter(point: OfferedPoint, name: str, quantity: Quantity, rule: PointProfile | None) -> Meter:
+    factor = Decimal(10) ** (SCALES[point.scale] - 3)
+    energy = rule.energy if rule else "auto"
+    if energy == "auto" and point.report_type != "reading":
+        energy = "interval"
+    return Meter(name, quantity, _UNITS[point.unit], -factor if rule and rule.negate else factor, energy)

@@ -1,0 +1,183 @@
+"""EiReport: reports of data become readings."""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from gateway.facts import Reading
+from gateway.openadr import messages as m
+from gateway.openadr.errors import Code, Refusal
+from gateway.openadr.vtn import facts as f
+from gateway.openadr.vtn.meters import Meter
+from gateway.openadr.vtn.session import Turn
+
+# Nine hours ahead is JST written as UTC. Taking that would put energy in the wrong slots.
+_MOST_AHEAD = timedelta(hours=1)
+_MOST_BEHIND = timedelta(days=400)
+_LONGEST = timedelta(days=31)
+_NO_VALUE = ("Quality Bad", "No Quality")
+_MOST_DIGITS = 15
+"""Peers use the largest float to mean no value."""
+_NOTHING = timedelta(0)
+
+
+class _Sample(NamedTuple):
+    start: datetime
+    seconds: int
+    payload: m.ReportPayload
+
+
+def update(turn: Turn, message: m.UpdateReport) -> m.Payload:
+    """Take every value that can be placed. If any cannot, the reply says why."""
+    refusals: list[Refusal] = []
+    unwanted = []
+    for report in message.reports:
+        try:
+            request = _request_of(turn, report)
+            if _should_stop(turn, request):
+                unwanted.append(request.id)
+            _take(turn, report, request)
+        except Refusal as refusal:
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]
+    ven_id = turn.session.ven_id
+    return m.UpdatedReport(
+        response=m.EiResponse(request_id=message.request_id),
+        cancel=m.CancelReport(request_id="", report_request_ids=tuple(unwanted), ven_id=ven_id)
+        if unwanted
+        else None,
+        ven_id=ven_id,
+    )
+
+
+def _request_of(turn: Turn, report: m.Report) -> f.ReportRequested:
+    session, request_id = turn.session, report.report_request_id
+    # What a VEN buffered under a request that has since ended is still its data.
+    request = session.requests.get(request_id) or session.ended_requests.get(request_id)
+    if request is None:
+        raise Refusal(Code.INVALID_ID, f"No report was requested as {request_id!r}.", 304)
+    if report.specifier_id != request.specifier_id:
+        reason = f"Request {request_id} is for {request.specifier_id!r}, not {report.specifier_id!r}."
+        raise Refusal(Code.INVALID_ID, reason, 304)
+    return request
+
+
+def _should_stop(turn: Turn, request: f.ReportRequested) -> bool:
+    """Allow an ended request one last report, then cancel in the reply, then by a message (rule 335)."""
+    session = turn.session
+    if request.id in session.requests or not request.report_back_seconds:
+        return False
+    session.late_reports = {
+        key: count for key, count in session.late_reports.items() if key in session.ended_requests
+    }
+    late = session.late_reports[request.id] = session.late_reports.get(request.id, 0) + 1
+    if late == 3:
+        turn.bent(328, "Reports keep coming for a request that has ended.")
+        turn.record(f.ReportCancelAsked, id=request.id)
+    return late > 1
+
+
+def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
+    session, specifier_id = turn.session, report.specifier_id
+    samples = list(_samples(turn, report, request))
+    reported = {sample.payload.r_id for sample in samples}
+    if not reported.issuperset(request.r_ids):
+        turn.bent(300, "A report lacks a point that was requested.")
+    if report.descriptions or (report.name or "METADATA_").startswith("METADATA_"):
+        turn.bent(313, "A report of data has descriptions, or lacks its plain reportName.")
+
+    readings = []
+    statuses = {}
+    for sample in samples:
+        payload = sample.payload
+        if meter := session.meters.get((specifier_id, payload.r_id)):
+            readings.append(_reading(turn, meter, sample, request))
+        elif payload.status and (specifier_id, payload.r_id) in session.points and _is_good(payload):
+            statuses[payload.r_id] = (payload.status.online, payload.status.manual_override)
+    _record_once(turn, specifier_id, readings)
+    for r_id, (online, manual_override) in statuses.items():
+        if session.statuses.get(r_id) != (online, manual_override):
+            turn.record(f.StatusReported, r_id=r_id, online=online, manual_override=manual_override)
+
+    if request.id in session.requests and not request.report_back_seconds:
+        turn.record(f.ReportRequestChanged, id=request.id, state="fulfilled")
+    elif request.id in session.errands:
+        turn.bent(344, "A report came before its request was acknowledged.", "should")
+        turn.record(f.ReportRequestChanged, id=request.id, state="accepted")
+    if unknown := sorted(r_id for r_id in reported if (specifier_id, r_id) not in session.points):
+        raise Refusal(Code.INVALID_ID, f"The metadata has no rID {unknown[0]!r} in {specifier_id!r}.", 304)
+
+
+def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterator[_Sample]:
+    if report.intervals and (report.start is None or report.intervals[0].start not in (None, report.start)):
+        turn.bent(314, "A report's dtstart is missing, or is not that of its first interval.")
+    earliest, latest = turn.now - _MOST_BEHIND, turn.now + _MOST_AHEAD
+    following = report.start
+    for interval in report.intervals:
+        start, length = interval.start or following, interval.duration
+        if length is None and len(report.intervals) == 1 and interval.start is None:
+            length = report.duration
+        if start is None:
+            raise Refusal(
+                Code.COMPLIANCE_ERROR, "An interval has no dtstart, and none can be worked out.", 315
+            )
+        if not earliest <= start <= latest:
+            reason = f"An interval is dated {start.isoformat()}, but it is {turn.now:%Y-%m-%dT%H:%M} in UTC."
+            raise Refusal(Code.INVALID_DATA, reason, 114)
+        if length and not _NOTHING < length <= _LONGEST:
+            raise Refusal(Code.INVALID_DATA, f"An interval lasts {length.total_seconds():.0f} s.", 315)
+        following = start + length if length else None
+        seconds = int(length.total_seconds()) if length else 0
+        for payload in interval.payloads:
+            yield _Sample(start, seconds, payload)
+
+
+def _reading(turn: Turn, meter: Meter, sample: _Sample, request: f.ReportRequested) -> Reading:
+    start, seconds, payload = sample
+    value = _value(payload, meter)
+    if meter.unit == "kWh" and meter.energy == "register":
+        start, seconds = start + timedelta(seconds=seconds), 0
+    elif meter.unit == "kWh" and meter.energy == "interval" and not seconds:
+        turn.bent(342, "Energy comes without a duration; the requested granularity is assumed.")
+        if not (seconds := request.granularity_seconds):
+            raise Refusal(Code.COMPLIANCE_ERROR, "Energy has no duration, and none can be assumed.", 342)
+    return Reading(
+        at=turn.now,
+        resource=turn.session.resource,
+        link="openadr",
+        point=meter.point,
+        quantity=meter.quantity,
+        start=start,
+        seconds=seconds,
+        value=value,
+        unit=meter.unit,
+    )
+
+
+def _is_good(payload: m.ReportPayload) -> bool:
+    return not (payload.quality and payload.quality.startswith(_NO_VALUE))
+
+
+def _value(payload: m.ReportPayload, meter: Meter) -> Decimal | None:
+    value = payload.value
+    if value is None or not value.is_finite() or not _is_good(payload):
+        return None
+    if not value or value.adjusted() < -2 * _MOST_DIGITS:
+        return Decimal(0)
+    return value * meter.factor if value.adjusted() < _MOST_DIGITS else None
+
+
+def _record_once(turn: Turn, specifier_id: str, readings: list[Reading]) -> None:
+    if not readings:
+        return
+    text = "".join([f"{r.point} {r.unit} {r.start.timestamp()} {r.seconds} {r.value!s}\n" for r in readings])
+    digest = hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+    if all(known[:2] != (digest, specifier_id) for known in turn.session.recent_reports):
+        starts = [reading.start for reading in readings]
+        turn.facts += readings
+        turn.record(
+            f.ReportTaken, digest=digest, specifier_id=specifier_id, first=min(starts), last=max(starts)
+        )
