@@ -1,7 +1,7 @@
 """Which certificate speaks for which resource.
 
 The record is one file that only grows, a JSON line for each change. So its size tells a running gateway
-that something changed, whatever the file system's clock, and only the new lines need reading.
+that something changed, whatever the file system's clock, and only the new lines need parsing.
 """
 
 import hashlib

@@ -1,11 +1,15 @@
 """Questions to the journal whose cost stays bounded however long it grows."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from gateway.facts import Breach, Message
 from gateway.journal import Entry, JournalReader
+from gateway.journal.fact import to_microseconds
 
 # How many entries one question may pass over. With a resource named, the index skips everybody else's.
 _WINDOW = 50_000
@@ -87,6 +91,21 @@ class History(JournalReader):
         kind = ""
         while kind := next(self._rows("SELECT min(kind) FROM facts WHERE kind > ?", [kind]))[0]:
             yield kind
+
+
+class Recent(JournalReader):
+    """A reader to which the journal begins at about `since`."""
+
+    def __init__(self, path: Path, since: datetime) -> None:
+        super().__init__(path)
+        # Time has no index, but entries are written very nearly in its order.
+        self._after = bisect_left(range(1, self.last_seq() + 1), to_microseconds(since), key=self._time_of)
+
+    def entries(self, **which: Any) -> Iterator[Entry]:
+        return super().entries(**{"after": self._after, **which})
+
+    def _time_of(self, seq: int) -> int:
+        return int(next(self._rows("SELECT at FROM facts WHERE seq >= ? ORDER BY seq LIMIT 1", [seq]))[0])
 
 
 def _places(values: Sequence[str]) -> str:

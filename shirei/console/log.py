@@ -10,7 +10,7 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.facts import Breach, Link, Message, Reading
-from gateway.journal import Entry
+from gateway.journal import Entry, Fact
 from shirei.console.history import Filter, History
 from shirei.console.routing import Asked, Call, Refusal, Routes, Told
 from shirei.pages.wire import wire_text
@@ -28,10 +28,22 @@ class Logged(Told):
     resource: str
     fact: dict[str, Any]
     """As the journal stores it: instants have offsets, and exact numbers are strings."""
+    text_en: str | None
+    """One line for people, where the kind of fact has one."""
+    text_ja: str | None
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
-        return cls(seq=entry.seq, kind=entry.kind, resource=entry.resource, fact=json.loads(entry.data))
+        describe = getattr(fact_type := _type_of(entry.kind), "describe", None)
+        en, ja = describe(fact_type.from_row(entry.data, None)) if describe else (None, None)
+        return cls(
+            seq=entry.seq,
+            kind=entry.kind,
+            resource=entry.resource,
+            fact=json.loads(entry.data),
+            text_en=en,
+            text_ja=ja,
+        )
 
 
 class LogPage(Told):
@@ -156,6 +168,16 @@ def _events(history: History, wanted: Filter, after: int, last: int) -> tuple[by
     )
     events = (f"id: {entry.seq}\ndata: {Logged.of(entry).model_dump_json()}\n\n" for entry in found)
     return "".join(events).encode(), further or last
+
+
+def _type_of(kind: str) -> type[Fact]:
+    """Each link defines its own facts, and a link that is in use has been imported."""
+    candidates = Fact.__subclasses__()
+    for candidate in candidates:
+        if getattr(candidate, "kind", None) == kind:
+            return candidate
+        candidates += candidate.__subclasses__()
+    return Fact
 
 
 def _seq(text: str) -> int | None:

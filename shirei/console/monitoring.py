@@ -7,6 +7,8 @@ from typing import Any, get_args
 
 from aiohttp import web
 
+from conformance.results import Finding, Verdict
+from conformance.runner import Run
 from gateway.facts import Link
 from gateway.orders import Status
 from shirei.console.routing import Call, Jst, Refusal, Routes, Told
@@ -21,6 +23,20 @@ class Healthy(Told):
     status: str = "ok"
 
 
+class CaseProgress(Told):
+    id: str
+    title: str
+    title_ja: str
+    verdict: Verdict | None
+    findings: list[Finding]
+
+
+class Progress(Told):
+    running: str
+    """The id of the case under way; empty between cases."""
+    cases: list[CaseProgress]
+
+
 class State(Told):
     now: Jst
     last_seq: int
@@ -28,6 +44,7 @@ class State(Told):
     """Why the journal cannot be written at present."""
     read_only: bool
     """True during `shirei test`."""
+    test: Progress | None
 
 
 @routes.add("GET", "/healthz", public=True)
@@ -48,7 +65,22 @@ async def get_status(call: Call) -> State:
         last_seq=service.last_seq,
         journal_failure=service.lab.journal.failure,
         read_only=service.test is not None,
+        test=_progress(service.test) if service.test else None,
     )
+
+
+def _progress(run: Run[Any]) -> Progress:
+    cases = [
+        CaseProgress(
+            id=case.id,
+            title=case.title.en,
+            title_ja=case.title.ja,
+            verdict=judged.verdict if (judged := run.judged.get(case.id)) else None,
+            findings=judged.findings if judged else [],
+        )
+        for case in run.cases
+    ]
+    return Progress(running=run.wire.case, cases=cases)
 
 
 @routes.add("GET", "/metrics", media="text/plain")

@@ -9,24 +9,23 @@ import socket
 import ssl
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from certs.folder import CertFolder
+from conformance.runner import Run
 from groundwork.errors import InputError, ShireiError
 from groundwork.files import write_whole
 from shirei.console import dispatches, log, monitoring, resources
 from shirei.console.access import Access, is_loopback
 from shirei.console.client import CONTROL_FILE
 from shirei.console.openapi import describe
+from shirei.console.page import console_page
 from shirei.console.routing import Route, refusal_for, respond
 from shirei.console.service import Service
 from shirei.lab.lab import Lab
-
-if TYPE_CHECKING:
-    from conformance.runner import Run
 
 ROUTES = (*dispatches.routes, *resources.routes, *log.routes, *monitoring.routes)
 
@@ -57,7 +56,7 @@ async def open_control(
     port: int | None = None,
     host: str = _LOOPBACK,
     certs: CertFolder | None = None,
-    test: "Run[Any] | None" = None,
+    test: Run[Any] | None = None,
 ) -> AsyncIterator[Control]:
     """The API always listens on loopback. A `port` (0 for any) adds the page, on `host`.
 
@@ -115,10 +114,19 @@ def _application(
     application = web.Application(middlewares=[guard], client_max_size=_LARGEST_BODY)
     application.on_response_prepare.append(add_headers)
     application.router.add_get("/openapi.json", get_description)
+    if with_page:
+        application.router.add_get("/", _serving(*console_page()))
     for route in routes:
         path = route.path.replace("}", ":[^/]+}")  # by default a part may not contain a brace
         application.router.add_route(route.method, path, functools.partial(route.handle, service))
     return application
+
+
+def _serving(html: str, policy: str) -> Handler:
+    async def get_page(_: web.Request) -> web.Response:
+        return web.Response(text=html, content_type="text/html", headers={"Content-Security-Policy": policy})
+
+    return get_page
 
 
 def _tls_for(host: str, certs: CertFolder | None) -> tuple[ssl.SSLContext | None, list[str]]:

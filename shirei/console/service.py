@@ -5,21 +5,19 @@ import contextlib
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+from conformance.runner import Run
 from gateway.facts import Breach, Message
 from gateway.journal import Fact
 from shirei.console.history import History
 from shirei.lab.lab import Lab
 
-if TYPE_CHECKING:
-    from conformance.runner import Run
-
 T = TypeVar("T")
 
 
 class Service:
-    def __init__(self, lab: Lab, test: "Run[Any] | None") -> None:
+    def __init__(self, lab: Lab, test: Run[Any] | None) -> None:
         self.lab, self.test = lab, test
         self.last_seq = lab.journal.reader.last_seq()
         self.messages: Counter[tuple[str, str]] = Counter()

@@ -142,7 +142,8 @@
       height: data.height,
       padding: [10, 36, 0, 0],
       scales: { x: { time: false, range: xRange }, y: { range: yRange } },
-      cursor: { y: false, points: { show: false } },
+      // A live chart, which has a span, is drawn afresh each second, and a zoom would not last.
+      cursor: { drag: { x: !data.span }, y: false, points: { show: false } },
       legend: { markers: { dash: (plot, n) => (data.series[n - 1].dashed ? "dashed" : "solid"), fill: () => null } },
       axes: [
         data.time
@@ -182,6 +183,7 @@
     const inOrder = (points) => points.map(([x, y]) => [x + by, y]).sort((one, other) => one[0] - other[0]);
     return {
       ...data,
+      span: data.span?.map((x) => x + by),
       series: data.series.map((series) => ({ ...series, points: inOrder(series.points) })),
       bands: data.bands.map((band) => ({ ...band, start: band.start + by, end: band.end + by })),
       marks: data.marks.map((mark) => ({ ...mark, x: mark.x + by })),
@@ -194,7 +196,7 @@
     const draw = (width = holder.clientWidth) => {
       if (!data || !width) return;
       const [hidden, cursor] = [plot?.series.map(({ show }) => !show), plot?.cursor];
-      const every = data.series.flatMap(({ points }) => points.map(([x]) => x)).concat(data.marks.map(({ x }) => x));
+      const every = data.series.flatMap(({ points }) => points.map(([x]) => x)).concat(data.marks.map(({ x }) => x), data.span ?? []);
       const xs = [...new Set(every)].sort((one, other) => one - other);
       const settings = options(data, width);
       settings.series.forEach((series, n) => (series.show = !hidden?.[n]));

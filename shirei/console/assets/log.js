@@ -1,0 +1,113 @@
+// The log: the journal's newest entries that fit the filter, and one entry in full.
+const ROWS = 100;
+const MOST_ROWS = 1000;
+const KINDS = {
+  order_issued: ["Order issued", "指令発行"],
+  order_changed: ["Order changed", "指令変更"],
+  order_cancelled: ["Order cancelled", "指令取消"],
+  order_delivered: ["Order sent", "指令送信"],
+  order_answered: ["Answer", "可否応答"],
+  action_asked: ["Action", "操作"],
+  link_changed: ["Link", "回線状態"],
+  reading: ["Reading", "計測値"],
+  breach: ["Rule finding", "規則違反"],
+};
+// `asked` is the filter that these entries answer. `next` is where a search further back goes on from.
+let log = { asked: null, entries: [], lastSeq: 0, next: null };
+
+const logFilter = filters("#log", () => refreshLog());
+const logQuery = () => ({
+  search: logFilter.search.value,
+  link: logFilter.link.value,
+  kind: logFilter.kind.value,
+  routine: logFilter.routine.checked,
+  resource: logFilter.chosen.checked ? lab.chosen : null,
+});
+
+function nameOf({ kind, fact }) {
+  if (kind === "message") return `${fact.direction === "in" ? "←" : "→"} ${fact.name}`;
+  return say(...(KINDS[kind] ?? [kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " ")]));
+}
+
+const ruleOf = ({ rule }) => (rule ? say(`Rule ${rule}: `, `規則 ${rule}: `) : "");
+const finding = (fact) => [badge(fact.level), " ", ruleOf(fact), say(fact.message, fact.message_ja)];
+const fieldsOf = ({ at, resource, ...fields }) =>
+  Object.entries(fields)
+    .filter(([, value]) => value !== null && value !== "" && value.length !== 0)
+    .map(([name, value]) => [name, typeof value === "object" ? JSON.stringify(value) : String(value)]);
+
+function detailOf({ kind, fact, text_en, text_ja }) {
+  const parts = (...some) => some.filter(Boolean).join(" · ");
+  if (text_en) return say(text_en, text_ja);
+  switch (kind) {
+    case "message": return fact.summary;
+    case "breach": return finding(fact);
+    case "link_changed": return [badge(fact.up ? "up" : "down"), " ", parts(say(...LINKS[fact.link]), fact.route, fact.reason)];
+    case "reading": return parts(fact.quantity, fact.point, fact.value === null ? "–" : `${figure(fact.value)} ${fact.unit}`, shown(fact.start));
+    case "order_answered": return [badge(fact.answer), " ", parts(fact.id, fact.reason)];
+    case "order_issued":
+    case "order_changed": return parts(fact.id, `${figure(fact.steps.at(-1).kw)} kW`, period({ start: fact.steps[0].start, end: fact.end }), fact.by);
+    case "order_delivered":
+    case "order_cancelled": return parts(fact.id, fact.by);
+    case "action_asked": return parts(fact.action, fact.kw && `${figure(fact.kw)} kW`, fact.by);
+    default: return parts(...fieldsOf(fact).map((field) => field.join(" "))).slice(0, 160);
+  }
+}
+
+function drawLog() {
+  const row = (entry) =>
+    el("tr", { "data-key": entry.seq },
+      cell(el("time", {}, shown(entry.fact.at).slice(5))),
+      cell(entry.resource),
+      cell(el("button", { class: "link", "data-entry": entry.seq }, nameOf(entry))),
+      cell(detailOf(entry)));
+  const none = log.next ? say("Nothing recent matches.", "最近の記録に該当するものはありません。") : say("Nothing matches.", "該当する記録はありません。");
+  show($("#log tbody"), log.entries.length ? log.entries.map(row) : emptyRow(none));
+  $("#older").hidden = log.next === null;
+}
+
+const refreshLog = view(
+  async () => {
+    const asked = JSON.stringify(logQuery());
+    const goesOn = asked === log.asked;
+    if (!lab.now || (goesOn && logFilter.paused.checked)) return null;
+    return { asked, goesOn, ...(await get("/api/journal", { ...logQuery(), after: goesOn ? log.lastSeq : 0, limit: ROWS })) };
+  },
+  ({ asked, goesOn, entries, next, last_seq }) => {
+    // More may have come than one page holds. What was shown would then not follow on, so it goes.
+    const joins = goesOn && log.lastSeq > 0 && next === null;
+    const all = joins ? [...entries, ...log.entries] : entries;
+    const kept = all.slice(0, ROWS);
+    log = { asked, entries: kept, lastSeq: last_seq, next: kept.length < all.length ? kept.at(-1).seq : joins ? log.next : next };
+    drawLog();
+  },
+);
+
+onClick("data-older", async () => {
+  logFilter.paused.checked = true;
+  await refreshLog();
+  const from = log;
+  let page = { entries: [], next: from.next };
+  while (log === from && page.next !== null && !page.entries.length) {
+    page = await get("/api/journal", { ...logQuery(), before: page.next, limit: ROWS });
+  }
+  if (log !== from) return;
+  log = { ...log, entries: [...log.entries, ...page.entries].slice(-MOST_ROWS), next: page.next };
+  // Once the newest rows have made way, following must start afresh.
+  if (log.entries[0] !== from.entries[0]) log.lastSeq = 0;
+  drawLog();
+});
+
+onClick("data-entry", async (seq) => {
+  const path = `/api/journal/${seq}`;
+  const sent = await get(path);
+  const { entry, findings } = sent;
+  // A finding may cite a line, which must then be the line that was sent.
+  const { body } = findings.some(({ fact }) => /\bline \d/i.test(fact.message)) ? sent : await get(path, { indent: true });
+  show($("#entry-title"), [nameOf(entry), entry.resource, shown(entry.fact.at)].filter(Boolean).join(" · "));
+  $("#entry .detail").replaceChildren(el("div", {},
+    findings.map(({ fact }) => el("p", { class: `note ${BADGES[fact.level][0]}` }, finding(fact))),
+    el("dl", {}, fieldsOf(entry.fact).flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])),
+    body && el("pre", { class: "listing", tabindex: 0 }, body.split("\n", 20000).map((line) => el("span", {}, `${line}\n`)))));
+  $("#entry").showModal();
+});

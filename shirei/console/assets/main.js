@@ -1,0 +1,57 @@
+// The token, the gateway's state, and a running test's verdicts.
+function drawTest(test) {
+  $("#test").hidden = !test;
+  if (!test) return;
+  const done = test.cases.filter(({ verdict }) => verdict).length;
+  show($("#test h2"), say("Test in progress", "試験の進行状況"), el("small", { class: "soft" }, ` ${done} / ${test.cases.length}`));
+  show($("#test tbody"), test.cases.map(({ id, title, title_ja, verdict, findings }) =>
+    el("tr", { "data-key": id },
+      cell(say(title, title_ja), " ", el("code", { class: "soft" }, id)),
+      cell(verdict ? badge(verdict) : id === test.running && badge("running")),
+      cell(findings.map((each) => el("div", {}, finding(each)))))));
+}
+
+view(
+  () => get("/api/status"),
+  ({ now, read_only, journal_failure, test }) => {
+    const first = lab.now === null;
+    Object.assign(lab, { now, readOnly: read_only });
+    document.body.className = read_only ? "read-only" : "";
+    [$("#lab").hidden, $("#sign-in").hidden] = [false, true];
+    show($("#clock"), `${shown(now)} JST`);
+    note($("#trouble"), journal_failure);
+    drawTest(test);
+    if (first) refreshAll();
+  },
+  (error) => {
+    lab.now = null;
+    log.asked = null; // a gateway that comes back may have another journal
+    const refused = error.status === 401;
+    [$("#lab").hidden, $("#sign-in").hidden] = [refused || $("#lab").hidden, !refused];
+    document.body.classList.add("stale");
+    const wrong = sessionStorage.token && say("The token is wrong, or from an earlier start.", "トークンが違うか、以前の起動時のものです。");
+    note($("#trouble"), refused ? wrong : `${error.message} ${say("What is shown is not live.", "表示は最新ではありません。")}`);
+  },
+);
+
+function takeToken() {
+  const [, token] = location.hash.match(/^#token=([\w-]+)$/) ?? [];
+  if (!token) return;
+  sessionStorage.token = token;
+  history.replaceState(null, "", location.pathname); // out of the address bar, and so out of screenshots
+  refreshAll();
+}
+
+$("#sign-in form").addEventListener("submit", (event) => {
+  event.preventDefault();
+  sessionStorage.token = event.target.elements.token.value.trim();
+  refreshAll();
+});
+document.addEventListener("languagechange", () => {
+  for (const option of document.querySelectorAll("option")) option.text = say(option.dataset.en, option.dataset.ja);
+  drawLog();
+  refreshAll();
+});
+document.addEventListener("visibilitychange", refreshAll);
+addEventListener("hashchange", takeToken);
+takeToken();

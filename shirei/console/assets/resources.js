@@ -1,0 +1,112 @@
+// The list of resources, and the chosen one's links, charts, actions and downloads.
+const PAGE = 50;
+let offset = 0;
+let offered = [];
+
+const resourceFilter = filters("#resources", () => {
+  offset = 0;
+  refreshResources();
+});
+
+const refreshResources = view(
+  () => {
+    const { search, link, health } = resourceFilter;
+    return lab.now && get("/api/resources", { search: search.value, link: link.value, health: health.value, offset, limit: PAGE });
+  },
+  ({ resources, total, health }) => {
+    if (offset && offset >= total) offset = 0;
+    if (lab.chosen === null && resources.length) choose(resources[0].name);
+    const states = ["up", "degraded", "down", "waiting"].filter((state) => health[state]);
+    show($("#health"), states.map((state) => badge(state, ` ${figure(health[state])}`)));
+    const item = ({ name, link, health }) =>
+      el("li", { "data-key": `${link} ${name}` },
+        el("button", { "data-choose": name, "aria-current": name === lab.chosen },
+          el("b", {}, name), el("small", { class: "soft" }, say(...LINKS[link])), badge(health)));
+    const none = el("li", { class: "soft" }, say("No resources.", "リソースがありません。"));
+    show($("#resources ul"), total ? resources.map(item) : none);
+    $("#resources .buttons").hidden = total <= PAGE;
+    show($("#resources .count"), `${offset + 1}–${offset + resources.length} / ${figure(total)}`);
+    $("[data-page='-1']").disabled = !offset;
+    $("[data-page='1']").disabled = offset + PAGE >= total;
+  },
+);
+
+function choose(name) {
+  lab.chosen = name;
+  // Until the answers come, nothing of the last resource may pass for this one's.
+  for (const part of ["#actions", "#links"]) show($(part));
+  for (const chart of document.querySelectorAll("#resource .chart")) chart.style.visibility = "hidden";
+  show($("#resource h2"), name);
+  refreshAll();
+}
+
+view(
+  () => lab.now && lab.chosen !== null && get(pathOf(lab.chosen)),
+  ({ links, takes_orders, actions }) => {
+    offered = actions;
+    $("#resource").hidden = false;
+    $("#delivery-chart").hidden = !takes_orders;
+    const heard = (at) => (at ? `${say("last heard", "最終受信")} ${shown(at)}` : "");
+    show($("#links"), links.map(({ link, health, last_seen, detail }) =>
+      el("p", { class: "soft" }, badge(health), " ", [say(...LINKS[link]), heard(last_seen), detail].filter(Boolean).join(" · "))));
+    const issue = el("button", { class: "primary", "data-issue": "" }, say("Issue an order…", "指令を発行…"));
+    show($("#actions"), takes_orders ? issue : [], actions.map(({ name, label_en, label_ja }) =>
+      el("button", { "data-key": name, "data-act": name }, `${say(label_en, label_ja)}…`)));
+  },
+  (error) => {
+    if (error.status === 404) [lab.chosen, $("#resource").hidden] = [null, true];
+  },
+);
+
+const charts = { meter: Shirei.chart($("#meter-chart")), delivery: Shirei.chart($("#delivery-chart")) };
+const chartFilter = filters("#resource", () => refreshCharts());
+const refreshCharts = view(
+  () => lab.now && !lab.readOnly && lab.chosen !== null && get(`${pathOf(lab.chosen)}/series`, { minutes: chartFilter.minutes.value }),
+  (found) => {
+    const [start, now, end] = [found.start, found.now, found.end].map((at) => Date.parse(at) / 1000);
+    const line = (label, points, colour, dashed) => ({ label, points, colour, dashed, style: "step" });
+    const common = {
+      time: true, xLabel: "", yLabel: "kW", span: [start, end], bands: [], limits: [],
+      marks: [{ label: ["now", "現在"], x: now, y: null, colour: "grey" }],
+    };
+    charts.meter({
+      ...common, title: ["Order, plan and output", "指令・計画・実績"], height: 220,
+      series: [
+        line(["Plan", "計画"], found.plan, "grey", true),
+        line(["Order", "指令"], found.target, "orange"),
+        line(found.quantity === "load" ? ["Load", "需要"] : ["Output", "出力"], found.measured, "blue"),
+      ],
+    });
+    charts.delivery({
+      ...common, title: ["Order and delivery", "指令量と供出量"], height: 170, fromZero: true,
+      series: [line(["Order", "指令"], found.ordered, "orange"), line(["Delivery", "供出量"], found.delivered, "blue")],
+    });
+    for (const chart of document.querySelectorAll("#resource .chart")) chart.style.visibility = "";
+  },
+);
+
+onClick("data-choose", choose);
+onClick("data-page", (step) => {
+  offset = Math.max(0, offset + step * PAGE);
+  refreshResources();
+});
+
+onClick("data-act", (name) => {
+  const [resource, action] = [lab.chosen, offered.find((each) => each.name === name)];
+  show($("#act-title"), say(action.label_en, action.label_ja));
+  const prepare = ({ kw }) => {
+    kw.required = action.kw === "required";
+    kw.parentElement.hidden = action.kw === "none";
+  };
+  ask("#act", resource, prepare, async ({ kw }, request) => {
+    const path = `${pathOf(resource)}/actions/${encodeURIComponent(name)}`;
+    return (await request("POST", path, { kw: kw.value || null })).outcome;
+  });
+});
+
+onClick("data-download", async (file) => {
+  const resource = lab.chosen;
+  const href = URL.createObjectURL(await (await call("GET", `${pathOf(resource)}/${file}`)).blob());
+  el("a", { href, download: `${resource}.${file}` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+});
