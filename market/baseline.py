@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
+from fractions import Fraction
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -12,6 +13,7 @@ from groundwork.config import Settings
 from groundwork.errors import InputError
 from groundwork.instants import show, zoned
 from market.calendar import DAY, Calendar
+from market.exact import decimal_text
 from market.slots import SLOTS_PER_DAY, name_slots, slot_at, slots_between
 
 Load = Mapping[datetime, Decimal]
@@ -48,6 +50,9 @@ class BaselineRules(Settings):
             raise ValueError("window_from_minutes must be more than window_to_minutes.")
         return self
 
+    def high_of(self, on_weekday: bool) -> tuple[int, int]:
+        return (self.weekday_high, self.weekday_of) if on_weekday else (self.holiday_high, self.holiday_of)
+
 
 @dataclass(frozen=True)
 class Day:
@@ -74,6 +79,7 @@ class Baseline:
     """Every day that was looked at, the latest first."""
     day_kwh: dict[datetime, Decimal]
     """For charts: the same days and adjustment over the event's whole day, where all those days have data."""
+    on_weekday: bool
 
 
 def baseline(
@@ -85,23 +91,23 @@ def baseline(
 ) -> Baseline:
     """The baseline of every slot that the event touches. `load` is kWh by slot; a gap is an absent slot."""
     rules = rules or BaselineRules()
-    start, end = zoned(start), zoned(end)
-    if not timedelta() < end - start <= DAY:
-        raise InputError(f"An event ends after its start, within 24 hours: not {show(start)} to {show(end)}.")
+    event = event_slots(start, end)
+    today = event[0].date()
     calendar = Calendar(rules.holidays)
-    on_weekday = calendar.is_weekday(start.date())
-    event = list(slots_between(start, end))
+    on_weekday = calendar.is_weekday(today)
     window = _window(load, event[0], rules)
-    whole_day = sorted({*event, *(slot_at(start.date(), number + 1) for number in range(SLOTS_PER_DAY))})
+    whole_day = sorted({*event, *(slot_at(today, number + 1) for number in range(SLOTS_PER_DAY))})
     window_kwh = sum((load[slot] for slot in window), Decimal())
     if rules.method == "pre-event":
-        level = window_kwh / len(window)
+        level = _divide(window_kwh, len(window))
         day_kwh = dict.fromkeys(whole_day, _finish(level, rules))
         averages = dict.fromkeys(event, level)
-        return Baseline({slot: day_kwh[slot] for slot in event}, averages, Decimal(), window, [], day_kwh)
+        return Baseline(
+            {slot: day_kwh[slot] for slot in event}, averages, Decimal(), window, [], day_kwh, on_weekday
+        )
 
     days = _choose_days(load, event, window, rules, calendar, on_weekday, frozenset(dr_days))
-    shifts = [start.date() - day.day for day in days if day.used]
+    shifts = [today - day.day for day in days if day.used]
     sums = {
         slot: sum((load[slot - shift] for shift in shifts), Decimal())
         for slot in (*window, *whole_day)
@@ -111,18 +117,27 @@ def baseline(
     count, width = len(shifts), len(window) or 1
     excess = window_kwh * count - sum(sums[slot] for slot in window)
     day_kwh = {
-        slot: _finish((sums[slot] * width + excess) / (count * width), rules)
+        slot: _finish(_divide(sums[slot] * width + excess, count * width), rules)
         for slot in whole_day
         if slot in sums
     }
     return Baseline(
         kwh={slot: day_kwh[slot] for slot in event},
-        average_kwh={slot: sums[slot] / count for slot in event},
-        adjustment_kwh=excess / (count * width),
+        average_kwh={slot: _divide(sums[slot], count) for slot in event},
+        adjustment_kwh=_divide(excess, count * width),
         window=window,
         days=days,
         day_kwh=day_kwh,
+        on_weekday=on_weekday,
     )
+
+
+def event_slots(start: datetime, end: datetime) -> list[datetime]:
+    if not timedelta() < zoned(end) - zoned(start) <= DAY:
+        raise InputError(f"An event ends after its start, within 24 hours: not {show(start)} to {show(end)}.")
+    if not 1970 <= start.year <= 2099:
+        raise InputError(f"The event at {show(start)} is not in a year from 1970 to 2099.")
+    return list(slots_between(start, end))
 
 
 def add_up(series: Collection[Load]) -> dict[datetime, Decimal]:
@@ -144,6 +159,10 @@ def _window(load: Load, first: datetime, rules: BaselineRules) -> list[datetime]
     return window
 
 
+def _divide(kwh: Decimal, count: int) -> Decimal:
+    return Decimal(decimal_text(Fraction(kwh) / count))
+
+
 def _finish(kwh: Decimal, rules: BaselineRules) -> Decimal:
     if rules.floor_at_zero:
         kwh = max(kwh, Decimal())
@@ -161,9 +180,7 @@ def _choose_days(
     on_weekday: bool,
     dr_days: frozenset[date],
 ) -> list[Day]:
-    keep, pool = (
-        (rules.weekday_high, rules.weekday_of) if on_weekday else (rules.holiday_high, rules.holiday_of)
-    )
+    keep, pool = rules.high_of(on_weekday)
     reasons: dict[date, Reason] = {}
     use: dict[date, Decimal] = {}
     candidates: list[date] = []
@@ -227,7 +244,7 @@ def _too_few(
     given = list(reasons.values())
     causes = ", ".join(f"{given.count(key)} {text}" for key, text in words.items() if key in given)
     return InputError(
-        f"High {keep} of {pool} found only {found} usable {'weekdays' if on_weekday else 'non-weekdays'} in the "
-        f"{rules.lookback_days} days before {day}{f' ({causes})' if causes else ''}. "
+        f"High {keep} of {pool} found {found} usable {'weekdays' if on_weekday else 'non-weekdays'} "
+        f"in the {rules.lookback_days} days before {day}{f' ({causes})' if causes else ''}. "
         'Give more history, or set lookback_days or short_history = "fill" in the baseline rules.'
     )

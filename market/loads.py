@@ -1,11 +1,9 @@
 """A load as kWh per slot, from a user's meter file or an area's published demand."""
 
 from dataclasses import replace
-from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
 
-from market.tables import Column, Table, TableOptions, read_slots, read_slots_by
+from market.tables import Column, SlotValues, TableOptions, read_slots, read_slots_by
 from market.tables.headings import ACTUAL_KWH
 
 LOAD = replace(
@@ -35,12 +33,12 @@ SITE = Column(
 )
 
 
-def read_load(path: Path, options: TableOptions | None = None) -> dict[datetime, Decimal]:
+def read_load(path: Path, options: TableOptions | None = None) -> SlotValues:
     """A slot with no reading is absent. An hour's energy is spread evenly over its two slots."""
     return read_slots(path, [LOAD], options, hourly=True).by_start(LOAD.name)
 
 
-def read_site_loads(path: Path, options: TableOptions | None = None) -> dict[str, Table]:
-    """A table for each name in the file's `site` column, or one under the file's own name."""
+def read_site_loads(path: Path, options: TableOptions | None = None) -> dict[str, SlotValues]:
+    """A load for each name in the file's `site` column, or one under the file's own name."""
     tables = read_slots_by(path, SITE, [LOAD], options, hourly=True)
-    return {name or path.stem: table for name, table in tables.items()}
+    return {name or path.stem: table.by_start(LOAD.name) for name, table in tables.items()}

@@ -1,7 +1,7 @@
 """Prices per slot, from what JEPX and the TSOs publish, from `shirei imbalance`, or a user's own."""
 
 import json
-from datetime import datetime
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Literal
@@ -12,9 +12,9 @@ from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant, show
 from groundwork.text import decode, read_bytes
-from market.tables import Column, TableOptions, read_slots
+from market.tables import Column, SlotValues, TableOptions, read_slots
 from market.tables.headings import IMBALANCE_PRICE
-from market.tables.layout import MAX_FILE_BYTES
+from market.tables.layout import MAX_FILE_BYTES, MissingColumnError
 from market.tables.units import fold
 
 PriceKind = Literal[
@@ -35,16 +35,25 @@ AREAS = {
     "system": "システム",
 }
 
-_OWN = ("単価", "価格")
-# For each kind: the published headings, with {} for the area, and those of a file with one price.
-_HEADINGS: dict[PriceKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "imbalance": (("不足インバランス料金単価{}",), (IMBALANCE_PRICE.name, *IMBALANCE_PRICE.aliases)),
-    "imbalance_surplus": (("余剰インバランス料金単価{}",), (IMBALANCE_PRICE.name, *IMBALANCE_PRICE.aliases)),
+_IMBALANCE = (IMBALANCE_PRICE.name, *IMBALANCE_PRICE.aliases)
+# For each kind, groups of headings from the most particular to the least; {} stands for the area.
+_HEADINGS: dict[PriceKind, tuple[tuple[str, ...], ...]] = {
+    "imbalance": (
+        ("不足インバランス料金単価{}",),
+        ("shortage_price", "不足インバランス料金単価"),
+        _IMBALANCE,
+    ),
+    "imbalance_surplus": (
+        ("余剰インバランス料金単価{}",),
+        ("surplus_price", "余剰インバランス料金単価"),
+        _IMBALANCE,
+    ),
     "spot": (("エリアプライス{}", "{}プライス"), ("area_price", "spot_price", "エリアプライス")),
-    "intraday_low": ((), ("low", "安値")),
-    "intraday_average": ((), ("average", "平均")),
+    "intraday_low": (("intraday_low", "low", "安値"),),
+    "intraday_average": (("intraday_average", "average", "平均"),),
     "avoided_cost": (("回避可能原価{}",), ("avoided_cost", "回避可能原価", "回避可能費用")),
 }
+_ANY_PRICE = Column("price", unit="yen/kWh", aliases=("単価", "価格"))
 
 
 def area_name(text: str) -> str:
@@ -57,33 +66,40 @@ def area_name(text: str) -> str:
 
 def read_prices(
     path: Path, kind: PriceKind, area: str | None = None, options: TableOptions | None = None
-) -> dict[datetime, Decimal]:
+) -> SlotValues:
     """Yen per kWh. A slot with no price is absent."""
     if kind not in _HEADINGS:
         raise InputError(f"{kind!r} is not a kind of price. Use one of {', '.join(_HEADINGS)}.")
     if path.suffix.lower() == ".json":
-        return _from_json(path)
-    by_area, single = _HEADINGS[kind]
+        return _from_json(path, "surplus_price" if kind == "imbalance_surplus" else "price")
     try:
-        published = [form.format(area_name(area)) for form in by_area] if area else []
+        japanese = area_name(area) if area else None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    column = Column("price", unit="yen/kWh", aliases=(*published, *single, *_OWN))
+    groups = () if options and _ANY_PRICE.name in options.columns else _HEADINGS[kind]
+    for group in groups:
+        if japanese or "{}" not in group[0]:
+            name, *aliases = (heading.format(japanese) for heading in group)
+            with suppress(MissingColumnError):
+                return read_slots(path, [Column(name, "number", (*aliases,), "yen/kWh")], options).by_start(
+                    name
+                )
     try:
-        return read_slots(path, [column], options).by_start("price")
-    except InputError as error:
-        if by_area and not area and "no column for price" in str(error):
-            raise InputError(f"{error} If the file has a price for each area, name the area.") from None
-        raise
+        return read_slots(path, [_ANY_PRICE], options).by_start(_ANY_PRICE.name)
+    except MissingColumnError as error:
+        by_area = "{}" in _HEADINGS[kind][0][0]
+        hint = " If the file has a price for each area, name the area." if by_area and not area else ""
+        wanted = f"{kind} price{f' for {japanese}' if japanese and by_area else ''}"
+        raise InputError(f"No {wanted} was found. {error}{hint}") from None
 
 
-def _from_json(path: Path) -> dict[datetime, Decimal]:
+def _from_json(path: Path, key: str) -> SlotValues:
     text = decode(read_bytes(path, MAX_FILE_BYTES), str(path))
-    prices: dict[datetime, Decimal] = {}
+    prices = SlotValues()
     try:
         for number, slot in enumerate(json.loads(text, parse_float=Decimal)["slots"], 1):
             place = f"{path}, slot {number}"
-            start, price = parse_instant(slot["start"], place), Decimal(slot["price"])
+            start, price = parse_instant(slot["start"], place), Decimal(slot.get(key, slot["price"]))
             if start in prices:
                 raise InputError(f"{place}: {show(start)} is doubled.")
             if not price.is_finite():
@@ -110,5 +126,5 @@ class PriceFile(Settings):
             area_name(area)
         return area
 
-    def read(self, kind: PriceKind) -> dict[datetime, Decimal]:
+    def read(self, kind: PriceKind) -> SlotValues:
         return read_prices(self.file, kind, self.area, self.table)

@@ -3,10 +3,11 @@
 from market.tables.columns import Column
 from market.tables.options import TableOptions
 from market.tables.reader import read_records, read_series, read_slot_records, read_slots, read_slots_by
-from market.tables.table import Table
+from market.tables.table import SlotValues, Table
 
 __all__ = [
     "Column",
+    "SlotValues",
     "Table",
     "TableOptions",
     "read_records",

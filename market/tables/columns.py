@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
-Kind = Literal["number", "text", "choice", "flag", "date", "instant"]
+Kind = Literal["number", "text", "choice", "flag", "date", "month", "instant"]
 
 
 @dataclass(frozen=True)

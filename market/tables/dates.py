@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from functools import cached_property
 
+from groundwork.errors import InputError
 from market.tables.fields import CellError
+from market.tables.grid import quote
 from market.tables.options import offer
 from market.tables.units import plain
 
@@ -31,6 +33,19 @@ def split_date(cell: str) -> tuple[str, str]:
     text = " ".join(plain(cell).split())
     found = _DATE.match(text)
     return (found["date"], text[found.end() :]) if found else ("", text)
+
+
+def parse_day(text: str, place: str) -> date:
+    """A date typed on a command line; `place` names the option for the error."""
+    try:
+        return DateReader(None, tuple).read(plain(text))
+    except CellError:
+        raise InputError(f"{place}: {quote(text)} is not a date. Write it like 2026-07-21.") from None
+
+
+def parse_days(texts: Iterable[str] | None, place: str) -> list[date]:
+    """The dates of an option that may be repeated, or hold several with commas between."""
+    return [parse_day(part, place) for text in texts or () for part in text.split(",")]
 
 
 class DateReader:

@@ -24,6 +24,14 @@ _HEADER_ROWS = 50
 _MOST_COLUMNS = 2_000
 
 
+class MissingColumnError(InputError):
+    """No row of the file has every heading that was asked for."""
+
+    def __init__(self, message: str, names: Sequence[str]) -> None:
+        super().__init__(message)
+        self.names = names
+
+
 @dataclass(frozen=True)
 class _Header:
     grid: Grid
@@ -117,9 +125,14 @@ def _best_row(grid: Grid, columns: Sequence[Column], options: TableOptions, time
         ]
         if timed and not dated and found.keys().isdisjoint({"start", "slot", "time", "end"}):
             missing.insert(0, "start")
-        header = _Header(
-            grid, row, headings, found, missing if found else missing or [columns[0].name], periods
-        )
+        # Where every column is optional, 'Date, 2026-07-21' above the table must not pass for its header.
+        if (
+            not missing
+            and not periods
+            and all(column in TIME_COLUMNS for column in columns if column.name in found)
+        ):
+            missing = [columns[0].name]
+        header = _Header(grid, row, headings, found, missing, periods)
         if not header.missing:
             return [header]
         if not nearest or len(found) > len(nearest[0].found):
@@ -137,10 +150,11 @@ def _not_found(header: _Header, columns: Sequence[Column], options: TableOptions
         return f"{name} (or {', '.join(japanese[:2])})" if japanese else name
 
     seen = [quote(heading.text) for heading in header.headings if heading.text.strip()]
-    return InputError(
+    return MissingColumnError(
         f"{header.grid.place(header.row)}: no column for {', '.join(map(describe, header.missing))}. "
         f"The headings there are {', '.join(seen[:12])}{', ...' if seen[12:] else ''}. "
-        f"Rename one, or give {offer('column', f'{header.missing[0]}=HEADING')}."
+        f"Rename one, or give {offer('column', f'{header.missing[0]}=HEADING')}.",
+        header.missing,
     )
 
 

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 
+from groundwork.errors import InputError
 from market.tables.fields import CellError, Field
+from market.tables.grid import quote
 from market.tables.options import offer
 from market.tables.units import Unit, parse_unit, plain
 
@@ -44,6 +47,14 @@ def clean_numbers(field: Field, mark: str | None) -> list[Decimal | None] | None
         return [Decimal(cell) if cell else None for cell in cells]
     except InvalidOperation:
         return None
+
+
+def parse_amount(text: str, place: str) -> Decimal:
+    """A number typed on a command line; `place` names the option for the error."""
+    with suppress(CellError):
+        if parsed := parse_number(text, "point"):
+            return parsed[0]
+    raise InputError(f"{place}: {quote(text)} is not a number.")
 
 
 def parse_number(cell: str, mark: str | None) -> tuple[Decimal, Unit | None] | None:

@@ -30,6 +30,10 @@ class TableOptions(Settings):
             raise ValueError(f"{text!r} is not a unit of energy or power. Use kWh, MWh, kW, MW or 万kW.")
         return text
 
+    def for_other_files(self) -> "TableOptions":
+        """What holds for the other tables of a command too: a sheet or a heading is of one file."""
+        return self.model_copy(update={"sheet": None, "columns": {}})
+
 
 def offer(option: str, *values: str) -> str:
     """How to give an option, for a message that may be about a command line or a TOML file."""

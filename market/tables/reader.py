@@ -9,7 +9,7 @@ from market.slots import SLOT
 from market.tables.axis import HOUR, Axis, Shape, build_axis
 from market.tables.columns import Column
 from market.tables.fields import Field, Layout
-from market.tables.layout import find_table
+from market.tables.layout import MissingColumnError, find_table
 from market.tables.options import TableOptions, offer
 from market.tables.resample import dimension, gather, halve_hours
 from market.tables.stamps import read_stamps
@@ -49,8 +49,16 @@ def read_slots_by(
 
 
 def read_slot_records(path: Path, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
-    """Any number of rows for each slot, such as the offers of a merit order, in the order of time."""
-    return _read_timed(path, columns, options, "slot records")[""]
+    """Any number of rows for each slot, such as the offers of a merit order, in the order of time.
+
+    Rows with no time column hold for every slot, and the table's `starts` is empty.
+    """
+    try:
+        return _read_timed(path, columns, options, "slot records")[""]
+    except MissingColumnError as error:
+        if error.names != ["start"] or (options and "start" in options.columns):
+            raise
+    return read_records(path, columns, options)
 
 
 def _read_timed(

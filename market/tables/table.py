@@ -1,12 +1,18 @@
 """A table that has been read."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
 from market.slots import SLOT
+
+
+class SlotValues(dict[datetime, Any]):
+    """One column by the start of each row, which keeps what the reader assumed."""
+
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,11 @@ class Table:
         """The file, the row and the column of a value, to begin an error with."""
         return self.locate(index, name)
 
-    def by_start(self, name: str) -> dict[datetime, Any]:
+    def by_start(self, name: str) -> SlotValues:
         pairs = zip(self.starts, self.columns[name], strict=True)
-        return {start: value for start, value in pairs if value is not None}
+        values = SlotValues({start: value for start, value in pairs if value is not None})
+        values.notes = self.notes
+        return values
 
     def records(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.columns, row, strict=True)) for row in zip(*self.columns.values(), strict=True))

@@ -1,5 +1,6 @@
 """Turns a field's text into the values of its column's kind, in its column's unit."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
@@ -27,7 +28,7 @@ class ValueReader:
 
     def __init__(self, layout: Layout, columns: Sequence[Column], options: TableOptions) -> None:
         numbers = [column.name for column in columns if column.kind == "number"]
-        dated = [column.name for column in columns if column.kind in ("date", "instant")]
+        dated = [column.name for column in columns if column.kind in ("date", "month", "instant")]
         self._mark = options.decimal or decimal_mark(layout.cells_of(numbers), layout.separator)
         self._dates = DateReader(options.date_order, lambda: layout.cells_of(dated))
 
@@ -45,6 +46,8 @@ class ValueReader:
                 values = [word and word == "true" for word in _choices(field, _FLAGS)]
             case "date":
                 values = field.parse(self._date)
+            case "month":
+                values = field.parse(self._month)
             case "instant":
                 values = read_instants(field, self._dates)
         _check(column, field, values)
@@ -58,6 +61,18 @@ class ValueReader:
         if rest and parse_time(rest).since_midnight:
             raise CellError("has a time of day, but this column takes whole days.")
         return found
+
+    def _month(self, cell: str) -> date | None:
+        """A month as its first day, which is what a spreadsheet makes of 2026-07."""
+        text = plain(cell)
+        if short := re.fullmatch(r"(\d{4}|\D+\d{0,2})[-/.年](\d\d?)月?|(\d{4})(\d\d)", text):
+            text = f"{short[1] or short[3]}/{short[2] or short[4]}/1"
+        elif named := re.fullmatch(r"([a-z]{3,9})[ -](\d{4}|\d\d)", text):
+            text = f"1 {named[1]} {named[2]}"
+        elif text and not split_date(text)[0]:
+            raise CellError("is not a month. Write it like 2026-07.")
+        day = self._date(text)
+        return day and day.replace(day=1)
 
     def _numbers(self, column: Column, field: Field, step: timedelta | None) -> list[Decimal | None]:
         wanted = parse_unit(column.unit or "")

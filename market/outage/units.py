@@ -1,0 +1,70 @@
+"""What a filing needs to know of each bid unit (応札単位) beyond its jobs."""
+
+import unicodedata
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from groundwork.config import Settings
+from market.outage.plan import Source
+
+Period = Literal["month", "first-half", "second-half"]
+
+
+def _twelve(given: object) -> object:
+    if not isinstance(given, list | tuple):
+        return [given] * 12
+    if len(given) != 12:
+        raise ValueError(f"give one value, or twelve from April to March; there are {len(given)}.")
+    return given
+
+
+_Monthly = BeforeValidator(_twelve)
+
+
+def month_index(day: date) -> int:
+    """Where a day's month is among twelve values from April to March."""
+    return (day.month - 4) % 12
+
+
+class BidUnit(Settings):
+    name: str
+    source: Source = "stable"
+    assessed_kw: Annotated[tuple[Annotated[Decimal, Field(ge=0)], ...], _Monthly]
+    """For pumped hydro, the managed capacity (管理容量)."""
+    periods: Annotated[tuple[Period, ...], _Monthly] = ("month",) * 12
+    """The days over which OCCTO has this area's months averaged."""
+    machines: dict[str, Annotated[Decimal, Field(gt=0)]] = Field(default_factory=dict)
+    """The installed kW of each machine (号機)."""
+    hours: Annotated[tuple[int, ...], _Monthly] | None = None
+    """How long pumped hydro can run (運転継続時間) with no job."""
+    coefficients: dict[int, Annotated[tuple[Annotated[Decimal, Field(ge=0, le=1)], ...], _Monthly]] = Field(
+        default_factory=dict
+    )
+    """The adjustment coefficient (調整係数) of pumped hydro, by hours of running."""
+
+    @field_validator("name")
+    @classmethod
+    def _as_tables_give_it(cls, name: str) -> str:
+        return unicodedata.normalize("NFC", name).strip()
+
+    @model_validator(mode="after")
+    def _pumped_only(self) -> Self:
+        if (self.hours or self.coefficients) and self.source != "pumped":
+            raise ValueError('hours and coefficients are for source = "pumped".')
+        if unknown := sorted(set(self.hours or ()) - set(self.coefficients)):
+            raise ValueError(f"coefficients has no value for {unknown[0]} hours.")
+        return self
+
+
+class BidUnits(Settings):
+    units: tuple[BidUnit, ...]
+
+    @model_validator(mode="after")
+    def _named_once(self) -> Self:
+        names = [unit.name for unit in self.units]
+        if doubled := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two units are named {doubled[0]!r}.")
+        return self

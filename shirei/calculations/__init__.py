@@ -1,0 +1,1 @@
+"""Baselines, imbalance prices and outage plans, as JSON and as documents."""
