@@ -17,6 +17,8 @@ class RemotelyMetered(Protocol):
 
 class DeviceResource:
     def __init__(self, device: Device, start: datetime) -> None:
+        self.meter_broken = False
+        """Set it to have readings flagged as bad (rule 318)."""
         self._device = device
         self._remote = device if isinstance(device, RemotelyMetered) else None
         self._planned_until, self._planned_kwh = start, 0.0
@@ -33,7 +35,7 @@ class DeviceResource:
         planned_kw = device.planned_kw(now - step / 2)
         self._planned_until = now
         self._planned_kwh += planned_kw * step.total_seconds() / 3600
-        known = self._remote is None or self._remote.meter_known
+        known = not self.meter_broken and (self._remote is None or self._remote.meter_known)
         return Sample(
             device.energy_kwh if known else None, device.power_kw, self._planned_kwh, planned_kw, known
         )

@@ -1,7 +1,7 @@
 """Starting an emulated VEN."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
 
 from certs.tls import Credentials
@@ -14,6 +14,7 @@ from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.happenings import Happening
 from gateway.openadr.ven.party import Party
+from gateway.openadr.ven.push import PushReceiver
 from gateway.openadr.ven.settings import VenSettings
 
 
@@ -23,6 +24,7 @@ class Variant:
 
     ven: type[Ven] = Ven
     client: type[VenClient] = VenClient
+    receiver: type[PushReceiver] = PushReceiver
 
 
 @asynccontextmanager
@@ -44,5 +46,6 @@ async def running_ven(
     resource = DeviceResource(device, start)
     party = Party(name, resource, settings or VenSettings(), profile or LinkProfile(), seed, start)
     client = variant.client(variant.ven(party, start), url, credentials, clock, listener)
-    async with running(client.run(), client.keep_sampling()):
+    receiver = nullcontext() if party.settings.push_port is None else variant.receiver(client).listening()
+    async with receiver, running(client.run(), client.keep_sampling()):
         yield client

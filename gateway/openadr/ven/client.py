@@ -11,8 +11,8 @@ import aiohttp
 from certs import tls
 from certs.failures import explain
 from gateway.clock import Clock
-from gateway.openadr.errors import LocalError, PeerError
-from gateway.openadr.messages import Payload
+from gateway.openadr.errors import BadSignature, LocalError, PeerError
+from gateway.openadr.messages import Payload, QueryRegistration
 from gateway.openadr.profile import SERVICE_ROOT
 from gateway.openadr.ven.controls import Controls
 from gateway.openadr.ven.core import Ven
@@ -119,6 +119,8 @@ class VenClient:
         message = self.outgoing(request)
         body = self.sign(self.encode(message))
         status, data = await self.post(self.url(message), self.headers(message), body)
+        if self.settings.sign and isinstance(request, QueryRegistration):
+            return status, None  # signing is agreed at registration, so this reply need not be signed
         return status, self.incoming(self.decode(data)) if status == 200 and data.strip() else None
 
     def outgoing(self, message: Payload) -> Payload:
@@ -147,8 +149,14 @@ class VenClient:
 
     def decode(self, data: bytes) -> Payload:
         decoded = self.codec.decode(data)
-        if self.trust:
-            self.trust.verify(decoded, self.clock.now())
+        try:
+            if self.trust:
+                self.trust.verify(decoded, self.clock.now())
+        except BadSignature as error:
+            # It may be the VTN's refusal of our own signature, whose reason the user needs.
+            response = getattr(decoded.message, "response", None)
+            said = f" It says {response.code}: {response.description}" if response and not response.ok else ""
+            raise BadSignature(f"{error}{said}") from None
         return decoded.message
 
     def incoming(self, message: Payload) -> Payload:

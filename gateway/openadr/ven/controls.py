@@ -45,6 +45,11 @@ class Controls:
         if self._ven.party.registration is not None:
             self._ven.outbox.append(self._ven.registration_request())
 
+    def restart(self) -> None:
+        """Forget the VTN without telling it, as after a loss of power, and register anew."""
+        self._ven.join_at = self._registered_now()
+        self._ven.unregister("The VEN was restarted.", self._ven.join_at)
+
     def leave(self) -> None:
         """Cancel the registration, and stay away until `register`."""
         self._registered_now()

@@ -68,6 +68,10 @@ class Ven:
             due.append(instant(second) + self.pacing.offset)
         return max(quiet_until, min(due)) if due else None
 
+    @property
+    def registering(self) -> bool:
+        return isinstance(self._current, m.CreatePartyRegistration)
+
     def sample(self, now: datetime) -> None:
         self.recorder.catch_up(now, self.reports.granularities)
 
@@ -136,6 +140,7 @@ class Ven:
             registration_id=known.registration_id if known else None,
             ven_id=known.ven_id if known else settings.ven_id,
             transport_address=self.push_address,
+            report_only=settings.report_only,
             xml_signature=settings.sign,
             ven_name=self.party.name,
             http_pull_model=self.push_address is None,
@@ -156,7 +161,8 @@ class Ven:
 
     def opening(self, now: datetime) -> list[m.Payload]:
         """Rules 301 and 405. It follows a re-registration too, since the VTN may have lost its memory."""
-        return [self.reports.register(now), self.event_request()]
+        metadata = self.reports.register(now)
+        return [metadata] if self.party.settings.report_only else [metadata, self.event_request()]
 
     def event_request(self) -> m.RequestEvent:
         return m.RequestEvent(request_id=self.party.new_id(), ven_id=self.party.ven_id)
@@ -172,7 +178,7 @@ class Ven:
         if isinstance(request, m.Poll):
             self.pacing.polled(now, empty=True)
         elif isinstance(request, m.CancelPartyRegistration):
-            self._unregister("The VEN has left.", now)
+            self.unregister("The VEN has left.", now)
 
     def follow_up(self, request: m.Payload, reply: m.Payload | None, now: datetime) -> list[m.Payload]:
         """What a successful reply calls for."""
@@ -191,14 +197,14 @@ class Ven:
             case m.CreateOpt() | m.CancelOpt(), _:
                 self.party.tell(now, "opt_answered", f"The VTN took {request.name}.", request.opt_id)
             case m.CancelPartyRegistration(), _:
-                self._unregister("The VEN has left.", now)
+                self.unregister("The VEN has left.", now)
         return []
 
     def answer(self, message: m.Payload, now: datetime) -> list[m.Payload]:
         """The reply to a message that was polled for or pushed, and whatever must follow it."""
         ven_id = self.party.ven_id
         match message:
-            case m.DistributeEvent():
+            case m.DistributeEvent() if not self.party.settings.report_only:
                 return [*self.events.receive(message, now)]
             case m.CreateReport():
                 return [self.reports.create(message.requests, message.request_id, message.ven_id, now)]
@@ -244,7 +250,7 @@ class Ven:
             response=response, registration_id=message.registration_id, ven_id=self.party.ven_id
         )
         if response.ok:
-            self._unregister("The VTN cancelled the registration.", now)
+            self.unregister("The VTN cancelled the registration.", now)
             self.join_at = now + timedelta(seconds=self.party.settings.rejoin_seconds)
         return reply
 
@@ -254,7 +260,7 @@ class Ven:
         self.outbox.clear()
         self.reports.jobs.clear()
 
-    def _unregister(self, why: str, now: datetime) -> None:
+    def unregister(self, why: str, now: datetime) -> None:
         for event_id in list(self.events.known):
             self.events.cancel(event_id, now)
         self.forget_vtn()
@@ -267,4 +273,4 @@ class Ven:
     def _recovered(self, now: datetime) -> None:
         if self.pacing.failures:
             self.party.tell(now, "recovered", "The VTN answers again.")
-        self.pacing.failures = 0
+            self.pacing.recovered()

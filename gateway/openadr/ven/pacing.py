@@ -2,11 +2,11 @@
 
 from datetime import datetime, timedelta
 
+from gateway.openadr.backoff import Backoff
 from gateway.openadr.ven.party import Party
 
 # A VTN may repeat its events at every poll (rule 502), so its queue may never be empty.
 _MOST_HURRIED_POLLS = 16
-_JITTER = 0.1
 
 
 class Pacing:
@@ -19,6 +19,8 @@ class Pacing:
         self.quiet_until = self.poll_at = start + self.offset
         self.failures = 0
         self._full_polls = 0
+        settings, seed = party.settings, self._chance.getrandbits(64)
+        self._backoff = Backoff(settings.back_off_seconds, settings.longest_back_off_seconds, seed)
 
     def poll_period(self) -> timedelta:
         settings, registration = self.party.settings, self.party.registration
@@ -34,12 +36,14 @@ class Pacing:
         self.poll_at = now if 0 < self._full_polls <= _MOST_HURRIED_POLLS else now + self.poll_period()
 
     def back_off_seconds(self) -> float:
-        settings = self.party.settings
-        doubled = settings.back_off_seconds * (1 << min(self.failures - 1, 40))
-        return min(doubled, settings.longest_back_off_seconds) * (1 + self._chance.random() * _JITTER)
+        return self._backoff.failed()
 
     def back_off(self, now: datetime) -> float:
         self.failures += 1
         seconds = self.back_off_seconds()
         self.quiet_until = now + timedelta(seconds=seconds)
         return seconds
+
+    def recovered(self) -> None:
+        self.failures = 0
+        self._backoff.reset()

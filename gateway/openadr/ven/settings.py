@@ -30,3 +30,9 @@ class VenSettings(Settings):
     compress: bool = False
     """Whether to ask for compressed replies."""
     sign: bool = False
+    report_only: bool = False
+
+    push_port: int | None = Field(default=None, ge=0, le=65535)
+    """Listen here for HTTP push, and do not poll. 0 takes any free port."""
+    push_host: Name = "127.0.0.1"
+    """Where it listens, which is also the address that it registers."""

@@ -28,7 +28,7 @@ def span(seconds):
 
 
 class Ramp:
-    """Its load is 1 kW for each second since the start, against a plan of 1,000 kW. It sheds up to 2,000 kW."""
+    """Its load grows by 1 kW a second, against a plan of 1,000 kW. It sheds up to 2,000 kW."""
 
     quantity = "load"
 

@@ -37,10 +37,10 @@ def test_it_empties_the_queue_at_once_but_does_not_spin_on_a_vtn_that_repeats_it
 def test_it_backs_off_by_doubling_with_jitter_and_recovers(failure):
     bench = registered()
     bench.script = lambda request: failure
-    bench.run(150)
+    bench.run(155)
     waits = gaps(bench.times(m.Poll))[1:]
     for wait, plain in zip(waits, [1, 2, 4, 8, 16, 32, 32, 32], strict=True):
-        assert plain < wait <= plain * 1.1
+        assert 0 < abs(wait - plain) <= plain * 0.1
     bench.script = lambda request: None
     bench.run(220)
     assert gaps(bench.times(m.Poll))[-1] == 10

@@ -48,7 +48,8 @@ def test_a_request_inside_the_registration_reply_is_acknowledged_and_reported_as
     sent = bench.run(241)
     assert (sent[2].name, sent[2].pending) == ("oadrCreatedReport", ("r",))
     assert rows(sent) == [[(0, 30, 970), (60, 90, 910)], [(120, 150, 850), (180, 210, 790)]]
-    assert [(r.start, r.duration, r.name) for r in reports(sent)][0] == (START, span(120), "TELEMETRY_USAGE")
+    first = reports(sent)[0]
+    assert (first.start, first.duration, first.name) == (START, span(120), "TELEMETRY_USAGE")
 
 
 def test_the_profile_decides_the_rid_the_unit_and_the_sign():
