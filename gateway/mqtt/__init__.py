@@ -1,0 +1,1 @@
+"""MQTT through somebody else's broker: the connection, and the feed of the journal."""

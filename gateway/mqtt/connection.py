@@ -1,0 +1,132 @@
+"""A connection to a broker that is made again whenever it is lost."""
+
+import asyncio
+import logging
+import secrets
+import socket
+import ssl
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import aiomqtt
+
+from gateway.background import running
+from gateway.mqtt.settings import MqttSettings
+from gateway.openadr.backoff import Backoff
+
+log = logging.getLogger(__name__)
+
+_TIMEOUT_SECONDS = 5
+_KEEPALIVE_SECONDS = 10
+_IN_FLIGHT = 100
+_LARGEST_BYTES = 2**20
+_SILENT = "it gave no answer. Check that it admits our certificate, and that both ends use TLS"
+
+
+class Publication(NamedTuple):
+    topic: str
+    payload: str
+    retain: bool = False
+
+
+Publish = Callable[[Sequence[Publication]], Awaitable[None]]
+"""Sends in order with QoS 1, and returns once the broker has acknowledged all."""
+
+
+class Connection:
+    """Sessions are clean: whoever uses it says again, after each connection, what the broker must know."""
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        context: ssl.SSLContext | None,
+        role: str,
+        say: Callable[[str], None] | None = None,
+    ) -> None:
+        self.up = False
+        self._settings, self._context, self._role = settings, context, role
+        self._say = say or log.warning
+        # A broker drops a client when another arrives with its id. Keeping it ends our own stale connection.
+        self._identifier = f"shirei{secrets.token_hex(8)}"
+        self._complained = False
+
+    async def keep(
+        self,
+        speak: Callable[[Publish], Awaitable[None]],
+        *,
+        topics: Iterable[str] = (),
+        hear: Callable[[str, bytes], None] = lambda topic, payload: None,
+        will: Publication | None = None,
+    ) -> None:
+        """Run `speak` afresh on each connection, until it returns or this is cancelled."""
+        backoff, subscriptions = Backoff(0.25, 5), [(topic, 1) for topic in topics]
+        while True:
+            try:
+                async with self._client(will) as client, running(self._listen(client, hear)):
+                    if subscriptions:
+                        await client.subscribe(subscriptions)
+                    _honour_cancellation()
+                    self._connected()
+                    backoff.reset()
+                    return await speak(lambda publications: _publish(client, publications))
+            except (aiomqtt.MqttError, UnicodeError) as error:
+                self._lost(error)
+            finally:
+                self.up = False
+            _honour_cancellation()
+            await asyncio.sleep(backoff.failed())
+
+    def _client(self, will: Publication | None) -> aiomqtt.Client:
+        client = aiomqtt.Client(
+            self._settings.host,
+            self._settings.port,
+            identifier=self._identifier,
+            tls_context=self._context,
+            will=will and aiomqtt.Will(will.topic, will.payload, 1, will.retain),
+            timeout=_TIMEOUT_SECONDS,
+            keepalive=_KEEPALIVE_SECONDS,
+            max_inflight_messages=_IN_FLIGHT,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=_quiet_logger(),
+        )
+        client.pending_calls_threshold = 2 * _IN_FLIGHT
+        return client
+
+    async def _listen(self, client: aiomqtt.Client, hear: Callable[[str, bytes], None]) -> None:
+        async for message in client.messages:  # it raises when the connection is lost
+            if message.payload and len(message.payload) <= _LARGEST_BYTES:
+                hear(message.topic.value, bytes(message.payload))
+
+    def _connected(self) -> None:
+        if self._complained:
+            self._say(f"MQTT: {self._role} has reached the broker at {self._settings.address}.")
+        self.up, self._complained = True, False
+
+    def _lost(self, error: Exception) -> None:
+        if self._complained:
+            return
+        self._complained, broker = True, f"the broker at {self._settings.address}"
+        # A broker that refuses a client under TLS 1.3 just hangs up, which the library takes for silence.
+        why = _SILENT if "timed out" in str(error) else error
+        what = f"lost {broker}" if self.up else f"cannot reach {broker}: {why}"
+        self._say(f"MQTT: {self._role} {what}. It keeps trying.")
+
+
+async def _publish(client: aiomqtt.Client, publications: Sequence[Publication]) -> None:
+    for first in range(0, len(publications), _IN_FLIGHT):
+        some = publications[first : first + _IN_FLIGHT]
+        sending = (client.publish(each.topic, each.payload, qos=1, retain=each.retain) for each in some)
+        for outcome in await asyncio.gather(*sending, return_exceptions=True):
+            if outcome is not None:
+                raise outcome
+
+
+def _honour_cancellation() -> None:
+    """The library can turn a cancellation into its own error, as can Python 3.11's `wait_for`."""
+    if (task := asyncio.current_task()) is not None and task.cancelling():
+        raise asyncio.CancelledError
+
+
+def _quiet_logger() -> logging.Logger:
+    # The library logs each failed attempt, of which one line of ours says all that is needed.
+    return logging.Logger("mqtt", logging.CRITICAL)

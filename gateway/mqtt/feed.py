@@ -1,0 +1,140 @@
+"""The gateway's feed: orders, answers and telemetry, published from the journal.
+
+No link waits for it. It only reads what is durable, so after any outage it goes on from where it was.
+"""
+
+import asyncio
+import contextlib
+import json
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from certs.folder import CertFolder
+from gateway.background import running
+from gateway.clock import Clock
+from gateway.facts import Reading
+from gateway.journal import Entry, Fact, Journal, JournalReader, JournalUnwritable
+from gateway.mqtt.bookmark import Bookmark
+from gateway.mqtt.connection import Connection, Publication, Publish
+from gateway.mqtt.settings import MqttSettings
+from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued
+from groundwork.errors import InputError
+
+_LEVEL_OF = {
+    OrderIssued.kind: "orders",
+    OrderChanged.kind: "orders",
+    OrderCancelled.kind: "orders",
+    OrderAnswered.kind: "answers",
+    Reading.kind: "telemetry",
+}
+_ESCAPES = {ord(character): f"%{ord(character):02X}" for character in "%/+#\0"}
+_PAGE = 100
+# A broker acknowledges before it saves, so one that crashed may have lost what it took last.
+_RESEND_SECONDS = 30.0
+_LAST_WORDS_SECONDS = 3.0
+
+
+@contextlib.asynccontextmanager
+async def journal_feed(
+    settings: MqttSettings,
+    journal: Journal,
+    clock: Clock,
+    certs: CertFolder | None = None,
+    say: Callable[[str], None] | None = None,
+) -> AsyncIterator[None]:
+    """Publish while the block runs. Entering does not wait for the broker, and leaving waits only briefly.
+
+    `certs` serves where the settings name no certificate. `say` hears when the broker goes and returns.
+    """
+    if clock.virtual:
+        raise InputError("MQTT needs real time, since a broker cannot share a virtual clock.")
+    connection = Connection(settings, settings.tls_context(None, certs), "the gateway", say)
+    with JournalReader(journal.path) as reader, ThreadPoolExecutor(1, "mqtt-feed") as thread:
+        feed = _Feed(settings, reader, thread)
+        stop_listening = journal.listen(feed.notice)
+        try:
+            async with running(connection.keep(feed.speak, will=feed.status(online=False))):
+                try:
+                    yield
+                finally:
+                    with contextlib.suppress(JournalUnwritable):
+                        await journal.commit()
+                    if connection.up:
+                        await feed.finish()
+        finally:
+            stop_listening()
+            thread.submit(feed.save)
+
+
+class _Feed:
+    def __init__(self, settings: MqttSettings, reader: JournalReader, thread: ThreadPoolExecutor) -> None:
+        self._settings, self._reader, self._thread = settings, reader, thread
+        self._bookmark = Bookmark(reader, f"{settings.address}/{settings.prefix}")
+        self._recent = deque([(time.monotonic(), self._bookmark.seq)])
+        """When the broker acknowledged up to each entry. The oldest is held to be safe with it."""
+        self._news, self._finished = asyncio.Event(), asyncio.Event()
+        self._finishing = False
+
+    def notice(self, seq: int, fact: Fact) -> None:
+        if fact.kind in _LEVEL_OF:
+            self._news.set()
+
+    def status(self, *, online: bool) -> Publication:
+        return Publication(
+            self._settings.topic("gateway", "status"), json.dumps({"online": online}), retain=True
+        )
+
+    async def speak(self, publish: Publish) -> None:
+        loop, sent = asyncio.get_running_loop(), self._recent[0][1]
+        self._recent = deque([(time.monotonic(), sent)])
+        await publish([self.status(online=True)])
+        while True:
+            self._news.clear()
+            finishing = self._finishing
+            publications, sent = await loop.run_in_executor(self._thread, self._page_after, sent)
+            await publish(publications)
+            self._acknowledged(sent)
+            if len(publications) == _PAGE:
+                continue
+            if finishing:
+                break
+            await self._news.wait()
+        await publish([self.status(online=False)])
+        self._recent = deque([self._recent[-1]])
+        self._finished.set()
+
+    async def finish(self) -> None:
+        self._finishing = True
+        self._news.set()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WORDS_SECONDS):
+                await self._finished.wait()
+
+    def save(self) -> None:
+        self._bookmark.save(self._recent[0][1])
+
+    def _acknowledged(self, seq: int) -> None:
+        now = time.monotonic()
+        self._recent.append((now, seq))
+        while self._recent[1][0] < now - _RESEND_SECONDS:
+            self._recent.popleft()
+        if self._bookmark.is_stale(self._recent[0][1]):
+            self._thread.submit(self._bookmark.save, self._recent[0][1])
+
+    def _page_after(self, seq: int) -> tuple[list[Publication], int]:
+        """The next publications, and the entry up to which they cover the journal."""
+        last = self._reader.last_seq()
+        entries = list(self._reader.entries(kinds=list(_LEVEL_OF), after=seq, before=last + 1, limit=_PAGE))
+        return [self._publication(entry) for entry in entries], entries[-1].seq if len(
+            entries
+        ) == _PAGE else last
+
+    def _publication(self, entry: Entry) -> Publication:
+        fact = json.loads(entry.data)
+        fact.pop("key", None)  # it means something only to the caller that chose it
+        topic = self._settings.topic("resources", entry.resource.translate(_ESCAPES), _LEVEL_OF[entry.kind])
+        return Publication(
+            topic, json.dumps({"seq": entry.seq, "kind": entry.kind, **fact}, ensure_ascii=False)
+        )

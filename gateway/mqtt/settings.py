@@ -1,0 +1,63 @@
+"""The `[mqtt]` table: which broker, and how to use it."""
+
+import ssl
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from certs import tls
+from certs.folder import CertFolder
+from groundwork.config import NearbyPath, Settings
+from groundwork.errors import InputError
+
+
+class MqttSettings(Settings):
+    host: str = Field(default="127.0.0.1", pattern=r"^[\w.:%-]+$", max_length=253)
+    port: int = Field(default=8883, ge=1, le=65535)
+    prefix: str = Field(default="shirei", pattern=r"^[\w.-]+(/[\w.-]+)*$", max_length=100)
+    """The first levels of every topic. Gateways that share a broker each need their own."""
+
+    certs: NearbyPath | None = None
+    """A folder of `shirei certs`, in which each client has the certificate of its own name."""
+    ca: NearbyPath | None = None
+    """With `certificate` and `key`, in place of `certs`, for a broker with a CA of its own."""
+    certificate: NearbyPath | None = None
+    key: NearbyPath | None = None
+    plain: bool = False
+    """No TLS at all."""
+
+    report_seconds: float = Field(default=5, ge=0.1, le=600)
+    """How often a site reports. One that misses three reports, and two seconds more, counts as gone."""
+    order_seconds: float = Field(default=900, ge=3, le=86400)
+    """How long a site keeps to an order that is not renewed."""
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        files = [self.ca, self.certificate, self.key]
+        if any(files) and not all(files):
+            raise ValueError("ca, certificate and key go together: give all three.")
+        if [any(files), self.certs is not None, self.plain].count(True) > 1:
+            raise ValueError("choose one of certs, plain, and ca with certificate and key.")
+        return self
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def topic(self, *levels: str) -> str:
+        return "/".join((self.prefix, "v1", *levels))
+
+    def tls_context(self, name: str | None, default: CertFolder | None = None) -> ssl.SSLContext | None:
+        """For the client of this name, or with None for the control centre."""
+        if self.plain:
+            return None
+        if self.ca and self.certificate and self.key:
+            return tls.client_context(tls.Credentials(self.certificate, self.key, self.ca), suites="modern")
+        folder = CertFolder(self.certs) if self.certs else default
+        if folder is None:
+            raise InputError(
+                "MQTT needs certs (a certificate folder), or plain = true for a broker without TLS."
+            )
+        return tls.client_context(
+            folder.centre() if name is None else folder.credentials(name), suites="modern"
+        )
