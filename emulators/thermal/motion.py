@@ -63,6 +63,9 @@ class Motion:
         self._machine, self._targets, self._ceilings = machine, targets, ceilings
         self.now = 0.0
         self.limit_kw = math.inf
+        self.switched: dict[bool, float] = {} if state.kw else {False: state.off_since}
+        """When it last went on line (True) and off line (False)."""
+        self._on_line = bool(state.kw)
         self._target = self._wanted()
         self._begin(state, 0.0)
 
@@ -105,6 +108,9 @@ class Motion:
         return kw if kw >= self._machine.edges[0] else 0.0
 
     def _begin(self, state: State, kwh: float) -> None:
+        if (state.phase != "stopped") != self._on_line:
+            self._on_line = not self._on_line
+            self.switched[self._on_line] = self.now
         move = self._machine.next_move(state, self.now, self._target)
         self.line = Line(
             self.now, kwh, state, move or Move(state.phase, math.inf, state.kw, state, firm=False)

@@ -30,7 +30,7 @@ class ThermalPlant:
         for step in settings.plan:
             self._plan.set_from(self._seconds(step.start), step.kw)
         self._available, self._ceilings = self._availability(early=False), self._availability(early=True)
-        self._targets, self._motion = self._undisturbed()
+        self._targets, self._motion = self._begin(settings.setpoint_kw)
         self._tripped = False
 
     @property
@@ -60,6 +60,11 @@ class ThermalPlant:
         band = self._motion.line.state.band
         low, high = self._machine.edges[band : band + 2]
         return low, min(high, max(self.available_kw, self.power_kw, low))
+
+    def last_went(self, *, on_line: bool) -> datetime | None:
+        """When it last went on line (並列), or off line (解列)."""
+        time = self._motion.switched.get(on_line)
+        return None if time is None else self._start + timedelta(seconds=time)
 
     def advance(self, now: datetime) -> None:
         self._motion.advance(self._seconds(now))
@@ -204,17 +209,19 @@ class ThermalPlant:
         pauses += [mode.to_minimum_minutes for mode in settings.starts if not goal]
         return down + 60 * max(pauses, default=0.0)
 
-    def _undisturbed(self) -> tuple[Steps, Motion]:
+    def _begin(self, setpoint_kw: float | None) -> tuple[Steps, Motion]:
         off_since = -3600 * self.settings.stopped_hours
-        targets = Steps(self._plan.at(0.0))
-        self._aim(targets, (), 0.0, off_since)
-        kw = min(self._plan.at(0.0), self._ceilings.at(0.0))
+        first = self._plan.at(0.0) if setpoint_kw is None else setpoint_kw
+        targets = Steps(first)
+        if setpoint_kw is None:
+            self._aim(targets, (), 0.0, off_since)
+        kw = min(first, self._ceilings.at(0.0))
         state = self._machine.steady_at(kw if kw >= self.minimum_kw else 0.0, off_since)
         return targets, Motion(self._machine, state, targets, self._ceilings)
 
     @cached_property
     def _planned_lines(self) -> list[Line]:
-        _, motion = self._undisturbed()
+        _, motion = self._begin(None)
         lines = [motion.line]
         while motion.step(math.inf):
             lines.append(motion.line)

@@ -106,6 +106,8 @@ class ThermalSettings(Settings):
     plan_kw: Kw | None = None
     """The plan until its first step. Unless given, midway between minimum and rated output."""
     plan: tuple[PlanStep, ...] = ()
+    setpoint_kw: Kw | None = None
+    """A setpoint that already stands, and has been reached, when it begins."""
     stopped_hours: float = Field(default=72, ge=0, le=87_600)
     """How long it has been off line, if it begins so."""
     derates: tuple[Derate, ...] = ()
@@ -144,10 +146,10 @@ class ThermalSettings(Settings):
         if last is not None or None in limited:
             raise ValueError("every start needs within_hours but the last, which covers any longer stop.")
         _rising(filter(None, limited), "the starts' within_hours")
-        for kw in (self.plan_kw, *(step.kw for step in self.plan)):
+        for kw in (self.plan_kw, self.setpoint_kw, *(step.kw for step in self.plan)):
             if kw and not self.minimum_kw <= kw <= self.maximum_kw:
                 raise ValueError(
-                    f"a plan of {kw:,.0f} kW is outside what the unit can run at, "
+                    f"{kw:,.0f} kW is outside what the unit can run at, "
                     f"{self.minimum_kw:,.0f} to {self.maximum_kw:,.0f} kW. 0 stops it."
                 )
         return self

@@ -21,3 +21,9 @@ class Refused(ModbusError):
         meaning = name.lower().replace("_", " ")
         super().__init__(f"Modbus exception {code:d} ({meaning})" + (f" {detail}" if detail else ""))
         self.code = code
+        self.passing = code in (
+            ExcCodes.DEVICE_BUSY,
+            ExcCodes.GATEWAY_PATH_UNAVIABLE,
+            ExcCodes.GATEWAY_NO_RESPONSE,
+        )
+        """It says nothing of the request itself, which may succeed later or by another route."""

@@ -72,7 +72,7 @@ class _Coder:
     def to_words(self, value: int | float | Decimal) -> Sequence[int]:
         try:
             if not self._plain:
-                value = (Decimal(str(value)) - self.point.offset) / self.point.scale
+                value = (Decimal(value) - self.point.offset) / self.point.scale
                 value = value if self._floating else value.to_integral_value(ROUND_HALF_EVEN)
             raw = float(value) if self._floating else round(value)
             if self.bit is not None:

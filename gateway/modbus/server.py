@@ -166,8 +166,8 @@ class _Connection(asyncio.Protocol):
         server = self._server
         if server._security is None:
             self._peer = Peer("", may_write=True)
-        elif certificate := peer_certificate(transport):
-            self._peer = server._security.peer_of(certificate)
+        else:
+            self._peer = server._security.peer_of(peer_certificate(transport) or b"")
         if self._peer is None or server._listener is None:
             self.transport.abort()
             return

@@ -1,0 +1,1 @@
+"""An emulated device behind the dedicated line."""

@@ -1,0 +1,188 @@
+"""A plant controller: decides what a device does with the line's orders, and what it reports."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from emulators.device import Device, Instruction
+from emulators.thermal import ThermalPlant
+from gateway.line.signals import Answer, RunOrder
+from gateway.line.station import Command
+
+_MOST_STRETCHES = 256
+# A command is done once the power is this close to it, as a share of the change that it asks for.
+_DONE_WITHIN = 0.1
+_BAND_PERIOD = timedelta(minutes=30)
+
+
+class Controller:
+    """Any device as a `gateway.line.station.Plant`. While a 電源Ⅰ' command runs, OTM is excluded."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.excluded = False
+        """The switch in the plant's control room. The setpoint that stands is kept."""
+        self._setpoint_kw: float | None = None
+        self._commands: list[Command] = []
+        self._band: tuple[datetime, float, float] | None = None
+
+    def report(self, now: datetime) -> dict[str, float]:
+        self.device.advance(now)
+        low, high = self._band_kw(now)
+        running = self._running(now)
+        return {
+            "output_kw": self.device.power_kw,
+            "energy_kwh": self.device.energy_kwh,
+            "band_low_kw": low,
+            "band_high_kw": high,
+            "setpoint_echo_kw": self._setpoint_kw or 0,
+            "otm_in_use": self._in_use(now),
+            "on_line": True,
+            "command_done": running.id if running and self._is_done(running, now) else 0,
+        }
+
+    def take_setpoint(self, kw: float, now: datetime) -> Answer:
+        self.device.advance(now)
+        if not self._in_use(now):
+            return "excluded"
+        answer = self._judge_setpoint(kw, now)
+        if answer != "outside_band":
+            self._stand(kw, now)
+        return answer
+
+    def take_order(self, order: RunOrder, now: datetime) -> Answer:
+        self.device.advance(now)
+        if self.excluded:
+            return "excluded"
+        if order != "plan":
+            return "unable" if self._running(now) else self._start_or_stop(order, now)
+        self._stand(None, now)
+        return "accepted"
+
+    def take_command(self, command: Command, now: datetime) -> Answer:
+        """A command with a part that is refused is dropped whole."""
+        self.device.advance(now)
+        others = [each for each in self._commands if each.id != command.id and each.end > now]
+        parts = [each for each in self._commands if each.id == command.id and each.part < command.part]
+        answer = self._judge_command(command, others + parts, now)
+        kept = answer == "understood" and command.signal != "withdraw"
+        self._commands = sorted([*others, *parts, command] if kept else others, key=lambda each: each.start)
+        self._stand(self._setpoint_kw, now)
+        return "done" if kept and command.start <= now and self._is_done(command, now) else answer
+
+    def _judge_command(self, command: Command, standing: list[Command], now: datetime) -> Answer:
+        if command.signal == "withdraw":
+            return "understood"
+        if command.end <= max(command.start, now):
+            return "invalid"
+        if self.excluded:
+            return "excluded"
+        clashes = any(each.start < command.end and command.start < each.end for each in standing)
+        if clashes or len(standing) >= _MOST_STRETCHES or self.device.refusal(_instruction(command), now):
+            return "unable"
+        return "understood"
+
+    def _judge_setpoint(self, kw: float, now: datetime) -> Answer:
+        low, high = self._band_kw(now)
+        return "accepted" if low <= kw <= high else "outside_band"
+
+    def _start_or_stop(self, order: RunOrder, now: datetime) -> Answer:
+        return "unable"
+
+    def _in_use(self, now: datetime) -> bool:
+        return not self.excluded and self._running(now) is None
+
+    def _band_kw(self, now: datetime) -> tuple[float, float]:
+        """A device only says what it refuses, so its band is searched for, once in each period."""
+        if self._band is None or now >= self._band[0]:
+            planned = self.device.planned_kw(now)
+            low, high = (self._furthest(round(planned), round(kw), now) for kw in (0, 2 * planned))
+            self._band = (now + _BAND_PERIOD, low, high)
+        return self._band[1:]
+
+    def _furthest(self, possible: int, towards: int, now: datetime) -> int:
+        while possible != towards:
+            step = 1 if towards > possible else -1
+            kw = possible + step * ((abs(towards - possible) + 1) // 2)
+            if self.device.refusal(
+                Instruction(now + _BAND_PERIOD, now + 2 * _BAND_PERIOD, kw, "setpoint"), now
+            ):
+                towards = kw - step
+            else:
+                possible = kw
+        return possible
+
+    def _running(self, now: datetime) -> Command | None:
+        return next((each for each in self._commands if each.start <= now < each.end), None)
+
+    def _is_done(self, command: Command, now: datetime) -> bool:
+        planned, upward = self.device.planned_kw(now), 1 if self.device.quantity == "output" else -1
+        target = command.kw if command.signal == "setpoint" else planned + upward * command.kw
+        return abs(self.device.power_kw - target) <= max(1.0, _DONE_WITHIN * abs(target - planned))
+
+    def _stand(self, setpoint_kw: float | None, now: datetime) -> None:
+        self._setpoint_kw = setpoint_kw
+        self.device.follow(list(self._instructions(now)), now)
+
+    def _instructions(self, now: datetime) -> Iterator[Instruction]:
+        """The commands, with the setpoint in the time between them."""
+        free = now
+        for command in self._commands:
+            if command.end > now:
+                if self._setpoint_kw is not None and command.start > free:
+                    yield Instruction(free, command.start, self._setpoint_kw, "setpoint")
+                yield _instruction(command)
+                free = command.end
+        if self._setpoint_kw is not None:
+            yield Instruction(free, None, self._setpoint_kw, "setpoint")
+
+
+class ThermalController(Controller):
+    """A unit that starts and stops, and knows its bands. OTM is in use only while it runs."""
+
+    device: ThermalPlant
+
+    def __init__(self, device: ThermalPlant) -> None:
+        super().__init__(device)
+        self._setpoint_kw = device.settings.setpoint_kw
+
+    def report(self, now: datetime) -> dict[str, float]:
+        report = super().report(now)
+        report["on_line"] = self.device.breaker_closed
+        for name, on_line in (("on_line_at", True), ("off_line_at", False)):
+            if instant := self.device.last_went(on_line=on_line):
+                report[name] = max(0.0, instant.timestamp())
+        return report
+
+    def _judge_setpoint(self, kw: float, now: datetime) -> Answer:
+        # The band is reported in whole kW, and whatever is reported must be accepted.
+        if not round(self.device.minimum_kw) <= round(kw) <= round(self.device.available_kw):
+            return "outside_band"
+        low, high = self.device.band_kw
+        return "accepted" if round(low) <= round(kw) <= round(high) else "band_switch"
+
+    def _start_or_stop(self, order: RunOrder, now: datetime) -> Answer:
+        if order == "stop":
+            self._stand(0.0, now)
+        elif self.device.available_kw < self.device.minimum_kw:
+            return "unable"
+        elif not self._setpoint_kw:
+            # Even a unit that runs to its plan now stays on line, whatever the plan says later.
+            running = self._in_use(now)
+            self._stand(self.device.power_kw if running else self.device.minimum_kw, now)
+        return "accepted"
+
+    def _in_use(self, now: datetime) -> bool:
+        return super()._in_use(now) and self.device.phase == "running" and self._setpoint_kw != 0
+
+    def _band_kw(self, now: datetime) -> tuple[float, float]:
+        return self.device.band_kw
+
+
+def controller_of(device: Device) -> Controller:
+    return ThermalController(device) if isinstance(device, ThermalPlant) else Controller(device)
+
+
+def _instruction(command: Command) -> Instruction:
+    return Instruction(
+        command.start, command.end, command.kw, "delta" if command.signal == "delta" else "setpoint"
+    )

@@ -1,0 +1,315 @@
+"""The control centre's end of one resource's line: the adapter that does its reading and writing."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import Literal, Self
+
+from gateway.clock import Clock
+from gateway.facts import Message
+from gateway.journal import Fact, Journal, JournalUnwritable
+from gateway.line.answers import outcome_of
+from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome
+from gateway.line.outbox import Outbox, Telegram, command_id, order_answered
+from gateway.line.polling import read_status, status_message, write_message
+from gateway.line.routes import Route, Routes
+from gateway.line.signals import LineMap, RunOrder
+from gateway.line.telemetry import Telemetry
+from gateway.modbus import Address, ClientSecurity, LinkDown, ModbusClient, ModbusError, Refused, Values
+from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
+from groundwork.errors import InputError
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_STANDBY_SECONDS = 30.0
+_SOONEST_AGAIN = timedelta(milliseconds=5)
+
+
+@dataclass(frozen=True, slots=True)
+class LineSetup:
+    resource: str
+    routes: Sequence[Address]
+    line_map: LineMap
+    security: ClientSecurity | None
+    quantity: Literal["load", "output"] = "output"
+    telemetry_seconds: float = 5.0
+    timeout_seconds: float = 1.0
+    stale_seconds: float = 10.0
+    answer_seconds: float = 5.0
+
+
+class LineCentre:
+    """Use as `async with LineCentre(...) as line`. `book` must hold the journal's orders already."""
+
+    def __init__(self, setup: LineSetup, journal: Journal, book: OrderBook, clock: Clock) -> None:
+        self.resource = name = setup.resource
+        self.takes_orders = "command_signal" in setup.line_map.points
+        self.routes = Routes(name, len(setup.routes), setup.stale_seconds)
+        self.status: Values = {}
+        """The telemetry as last read, at `last_seen`."""
+        self.last_seen: datetime | None = None
+        self._setup, self._journal, self._book, self._clock = setup, journal, book, clock
+        self._clients = {
+            route: ModbusClient(setup.line_map, address, setup.security, setup.timeout_seconds)
+            for route, address in zip(self.routes.all, setup.routes, strict=True)
+        }
+        past = journal.reader.facts(DirectiveGiven, DirectiveAnswered, resource=name)
+        self.outbox = Outbox(name, setup.line_map, past, clock.now())
+        breakers = list(journal.reader.facts(BreakerSeen, resource=name))
+        self._period = timedelta(seconds=setup.telemetry_seconds)
+        self._telemetry = Telemetry(name, setup.quantity, self._period, breakers[-1] if breakers else None)
+        self._waiting: dict[int, asyncio.Future[DirectiveAnswered | None]] = {}
+        self._wake, self._giving = asyncio.Event(), asyncio.Lock()
+        self._poll_due = self._message_due = clock.now()
+        self._written_ns = 0
+        self._forgetful = self._closing = False
+
+    async def __aenter__(self) -> Self:
+        if self.takes_orders:
+            self._book.watch(self._order_revised)
+            for order in self._book.to(self.resource):
+                if order.answer is None:
+                    self._order_revised(order)
+        self._serving = asyncio.create_task(self._serve())
+        self._probing = asyncio.create_task(self._probe_standby())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # It ends after one more pass, so that a poll that is due now still closes its slot.
+        self._closing = True
+        self._wake.set()
+        self._probing.cancel()
+        try:
+            await self._serving
+        finally:
+            await asyncio.wait([self._probing])
+            for client in self._clients.values():
+                client.close()
+
+    async def send_setpoint(self, kw: Decimal, *, by: str) -> DirectiveAnswered | None:
+        """The answer; or None if no route works, and then it goes out as soon as one does.
+
+        A setpoint does not wait for the disk. Commit the journal before telling anybody of its answer.
+        """
+        if not kw.is_finite() or not 0 <= kw < 10**12:
+            raise InputError(f"A setpoint must be a number of kW, 0 or more, and {kw} is not.")
+        if self._journal.failure:
+            raise JournalUnwritable(self._journal.failure)
+        async with self._giving:
+            given = self.outbox.directive("setpoint", kw, by, self._clock.now())
+            self._journal.append(given)
+            answer = self._put(given)
+        return await answer
+
+    async def send_order(self, order: RunOrder, *, by: str) -> DirectiveAnswered | None:
+        """As `send_setpoint`, but durable before it goes out."""
+
+        async def give() -> asyncio.Future[DirectiveAnswered | None]:
+            # Sequence numbers must reach the plant in the order that they were given.
+            async with self._giving:
+                given = self.outbox.directive(order, None, by, self._clock.now())
+                await self._journal.record(given)
+                return self._put(given)
+
+        # A caller that hangs up must not leave an order in the journal but not in line.
+        return await (await asyncio.shield(give()))
+
+    def _put(self, given: DirectiveGiven) -> asyncio.Future[DirectiveAnswered | None]:
+        self._waiting[given.sequence] = answer = asyncio.get_running_loop().create_future()
+        self._record(self.outbox.put(given))
+        self._wake.set()
+        return answer
+
+    def _order_revised(self, order: Order) -> None:
+        if order.to == self.resource:
+            self.outbox.put_order(order, self._clock.now())
+            self._wake.set()
+
+    async def _serve(self) -> None:
+        try:
+            while True:
+                self._wake.clear()
+                closing = self._closing
+                if (self.outbox.head and not closing) or self._clock.now() >= self._poll_due:
+                    worked = await self._exchange_on_any_route()
+                    if worked and self.outbox.head and not closing:
+                        await self._pause_for(self.outbox.head)
+                        continue
+                if closing:
+                    return
+                await self._rest()
+        finally:
+            self._release_callers()
+
+    async def _rest(self) -> None:
+        """Until the next poll, or until there is something to send."""
+        now = self._clock.now()
+        if self._poll_due - now > self._period:  # the clock was stepped back
+            self._poll_due = now
+        timer = asyncio.get_running_loop().call_later((self._poll_due - now).total_seconds(), self._wake.set)
+        try:
+            await self._wake.wait()
+        finally:
+            timer.cancel()
+
+    async def _pause_for(self, telegram: Telegram) -> None:
+        """A device answers at its next scan, so look again soon, and then less and less often."""
+        if telegram.written_at is not None:
+            now = self._clock.now()
+            again = now + max(_SOONEST_AGAIN, (now - telegram.written_at) / 4)
+            await self._clock.sleep_until(min(again, self._poll_due))
+
+    async def _exchange_on_any_route(self) -> bool:
+        now = self._clock.now()
+        if polling := now >= self._poll_due:
+            # Polls fall on whole multiples of the period, and so on the edges of slots.
+            self._poll_due = now + self._period - (now - _EPOCH) % self._period
+        for route in (self.routes.active, *self.routes.standby):
+            self.routes.active = route
+            try:
+                await self._exchange(route, polling=polling)
+            except ModbusError as error:
+                self._record(self.routes.failed(route, str(error), self._clock.now()))
+                if self.outbox.head is not None:
+                    self.outbox.head.written_at = None
+            else:
+                return True
+        self._release_callers()
+        return False
+
+    async def _exchange(self, route: Route, *, polling: bool) -> None:
+        telegram = self.outbox.head
+        if route.up is False or self.last_seen is None:
+            # Read first: the values may be stale, or the plant may have restarted meanwhile.
+            await self._read(route, polling=polling)
+            polling = False
+        elif telegram is None:
+            await self._read(route, polling=polling)
+        if telegram is None:
+            return
+        if telegram.written_at is None and (refusal := await self._write(route, telegram)):
+            await self._conclude(telegram, refusal, route, None)
+        status = await self._read(route, polling=polling)
+        if telegram is self.outbox.head and telegram.written_at is not None:
+            round_trip_ms, now = (time.perf_counter_ns() - self._written_ns) / 1e6, self._clock.now()
+            overdue = (now - telegram.written_at).total_seconds() >= self._setup.answer_seconds
+            if outcome := outcome_of(telegram.values, status, overdue=overdue):
+                self._record([self._status_message(route, now, routine=False)])
+                await self._conclude(telegram, outcome, route, round_trip_ms)
+
+    async def _write(self, route: Route, telegram: Telegram) -> Outcome | None:
+        """An outcome if that is the end of it."""
+        try:
+            sent = write_message(
+                self.resource,
+                self._setup.line_map,
+                route.name,
+                telegram.name,
+                telegram.values,
+                self._clock.now(),
+            )
+        except InputError:  # a value too large for its register
+            return "invalid"
+        self._record([sent])
+        self._written_ns = time.perf_counter_ns()
+        try:
+            await self._clients[route].write(telegram.values)
+        except Refused as refusal:
+            if refusal.passing:
+                raise
+            return "refused"
+        self._record(self.outbox.delivered(self._clock.now()))
+        return None
+
+    async def _conclude(self, telegram: Telegram, outcome: Outcome, route: Route, ms: float | None) -> None:
+        self._record(self.outbox.answered(outcome, self._clock.now(), route.name, ms))
+        if telegram.name != "setpoint":
+            # Were this answer lost in a crash, a restart would send the order again behind later ones.
+            with contextlib.suppress(JournalUnwritable):
+                await self._journal.commit()
+
+    async def _read(self, route: Route, *, polling: bool) -> Values:
+        self.status = status = await self._read_fresh(route)
+        self.last_seen = now = self._clock.now()
+        if polling:
+            self._record(self._telemetry.facts(status, now))
+            if now >= self._message_due:
+                self._message_due = now + timedelta(minutes=1)
+                self._record([self._status_message(route, now, routine=True)])
+        if done := status.get("command_done"):
+            self._note_done(int(done), now)
+        forgetful = status.get("answer") == 0 and status["answered_sequence"] == 0
+        if forgetful and not self._forgetful:
+            self._remind(now)
+        self._forgetful = forgetful
+        return status
+
+    async def _read_fresh(self, route: Route) -> Values:
+        status = await read_status(self._clients[route], self._setup.line_map)
+        now = self._clock.now()
+        if stale := self.routes.staleness(route, status.get("heartbeat"), now):
+            raise LinkDown(f"{self._clients[route].address}: {stale}")
+        self._record(self.routes.worked(route, now))
+        return status
+
+    async def _probe_standby(self) -> None:
+        while True:
+            for route in self.routes.standby:
+                try:
+                    await self._read_fresh(route)
+                except ModbusError as error:
+                    self._record(self.routes.failed(route, str(error), self._clock.now()))
+            await asyncio.sleep(max(_STANDBY_SECONDS, 2 * self._setup.telemetry_seconds))
+
+    def _note_done(self, done: int, now: datetime) -> None:
+        for order in self._book.to(self.resource):
+            if order.reason == "understood" and order.status(now) == "active" and command_id(order) == done:
+                self._record([order_answered(order, "done", now)])
+
+    def _remind(self, now: datetime) -> None:
+        """The plant has answered nothing since it started, so it has lost whatever it took before.
+
+        A start or a stop is not repeated: that is for a person to decide.
+        """
+        standing = self.outbox.standing
+        overtaken = self.outbox.has_directive or self._giving.locked()
+        if standing is not None and standing.kw is not None and not overtaken:
+            given = self.outbox.directive("setpoint", standing.kw, "shirei, as the plant restarted", now)
+            self._record([given, *self.outbox.put(given)])
+        for order in self._book.to(self.resource):
+            if order.answer == "accepted" and order.cancelled_at is None:
+                self.outbox.put_order(order, now)
+
+    def _status_message(self, route: Route, now: datetime, *, routine: bool) -> Message:
+        return status_message(
+            self.resource, self._setup.line_map, route.name, self.status, now, routine=routine
+        )
+
+    def _record(self, facts: Iterable[Fact]) -> None:
+        for fact in facts:
+            if isinstance(fact, OrderDelivered | OrderAnswered):
+                if self._is_known(fact):
+                    continue
+                self._book.apply(fact)
+            self._journal.append(fact)
+            if isinstance(fact, DirectiveAnswered):
+                answer = self._waiting.pop(fact.sequence, None)
+                if answer is not None and not answer.done():
+                    answer.set_result(fact)
+
+    def _is_known(self, fact: OrderDelivered | OrderAnswered) -> bool:
+        order = self._book.find(fact.id)
+        if order.revision != fact.revision:
+            return False
+        if isinstance(fact, OrderDelivered):
+            return order.delivered
+        return (order.answer, order.reason) == (fact.answer, fact.reason)
+
+    def _release_callers(self) -> None:
+        for answer in self._waiting.values():
+            if not answer.done():
+                answer.set_result(None)
+        self._waiting.clear()

@@ -1,0 +1,175 @@
+"""What the control centre has to tell a plant: one write at a time, in order, each until it is answered."""
+
+import zlib
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+from gateway.journal import Fact
+from gateway.line.facts import OUTCOMES, DirectiveAnswered, DirectiveGiven, Outcome
+from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
+from gateway.modbus import Written
+from gateway.orders import Order, OrderAnswered, OrderDelivered
+from groundwork.errors import InputError
+
+
+@dataclass(slots=True, eq=False)
+class Telegram:
+    """One write."""
+
+    name: str
+    values: Written
+    about: DirectiveGiven | Order
+    written_at: datetime | None = None
+    """None until a write is confirmed, and again after its route fails."""
+
+
+def command_id(order: Order) -> int:
+    return zlib.crc32(f"{order.id} {order.issued_at.timestamp()}".encode()) or 1
+
+
+class Outbox:
+    def __init__(self, resource: str, line_map: LineMap, past: Iterable[Fact], now: datetime) -> None:
+        """`past` is the journal's directives and answers. One with no answer goes again under the sequence
+        number that it had, so a plant that has carried it out does not do so twice."""
+        self._resource, self._map = resource, line_map
+        # Each run counts from a place of its own, since a crash may have lost the last numbers used.
+        self._sequence = zlib.crc32(f"{resource} {now.isoformat()}".encode())
+        self._queue: deque[Telegram] = deque()
+        self.standing: DirectiveAnswered | None = None
+        """The last directive that the plant took."""
+        unanswered: dict[int, DirectiveGiven] = {}
+        for fact in past:
+            if isinstance(fact, DirectiveGiven):
+                unanswered[fact.sequence] = fact
+            elif isinstance(fact, DirectiveAnswered):
+                unanswered.pop(fact.sequence, None)
+                self.standing = fact if fact.taken else self.standing
+        self._queue.extend(self._telegram(given) for given in unanswered.values())
+
+    def __len__(self) -> int:
+        return len(self._queue)
+
+    @property
+    def head(self) -> Telegram | None:
+        return self._queue[0] if self._queue else None
+
+    @property
+    def has_directive(self) -> bool:
+        return any(isinstance(telegram.about, DirectiveGiven) for telegram in self._queue)
+
+    def directive(
+        self, order: Literal["setpoint"] | RunOrder, kw: Decimal | None, by: str, now: datetime
+    ) -> DirectiveGiven:
+        """The fact of a new directive, with `kw` as its register rounds it. `put` queues it."""
+        if kw is not None:
+            kw = self._map.as_sent("setpoint_kw", kw)
+        elif "order" not in self._map.points:
+            raise InputError(
+                f"{self._resource}: its register map has no point `order`, so it cannot be told to {order}."
+            )
+        return DirectiveGiven(
+            at=now, resource=self._resource, sequence=self._next(), order=order, kw=kw, by=by
+        )
+
+    def put(self, given: DirectiveGiven) -> list[DirectiveAnswered]:
+        """Queue a directive. A setpoint replaces one that is waiting just before it."""
+        replaced = []
+        # The first in line may be on the wire already.
+        last = self._queue[-1].about if len(self._queue) > 1 else None
+        if isinstance(last, DirectiveGiven) and last.order == given.order == "setpoint":
+            self._queue.pop()
+            replaced.append(_answered(last, "superseded", given.at))
+        self._queue.append(self._telegram(given))
+        return replaced
+
+    def put_order(self, order: Order, now: datetime) -> None:
+        """Queue an order's latest revision in place of any earlier one, unless it is over."""
+        waiting = [t for t in list(self._queue)[1:] if isinstance(t.about, Order) and t.about.id == order.id]
+        for telegram in waiting:
+            self._queue.remove(telegram)
+        stretches = [stretch for stretch in order.stretches() if stretch[1] > now]
+        signal = "withdraw" if order.cancelled_at else order.signal
+        for part, (start, end, kw) in enumerate(stretches[:1] if order.cancelled_at else stretches):
+            values: Written = {
+                "command_id": command_id(order),
+                "command_part": part,
+                "command_signal": CODES[signal],
+                "command_start": int(start.timestamp()),
+                "command_end": int(end.timestamp()),
+                "command_kw": kw,
+                "command_sequence": self._next(),
+            }
+            self._queue.append(Telegram("command", values, order))
+
+    def delivered(self, now: datetime) -> list[Fact]:
+        """The first in line has been written."""
+        telegram = self._queue[0]
+        telegram.written_at = now
+        if isinstance(order := telegram.about, Order) and not telegram.values["command_part"]:
+            return [OrderDelivered(at=now, resource=order.to, id=order.id, revision=order.revision)]
+        return []
+
+    def answered(
+        self, outcome: Outcome, now: datetime, route: str, round_trip_ms: float | None
+    ) -> list[Fact]:
+        """The first in line has its outcome."""
+        about = self._queue.popleft().about
+        if isinstance(about, DirectiveGiven):
+            fact = _answered(about, outcome, now, route, round_trip_ms)
+            self.standing = fact if fact.taken else self.standing
+            return [fact]
+        rest = [telegram for telegram in self._queue if telegram.about is about]
+        if outcome in TAKEN and rest:
+            return []
+        for telegram in rest:
+            self._queue.remove(telegram)
+        # Silence is not a rejection, so the order stays without an answer.
+        return [] if outcome in ("unanswered", "superseded") else [order_answered(about, outcome, now)]
+
+    def _next(self) -> int:
+        self._sequence = after(self._sequence)
+        return self._sequence
+
+    def _telegram(self, given: DirectiveGiven) -> Telegram:
+        values: Written
+        if given.kw is not None:
+            values = {"setpoint_kw": given.kw, "setpoint_sequence": given.sequence}
+        else:
+            values = {"order": CODES[given.order], "order_sequence": given.sequence}
+        return Telegram(
+            given.order, {name: values[name] for name in values if name in self._map.points}, given
+        )
+
+
+def order_answered(order: Order, outcome: Outcome, now: datetime) -> OrderAnswered:
+    return OrderAnswered(
+        at=now,
+        resource=order.to,
+        id=order.id,
+        revision=order.revision,
+        answer="accepted" if outcome in TAKEN else "rejected",
+        reason=OUTCOMES[outcome][0].removeprefix("refused: "),
+    )
+
+
+def _answered(
+    given: DirectiveGiven,
+    outcome: Outcome,
+    now: datetime,
+    route: str = "",
+    round_trip_ms: float | None = None,
+) -> DirectiveAnswered:
+    return DirectiveAnswered(
+        at=now,
+        resource=given.resource,
+        sequence=given.sequence,
+        order=given.order,
+        kw=given.kw,
+        outcome=outcome,
+        route=route,
+        round_trip_ms=round_trip_ms,
+    )

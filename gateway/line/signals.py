@@ -1,0 +1,107 @@
+"""The signals of the line, their codes, and the register map that places them."""
+
+import difflib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self, get_args
+
+from pydantic import model_validator
+
+from gateway.modbus import RegisterMap
+from groundwork.config import load_toml
+
+DEFAULT_MAP = Path(__file__).with_name("default-map.toml")
+
+RunOrder = Literal["start", "stop", "plan"]
+"""`plan` withdraws the setpoint, start or stop that stands."""
+CommandSignal = Literal["delta", "setpoint", "withdraw"]
+Answer = Literal[
+    "accepted", "band_switch", "understood", "done", "outside_band", "excluded", "unable", "invalid"
+]
+
+# On the wire each is its place in the list, from 1.
+RUN_ORDERS: Mapping[int, RunOrder] = dict(enumerate(get_args(RunOrder), 1))
+COMMAND_SIGNALS: Mapping[int, CommandSignal] = dict(enumerate(get_args(CommandSignal), 1))
+ANSWERS: Mapping[int, Answer] = dict(enumerate(get_args(Answer), 1))
+CODES: Mapping[str, int] = {
+    name: code for names in (RUN_ORDERS, COMMAND_SIGNALS, ANSWERS) for code, name in names.items()
+}
+TAKEN = ("accepted", "band_switch", "understood", "done")
+
+SETPOINT = ("setpoint_kw", "setpoint_sequence")
+ORDER = ("order", "order_sequence")
+COMMAND = tuple(f"command_{name}" for name in ("kw", "start", "end", "id", "part", "signal", "sequence"))
+_SEQUENCES = ("setpoint_sequence", "order_sequence", "command_sequence")
+_ANSWER = ("answer", "answered_sequence")
+_BAND = ("band_low_kw", "band_high_kw")
+_TIMES = ("on_line_at", "off_line_at")
+_TELEMETRY = (
+    *("output_kw", "setpoint_echo_kw", "otm_in_use", "on_line", "heartbeat", "command_done", "energy_kwh"),
+    *(*_BAND, *_ANSWER, *_TIMES),
+)
+_NEEDS = {
+    "setpoint_sequence": _ANSWER,
+    "order_sequence": ("order", *_ANSWER),
+    **dict.fromkeys(COMMAND, (*COMMAND, *_ANSWER)),
+    **dict.fromkeys(_ANSWER, _ANSWER),
+    **dict.fromkeys(_BAND, _BAND),
+    **dict.fromkeys(_TIMES, (*_TIMES, "on_line")),
+}
+_COUNTERS = (*_SEQUENCES, "answered_sequence", "command_id", "command_done")
+
+_SEQUENCE_WINDOW = 4096
+
+
+def is_behind(sequence: int, latest: int) -> bool:
+    """Whether `sequence` came shortly before `latest`.
+
+    One that is far from it belongs to another run of the control centre, and counts as new.
+    """
+    return bool(latest) and 0 < (latest - sequence) % 2**32 <= _SEQUENCE_WINDOW
+
+
+def after(sequence: int) -> int:
+    """The next sequence number. 0 is kept for writes that have none."""
+    return sequence % (2**32 - 1) + 1
+
+
+class LineMap(RegisterMap):
+    """A register map whose points are signals of the line."""
+
+    @cached_property
+    def telemetry(self) -> frozenset[str]:
+        """The points that the plant reports."""
+        return frozenset(_TELEMETRY) & self.points.keys()
+
+    @cached_property
+    def floats(self) -> list[str]:
+        """Those of them that can be NaN."""
+        return [name for name in self.telemetry if self.points[name].type.startswith("float")]
+
+    @model_validator(mode="after")
+    def _is_a_line(self) -> Self:
+        commands = (*SETPOINT, *ORDER, *COMMAND)
+        for name, point in self.points.items():
+            if name not in (*commands, *_TELEMETRY):
+                near = difflib.get_close_matches(name, (*commands, *_TELEMETRY), n=1)
+                raise ValueError(
+                    f"{name} is not a signal of the line." + "".join(f" Did you mean {n}?" for n in near)
+                )
+            if point.writable != (name in commands):
+                raise ValueError(f"{name} must {'' if name in commands else 'not '}have writable = true.")
+            if name in _COUNTERS and (point.type != "uint32" or point.scale != 1 or point.offset):
+                raise ValueError(f"{name} must be a uint32 with no scale or offset.")
+            if missing := [needed for needed in _NEEDS.get(name, ()) if needed not in self.points]:
+                raise ValueError(f"{name} needs {' and '.join(missing)} as well.")
+        for name in ("setpoint_kw", "output_kw"):
+            if name not in self.points:
+                raise ValueError(f"the point {name} is required.")
+        for group in (SETPOINT, ORDER, COMMAND, _ANSWER):
+            if len(self.spans([name for name in group if name in self.points])) > 1:
+                raise ValueError(f"{', '.join(group)} must be adjacent, so that one request carries them.")
+        return self
+
+
+def load_map(path: Path | None = None) -> LineMap:
+    return load_toml(path or DEFAULT_MAP, LineMap)
