@@ -3,15 +3,22 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, Protocol
 
 from pydantic import Field
 
-from emulators.device import Generator
 from groundwork.config import Instant, Settings
 from groundwork.errors import InputError
 
 Circuit = Literal[1, 2]
+
+
+class Source(Protocol):
+    """As much of a plant as the grid feels."""
+
+    @property
+    def power_kw(self) -> float: ...
+    def advance(self, now: datetime) -> None: ...
 
 
 class Load(Settings):
@@ -37,7 +44,7 @@ class GridSettings(Settings):
 class Grid:
     """Flow is positive away from the plants. Losing a circuit puts all of it on the other."""
 
-    def __init__(self, settings: GridSettings, plants: Sequence[tuple[Generator, Decimal]]) -> None:
+    def __init__(self, settings: GridSettings, plants: Sequence[tuple[Source, Decimal]]) -> None:
         """Each plant comes with its sensitivity: the share of its output that crosses the facility."""
         self.settings = settings
         self.lost: Circuit | None = None

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from typing import Literal
 
 from gateway.clock import Clock
 from gateway.facts import LinkChanged, Message
-from gateway.modbus import ClientSecurity, ModbusClient, ModbusError, Refused
+from gateway.modbus import ClientSecurity, ModbusClient, ModbusError, Refused, RegisterMap
 from gateway.trip.attempt import Attempt
 from gateway.trip.facts import SignalTimed
 from gateway.trip.messages import Action, Command, Status, controller_map
@@ -30,6 +29,32 @@ class Stopwatch:
     acknowledged: float = 0.0
     route: str = ""
     noted: bool = False
+
+
+def message_of(
+    register_map: RegisterMap,
+    plant: str,
+    route: str,
+    at: datetime,
+    content: Command | Status,
+    failure: str = "",
+) -> Message:
+    if isinstance(content, Status):
+        name, breaker = "status", "closed" if content.breaker_closed else "open"
+        summary = f"sequence {content.last_sequence}, breaker {breaker}, {content.output_kw:,} kW"
+    else:
+        name = next((action.name.lower() for action in Action if action == content.action), "command")
+        summary = f"sequence {content.sequence}, {failure or 'acknowledged'}"
+    return Message(
+        at=at,
+        resource=plant,
+        link="trip",
+        direction="in" if isinstance(content, Status) else "out",
+        name=name,
+        summary=summary,
+        channel=route,
+        body=register_map.describe(content._asdict()).encode(),
+    )
 
 
 class PlantLink:
@@ -69,7 +94,7 @@ class PlantLink:
         state = (status.last_sequence, status.latch, status.breaker_closed, status.work_limit_kw)
         if state != self._last_state:
             self._last_state = state
-            self._note(partial(self._message, now, "in", route, status))
+            self._note(partial(message_of, self._map, self.name, route, now, status))
         self._relay.observe(self.name, status, asked_at, now)
         return status
 
@@ -103,7 +128,7 @@ class PlantLink:
             return False
         if not (refusal or watch.route):
             watch.acknowledged, watch.route = time.perf_counter(), route
-        self._note(partial(self._message, sent_at, "out", route, attempt.command, refusal))
+        self._note(partial(message_of, self._map, self.name, route, sent_at, attempt.command, refusal))
         return True
 
     def _set_up(self, route: str, up: bool, reason: str = "") -> None:
@@ -116,31 +141,6 @@ class PlantLink:
         if any(self._up.values()) != was_reachable:
             self._relay.set_reachable(self.name, up)
             self._note(changed(up=up))
-
-    def _message(
-        self,
-        at: datetime,
-        direction: Literal["in", "out"],
-        route: str,
-        content: Command | Status,
-        refusal: str = "",
-    ) -> Message:
-        if isinstance(content, Status):
-            name, breaker = "status", "closed" if content.breaker_closed else "open"
-            summary = f"sequence {content.last_sequence}, breaker {breaker}, {content.output_kw:,} kW"
-        else:
-            name = Action(content.action).name.lower()
-            summary = f"sequence {content.sequence}, {refusal or 'acknowledged'}"
-        return Message(
-            at=at,
-            resource=self.name,
-            link="trip",
-            direction=direction,
-            name=name,
-            summary=summary,
-            channel=route,
-            body=self._map.describe(content._asdict()).encode(),
-        )
 
     def _timed(self, attempt: Attempt, watch: Stopwatch, confirmed: float) -> SignalTimed:
         overload = attempt.overload

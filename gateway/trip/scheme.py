@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from certs.names import resource_name
 from groundwork.config import Settings
+from groundwork.errors import InputError
 
 AREA_LIMITS_KW = {
     "hokkaido": 40_000,
@@ -37,13 +39,21 @@ def _area(given: Any) -> str:
     return name
 
 
+def _name(given: str) -> str:
+    try:
+        return resource_name(given)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
 Area = Annotated[str, BeforeValidator(_area)]
+Name = Annotated[str, AfterValidator(_name)]
 
 
 class Candidate(Settings):
     """A plant with an N-1 controller (電制対象電源)."""
 
-    name: str = Field(min_length=1)
+    name: Name
     rated_kw: int = Field(gt=0, le=MOST_KW)
     voltage_kv: Decimal = Field(default=Decimal(66), gt=0)
     sensitivity: Decimal = Field(default=Decimal(1), ge=0, le=1, decimal_places=3)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.modbus import Address, parse_address
-from gateway.trip.scheme import Candidate, Rules
+from gateway.trip.scheme import Candidate, Name, Rules
 from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
 
@@ -42,9 +42,9 @@ class Timing(Settings):
 
 
 class RelaySettings(Rules, Timing):
-    name: str = Field(min_length=1)
+    name: Name
     plants: tuple[ControlledPlant, ...] = Field(min_length=1)
-    detectors: tuple[str, ...] = Field(min_length=1)
+    detectors: tuple[Name, ...] = Field(min_length=1)
     """The resources whose certificates may signal an overload."""
     host: str = "127.0.0.1"
     ports: tuple[Port, ...] = Field(default=(0, 0), min_length=1, max_length=2)

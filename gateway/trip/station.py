@@ -37,6 +37,8 @@ class Briefing(NamedTuple):
     certs: Path | None
     """None is plain TCP."""
     history: Sequence[Fact]
+    detector_certs: Path | None = None
+    """Where the detectors are enrolled, if not with the plants."""
 
 
 class Station:
@@ -50,6 +52,9 @@ class Station:
         self._expiring: asyncio.TimerHandle | None = None
         self._period = timedelta(seconds=self._settings.poll_seconds)
         self._read_in: dict[str, int] = {}
+        self._delivering: list[asyncio.Task[None]] = []
+        self.signalled = 0.0
+        """When the last signal that needed a command came, by `time.perf_counter`."""
         self._relay = Relay(self._settings, briefing.history, clock.now(), self._note)
         folder = None if briefing.certs is None else CertFolder(briefing.certs)
         self._plants = {
@@ -63,6 +68,7 @@ class Station:
             )
             for plant in self._settings.plants
         }
+        folder = CertFolder(briefing.detector_certs) if briefing.detector_certs else folder
         security = detectors_only(folder, self._settings.detectors) if folder else None
         self._detectors = [
             DetectorLink(route, self._settings, clock, self._on_signal, self._note)
@@ -114,9 +120,14 @@ class Station:
                 f"{attempt.plant}: the {order.action.replace('_', ' ')} failed: {attempt.cause}."
             )
 
+    async def finish(self) -> None:
+        """Wait until every route is done with the last signal, and hand its facts over."""
+        await asyncio.gather(*self._delivering)
+        self._hand_over()
+
     def _on_signal(self, detector: str, signal: Signal, now: datetime, received: float) -> None:
         if attempts := self._relay.signal(detector, signal, now):
-            self._send(attempts, received)
+            self.signalled, self._delivering = received, self._send(attempts, received)
         elif not signal.kind:
             self._relay.arm()
 

@@ -1,0 +1,187 @@
+"""The tester's hold on a plant controller: its routes, and the commands that it can send down each."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+from certs.folder import CertFolder
+from conformance.results import Evidence, Text
+from conformance.runner import Run
+from conformance.trial import DeviceLost, Inconclusive, NotApplicable
+from gateway.journal.fact import to_microseconds
+from gateway.modbus import Address, ModbusClient, ModbusError
+from gateway.modbus.security import centre_security
+from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map
+from gateway.trip.plant_link import message_of
+from gateway.trip.settings import ROUTE_NAMES
+
+_ANSWER_SECONDS = 2.0
+_RECONNECT_SECONDS = 30.0
+_LIFETIME_SECONDS = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """The controller under test, and the limits that it is held to."""
+
+    name: str
+    routes: Sequence[Address]
+    certs: Path | None
+    """None is plain TCP."""
+    register_map: Path | None = None
+    emulated: bool = False
+    confirm_seconds: float = 0.5
+    curtail_to_kw: int | None = None
+    curtail_seconds: float = 30.0
+    restart_seconds: float = 600.0
+    trips: int = 1000
+
+
+class Bench:
+    def __init__(self, run: "Run[Bench]", target: Target) -> None:
+        self.run, self.target = run, target
+        self.map = controller_map(target.register_map)
+        self.folder = CertFolder(target.certs) if target.certs else None
+        security = centre_security(self.folder, target.name) if self.folder else None
+        self.routes = {
+            route: ModbusClient(self.map, address, security, run.patience(_ANSWER_SECONDS))
+            for route, address in zip(ROUTE_NAMES, target.routes, strict=False)
+        }
+        self.route = ROUTE_NAMES[0]
+        """One that answered lately."""
+        self.may_have_latched = False
+        self.last: Status
+        self._sequence = self._last_wire = 0
+        self._seen_at = run.clock.now()
+
+    @property
+    def evidence(self) -> Evidence:
+        """The last status read."""
+        body = self.run.wire.entries[self._last_wire - 1].message.body
+        return Evidence(wire=self._last_wire, excerpt=body.decode())
+
+    def hang_up(self) -> None:
+        for client in self.routes.values():
+            client.close()
+
+    def need_two_routes(self) -> None:
+        if len(self.routes) < 2:
+            raise NotApplicable("Only one route was given.", "伝送路が1ルートのみです。")
+
+    async def read(self, route: str) -> Status:
+        """Raises ModbusError, or ValueError for registers that make no status."""
+        status = Status.of(await self.routes[route].read(Status._fields))
+        same = self._last_wire > 0 and status[:3] == self.last[:3]
+        self.last, self.route, self._seen_at = status, route, self.run.clock.now()
+        message = message_of(self.map, self.target.name, route, self._seen_at, status)
+        self._last_wire = self.run.wire.add(message.model_copy(update={"routine": same}))
+        return status
+
+    async def status(self, patience_seconds: float = _RECONNECT_SECONDS) -> Status:
+        """By whichever route answers."""
+        give_up = self.run.clock.now() + timedelta(seconds=self.run.patience(patience_seconds))
+        while True:
+            causes = []
+            for route in sorted(self.routes, key=lambda name: name != self.route):
+                try:
+                    return await self.read(route)
+                except (ModbusError, ValueError) as error:
+                    causes.append(f"route {route}: {error}")
+            if self.run.clock.now() >= give_up:
+                said = "; ".join(causes)
+                raise DeviceLost(
+                    f"The controller gives no status ({said}).", f"電制装置の状態を読めません（{said}）。"
+                )
+            await asyncio.sleep(1)
+
+    async def wait_for(self, wanted: Callable[[Status], object], seconds: float) -> float | None:
+        """The seconds until a status was as wanted, or None if none was in time."""
+        began = self.run.clock.now()
+        while True:
+            status = await self.status()
+            elapsed = (self.run.clock.now() - began).total_seconds()
+            if wanted(status):
+                return elapsed
+            if elapsed >= seconds:
+                return None
+            await asyncio.sleep(min(1.0, max(0.005, elapsed / 10)))
+
+    async def after_a_while(self) -> Status:
+        """The status once a controller that was going to act has had time to."""
+        await asyncio.sleep(2 * self.target.confirm_seconds)
+        return await self.status()
+
+    def command(self, action: int, limit_kw: int = NO_LIMIT, lifetime: float = _LIFETIME_SECONDS) -> Command:
+        """A new command, which expires `lifetime` seconds from now."""
+        now = self.run.clock.now()
+        self._sequence = max(self._sequence, self.last.last_sequence) + 1
+        expires_ms = self.last.clock_ms + round(((now - self._seen_at).total_seconds() + lifetime) * 1000)
+        limit_kw = 0 if action == Action.TRIP else limit_kw
+        return Command(self._sequence, action, limit_kw, max(0, expires_ms), to_microseconds(now))
+
+    async def send(self, command: Command, route: str | None = None) -> str:
+        """Empty if the command was acknowledged, or else why not."""
+        route, failure, now = route or self.route, "", self.run.clock.now()
+        self.may_have_latched |= command.action != Action.TEST
+        try:
+            await self.routes[route].write(command._asdict())
+        except ModbusError as error:
+            failure = str(error)
+        self.run.wire.add(message_of(self.map, self.target.name, route, now, command, failure))
+        return failure
+
+    async def free(self) -> bool:
+        """Undo whatever the tester did to the plant. True once it has no latch and no work limit."""
+        status = await self.status()
+        if self.may_have_latched and status.latch:
+            await self.send(self.command(Action.RELEASE))
+        if self.may_have_latched and status.work_limit_kw != NO_LIMIT:
+            await self.send(self.command(Action.WORK_LIMIT))
+        seconds = self.run.patience(_ANSWER_SECONDS)
+        return (
+            await self.wait_for(lambda now: not now.latch and now.work_limit_kw == NO_LIMIT, seconds)
+            is not None
+        )
+
+    async def running(self, above_kw: int = -1) -> Status:
+        """The plant free and on line, as a case that acts on it needs it."""
+        if not await self.free():
+            raise Inconclusive("The controller is latched, and stays so.", "電制装置の保持を解除できません。")
+        seconds = self.run.patience(self.target.restart_seconds)
+        if (
+            await self.wait_for(lambda now: now.breaker_closed and max(0, now.output_kw) > above_kw, seconds)
+            is None
+        ):
+            en, ja = (f" above {above_kw:,} kW", f"（{above_kw:,} kW 超）") if above_kw >= 0 else ("", "")
+            raise Inconclusive(
+                f"The plant was not on line{en} within {seconds:g} s. --restart-seconds gives it longer.",
+                f"{seconds:g} 秒以内に発電機が並列{ja}しませんでした。--restart-seconds で延長できます。",
+            )
+        return self.last
+
+    async def tripped(self) -> tuple[Status, Command]:
+        """Trip the plant, for a case about what comes after. Gives the status before, and the command."""
+        before = await self.running()
+        await self.send(command := self.command(Action.TRIP))
+        seconds = self.run.patience(_ANSWER_SECONDS) + self.target.confirm_seconds
+        if await self.wait_for(lambda now: now.latch and not now.breaker_closed, seconds) is None:
+            raise Inconclusive(
+                "The plant did not trip: see trip.opens.", "遮断しませんでした（trip.opens 参照）。"
+            )
+        return before, command
+
+    async def restart(self) -> Status:
+        await self.run.operate("restart-controller", Text("restart the controller", "電制装置の再起動"))
+        self.hang_up()
+        return await self.status(self.target.restart_seconds)
+
+    async def leave(self) -> None:
+        freed = False
+        with contextlib.suppress(DeviceLost):
+            freed = not self.may_have_latched or await self.free()
+        if not freed:
+            self.run.say(f"{self.target.name} may still be tripped or limited. Release it at the plant.")
+        self.hang_up()

@@ -1,0 +1,150 @@
+"""The whole chain, many times over: a detector, the relay, and the controller under test."""
+
+import asyncio
+import contextlib
+import math
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from certs.folder import CertFolder
+from conformance.results import Text
+from conformance.suite import Cases
+from conformance.trial import Inconclusive, Trial, series
+from conformance.trip.bench import Bench, Target
+from conformance.trip.checks import LINK, check_unmoved
+from emulators.feeder.sender import Sender, detector_security
+from gateway.facts import Message
+from gateway.journal import Fact
+from gateway.trip.facts import PlantOrdered, PlantUnconfirmed, SignalTimed
+from gateway.trip.messages import Kind
+from gateway.trip.scheme import MOST_KW
+from gateway.trip.settings import ControlledPlant, RelaySettings
+from gateway.trip.station import Briefing, Station
+from groundwork.errors import ShireiError
+
+cases = Cases[Bench]()
+
+_HOPS = (
+    Text("Detector to gateway", "検出装置→ゲートウェイ"),
+    Text("In the gateway", "ゲートウェイ内"),
+    Text("Gateway to acknowledgement", "ゲートウェイ→受信応答"),
+    Text("Acknowledgement to confirmation", "受信応答→動作確認"),
+    Text("Detection to acknowledgement", "検出→受信応答"),
+)
+_PERCENTILES = (0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98, 99)
+_MOST_MISSES = 5
+
+
+@cases.case("latency.hops", "Every signal is confirmed in time", "すべての信号を時間内に確認できる")
+async def hops(trial: Trial, bench: Bench) -> None:
+    target = bench.target
+    before = await bench.running(above_kw=0)
+    bench.may_have_latched |= target.emulated
+    bench.hang_up()
+    times, misses = await _signal_often(bench)
+    trial.check(
+        not misses,
+        Text("A signal was not confirmed in time.", "時間内に確認できない信号がありました。"),
+        rule=LINK,
+        expected=f"≤ {target.confirm_seconds * 1000:g} ms",
+        actual=f"{len(misses)} / {len(times) + len(misses)}: {', '.join(sorted(set(misses)))}",
+    )
+    if not target.emulated:
+        await bench.status()
+        fix = Text("See link.test-signal.", "link.test-signal を参照してください。")
+        check_unmoved(
+            trial, bench, before, Text("It acted on a test signal.", "試験信号で動作しました。"), fix
+        )
+    if times:
+        trial.measure(
+            Text("Trips", "遮断回数") if target.emulated else Text("Test signals", "試験信号の数"), len(times)
+        )
+        _report(trial, [sorted(hop) for hop in zip(*times, strict=True)])
+
+
+async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str]]:
+    """Each confirmed signal's hops in ms, and why each other was not confirmed."""
+    target, clock = bench.target, bench.run.clock
+    facts: list[Fact] = []
+    times: list[tuple[float, ...]] = []
+    misses: list[str] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        # The tester's own detector has no place among the user's resources.
+        folder = CertFolder.create(Path(scratch) / "certs", quick=True)
+        settings = _settings(target)
+        security = detector_security(folder.issue(settings.detectors[0]))
+        async with (
+            Station(Briefing(settings, target.certs, (), folder.path), clock, facts.extend) as station,
+            Sender(station.addresses, security, clock) as detector,
+        ):
+            await asyncio.gather(*detector.send(Kind.HEARTBEAT, 1))
+            while len(times) + len(misses) < target.trips and len(misses) < _MOST_MISSES:
+                facts.clear()
+                began = time.perf_counter()
+                # A thousand operations would wear a real breaker out. A test signal takes the same way.
+                await asyncio.gather(*detector.send(Kind.OVERLOAD if target.emulated else Kind.TEST, 1))
+                await station.finish()
+                for fact in facts:
+                    if isinstance(fact, SignalTimed):
+                        way = (
+                            (station.signalled - began) * 1000,
+                            fact.in_gateway_ms,
+                            fact.to_acknowledgement_ms,
+                        )
+                        times.append((*way, fact.to_confirmation_ms, sum(way)))
+                    elif isinstance(fact, PlantUnconfirmed):
+                        misses.append(fact.cause)
+                    elif isinstance(fact, Message):
+                        bench.run.wire.add(fact.model_copy(update={"routine": bool(times)}))
+                if not any(isinstance(fact, SignalTimed | PlantUnconfirmed) for fact in facts):
+                    if misses:
+                        break
+                    raise Inconclusive(
+                        "The plant went off line or out of reach.",
+                        "発電機が解列したか、通信できなくなりました。",
+                    )
+                await _make_ready(bench, station)
+    return times, misses
+
+
+async def _make_ready(bench: Bench, station: Station) -> None:
+    if not bench.target.emulated:
+        await asyncio.sleep(0.002)  # a signal is named by its time, which some systems count in milliseconds
+        return
+    now = bench.run.clock.now()
+    with contextlib.suppress(ShireiError):  # the next signal then finds no plant, and says so
+        await station.order(
+            PlantOrdered(at=now, resource=bench.target.name, action="release", limit_kw=None, by="")
+        )
+    await asyncio.sleep(1.001)  # until the relay has read it back on line
+
+
+def _settings(target: Target) -> RelaySettings:
+    plant = ControlledPlant(
+        name=target.name, rated_kw=MOST_KW, routes=tuple(target.routes), register_map=target.register_map
+    )
+    return RelaySettings(
+        name="test",
+        area="tokyo",
+        limit_kw=MOST_KW,
+        plants=(plant,),
+        detectors=("detector" if target.name != "detector" else "tester",),
+        confirm_seconds=target.confirm_seconds,
+    )
+
+
+def _percentile(ordered: Sequence[float], percent: int) -> float:
+    return round(ordered[max(0, math.ceil(len(ordered) * percent / 100) - 1)], 3)
+
+
+def _report(trial: Trial, hops: list[list[float]]) -> None:
+    lines = []
+    for name, ordered in zip(_HOPS, hops, strict=True):
+        for label, percent in (("p50", 50), ("p99", 99), ("max", 100)):
+            trial.measure(
+                Text(f"{name.en}, {label}", f"{name.ja} {label}"), _percentile(ordered, percent), "ms"
+            )
+        lines.append(series(name, [(percent, _percentile(ordered, percent)) for percent in _PERCENTILES]))
+    trial.chart(Text("Latency by percentile", "遅延の分布（パーセンタイル）"), "%", "ms", *lines)

@@ -1,0 +1,80 @@
+"""The trip suite, run against a real controller or the emulated one."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from certs.folder import CertFolder
+from conformance.results import Text
+from conformance.runner import Run
+from conformance.suite import Suite
+from conformance.trip import holding, latency, link, tripping
+from conformance.trip.bench import Bench, Target
+from emulators.renewables import Biomass, RenewablePlant
+from emulators.trip.device import EmulatedController
+from gateway.trip.messages import NO_LIMIT, controller_map
+from groundwork.errors import InputError
+from groundwork.instants import JST
+
+SUITE = Suite(
+    "trip",
+    Text("N-1 trip controller test", "N-1電制装置の試験"),
+    [*link.cases, *tripping.cases, *holding.cases, *latency.cases],
+)
+VIRTUAL_START = datetime(2026, 7, 21, 10, tzinfo=JST)
+_HARMLESS = {case.id for case in (*link.cases, *latency.cases)}
+_EMULATED_PLANT = Biomass(rated_kw=50_000, restart_minutes=0, ramp_percent_per_minute=100)
+
+
+async def judge(run: Run[Bench], target: Target, *, confirmed: bool) -> None:
+    if not confirmed and any(case.id not in _HARMLESS for case in run.cases):
+        raise InputError(
+            f"These cases trip {target.name} for real, several times. Add --confirm-real-devices once "
+            "that is safe, or --select link,latency for the cases that send only test signals."
+        )
+    bench = Bench(run, target)
+    run.describe(
+        Text("Controller", "電制装置"), Text("emulated", "模擬装置") if target.emulated else target.name
+    )
+    run.describe(Text("Routes", "伝送路"), ", ".join(map(str, target.routes)))
+    security = Text("mutual TLS", "相互TLS") if target.certs else Text("plain TCP", "平文TCP")
+    run.describe(Text("Security", "保護"), security)
+    run.describe(
+        Text("Time to confirm (assumed)", "動作確認の制限時間（仮定）"), f"{target.confirm_seconds:g} s"
+    )
+    try:
+        status = await bench.status(patience_seconds=3)
+        if status.latch or status.work_limit_kw != NO_LIMIT:
+            raise InputError(
+                f"{target.name} is already latched or under a work limit, which the tester would undo. "
+                "Have it released first."
+            )
+        await run.execute(bench)
+    finally:
+        await bench.leave()
+
+
+async def judge_emulated(run: Run[Bench], limits: Target, fault: str | None = None) -> None:
+    """Judge the bundled controller by the limits and the register map of `limits`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = CertFolder.create(Path(scratch) / "certs", quick=True)
+        plant = RenewablePlant(_EMULATED_PLANT, run.clock.now())
+        register_map, credentials = controller_map(limits.register_map), folder.issue("plant")
+        async with EmulatedController(plant, run.clock, register_map, credentials, fault=fault) as device:
+
+            async def operate(action: str, values: Mapping[str, str]) -> None:
+                await device.restart()
+
+            run.operator = operate
+            curtail_to_kw = 20_000 if limits.curtail_to_kw is None else limits.curtail_to_kw
+            target = replace(
+                limits,
+                name="plant",
+                routes=device.addresses,
+                certs=folder.path,
+                emulated=True,
+                curtail_to_kw=curtail_to_kw,
+            )
+            await judge(run, target, confirmed=True)

@@ -1,0 +1,1 @@
+"""An emulated plant controller on its routes, sound or with one fault."""
