@@ -22,6 +22,7 @@ class Column:
     """Round to this many places for the eye. CSV and xlsx keep every digit."""
     key: str | None = None
     """The heading in CSV, in either language, where another command reads the file back."""
+    terminal: bool = True
 
 
 @dataclass(frozen=True)

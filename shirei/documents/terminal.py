@@ -14,6 +14,7 @@ from shirei.pages.render import Language
 
 _MOST_ROWS = 60
 _NARROWEST_TEXT = 24
+_LONGEST_UNBROKEN_HEADING = 16
 _GUTTER = 3
 # An escape sequence or a change of direction in a user's text could redraw the figures beside it.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -54,12 +55,15 @@ def _print_facts(console: Console, facts: Facts, language: Language) -> None:
 
 def _print_table(console: Console, table: Table, language: Language) -> None:
     rows = [*table.rows[:_MOST_ROWS], *table.totals]
-    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    grid = RichTable(box=box.HORIZONTALS, show_edge=False, pad_edge=False)
     texts, natural, least = [], 0, 0
     for index, column in enumerate(table.columns):
+        if not column.terminal:
+            continue
         cells = [shown(row[index], language, column.places) for row in rows]
         heading = say(column.heading, language)
-        widest = max(map(cell_len, [*cells, *heading.split()]), default=0)
+        words = heading.split() if cell_len(heading) > _LONGEST_UNBROKEN_HEADING else [heading]
+        widest = max(map(cell_len, [*cells, *words]), default=0)
         # Only prose may fold: a figure broken over two lines reads as two figures.
         folds = widest > _NARROWEST_TEXT and not any(is_number(row[index]) for row in rows)
         grid.add_column(
@@ -76,8 +80,12 @@ def _print_table(console: Console, table: Table, language: Language) -> None:
         if number == first_total:
             grid.add_section()
         grid.add_row(*map(_plain, cells), style="bold" if number >= first_total else None)
-    width = max(console.width, least) if sys.stdout.isatty() else natural
-    Console(width=width, highlight=False).print(grid)
+    if sys.stdout.isatty():
+        Console(width=max(console.width, least), highlight=False).print(grid)
+    else:
+        wide = Console(width=natural, highlight=False)
+        for line in wide.render_lines(grid, pad=False):
+            print("".join(segment.text for segment in line).rstrip())
     if (more := len(table.rows) - _MOST_ROWS) > 0:
         hint = (
             f"... and {more:,} more rows. --out DIR writes them all.",

@@ -1,0 +1,186 @@
+"""Energy priced by the output bands that it crosses: V1, V2 and V4."""
+
+import decimal
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+
+from market.exact import decimal_text
+from market.settlement.clauses import BalancingContract, Prices
+from market.settlement.lines import Formula, Line, OutputBand, Words
+from market.settlement.period import month_of
+from market.settlement.statement import Ledger
+from market.slots import SLOT_HOURS, slot_at
+from market.tables import Table
+
+NO_PRICES: Words = (
+    "no [[prices]] table of the contract applies yet",
+    "適用できる [[prices]] が契約にありません",
+)
+
+_ZERO = Decimal()
+_ENDLESS = Decimal("Infinity")
+
+
+def unrounded() -> "decimal._ContextManager":
+    """Sums and products of any length. Never divide under it: a quotient is a `Fraction`."""
+    return decimal.localcontext(prec=decimal.MAX_PREC)
+
+
+@dataclass(frozen=True, eq=False)
+class Rate:
+    charge: str
+    band: OutputBand
+    offered: Decimal | None
+    cap: Decimal | None = None
+
+    @property
+    def price(self) -> Decimal | None:
+        return self.offered if self.offered is None or self.cap is None else min(self.offered, self.cap)
+
+
+Step = tuple[int, Rate, Decimal, Decimal]
+"""A row's move within one band: the row, its rate, and where the move begins and ends."""
+
+
+class Ladder:
+    """One table of prices as rungs on an axis of metered kWh.
+
+    A generator moves on it from its plan to its actual. Demand moves from zero to its baseline less its
+    actual, so its rungs are mirrored below zero. Scaling the rungs to the meter, not the readings to the
+    rungs, leaves one division by (1 - loss rate) for each sum.
+    """
+
+    def __init__(
+        self,
+        contract: BalancingContract,
+        prices: Prices,
+        *,
+        cap: Decimal | None = None,
+        v4: Rate | None = None,
+    ) -> None:
+        self.since = prices.since
+        self._demand = contract.resource == "demand"
+        self._share = contract.metered_share
+        tops = [*(band.from_kw for band in prices.bands[1:]), v4.band.from_kw if v4 else None]
+        spans = [OutputBand(*pair) for pair in zip([_ZERO, *filter(None, tops[:-1])], tops, strict=True)]
+        self._up = [Rate("v1", span, band.v1, cap) for span, band in zip(spans, prices.bands, strict=True)]
+        self._down = [Rate("v2", span, band.v2, cap) for span, band in zip(spans, prices.bands, strict=True)]
+        if v4:
+            self._up.append(v4)
+            self._down.append(Rate("v2", v4.band, prices.bands[-1].v2, cap))
+        with unrounded():
+            rungs = [rate.band.from_kw * SLOT_HOURS * self._share for rate in self._up[1:]]
+            if self._demand:
+                rungs = [*(-rung for rung in reversed(rungs)), _ZERO, *rungs]
+                self._up, self._down = (rates[::-1] + rates for rates in (self._up, self._down))
+        self._rungs = [*rungs, _ENDLESS]
+
+    def steps(self, meter: Table, rows: Iterable[int]) -> Iterator[Step]:
+        rungs, up, down, demand = self._rungs, self._up, self._down, self._demand
+        plans, actuals = meter["plan_kwh"], meter["actual_kwh"]
+        for row in rows:
+            begin, end = (_ZERO, plans[row] - actuals[row]) if demand else (plans[row], actuals[row])
+            if begin < end:
+                band = bisect_right(rungs, begin)
+                while (rung := rungs[band]) < end:
+                    yield row, up[band], begin, rung
+                    begin, band = rung, band + 1
+                yield row, up[band], begin, end
+            elif end < begin:
+                band = bisect_left(rungs, begin)
+                while band and (rung := rungs[band - 1]) > end:
+                    yield row, down[band], begin, rung
+                    begin, band = rung, band - 1
+                yield row, down[band], begin, end
+
+    def lines(self, meter: Table, rows: Iterable[int]) -> list[Line]:
+        with unrounded():
+            return [
+                self._line(meter, *step, price)
+                for step in self.steps(meter, rows)
+                if (price := step[1].price) is not None
+            ]
+
+    def _line(self, meter: Table, row: int, rate: Rate, begin: Decimal, end: Decimal, price: Decimal) -> Line:
+        start, plan, actual = meter.starts[row], meter["plan_kwh"][row], meter["actual_kwh"][row]
+        kwh = self.delivered(end - begin)
+        if self._demand:
+            far = delivery_formula(plan, actual, self._share) if end == plan - actual else self.delivered(end)
+            energy = Formula("({} - {})", far, self.delivered(begin)) if begin else Formula("{}", far)
+        else:
+            energy = Formula("({} - {})", end, begin)
+        remark = None
+        if rate.offered is not None and price < rate.offered:
+            offered = decimal_text(rate.offered)
+            remark = (
+                f"The offer of {offered} is over the price cap.",
+                f"申出単価 {offered} 円は上限単価を超えます。",
+            )
+        return Line(
+            rate.charge,
+            month_of(start),
+            kwh * Fraction(price),
+            Formula("{} × {}", energy, price),
+            start=start,
+            kwh=kwh,
+            band=rate.band,
+            price=price,
+            plan_kwh=plan,
+            actual_kwh=actual,
+            remark=remark,
+        )
+
+    def delivered(self, metered_kwh: Decimal) -> Fraction:
+        return Fraction(metered_kwh) if self._share == 1 else Fraction(metered_kwh) / Fraction(self._share)
+
+
+def delivery_formula(more: Decimal, less: Decimal, metered_share: Decimal) -> Formula:
+    if metered_share == 1:
+        return Formula("({} - {})", more, less)
+    return Formula("({} - {}) ÷ {}", more, less, metered_share)
+
+
+def post_energy(ledger: Ledger, meter: Table, rows: Sequence[int], ladders: Iterable[Ladder]) -> None:
+    """Settle the rows, which are in order and have both readings, each by the prices of its day."""
+    ladder_from = {ladder.since: ladder for ladder in ladders}
+    days = sorted({*ladder_from, *ledger.covered.months()})
+    cuts = [bisect_left(rows, slot_at(day, 1), key=meter.starts.__getitem__) for day in days]
+    ladder = None
+    for day, (first, end) in zip(days, pairwise([*cuts, len(rows)]), strict=True):
+        ladder = ladder_from.get(day, ladder)
+        if first == end or not ledger.takes(month_of(day)):
+            continue
+        if ladder is None:
+            for row in rows[first:end]:
+                ledger.leave_out(meter.starts[row], NO_PRICES, meter.source)
+        else:
+            _post_stretch(ledger, meter, rows[first:end], ladder, month_of(day))
+
+
+def _post_stretch(ledger: Ledger, meter: Table, rows: Sequence[int], ladder: Ladder, month: date) -> None:
+    energy: defaultdict[Rate, Decimal] = defaultdict(Decimal)
+    with unrounded():
+        for _, rate, begin, end in ladder.steps(meter, rows):
+            energy[rate] += end - begin
+        for rate, kwh in energy.items():
+            if (price := rate.price) is not None:
+                ledger.sums[month, rate.charge] += ladder.delivered(kwh * price)
+        if any(rate.offered is None for rate in energy):
+            for row, rate, _, _ in ladder.steps(meter, rows):
+                if rate.offered is None:
+                    ledger.leave_out(meter.starts[row], unpriced(rate.charge, ladder.since), meter.source)
+    ledger.later_lines.append(partial(ladder.lines, meter, rows))
+
+
+def unpriced(charge: str, since: date) -> Words:
+    return (
+        f"the contract's prices from {since} have no {charge}",
+        f"{since} からの単価に {charge} がありません",
+    )

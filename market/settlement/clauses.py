@@ -1,0 +1,106 @@
+"""The parts that several kinds of contract share."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from groundwork.config import Settings
+from market.prices import PriceFile
+
+# The bounds keep exact arithmetic on a mistyped exponent from filling the memory.
+Signed = Annotated[Decimal, Field(gt=-(10**15), lt=10**15, decimal_places=18)]
+Amount = Annotated[Signed, Field(ge=0)]
+Positive = Annotated[Signed, Field(gt=0)]
+Share = Annotated[Decimal, Field(ge=0, lt=1, decimal_places=18)]
+
+
+def shape_of(value: Any) -> str:
+    """Tells the members of a union apart, so that an error speaks of the one that the user meant."""
+    if isinstance(value, list | tuple):
+        return "a list"
+    return "a table" if isinstance(value, Mapping | Settings) else "a number"
+
+
+PriceSource = Annotated[
+    Annotated[Signed, Tag("a number")]
+    | Annotated[PriceFile, Tag("a table")]
+    | Annotated[tuple[PriceFile, ...], Tag("a list")],
+    Discriminator(shape_of),
+]
+"""One price for every slot, or the files that give each its own."""
+
+
+class Tax(Settings):
+    business_rate: Share | None = None
+    """Only a contractor that is taxed on revenue (収入金課税) has one."""
+    tso_business_rate: Share | None = None
+    consumption_rate: Share | None = None
+
+
+class BaseContract(Settings):
+    product: str
+    name: str | None = None
+    tax: Tax = Field(default_factory=Tax)
+
+
+class Band(Settings):
+    """An output band (出力帯), up to the next band."""
+
+    from_kw: Amount
+    v1: Amount
+    v2: Signed | None = None
+
+    @field_validator("v2")
+    @classmethod
+    def _written_positive(cls, v2: Decimal | None) -> Decimal | None:
+        if v2 is not None and v2 < 0:
+            raise ValueError(f"write V2 without its minus, as {-v2}: it is paid back to the TSO in any case.")
+        return v2
+
+
+class Prices(Settings):
+    """The prices (申出単価) that hold from a day until the next table's."""
+
+    since: date = Field(alias="from")
+    bands: tuple[Band, ...] = Field(min_length=1)
+
+    @field_validator("bands")
+    @classmethod
+    def _rising(cls, bands: tuple[Band, ...]) -> tuple[Band, ...]:
+        return in_order(bands, "from_kw", "two bands have from_kw = {}.")
+
+
+class BalancingContract(BaseContract):
+    resource: Literal["generator", "demand"]
+    rated_kw: Positive | None = None
+    loss_rate: Share | None = None
+    prices: tuple[Prices, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _prices_fit(self) -> Self:
+        for prices in in_order(self.prices, "since", "two [[prices]] tables have from = {}."):
+            top = prices.bands[-1].from_kw
+            if self.resource == "generator" and self.rated_kw is not None and top >= self.rated_kw:
+                raise ValueError(f"prices from {prices.since}: the band from {top} kW is not under rated_kw.")
+        return self
+
+    @property
+    def metered_share(self) -> Decimal:
+        """How much of a delivered kWh the meter sees: demand's is measured after the network's losses."""
+        return 1 - (self.loss_rate or Decimal()) if self.resource == "demand" else Decimal(1)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def in_order(items: tuple[S, ...], key: str, doubled: str) -> tuple[S, ...]:
+    """Sorted by an attribute that no two may share."""
+    ordered = tuple(sorted(items, key=lambda item: getattr(item, key)))
+    for before, after in pairwise(ordered):
+        if getattr(before, key) == getattr(after, key):
+            raise ValueError(doubled.format(getattr(after, key)))
+    return ordered

@@ -1,0 +1,123 @@
+"""The slots in which the TSO's own figures differ from a statement's."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from groundwork.errors import InputError
+from market.settlement.dengen1.hours import march_of
+from market.settlement.statement import Statement
+from market.tables import Column, TableOptions, read_slots
+from market.tables.headings import ACTUAL_KWH, PLAN_KWH
+
+_CHARGE_HEADINGS = {
+    "v1": ("上げ調整費用", "上げ調整料金", "V1料金"),
+    "v2": ("下げ調整費用", "下げ調整料金", "V2料金"),
+    "v3": ("起動費", "V3料金"),
+    "v4": ("OP運転料金", "V4料金"),
+    "imbalance": ("インバランス料金", "インバランス精算額"),
+    "shortfall_rebate": ("契約電力未達時割戻料金", "未達時割戻料金"),
+    "replacement": ("代替電源調達費用",),
+    "fit": ("固定買取費用",),
+    "premium": ("プレミアム精算費用", "プレミアム精算額"),
+}
+# A TSO prints what it receives with or without a minus.
+_RECEIVED = ("v2", "imbalance", "shortfall_rebate")
+_READINGS = (replace(PLAN_KWH, required=False), replace(ACTUAL_KWH, required=False))
+_KWH = Column(
+    "kwh",
+    unit="kWh",
+    aliases=("energy", "delivered_kwh", "settled_kwh", "電力量", "調整電力量", "精算対象電力量"),
+    required=False,
+)
+_AMOUNT = Column(
+    "amount", unit="yen", aliases=("total", "金額", "精算額", "精算金額", "料金"), required=False
+)
+
+
+class Difference(NamedTuple):
+    start: datetime
+    figure: str
+    ours: Fraction | None
+    theirs: Decimal | None
+
+    @property
+    def excess(self) -> Fraction:
+        """The TSO's figure less ours."""
+        return Fraction(self.theirs or 0) - (self.ours or 0)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    source: str
+    figures: Sequence[str]
+    slots: int
+    differences: Sequence[Difference]
+    notes: Sequence[str]
+
+    def as_data(self) -> dict[str, Any]:
+        differences = [each._asdict() | {"difference": each.excess} for each in self.differences]
+        return {"figures": self.figures, "slots": self.slots, "differences": differences, "notes": self.notes}
+
+
+def compare(statement: Statement, path: Path, options: TableOptions | None = None) -> Comparison:
+    """Two figures agree if the TSO's is ours, rounded either way at the last digit that it prints."""
+    charges = [
+        Column(name, unit="yen", aliases=_CHARGE_HEADINGS[name], required=False)
+        for name in statement.totals
+        if name in _CHARGE_HEADINGS
+    ]
+    columns = [*_READINGS, _KWH, *charges, _AMOUNT]
+    table = read_slots(path, columns, options)
+    figures = [column.name for column in columns if table.has(column.name)]
+    if not figures:
+        names = ", ".join(column.name for column in columns)
+        raise InputError(f"{path}: there is nothing to compare. Give it one of these columns: {names}.")
+    ours, unsettled = _figures(statement), {each.start for each in statement.left_out}
+    differences, compared = [], set()
+    for figure in figures:
+        printed = table.by_start(figure)
+        for start in {*ours, *table.starts}:
+            month = march_of(start) if figure == "shortfall_rebate" else start.date()
+            own, theirs = ours[start].get(figure), printed.get(start)
+            if not (statement.whole_file or month in statement.period):
+                continue
+            if figure in ("plan_kwh", "actual_kwh") and (own is None or theirs is None):
+                continue
+            if figure in _RECEIVED and theirs and (own or 0) <= 0:
+                theirs = -abs(theirs)
+            compared.add(start)
+            difference = Difference(start, figure, own, theirs)
+            if _differs(difference) or (start in unsettled and own is None and theirs is not None):
+                differences.append(difference)
+    differences.sort(key=lambda each: each.start)
+    return Comparison(table.source, figures, len(compared), differences, table.notes)
+
+
+def _differs(difference: Difference) -> bool:
+    if difference.theirs is None:
+        return bool(difference.ours)
+    last_digit = min(0, int(difference.theirs.as_tuple().exponent))
+    return abs(difference.excess) >= Fraction(10) ** last_digit
+
+
+def _figures(statement: Statement) -> defaultdict[datetime, dict[str, Fraction]]:
+    slots: defaultdict[datetime, dict[str, Fraction]] = defaultdict(dict)
+    for line in statement.lines:
+        if line.start is None:
+            continue
+        slot, added = slots[line.start], {line.charge: line.amount}
+        if line.charge != "shortfall_rebate":
+            added["amount"] = line.amount
+        # The lines that carry the readings are those that measure energy. Others only price it.
+        if line.plan_kwh is not None and line.actual_kwh is not None:
+            slot.update(plan_kwh=Fraction(line.plan_kwh), actual_kwh=Fraction(line.actual_kwh))
+            added["kwh"] = Fraction(line.kwh or 0)
+        for name, value in added.items():
+            slot[name] = slot.get(name, 0) + value
+    return slots

@@ -1,0 +1,90 @@
+"""The calls (発動) that a meter file shows, and the absent rows that may hide part of one."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+from fractions import Fraction
+
+from groundwork.errors import InputError
+from market.calendar import fiscal_year
+from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.dengen1.hours import march_of
+from market.settlement.lines import Words
+from market.settlement.statement import Ledger
+from market.slots import SLOT, name_slots, slots_between
+from market.tables import Table
+
+SLOT_MINUTES = 30
+
+_BESIDE_A_CALL: Words = (
+    "a call is cut short by a gap: the meter file has no row",
+    "発動に隣接するコマの行が計量ファイルにありません",
+)
+
+
+def commanded_runs(meter: Table) -> list[list[int]]:
+    """The rows with a command, grouped where one command runs on from slot to slot."""
+    commands, starts = meter["command"], meter.starts
+    runs: list[list[int]] = []
+    for row in (row for row, command in enumerate(commands) if command):
+        if row and commands[row - 1] == commands[row] and starts[row] - starts[row - 1] == SLOT:
+            runs[-1].append(row)
+        else:
+            runs.append([row])
+    return runs
+
+
+def count_calls(
+    ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, runs: Sequence[Sequence[int]]
+) -> Counter[int]:
+    """The calls of each fiscal year. A run that outlasts the contract's duration is several."""
+    counts: Counter[int] = Counter()
+    minutes = meter["command_minutes"]
+    for run in runs:
+        if meter["command"][run[0]] == "up":
+            length = sum(SLOT_MINUTES if minutes[row] is None else minutes[row] for row in run)
+            calls = math.ceil(Fraction(length) / (Fraction(contract.duration_hours) * 60))
+            counts[fiscal_year(meter.starts[run[0]])] += calls
+    if contract.calls is None:
+        return counts
+    year = fiscal_year(ledger.covered.first)
+    if year != fiscal_year(ledger.covered.last):
+        raise InputError(
+            f"{meter.source}: it spans several fiscal years, but `calls` is for one. Use --year."
+        )
+    if counts[year] > contract.calls:
+        ledger.note(
+            f"The contract's {contract.calls} calls are used, though the meter file shows {counts[year]}.",
+            f"計量上の発動は {counts[year]} 回ですが、契約の {contract.calls} 回を用います。",
+            warning=True,
+        )
+    return Counter({**counts, year: contract.calls})
+
+
+def name_absent_rows(
+    ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, runs: Sequence[Sequence[int]]
+) -> None:
+    """A file may hold the calls alone, so most absent rows are only noted.
+
+    But where the rows of a day break off beside a run that is shorter than a call, the call may have gone on.
+    """
+    if not (absent := meter.gaps()):
+        return
+    starts, doubtful = meter.starts, set[datetime]()
+    for run in runs:
+        lacking = math.ceil(contract.duration_hours * 2) - len(run)
+        for edge, neighbour in ((run[0], run[0] - 1), (run[-1], run[-1] + 1)):
+            if lacking > 0 and 0 <= neighbour < len(starts):
+                early, late = sorted((starts[edge], starts[neighbour]))
+                if early.date() == late.date() or late - early <= (lacking + 1) * SLOT:
+                    between = slots_between(early + SLOT, late)
+                    doubtful.update(slot for slot in between if abs(slot - starts[edge]) <= lacking * SLOT)
+    for slot in doubtful:
+        ledger.leave_out(slot, _BESIDE_A_CALL, meter.source, march_of(slot))
+    if others := [slot for slot in absent if slot not in doubtful and slot.date() in ledger.covered]:
+        ledger.note(
+            f"The meter file has no row for {name_slots(others)}. They are taken to have had no command.",
+            f"計量ファイルに行のないコマは、指令なしとして扱っています: {name_slots(others)}",
+            warning=True,
+        )

@@ -1,0 +1,90 @@
+"""The terms of a 電源Ⅰ' contract."""
+
+from datetime import date, datetime, time
+from decimal import Decimal
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from groundwork.config import Instant, Settings
+from market.calendar import DAY
+from market.settlement.clauses import Amount, BalancingContract, Positive, PriceSource
+from market.slots import slot_at
+
+
+def _day_or_time(value: Any) -> str:
+    has_time = isinstance(value, datetime) or (isinstance(value, str) and ":" in value)
+    return "a time" if has_time else "a day"
+
+
+DayOrInstant = Annotated[
+    Annotated[date, Field(lt=date(2100, 1, 1)), Tag("a day")] | Annotated[Instant, Tag("a time")],
+    Discriminator(_day_or_time),
+]
+
+
+class Outage(Settings):
+    """Whole days from one to another, both included, or the time from one instant up to another."""
+
+    since: DayOrInstant = Field(alias="from")
+    to: DayOrInstant | None = None
+    available_kw: Amount = Decimal()
+    """The partial capacity (一部供出電力) that the TSO agreed to."""
+    cause: Literal["contractor", "force-majeure", "tso", "n-1"] = "contractor"
+    substitute_offered_at: Instant | None = None
+    substitute_accepted: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.to is None and isinstance(self.since, datetime):
+            raise ValueError("an outage that begins at a time of day needs `to`.")
+        if self.end <= self.start:
+            raise ValueError("`to` must not be before `from`.")
+        if self.substitute_accepted and self.substitute_offered_at is None:
+            raise ValueError("an accepted substitute needs substitute_offered_at.")
+        return self
+
+    @property
+    def start(self) -> datetime:
+        return self.since if isinstance(self.since, datetime) else slot_at(self.since, 1)
+
+    @property
+    def end(self) -> datetime:
+        last = self.to or self.since
+        return last if isinstance(last, datetime) else slot_at(last + DAY, 1)
+
+
+class Dengen1PrimeContract(BalancingContract):
+    product: Literal["dengen-1-prime"]
+    contract_kw: Positive
+    capacity_price: Amount
+    price_cap: Amount
+    duration_hours: Annotated[Positive, Field(le=24)] = Decimal(2)
+    imbalance_price: PriceSource | None = None
+    calls: Annotated[int, Field(ge=0, le=10**6)] | None = None
+    """The calls made in the fiscal year, where the meter file does not hold them all."""
+    season_months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field((7, 8, 9, 12, 1, 2), min_length=1)
+    opens: time = time(9)
+    closes: time = time(20)
+    closed_days: tuple[date, ...] = ()
+    outages: tuple[Outage, ...] = ()
+
+    @field_validator("opens", "closes")
+    @classmethod
+    def _on_a_slot(cls, hour: time) -> time:
+        if hour.tzinfo or hour.minute % 30 or hour.second or hour.microsecond:
+            raise ValueError("write a whole or half hour in JST, such as 09:00:00.")
+        return hour
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.closes <= self.opens:
+            raise ValueError("closes must be later than opens.")
+        if self.rated_kw is not None and self.contract_kw > self.rated_kw:
+            raise ValueError("contract_kw must not be over rated_kw.")
+        return self
+
+    @property
+    def annual_fee(self) -> Fraction:
+        return Fraction(self.capacity_price) * Fraction(self.contract_kw)

@@ -1,0 +1,64 @@
+"""The terms of a 電源Ⅱ contract."""
+
+from itertools import pairwise
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from groundwork.config import Instant, Settings
+from groundwork.instants import show
+from market.settlement.clauses import Amount, BalancingContract, Positive, Prices, in_order
+
+
+class StartMode(Settings):
+    """The price of a start after a stop of up to so many hours, or of any length."""
+
+    within_hours: Positive | None = None
+    v3: Amount
+
+
+class Dengen2Prices(Prices):
+    v4: Amount | None = None
+    starts: tuple[StartMode, ...] = ()
+
+    @field_validator("starts")
+    @classmethod
+    def _shortest_first(cls, modes: tuple[StartMode, ...]) -> tuple[StartMode, ...]:
+        bounded = tuple(mode for mode in modes if mode.within_hours is not None)
+        others = tuple(mode for mode in modes if mode.within_hours is None)
+        if len(others) > 1:
+            raise ValueError("only one start mode can be without within_hours.")
+        return in_order(bounded, "within_hours", "two start modes have within_hours = {}.") + others
+
+
+class Stop(Settings):
+    """The exact times of going off line (解列) and on line again (並列)."""
+
+    off_line_at: Instant
+    on_line_at: Instant
+    planned: bool = False
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.on_line_at <= self.off_line_at:
+            raise ValueError("on_line_at must be later than off_line_at.")
+        return self
+
+
+class Dengen2Contract(BalancingContract):
+    product: Literal["dengen-2"]
+    prices: tuple[Dengen2Prices, ...] = Field(min_length=1)
+    stopped_since: Instant | None = None
+    planned_stopped_since: Instant | None = None
+    stops: tuple[Stop, ...] = ()
+
+    @model_validator(mode="after")
+    def _fits_the_resource(self) -> Self:
+        if self.resource == "generator" and self.rated_kw is None:
+            raise ValueError("rated_kw is required for a generator: V4 begins there.")
+        if self.resource == "demand" and (self.stops or self.stopped_since or self.planned_stopped_since):
+            raise ValueError("only a generator has stops and starts.")
+        for before, after in pairwise(sorted(self.stops, key=lambda stop: (stop.planned, stop.off_line_at))):
+            if before.planned == after.planned and after.off_line_at < before.on_line_at:
+                raise ValueError(f"two [[stops]] overlap at {show(after.off_line_at)}.")
+        return self

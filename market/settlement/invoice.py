@@ -1,0 +1,132 @@
+"""From exact sums to whole yen and taxes, month by month."""
+
+import math
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from importlib.resources import files
+from typing import Any
+
+from groundwork.errors import InputError
+from market.exact import decimal_text
+from market.settlement.clauses import Tax
+from market.settlement.lines import Remark
+
+# The rebates come off March's basic fee, so the TSO receives only what exceeds it.
+_NETTED = ("basic_fee", "shortfall_rebate", "outage_rebate")
+
+
+@dataclass(frozen=True)
+class Payment:
+    """What one party pays the other for a month. The TSO's payments are positive."""
+
+    payer: str
+    charges: Mapping[str, int]
+    business_rate: Decimal
+    consumption_rate: Decimal
+
+    @property
+    def subtotal(self) -> int:
+        return sum(self.charges.values())
+
+    @property
+    def business_tax(self) -> int:
+        rate = Fraction(self.business_rate)
+        return math.trunc(self.subtotal * rate / (1 - rate))
+
+    @property
+    def consumption_tax(self) -> int:
+        return math.trunc((self.subtotal + self.business_tax) * Fraction(self.consumption_rate))
+
+    @property
+    def total(self) -> int:
+        return self.subtotal + self.business_tax + self.consumption_tax
+
+    def as_data(self) -> dict[str, Any]:
+        return {
+            "payer": self.payer,
+            "charges": {charge: str(yen) for charge, yen in self.charges.items()},
+            "subtotal": str(self.subtotal),
+            "business_rate": self.business_rate,
+            "business_tax": str(self.business_tax),
+            "consumption_rate": self.consumption_rate,
+            "consumption_tax": str(self.consumption_tax),
+            "total": str(self.total),
+        }
+
+
+@dataclass(frozen=True)
+class InvoiceMonth:
+    month: date
+    payments: Sequence[Payment]
+
+    @property
+    def total(self) -> int:
+        return sum(payment.total for payment in self.payments)
+
+
+@dataclass(frozen=True)
+class Invoice:
+    months: Sequence[InvoiceMonth]
+
+    @property
+    def total(self) -> int:
+        return sum(month.total for month in self.months)
+
+    def as_data(self) -> dict[str, Any]:
+        months = [
+            {
+                "month": f"{each.month:%Y-%m}",
+                "payments": [payment.as_data() for payment in each.payments],
+                "total": str(each.total),
+            }
+            for each in self.months
+        ]
+        return {"months": months, "total": str(self.total)}
+
+
+def draw_up(sums: Mapping[date, Mapping[str, Fraction]], tax: Tax) -> Invoice:
+    """`sums` holds each month's exact sum of each charge."""
+    text = files(__package__).joinpath("taxes.toml").read_text(encoding="utf-8")
+    standard = tomllib.loads(text, parse_float=Decimal)
+
+    def rate(name: str, month: date) -> Decimal:
+        given: Decimal | None = getattr(tax, name)
+        known: list[Decimal] = [each["rate"] for each in standard[name] if each["from"] <= month]
+        if given is None and not known:
+            raise InputError(f"No {name} is known for {month:%Y-%m}. Give it in the contract's [tax] table.")
+        return known[-1] if given is None else given
+
+    def payment(month: date, payer: str, charges: dict[str, int]) -> Payment:
+        business = (tax.business_rate or Decimal()) if payer == "tso" else rate("tso_business_rate", month)
+        return Payment(payer, charges, business, rate("consumption_rate", month))
+
+    return Invoice(
+        [
+            InvoiceMonth(month, [payment(month, *side) for side in _by_payer(sums[month]).items() if side[1]])
+            for month in sorted(sums)
+        ]
+    )
+
+
+def _by_payer(sums: Mapping[str, Fraction]) -> dict[str, dict[str, int]]:
+    yen = {charge: whole for charge, amount in sums.items() if (whole := math.trunc(amount))}
+    net_fee = sum(yen.get(charge, 0) for charge in _NETTED)
+    sides: dict[str, dict[str, int]] = {"tso": {}, "contractor": {}}
+    for charge, amount in yen.items():
+        sides["tso" if (net_fee if charge in _NETTED else amount) >= 0 else "contractor"][charge] = amount
+    return sides
+
+
+def assumed_rates(invoice: Invoice, tax: Tax) -> Iterator[Remark]:
+    payments = [payment for month in invoice.months for payment in month.payments]
+    rates = sorted({payment.business_rate for payment in payments if payment.payer == "contractor"})
+    if rates and tax.tso_business_rate is None:
+        shown = ", ".join(f"{decimal_text(rate * 100)}%" for rate in rates)
+        yield Remark(
+            f"The TSO's business tax rate is assumed to be {shown}. Set tso_business_rate under [tax].",
+            f"一般送配電事業者の事業税率は {shown} と仮定しています（[tax] の tso_business_rate）。",
+        )

@@ -1,0 +1,88 @@
+"""What a statement is made of: lines, remarks, and the slots that could not be settled."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from market.exact import Exact, decimal_text
+
+Words = tuple[str, str]
+"""A text in English and in Japanese."""
+
+
+class Formula:
+    """A line's arithmetic. It becomes text only when somebody reads it, which most runs never do."""
+
+    __slots__ = ("_figures", "_template")
+
+    def __init__(self, template: str, *figures: "Exact | Formula") -> None:
+        self._template, self._figures = template, figures
+
+    def __str__(self) -> str:
+        return self._template.format(*map(_figure_text, self._figures))
+
+
+def _figure_text(figure: Exact | Formula) -> str:
+    if isinstance(figure, Formula):
+        return str(figure)
+    return f"({decimal_text(figure)})" if figure < 0 else decimal_text(figure)
+
+
+class OutputBand(NamedTuple):
+    from_kw: Decimal
+    to_kw: Decimal | None
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    charge: str
+    month: date
+    """The month whose invoice carries it."""
+    amount: Fraction
+    """Yen before tax and rounding. Positive is paid by the TSO."""
+    formula: Formula
+    start: datetime | None = None
+    """The slot, where the line belongs to one."""
+    kwh: Exact | None = None
+    band: OutputBand | None = None
+    price: Exact | None = None
+    plan_kwh: Exact | None = None
+    actual_kwh: Exact | None = None
+    remark: Words | None = None
+
+    def as_data(self) -> dict[str, Any]:
+        return {
+            "start": self.start,
+            "month": f"{self.month:%Y-%m}",
+            "charge": self.charge,
+            "plan_kwh": self.plan_kwh,
+            "actual_kwh": self.actual_kwh,
+            "kwh": self.kwh,
+            "band": self.band and self.band._asdict(),
+            "price": self.price,
+            "amount": self.amount,
+            "formula": str(self.formula),
+            "remark": self.remark and self.remark[0],
+        }
+
+
+class Remark(NamedTuple):
+    en: str
+    ja: str
+    warning: bool = False
+
+
+class LeftOut(NamedTuple):
+    start: datetime
+    reason: Words
+    place: str
+    """Where to mend it."""
+
+
+NO_ROW: Words = ("the meter file has no row", "計量ファイルに行がありません")
+
+
+def lacks(name: str) -> Words:
+    return f"there is no {name}", f"{name} がありません"

@@ -1,0 +1,174 @@
+"""One N-1 trip of one plant: its times, its prices and its restart costs."""
+
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from groundwork.config import Instant, Settings
+from market.settlement.clauses import Amount, BaseContract, Positive, PriceSource, Signed, shape_of
+from market.settlement.lines import Words
+from market.slots import SLOT, slot_of
+
+_FAULT_SLOTS = 3
+_LONGEST = timedelta(days=366)
+
+Source = Literal["non-fit", "fit-1", "fit-2", "fit-3", "fit-1-retail", "fit-2-retail", "fip", "fip-bilateral"]
+
+
+class SourceClass(NamedTuple):
+    """A row of table 3-1."""
+
+    name: Words
+    own_cost: Literal["generation_price", "avoided_cost"] | None
+    """What replacement power is compared with. None where the class bears no imbalance."""
+    scheme: Literal["fit", "fip"] | None
+    tso_buys: bool = False
+
+
+SOURCE_CLASSES: dict[Source, SourceClass] = {
+    "non-fit": SourceClass(("Neither FIT nor FIP", "FIT・FIP電源以外の電源"), "generation_price", None),
+    "fit-1": SourceClass(
+        ("FIT bought by the TSO, special rule 1", "FIT送配買取（特例①）"), None, "fit", True
+    ),
+    "fit-2": SourceClass(
+        ("FIT bought by the TSO, special rule 2", "FIT送配買取（特例②）"), "avoided_cost", "fit", True
+    ),
+    "fit-3": SourceClass(
+        ("FIT bought by the TSO, special rule 3", "FIT送配買取（特例③）"), None, "fit", True
+    ),
+    "fit-1-retail": SourceClass(
+        ("FIT bought by a retailer, special rule 1", "FIT小売買取（特例①）"), None, "fit"
+    ),
+    "fit-2-retail": SourceClass(
+        ("FIT bought by a retailer, special rule 2", "FIT小売買取（特例②）"), "avoided_cost", "fit"
+    ),
+    "fip": SourceClass(("FIP sold on the market", "FIP市場売電"), "generation_price", "fip"),
+    "fip-bilateral": SourceClass(("FIP sold bilaterally", "FIP相対売電"), "generation_price", "fip"),
+}
+
+
+class Cost(Settings):
+    """A row of form 1-3."""
+
+    cost: Amount
+    name: str | None = None
+    basis: str | None = None
+    """For fuel, the quantity used."""
+
+
+class Fuel(Cost):
+    use: Literal["start-up", "main"] | None = None
+
+
+class Restart(Settings):
+    fuel: Annotated[
+        Annotated[Amount, Tag("a number")] | Annotated[tuple[Fuel, ...], Tag("a list")],
+        Discriminator(lambda value: "a list" if shape_of(value) == "a list" else "a number"),
+    ] = ()
+    sold_kwh: Amount | None = None
+    sold_price: Amount | None = None
+    other: Annotated[
+        Annotated[Amount, Tag("a number")] | Annotated[tuple[Cost, ...], Tag("a list")],
+        Discriminator(lambda value: "a list" if shape_of(value) == "a list" else "a number"),
+    ] = ()
+
+    @model_validator(mode="after")
+    def _sales_go_with_fuel(self) -> Self:
+        if self.sold_kwh and self.sold_price is None:
+            raise ValueError("sold_kwh needs sold_price.")
+        if self.sold_kwh and not any(fuel.cost for fuel in self.fuels):
+            raise ValueError("form 1-3 takes sold_kwh only where the restart burnt fuel. Leave it out.")
+        return self
+
+    @property
+    def fuels(self) -> tuple[Fuel, ...]:
+        return (Fuel(cost=self.fuel),) if isinstance(self.fuel, Decimal) else self.fuel
+
+    @property
+    def others(self) -> tuple[Cost, ...]:
+        return (Cost(cost=self.other),) if isinstance(self.other, Decimal) else self.other
+
+
+class Group(Settings):
+    """A plant without a plan takes its share, by licensed output (認可出力), of its balancing group's."""
+
+    licensed_kw: Positive
+    total_licensed_kw: Positive
+
+    @model_validator(mode="after")
+    def _a_share(self) -> Self:
+        if self.licensed_kw > self.total_licensed_kw:
+            raise ValueError("licensed_kw must not be over total_licensed_kw, which includes it.")
+        return self
+
+
+class Notice(Settings):
+    """What form 0 tells OCCTO. The plant's name is the contract's."""
+
+    dated: date | None = None
+    tso: str | None = None
+    facility: str | None = None
+    supply_point: str | None = None
+    owner: str | None = None
+    grid_code: str | None = None
+    company_code: str | None = None
+    contractor: str | None = None
+    group_code: str | None = None
+    group_name: str | None = None
+    remarks: str | None = None
+    contact: str | None = None
+    email: str | None = None
+    phone: str | None = None
+
+
+class N1Contract(BaseContract):
+    product: Literal["n-1"]
+    source: Source
+    balancing_unit: bool = False
+    tripped_at: Instant
+    further_order_at: Instant | None = None
+    restored_at: Instant | None = None
+    ramp_started_at: Instant | None = None
+    restarted_at: Instant
+    work_ended_at: Instant | None = None
+    """Where the plant could run freely, but stayed low without good reason."""
+    generation_price: Signed | None = None
+    fit_price: Amount | None = None
+    premium: Amount | None = None
+    own_price: Signed | None = None
+    market_percent: Annotated[Amount, Field(le=100)] | None = None
+    supply_price: PriceSource | None = None
+    market_price: PriceSource | None = None
+    intraday_low: PriceSource | None = None
+    avoided_cost: PriceSource | None = None
+    area_price: PriceSource | None = None
+    restart: Restart = Field(default_factory=Restart)
+    group: Group | None = None
+    notice: Notice = Field(default_factory=Notice)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in ("further_order_at", "restored_at", "ramp_started_at", "restarted_at", "work_ended_at"):
+            instant = getattr(self, name)
+            if instant is not None and not timedelta() <= instant - self.tripped_at <= _LONGEST:
+                raise ValueError(f"{name} must be after tripped_at, and within a year of it.")
+        if self.group and self.source_class.own_cost:
+            raise ValueError(
+                f"[group] is for FIT special rules 1 and 3. A {self.source} plant has its own plan."
+            )
+        return self
+
+    @property
+    def source_class(self) -> SourceClass:
+        return SOURCE_CLASSES[self.source]
+
+    @property
+    def work_begins_at(self) -> datetime:
+        """The end of the fault period (故障期間)."""
+        return slot_of(self.further_order_at or self.tripped_at) + _FAULT_SLOTS * SLOT
+
+    @property
+    def settled_until(self) -> datetime:
+        return max(self.work_begins_at, min(self.restarted_at, self.work_ended_at or self.restarted_at))

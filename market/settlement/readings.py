@@ -1,0 +1,45 @@
+"""What 電源Ⅰ' and 電源Ⅱ both check in a meter file."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from market.settlement.clauses import BalancingContract
+from market.settlement.lines import lacks
+from market.settlement.statement import Ledger
+from market.tables import Table
+
+READINGS = ("plan_kwh", "actual_kwh")
+
+
+def has_readings(ledger: Ledger, meter: Table, row: int, month: date | None = None) -> bool:
+    """Whether the row has its plan and its actual. If not, it is left out."""
+    empty = [name for name in READINGS if meter[name][row] is None]
+    for name in empty:
+        ledger.leave_out(meter.starts[row], lacks(name), meter.place(row, name), month)
+    return not empty
+
+
+def note_oddities(ledger: Ledger, contract: BalancingContract, meter: Table, rows: Sequence[int]) -> None:
+    """Warn of what settles as it stands, but is more often a mistake. The rows have both readings."""
+    if contract.resource == "demand":
+        if contract.loss_rate is None:
+            ledger.note(
+                "The contract has no loss_rate, so delivery is not grossed up for losses.",
+                "契約に loss_rate がないため、損失率を考慮していません。",
+                warning=True,
+            )
+        return
+    if contract.loss_rate:
+        ledger.note(
+            "loss_rate applies to demand only, so it is not used for this generator.",
+            "損失率は需要にのみ適用するため、この発電機には使用していません。",
+            warning=True,
+        )
+    for name in READINGS:
+        if min(map(meter[name].__getitem__, rows), default=0) < 0:
+            place = meter.place(next(row for row in rows if meter[name][row] < 0), name)
+            ledger.note(
+                f"{place}: output below zero, here or later, is priced in the lowest band.",
+                f"{place}: これ以降の負の出力は、最も低い出力帯の単価で精算しています。",
+                warning=True,
+            )
