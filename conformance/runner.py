@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Awaitable, Callable, Coroutine
 from datetime import datetime
 from importlib.metadata import version
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Generic
 
@@ -52,7 +53,7 @@ class Run(Generic[B]):
         self._expected_to_fail = suite.named(options.expect_fail, "--expect-fail")
         self._started = clock.now()
         self._details: dict[str, Detail] = {}
-        self._judged: dict[str, CaseResult] = {}
+        self.judged: dict[str, CaseResult] = {}
         self._stopped: Text | None = None
 
     def patience(self, seconds: float) -> float:
@@ -76,20 +77,35 @@ class Run(Generic[B]):
     async def execute(self, bench: B, before_each: Callable[[], Awaitable[None]] | None = None) -> None:
         """Run the cases. `before_each` brings the device to a known state, or raises DeviceLost."""
         try:
-            for case in self.cases:
-                if case.steps is not None and self._stopped is None:
-                    await self._try(case, bench, before_each)
+            stepped = (case for case in self.cases if case.steps is not None)
+            for _, group in groupby(stepped, lambda case: case.alongside or case.id):
+                if self._stopped is None:
+                    await self._try_together(list(group), bench, before_each)
         finally:
             for case in self.cases:
                 if case.review is not None:
                     self._review(case, bench)
+
+    async def _try_together(
+        self, cases: list[Case[B]], bench: B, before: Callable[[], Awaitable[None]] | None
+    ) -> None:
+        self.wire.case = cases[0].id if len(cases) == 1 else "several at once"
+        try:
+            if len(cases) == 1:
+                await self._try(cases[0], bench, before)
+                return
+            ready = asyncio.ensure_future(before() if before else asyncio.sleep(0))
+            async with asyncio.TaskGroup() as tasks:
+                for case in cases:
+                    tasks.create_task(self._try(case, bench, lambda: ready))
+        finally:
+            self.wire.case = ""
 
     async def _try(self, case: Case[B], bench: B, before: Callable[[], Awaitable[None]] | None) -> None:
         assert case.steps is not None
         trial, began, first = Trial(), self.clock.now(), len(self.wire.entries) + 1
         ending: BaseException | None = None
         self._watcher.began(case.id, case.title)
-        self.wire.case = case.id
         limit = asyncio.timeout(None)
         try:
             if before is not None:
@@ -109,7 +125,6 @@ class Run(Generic[B]):
             ending = Inconclusive(*_INTERRUPTED)
             raise
         finally:
-            self.wire.case = ""
             last = len(self.wire.entries)
             seconds = (self.clock.now() - began).total_seconds()
             self._conclude(case, trial, ending, seconds, (first, last) if last >= first else None)
@@ -131,8 +146,8 @@ class Run(Generic[B]):
         seconds: float,
         wire: tuple[int, int] | None,
     ) -> None:
-        self._judged[case.id] = judged = self._case_result(case, trial, ending, seconds, wire)
-        self._watcher.judged(judged, len(self._judged), len(self.cases))
+        self.judged[case.id] = judged = self._case_result(case, trial, ending, seconds, wire)
+        self._watcher.judged(judged, len(self.judged), len(self.cases))
 
     def _case_result(
         self,
@@ -183,7 +198,7 @@ class Run(Generic[B]):
             stopped_ja=stopped.ja,
             details=list(self._details.values()),
             cases=[
-                self._judged.get(case.id) or self._case_result(case, Trial(), not_run) for case in self.cases
+                self.judged.get(case.id) or self._case_result(case, Trial(), not_run) for case in self.cases
             ],
         )
 

@@ -32,6 +32,8 @@ class Case(Generic[B]):
     """A limit on its steps, before the multiplier. Reaching it is inconclusive."""
     default: bool = True
     """False for a case that runs only when it is selected."""
+    alongside: bool = False
+    """It mostly waits, so it runs at the same time as its neighbours that say the same."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,9 +106,12 @@ class Cases(list[Case[B]]):
         knockout: bool = False,
         seconds: float | None = None,
         default: bool = True,
+        alongside: bool = False,
     ) -> Callable[[Steps[B]], Steps[B]]:
         def gather(steps: Steps[B]) -> Steps[B]:
-            self.append(Case(case_id, Text(en, ja), rules, steps, None, knockout, seconds, default))
+            self.append(
+                Case(case_id, Text(en, ja), rules, steps, None, knockout, seconds, default, alongside)
+            )
             return steps
 
         return gather

@@ -6,7 +6,8 @@ from conformance.results import Evidence
 from gateway.facts import Message
 
 _LINES_AROUND = 3
-_WIDEST_LINE = 400
+_WIDEST_LINE = 300
+_LEAD = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +46,6 @@ def excerpt(text: str, line: int | None, *, near: str = "", wire: int | None = N
 def _narrowed(line: str, near: str) -> str:
     if len(line) <= _WIDEST_LINE:
         return line
-    start = max(0, line.find(near) - _WIDEST_LINE // 4)
+    start = max(0, line.find(near) - _LEAD)
     end = start + _WIDEST_LINE
     return ("…" if start else "") + line[start:end] + ("…" if end < len(line) else "")

@@ -53,6 +53,10 @@ def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datet
     if common.out is None:
         raise InputError("--out: name a folder for the report.")
     prepare(common.out)
+    if common.console_port is not None:
+        from shirei.console.watch import watched
+
+        main = watched(main, common.console_port)
     console = plain_console(stderr=common.as_json)
     with _stopping_as_ctrl_c():
         run = perform(suite, main, _options(common), virtual_start=virtual_start, watcher=Progress(console))

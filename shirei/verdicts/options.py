@@ -36,6 +36,9 @@ class Common:
         str | None,
         typer.Option(metavar="COMMAND", help="Called with an action's name for steps that need an operator."),
     ] = None
+    console_port: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=65535, help="Watch the test in a browser.")
+    ] = None
     as_json: Annotated[bool, typer.Option("--json", help="Print result.json and nothing else.")] = False
 
 

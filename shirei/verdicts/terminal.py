@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.table import Table
@@ -12,6 +12,9 @@ from conformance.results import CaseResult, Finding, Result, Text
 from conformance.runner import Watcher
 from conformance.suite import Case
 from shirei.verdicts.wording import VERDICTS, outcome
+
+if TYPE_CHECKING:  # a line or trip test need not load the OpenADR checks
+    from conformance.lint import Linted
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "error": "bold magenta"}
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -95,3 +98,19 @@ def show_cases(console: Console, cases: Sequence[Case[Any]]) -> None:
     if not console.is_terminal:
         console.width = 200  # a line for each case, so that grep works
     console.print(table, soft_wrap=False)
+
+
+def show_linted(results: Sequence["Linted"]) -> None:
+    console = plain_console()
+    judged = [each for each in results if each.verdict != "error"]
+    for each in judged:
+        verdict = (f"{VERDICTS[each.verdict].en:<5}", _STYLES[each.verdict])
+        console.print(Styled.assemble(verdict, printable(each.id), (f"  {each.message}", "dim")))
+        for found in each.findings:
+            lines = finding_lines(found)
+            if (evidence := found.evidence) and evidence.line:
+                shown = evidence.excerpt.split("\n")[evidence.line - evidence.first_line :][:1]
+                lines += [f"  {'':<10}{printable(line.strip())}" for line in shown]
+            console.print("\n".join(f"  {line}" for line in lines))
+    failed = sum(each.verdict == "fail" for each in judged)
+    console.print(f"{len(judged) - failed} passed, {failed} failed.")

@@ -7,7 +7,7 @@ VERDICTS: dict[Verdict, Text] = {
     "fail": Text("fail", "不合格"),
     "not_applicable": Text("not applicable", "対象外"),
     "inconclusive": Text("inconclusive", "判定不能"),
-    "error": Text("tester error", "試験エラー"),
+    "error": Text("tester error", "試験側エラー"),
 }
 
 

@@ -1,0 +1,117 @@
+"""What a passive check is, and how it reports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from conformance.passive.traffic import Seen, Traffic
+from conformance.passive.tree import Element
+from conformance.results import Evidence, Level, Text
+from conformance.trial import Trial, finding
+
+ABSENT = Text("absent", "なし")
+PRESENT = Text("present", "あり")
+
+
+@dataclass(slots=True)
+class Look:
+    """One check at work. `seen` is the message that it is looking at."""
+
+    trial: Trial
+    check: "Check"
+    seen: Seen
+
+    def require(
+        self,
+        kept: object,
+        where: Element | Evidence | None,
+        en: str,
+        ja: str,
+        expected: Text | str,
+        actual: Text | str,
+        *,
+        rule: int | str | None = None,
+        level: Level = "must",
+    ) -> bool:
+        """The finding cites the check's first rule, unless another is given."""
+        if kept:
+            self.trial.observations += 1
+            return True
+        self.trial.add(
+            finding(
+                Text(en, ja),
+                rule=rule or (self.check.rules[0] if self.check.rules else self.check.clause),
+                level=level,
+                expected=expected,
+                actual=_clipped(actual) or ABSENT,
+                fix=self.check.fix,
+                evidence=where if isinstance(where, Evidence) else self.seen.evidence(where),
+            )
+        )
+        return False
+
+
+def _clipped(words: Text | str) -> Text | str:
+    return words[:600] + "…" if isinstance(words, str) and len(words) > 600 else words
+
+
+OnMessage = Callable[[Look, Element], None]
+OnTraffic = Callable[[Look, Traffic], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    id: str
+    rules: tuple[int, ...]
+    clause: str
+    title: Text
+    fix: Text
+    names: tuple[str, ...]
+    """The messages that it reads. None named means all."""
+    on_message: OnMessage | None = None
+    on_traffic: OnTraffic | None = None
+    """For what one message cannot show. It moves `look.seen` along by itself."""
+    optional: bool = False
+    """True if a VEN need never send what it checks."""
+
+    def judge(self, trial: Trial, seen: Seen) -> None:
+        if self.on_message and seen.message is not None and (not self.names or seen.name in self.names):
+            self.on_message(Look(trial, self, seen), seen.message)
+
+    def judge_all(self, trial: Trial, traffic: Traffic) -> None:
+        """Everything that the VEN sent."""
+        for seen in traffic.from_ven():
+            self.judge(trial, seen)
+        if self.on_traffic and traffic.messages:
+            self.on_traffic(Look(trial, self, traffic.messages[0]), traffic)
+
+
+class Checks(list[Check]):
+    """The checks of one module, gathered by decorator. `source` is rule numbers, or a clause."""
+
+    def message(
+        self,
+        check_id: str,
+        source: tuple[int, ...] | str,
+        title: Text,
+        fix: Text,
+        *names: str,
+        optional: bool = False,
+    ) -> Callable[[OnMessage], OnMessage]:
+        def gather(judge: OnMessage) -> OnMessage:
+            self.append(Check(check_id, *_split(source), title, fix, names, judge, None, optional))
+            return judge
+
+        return gather
+
+    def traffic(
+        self, check_id: str, source: tuple[int, ...] | str, title: Text, fix: Text, *, optional: bool = False
+    ) -> Callable[[OnTraffic], OnTraffic]:
+        def gather(judge: OnTraffic) -> OnTraffic:
+            self.append(Check(check_id, *_split(source), title, fix, (), None, judge, optional))
+            return judge
+
+        return gather
+
+
+def _split(source: tuple[int, ...] | str) -> tuple[tuple[int, ...], str]:
+    return ((), source) if isinstance(source, str) else (source, "")

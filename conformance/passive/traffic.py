@@ -1,0 +1,118 @@
+"""A message as it was seen, with the HTTP and TLS facts around it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from conformance.passive.tree import Element, find, local, text
+from conformance.results import Evidence
+from conformance.wire import excerpt
+from gateway.openadr.codec import ENVELOPE, Codec
+from gateway.openadr.errors import BadXml, Problem, TooLarge
+from gateway.openadr.profile import LinkProfile
+
+
+@dataclass(frozen=True, slots=True)
+class Http:
+    first_line: str
+    headers: Mapping[str, str]
+    """Names are in lower case."""
+    head: str
+
+    @property
+    def is_request(self) -> bool:
+        return not self.first_line.startswith("HTTP/")
+
+    @property
+    def method(self) -> str:
+        return self.first_line.split()[0]
+
+    @property
+    def target(self) -> str:
+        return self.first_line.split()[1]
+
+    @property
+    def status(self) -> int:
+        return int(self.first_line.split()[1])
+
+
+@dataclass(frozen=True, slots=True)
+class Handshake:
+    version: str
+    suite: str
+    offered: tuple[str, ...] | None
+    """The client's suites that we know too. None for a resumed session."""
+    certificate: bytes
+
+
+@dataclass(eq=False, slots=True)
+class Seen:
+    body: bytes
+    root: Element | None = None
+    """None when the body is not well-formed."""
+    message: Element | None = None
+    name: str = ""
+    problems: tuple[Problem, ...] = ()
+    """What the parser or the schema says against it."""
+    number: int | None = None
+    """In the wire log."""
+    at: datetime | None = None
+    from_ven: bool = True
+    http: Http | None = None
+    handshake: Handshake | None = None
+    answers: "Seen | None" = None
+    """The request, if this is the body of an HTTP response."""
+    signature_fault: str | None = None
+
+    @classmethod
+    def parse(cls, body: bytes, codec: Codec) -> "Seen":
+        """A message that the schema refuses is still read as far as it goes, so that testing can go on."""
+        seen = cls(body)
+        try:
+            seen.root = codec.parse(body)
+            seen.message = (
+                find(seen.root, "oadr:oadrSignedObject/*") if seen.root.tag == ENVELOPE else seen.root
+            )
+            seen.name = "" if seen.message is None else local(seen.message)
+            codec.validate(seen.root)
+        except BadXml as error:
+            seen.problems = error.problems
+        except TooLarge as error:
+            seen.problems = (Problem(1, str(error)),)
+        return seen
+
+    @property
+    def xml(self) -> Element:
+        assert self.message is not None, "only a message that has a name is read"
+        return self.message
+
+    @property
+    def code(self) -> str:
+        """The response code of the message as a whole."""
+        return text(self.xml, ".//ei:eiResponse/ei:responseCode")
+
+    @property
+    def echo(self) -> str:
+        return text(self.xml, ".//ei:eiResponse/pyld:requestID")
+
+    def evidence(self, element: Element | None = None, line: int | None = None, near: str = "") -> Evidence:
+        element = self.message if element is None and line is None else element
+        if element is not None:
+            line, near = element.sourceline, "<" + ":".join(filter(None, [element.prefix, local(element)]))
+        return excerpt(self.body.decode("utf-8", "replace"), line, near=near, wire=self.number)
+
+    def head_evidence(self) -> Evidence:
+        return Evidence(wire=self.number, excerpt=self.http.head[:2000] if self.http else "")
+
+
+@dataclass(slots=True)
+class Traffic:
+    """Both sides of a conversation, in order."""
+
+    profile: LinkProfile
+    messages: list[Seen] = field(default_factory=list)
+    gave_up_on_polls: bool = False
+    """The VEN registered for pull, kept talking, and did not poll in all the time that it was given."""
+
+    def from_ven(self, *names: str) -> list[Seen]:
+        return [seen for seen in self.messages if seen.from_ven and (not names or seen.name in names)]
