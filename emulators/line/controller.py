@@ -1,6 +1,5 @@
 """A plant controller: decides what a device does with the line's orders, and what it reports."""
 
-from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from emulators.device import Device, Instruction
@@ -15,7 +14,10 @@ _BAND_PERIOD = timedelta(minutes=30)
 
 
 class Controller:
-    """Any device as a `gateway.line.station.Plant`. While a 電源Ⅰ' command runs, OTM is excluded."""
+    """Any device as a `gateway.line.station.Plant`.
+
+    A 電源Ⅰ' command ends the setpoint that stood and excludes OTM. Afterwards the plan applies.
+    """
 
     def __init__(self, device: Device) -> None:
         self.device = device
@@ -26,7 +28,7 @@ class Controller:
         self._band: tuple[datetime, float, float] | None = None
 
     def report(self, now: datetime) -> dict[str, float]:
-        self.device.advance(now)
+        self._advance(now)
         low, high = self._band_kw(now)
         running = self._running(now)
         return {
@@ -41,7 +43,7 @@ class Controller:
         }
 
     def take_setpoint(self, kw: float, now: datetime) -> Answer:
-        self.device.advance(now)
+        self._advance(now)
         if not self._in_use(now):
             return "excluded"
         answer = self._judge_setpoint(kw, now)
@@ -50,7 +52,7 @@ class Controller:
         return answer
 
     def take_order(self, order: RunOrder, now: datetime) -> Answer:
-        self.device.advance(now)
+        self._advance(now)
         if self.excluded:
             return "excluded"
         if order != "plan":
@@ -60,8 +62,8 @@ class Controller:
 
     def take_command(self, command: Command, now: datetime) -> Answer:
         """A command with a part that is refused is dropped whole."""
-        self.device.advance(now)
-        others = [each for each in self._commands if each.id != command.id and each.end > now]
+        self._advance(now)
+        others = [each for each in self._commands if each.id != command.id]
         parts = [each for each in self._commands if each.id == command.id and each.part < command.part]
         answer = self._judge_command(command, others + parts, now)
         kept = answer == "understood" and command.signal != "withdraw"
@@ -121,19 +123,17 @@ class Controller:
 
     def _stand(self, setpoint_kw: float | None, now: datetime) -> None:
         self._setpoint_kw = setpoint_kw
-        self.device.follow(list(self._instructions(now)), now)
+        instructions = list(map(_instruction, self._commands))
+        until = instructions[0].start if instructions else None
+        if setpoint_kw is not None and (until is None or until > now):
+            instructions.insert(0, Instruction(now, until, setpoint_kw, "setpoint"))
+        self.device.follow(instructions, now)
 
-    def _instructions(self, now: datetime) -> Iterator[Instruction]:
-        """The commands, with the setpoint in the time between them."""
-        free = now
-        for command in self._commands:
-            if command.end > now:
-                if self._setpoint_kw is not None and command.start > free:
-                    yield Instruction(free, command.start, self._setpoint_kw, "setpoint")
-                yield _instruction(command)
-                free = command.end
-        if self._setpoint_kw is not None:
-            yield Instruction(free, None, self._setpoint_kw, "setpoint")
+    def _advance(self, now: datetime) -> None:
+        self.device.advance(now)
+        if self._commands and self._commands[0].start <= now:
+            self._setpoint_kw = None
+            self._commands = [command for command in self._commands if command.end > now]
 
 
 class ThermalController(Controller):

@@ -275,12 +275,16 @@ class LineCentre:
         A start or a stop is not repeated: that is for a person to decide.
         """
         standing = self.outbox.standing
+        calls = [order for order in self._book.to(self.resource) if order.answer == "accepted"]
         overtaken = self.outbox.has_directive or self._giving.locked()
+        overtaken |= standing is not None and any(
+            order.kw_at(order.start) is not None and standing.at < order.start <= now for order in calls
+        )
         if standing is not None and standing.kw is not None and not overtaken:
             given = self.outbox.directive("setpoint", standing.kw, "shirei, as the plant restarted", now)
             self._record([given, *self.outbox.put(given)])
-        for order in self._book.to(self.resource):
-            if order.answer == "accepted" and order.cancelled_at is None:
+        for order in calls:
+            if order.cancelled_at is None:
                 self.outbox.put_order(order, now)
 
     def _status_message(self, route: Route, now: datetime, *, routine: bool) -> Message:

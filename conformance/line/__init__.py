@@ -1,0 +1,1 @@
+"""The test of a plant on the dedicated line."""

@@ -1,0 +1,195 @@
+"""The tester's end of the line. Every write passes through here, and so through the user's limits."""
+
+import asyncio
+import math
+import time
+import zlib
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from conformance.line.terms import Terms
+from conformance.results import Evidence, Text
+from conformance.runner import Run
+from conformance.trial import DeviceLost, Inconclusive
+from gateway.line.answers import outcome_of
+from gateway.line.facts import OUTCOMES, Outcome
+from gateway.line.polling import read_status, status_message, write_message
+from gateway.line.routes import ROUTE_NAMES
+from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
+from gateway.modbus import Address, ClientSecurity, ModbusClient, ModbusError, Refused, Values, Written
+
+TIMEOUT_SECONDS = 5.0
+ANSWER_SECONDS = 10.0
+_TRIES = 3
+
+
+class Sample(NamedTuple):
+    seconds: float
+    output_kw: float
+    setpoint_kw: float | None
+    """The last that the plant took."""
+
+
+class Sent(NamedTuple):
+    values: Written
+    outcome: Outcome
+    round_trip_ms: float
+    evidence: Evidence
+
+    @property
+    def taken(self) -> bool:
+        return self.outcome in (*TAKEN, "written")
+
+    @property
+    def words(self) -> Text:
+        return Text(*OUTCOMES[self.outcome])
+
+
+class Bench:
+    def __init__(
+        self,
+        run: "Run[Bench]",
+        terms: Terms,
+        line_map: LineMap,
+        routes: Sequence[Address],
+        security: ClientSecurity | None,
+        stranger: ClientSecurity | None,
+    ) -> None:
+        """`stranger` is a client that trusts the plant and has no certificate."""
+        self.run, self.terms, self.map, self.stranger = run, terms, line_map, stranger
+        timeout = run.patience(TIMEOUT_SECONDS)
+        self.clients = [ModbusClient(line_map, address, security, timeout) for address in routes]
+        self.status: Values = {}
+        self.samples: list[Sample] = []
+        self.lowest_kw: float | None = None
+        """The lowest setpoint that it has been found to run at."""
+        self.has_written = False
+        self._route = 0
+        self._setpoint_kw: float | None = None
+        self._began = run.clock.now()
+        self._sequence = zlib.crc32(self._began.isoformat().encode())
+
+    def close(self) -> None:
+        for client in self.clients:
+            client.close()
+
+    @property
+    def seconds(self) -> float:
+        return (self.run.clock.now() - self._began).total_seconds()
+
+    @property
+    def output_kw(self) -> float:
+        return self.samples[-1].output_kw
+
+    @property
+    def band_kw(self) -> tuple[float, float] | None:
+        if "band_low_kw" not in self.status:
+            return None
+        return float(self.status["band_low_kw"]), float(self.status["band_high_kw"])
+
+    @property
+    def resolution_kw(self) -> float:
+        point = self.map.points["setpoint_kw"]
+        return self.terms.max_kw * 1e-6 if point.type.startswith("float") else abs(float(point.scale))
+
+    def need(self, *points: str) -> None:
+        if missing := ", ".join(point for point in points if point not in self.map.points):
+            raise Inconclusive(
+                f"The register map has no {missing}.", f"レジスタマップに {missing} がありません。"
+            )
+
+    def settable(self, kw: float) -> float:
+        """The nearest setpoint that is within the user's limits once its register has rounded it."""
+        low, high = self.terms.min_kw, self.terms.max_kw
+        wanted = min(max(kw, low), high)
+        sent = float(self.map.as_sent("setpoint_kw", wanted))
+        if low <= sent <= high:
+            return sent
+        return float(self.map.as_sent("setpoint_kw", sent + math.copysign(self.resolution_kw, wanted - sent)))
+
+    async def read(self, route: int | None = None, *, routine: bool = True) -> Values:
+        """On a given route, which may fail; or on whichever works."""
+        if route is None:
+            causes = {}
+            for _ in range(_TRIES * len(self.clients)):
+                try:
+                    return await self.read(self._route, routine=routine)
+                except ModbusError as error:
+                    causes[self._route] = str(error)
+                    self._route = (self._route + 1) % len(self.clients)
+                    await asyncio.sleep(0.1)
+            why = "; ".join(causes.values())
+            raise DeviceLost(f"No route to the plant works: {why}.", f"どのルートでも通信できません：{why}")
+        self.status = status = await read_status(self.clients[route], self.map)
+        now = self.run.clock.now()
+        self.run.wire.add(status_message("", self.map, ROUTE_NAMES[route], status, now, routine=routine))
+        if not status["output_kw"].is_finite():
+            raise Inconclusive("The plant's output is not a number.", "現在出力が数値ではありません。")
+        self.samples.append(Sample(self.seconds, float(status["output_kw"]), self._setpoint_kw))
+        return status
+
+    async def watch(self, seconds: float, every: float) -> None:
+        end = self.seconds + seconds
+        while (left := end - self.seconds) > 1e-3:
+            await asyncio.sleep(min(every, left))
+            await self.read()
+
+    async def setpoint(self, kw: float, route: int | None = None) -> Sent:
+        value = self.map.as_sent("setpoint_kw", kw)
+        sent = await self.send("setpoint", {"setpoint_kw": value, "setpoint_sequence": self._next()}, route)
+        if sent.taken:
+            self._setpoint_kw = float(value)
+            self.samples.append(self.samples[-1]._replace(setpoint_kw=self._setpoint_kw))
+        return sent
+
+    async def order(self, order: RunOrder) -> Sent:
+        assert order == "plan" or self.terms.may_stop
+        sent = await self.send(order, {"order": CODES[order], "order_sequence": self._next()})
+        if sent.taken:
+            self._setpoint_kw = None
+        return sent
+
+    async def command(self, values: Written) -> Sent:
+        return await self.send("command", {**values, "command_part": 0, "command_sequence": self._next()})
+
+    async def send(self, name: str, values: Written, route: int | None = None) -> Sent:
+        """Write, and read until the answer shows."""
+        values = {point: value for point, value in values.items() if point in self.map.points}
+        self._keep_within_limits(values)
+        way = self._route if route is None else route
+        message = write_message("", self.map, ROUTE_NAMES[way], name, values, self.run.clock.now())
+        evidence = Evidence(wire=self.run.wire.add(message))
+        began, began_real, self.has_written = self.seconds, time.perf_counter(), True
+        outcome: Outcome | None = None
+        try:
+            await self.clients[way].write(values)
+        except ModbusError as error:
+            if isinstance(error, Refused) and not error.passing:
+                outcome = "refused"
+            elif route is None:
+                raise Inconclusive(f"A write failed: {error}.", f"書き込みに失敗しました：{error}") from None
+            else:
+                raise
+        while outcome is None:
+            status = await self.read(route, routine=False)
+            waited = self.seconds - began
+            outcome = outcome_of(values, status, overdue=waited >= self.run.patience(ANSWER_SECONDS))
+            if outcome is None:
+                await asyncio.sleep(max(0.005, waited / 10))
+        # Virtual time passes only while an emulated plant delays, and real time only while work is done.
+        seconds = time.perf_counter() - began_real + (self.seconds - began) * self.run.clock.virtual
+        return Sent(values, outcome, 1000 * seconds, evidence)
+
+    def _keep_within_limits(self, values: Written) -> None:
+        kw = values.get("setpoint_kw", values.get("command_kw"))
+        if kw is not None and not self.terms.min_kw <= float(kw) <= self.terms.max_kw:
+            shown = f"{Decimal(kw):,.0f} kW"
+            raise Inconclusive(
+                f"It needs a setpoint of {shown}, which --min-kw and --max-kw do not allow.",
+                f"必要な指令値 {shown} が --min-kw と --max-kw の範囲外です。",
+            )
+
+    def _next(self) -> int:
+        self._sequence = after(self._sequence)
+        return self._sequence

@@ -1,0 +1,167 @@
+"""Cases on the link itself: its certificates, its telemetry, its speed and its routes."""
+
+import asyncio
+import math
+import statistics
+from itertools import groupby
+
+from conformance.line.bench import ANSWER_SECONDS, Bench
+from conformance.line.charting import moving
+from conformance.line.moves import follow, go_to, nearby_kw, present_kw, reach_kw
+from conformance.line.terms import ASSUMED
+from conformance.results import Text
+from conformance.suite import Cases
+from conformance.trial import NotApplicable, Trial, series
+from gateway.line.routes import ROUTE_NAMES
+from gateway.modbus import ModbusClient, ModbusError
+
+cases = Cases[Bench]()
+
+_ROUND_TRIPS = 200
+_OLDEST_SECONDS = 5.0
+_SILENCE_SECONDS = 180.0
+
+
+@cases.case("link.certificate", "Serves no client without a certificate", "証明書のない接続の拒否")
+async def certificate(trial: Trial, bench: Bench) -> None:
+    if bench.stranger is None:
+        raise NotApplicable("The line is plain TCP.", "TLSを使わない接続です。")
+    for route, ours in enumerate(bench.clients):
+        try:
+            await bench.read(route)
+        except ModbusError:
+            continue  # a route that serves nobody proves nothing here
+        async with ModbusClient(bench.map, ours.address, bench.stranger, bench.run.patience(5)) as stranger:
+            try:
+                served = bool(await stranger.read(["output_kw"]))
+            except ModbusError:
+                served = False
+        trial.check(
+            not served,
+            Text(
+                "It served a client that showed no certificate.", "証明書のないクライアントに応答しました。"
+            ),
+            rule=ASSUMED,
+            actual=f"{ROUTE_NAMES[route]}: {ours.address}",
+            fix=Text("Require a client certificate.", "クライアント証明書を必須にしてください。"),
+        )
+
+
+@cases.case("telemetry.age", "Telemetry is at most 5 s old", "伝送データの更新周期")
+async def age(trial: Trial, bench: Bench) -> None:
+    bench.need("heartbeat")
+    beats = []
+    for _ in range(120):
+        beats.append(((await bench.read())["heartbeat"], bench.seconds))
+        await asyncio.sleep(0.25)
+    sightings = [[seconds for _, seconds in same] for _, same in groupby(beats, key=lambda beat: beat[0])]
+    oldest = max(times[-1] - times[0] for times in sightings)
+    trial.measure(
+        Text("Longest time with no refresh", "最長の未更新時間"),
+        round(oldest, 2),
+        "s",
+        at_most=_OLDEST_SECONDS,
+        rule=ASSUMED,
+    )
+
+
+@cases.case("link.round-trip", "Answers a setpoint quickly", "指令の往復時間")
+@moving
+async def round_trip(trial: Trial, bench: Bench) -> None:
+    here, high = present_kw(bench), reach_kw(bench)[1]
+    # Two values in turn, so that an echo of the last one cannot pass for the answer.
+    step = max(bench.terms.tolerance_kw / 2, bench.resolution_kw)
+    other = bench.settable(here + step if here + step <= high else here - step)
+    times: list[float] = []
+    began = bench.seconds
+    while len(times) < _ROUND_TRIPS and (len(times) < 10 or bench.seconds - began < 60):
+        sent = await bench.setpoint(here if len(times) % 2 else other)
+        if not trial.check(
+            sent.outcome != "unanswered",
+            Text("A setpoint got no answer.", "指令への応答がありません。"),
+            rule=ASSUMED,
+            evidence=sent.evidence,
+        ):
+            return
+        times.append(sent.round_trip_ms)
+    trial.measure(Text("Round trips", "往復回数"), len(times))
+    ordered = sorted(times)
+    trial.measure(Text("Round trip, p50", "往復時間 p50"), round(statistics.median(times), 2), "ms")
+    trial.measure(
+        Text("Round trip, p99", "往復時間 p99"),
+        round(ordered[math.ceil(0.99 * len(times)) - 1], 2),
+        "ms",
+        at_most=bench.terms.accuracy.round_trip_ms,
+        rule=ASSUMED,
+    )
+    trial.measure(Text("Round trip, longest", "往復時間 最大"), round(ordered[-1], 2), "ms")
+    points = [(100 * (rank + 1) / len(times), round(ms, 3)) for rank, ms in enumerate(ordered)]
+    trial.chart(
+        Text("Round trips by percentile", "往復時間の分布"),
+        "%",
+        "ms",
+        series(Text("Round trip", "往復時間"), points),
+    )
+
+
+@cases.case("route.failover", "Takes setpoints on either route", "ルート切替")
+@moving
+async def failover(trial: Trial, bench: Bench) -> None:
+    if len(bench.clients) < 2:
+        raise NotApplicable("Only one route was given.", "ルートが1つしか指定されていません。")
+    for route in (0, 1, 0):
+        name, kw = ROUTE_NAMES[route], nearby_kw(bench, 0.03)
+        bench.close()
+        try:
+            sent = await bench.setpoint(kw, route)
+            worked, actual = sent.taken and await follow(bench, kw), sent.words
+        except ModbusError as error:
+            worked, actual = False, Text(str(error), str(error))
+        trial.check(
+            worked,
+            Text(
+                f"The plant did not follow a setpoint on route {name}.", f"ルート{name}の指令に追従しません。"
+            ),
+            rule=ASSUMED,
+            expected=f"{kw:,.0f} kW",
+            actual=actual,
+        )
+
+
+@cases.case("route.once", "Ignores an old setpoint that arrives late", "遅着した旧指令の無視")
+@moving
+async def once(trial: Trial, bench: Bench) -> None:
+    if "setpoint_sequence" not in bench.map.points:
+        raise NotApplicable("Its setpoints have no sequence number.", "指令に通番がありません。")
+    here, there = present_kw(bench), nearby_kw(bench, 0.03)
+    old = await bench.setpoint(there)
+    await go_to(bench, here)
+    late = await bench.send("setpoint", old.values)
+    await bench.watch(120, 5)
+    trial.check(
+        abs(bench.output_kw - here) < abs(bench.output_kw - there),
+        Text("It carried out an old setpoint a second time.", "古い指令を再び実行しました。"),
+        rule=ASSUMED,
+        expected=f"{here:,.0f} kW",
+        actual=f"{bench.output_kw:,.0f} kW",
+        fix=Text("Ignore a sequence number that is not new.", "新しくない通番の指令は無視してください。"),
+        evidence=late.evidence,
+    )
+
+
+@cases.case("route.hold", "Holds its output when both routes are lost", "両ルート断時の出力保持")
+@moving
+async def hold(trial: Trial, bench: Bench) -> None:
+    kw = nearby_kw(bench, 0.067)  # an odd step, so as not to land on its plan
+    await go_to(bench, kw)
+    bench.close()
+    await asyncio.sleep(_SILENCE_SECONDS)
+    await bench.read(routine=False)
+    await bench.watch(ANSWER_SECONDS, 5)
+    trial.measure(
+        Text("Drift after 3 minutes with no line", "3分間の回線断後の出力偏差"),
+        round(abs(bench.output_kw - kw)),
+        "kW",
+        at_most=round(bench.terms.tolerance_kw),
+        rule=ASSUMED,
+    )

@@ -1,0 +1,174 @@
+"""Moving the plant: to a setpoint, across its bands, and on and off line."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from conformance.line.bench import Bench, Sample, Sent
+from conformance.trial import DeviceLost, Inconclusive
+
+Direction = Literal[1, -1]
+
+STALL_SECONDS = 1800.0
+"""Output that comes no nearer for this long has stopped. It is above any band switch or hold in use."""
+_SETTLE_SECONDS = 30.0
+_LONGEST_START_SECONDS = 24 * 3600.0
+
+
+class Leg(NamedTuple):
+    goal_kw: float
+    sent: Sent
+    samples: list[Sample]
+    reached: bool
+
+
+async def follow(bench: Bench, kw: float, every: float = 5.0) -> bool:
+    """Watch until the output reaches `kw` (True), or stalls."""
+    tolerance = bench.terms.tolerance_kw
+    nearest, since = abs(bench.output_kw - kw), bench.seconds
+    while (distance := abs(bench.output_kw - kw)) > tolerance:
+        if distance < nearest - tolerance:
+            nearest, since = distance, bench.seconds
+        if bench.seconds - since > bench.run.patience(STALL_SECONDS):
+            return False
+        await asyncio.sleep(every)
+        await bench.read()
+    return True
+
+
+async def move(bench: Bench, kw: float, every: float = 5.0) -> Leg:
+    """Send a setpoint, and let the output come to rest."""
+    sent = await bench.setpoint(kw)
+    first = len(bench.samples) - 1
+    reached = sent.taken and await follow(bench, kw, every)
+    samples = bench.samples[first:]
+    if reached:
+        await bench.watch(_SETTLE_SECONDS, 10.0)
+    return Leg(kw, sent, samples, reached)
+
+
+async def go_to(bench: Bench, kw: float) -> None:
+    """As a step towards what a case judges, which cannot be judged without it."""
+    _insist(await move(bench, kw))
+
+
+def _insist(leg: Leg) -> None:
+    if not leg.reached:
+        kw = leg.goal_kw
+        raise Inconclusive(
+            f"The plant could not be brought to {kw:,.0f} kW. The setpoint was {leg.sent.words.en}.",
+            f"出力を {kw:,.0f} kW にできませんでした。指令への応答：{leg.sent.words.ja}",
+        )
+
+
+def reach_kw(bench: Bench) -> tuple[float, float]:
+    """The lowest and highest setpoints in the present band, within rated output and the user's limits."""
+    low, high = bench.band_kw or (bench.terms.min_kw, bench.terms.top_kw)
+    return bench.settable(low), bench.settable(min(high, bench.terms.top_kw))
+
+
+def present_kw(bench: Bench) -> float:
+    """The setpoint that would keep the output where it is."""
+    low, high = reach_kw(bench)
+    return bench.settable(min(max(bench.output_kw, low), high))
+
+
+def nearby_kw(bench: Bench, share: float = 0.05) -> float:
+    """A setpoint about this share of rated output away, on the side of the band that has more room."""
+    low, high = reach_kw(bench)
+    here, step = bench.output_kw, share * bench.terms.rated_kw
+    kw = bench.settable(min(here + step, high) if high - here >= here - low else max(here - step, low))
+    if abs(kw - here) < 3 * bench.terms.tolerance_kw:
+        raise no_room()
+    return kw
+
+
+def no_room() -> Inconclusive:
+    return Inconclusive(
+        "The band, --min-kw and --max-kw leave too little room to move the output.",
+        "出力帯と --min-kw、--max-kw の範囲では、出力を十分に動かせません。",
+    )
+
+
+async def sweep(bench: Bench, direction: Direction, every: float = 5.0) -> list[Leg]:
+    """Go as far as the plant and the limits allow: a leg for each band, without the switches between them."""
+    legs = []
+    end = bench.settable(bench.terms.top_kw if direction > 0 else bench.terms.min_kw)
+    while True:
+        legs.append(leg := await move(bench, reach_kw(bench)[direction > 0], every))
+        beyond = bench.settable(leg.goal_kw + 3 * direction * bench.terms.tolerance_kw)
+        if not leg.reached or direction * (beyond - leg.goal_kw) <= 0 or direction * (end - beyond) < 0:
+            return legs
+        # Only trying tells the edge of a band from the end of the range.
+        if (
+            not (await move(bench, beyond)).reached
+            or direction * (reach_kw(bench)[direction > 0] - leg.goal_kw) <= 0
+        ):
+            return legs
+
+
+async def go_to_lowest(bench: Bench) -> float:
+    if bench.lowest_kw is None:
+        last = (await sweep(bench, -1))[-1]
+        _insist(last)
+        bench.lowest_kw = last.goal_kw
+    else:
+        await go_to(bench, bench.lowest_kw)
+    return bench.lowest_kw
+
+
+async def wait_for(bench: Bench, condition: Callable[[], object], seconds: float, every: float = 5.0) -> bool:
+    """Read until `condition` holds (True), or for `seconds` and the user's patience."""
+    end = bench.seconds + bench.run.patience(seconds)
+    while not condition():
+        if bench.seconds >= end:
+            return False
+        await asyncio.sleep(every)
+        await bench.read()
+    return True
+
+
+async def go_off_line(bench: Bench) -> float:
+    """Stop it, and give the time at which it was first seen off line."""
+    sent = await bench.order("stop")
+    if not sent.taken or not await wait_for(bench, lambda: not bench.status["on_line"], 4 * 3600):
+        raise Inconclusive(
+            f"The plant did not go off line. The stop was {sent.words.en}.",
+            f"解列しませんでした。停止指令への応答：{sent.words.ja}",
+        )
+    return bench.seconds
+
+
+async def go_on_line(bench: Bench, seconds: float = _LONGEST_START_SECONDS) -> bool:
+    """Start it. A plant may refuse until it has been stopped for long enough, so the order is repeated."""
+    end = bench.seconds + seconds
+    while not (await bench.order("start")).taken:
+        if bench.seconds >= end:
+            return False
+        await bench.watch(5.0, 5.0)
+    return await wait_for(bench, lambda: bench.status["on_line"], end - bench.seconds)
+
+
+async def await_otm(bench: Bench, seconds: float = _LONGEST_START_SECONDS) -> bool:
+    return await wait_for(bench, lambda: bench.status.get("otm_in_use", 1), seconds)
+
+
+async def make_ready(bench: Bench) -> None:
+    """On line, with OTM in use, and inside the user's limits."""
+    await bench.read()
+    if bench.status.get("on_line") == 0:
+        if not (bench.terms.may_stop and "order" in bench.map.points and await go_on_line(bench)):
+            raise DeviceLost("The plant is off line. Start it first.", "解列中です。先に起動してください。")
+        await await_otm(bench)
+    if not await await_otm(bench, 60):
+        raise DeviceLost(
+            "OTM is excluded. Put it in use at the plant.", "OTMが除外中です。使用にしてください。"
+        )
+    terms, kw = bench.terms, bench.output_kw
+    if not terms.min_kw - terms.tolerance_kw <= kw <= terms.max_kw + terms.tolerance_kw:
+        if not bench.has_written:
+            raise DeviceLost(
+                f"The output, {kw:,.0f} kW, is outside --min-kw and --max-kw, so nothing was sent.",
+                f"現在出力 {kw:,.0f} kW が --min-kw と --max-kw の範囲外のため、指令を送っていません。",
+            )
+        await go_to(bench, bench.settable(kw))

@@ -1,0 +1,156 @@
+"""Cases on how fast and how far the output moves."""
+
+from itertools import groupby, pairwise
+
+from conformance.line.bench import Bench
+from conformance.line.charting import moving
+from conformance.line.moves import Direction, Leg, go_to, go_to_lowest, move, no_room, reach_kw, sweep
+from conformance.line.terms import TENDER
+from conformance.results import Text
+from conformance.suite import Cases
+from conformance.trial import Inconclusive, Trial
+
+cases = Cases[Bench]()
+
+_SHORTEST_LEG_PERCENT = 5.0
+_ADJUSTMENT_KW = 5000
+_ADJUSTMENT_SECONDS = 1800
+
+
+@cases.case("range.minimum", "Runs down to the minimum output that the tender asks", "最低出力")
+@moving
+async def minimum(trial: Trial, bench: Bench) -> None:
+    terms = bench.terms
+    kw = await go_to_lowest(bench)
+    percent = round(terms.percent(kw), 2)
+    if percent > terms.highest_minimum_percent:
+        # The last step down may have been too long. The limit itself is what must be possible.
+        needed = terms.rated_kw * terms.highest_minimum_percent / 100
+        if (await move(bench, needed)).reached:
+            percent = terms.highest_minimum_percent
+    trial.measure(
+        Text("Lowest output reached", "到達した最低出力"),
+        percent,
+        "%",
+        at_most=terms.highest_minimum_percent,
+        rule=TENDER,
+    )
+
+
+@cases.case("ramp.up", "Ramps up fast enough", "OTM変化速度（上げ）")
+@moving
+async def ramp_up(trial: Trial, bench: Bench) -> None:
+    await go_to_lowest(bench)
+    await _judge_ramps(trial, bench, 1)
+
+
+@cases.case("ramp.down", "Ramps down fast enough", "OTM変化速度（下げ）")
+@moving
+async def ramp_down(trial: Trial, bench: Bench) -> None:
+    await sweep(bench, 1)
+    await _judge_ramps(trial, bench, -1)
+
+
+async def _judge_ramps(trial: Trial, bench: Bench, direction: Direction) -> None:
+    terms, doubtful, measured = bench.terms, False, False
+    for leg in await sweep(bench, direction, every=1.0):
+        first = leg.samples[0].output_kw
+        span = f"{first / 1000:,.1f} → {leg.goal_kw / 1000:,.1f} MW"
+        if terms.percent(abs(leg.goal_kw - first)) < _SHORTEST_LEG_PERCENT:
+            continue
+        if not leg.sent.taken:
+            raise Inconclusive(
+                f"The setpoint for {span} was {leg.sent.words.en}.",
+                f"{span} の指令への応答：{leg.sent.words.ja}",
+            )
+        if not trial.check(
+            leg.reached,
+            Text(
+                "The output stalled short of a setpoint that it took.",
+                "受理した指令値の手前で出力が止まりました。",
+            ),
+            rule=TENDER,
+            expected=f"{leg.goal_kw:,.0f} kW",
+            actual=f"{leg.samples[-1].output_kw:,.0f} kW",
+            evidence=leg.sent.evidence,
+        ):
+            return
+        kw_per_minute, at_best = average_ramp(leg, terms.tolerance_kw)
+        rate, name = (
+            round(terms.percent(kw_per_minute), 2),
+            Text(f"Average ramp, {span}", f"平均変化速度 {span}"),
+        )
+        measured = True
+        if rate < terms.least_ramp_percent <= round(terms.percent(at_best), 2):
+            doubtful = True
+            trial.measure(name, rate, "%/min")
+        else:
+            trial.measure(name, rate, "%/min", at_least=terms.least_ramp_percent, rule=TENDER)
+    if not measured:
+        raise no_room()
+    if doubtful:
+        raise Inconclusive(
+            "A ramp is too close to the limit for the telemetry to tell.",
+            "変化速度が基準値に近く、伝送周期の精度では判定できません。",
+        )
+
+
+def average_ramp(leg: Leg, tolerance_kw: float) -> tuple[float, float]:
+    """kW a minute while the output was on its way, so without dead time; and the most that it could be.
+
+    A value counts from its first sighting, since a plant may refresh less often than it is read.
+    """
+    first = leg.samples[0].output_kw
+    fresh = [next(same) for _, same in groupby(leg.samples, key=lambda sample: sample.output_kw)]
+    under_way = [
+        sample
+        for sample in fresh
+        if abs(sample.output_kw - first) > tolerance_kw and abs(sample.output_kw - leg.goal_kw) > tolerance_kw
+    ]
+    if len(under_way) < 2:  # too fast to watch: the whole time from the setpoint gives the least that it was
+        seconds = max(1.0, leg.samples[-1].seconds - leg.samples[0].seconds)
+        return 60 * abs(leg.samples[-1].output_kw - first) / seconds, float("inf")
+    kw, seconds = (
+        abs(under_way[-1].output_kw - under_way[0].output_kw),
+        under_way[-1].seconds - under_way[0].seconds,
+    )
+    # The last value may have been there for as long as one interval between reads before it was seen.
+    late = next(b.seconds - a.seconds for a, b in pairwise(leg.samples) if b is under_way[-1])
+    return 60 * kw / seconds, 60 * kw / max(seconds - late, 1e-3)
+
+
+@cases.case("range.five-mw", "Moves 5 MW up and down within 30 minutes", "出力調整幅（30分以内に±5MW）")
+@moving
+async def five_mw(trial: Trial, bench: Bench) -> None:
+    terms, wanted = bench.terms, _ADJUSTMENT_KW + 4 * bench.terms.tolerance_kw
+    low, high = reach_kw(bench)
+    if high - low >= wanted:
+        low = bench.settable(min(max(low, bench.output_kw), high - wanted))
+    else:
+        high = next((leg.goal_kw for leg in reversed(await sweep(bench, 1)) if leg.reached), high)
+        low = await go_to_lowest(bench)
+        at_a_limit = (
+            low <= bench.settable(terms.min_kw) + 3 * terms.tolerance_kw or terms.max_kw < terms.rated_kw
+        )
+        if high - low < wanted and at_a_limit:
+            raise no_room()
+    high = bench.settable(min(high, low + wanted))
+    for origin, goal, name in (
+        (low, high, Text("Rise within 30 minutes", "30分以内の上げ量")),
+        (high, low, Text("Fall within 30 minutes", "30分以内の下げ量")),
+    ):
+        await go_to(bench, origin)
+        moved = await _moved_in_time(bench, goal)
+        trial.measure(name, round(moved), "kW", at_least=_ADJUSTMENT_KW, rule=TENDER)
+
+
+async def _moved_in_time(bench: Bench, goal: float) -> float:
+    origin, began = bench.output_kw, bench.seconds
+    sign, first = 1 if goal > origin else -1, len(bench.samples)
+    await bench.setpoint(goal)
+    while (
+        bench.seconds - began < _ADJUSTMENT_SECONDS - 1 and sign * (bench.output_kw - origin) < _ADJUSTMENT_KW
+    ):
+        await bench.watch(min(5, began + _ADJUSTMENT_SECONDS - 0.5 - bench.seconds), 5)
+    in_time = [sample for sample in bench.samples[first:] if sample.seconds - began <= _ADJUSTMENT_SECONDS]
+    return max((sign * (sample.output_kw - origin) for sample in in_time), default=0.0)

@@ -1,0 +1,141 @@
+"""Each case is proved by a unit with exactly its fault."""
+
+import asyncio
+from datetime import datetime
+
+import pytest
+
+from conformance.line.suite import SUITE, examine, examine_emulated
+from conformance.line.terms import Accuracy, Terms
+from conformance.runner import perform
+from conformance.suite import Options
+from emulators.line.controller import ThermalController
+from emulators.line.faults import FAULTS, emulated_unit
+from emulators.thermal import ThermalSettings
+from gateway.line.signals import LineMap, load_map
+from groundwork.instants import JST
+
+START = datetime(2026, 7, 21, 9, tzinfo=JST)
+MAP = load_map()
+
+
+def emulated(fault=None, select=(), exclude=(), line_map=MAP, **settings):
+    unit = ThermalSettings(**{"preset": "gt"} | settings)
+    options = Options(select=select, exclude=exclude)
+    return perform(
+        SUITE,
+        lambda run: examine_emulated(run, unit, Accuracy(), line_map, fault),
+        options,
+        virtual_start=START,
+    ).result()
+
+
+def not_passed(result):
+    return {case.id: case.verdict for case in result.cases if case.verdict != "pass"}
+
+
+def figures(result, case_id):
+    return [measured.value for measured in result.case(case_id).measurements]
+
+
+def test_every_case_has_its_fault():
+    assert sorted(fault.case for fault in FAULTS.values()) == sorted(case.id for case in SUITE.cases)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_fails_its_case_and_no_other(fault):
+    case = FAULTS[fault].case
+    # The starts take most of the time, so they run only beside a fault in starting.
+    result = (
+        emulated(fault, select=["start"]) if case.startswith("start.") else emulated(fault, exclude=["start"])
+    )
+    also = {"start.very-hot": "not_applicable"} if fault == "long-stop" else {}
+    assert not_passed(result) == {case: "fail"} | also
+    assert result.exit_status == 1
+
+
+def test_steam_meets_the_tender_in_each_band():
+    result = emulated(preset="steam", exclude=["start.cold", "start.very-cold"])
+    assert not_passed(result) == {"start.dss": "not_applicable"}
+    assert figures(result, "ramp.up") == [pytest.approx(19 / (19 / 2.5 + 1), abs=0.01), 3]
+    assert figures(result, "range.minimum") == [30]
+
+
+def test_old_steam_does_not():
+    result = emulated(preset="old-steam", select=["ramp", "range"])
+    assert not_passed(result) == dict.fromkeys(["ramp.up", "ramp.down", "range.minimum"], "fail")
+    assert figures(result, "ramp.down") == [1, 1]
+
+
+def test_a_unit_exactly_at_every_limit_passes():
+    limits = {"ramps": [{"percent_per_minute": 4.8}], "minimum_percent": 50, "least_stop_minutes": 210}
+    result = emulated(select=["ramp", "range", "start.dss"], rated_kw=10_000, dead_seconds=90, **limits)
+    assert not_passed(result) == {}
+    assert [figures(result, case) for case in ("ramp.up", "range.minimum", "start.dss")] == [
+        [4.8],
+        [50],
+        [3.5],
+    ]
+
+
+def test_one_slow_band_is_not_hidden_by_a_fast_one():
+    ramps = [{"percent_per_minute": 20}, {"from_percent": 85, "percent_per_minute": 4}]
+    result = emulated(select=["ramp.up"], ramps=ramps, band_switches=[{"at_percent": 85, "minutes": 1}])
+    assert (result.case("ramp.up").verdict, figures(result, "ramp.up")) == ("fail", [20, 4])
+
+
+def test_a_map_with_few_signals_fails_nothing():
+    kept = ("setpoint_kw", "output_kw", "setpoint_echo_kw", "otm_in_use", "band_low_kw", "band_high_kw")
+    points = {name: MAP.points[name].model_dump() | {"scale": 100 if "kw" in name else 1} for name in kept}
+    verdicts = not_passed(emulated(line_map=LineMap.model_validate({"points": points})))
+    assert {case for case, verdict in verdicts.items() if not case.startswith("start.")} == {
+        "telemetry.age",
+        "route.once",
+        "command.call",
+    }
+    assert set(verdicts.values()) == {"inconclusive", "not_applicable"}
+
+
+def as_if_real(terms, monkeypatch, during=lambda servers: None):
+    """The result, and all that the unit was asked for."""
+    asked = []
+    for method in ("take_setpoint", "take_order", "take_command"):
+        original = getattr(ThermalController, method)
+
+        def noting(self, what, now, original=original):
+            asked.append(getattr(what, "kw", what))
+            return original(self, what, now)
+
+        monkeypatch.setattr(ThermalController, method, noting)
+
+    async def main(run):
+        async with emulated_unit(ThermalSettings(preset="gt"), run.clock, MAP, None) as (_, servers):
+            during(servers)
+            await examine(run, terms, MAP, [server.address for server in servers], None, "")
+
+    return perform(SUITE, main, Options(), virtual_start=START).result(), asked
+
+
+def test_a_real_plant_is_kept_within_the_limits_and_put_back(monkeypatch):
+    result, [*kws, last] = as_if_real(Terms("gt", 100_000, 60_000.4, 79_999.6), monkeypatch)
+    assert (min(kws), max(kws), last) == (60_001, 79_999, "plan")
+    verdicts = not_passed(result)
+    assert "fail" not in verdicts.values()
+    assert "error" not in verdicts.values()
+    assert {"range.minimum", "setpoint.outside-band", "start.dss"} < verdicts.keys()
+    assert "ramp.up" not in verdicts
+
+
+def test_a_plant_outside_the_limits_is_not_moved(monkeypatch):
+    result, asked = as_if_real(Terms("gt", 100_000, 80_000, 90_000), monkeypatch)
+    assert (asked, result.exit_status) == ([], 2)
+
+
+def test_a_line_lost_midway_is_no_verdict_on_the_plant(monkeypatch):
+    def cut(servers):
+        for server in servers:
+            asyncio.get_running_loop().call_later(100, server.close)
+
+    result, _ = as_if_real(Terms("gt", 100_000, 30_000, 100_000), monkeypatch, cut)
+    assert set(not_passed(result).values()) == {"inconclusive", "not_applicable"}
+    assert "could not be put back" in result.details[-1].value
