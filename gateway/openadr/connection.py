@@ -61,8 +61,7 @@ class Connection(asyncio.Protocol, asyncio.Transport):
 
     def data_received(self, data: bytes) -> None:
         self._heard = True
-        if self._awaited_since is None:
-            self._awaited_since = self._loop.time()
+        self._await_the_rest()
         try:
             for first in range(0, len(data), _RECORD_BYTES):
                 self._incoming.write(data[first : first + _RECORD_BYTES])
@@ -75,6 +74,10 @@ class Connection(asyncio.Protocol, asyncio.Transport):
         else:
             self._flush()
 
+    def _await_the_rest(self) -> None:
+        if self._awaited_since is None:
+            self._awaited_since = self._loop.time()
+
     def _decrypt(self) -> None:
         try:
             if self._http is None:
@@ -85,6 +88,7 @@ class Connection(asyncio.Protocol, asyncio.Transport):
                 self._http.connection_made(self)
             while (self._incoming.pending or self._tls.pending()) and not self._socket.is_closing():
                 if plain := self._tls.read(_RECORD_BYTES):
+                    self._await_the_rest()  # a request may come in one piece with the handshake's end
                     self._http.data_received(plain)
                 else:
                     self.close()

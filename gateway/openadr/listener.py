@@ -149,7 +149,8 @@ class Listener:
         except HttpRefusal as refusal:
             body = refusal
         except (web.RequestPayloadError, HttpProcessingError, OSError):
-            body = HttpRefusal(400, "The body was cut short, or its framing is broken.")
+            connection.report(TlsFailure("other", "A request's body was cut short, or badly framed."))
+            return web.Response(status=400)
         connection.serving = True
         try:
             return await self._handler(request, body)

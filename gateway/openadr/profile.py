@@ -1,5 +1,6 @@
 """A link profile: every value of the link that a TSO might fix differently. The defaults are assumptions."""
 
+import re
 import ssl
 from datetime import timedelta
 from decimal import Decimal
@@ -14,6 +15,10 @@ from gateway.orders import Signal
 from groundwork.config import NearbyPath, Settings
 
 SERVICE_ROOT = "/OpenADR2/Simple/2.0b"
+_URI_TEXT = r"(?:[\w.~!$&'()*+,;=:@/?-]|%[0-9A-Fa-f]{2})*"
+_URI = re.compile(
+    rf"[A-Za-z][A-Za-z0-9+.-]*:(?://[\w.~-]+(?::\d{{1,5}})?(?=[/?#]|$)|(?!//)){_URI_TEXT}(?:#{_URI_TEXT})?"
+)
 _SCALE_OF = {"W": "none", "kW": "k", "MW": "M"}
 
 
@@ -101,6 +106,8 @@ class ReportProfile(Settings):
 
     @model_validator(mode="after")
     def _whole_intervals(self) -> Self:
+        if 1800 % self.granularity_seconds:
+            raise ValueError("granularity_seconds must divide a 30-minute slot, as 60, 300 and 1800 do.")
         if self.report_back_seconds % self.granularity_seconds:
             raise ValueError("report_back_seconds must be a multiple of granularity_seconds.")
         return self
@@ -175,6 +182,13 @@ class LinkProfile(Settings):
         if len(set(ven_ids.values())) < len(ven_ids):
             raise ValueError("two resources have the same venID.")
         return ven_ids
+
+    @field_validator("market_context")
+    @classmethod
+    def _is_uri(cls, uri: str) -> str:
+        if not _URI.fullmatch(uri):
+            raise ValueError(f"{uri!r} is not a URI, such as http://tso.example/dispatch.")
+        return uri
 
     @property
     def base_path(self) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 _DURATION = re.compile(
@@ -29,6 +30,7 @@ def write_instant(instant: datetime) -> str:
     return instant.astimezone(UTC).isoformat().removesuffix("+00:00") + "Z"
 
 
+@lru_cache(64)
 def read_duration(text: str) -> timedelta:
     found = _DURATION.fullmatch(text)
     if found is None:

@@ -17,13 +17,20 @@ from gateway.openadr.vtn.replies import plain, refusal_of, summary_of
 from gateway.openadr.vtn.session import Session, Turn
 
 _KEPT_OF_REFUSED = 16384
-_WITHOUT_Z = re.compile(rb"[Tt]ime>\s*\d{4}-\d\d-\d\dT[\d:.]+\s*<")
+_LONGEST_POLL = 4096
+_WITHOUT_Z = re.compile(rb"ime>\s*\d{4}-\d\d-\d\dT[\d:.]+\s*<")
 
 
 class Reply(NamedTuple):
     body: bytes
     routine: bool
     """Nothing was said either way, so it need not wait for the disk."""
+
+
+class _IdleExchange(NamedTuple):
+    body: bytes
+    poll: m.Poll
+    reply: bytes
 
 
 class Endpoint:
@@ -34,23 +41,32 @@ class Endpoint:
         self._codec = core.profile.codec()
         self._verifier = Verifier(timedelta(seconds=core.profile.signatures.window_seconds))
         self._empty_polls: Counter[str] = Counter()
-        self._nothing_to_say: dict[str, bytes] = {}
+        self._idle: dict[str, _IdleExchange] = {}
 
     def answer(self, turn: Turn, certificate: bytes, service: str, body: bytes) -> Reply:
         """The reply to a request. Raises `HttpRefusal` if the body is no valid message."""
         session = turn.session
-        decoded = self._codec.decode(body)
-        message = decoded.message
-        signed = self._signs(session, message)
-        reply = self._handle(turn, certificate, service, body, decoded)
-        routine = type(message) is m.Poll and type(reply) is m.Response and reply.response.code == Code.OK
-        if not routine:
-            data = self._codec.encode(reply)
-        elif not (data := self._nothing_to_say.get(session.resource, b"")):
-            data = self._nothing_to_say[session.resource] = self._codec.encode(reply)
+        idle = self._idle.get(session.resource)
+        # Nearly all traffic is one VEN's same poll, byte for byte, which need not be validated again.
+        if (
+            idle
+            and idle.body == body
+            and service == idle.poll.service
+            and not self._signs(session, idle.poll)
+        ):
+            message: m.Payload = idle.poll
+            signed, reply = False, self._core.handle(turn, message)
+        else:
+            message = (decoded := self._codec.decode(body)).message
+            signed = self._signs(session, message)
+            reply = self._handle(turn, certificate, service, body, decoded)
+        empty = type(message) is m.Poll and type(reply) is m.Response and reply.response.ok
+        data = idle.reply if empty and idle else self._codec.encode(reply)
         if signed:
             data = self._signer.sign(data, turn.now)
-        routine = routine and not turn.facts
+        elif empty and type(message) is m.Poll and len(body) <= _LONGEST_POLL:
+            self._idle[session.resource] = _IdleExchange(body, message, data)
+        routine = empty and not turn.facts
         if routine and self._profile.empty_polls == "count":
             self._empty_polls[session.resource] += 1
         else:
@@ -105,7 +121,7 @@ class Endpoint:
             turn.bent(None, "A message comes without its oadrPayload envelope.", "should")
         if b":schemaLocation=" in body:
             turn.bent(45, "A message has a schemaLocation attribute.")
-        if b"ime>" in body and _WITHOUT_Z.search(body):
+        if _WITHOUT_Z.search(body):
             turn.bent(1, "A timestamp does not end in Z; UTC is assumed.")
         return reply
 

@@ -128,7 +128,7 @@ class Events:
         if not response.request_id:
             turn.bent(42, "An eventResponse does not echo the distribution's requestID.")
         opt = turn.session.order_opts.get(order.id)
-        if opt and order.cancelled_at is None:  # rule 206
+        if opt and response.ok and order.cancelled_at is None:  # rule 206
             self.answer(turn, order, opt.opt_in, "" if opt.opt_in else opt.reason)
         else:
             accepted = response.ok and response.opt_type == "optIn"

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import get_args
 
 from aiohttp import web
@@ -47,6 +48,7 @@ class Gate:
         # A peer that fails all day must not fill the disk, or the terminal.
         self._complaints = Allowance(0.1, 50)
         self._log_lines = Allowance(0.1, 20)
+        self._compress_again = lru_cache(profile.limits.connections)(wire.compress)
         self._loop = asyncio.get_running_loop()
 
     async def serve(self, request: web.BaseRequest, body: bytes | HttpRefusal) -> web.Response:
@@ -113,17 +115,16 @@ class Gate:
     ) -> web.Response:
         try:
             reply = self._endpoint.answer(turn, certificate, service, body)
-            if reply.routine and "Content-Length" in request.headers:
-                self._journal.append(*turn.facts)
-                return _xml(request, reply.body)
-            if "Content-Length" not in request.headers:
-                turn.bent(53, "A request is chunked, and has no Content-Length.")
         except LocalError as error:
             log.error("%s: %s", turn.session.resource, error)
             self._core.unsent(turn)
             self.keep(turn)
             return web.Response(status=error.http_status, text=f"{error}\n")
+        if "Content-Length" not in request.headers:
+            turn.bent(53, "A request is chunked, and has no Content-Length.")
         self.keep(turn)
+        if reply.routine:
+            return _xml(request, reply.body, self._compress_again)
         try:
             await self._journal.commit()
         except JournalUnwritable:
@@ -145,11 +146,13 @@ class Gate:
                 log.warning("%s: %s%s", resource or "OpenADR", fact.message, rule)
 
 
-def _xml(request: web.BaseRequest, body: bytes) -> web.Response:
+def _xml(
+    request: web.BaseRequest, body: bytes, compress: Callable[[bytes, wire.Encoding], bytes] = wire.compress
+) -> web.Response:
     headers = {"Content-Type": wire.CONTENT_TYPE}
     if encoding := wire.choose_encoding(request.headers.get("Accept-Encoding", "")):
         headers["Content-Encoding"] = encoding
-        body = wire.compress(body, encoding)
+        body = compress(body, encoding)
     return web.Response(body=body, headers=headers)
 
 

@@ -72,7 +72,7 @@ class Peer:
 
     async def post(self, service, data, headers=XML):
         async with self.client.post(f"{self.url}/{service}", data=data, headers=headers) as response:
-            await response.read()
+            response.body = await response.read()
             return response
 
     async def send(self, message):
