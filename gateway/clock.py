@@ -6,9 +6,12 @@ Under `run_virtual` both follow virtual time. Latency is always real: measure it
 
 import asyncio
 import contextlib
+import signal
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from datetime import UTC, datetime, timedelta
+from types import FrameType
 from typing import Any, TypeVar
 
 from gateway.virtual_loop import VirtualLoop
@@ -64,8 +67,8 @@ class VirtualClock(Clock):
 
 
 def run_real(main: Callable[[Clock], Coroutine[Any, Any, T]]) -> T:
-    """Run `main` in real time, on uvloop where it is installed."""
-    with asyncio.Runner(loop_factory=_fastest_loop) as runner:
+    """Run `main` in real time, on uvloop where it is installed. SIGTERM ends it as Ctrl-C does."""
+    with asyncio.Runner(loop_factory=_fastest_loop) as runner, _terminating_like_ctrl_c():
         return runner.run(main(RealClock()))
 
 
@@ -74,6 +77,27 @@ def run_virtual(main: Callable[[Clock], Coroutine[Any, Any, T]], start: datetime
     loop = VirtualLoop()
     with asyncio.Runner(loop_factory=lambda: loop) as runner:
         return runner.run(main(VirtualClock(loop, start)))
+
+
+@contextlib.contextmanager
+def _terminating_like_ctrl_c() -> Iterator[None]:
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        handler = signal.getsignal(signal.SIGINT)  # asyncio's own cancels the main task, which then tidies up
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, interrupt)
+    # A shell starts a background job with Ctrl-C ignored, and asyncio would then install no handler.
+    if ignored := signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        if ignored:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _fastest_loop() -> asyncio.AbstractEventLoop:

@@ -85,6 +85,15 @@ def lock(path: Path) -> sqlite3.Connection:
     return claim
 
 
+def remove(path: Path, *others: Path) -> None:
+    """Delete a journal, whose lock the caller holds, and other files before it."""
+    for file in (*others, *(path.with_name(path.name + ending) for ending in ("-wal", "-shm", ""))):
+        try:
+            file.unlink(missing_ok=True)
+        except OSError as error:
+            raise JournalError(f"{file}: cannot be replaced: {error.strerror}.") from None
+
+
 def _create(path: Path) -> None:
     # Made under another name, so that a crash cannot leave half a journal.
     partial = path.with_suffix(".partial")

@@ -1,7 +1,7 @@
 """A running gateway: its journal, its dispatch desk, and the links attached to it."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -42,6 +42,7 @@ class Lab:
         self.book = self.desk.book
         self._links: list[AttachedLink] = []
         self._actions: dict[str, dict[str, Action]] = {}
+        self._action_sources: list[Callable[[str], Sequence[Action]]] = []
 
     @property
     def folder(self) -> Path:
@@ -53,6 +54,10 @@ class Lab:
     def offer(self, resource: str, *actions: Action) -> None:
         self._actions.setdefault(resource, {}).update((action.name, action) for action in actions)
 
+    def offer_by_name(self, source: Callable[[str], Sequence[Action]]) -> None:
+        """For a link whose resources come and go."""
+        self._action_sources.append(source)
+
     def statuses(self) -> list[ResourceStatus]:
         return [status for link in self._links for status in link.statuses()]
 
@@ -60,11 +65,12 @@ class Lab:
         return any(link.takes_orders_for(resource) for link in self._links)
 
     def actions(self, resource: str) -> Sequence[Action]:
-        return list(self._actions.get(resource, {}).values())
+        found = [action for source in self._action_sources for action in source(resource)]
+        return [*self._actions.get(resource, {}).values(), *found]
 
     async def act(self, resource: str, name: str, kw: Decimal | None, *, by: str) -> str:
         """Record who asks for an action, perform it, and say what came of it."""
-        offered = self._actions.get(resource, {})
+        offered = {action.name: action for action in self.actions(resource)}
         if name not in offered:
             raise UnknownResource(
                 f"{resource} has no action {name!r}. It has: {', '.join(offered) or 'none'}."

@@ -34,7 +34,7 @@ def find_baselines(
     rules: BaselineRules,
     dr_days: Collection[date],
 ) -> Baselines:
-    """One baseline for each run of `called` slots. `followed` are those in which the load was asked to move."""
+    """One baseline for each run of `called` slots. In the `followed` ones the load may have moved."""
     undisturbed, found = dict(load), Baselines([], [])
     past_calls = {*dr_days, *(slot.date() for slot in followed)}
     for run in _runs(called):

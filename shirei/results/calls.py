@@ -33,14 +33,14 @@ def orders_of(reader: JournalReader, resource: str | None = None) -> list[Order]
 
 
 def asked(orders: Iterable[Order]) -> list[Asked]:
-    """The orders as one timeline, on which a later order covers an earlier one.
+    """The orders as one timeline, on which one that starts later covers one that started earlier.
 
     A rejected order stays on it, since the source counts any call that was not met. One that broke its
     product's terms does not: the resource was free to reject it.
     """
     timeline: list[Asked] = []
     # An order that the resource rejected cannot displace one that it is following.
-    for order in sorted(orders, key=lambda order: order.answer != "rejected"):
+    for order in sorted(orders, key=lambda order: (order.answer != "rejected", order.start)):
         if order.answer == "rejected" and order.overridden:
             continue
         for start, end, kw in order.stretches():

@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import AwareDatetime
+from pydantic import AwareDatetime, TypeAdapter
+from pydantic_core import to_jsonable_python
 
 from gateway.journal import Fact
 from market.baseline import BaselineRules
+from market.settlement import Contract
 from market.slots import SLOT, slot_of, slots_between
 
 
@@ -19,6 +22,12 @@ class ScenarioBegan(Fact):
     end: AwareDatetime
     virtual: bool
     seed: int
+
+
+class ScenarioEnded(Fact):
+    """It was played to its end."""
+
+    kind = "scenario_ended"
 
 
 class StepFailed(Fact):
@@ -36,7 +45,7 @@ class Declared(Fact):
     """What a resource is, and how its baseline is found."""
 
     kind = "declared"
-    quantity: Literal["load", "output"]
+    quantity: Literal["load", "output"] | None
     emulated: bool
     baseline: BaselineRules = BaselineRules()
     dr_days: tuple[date, ...] = ()
@@ -46,6 +55,23 @@ class Contracted(Fact):
     kind = "contracted"
     contract: dict[str, Any]
     """The keys of a contract file, with numbers and times as text."""
+
+    @classmethod
+    def of(cls, at: datetime, resource: str, contract: Contract) -> Self:
+        keys = contract.model_dump(by_alias=True, exclude_defaults=True)
+        return cls(at=at, resource=resource, contract=to_jsonable_python(_absolute(keys)))
+
+    def parsed(self) -> Contract:
+        return TypeAdapter(Contract).validate_python(self.contract)
+
+
+def _absolute(value: Any) -> Any:
+    """Price files must be found from wherever the journal is read."""
+    if isinstance(value, Mapping):
+        return {key: _absolute(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_absolute(each) for each in value]
+    return value.resolve() if isinstance(value, Path) else value
 
 
 class SlotSeries(Fact):

@@ -10,6 +10,7 @@ from typing import Literal
 
 from gateway.facts import Reading
 from gateway.journal import JournalReader
+from gateway.openadr.vtn.facts import MeterUnclear
 from gateway.orders import OrderIssued
 from groundwork.instants import show
 from market.baseline import Baseline, BaselineRules
@@ -60,6 +61,12 @@ class MeterLog:
     telemetry: Telemetry
     warnings: list[str]
 
+    def upward_kwh(self, row: MeterRow) -> Decimal | None:
+        """The slot's upward help at the meter, before any losses."""
+        if row.plan_kwh is None or row.actual_kwh is None:
+            return None
+        return (row.plan_kwh - row.actual_kwh) * (1 if self.quantity == "load" else -1)
+
     def csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
@@ -77,7 +84,7 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     given = given or Given()
     declared = next(reversed(list(reader.facts(Declared, resource=resource))), None)
     telemetry = Telemetry(reader, resource)
-    quantity = (declared.quantity if declared else telemetry.quantity) or "load"
+    quantity = (declared.quantity if declared else None) or telemetry.quantity or "load"
     # An outside VEN's one meter is a load unless the profile says otherwise, so the declaration decides.
     measured = telemetry.slots(quantity) or telemetry.slots()
     delivered = telemetry.slots("delivery")
@@ -103,6 +110,8 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     for flag, warning in (("gap", "Telemetry has a gap in"), ("no_plan", "There is no plan or baseline for")):
         if flagged := [row.start for row in rows if flag in row.flag.split()]:
             warnings.append(f"{warning} {name_slots(flagged)}.")
+    if not measured and not delivered:
+        warnings += {fact.reason for fact in reader.facts(MeterUnclear, resource=resource)}
     return MeterLog(resource, quantity, rows, timeline, baselines, telemetry, warnings)
 
 

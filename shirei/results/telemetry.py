@@ -13,7 +13,7 @@ _LINKS_BY_TRUST = ("line", "openadr", "trip")
 
 
 class Telemetry:
-    """Readings over two links, or in two units, measure the same energy twice: one serves, never their sum."""
+    """Two links, or two units, measure the same energy twice: one serves, never their sum."""
 
     def __init__(self, reader: JournalReader, resource: str) -> None:
         self._meters: defaultdict[tuple[Quantity, str, str], defaultdict[str, metering.Point]] = defaultdict(

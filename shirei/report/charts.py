@@ -1,0 +1,100 @@
+"""A resource's order, plan and response on one chart."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from gateway.facts import Quantity
+from gateway.orders import Order
+from market.slots import SLOT, SLOT_HOURS
+from shirei.pages.chart import Band, Chart, Series
+from shirei.results import calls
+from shirei.results.meter_log import MeterLog
+
+_MOST_POINTS = 3000
+_MOST_BANDS = 60
+_PERIODS_SECONDS = (5, 10, 60, 300, 1800)
+
+Points = list[tuple[datetime, Decimal | None]]
+
+
+def response_chart(log: MeterLog, orders: Iterable[Order]) -> Chart | None:
+    if not log.rows:
+        return None
+    start, end = log.rows[0].start, log.rows[-1].start + SLOT
+    plan = {row.start: row.plan_kwh / SLOT_HOURS for row in log.rows if row.plan_kwh is not None}
+    is_load = log.quantity == "load"
+    measured = ("Load", "需要") if is_load else ("Output", "出力")
+    series = [
+        Series(
+            ("Baseline", "ベースライン") if is_load else ("Plan", "計画"),
+            _steps(_held(plan, SLOT)),
+            "step",
+            "grey",
+            True,
+        ),
+        Series(("Order", "指令値"), _steps(_ordered(log, plan)), "step", "orange"),
+        Series(measured, _power(log, start, end, None), colour="blue"),
+    ]
+    if log.telemetry.quantity is None:
+        series.append(Series(("Delivery", "供出電力"), _power(log, start, end, "delivery"), colour="blue"))
+    series = [each for each in series if each.points]
+    bands = [_band(order) for order in orders if start < order.end and order.start < end]
+    title = (
+        ("Order, baseline and response", "指令・ベースライン・実績")
+        if is_load
+        else ("Order, plan and output", "指令・計画・出力")
+    )
+    return (
+        Chart(title, series, "kW", bands=bands if len(bands) <= _MOST_BANDS else (), height=320)
+        if series
+        else None
+    )
+
+
+def _band(order: Order) -> Band:
+    if order.cancelled_at is not None and order.cancelled_at <= order.start:
+        return Band(("Cancelled", "取消"), order.start, order.end, "grey")
+    end = min(order.end, order.cancelled_at or order.end)
+    if order.answer == "rejected":
+        return Band(("Rejected", "拒否"), order.start, end, "red")
+    return Band(("Accepted", "応諾") if order.answer else ("No answer", "応答なし"), order.start, end)
+
+
+def _ordered(log: MeterLog, plan: Mapping[datetime, Decimal]) -> Iterator[tuple[datetime, datetime, Decimal]]:
+    """The power that the orders ask for, where it is known."""
+    for slot, parts in sorted(calls.by_slot(log.timeline).items()):
+        for part in parts if log.rows[0].start <= slot <= log.rows[-1].start else ():
+            if part.order.signal == "setpoint":
+                yield part.start, part.end, part.kw
+            elif slot in plan:
+                yield part.start, part.end, plan[slot] + (-part.kw if log.quantity == "load" else part.kw)
+
+
+def _power(log: MeterLog, start: datetime, end: datetime, quantity: Quantity | None) -> Points:
+    shortest = (end - start).total_seconds() / _MOST_POINTS
+    seconds = next((period for period in _PERIODS_SECONDS if period >= shortest), _PERIODS_SECONDS[-1])
+    period, points = timedelta(seconds=seconds), Points()
+    previous = None
+    for at, kw in log.telemetry.average_kw(seconds, quantity).items():
+        if start <= at < end:
+            if previous is not None and at - previous > period:
+                points.append((at - period / 2, None))
+            points.append((at + period / 2, kw))
+            previous = at
+    return points
+
+
+def _held(
+    values: Mapping[datetime, Decimal], length: timedelta
+) -> Iterator[tuple[datetime, datetime, Decimal]]:
+    return ((start, start + length, value) for start, value in values.items())
+
+
+def _steps(stretches: Iterable[tuple[datetime, datetime, Decimal]]) -> Points:
+    points: Points = []
+    for start, end, value in stretches:
+        if points and points[-1][0] == start:
+            points.pop()
+        points += [(start, value), (end, None)]
+    return points

@@ -1,0 +1,92 @@
+"""Makes a resource's emulated device, and tells the journal what settlement will need."""
+
+from collections.abc import Awaitable, Callable
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+
+from emulators.aggregator import Aggregator
+from emulators.thermal import ThermalPlant
+from gateway.mqtt.settings import MqttSettings
+from groundwork.instants import zoned
+from market.loads import read_load
+from market.slots import SLOT
+from market.tables import TableOptions, read_slots
+from market.tables.headings import PLAN_KWH
+from shirei.lab.resources import Action
+from shirei.results.facts import Contracted, Declared, HistoryGiven, Planned
+from shirei.scenario.mqtt import make_aggregator
+from shirei.scenario.resource import Resource
+from shirei.scenario.stage import Stage
+
+
+async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSettings | None) -> None:
+    now, name = stage.clock.now(), resource.name
+    stage.journal.append(
+        Declared(
+            at=now,
+            resource=name,
+            quantity=resource.quantity,
+            emulated=resource.emulated,
+            baseline=resource.baseline,
+            dr_days=resource.dr_days,
+        )
+    )
+    if resource.contract:
+        stage.journal.append(Contracted.of(now, name, resource.contract))
+    if resource.aggregator:
+        _add_aggregator(
+            stage, resource, await make_aggregator(stage, name, resource.aggregator.seeded(seed), mqtt)
+        )
+    if resource.generator:
+        plant = stage.devices[name] = ThermalPlant(resource.generator, now)
+        if not resource.plan_file:
+            await stage.plan_by_slot(name, lambda slot: plant.planned_kwh(slot, slot + SLOT))
+    if resource.history_file and (history := read_load(resource.history_file, resource.table)):
+        stage.journal.append(HistoryGiven.of(now, name, history))
+    if resource.plan_file and (plan := read_plan(resource.plan_file, resource.table)):
+        stage.journal.append(Planned.of(now, name, plan))
+
+
+def read_plan(path: Path, options: TableOptions | None) -> dict[datetime, Decimal]:
+    return read_slots(path, [PLAN_KWH], options).by_start(PLAN_KWH.name)
+
+
+def _add_aggregator(stage: Stage, resource: Resource, aggregator: Aggregator) -> None:
+    stage.devices[resource.name] = aggregator
+    today = zoned(stage.start).date()
+    # One day more than the look-back, for an adjustment window that reaches into the day before.
+    days = aggregator.undisturbed_kwh(today - timedelta(days=resource.baseline.lookback_days + 1), today)
+    if history := {slot: kwh for slot, kwh in days.items() if slot < stage.start}:
+        stage.journal.append(HistoryGiven.of(stage.clock.now(), resource.name, history))
+    stage.lab.offer(
+        resource.name,
+        Action(
+            "fault-drop-site", "Drop a site", "需要家を脱落させる", _when(stage, partial(_drop, aggregator))
+        ),
+        Action(
+            "restore", "Restore its sites", "需要家を復帰させる", _when(stage, partial(_restore, aggregator))
+        ),
+    )
+
+
+def _when(stage: Stage, act: Callable[[datetime], str]) -> Callable[[Decimal | None, str], Awaitable[str]]:
+    async def perform(kw: Decimal | None, by: str) -> str:
+        return act(stage.clock.now())
+
+    return perform
+
+
+def _drop(aggregator: Aggregator, now: datetime) -> str:
+    site = next((name for name, site in aggregator.sites.items() if site.responding), None)
+    if site is None:
+        return "Every site has dropped out already."
+    aggregator.drop(site, now)
+    return f"Site {site} dropped out."
+
+
+def _restore(aggregator: Aggregator, now: datetime) -> str:
+    for site in aggregator.sites:
+        aggregator.restore(site, now)
+    return "The dropped sites respond again."

@@ -1,0 +1,189 @@
+"""Sets a scenario's feeders up: their plants' controllers, the relay, and the emulated grid."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from functools import partial
+from typing import cast
+
+from emulators.device import Generator
+from emulators.feeder.detector import Detector
+from emulators.feeder.grid import Circuit, Grid, Source
+from emulators.feeder.sender import Sender, detector_security
+from emulators.renewables import Biomass, RenewablePlant
+from emulators.trip.device import EmulatedController
+from gateway.modbus import Address
+from gateway.trip.end import Party, TripEnd
+from gateway.trip.memory_file import MemoryFile
+from gateway.trip.messages import Kind, controller_map
+from gateway.trip.settings import ControlledPlant, RelaySettings
+from groundwork.errors import InputError, ShireiError
+from market.tables import read_slots
+from market.tables.headings import PLAN_KWH
+from shirei.lab.resources import Action
+from shirei.results.facts import Declared, Planned
+from shirei.results.trip_facts import CircuitChanged, SchemeArmed, TripContracted
+from shirei.scenario.stage import Stage
+from shirei.scenario.trip_model import EmulatedGrid, Feeder, FeederPlant
+from shirei.trip.lab_link import TripLink
+
+# At the pace of real time, a virtual day of idle polling would take minutes.
+_VIRTUAL_POLL_SECONDS = 60
+_VIRTUAL_SCAN_SECONDS = 10
+
+
+async def set_up_trips(stage: Stage, feeders: Sequence[Feeder]) -> None:
+    for feeder in feeders:
+        _check_real_devices(stage, feeder)
+        settings = {key: value for key, value in feeder if key in RelaySettings.model_fields}
+        if stage.clock.virtual and "poll_seconds" not in feeder.model_fields_set:
+            settings["poll_seconds"] = _VIRTUAL_POLL_SECONDS
+        settings["plants"] = [await _set_up_plant(stage, feeder, plant) for plant in feeder.plants]
+        relay = RelaySettings.model_validate({**settings, "detectors": feeder.all_detectors})
+        certs = None if feeder.plain else stage.certs.path
+        end = await stage.enter(TripEnd(stage.journal, stage.clock, relay, certs))
+        stage.journal.append(SchemeArmed.of(stage.clock.now(), relay))
+        link = TripLink(stage.lab, end)
+        if feeder.grid:
+            await _EmulatedFeeder(stage, feeder, feeder.grid, end, link).start()
+        for event in feeder.events:
+            subject = event.plant or feeder.name
+            act = partial(stage.lab.act, subject, event.do, event.kw, by=event.by)
+            stage.at(event.at, f"{event.do} {subject}", act)
+
+
+def _check_real_devices(stage: Stage, feeder: Feeder) -> None:
+    real = [plant.name for plant in feeder.plants if plant.routes]
+    if real and not (stage.confirmed or feeder.test_mode):
+        raise InputError(
+            f"{feeder.name} can trip {', '.join(real)} for real. Add --confirm-real-devices once that is safe, "
+            "or set test_mode = true."
+        )
+    for name in () if feeder.plain else feeder.real_devices:
+        if name not in stage.certs.enrolment:
+            folder = stage.certs.path
+            raise InputError(f"{folder} has not enrolled {name}. Run `shirei certs issue {folder} {name}`.")
+
+
+async def _set_up_plant(stage: Stage, feeder: Feeder, plant: FeederPlant) -> ControlledPlant:
+    now, name = stage.clock.now(), plant.name
+    if name not in stage.devices:
+        stage.journal.append(Declared(at=now, resource=name, quantity="output", emulated=not plant.routes))
+    if emulate := plant.emulate:
+        if not isinstance(emulate, Biomass) and "seed" not in emulate.model_fields_set:
+            emulate = emulate.model_copy(update={"seed": stage.seed + len(stage.devices)})
+        stage.devices[name] = RenewablePlant(emulate, now)
+        if not plant.plan_file:
+            await stage.plan(name, stage.devices[name].planned_kw)
+    if plant.plan_file and (
+        plan := read_slots(plant.plan_file, [PLAN_KWH], plant.table).by_start(PLAN_KWH.name)
+    ):
+        stage.journal.append(Planned.of(now, name, plan))
+    if plant.contract:
+        stage.journal.append(TripContracted.of(now, name, plant.contract))
+    settings = {key: value for key, value in plant if key in ControlledPlant.model_fields}
+    routes = plant.routes or await _emulate_controller(stage, feeder, plant)
+    return ControlledPlant.model_construct(**{**settings, "routes": routes})
+
+
+async def _emulate_controller(stage: Stage, feeder: Feeder, plant: FeederPlant) -> tuple[Address, ...]:
+    name, file = plant.name, None
+    if stage.end is None:  # `serve` may be started again on the same journal, and must find the same latches
+        file = stage.stack.enter_context(MemoryFile(stage.lab.folder / "latches" / f"{name}.latch"))
+    credentials = None if feeder.plain else stage.enrol(name)
+    generator = cast(Generator, stage.devices[name])
+    device = EmulatedController(
+        generator, stage.clock, controller_map(plant.register_map), credentials, file=file
+    )
+    await stage.enter(device)
+
+    async def cut(routes: str, kw: Decimal | None, by: str) -> str:
+        for route, server in zip("AB", device.servers, strict=True):
+            server.silent = bool(routes) and (server.silent or route == routes)
+        return f"Trip route {routes} of {name} is cut." if routes else f"The trip routes of {name} are whole."
+
+    stage.lab.offer(
+        name,
+        Action("fault-trip-route-a", "Cut trip route A", "電制ルートAを切断する", partial(cut, "A")),
+        Action("fault-trip-route-b", "Cut trip route B", "電制ルートBを切断する", partial(cut, "B")),
+        Action("restore-trip-routes", "Restore the trip routes", "電制ルートを復旧する", partial(cut, "")),
+    )
+    return device.addresses
+
+
+class _Reported:
+    """A real plant, as an emulated grid feels it: by what its controller last reported."""
+
+    def __init__(self, party: Party) -> None:
+        self._party = party
+
+    @property
+    def power_kw(self) -> float:
+        kw, latched = float(self._party.output_kw or 0), self._party.record.latched
+        # The next reading may be a whole poll away, and the overload must not seem to last until then.
+        unread = latched is not None and (self._party.last_seen or latched.at) <= latched.at
+        return min(kw, latched.limit_kw) if latched and unread else kw
+
+    def advance(self, now: datetime) -> None:
+        """It moves by itself."""
+
+
+class _EmulatedFeeder:
+    def __init__(
+        self, stage: Stage, feeder: Feeder, grid: EmulatedGrid, end: TripEnd, link: TripLink
+    ) -> None:
+        if stage.clock.virtual and "scan_seconds" not in grid.model_fields_set:
+            grid = grid.model_copy(update={"scan_seconds": _VIRTUAL_SCAN_SECONDS})
+        plants: list[tuple[Source, Decimal]] = [
+            (
+                _Reported(end.plants[plant.name]) if plant.routes else stage.devices[plant.name],
+                plant.sensitivity,
+            )
+            for plant in feeder.plants
+        ]
+        self._stage, self._name, self._link = stage, feeder.name, link
+        self._grid = Grid(grid, plants)
+        self._detector = Detector(grid, self._grid)
+        self._heartbeat_seconds = end.settings.poll_seconds
+        security = None if feeder.plain else detector_security(stage.enrol(feeder.own_detector))
+        # A gateway that listens on every address is reached on the loopback.
+        routes = [
+            Address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
+            for host, port in end.addresses
+        ]
+        self._sender = Sender(routes, security, stage.clock)
+
+    async def start(self) -> None:
+        await self._stage.enter(self._sender)
+        await self._stage.spawn(self._sender.watch(self._detector, self._heartbeat_seconds))
+        self._stage.lab.offer(
+            self._name,
+            Action("fault-circuit-1", "Lose circuit 1", "1号線を故障させる", partial(self._change, 1)),
+            Action("fault-circuit-2", "Lose circuit 2", "2号線を故障させる", partial(self._change, 2)),
+            Action("restore", "Restore the circuit", "故障設備を復旧する", partial(self._change, None)),
+            Action("test-signal", "Send a test signal", "試験信号を送る", self._test, "optional"),
+        )
+
+    async def _change(self, lost: Circuit | None, kw: Decimal | None, by: str) -> str:
+        grid, now = self._grid, self._stage.clock.now()
+        circuit = lost or grid.lost
+        grid.fail(lost) if lost else grid.restore()
+        self._link.circuit_out = lost
+        self._sender.look_now()
+        changed = CircuitChanged(
+            at=now,
+            resource=self._name,
+            facility=grid.settings.facility,
+            circuit=circuit or 0,
+            in_service=lost is None,
+            flow_kw=round(grid.flow_kw(now)),
+            rating_kw=grid.single_rating_kw,
+        )
+        self._stage.journal.append(changed)
+        return f"{changed.describe()[0]}."
+
+    async def _test(self, kw: Decimal | None, by: str) -> str:
+        relief_kw = max(1, self._detector.relief_kw(self._stage.clock.now()) if kw is None else int(kw))
+        if not any([await sent for sent in self._sender.send(Kind.TEST, relief_kw)]):
+            raise ShireiError(f"{self._name}: the relay did not acknowledge the test signal.")
+        return f"A test signal for {relief_kw:,} kW was sent. It trips nothing."
