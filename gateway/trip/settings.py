@@ -41,16 +41,19 @@ class Timing(Settings):
     """Relief this recent is taken not to show in a detector's measurement yet."""
 
 
-class RelaySettings(Rules, Timing):
-    name: Name
-    plants: tuple[ControlledPlant, ...] = Field(min_length=1)
-    detectors: tuple[Name, ...] = Field(min_length=1)
-    """The resources whose certificates may signal an overload."""
+class Listening(Settings):
     host: str = "127.0.0.1"
     ports: tuple[Port, ...] = Field(default=(0, 0), min_length=1, max_length=2)
     """Where detectors connect, one port for each route."""
     test_mode: bool = False
     """Every signal goes to the plants as a test, and none trips."""
+
+
+class RelaySettings(Rules, Timing, Listening):
+    name: Name
+    plants: tuple[ControlledPlant, ...] = Field(min_length=1)
+    detectors: tuple[Name, ...] = Field(min_length=1)
+    """The resources whose certificates may signal an overload."""
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

@@ -56,8 +56,8 @@ def _check_real_devices(stage: Stage, feeder: Feeder) -> None:
     real = [plant.name for plant in feeder.plants if plant.routes]
     if real and not (stage.confirmed or feeder.test_mode):
         raise InputError(
-            f"{feeder.name} can trip {', '.join(real)} for real. Add --confirm-real-devices once that is safe, "
-            "or set test_mode = true."
+            f"{feeder.name} can trip {', '.join(real)} for real. Add --confirm-real-devices once that is "
+            "safe, or set test_mode = true."
         )
     for name in () if feeder.plain else feeder.real_devices:
         if name not in stage.certs.enrolment:

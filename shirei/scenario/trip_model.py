@@ -157,7 +157,8 @@ def feeder_problems(
                 )
         for event in feeder.events:
             if not start <= event.at <= end:
-                yield f"feeders[{number}]: {show(event.at)} is outside the scenario, {show(start)} to {show(end)}."
+                span = f"{show(start)} to {show(end)}"
+                yield f"feeders[{number}]: {show(event.at)} is outside the scenario, {span}."
     for name, count in Counter(map(folded, names)).items():
         if count > 1 and feeders:
             yield f"{name} names {count} of the resources, feeders, plants and detectors."
