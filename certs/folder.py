@@ -59,7 +59,7 @@ class CertFolder:
             self._authority.sign(_CENTRE, "centre", kind, every).save(files.certificate, files.key)
 
     def centre(self, kind: KeyKind = "ecc") -> Credentials:
-        return self._files(f"centre-{kind}")
+        return Credentials.named(self.path, f"centre-{kind}")
 
     def centres(self) -> list[Credentials]:
         """The control centre's ECC credentials, then its RSA ones unless the folder is a quick one."""
@@ -73,7 +73,7 @@ class CertFolder:
 
     def credentials(self, name: str) -> Credentials:
         """The files of a resource whose certificate this folder issued."""
-        files = self._files(resource_name(name))
+        files = Credentials.named(self.path, resource_name(name))
         if not files.key.exists():
             raise InputError(f"{self.path}: has no key for {name}. Make one with `shirei certs issue`.")
         return files
@@ -89,7 +89,7 @@ class CertFolder:
     ) -> Credentials:
         """Write NAME.crt and NAME.key, and enrol the certificate as that resource."""
         name = self.vacant(name, replace=replace)
-        files = self._files(name)
+        files = Credentials.named(self.path, name)
         if not replace and self.enrolment.find(name) is None:
             for path in (files.key, files.certificate):
                 if path.exists():
@@ -163,9 +163,6 @@ class CertFolder:
     @cached_property
     def _authority(self) -> Authority:
         return Authority.load(self.ca, self.path / "ca.key")
-
-    def _files(self, stem: str) -> Credentials:
-        return Credentials(self.path / f"{stem}.crt", self.path / f"{stem}.key", self.ca)
 
     def _fit(self, centres: list[Credentials]) -> list[Credentials]:
         for each in centres:

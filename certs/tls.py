@@ -5,7 +5,7 @@ import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from certs.certificate import der_of, read_certificates
 from certs.failures import TlsFailure, explain
@@ -30,6 +30,11 @@ class Credentials:
     certificate: Path
     key: Path
     ca: Path
+
+    @classmethod
+    def named(cls, folder: Path, name: str) -> Self:
+        """NAME.crt, NAME.key and ca.crt, which are all that a device's own machine needs."""
+        return cls(folder / f"{name}.crt", folder / f"{name}.key", folder / "ca.crt")
 
 
 def client_context(

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from shirei.console.routing import Refusal
+from shirei.console.bodies import Refusal
 
 
 def is_loopback(host: str) -> bool:

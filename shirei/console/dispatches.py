@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 from gateway.orders import Answer, Order, Signal, Status
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant
-from shirei.console.routing import Asked, Call, Jst, Kw, Routes, Signed, Told
+from shirei.console.bodies import Asked, Jst, Kw, Signed, Told
+from shirei.console.routing import Call, Routes
 
 routes = Routes()
 

@@ -11,8 +11,9 @@ from pydantic import Field
 
 from gateway.facts import Breach, Link, Message, Reading
 from gateway.journal import Entry, Fact
+from shirei.console.bodies import Asked, Refusal, Told
 from shirei.console.history import Filter, History
-from shirei.console.routing import Asked, Call, Refusal, Routes, Told
+from shirei.console.routing import Call, Routes
 from shirei.pages.wire import wire_text
 
 routes = Routes()

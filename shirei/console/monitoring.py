@@ -11,7 +11,8 @@ from conformance.results import Finding, Verdict
 from conformance.runner import Run
 from gateway.facts import Link
 from gateway.orders import Status
-from shirei.console.routing import Call, Jst, Refusal, Routes, Told
+from shirei.console.bodies import Jst, Refusal, Told
+from shirei.console.routing import Call, Routes
 from shirei.lab.resources import Health
 
 routes = Routes()

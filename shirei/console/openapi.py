@@ -9,7 +9,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from shirei.console.routing import Problem, Route
+from shirei.console.bodies import Problem
+from shirei.console.routing import Route
 
 _SCHEMAS = "#/components/schemas/"
 _KEY = {

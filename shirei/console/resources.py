@@ -7,8 +7,9 @@ from pydantic import Field
 
 from certs.names import folded
 from gateway.facts import Link
-from shirei.console.routing import Asked, Call, Jst, Kw, Routes, Signed, Told
-from shirei.lab.lab import UnknownResource
+from shirei.console.bodies import Asked, Jst, Kw, Signed, Told
+from shirei.console.routing import Call, Routes
+from shirei.lab.lab import Lab, UnknownResource
 from shirei.lab.resources import Health, ResourceStatus
 
 routes = Routes()
@@ -85,18 +86,21 @@ async def list_resources(call: Call, query: Search) -> Resources:
 @routes.add("GET", "/api/resources/{name}")
 async def get_resource(call: Call, name: str) -> Resource:
     """Show a resource's links, and the actions that it offers."""
-    lab = call.service.lab
-    links = [_on_link(each) for each in lab.statuses() if each.name == name]
-    actions = [Action.model_validate(each, from_attributes=True) for each in lab.actions(name)]
-    if not links and not actions:
-        raise UnknownResource(f"There is no resource named {name!r}.")
-    return Resource(name=name, links=links, takes_orders=lab.takes_orders(name), actions=actions)
+    return find(call.service.lab, name)
 
 
 @routes.add("POST", "/api/resources/{name}/actions/{action}")
 async def act(call: Call, name: str, action: str, body: Act) -> Outcome:
     """Send a setpoint, release a trip, inject an emulated fault, or whatever else the resource offers."""
     return Outcome(outcome=await call.service.lab.act(name, action, body.kw, by=call.who(body)))
+
+
+def find(lab: Lab, name: str) -> Resource:
+    links = [_on_link(each) for each in lab.statuses() if each.name == name]
+    actions = [Action.model_validate(each, from_attributes=True) for each in lab.actions(name)]
+    if not links and not actions:
+        raise UnknownResource(f"There is no resource named {name!r}.")
+    return Resource(name=name, links=links, takes_orders=lab.takes_orders(name), actions=actions)
 
 
 def _on_link(status: ResourceStatus) -> OnLink:

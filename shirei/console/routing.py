@@ -4,56 +4,24 @@ import json
 import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from datetime import datetime
 from decimal import Decimal
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 from aiohttp import web
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gateway.journal import JournalError
 from gateway.orders import OrderRefused, UnknownOrder
 from groundwork.errors import InputError, ShireiError
-from groundwork.instants import zoned
+from shirei.console.bodies import Asked, Refusal, Signed, Told
 from shirei.console.service import Service
 from shirei.lab.desk import KeyReused, TermsBroken
 from shirei.lab.lab import UnknownResource
 
 log = logging.getLogger(__name__)
 
-Jst = Annotated[datetime, AfterValidator(zoned)]
-Kw = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
-"""An order has at most twelve digits, which a JSON number carries exactly."""
 
 _LONGEST_KEY = 200
-
-
-class Asked(BaseModel):
-    """A request's body or query. An unknown field is an error, since it is most likely mistyped."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
-
-
-class Signed(Asked):
-    by: str = Field(default="", max_length=100, pattern=r"^[^\p{Cc}]*$")
-    """Who asks, in the caller's own words. The journal keeps it, with the caller's address."""
-
-
-class Told(BaseModel):
-    """A response's body."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True, json_schema_serialization_defaults_required=True)
-
-
-class Problem(Told):
-    error: str
-    """A stable name for the kind of error."""
-    message: str
-
-
-class Refusal(Exception):
-    def __init__(self, status: int, error: str, message: str) -> None:
-        self.status, self.problem = status, Problem(error=error, message=message)
 
 
 @dataclass(frozen=True)

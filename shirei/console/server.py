@@ -18,7 +18,7 @@ from certs.folder import CertFolder
 from conformance.runner import Run
 from groundwork.errors import InputError, ShireiError
 from groundwork.files import write_whole
-from shirei.console import dispatches, log, monitoring, resources
+from shirei.console import dispatches, log, monitoring, resources, results
 from shirei.console.access import Access, is_loopback
 from shirei.console.client import CONTROL_FILE
 from shirei.console.openapi import describe
@@ -27,7 +27,7 @@ from shirei.console.routing import Route, refusal_for, respond
 from shirei.console.service import Service
 from shirei.lab.lab import Lab
 
-ROUTES = (*dispatches.routes, *resources.routes, *log.routes, *monitoring.routes)
+ROUTES = (*dispatches.routes, *resources.routes, *results.routes, *log.routes, *monitoring.routes)
 
 _LOOPBACK = "127.0.0.1"
 _LARGEST_BODY = 2**20

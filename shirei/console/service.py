@@ -11,6 +11,7 @@ from conformance.runner import Run
 from gateway.facts import Breach, Message
 from gateway.journal import Fact
 from shirei.console.history import History
+from shirei.console.series import Charting
 from shirei.lab.lab import Lab
 
 T = TypeVar("T")
@@ -22,6 +23,7 @@ class Service:
         self.last_seq = lab.journal.reader.last_seq()
         self.messages: Counter[tuple[str, str]] = Counter()
         self.breaches: Counter[tuple[str, str]] = Counter()
+        self.charting = Charting()
         self.closing = False
         self.changed = asyncio.Event()
         """Set by each new journal entry, and on closing. Clear it, then wait."""

@@ -103,10 +103,3 @@ onClick("data-act", (name) => {
     return (await request("POST", path, { kw: kw.value || null })).outcome;
   });
 });
-
-onClick("data-download", async (file) => {
-  const resource = lab.chosen;
-  const href = URL.createObjectURL(await (await call("GET", `${pathOf(resource)}/${file}`)).blob());
-  el("a", { href, download: `${resource}.${file}` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
-});

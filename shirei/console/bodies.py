@@ -1,0 +1,41 @@
+"""What the bodies of requests and responses have in common."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer
+
+from groundwork.instants import zoned
+
+Jst = Annotated[datetime, AfterValidator(zoned)]
+Kw = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
+"""An order has at most twelve digits, which a JSON number carries exactly."""
+
+
+class Asked(BaseModel):
+    """A request's body or query. An unknown field is an error, since it is most likely mistyped."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Signed(Asked):
+    by: str = Field(default="", max_length=100, pattern=r"^[^\p{Cc}]*$")
+    """Who asks, in the caller's own words. The journal keeps it, with the caller's address."""
+
+
+class Told(BaseModel):
+    """A response's body."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, json_schema_serialization_defaults_required=True)
+
+
+class Problem(Told):
+    error: str
+    """A stable name for the kind of error."""
+    message: str
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, error: str, message: str) -> None:
+        self.status, self.problem = status, Problem(error=error, message=message)

@@ -1,0 +1,95 @@
+"""Routes for what is computed from the journal: chart series, meter logs and statements."""
+
+from datetime import timedelta
+from typing import Literal
+from urllib.parse import quote
+
+from aiohttp import web
+from pydantic import Field
+
+from shirei.console.bodies import Asked, Told
+from shirei.console.history import History
+from shirei.console.resources import find
+from shirei.console.routing import Call, Routes
+from shirei.console.series import Series
+from shirei.documents.json_file import json_text
+from shirei.documents.page import page_html
+from shirei.documents.workbook import workbook_bytes
+from shirei.pages.render import Language
+from shirei.results.facts import Contracted
+from shirei.results.meter_log import meter_log
+from shirei.results.statements import statement_of
+from shirei.results.trip import trip_settlements
+from shirei.statements import statement_document
+
+routes = Routes()
+
+_MEDIA = {
+    "csv": "text/csv; charset=utf-8",
+    "json": "application/json",
+    "html": "text/html; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+class Lately(Asked):
+    minutes: int = Field(default=60, ge=1, le=24 * 60)
+    """How far back. The series also reach a quarter as far ahead."""
+
+
+class Statements(Told):
+    statements: list[str]
+
+
+class Form(Asked):
+    format: Literal["json", "html", "xlsx"] = "json"
+    lang: Language = "ja"
+
+
+@routes.add("GET", "/api/resources/{name}/series")
+async def get_series(call: Call, name: str, query: Lately) -> Series:
+    """Show a resource's recent order, plan and output."""
+    service, span = call.service, timedelta(minutes=query.minutes)
+    orders, now = service.lab.book.to(find(service.lab, name).name), service.lab.clock.now()
+    return await service.read(lambda history: service.charting.series(history, name, orders, now, span))
+
+
+@routes.add("GET", "/api/resources/{name}/meter.csv", media="text/csv")
+async def get_meter_log(call: Call, name: str) -> web.Response:
+    """Download a resource's 30-minute meter log as the journal stands."""
+    find(call.service.lab, name)
+    return _file(
+        name, "csv", await call.service.read(lambda history: meter_log(history, name).csv().encode())
+    )
+
+
+@routes.add("GET", "/api/statements")
+async def list_statements(call: Call) -> Statements:
+    """List the statements: one for each resource with a contract, and one for each N-1 trip."""
+
+    def names(history: History) -> list[str]:
+        return [*history.resources(Contracted), *(trip.name for trip in trip_settlements(history))]
+
+    return Statements(statements=await call.service.read(names))
+
+
+@routes.add("GET", "/api/statements/{name}")
+async def get_statement(call: Call, name: str, query: Form) -> web.Response:
+    """Download a statement as the journal stands. It is provisional while a slot has a gap."""
+
+    def settle(history: History) -> bytes:
+        statement = statement_of(history, name)
+        if query.format == "json":
+            return json_text(statement.as_data()).encode()
+        if query.format == "html":
+            return page_html(statement_document(statement), query.lang).encode()
+        return workbook_bytes(statement_document(statement), query.lang)
+
+    return _file(name, query.format, await call.service.read(settle))
+
+
+def _file(name: str, suffix: str, content: bytes) -> web.Response:
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}.{suffix}"
+    return web.Response(
+        body=content, headers={"Content-Type": _MEDIA[suffix], "Content-Disposition": disposition}
+    )

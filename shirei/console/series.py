@@ -1,0 +1,137 @@
+"""A resource's recent order, plan and output, as steps for a chart."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Literal
+
+from gateway.journal import JournalReader
+from gateway.orders import Order
+from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
+from shirei.console.bodies import Jst, Told
+from shirei.console.history import History, Recent
+from shirei.results import calls
+from shirei.results.facts import Declared, Planned, by_slot
+from shirei.results.line import setpoints
+from shirei.results.meter_log import meter_log
+from shirei.results.telemetry import Telemetry
+
+Steps = list[tuple[float, float | None]]
+Stretch = tuple[datetime, datetime, Decimal]
+
+_MOST_POINTS = 720
+# Each divides a slot, so that no period has two plans.
+_PERIOD_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800)
+
+
+class Series(Told):
+    """Each list has [seconds since 1970, kW] pairs. A value holds until the next pair, and null is a gap."""
+
+    start: Jst
+    now: Jst
+    end: Jst
+    quantity: Literal["load", "output"]
+    measured: Steps
+    plan: Steps
+    """The plan, or a load's baseline on the day of a call."""
+    target: Steps
+    """Where orders and setpoints ask the meter to be."""
+    ordered: Steps
+    """What delta orders ask for. Upward help is positive."""
+    delivered: Steps
+    """The meter against the plan; with no plan, the delivery that the resource reports."""
+
+
+@dataclass(frozen=True)
+class _Baseline:
+    valid_for: object
+    kwh: Mapping[datetime, Decimal]
+
+
+class Charting:
+    """Keeps baselines between requests, since finding one reads a resource's whole history."""
+
+    def __init__(self) -> None:
+        self._baselines: dict[str, _Baseline] = {}
+
+    def series(
+        self, history: History, name: str, orders: Sequence[Order], now: datetime, span: timedelta
+    ) -> Series:
+        start, end = now - span, now + span / 4
+        seconds = next(each for each in _PERIOD_SECONDS if span.total_seconds() / each <= _MOST_POINTS)
+        period = timedelta(seconds=seconds)
+        with Recent(history.path, start - SLOT) as recent:
+            telemetry = Telemetry(recent, name)
+        declared = [fact.quantity for fact in history.facts(Declared, resource=name)]
+        quantity = declared[-1] if declared else telemetry.quantity or "load"
+        upward = -1 if quantity == "load" else 1
+
+        asked = [
+            each
+            for each in calls.asked(order for order in orders if order.end > start and order.start < end)
+            if each.order.answer != "rejected"
+        ]
+        kwh = by_slot(history.facts(Planned, resource=name))
+        if quantity == "load" and any(each.start < now and slot_of(each.start) not in kwh for each in asked):
+            kwh = {**self._baseline(history, name, orders, now), **kwh}
+        plan = {slot: kwh[slot] / SLOT_HOURS for slot in slots_between(start, end) if slot in kwh}
+
+        measured = telemetry.average_kw(seconds)
+        delivered = telemetry.average_kw(seconds, "delivery") | {
+            at: upward * (kw - plan[slot_of(at)]) for at, kw in measured.items() if slot_of(at) in plan
+        }
+        lines = {
+            "measured": _periods(measured, period),
+            "plan": _periods(plan, SLOT),
+            "target": [*_targets(asked, plan, upward), *_held(setpoints(history, name), now)],
+            "ordered": [(each.start, each.end, each.kw) for each in asked if each.order.signal == "delta"],
+            "delivered": _periods(delivered, period),
+        }
+        steps = {line: _steps(stretches, start, end) for line, stretches in lines.items()}
+        return Series(start=start, now=now, end=end, quantity=quantity, **steps)
+
+    def _baseline(
+        self, reader: JournalReader, name: str, orders: Sequence[Order], now: datetime
+    ) -> Mapping[datetime, Decimal]:
+        state = (slot_of(now), [(order.revision, order.answer, order.start < now) for order in orders])
+        if name not in self._baselines or self._baselines[name].valid_for != state:
+            rows = meter_log(reader, name).rows
+            kwh = {row.start: row.plan_kwh for row in rows if row.plan_kwh is not None}
+            self._baselines[name] = _Baseline(state, kwh)
+        return self._baselines[name].kwh
+
+
+def _periods(kw: Mapping[datetime, Decimal], length: timedelta) -> list[Stretch]:
+    return [(start, start + length, value) for start, value in kw.items()]
+
+
+def _targets(
+    asked: Sequence[calls.Asked], plan: Mapping[datetime, Decimal], upward: int
+) -> Iterator[Stretch]:
+    for each in asked:
+        if each.order.signal == "setpoint":
+            yield each.start, each.end, each.kw
+            continue
+        for slot, kw in plan.items():
+            yield max(each.start, slot), min(each.end, slot + SLOT), kw + upward * each.kw
+
+
+def _held(changes: Sequence[tuple[datetime, Decimal | None]], until: datetime) -> Iterator[Stretch]:
+    for (start, kw), (end, _) in zip(changes, [*changes[1:], (until, None)], strict=False):
+        if kw is not None:
+            yield start, end, kw
+
+
+def _steps(stretches: Iterable[Stretch], first: datetime, last: datetime) -> Steps:
+    steps: Steps = []
+    for start, end, kw in sorted(stretches):
+        begins, ends = max(start, first).timestamp(), min(end, last).timestamp()
+        if begins >= ends:
+            continue
+        if steps and steps[-1][0] >= begins:  # it follows on, so there is no gap to mark
+            steps.pop()
+        if not steps or steps[-1][1] != float(kw):
+            steps.append((begins, float(kw)))
+        steps.append((ends, None))
+    return steps
