@@ -2,9 +2,9 @@
 
 from collections import Counter
 from datetime import date
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from groundwork.config import Instant, NearbyPath, Settings
 from market.tables import TableOptions
@@ -46,6 +46,15 @@ class SiteSettings(Settings):
     rebound_percent: float = Field(default=10, ge=0, le=200)
     """The share of the energy shed that it uses afterwards, on top of its plan."""
     rebound_minutes: float = Field(default=60, ge=1, le=_WEEK_MINUTES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _move_with_the_scenario(cls, given: Any, info: ValidationInfo) -> Any:
+        """A scenario that is moved to run in real time still plays its own day of the file."""
+        context = info.context or {}
+        if context.get("shift") and isinstance(given, dict) and "load_file" in given:
+            return {"load_day": context["day"], **given}
+        return given
 
     @model_validator(mode="after")
     def _check_load(self) -> Self:
@@ -97,6 +106,8 @@ class AggregatorSettings(Settings):
     sites: tuple[SiteSettings, ...] = Field(min_length=1)
     drop_outs: tuple[DropOut, ...] = ()
     derates: tuple[Derate, ...] = ()
+    remote_sites: bool = False
+    """The sites run elsewhere, and are reached through the MQTT broker."""
     grace_minutes: float = Field(default=5, ge=0, le=_WEEK_MINUTES)
     """It accepts an order at short notice if it can reach the value this long after the start."""
 
@@ -111,6 +122,10 @@ class AggregatorSettings(Settings):
             if drop_out.site not in names:
                 raise ValueError(f"drop_outs: {no_such_site(drop_out.site, list(names))}")
         return self
+
+    def seeded(self, seed: int) -> Self:
+        """With this seed, unless it states its own."""
+        return self if "seed" in self.model_fields_set else self.model_copy(update={"seed": seed})
 
 
 def no_such_site(name: str, names: list[str]) -> str:

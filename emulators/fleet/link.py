@@ -14,8 +14,7 @@ from emulators.fleet.messages import SiteReport, problem_in
 from gateway.background import running
 from gateway.clock import Clock
 from gateway.mqtt.connection import Connection, Publication, Publish
-from gateway.mqtt.settings import MqttSettings
-from groundwork.errors import InputError
+from gateway.mqtt.settings import MqttSettings, need_real_time
 
 
 @asynccontextmanager
@@ -28,8 +27,7 @@ async def linked_aggregator(
     say: Callable[[str], None],
 ) -> AsyncIterator[FleetAggregator]:
     """A device like any aggregator, for as long as the block runs."""
-    if clock.virtual:
-        raise InputError("MQTT needs real time, since a broker cannot share a virtual clock.")
+    need_real_time(clock)
     fleet, changed = FleetAggregator(settings, mqtt, clock.now()), asyncio.Event()
     fleet.on_new_schedules = changed.set
     unreadable: set[str] = set()

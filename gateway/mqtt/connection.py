@@ -14,8 +14,6 @@ from gateway.background import running
 from gateway.mqtt.settings import MqttSettings
 from gateway.openadr.backoff import Backoff
 
-log = logging.getLogger(__name__)
-
 _TIMEOUT_SECONDS = 5
 _KEEPALIVE_SECONDS = 10
 _IN_FLIGHT = 100
@@ -41,11 +39,11 @@ class Connection:
         settings: MqttSettings,
         context: ssl.SSLContext | None,
         role: str,
-        say: Callable[[str], None] | None = None,
+        say: Callable[[str], None],
     ) -> None:
         self.up = False
         self._settings, self._context, self._role = settings, context, role
-        self._say = say or log.warning
+        self._say = say
         # A broker drops a client when another arrives with its id. Keeping it ends our own stale connection.
         self._identifier = f"shirei{secrets.token_hex(8)}"
         self._complained = False

@@ -10,17 +10,16 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-from certs.folder import CertFolder
 from gateway.background import running
 from gateway.clock import Clock
 from gateway.facts import Reading
 from gateway.journal import Entry, Fact, Journal, JournalReader, JournalUnwritable
 from gateway.mqtt.bookmark import Bookmark
 from gateway.mqtt.connection import Connection, Publication, Publish
-from gateway.mqtt.settings import MqttSettings
+from gateway.mqtt.settings import MqttSettings, need_real_time
 from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued
-from groundwork.errors import InputError
 
 _LEVEL_OF = {
     OrderIssued.kind: "orders",
@@ -41,15 +40,14 @@ async def journal_feed(
     settings: MqttSettings,
     journal: Journal,
     clock: Clock,
-    certs: CertFolder | None = None,
-    say: Callable[[str], None] | None = None,
+    certs: Path | None,
+    say: Callable[[str], None],
 ) -> AsyncIterator[None]:
     """Publish while the block runs. Entering does not wait for the broker, and leaving waits only briefly.
 
     `certs` serves where the settings name no certificate. `say` hears when the broker goes and returns.
     """
-    if clock.virtual:
-        raise InputError("MQTT needs real time, since a broker cannot share a virtual clock.")
+    need_real_time(clock)
     connection = Connection(settings, settings.tls_context(None, certs), "the gateway", say)
     with JournalReader(journal.path) as reader, ThreadPoolExecutor(1, "mqtt-feed") as thread:
         feed = _Feed(settings, reader, thread)

@@ -1,12 +1,14 @@
 """The `[mqtt]` table: which broker, and how to use it."""
 
 import ssl
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from certs import tls
 from certs.folder import CertFolder
+from gateway.clock import Clock
 from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
 
@@ -47,17 +49,20 @@ class MqttSettings(Settings):
     def topic(self, *levels: str) -> str:
         return "/".join((self.prefix, "v1", *levels))
 
-    def tls_context(self, name: str | None, default: CertFolder | None = None) -> ssl.SSLContext | None:
+    def tls_context(self, name: str | None, default_certs: Path | None = None) -> ssl.SSLContext | None:
         """For the client of this name, or with None for the control centre."""
         if self.plain:
             return None
         if self.ca and self.certificate and self.key:
-            return tls.client_context(tls.Credentials(self.certificate, self.key, self.ca), suites="modern")
-        folder = CertFolder(self.certs) if self.certs else default
-        if folder is None:
-            raise InputError(
-                "MQTT needs certs (a certificate folder), or plain = true for a broker without TLS."
-            )
-        return tls.client_context(
-            folder.centre() if name is None else folder.credentials(name), suites="modern"
-        )
+            credentials = tls.Credentials(self.certificate, self.key, self.ca)
+        elif folder := self.certs or default_certs:
+            own = tls.Credentials(folder / f"{name}.crt", folder / f"{name}.key", folder / "ca.crt")
+            credentials = CertFolder(folder).centre() if name is None else own
+        else:
+            raise InputError("MQTT needs a certificate folder, or plain = true for a broker without TLS.")
+        return tls.client_context(credentials, suites="modern")
+
+
+def need_real_time(clock: Clock) -> None:
+    if clock.virtual:
+        raise InputError("MQTT needs real time, since a broker cannot share a virtual clock.")
