@@ -70,7 +70,7 @@ def site_baselines(
         try:
             sites.append(SiteBaseline(name, load, baseline(load, start, end, rules, days)))
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise InputError(f"Site {name!r}: {error}") from None
     return SiteBaselines(rules, sites, list(dict.fromkeys(notes)))
 
 

@@ -18,7 +18,7 @@ _ZERO = timedelta()
 # Fewer rows than this, an hour apart, are more likely slots with gaps between them.
 _HOURLY_ROWS = 6
 
-Shape = Literal["series", "slots", "slot records"]
+Shape = Literal["series", "slots", "slots or hours", "slot records"]
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ def _usual_step(counts: Counter[timedelta], instants: list[datetime], shape: Sha
         return usual
     if shape == "slot records":
         return SLOT
-    if usual == HOUR and len(instants) >= _HOURLY_ROWS and not any(instant.minute for instant in instants):
+    spaced_hourly = usual == HOUR and len(instants) >= _HOURLY_ROWS
+    if shape == "slots or hours" and spaced_hourly and not any(instant.minute for instant in instants):
         return HOUR
     # A mistyped time among slots must not pass for a finer log, which would have a whole slot's rows.
     return usual if usual < SLOT and SLOT % usual == _ZERO and counts[usual] >= SLOT // usual - 1 else SLOT

@@ -1,8 +1,11 @@
 """Tells the rows of data from the empty rows, totals, remarks and repeated headings among them."""
 
 import re
+from collections.abc import Sequence
+from operator import itemgetter
 
 from groundwork.errors import InputError
+from market.tables.dates import split_date
 from market.tables.grid import Grid, quote
 from market.tables.header import is_unit_row
 from market.tables.units import fold, plain
@@ -11,20 +14,20 @@ _TOTAL = re.compile(r"(?:grand|sub)?totals?|sum|average|(?:総?合|小|総|日|�
 _REMARK = re.compile(r"[※#*]|```|\(?注|備考|以上|出[典所]|notes?\b|source\b")
 
 
-def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]) -> list[int]:
+def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]) -> Sequence[int]:
     """The indexes of the rows to read, each padded to the header's width."""
     lines, width = grid.rows, len(grid.rows[header])
-    if time_column is None:
-        rows, doubtful = list(range(header + 1, len(lines))), None
-    else:
+    rows: Sequence[int] = range(header + 1, len(lines))
+    doubtful = rows
+    if time_column is not None:
         # A file without headings, read by column letters, has data in what was taken for its header.
-        rows = list(range(header + (not lines[header][time_column][:1].isdigit()), len(lines)))
-        doubtful = [
-            row for row in rows if len(line := lines[row]) != width or not line[time_column][:1].isdigit()
-        ]
-    narrowest = max(width, min((len(lines[row]) for row in rows if len(lines[row]) > 1), default=0))
+        if lines[header][time_column][:1].isdigit() and any(split_date(cell)[0] for cell in lines[header]):
+            rows = range(header, len(lines))
+        doubtful = _doubtful(lines, rows, width, time_column)
+    lengths = (len(lines[row]) for row in rows if len(lines[row]) > 1)
+    narrowest = max(width, min(lengths, default=0)) if doubtful else width
     skipped = set()
-    for row in rows if doubtful is None else doubtful:
+    for row in doubtful:
         line = lines[row]
         filled = [cell for cell in line if cell.strip()]
         if not filled or line == lines[header] or (row == header + 1 and is_unit_row(line)):
@@ -44,6 +47,16 @@ def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]
     if not rows:
         raise InputError(f"{grid.place(header)}: there are headings, but no rows below them.")
     return rows
+
+
+def _doubtful(lines: list[list[str]], rows: Sequence[int], width: int, time_column: int) -> list[int]:
+    """The rows that are not plainly data: whole, with a time that starts with a digit."""
+    body = lines[rows[0] :] if rows else []
+    if set(map(len, body)) == {width}:
+        times = list(map(itemgetter(time_column), body))
+        if min(times)[:1].isdecimal() and max(times)[:1] <= "9":
+            return []
+    return [row for row in rows if len(lines[row]) != width or not lines[row][time_column][:1].isdigit()]
 
 
 def _is_total(line: list[str], filled: list[str], time_column: int | None) -> bool:

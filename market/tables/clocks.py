@@ -20,6 +20,7 @@ _ZONE = re.compile(
     r" ?\(?(?:(?P<name>z|utc|gmt|jst)|(?:utc|gmt)?(?P<sign>[-+])(?P<h>\d\d?):?(?P<m>\d\d)?)\)?$"
 )
 _RANGE = re.compile(r" ?(?:[~〜\-–—−―ー]|to|から) ?")
+_END_DATE = re.compile(r"(?<=[~〜]) ?\d{4}[-/]\d\d?[-/]\d\d?[ t]")
 _SLOT_NUMBER = re.compile(r"(?:第|コマ|slot ?)?(\d\d?)(?:\.0+)?(?:コマ目?)?")
 _NOT_A_TIME = "is not a time. Write it like 2026-07-21 14:00, or 14:00 beside a date."
 
@@ -48,11 +49,17 @@ def parse_time(text: str) -> TimeOfDay:
     """A time in a cell of its own, or what `split_date` left after a date."""
     if re.fullmatch(r"0?\.\d+|[01]", text):  # a spreadsheet's fraction of a day
         return TimeOfDay(timedelta(seconds=round(float(text) * 86_400)))
-    # After a date, '-05:00' is an offset where a program wrote it, and a range's end where a person did.
-    by_program = re.match(r"t| \d\d:\d\d:\d\d", text) is not None
-    text, offset = text.lstrip("t ,_"), None
-    if (zone := _ZONE.search(text)) and (zone["sign"] != "-" or by_program or zone[0].strip()[0] != "-"):
-        text, offset = text[: zone.start()], _offset(zone)
+    dated, by_program = text[:1] in " t", re.match(r"t| \d\d:\d\d:\d\d", text) is not None
+    text, offset = _END_DATE.sub("", text.lstrip("t ,_")), None
+    if zone := _ZONE.search(text):
+        # '-05:00' is an offset after a date, unless a person wrote it as the end of a short range.
+        bare_minus = zone[0].strip().startswith("-")
+        if (
+            not bare_minus
+            or by_program
+            or (dated and not _is_range(text[: zone.start()], zone[0].strip("- ")))
+        ):
+            text, offset = text[: zone.start()], _offset(zone)
     start, *ends = _RANGE.split(text)
     if ends == [""]:  # '10:00～' names a start
         ends = []
@@ -61,6 +68,10 @@ def parse_time(text: str) -> TimeOfDay:
     since_midnight = _since_midnight(start)
     length = period_length(_since_midnight(ends[0]) - since_midnight) if ends else None
     return TimeOfDay(since_midnight, offset, length)
+
+
+def _is_range(start: str, end: str) -> bool:
+    return period_length(_since_midnight(end) - _since_midnight(start)) <= 2 * SLOT
 
 
 def period_length(difference: timedelta) -> timedelta:

@@ -20,6 +20,8 @@ class Heading:
     stems: frozenset[str]
     """Its folded name without the unit: alone, and after the group heading above it."""
     unit: Unit | None
+    lent: Unit | None = None
+    """By the cell or the group heading above, which may as well be a title that happens to stand there."""
 
 
 def _is_figure(cell: str) -> bool:
@@ -45,10 +47,11 @@ def headings_at(grid: Grid, row: int) -> list[Heading]:
         group_stem, group_unit = split_unit(group)
         if unit is None and index < len(below):
             unit = parse_unit(below[index])
-        if unit is None and lends_units and index and over.strip():
-            unit = parse_unit(over) or group_unit
+        # What stands over the first column, or holds a figure, is a title rather than a group's heading.
+        is_group = group_stem and group != above[0] and not re.search(r"\d", group_stem.replace("30分", ""))
+        lent = parse_unit(over) or (group_unit if is_group else None)
         stems = {stem, group_stem + stem} if cell.strip() else {stem}
-        headings.append(Heading(index, text, frozenset(stems), unit))
+        headings.append(Heading(index, text, frozenset(stems), unit, lent if lends_units else None))
     return headings
 
 
@@ -59,7 +62,7 @@ def units_above(grid: Grid, row: int) -> set[Unit]:
         cells = [plain(cell) for cell in line if cell.strip()]
         if said := re.search(r"(?:単位|\bunits?\b)(.*)", ",".join(cells)):
             units.update(map(parse_unit, re.split(r"[,、;:()\[\]【】]", said[1])))
-        elif len(cells) == 1 and (not re.search(r"\d\s*$", cells[0])):
+        elif len(cells) == 1 and not re.search(r"[)\]】]\W*\d", cells[0]):
             units.update(map(parse_unit, [cells[0], *BRACKETS.findall(cells[0])]))
     return {unit for unit in units if unit}
 
@@ -70,7 +73,11 @@ class Matcher:
         self._chosen = options.columns
         self._timed = timed
         self._stems = {
-            column.name: {split_unit(name)[0] for name in (column.name, *column.aliases)} - {""}
+            column.name: {
+                fold(column.name),
+                *(split_unit(name)[0] for name in (column.name, *column.aliases)),
+            }
+            - {""}
             for column in columns
         }
 
@@ -103,19 +110,22 @@ class Matcher:
             if remark_only and fold(BRACKETS.sub("", plain(heading.text))) in stems:
                 return _LOOSELY
             # A heading that is only a unit, such as 'kWh', can serve when there is nothing to confuse.
-            if heading.unit and "" in heading.stems and wanted and self._is_only_number(column):
-                return _LOOSELY if serves(heading.unit, wanted, timed=self._timed) else None
-            return None
-        if heading.unit is None or heading.unit.dimension == "zone":
+            bare = heading.unit if "" in heading.stems else None
+            return _LOOSELY if bare and self._required_in(bare) == [column] else None
+        unit = heading.unit
+        if unit is None and heading.lent and wanted and serves(heading.lent, wanted, timed=self._timed):
+            unit = heading.lent
+        if unit is None or unit.dimension == "zone":
             return _NO_UNIT
         if wanted is None:
             return _NO_UNIT if column.kind == "number" else None
-        if heading.unit.dimension == wanted.dimension:
+        if unit.dimension == wanted.dimension:
             return _SAME_DIMENSION
-        return _LOOSELY if serves(heading.unit, wanted, timed=self._timed) else None
+        return _LOOSELY if serves(unit, wanted, timed=self._timed) else None
 
-    def _is_only_number(self, column: Column) -> bool:
-        return [other for other in self._columns if other.kind == "number" and other.required] == [column]
+    def _required_in(self, unit: Unit) -> list[Column]:
+        units = ((column, parse_unit(column.unit or "")) for column in self._columns if column.required)
+        return [column for column, wanted in units if wanted and serves(unit, wanted, timed=self._timed)]
 
 
 def _named(chosen: str, row: Sequence[Heading]) -> list[Heading]:

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 from groundwork.errors import InputError
@@ -16,10 +17,11 @@ from market.tables.grid import Grid, letter, quote
 from market.tables.header import Heading, Matcher, headings_at, only, units_above
 from market.tables.headings import TIME_COLUMNS
 from market.tables.options import TableOptions, offer
-from market.tables.units import ELECTRIC, Unit, fold, parse_unit, serves
+from market.tables.units import ELECTRIC, Unit, fold, parse_unit, serves, split_unit
 from market.tables.wide import day_per_row, period_headings
 
 MAX_FILE_BYTES = 64 * 2**20
+_PROBES = ("start", "time", "slot", "end", "date", "day")
 _HEADER_ROWS = 50
 _MOST_COLUMNS = 2_000
 
@@ -53,11 +55,13 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
         f"{grid.source}: --column {name}=... is not used: this table has no such column."
         for name in options.columns.keys() - declared - {column.name for column in axis}
     ]
-    probe = next((found[name].index for name in ("start", "time", "date") if timed and name in found), None)
+    probe = next((found[name].index for name in _PROBES if timed and name in found), None)
     rows = data_rows(grid, row, probe, notes)
     above = units_above(grid, row)
     if header.periods:
-        fields, size = day_per_row(grid, rows, header.headings, header.periods, found, columns, options)
+        fields, size = day_per_row(
+            grid, rows, header.headings, header.periods, found, columns, options, notes
+        )
         place = fields["time"].place
     else:
         # An energy merged over two slots is not the energy of each.
@@ -67,7 +71,9 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
         notes += _near_misses(header, columns)
     for column in columns:
         if (field := fields.get(column.name)) and field.unit is None and column.unit:
-            unit = _unit_for(column, above, options, timed)
+            unit = _unit_for(
+                column, None if header.periods else found[column.name], above, options, timed, grid
+            )
             fields[column.name] = Field(field.cells, unit, field.place)
     return Layout(grid.source, fields, place, size, grid.separator, notes)
 
@@ -160,23 +166,34 @@ def _not_found(header: _Header, columns: Sequence[Column], options: TableOptions
 
 def _field(grid: Grid, rows: Sequence[int], heading: Heading, through_merges: bool) -> Field:
     column, lines = heading.index, grid.rows
-    cells = [lines[row][column] for row in rows]
+    body = lines[rows.start : rows.stop] if isinstance(rows, range) else map(lines.__getitem__, rows)
+    cells = list(map(itemgetter(column), body))
     if grid.merged and through_merges:
         cells = [grid.merged.get((row, column), cell) for row, cell in zip(rows, cells, strict=True)]
     return Field(cells, heading.unit, lambda index: grid.place(rows[index], column, heading.text))
 
 
-def _unit_for(column: Column, above: set[Unit], options: TableOptions, timed: bool) -> Unit | None:
-    """The unit of a column whose heading gives none, where anything else does."""
+def _unit_for(
+    column: Column, heading: Heading | None, above: set[Unit], options: TableOptions, timed: bool, grid: Grid
+) -> Unit | None:
+    """The unit of a column whose heading sets none apart, where anything else gives one."""
     wanted = parse_unit(column.unit or "")
     if wanted is None:
         return None
-    if wanted.dimension in ELECTRIC and options.unit:
-        return parse_unit(options.unit)
-    fitting = [unit for unit in above if serves(unit, wanted, timed=timed)]
+    if heading and fold(heading.text) == fold(column.name) and (named := split_unit(column.name)[1]):
+        return named
+    if heading and heading.lent and serves(heading.lent, wanted, timed=timed):
+        above = {heading.lent}
+    fitting = {unit for unit in above if serves(unit, wanted, timed=timed)}
     if wanted.dimension.endswith("price"):  # '単位: 千円' is about the sums, not the prices
-        fitting = [unit for unit in fitting if unit.dimension != "money"]
-    return fitting[0] if len(fitting) == 1 else None
+        fitting = {unit for unit in fitting if unit.dimension != "money"}
+    if wanted.dimension in ELECTRIC and options.unit:
+        if fitting and parse_unit(options.unit) not in fitting:
+            raise InputError(
+                f"{grid.source}: the lines above its headings give another unit than {options.unit}."
+            )
+        return parse_unit(options.unit)
+    return fitting.pop() if len(fitting) == 1 else None
 
 
 def _near_misses(header: _Header, columns: Sequence[Column]) -> list[str]:

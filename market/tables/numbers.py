@@ -44,7 +44,9 @@ def clean_numbers(field: Field, mark: str | None) -> list[Decimal | None] | None
     if mark != "point" or not _CLEAN.fullmatch("".join(cells)) or max(map(len, cells)) > 15:
         return None
     try:
-        return [Decimal(cell) if cell else None for cell in cells]
+        return (
+            list(map(Decimal, cells)) if all(cells) else [Decimal(cell) if cell else None for cell in cells]
+        )
     except InvalidOperation:
         return None
 

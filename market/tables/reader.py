@@ -79,19 +79,22 @@ def _read_timed(
         for row, name in enumerate(values.read(columns[-1], layout.fields[key], None)):
             rows_of.setdefault(name, []).append(row)
         groups = dict(sorted(rows_of.items()))
+    # A price is right for its own slot whatever the next row is; an energy may be that of a whole hour.
+    if shape == "slots" and any(
+        dimension(each) == "energy" for each in columns if each.name in layout.fields
+    ):
+        shape = "slots or hours"
     tables = {}
     for name, rows in groups.items():
         notes = list(layout.notes)
         axis = build_axis(stamps, rows, shape, options, layout.source, notes)
-        if shape == "slots" and axis.step == HOUR and not (axis.step_is_stated or hourly):
-            if any(dimension(column) == "energy" and column.name in layout.fields for column in columns):
-                raise InputError(
-                    f"{layout.source}: its rows are an hour apart, but a slot is 30 minutes. Say whether "
-                    f"to halve each, or every other slot is missing: {offer('row_minutes', '60', '30')}."
-                )
-            axis = replace(axis, step=SLOT)
+        if shape == "slots or hours" and axis.step == HOUR and not (axis.step_is_stated or hourly):
+            raise InputError(
+                f"{layout.source}: its rows are an hour apart, but a slot is 30 minutes. Say whether "
+                f"to halve each, or every other slot is missing: {offer('row_minutes', '60', '30')}."
+            )
         table = _table(layout, columns, values, axis, notes)
-        if shape == "slots" and axis.step != SLOT:
+        if shape in ("slots", "slots or hours") and axis.step != SLOT:
             table = (halve_hours if axis.step == HOUR else gather)(table, columns)
         tables[name] = table
     return tables

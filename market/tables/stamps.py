@@ -14,6 +14,8 @@ from market.tables.options import TableOptions, offer
 
 _JST_OFFSET = timedelta(hours=9)
 _PADDED_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d", re.ASCII)
+_PLAIN_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?", re.ASCII)
+_PLAIN_TIME = re.compile(r"[ T]\d[\d:+.Z]*", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,15 @@ def _date_field(fields: dict[str, Field]) -> Field | None:
 
 
 def _split(field: Field) -> tuple[list[str], list[str]]:
-    heads = [cell[:10] for cell in field.cells]
-    if all(map(_PADDED_DATE.fullmatch, set(heads))):
-        tails = [cell[10:] for cell in field.cells]
-        if all(re.fullmatch(r" \d[\d:+.]*", tail, re.ASCII) for tail in set(tails)):
-            return heads, tails
+    """Dates and times apart. What programs and spreadsheets write is cut without parsing every cell."""
+    cells = field.cells
+    if _PADDED_DATE.match(cells[0]):
+        heads, tails = [cell[:10] for cell in cells], [cell[10:] for cell in cells]
+    else:
+        heads = [cell.partition(" ")[0] for cell in cells]
+        tails = [cell[len(head) :] for cell, head in zip(cells, heads, strict=True)]
+    if all(map(_PLAIN_DATE.fullmatch, set(heads))) and all(map(_PLAIN_TIME.fullmatch, set(tails))):
+        return heads, tails
     parts = field.parse(split_date)
     return [part[0] for part in parts], [part[1] for part in parts]
 
@@ -87,7 +93,7 @@ def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> S
                 0, f"has no time of day. Name the column that has with {offer('column', 'time=B')}."
             )
         # A spreadsheet drops the time from midnight.
-        times = field.distinct(lambda text: parse_time(text or "0:00"), time_texts)
+        times = field.distinct(lambda text: parse_time(text.lower() or "0:00"), time_texts)
     else:
         times = field.distinct(_time_parser(role, field, set(time_texts)), time_texts)
         day_field, day_texts = days, _days_beside(days, [times[text] for text in time_texts], dates)

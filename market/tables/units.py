@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 ELECTRIC = ("energy", "power")
 
@@ -85,6 +86,7 @@ def parse_unit(text: str) -> Unit | None:
     return _UNITS.get(_QUALIFIER.sub("", name))
 
 
+@lru_cache(maxsize=4096)
 def split_unit(heading: str) -> tuple[str, Unit | None]:
     """'実績 (万kW)' and 'actual_kwh' as a folded name and a unit."""
     text = plain(heading)[:200]

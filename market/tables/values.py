@@ -65,7 +65,7 @@ class ValueReader:
     def _month(self, cell: str) -> date | None:
         """A month as its first day, which is what a spreadsheet makes of 2026-07."""
         text = plain(cell)
-        if short := re.fullmatch(r"(\d{4}|\D+\d{0,2})[-/.年](\d\d?)月?|(\d{4})(\d\d)", text):
+        if short := re.fullmatch(r"(\d{4}|\D{1,2}[\d元]\d?)[-/.年](\d\d?)月?|(\d{4})(\d\d)", text):
             text = f"{short[1] or short[3]}/{short[2] or short[4]}/1"
         elif named := re.fullmatch(r"([a-z]{3,9})[ -](\d{4}|\d\d)", text):
             text = f"1 {named[1]} {named[2]}"

@@ -27,6 +27,7 @@ def day_per_row(
     found: Mapping[str, Heading],
     columns: Sequence[Column],
     options: TableOptions,
+    notes: list[str],
 ) -> tuple[dict[str, Field], int]:
     """The fields and their length. A day may have several rows, each naming its item: 計画値, 実績値."""
     keys = {name: heading for name, heading in found.items() if name in _key_names(columns)}
@@ -35,11 +36,13 @@ def day_per_row(
     days: dict[_Key, dict[str, int]] = {}
     units: dict[str, Unit | None] = {}
     key: _Key = ("",) * len(keys)
+    unread = []
     for row in rows:
         # The date is often written, or merged, once for all the rows of its day.
         cells = (grid.rows[row][heading.index].strip() for heading in keys.values())
         key = tuple(cell or earlier for cell, earlier in zip(cells, key, strict=True))
         if (item := items.of(row)) is None:
+            unread.append(row)
             continue
         name, unit = item
         if (first := days.setdefault(key, {}).setdefault(name, row)) != row:
@@ -51,6 +54,11 @@ def day_per_row(
             choice = offer("column", f"{column.name}=LABEL")
             raise InputError(f"{grid.source}: no row is labelled {column.name}. Give {choice}.")
 
+    if unread:
+        label = quote(" ".join(grid.rows[unread[0]][: periods[0].index]))
+        notes.append(
+            f"{grid.place(unread[0])}: {label} names no item that is read. Rows left out: {len(unread)}."
+        )
     lines, count = list(days.values()), len(periods)
 
     def field(name: str, cells: list[str], unit: Unit | None, column: Heading | None = None) -> Field:

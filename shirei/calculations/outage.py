@@ -207,10 +207,11 @@ def filing_document(filing: Filing) -> Document:
         for each in filing.beyond_year
     ]
     sections = [
+        # The filing has its sheet to itself, so that the workbook reads back as a plan.
+        Section(("Filing", "提出する計画"), [table]),
         Section(
-            ("Filing", "提出する計画"), [table, *notes, *(Note(note, True) for note in filing.check.notes)]
+            ("Working", "算定内訳"), [working, *notes, *(Note(note, True) for note in filing.check.notes)]
         ),
-        Section(("Working", "算定内訳"), [working]),
         _months(filing.check)[0],
     ]
     return Document((f"Outage filing, fiscal {year}", f"容量停止計画（{year}年度）"), sections, csv=table)
