@@ -14,7 +14,7 @@ from itertools import pairwise
 from market.exact import decimal_text
 from market.settlement.clauses import BalancingContract, Prices
 from market.settlement.lines import Formula, Line, OutputBand, Words
-from market.settlement.period import month_of
+from market.settlement.period import Period, month_of
 from market.settlement.statement import Ledger
 from market.slots import SLOT_HOURS, slot_at
 from market.tables import Table
@@ -150,7 +150,8 @@ def delivery_formula(more: Decimal, less: Decimal, metered_share: Decimal) -> Fo
 def post_energy(ledger: Ledger, meter: Table, rows: Sequence[int], ladders: Iterable[Ladder]) -> None:
     """Settle the rows, which are in order and have both readings, each by the prices of its day."""
     ladder_from = {ladder.since: ladder for ladder in ladders}
-    days = sorted({*ladder_from, *ledger.covered.months()})
+    months = Period(meter.starts[0].date(), meter.starts[-1].date()).months()
+    days = sorted({*ladder_from, *months})
     cuts = [bisect_left(rows, slot_at(day, 1), key=meter.starts.__getitem__) for day in days]
     ladder = None
     for day, (first, end) in zip(days, pairwise([*cuts, len(rows)]), strict=True):

@@ -10,13 +10,16 @@ from groundwork.instants import show
 from market.prices import PriceFile, PriceKind
 from market.settlement.clauses import PriceSource
 from market.settlement.contract import Contract
+from market.settlement.statement import Ledger
 from market.tables import Table
 
 
 class SlotPrices:
-    def __init__(self, meter: Table, name: str, source: PriceSource | None, kind: PriceKind) -> None:
+    def __init__(
+        self, ledger: Ledger, meter: Table, name: str, source: PriceSource | None, kind: PriceKind
+    ) -> None:
         self._column: list[Decimal | None] = meter[name]
-        self._starts, self._source, self._kind = meter.starts, source, kind
+        self._ledger, self._starts, self._source, self._kind = ledger, meter.starts, source, kind
 
     def at(self, row: int) -> Decimal | None:
         if (price := self._column[row]) is not None:
@@ -27,7 +30,10 @@ class SlotPrices:
     def _published(self) -> dict[datetime, Decimal]:
         prices: dict[datetime, Decimal] = {}
         for file in files_of(self._source):
-            for start, price in file.read(self._kind).items():
+            published = file.read(self._kind)
+            for text in published.notes:
+                self._ledger.note(text, text)
+            for start, price in published.items():
                 if (earlier := prices.setdefault(start, price)) != price:
                     raise InputError(
                         f"{file.file}: {show(start)} is {price} here, but {earlier} in an earlier file."

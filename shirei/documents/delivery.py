@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from groundwork.errors import InputError
@@ -16,34 +16,48 @@ from shirei.documents.terminal import print_document
 from shirei.documents.workbook import workbook_bytes
 from shirei.pages.render import Language
 
-KINDS = ("json", "csv", "xlsx", "html")
+_KINDS = ("json", "csv", "xlsx", "html")
 
 
-def deliver(output: Output, name: str, data: Callable[[], object], document: Callable[[], Document]) -> None:
+def deliver(
+    output: Output,
+    name: str,
+    data: Callable[[], object],
+    document: Callable[[], Document],
+    also_written: Sequence[Path],
+) -> None:
     """`data` and `document` are called only when needed: a year of lines takes seconds to lay out."""
     data, document = functools.cache(data), functools.cache(document)
-    targets = {output.out / f"{name}.{kind}": kind for kind in KINDS} if output.out else {}
+    targets = {output.out / f"{name}.{kind}": kind for kind in _KINDS} if output.out else {}
     for kind, path in (("csv", output.csv), ("xlsx", output.xlsx), ("html", output.html)):
         if path is not None and targets.setdefault(path, kind) != kind:
             raise InputError(f"--{kind}: {path} is named for the {targets[path]} file too.")
     for path in targets:
-        refuse_to_replace(path, output.inputs)
+        _refuse_to_replace(path, output.inputs)
     for path, kind in targets.items():
-        write_whole(path, file_content(kind, data, document, output.lang))
+        write_whole(path, _content(kind, data, document, output.lang))
     if output.json:
         # A pipe on Windows has the local code page, in which only ASCII is also UTF-8.
         sys.stdout.write(json_text(data(), ascii_only=(sys.stdout.encoding or "").lower() != "utf-8"))
         return
     language = output.lang or "en"
     print_document(document(), language)
-    if targets:
-        print("\n" + "\n".join(say((f"Wrote {path}", f"出力: {path}"), language) for path in targets))
+    if written := [*targets, *also_written]:
+        print("\n" + "\n".join(say((f"Wrote {path}", f"出力: {path}"), language) for path in written))
 
 
-def file_content(
+def save(
+    path: Path, data: Callable[[], object], document: Callable[[], Document], language: Language | None
+) -> None:
+    """Write the kind of file that the path's suffix names."""
+    if (kind := path.suffix.lower().lstrip(".")) not in _KINDS:
+        raise InputError(f"{path}: the name must end in one of .{', .'.join(_KINDS)}.")
+    write_whole(path, _content(kind, data, document, language))
+
+
+def _content(
     kind: str, data: Callable[[], object], document: Callable[[], Document], language: Language | None
 ) -> bytes | str:
-    """A file of one of the `KINDS`."""
     if kind == "json":
         return json_text(data())
     if kind == "csv":
@@ -53,6 +67,6 @@ def file_content(
     return page_html(document(), language)
 
 
-def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
+def _refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_file() and any(each.is_file() and each.samefile(path) for each in inputs):
         raise InputError(f"{path}: this file is an input, so it is not written over. Choose another name.")

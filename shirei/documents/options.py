@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
@@ -54,12 +54,17 @@ class Output:
     """The command's other paths, which no output may replace."""
 
     def deliver(
-        self, name: str, result: R, as_data: Callable[[R], object], as_document: Callable[[R], "Document"]
+        self,
+        name: str,
+        result: R,
+        as_data: Callable[[R], object],
+        as_document: Callable[[R], "Document"],
+        also_written: Sequence[Path] = (),
     ) -> None:
         """Write the files that were asked for, `--out`'s as `name.csv` and so on, then print the result."""
         from shirei.documents.delivery import deliver
 
-        deliver(self, name, lambda: as_data(result), lambda: as_document(result))
+        deliver(self, name, lambda: as_data(result), lambda: as_document(result), also_written)
 
 
 def output_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -40,6 +40,12 @@ def print_document(document: Document, language: Language) -> None:
                     _print_facts(console, block, language)
                 else:
                     _print_table(console, block, language)
+    if titles := [say(section.title, language) for section in document.sections if not section.terminal]:
+        hint = (
+            f"In the files only (--out DIR): {', '.join(titles)}.",
+            f"ファイルのみ（--out DIR）: {'、'.join(titles)}",
+        )
+        console.print("\n", _plain(say(hint, language)), sep="")
 
 
 def _plain(text: str, style: str = "") -> RichText:

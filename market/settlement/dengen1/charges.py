@@ -82,7 +82,7 @@ def _delivered_kwh(contract: Dengen1PrimeContract, meter: Table, row: int) -> Fr
 
 
 def _post_energy(ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, rows: Sequence[int]) -> None:
-    imbalance = SlotPrices(meter, "imbalance_price", contract.imbalance_price, "imbalance")
+    imbalance = SlotPrices(ledger, meter, "imbalance_price", contract.imbalance_price, "imbalance")
     as_commanded = []
     for row in rows:
         start, up = meter.starts[row], meter["command"][row] == "up"

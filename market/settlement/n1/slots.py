@@ -76,7 +76,7 @@ def trip_slots(ledger: Ledger, contract: N1Contract, meter: Table) -> list[TripS
         "avoided_cost": "spot" if contract.source_class.tso_buys else "avoided_cost",
     }
     sources = {
-        name: SlotPrices(meter, name, getattr(contract, name), kinds.get(name, "spot"))
+        name: SlotPrices(ledger, meter, name, getattr(contract, name), kinds.get(name, "spot"))
         for name in (column.name for column in _PRICES)
     }
     rows = {start: row for row, start in enumerate(meter.starts)}

@@ -1,0 +1,82 @@
+"""Awards as contracts for `shirei settle`."""
+
+import re
+from datetime import time
+from decimal import Decimal
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from groundwork.errors import InputError
+from market.calendar import fiscal_span
+from market.settlement import read_contract, write_contract
+from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.tender.awards import Award
+from market.tender.bids import CALL_HOURS
+from market.tender.contests import Outcome
+
+_HEADING = """An award of the 電源Ⅰ' tender.
+A bid has no weekly prices, so V1 stands at the price cap. Put the prices offered under [[prices]]."""
+_LONGEST_NAME = 60
+
+
+def write_contracts(outcome: Outcome, folder: Path) -> list[Path]:
+    """A file for each award. A file that says something else, such as one edited since, is not replaced."""
+    contracts: dict[Path, Dengen1PrimeContract] = {}
+    stems: set[str] = set()
+    for award in sorted(outcome.awards, key=lambda each: each.bid.name):
+        stem = _file_stem(award.bid.name)
+        while stem.casefold() in stems:
+            stem += "_"
+        stems.add(stem.casefold())
+        contracts[folder / f"{stem}.toml"] = _contract(award, outcome.fiscal_year)
+    for path, contract in contracts.items():
+        if path.exists() and not _holds(path, contract):
+            raise InputError(f"{path}: another contract is there already. Move it, or choose another folder.")
+    for path, contract in contracts.items():
+        if not path.exists():
+            write_contract(contract, path, _HEADING)
+    return list(contracts)
+
+
+def _holds(path: Path, contract: Dengen1PrimeContract) -> bool:
+    try:
+        return read_contract(path) == contract
+    except InputError:
+        return False
+
+
+def _file_stem(name: str) -> str:
+    stem = re.sub(r"[^\w-]+", "_", name)[:_LONGEST_NAME]
+    # Windows keeps these names for devices, whatever follows the dot.
+    return f"{stem}_" if re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem) else stem
+
+
+def _contract(award: Award, year: int) -> Dengen1PrimeContract:
+    bid = award.bid
+    if bid.resource is None:
+        raise InputError(f"{bid.place}: a contract needs the column resource: generator or demand.")
+    data = {
+        "product": "dengen-1-prime",
+        "name": bid.name,
+        "resource": bid.resource,
+        "loss_rate": bid.loss_rate if bid.resource == "demand" else None,
+        "contract_kw": award.kw,
+        "capacity_price": bid.capacity_price,
+        "price_cap": bid.price_cap,
+        "duration_hours": min(bid.duration_hours, CALL_HOURS),
+        "opens": _time(bid.from_hour),
+        "closes": _time(bid.to_hour),
+        "prices": [{"from": fiscal_span(year)[0], "bands": [{"from_kw": 0, "v1": bid.price_cap}]}],
+    }
+    try:
+        return Dengen1PrimeContract.model_validate(data)
+    except ValidationError as error:
+        detail = error.errors()[0]
+        raise InputError(
+            f"{bid.place}: {detail['loc'][0]} cannot go in a contract: {detail['msg']}."
+        ) from None
+
+
+def _time(hour: Decimal) -> time:
+    return time(*divmod(int(hour * 60), 60))
