@@ -14,7 +14,7 @@ from gateway.facts import Message
 from gateway.journal import Fact, Journal, JournalUnwritable
 from gateway.line.answers import outcome_of
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome
-from gateway.line.outbox import Outbox, Telegram, command_id, order_answered
+from gateway.line.outbox import Limits, Outbox, Telegram, command_id, ends_setpoint, order_answered
 from gateway.line.polling import read_status, status_message, write_message
 from gateway.line.routes import Route, Routes
 from gateway.line.signals import LineMap, RunOrder
@@ -39,6 +39,7 @@ class LineSetup:
     timeout_seconds: float = 1.0
     stale_seconds: float = 10.0
     answer_seconds: float = 5.0
+    limits_kw: Limits | None = None
 
 
 class LineCentre:
@@ -57,7 +58,7 @@ class LineCentre:
             for route, address in zip(self.routes.all, setup.routes, strict=True)
         }
         past = journal.reader.facts(DirectiveGiven, DirectiveAnswered, resource=name)
-        self.outbox = Outbox(name, setup.line_map, past, clock.now())
+        self.outbox = Outbox(name, setup.line_map, setup.limits_kw, past, clock.now())
         breakers = list(journal.reader.facts(BreakerSeen, resource=name))
         self._period = timedelta(seconds=setup.telemetry_seconds)
         self._telemetry = Telemetry(name, setup.quantity, self._period, breakers[-1] if breakers else None)
@@ -277,8 +278,8 @@ class LineCentre:
         standing = self.outbox.standing
         calls = [order for order in self._book.to(self.resource) if order.answer == "accepted"]
         overtaken = self.outbox.has_directive or self._giving.locked()
-        overtaken |= standing is not None and any(
-            order.kw_at(order.start) is not None and standing.at < order.start <= now for order in calls
+        overtaken |= any(
+            standing and standing.at < call.start <= now for call in filter(ends_setpoint, calls)
         )
         if standing is not None and standing.kw is not None and not overtaken:
             given = self.outbox.directive("setpoint", standing.kw, "shirei, as the plant restarted", now)

@@ -9,7 +9,7 @@ from gateway.journal import Fact
 from gateway.line.signals import TAKEN, Answer, RunOrder
 from groundwork.instants import show
 
-Outcome = Answer | Literal["written", "unanswered", "refused", "superseded"]
+Outcome = Answer | Literal["written", "unanswered", "refused", "superseded", "forbidden"]
 """The plant's answer, or else what the control centre knows."""
 
 OUTCOMES: dict[Outcome, tuple[str, str]] = {
@@ -24,6 +24,7 @@ OUTCOMES: dict[Outcome, tuple[str, str]] = {
     "written": ("written; the map has no signal that confirms it", "書込済（確認信号なし）"),
     "unanswered": ("written, but not answered in time", "応答なし"),
     "refused": ("refused by a Modbus exception", "不可（Modbus例外応答）"),
+    "forbidden": ("refused: outside min_kw and max_kw", "不可（min_kw・max_kw の範囲外）"),
     "superseded": ("replaced by a later one before it was answered", "後続の指令で置換"),
 }
 _ORDERS = {
@@ -67,14 +68,17 @@ class DirectiveAnswered(_Directive):
         return f"{what}: {outcome}", f"{what_ja}：{outcome_ja}"
 
 
-class BreakerSeen(Fact):
-    """The plant went on line (並列) or off line (解列), or was first seen so."""
-
-    kind = "line_breaker_seen"
+class BreakerChange(Fact):
     on_line: bool
     since: AwareDatetime | None
     """When it changed. None if it was so at first sight, or changed unseen, and the plant gives no time."""
     first: bool = False
+
+
+class BreakerSeen(BreakerChange):
+    """The plant went on line (並列) or off line (解列), or was first seen so."""
+
+    kind = "line_breaker_seen"
 
     def describe(self) -> tuple[str, str]:
         state, state_ja = ("On line", "並列") if self.on_line else ("Off line", "解列")

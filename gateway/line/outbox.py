@@ -12,8 +12,11 @@ from gateway.journal import Fact
 from gateway.line.facts import OUTCOMES, DirectiveAnswered, DirectiveGiven, Outcome
 from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
 from gateway.modbus import Written
-from gateway.orders import Order, OrderAnswered, OrderDelivered
+from gateway.orders import Order, OrderAnswered, OrderDelivered, Signal
 from groundwork.errors import InputError
+
+Limits = tuple[Decimal, Decimal]
+"""The lowest and the highest setpoint that the user allows."""
 
 
 @dataclass(slots=True, eq=False)
@@ -25,17 +28,26 @@ class Telegram:
     about: DirectiveGiven | Order
     written_at: datetime | None = None
     """None until a write is confirmed, and again after its route fails."""
+    forbidden: bool = False
+    """It withdraws an order that the user's limits do not allow."""
 
 
 def command_id(order: Order) -> int:
     return zlib.crc32(f"{order.id} {order.issued_at.timestamp()}".encode()) or 1
 
 
+def ends_setpoint(order: Order) -> bool:
+    """A command that the plant carries out ends, at its start, the setpoint that stood."""
+    return order.answer == "accepted" and order.kw_at(order.start) is not None
+
+
 class Outbox:
-    def __init__(self, resource: str, line_map: LineMap, past: Iterable[Fact], now: datetime) -> None:
+    def __init__(
+        self, resource: str, line_map: LineMap, limits: Limits | None, past: Iterable[Fact], now: datetime
+    ) -> None:
         """`past` is the journal's directives and answers. One with no answer goes again under the sequence
         number that it had, so a plant that has carried it out does not do so twice."""
-        self._resource, self._map = resource, line_map
+        self._resource, self._map, self._limits = resource, line_map, limits
         # Each run counts from a place of its own, since a crash may have lost the last numbers used.
         self._sequence = zlib.crc32(f"{resource} {now.isoformat()}".encode())
         self._queue: deque[Telegram] = deque()
@@ -67,6 +79,8 @@ class Outbox:
         """The fact of a new directive, with `kw` as its register rounds it. `put` queues it."""
         if kw is not None:
             kw = self._map.as_sent("setpoint_kw", kw)
+            if not self._allows(kw, "setpoint"):
+                raise InputError(f"{self._resource}: {kw:,f} kW is outside its min_kw and max_kw.")
         elif "order" not in self._map.points:
             raise InputError(
                 f"{self._resource}: its register map has no point `order`, so it cannot be told to {order}."
@@ -92,18 +106,21 @@ class Outbox:
         for telegram in waiting:
             self._queue.remove(telegram)
         stretches = [stretch for stretch in order.stretches() if stretch[1] > now]
-        signal = "withdraw" if order.cancelled_at else order.signal
-        for part, (start, end, kw) in enumerate(stretches[:1] if order.cancelled_at else stretches):
+        forbidden = not order.cancelled_at and not all(
+            self._allows(kw, order.signal) for _, _, kw in stretches
+        )
+        signal = "withdraw" if order.cancelled_at or forbidden else order.signal
+        for part, (start, end, kw) in enumerate(stretches[:1] if signal == "withdraw" else stretches):
             values: Written = {
                 "command_id": command_id(order),
                 "command_part": part,
                 "command_signal": CODES[signal],
                 "command_start": int(start.timestamp()),
                 "command_end": int(end.timestamp()),
-                "command_kw": kw,
+                "command_kw": 0 if signal == "withdraw" else kw,
                 "command_sequence": self._next(),
             }
-            self._queue.append(Telegram("command", values, order))
+            self._queue.append(Telegram("command", values, order, forbidden=forbidden))
 
     def delivered(self, now: datetime) -> list[Fact]:
         """The first in line has been written."""
@@ -117,18 +134,26 @@ class Outbox:
         self, outcome: Outcome, now: datetime, route: str, round_trip_ms: float | None
     ) -> list[Fact]:
         """The first in line has its outcome."""
-        about = self._queue.popleft().about
+        telegram = self._queue.popleft()
+        about, outcome = telegram.about, "forbidden" if telegram.forbidden else outcome
         if isinstance(about, DirectiveGiven):
             fact = _answered(about, outcome, now, route, round_trip_ms)
             self.standing = fact if fact.taken else self.standing
             return [fact]
-        rest = [telegram for telegram in self._queue if telegram.about is about]
+        rest = [later for later in self._queue if later.about is about]
         if outcome in TAKEN and rest:
             return []
-        for telegram in rest:
-            self._queue.remove(telegram)
+        for later in rest:
+            self._queue.remove(later)
         # Silence is not a rejection, so the order stays without an answer.
         return [] if outcome in ("unanswered", "superseded") else [order_answered(about, outcome, now)]
+
+    def _allows(self, kw: Decimal, signal: Signal) -> bool:
+        if self._limits is None:
+            return True
+        low, high = self._limits
+        # The plan that a change starts from is the plant's own, so only the size can be bounded.
+        return low <= kw <= high if signal == "setpoint" else abs(kw) <= high - low
 
     def _next(self) -> int:
         self._sequence = after(self._sequence)

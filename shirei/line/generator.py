@@ -1,7 +1,6 @@
 """Runs an emulated unit in real time, and says what it is doing."""
 
 import asyncio
-import contextlib
 import sys
 from collections.abc import Sequence
 
@@ -9,10 +8,10 @@ from certs.tls import Credentials
 from emulators.line.controller import Controller
 from emulators.line.faults import emulated_unit
 from emulators.thermal import ThermalSettings
-from gateway.clock import Clock, run_real
+from gateway.clock import Clock
 from gateway.line.signals import LineMap
 from gateway.modbus import device_security
-from groundwork.instants import zoned
+from shirei.emulation.terminal import Say, run_for
 
 
 def serve_generator(
@@ -32,7 +31,7 @@ def serve_generator(
             credentials, lambda why: print(f"Refused a connection. {why}", file=sys.stderr)
         )
 
-    async def main(clock: Clock) -> None:
+    async def main(clock: Clock, say: Say) -> None:
         async with emulated_unit(settings, clock, line_map, security, host, ports, fault) as (
             controller,
             servers,
@@ -40,26 +39,20 @@ def serve_generator(
             controller.excluded = excluded
             where = " and ".join(str(server.address) for server in servers)
             how = "mutual TLS" if security else "plain TCP"
-            print(
-                f"A {settings.rated_kw:,.0f} kW unit listens on {where} ({how}, unit id {line_map.unit_id}).",
-                flush=True,
-            )
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(seconds):
-                    await _narrate(controller, clock)
+            say(f"A {settings.rated_kw:,.0f} kW unit listens on {where} ({how}, unit id {line_map.unit_id}).")
+            await _narrate(controller, clock, say)
 
-    with contextlib.suppress(KeyboardInterrupt):
-        run_real(main)
+    run_for(seconds, main)
 
 
-async def _narrate(controller: Controller, clock: Clock) -> None:
+async def _narrate(controller: Controller, clock: Clock, say: Say) -> None:
     last = ""
     while True:
-        report = controller.report(now := clock.now())
+        report = controller.report(clock.now())
         setpoint = f"{report['setpoint_echo_kw']:,.0f} kW" if report["setpoint_echo_kw"] else "none"
         state = "OTM in use" if report["otm_in_use"] else "OTM excluded" if report["on_line"] else "off line"
         line = f"output {report['output_kw']:,.0f} kW, setpoint {setpoint}, {state}"
         if line != last:
-            print(f"{zoned(now):%H:%M:%S} {line}", flush=True)
+            say(line)
         last = line
         await asyncio.sleep(2)

@@ -1,5 +1,6 @@
-"""A unit's settings from a file, from options, or from both."""
+"""A unit's settings from a device file, from options, or from both."""
 
+from datetime import datetime
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -7,15 +8,21 @@ from pydantic import ValidationError
 from emulators.thermal import ThermalSettings
 from groundwork.config import TomlFile
 from groundwork.errors import InputError
+from groundwork.instants import zoned
+from shirei.emulation.device_file import DeviceFile
 
 
-def plant_settings(path: Path | None, **options: str | float | None) -> ThermalSettings:
-    """Options that were given replace the file's keys."""
+def plant_settings(path: Path | None, now: datetime, **options: str | float | None) -> ThermalSettings:
+    """Options that were given replace the file's keys. A bare time of day falls on the day of `now`."""
     given = {key: value for key, value in options.items() if value is not None}
     if path is not None:
         file = TomlFile(path)
-        file.data |= given
-        return file.validate(ThermalSettings)
+        if not isinstance(file.data.get("generator"), dict):
+            raise InputError(f"{path}: it has no [generator] table.")
+        file.data["generator"] |= given
+        settings = file.validate(DeviceFile, day=zoned(now).date()).generator
+        assert settings is not None
+        return settings
     try:
         return ThermalSettings.model_validate(given)
     except ValidationError as error:

@@ -18,7 +18,7 @@ _PERIODS_SECONDS = (5, 10, 60, 300, 1800)
 Points = list[tuple[datetime, Decimal | None]]
 
 
-def response_chart(log: MeterLog, orders: Iterable[Order]) -> Chart | None:
+def response_chart(log: MeterLog, orders: Iterable[Order], setpoints: Points) -> Chart | None:
     if not log.rows:
         return None
     start, end = log.rows[0].start, log.rows[-1].start + SLOT
@@ -34,6 +34,7 @@ def response_chart(log: MeterLog, orders: Iterable[Order]) -> Chart | None:
             True,
         ),
         Series(("Order", "指令値"), _steps(_ordered(log, plan)), "step", "orange"),
+        Series(("Setpoint", "OTM指令値"), _within(setpoints, start, end), "step", "green"),
         Series(measured, _power(log, start, end, None), colour="blue"),
     ]
     if log.telemetry.quantity is None:
@@ -50,6 +51,12 @@ def response_chart(log: MeterLog, orders: Iterable[Order]) -> Chart | None:
         if series
         else None
     )
+
+
+def _within(changes: Points, start: datetime, end: datetime) -> Points:
+    """A stepped value from its changes, cut to a span."""
+    points = {max(at, start): value for at, value in changes if at < end}
+    return [*points.items(), (end, None)] if any(value is not None for value in points.values()) else []
 
 
 def _band(order: Order) -> Band:

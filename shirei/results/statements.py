@@ -12,7 +12,9 @@ from market.settlement import Contract, Statement, settle_files, write_contract
 from shirei.documents.json_file import json_text
 from shirei.documents.workbook import workbook_bytes
 from shirei.results.facts import Contracted
+from shirei.results.line import with_line_times
 from shirei.results.meter_log import Given, MeterLog, meter_log, metered_resources
+from shirei.results.trip import trip_settlements
 from shirei.statements import statement_document
 
 _FILES = ("meter/{}.csv", "contracts/{}.toml", "statements/{}.json", "statements/{}.xlsx")
@@ -68,7 +70,9 @@ def _settlements(reader: JournalReader, logs: list[MeterLog]) -> Iterator[tuple[
     contracts = {fact.resource: fact for fact in reader.facts(Contracted)}
     for log in logs:
         if log.resource in contracts:
-            yield log.resource, contracts[log.resource].parsed(), log.csv()
+            contract = with_line_times(contracts[log.resource].parsed(), reader, log.resource)
+            yield log.resource, contract, log.csv()
+    yield from trip_settlements(reader)
 
 
 def _settle(folder: Path, name: str, contract: Contract, meter: str) -> Statement:

@@ -9,11 +9,14 @@ from gateway.openadr.vtn import facts as vtn
 from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued
 from groundwork.instants import zoned
 from shirei.lab.lab import ActionAsked
+from shirei.results import line, trip
 from shirei.results.facts import StepFailed
 
 NOTEWORTHY: tuple[type[Fact], ...] = (
     *(OrderIssued, OrderChanged, OrderCancelled, OrderAnswered, LinkChanged, Breach, ActionAsked, StepFailed),
     *vtn.NOTEWORTHY,
+    *line.NOTEWORTHY,
+    *trip.NOTEWORTHY,
 )
 
 _LINKS = {"openadr": "簡易指令", "line": "専用線", "trip": "N-1電制"}
@@ -33,7 +36,8 @@ def tell(fact: Fact) -> tuple[str, str] | None:
         case OrderCancelled():
             return f"Cancelled {fact.id}", f"指令 {fact.id} を取消"
         case OrderAnswered():
-            reason = f": {fact.reason}" if fact.reason and fact.answer == "rejected" else ""
+            telling = fact.answer == "rejected" or fact.reason in ("understood", "done")
+            reason = f": {fact.reason}" if fact.reason and telling else ""
             answer = "応諾" if fact.answer == "accepted" else "拒否"
             return (
                 f"{fact.answer.capitalize()} {fact.id}, revision {fact.revision}{reason}",

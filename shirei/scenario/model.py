@@ -14,12 +14,14 @@ from groundwork.config import Instant, Settings, TomlFile
 from groundwork.errors import InputError
 from groundwork.instants import show, zoned
 from shirei.lab.profile import Profile, read_profile
+from shirei.scenario.line import LineResource
 from shirei.scenario.openadr import VenResource
 from shirei.scenario.orders import ScriptedOrder
+from shirei.scenario.trip_model import Feeder, feeder_problems
 
 _LONGEST = timedelta(days=366)
 
-AnyResource = Annotated[VenResource, Field()]
+AnyResource = Annotated[VenResource | LineResource, Field(discriminator="link")]
 
 
 class Scenario(Settings):
@@ -31,6 +33,7 @@ class Scenario(Settings):
     """A table, or the name of a file."""
     resources: tuple[AnyResource, ...] = ()
     orders: tuple[ScriptedOrder, ...] = ()
+    feeders: tuple[Feeder, ...] = ()
     mqtt: MqttSettings | None = None
 
     @field_validator("profile", mode="before")
@@ -63,14 +66,21 @@ class Scenario(Settings):
         for resource in self.resources:
             if resource.aggregator and resource.aggregator.remote_sites and self.mqtt is None:
                 raise ValueError(f"{resource.name} has remote_sites, so the scenario needs an [mqtt] table.")
+            for moment in resource.moments if isinstance(resource, LineResource) else ():
+                self._check_within(moment, resource.name)
         for number, order in enumerate(self.orders, 1):
             if order.to not in names:
                 raise ValueError(f"orders[{number}].to: {_no_such(order.to, names)}")
             for moment in order.moments:
-                if not self.start <= moment <= self.end:
-                    span = f"{show(self.start)} to {show(self.end)}"
-                    raise ValueError(f"orders[{number}]: {show(moment)} is outside the scenario, {span}.")
+                self._check_within(moment, f"orders[{number}]")
+        if problem := next(feeder_problems(self.feeders, self.resources, self.start, self.end), None):
+            raise ValueError(problem)
         return self
+
+    def _check_within(self, moment: datetime, place: str) -> None:
+        if not self.start <= moment <= self.end:
+            span = f"{show(self.start)} to {show(self.end)}"
+            raise ValueError(f"{place}: {show(moment)} is outside the scenario, {span}.")
 
     @property
     def order_names(self) -> list[str]:
@@ -78,7 +88,8 @@ class Scenario(Settings):
 
     @property
     def real_devices(self) -> list[str]:
-        return [resource.name for resource in self.resources if not resource.emulated]
+        real = [resource.name for resource in self.resources if not resource.emulated]
+        return [*real, *(name for feeder in self.feeders for name in feeder.real_devices if name not in real)]
 
     @property
     def needs_real_time(self) -> bool:

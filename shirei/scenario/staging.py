@@ -12,10 +12,13 @@ from gateway.journal import Journal
 from shirei.console.server import Control, open_control
 from shirei.lab.lab import JOURNAL_NAME, Lab
 from shirei.scenario.devices import declare
+from shirei.scenario.line import LineResource
+from shirei.scenario.line_staging import set_up_line
 from shirei.scenario.model import Scenario
 from shirei.scenario.mqtt import open_feed
 from shirei.scenario.openadr import VenResource, open_vtn, set_up_vens
 from shirei.scenario.stage import Stage
+from shirei.scenario.trip import set_up_trips
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,9 @@ async def staged(
             await open_feed(stage, scenario.mqtt)
         for seed, resource in enumerate(scenario.resources, scenario.seed):
             await declare(stage, resource, seed, scenario.mqtt)
+            if isinstance(resource, LineResource):
+                await set_up_line(stage, resource)
+        await set_up_trips(stage, scenario.feeders)
 
         vens = [resource for resource in scenario.resources if isinstance(resource, VenResource)]
         ven_names = {resource.name for resource in vens}

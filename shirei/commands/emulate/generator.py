@@ -30,8 +30,8 @@ def generator(
         ),
     ] = None,
     preset: Annotated[str | None, typer.Option(help="gt, gtcc, steam or old-steam. [default: gtcc]")] = None,
-    plant: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The unit's parameters and plan.")
+    device: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A device file with a [generator] table.")
     ] = None,
     rated_kw: Annotated[float | None, typer.Option(metavar="KW", help="[default: 100000]")] = None,
     plan_kw: Annotated[
@@ -51,6 +51,7 @@ def generator(
         raise InputError("--port: a line has one or two routes.")
     from certs.names import resource_name
     from certs.tls import Credentials
+    from gateway.clock import RealClock
     from gateway.line.signals import load_map
     from shirei.line.generator import serve_generator
     from shirei.line.plant_file import plant_settings
@@ -60,7 +61,7 @@ def generator(
         name = resource_name(name)
         credentials = Credentials(certs / f"{name}.crt", certs / f"{name}.key", certs / "ca.crt")
     serve_generator(
-        plant_settings(plant, preset=preset, rated_kw=rated_kw, plan_kw=plan_kw),
+        plant_settings(device, RealClock().now(), preset=preset, rated_kw=rated_kw, plan_kw=plan_kw),
         load_map(register_map),
         credentials,
         host,

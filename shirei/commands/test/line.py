@@ -50,8 +50,8 @@ def line(
         float, typer.Option(metavar="MS", help="The limit on the round trip's p99.")
     ] = 1000,
     preset: Annotated[str | None, typer.Option(help="With --emulated: gt, gtcc, steam or old-steam.")] = None,
-    plant: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With --emulated: the unit's parameters.")
+    device: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --emulated: a file with a [generator] table.")
     ] = None,
     fault: Annotated[
         str | None, typer.Option(help="With --emulated: one fault; a wrong name lists them.")
@@ -86,12 +86,12 @@ def line(
             max_kw=max_kw,
             start_minutes=start_minutes,
         )
-        settings = plant_settings(plant, preset=preset, rated_kw=rated_kw)
-        with_fault(settings, fault)
         start = datetime(2026, 7, 21, 9, tzinfo=JST)
+        settings = plant_settings(device, start, preset=preset, rated_kw=rated_kw)
+        with_fault(settings, fault)
         conduct(common, SUITE, lambda run: examine_emulated(run, settings, accuracy, line_map, fault), start)
         return
-    _none_of("needs --emulated", preset=preset, plant=plant, fault=fault)
+    _none_of("needs --emulated", preset=preset, device=device, fault=fault)
     routes = [parse_address(text, "--route") for text in route or ()]
     if not 1 <= len(routes) <= 2 or len(set(routes)) < len(routes):
         raise InputError(

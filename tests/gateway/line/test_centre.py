@@ -289,3 +289,33 @@ def test_a_device_with_a_small_map_of_its_own(tmp_path):
                 await line.send_order("stop", by="desk")
 
     play(tmp_path, script, line_map=LineMap.model_validate({"word_order": "little", "points": points}))
+
+
+def test_nothing_outside_the_users_limits_reaches_the_plant(tmp_path):
+    async def script(rig):
+        async with rig.centre() as line:
+            with pytest.raises(InputError, match="outside its min_kw and max_kw"):
+                await send(line, 60_001)
+            rig.book.apply(rig.book.issue("1", "unit", at(5), at(30), Decimal(55_000), START, "setpoint"))
+            await rig.until(1)
+            rig.book.apply(rig.book.change("1", at(1), kw=Decimal(90_000)))
+            await rig.until(15)
+            assert (line.status["output_kw"], rig.book.get("1").answer) == (50_000, "rejected")
+
+    play(tmp_path, script, limits_kw=(Decimal(40_000), Decimal(60_000)))
+
+
+def test_after_a_call_the_plant_returns_to_its_plan_and_not_to_the_setpoint(tmp_path):
+    async def script(rig):
+        async with rig.centre() as line:
+            await send(line, 80_000)
+            rig.book.apply(rig.book.issue("1", "unit", at(10), at(20), Decimal(10_000), START))
+            seen = [
+                (await rig.until(minute + 0.1), line.status["output_kw"])[1] for minute in (5, 10, 20, 25)
+            ]
+            assert seen == [80_000, 60_000, 60_000, 50_000]
+            rig.station.__init__(fresh := Counting(), rig.clock.now)
+            await rig.until(30)
+            assert fresh.taken == []
+
+    play(tmp_path, script)

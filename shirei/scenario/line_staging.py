@@ -1,0 +1,169 @@
+"""Sets a line resource up on the stage: its emulated plant, the control centre's end, and its script."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from itertools import pairwise
+
+from emulators.line.controller import Controller, controller_of
+from emulators.line.routes import serve_station
+from emulators.thermal import ThermalPlant
+from gateway.line.centre import LineCentre, LineSetup
+from gateway.line.facts import OUTCOMES
+from gateway.line.signals import LineMap, load_map
+from gateway.line.station import Station
+from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
+from groundwork.errors import InputError, ShireiError
+from groundwork.instants import show
+from market.slots import SLOT
+from shirei.lab.resources import Action
+from shirei.line.link import LineLink, direct
+from shirei.results.line import PlannedBreaker
+from shirei.scenario.line import Fault, LineResource, ScriptedSetpoint
+from shirei.scenario.stage import Stage
+
+_BY = "scenario"
+_FAULT_LABELS: dict[Fault, tuple[str, str]] = {
+    "route-a": ("Cut route A", "ルートAを切断"),
+    "route-b": ("Cut route B", "ルートBを切断"),
+    "both-routes": ("Cut both routes", "両ルートを切断"),
+    "excluded": ("Exclude OTM", "OTMを除外"),
+}
+
+
+async def set_up_line(stage: Stage, resource: LineResource) -> None:
+    name, line_map = resource.name, load_map(resource.map)
+    limits = None
+    if resource.emulated:
+        routes = await _emulate(stage, resource, line_map)
+    else:
+        routes = _reach(stage, resource)
+        assert resource.min_kw is not None
+        assert resource.max_kw is not None
+        limits = (resource.min_kw, resource.max_kw)
+    setup = LineSetup(
+        name,
+        routes,
+        line_map,
+        None if resource.plain else centre_security(stage.certs, name),
+        quantity=resource.quantity or "output",
+        telemetry_seconds=resource.telemetry_seconds,
+        timeout_seconds=resource.timeout_seconds,
+        stale_seconds=resource.stale_seconds,
+        answer_seconds=resource.answer_seconds,
+        limits_kw=limits,
+    )
+    if not resource.plan_file:
+        await _record_plan(stage, resource)
+    line = await stage.enter(LineCentre(setup, stage.journal, stage.lab.book, stage.clock))
+    link = LineLink(line, stage.journal)
+    stage.lab.attach(link)
+    stage.lab.offer(name, *link.actions(line_map, may_stop=bool(resource.generator) or resource.allow_stop))
+    if resource.generator and resource.generator.setpoint_kw and stage.end is not None:
+        await line.send_setpoint(Decimal(str(resource.generator.setpoint_kw)), by=_BY)
+    for each in resource.setpoints:
+        what = f"setpoint {each.kw:,f} kW" if each.order is None else each.order
+        stage.at(each.at, f"{name}: {what} at {show(each.at)}", partial(_play, line, each))
+
+
+async def _play(line: LineCentre, scripted: ScriptedSetpoint) -> None:
+    answer = await direct(line, scripted.order, scripted.kw, _BY)
+    if answer is None:  # no route works, so it waits for one
+        if scripted.expect is not None:
+            raise ShireiError(f"no route works, and the scenario expects {scripted.expect}.")
+    elif not (answer.taken if scripted.expect is None else answer.outcome == scripted.expect):
+        expected = (
+            f"the scenario expects {scripted.expect}"
+            if scripted.expect
+            else f'add expect = "{answer.outcome}" if that is meant'
+        )
+        raise ShireiError(f"{OUTCOMES[answer.outcome][0]}; {expected}.")
+
+
+def _reach(stage: Stage, resource: LineResource) -> list[Address]:
+    name = resource.name
+    if not stage.confirmed:
+        raise InputError(
+            f"{name} is a real plant, and the line can move its output. "
+            "Once its operator agrees, add --confirm-real-devices."
+        )
+    if not resource.plain and name not in stage.certs.enrolment:
+        raise InputError(
+            f"{name} is a real plant, but {stage.certs.path} has not enrolled it. "
+            f"Run `shirei certs issue {stage.certs.path} {name}`."
+        )
+    return [parse_address(route, name) for route in resource.routes]
+
+
+async def _emulate(stage: Stage, resource: LineResource, line_map: LineMap) -> list[Address]:
+    name, controller = resource.name, controller_of(stage.devices[resource.name])
+    security = None if resource.plain else device_security(stage.enrol(name))
+    servers = await stage.enter(serve_station(Station(controller, stage.clock.now), line_map, security))
+    faults = _Faults(controller, servers)
+    for each in resource.faults:
+        stage.at(each.start, f"{name}: {each.fault}", partial(faults.begin, each.fault))
+        if each.end is not None and (stage.end is None or each.end <= stage.end):
+            stage.at(each.end, f"{name}: end of {each.fault}", partial(faults.end, each.fault))
+    stage.lab.offer(
+        name,
+        *(
+            Action(f"fault-{fault}", *labels, partial(faults.begin, fault))
+            for fault, labels in _FAULT_LABELS.items()
+        ),
+        Action("restore-line", "Restore the line and OTM", "回線とOTMを復旧", partial(faults.end, None)),
+    )
+    return [server.address for server in servers]
+
+
+class _Faults:
+    """The faults that stand. They may overlap, so ending one must not end another."""
+
+    def __init__(self, controller: Controller, servers: Sequence[ModbusServer]) -> None:
+        self._controller, self._servers = controller, servers
+        self._standing: list[Fault] = []
+
+    async def begin(self, fault: Fault, *_: object) -> str:
+        self._standing.append(fault)
+        return self._apply()
+
+    async def end(self, fault: Fault | None, *_: object) -> str:
+        if fault is None:
+            self._standing.clear()
+        elif fault in self._standing:
+            self._standing.remove(fault)
+        return self._apply()
+
+    def _apply(self) -> str:
+        self._controller.excluded = "excluded" in self._standing
+        for server, own in zip(self._servers, ("route-a", "route-b"), strict=True):
+            server.silent = own in self._standing or "both-routes" in self._standing
+        return f"Faults that stand: {', '.join(dict.fromkeys(self._standing)) or 'none'}."
+
+
+async def _record_plan(stage: Stage, resource: LineResource) -> None:
+    """The plan's times off and on line, for V3; and for a real plant, its energy by slot."""
+    device, now = stage.devices.get(resource.name), stage.clock.now()
+    changes: list[tuple[datetime | None, bool]] = []
+    if isinstance(device, ThermalPlant):
+        (_, first), *later = device.planned_line_times()
+        changes = [(None if first else now - timedelta(hours=device.settings.stopped_hours), first), *later]
+    elif (plan_kw := resource.plan_kw) is not None:
+        steps = sorted((step.start, step.kw) for step in resource.plan)
+
+        def slot_kwh(slot: datetime) -> float:
+            edges = [slot, *(min(max(start, slot), slot + SLOT) for start, _ in steps), slot + SLOT]
+            powers = [plan_kw, *(kw for _, kw in steps)]
+            return sum(
+                kw * (b - a).total_seconds() / 3600
+                for kw, (a, b) in zip(powers, pairwise(edges), strict=True)
+            )
+
+        await stage.plan_by_slot(resource.name, slot_kwh)
+        changes = [(None, plan_kw > 0), *((start, kw > 0) for start, kw in steps)]
+    for place, (since, on_line) in enumerate(changes):
+        # The line carries whole seconds, and a start as planned must come out equal.
+        whole = since and (since + timedelta(milliseconds=500)).replace(microsecond=0)
+        stage.journal.append(
+            PlannedBreaker(at=now, resource=resource.name, on_line=on_line, since=whole, first=not place)
+        )
