@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import TypeGuard
 
 from groundwork.instants import show
@@ -23,6 +24,8 @@ class Column:
     key: str | None = None
     """The heading in CSV, in either language, where another command reads the file back."""
     terminal: bool = True
+    beneath: bool = False
+    """On a page, this prose goes under its row, where it has the table's whole width."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,11 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     totals: Sequence[Sequence[Cell]] = ()
     """Rows in bold under the others. CSV leaves them out."""
+
+    @cached_property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds figures, and so is aligned to the right."""
+        return [any(is_number(row[index]) for row in self.rows) for index in range(len(self.columns))]
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """A document as a printable page, or as part of another page."""
 
-from datetime import date
+from collections.abc import Sequence
 from typing import Any
 
 from markupsafe import Markup
 
-from shirei.documents.model import Cell, Document, Table, is_number, shown
+from shirei.documents.model import Cell, Document, Table, shown
 from shirei.pages.render import Language, both, render
 
 _PACKAGE = "shirei.documents"
 _LONGEST_UNBROKEN = 20
+_CELL = Markup('<td class="{}">{}</td>')
+_ROW = Markup('<tr class="{}">{}</tr>')
+_BENEATH = Markup('<tr class="beneath"><td></td><td class="soft" colspan="{}">{}</td></tr>')
 
 
 def page_html(document: Document, language: Language | None) -> str:
@@ -23,15 +26,7 @@ def fragment_html(document: Document, level: int = 3) -> Markup:
 
 
 def _values(document: Document) -> dict[str, Any]:
-    return {"document": document, "cell": _cell, "row": _row, "numeric": _numeric, "kind": _kind}
-
-
-def _kind(block: object) -> str:
-    return type(block).__name__
-
-
-def _numeric(table: Table, index: int) -> bool:
-    return any(is_number(row[index]) for row in table.rows)
+    return {"document": document, "cell": _cell, "row": _row, "kind": lambda block: type(block).__name__}
 
 
 def _cell(cell: Cell, places: int | None = None) -> Markup:
@@ -40,15 +35,16 @@ def _cell(cell: Cell, places: int | None = None) -> Markup:
     return both(shown(cell, "en", places))
 
 
-def _row(table: Table, cells: list[Cell]) -> Markup:
-    return Markup().join(
-        Markup("<td{}>{}</td>").format(_style(cell), _cell(cell, column.places))
-        for column, cell in zip(table.columns, cells, strict=True)
-    )
-
-
-def _style(cell: Cell) -> Markup:
-    if is_number(cell):
-        return Markup(' class="number"')
-    short = isinstance(cell, date) or 0 < len(shown(cell, "en")) <= _LONGEST_UNBROKEN
-    return Markup(' class="nowrap"' if short else "")
+def _row(table: Table, cells: Sequence[Cell], style: str = "") -> Markup:
+    beside, beneath = [], []
+    for column, numeric, cell in zip(table.columns, table.numeric, cells, strict=True):
+        content = _cell(cell, column.places)
+        if not column.beneath:
+            short = len(shown(cell, "en")) <= _LONGEST_UNBROKEN
+            beside.append(_CELL.format("number" if numeric else "nowrap" if short else "", content))
+        elif content:
+            beneath.append(content)
+    row = _ROW.format(f"{style} continued" if beneath else style, Markup().join(beside))
+    if not beneath:
+        return row
+    return row + _BENEATH.format(len(beside) - 1, Markup("&emsp;&emsp;").join(beneath))

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from shirei.documents.model import Document, Facts, Note, Table, is_number, say, shown
+from shirei.documents.model import Document, Facts, Note, Table, say, shown
 from shirei.pages.render import Language
 
 _MOST_ROWS = 60
@@ -71,10 +71,10 @@ def _print_table(console: Console, table: Table, language: Language) -> None:
         words = heading.split() if cell_len(heading) > _LONGEST_UNBROKEN_HEADING else [heading]
         widest = max(map(cell_len, [*cells, *words]), default=0)
         # Only prose may fold: a figure broken over two lines reads as two figures.
-        folds = widest > _NARROWEST_TEXT and not any(is_number(row[index]) for row in rows)
+        folds = widest > _NARROWEST_TEXT and not table.numeric[index]
         grid.add_column(
             _plain(heading),
-            justify="right" if any(is_number(row[index]) for row in rows) else "left",
+            justify="right" if table.numeric[index] else "left",
             overflow="fold",
             width=None if folds else widest,
         )

@@ -21,7 +21,7 @@ _ROWS_MEASURED = 500
 _LINE_POINTS = 15
 _A4 = 9
 
-_GRID = {"border": 1, "border_color": "#C8CCD2", "valign": "top"}
+_GRID = {"border": 1, "border_color": "#C8CCD2", "valign": "vcenter", "align": "left", "indent": 1}
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14},
     "caption": {"bold": True},
@@ -29,9 +29,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "warning": {"text_wrap": True, "valign": "top", "bold": True, "font_color": "#B3261E"},
     "heading": {**_GRID, "bold": True, "bg_color": "#E8EDF3", "text_wrap": True},
     "cell": _GRID,
-    "fact": {**_GRID, "align": "left"},
     "total": {**_GRID, "bold": True, "bg_color": "#F5F7FA"},
 }
+_STYLES |= {f"{name} right": {**style, "align": "right"} for name, style in _STYLES.items()}
 
 
 def workbook_bytes(document: Document, language: Language) -> bytes:
@@ -90,7 +90,7 @@ class _Sheet:
     def _facts(self, facts: Facts) -> None:
         for label, value in facts.items:
             self._cell(0, label, "heading")
-            self._cell(1, value, "fact")
+            self._cell(1, value, "cell")
             self._row += 1
 
     def _table(self, table: Table, *, alone: bool) -> None:
@@ -104,7 +104,8 @@ class _Sheet:
         for style, rows in (("heading", headings), ("cell", table.rows), ("total", table.totals)):
             for number, row in enumerate(rows):
                 for index, (column, cell) in enumerate(zip(table.columns, row, strict=True)):
-                    self._cell(index, cell, style, column.places, measure=number < _ROWS_MEASURED)
+                    aligned = f"{style} right" if table.numeric[index] else style
+                    self._cell(index, cell, aligned, column.places, measure=number < _ROWS_MEASURED)
                 self._row += 1
 
     def _cell(
@@ -128,7 +129,7 @@ class _Sheet:
         else:
             self._sheet.write_string(*place, shown(cell, self._language), self._format(style, "@"))
         if measure:
-            width = cell_len(shown(cell, self._language, places)) + 3
+            width = cell_len(shown(cell, self._language, places)) + 4
             self._widths[index] = max(self._widths.get(index, 0), min(width, _WIDEST_COLUMN))
 
     def _format(self, style: str, pattern: str = "General") -> Any:

@@ -29,8 +29,8 @@ _LINE_COLUMNS = (
     Column(("Band (kW)", "出力帯（kW）"), terminal=False),
     Column(("Price (yen)", "単価（円）"), terminal=False),
     Column(FIGURES["amount"]),
-    Column(("Formula", "算定式")),
-    Column(("Remark", "備考")),
+    Column(("Formula", "算定式"), beneath=True),
+    Column(("Remark", "備考"), beneath=True),
 )
 _MOST_LINES_ON_A_TERMINAL = 60
 
@@ -71,15 +71,19 @@ def _summary(statement: Statement) -> Iterator[Block]:
     money = dict(statement.totals)
     if (kwh := money.pop("settled_kwh", None)) is not None:
         facts.append((("Settled energy (kWh)", "精算対象電力量（kWh）"), kwh))
+    for line in statement.fees:
+        money[line.charge] = money.get(line.charge, 0) + line.amount
     yield Facts(None, facts)
     yield Table(
-        ("Totals, before tax and rounding", "合計（税抜・端数処理前）"),
+        (
+            "Before tax and rounding (positive: the TSO pays)",
+            "税抜・端数処理前（正は一般送配電事業者の支払い）",
+        ),
         [_CHARGE, Column(FIGURES["amount"])],
-        [[FIGURES[charge], amount] for charge, amount in money.items()],
+        [[name, money[charge]] for charge, name in FIGURES.items() if charge in money],
         totals=[[TOTAL, sum(money.values())]],
     )
     yield from _invoice(statement.invoice)
-    yield Note(("A positive amount is paid by the TSO.", "正の金額は一般送配電事業者の支払いです。"))
     yield from (Note((note.en, note.ja), note.warning) for note in statement.notes)
 
 
