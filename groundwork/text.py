@@ -43,7 +43,8 @@ def decode(data: bytes, place: str) -> str:
             failed_at = max(failed_at, error.start)
             continue
         if "\0" in text:
-            raise InputError(f"{place}: not a text file.")
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"{place}, line {line}: a NUL character, so this is damaged or not a text file.")
         # Some Windows tools end a file with Ctrl-Z, and saving twice can double the mark.
         return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     line = data.count(b"\n", 0, failed_at) + 1
@@ -55,6 +56,6 @@ def _candidates(data: bytes) -> tuple[str, ...]:
         if data.startswith(mark):
             return (encoding,)
     head = data[:4096]
-    if b"\0" in head:  # UTF-16 without a mark: ASCII characters leave a zero in every other byte
+    if head.count(0) > max(1, len(head) // 20):  # UTF-16 with no mark: each ASCII character has a zero byte
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
     return ("utf-8", "cp932")

@@ -100,7 +100,8 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         followed = {slot for slot in called if any(_was_followed(part) for part in ordered[slot])}
         rules = given.baseline or (declared.baseline if declared else BaselineRules())
         found = find_baselines(load, unplanned, followed, rules, declared.dr_days if declared else ())
-        plan, baselines, warnings = found.kwh | plan, found.calls, found.failures
+        plan = {slot: round(kwh, 3) for slot, kwh in found.kwh.items()} | plan  # to 1 Wh, like the meter
+        baselines, warnings = found.calls, found.failures
 
     upward = -1 if quantity == "load" else 1
     rows = [

@@ -62,6 +62,7 @@ def test_a_file_reads_the_same_however_notepad_saved_it(saved, encoding):
         ("capacity_kw = 2", 'capacity_kw = "lots"', "line 7: sites[2].capacity_kw: Input should be a valid"),
         ("capacity_kw = 2", "capacity_kw = nan", "line 7: sites[2].capacity_kw: Input should be a finite"),
         ("2026-07-21T14:00:00", "1400", "line 1: start: expected a date and time"),
+        ('"b"', '"b\0"', "line 6: a NUL character"),
         ('"b"', "b", "(at line 6, column 8):\n    name = b"),
     ],
 )
