@@ -52,14 +52,17 @@ class _Trip:
     stopped: bool = False
     """Only a plant that was seen to stop has restart costs."""
     latched: bool = True
+    again_at: datetime | None = None
+    """When it was last taken anew after a release, which is read as a further order."""
     ramp_started_at: datetime | None = None
     restarted_at: datetime | None = None
 
-    def covers(self, instant: datetime) -> bool:
+    def covers(self, instant: datetime, further_order_at: datetime | None) -> bool:
         """Whether this instant's slot is settled with this trip. No slot may be settled twice."""
         if self.restarted_at is None:
             return True
-        return slot_of(instant) < max(slot_of(self.tripped_at) + _FAULT_PERIOD, self.restarted_at)
+        ordered = max(at for at in (self.tripped_at, self.again_at, further_order_at) if at and at <= instant)
+        return slot_of(instant) < max(slot_of(ordered) + _FAULT_PERIOD, self.restarted_at)
 
 
 def trip_settlements(reader: JournalReader) -> list[TripSettlement]:
@@ -68,12 +71,12 @@ def trip_settlements(reader: JournalReader) -> list[TripSettlement]:
 
 
 def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
-    plan = by_slot(reader.facts(Planned, resource=plant))
-    if not (trips := _trips(reader, plant, plan)):
-        return
     *_, contracted = reader.facts(TripContracted, resource=plant)
     terms = contracted.parsed()
     assert isinstance(terms, N1Contract)
+    plan = by_slot(reader.facts(Planned, resource=plant))
+    if not (trips := _trips(reader, plant, plan, terms.further_order_at)):
+        return
     feeder = next((armed.resource for armed in reader.facts(SchemeArmed) if plant in armed.plants), "")
     restorations = [fact.at for fact in reader.facts(CircuitChanged, resource=feeder) if fact.in_service]
     limits = [
@@ -86,8 +89,9 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
         until = following.tripped_at if following else last_slot + SLOT
         stated = {key: [time] if (time := getattr(terms, key)) else [] for key in STATED_TIMES}
         stated["restored_at"] += map(_whole, restorations)
+        stated["further_order_at"] += [trip.again_at] if trip.again_at else []
         update: dict[str, Any] = {
-            key: next((time for time in times if trip.tripped_at <= time <= until), None)
+            key: max((time for time in times if trip.tripped_at <= time <= until), default=None)
             for key, times in stated.items()
         }
         update |= {
@@ -110,7 +114,9 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
         yield TripSettlement(f"{plant}.n-1" + f".{number}" * (number > 1), contract, "\n".join(lines) + "\n")
 
 
-def _trips(reader: JournalReader, plant: str, plan: Mapping[datetime, Decimal]) -> list[_Trip]:
+def _trips(
+    reader: JournalReader, plant: str, plan: Mapping[datetime, Decimal], further_order_at: datetime | None
+) -> list[_Trip]:
     trips: list[_Trip] = []
     limit_kw: int | None = None
     kinds = (facts.PlantLatched, facts.PlantReleased, facts.WorkLimitChanged, Reading)
@@ -120,8 +126,10 @@ def _trips(reader: JournalReader, plant: str, plan: Mapping[datetime, Decimal]) 
             case facts.WorkLimitChanged():
                 limit_kw = fact.limit_kw
             case facts.PlantLatched():
-                if trip is None or not trip.covers(fact.acted_at):
+                if trip is None or not trip.covers(max(fact.acted_at, trip.tripped_at), further_order_at):
                     trips.append(trip := _Trip(_whole(fact.acted_at)))
+                elif not trip.latched:
+                    trip.again_at = _whole(fact.acted_at)
                 trip.latched, trip.ramp_started_at, trip.restarted_at = True, None, None
             case facts.PlantReleased() if trip:
                 trip.latched = False

@@ -111,6 +111,8 @@ def test_no_slot_is_settled_twice(run, tmp_path, again, names):
     steps = ["10:00 fault-circuit-1", "10:10 restore", "10:10 release", f"{again} fault-circuit-1"]
     run(events(*steps, "11:40 restore", "11:40 release") + BIOMASS)
     assert sorted(path.stem for path in (tmp_path / "out" / "statements").glob("*.json")) == names
+    first = (tmp_path / "out" / "contracts" / "unit.n-1.toml").read_text(encoding="utf-8")
+    assert ("further_order_at = 2026-07-21 11:10" in first) == (len(names) == 1)
 
 
 @pytest.mark.parametrize("link", ["openadr", "line"])
