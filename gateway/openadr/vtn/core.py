@@ -91,7 +91,8 @@ class Core:
         )
 
     def refuse(self, turn: Turn, message: m.Payload, refusal: Refusal) -> m.Payload:
-        if refusal.rule is not None:
+        # Out of sequence under no rule is an answer that crossed a change, which is nobody's fault.
+        if refusal.rule is not None or refusal.code != Code.OUT_OF_SEQUENCE:
             turn.breach(refusal.rule, plain(f"{message.name} was refused with {refusal.code}: {refusal}"))
         return refusal_of(message, refusal, self.profile.vtn_id)
 

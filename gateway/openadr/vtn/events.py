@@ -108,7 +108,6 @@ class Events:
         if order is None or order.to != turn.session.resource:
             raise Refusal(Code.INVALID_ID, f"This VEN has no event {event_id!r}.", 21)
         if modification_number != order.revision:
-            # An answer that crossed a change on its way breaks no rule.
             rule = 48 if (modification_number or 0) > order.revision else None
             reason = f"Event {event_id} is at modification {order.revision}, not {modification_number}."
             raise Refusal(Code.OUT_OF_SEQUENCE, reason, rule)

@@ -115,14 +115,14 @@ class Gate:
     ) -> web.Response:
         try:
             reply = self._endpoint.answer(turn, certificate, service, body)
+            if "Content-Length" not in request.headers:
+                turn.bent(53, "A request is chunked, and has no Content-Length.")
         except LocalError as error:
             log.error("%s: %s", turn.session.resource, error)
             self._core.unsent(turn)
-            self.keep(turn)
             return web.Response(status=error.http_status, text=f"{error}\n")
-        if "Content-Length" not in request.headers:
-            turn.bent(53, "A request is chunked, and has no Content-Length.")
-        self.keep(turn)
+        finally:  # whatever went wrong, the journal must have what the core's state already has
+            self.keep(turn)
         if reply.routine:
             return _xml(request, reply.body, self._compress_again)
         try:

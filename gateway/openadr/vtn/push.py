@@ -1,6 +1,7 @@
 """HTTP push: the VTN calls a VEN that registered an address."""
 
 import asyncio
+import logging
 import ssl
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +14,7 @@ from certs import tls
 from certs.enrolment import Enrolment, NotAdmitted
 from certs.failures import explain
 from gateway.clock import Clock
+from gateway.facts import LinkChanged
 from gateway.journal import Journal, JournalUnwritable
 from gateway.openadr import messages as m
 from gateway.openadr import wire
@@ -23,6 +25,8 @@ from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.endpoint import Endpoint, refused_request
 from gateway.openadr.vtn.replies import plain
 from gateway.openadr.vtn.session import Session, Turn
+
+log = logging.getLogger(__name__)
 
 _SETTLE_SECONDS = 0.5
 """A VEN ignores us until it has read the reply to its registration."""
@@ -61,6 +65,7 @@ class Pusher:
         keep: Callable[[Turn], None],
     ) -> None:
         self.wake = asyncio.Event()
+        self._last_failure = ""
         self._session, self._core, self._endpoint = session, core, endpoint
         self._journal, self._clock, self._keep = journal, clock, keep
 
@@ -107,9 +112,7 @@ class Pusher:
             return False
         except (aiohttp.ClientError, OSError, ValueError, HttpRefusal, NotAdmitted) as error:
             cause = error if isinstance(error, HttpRefusal | NotAdmitted) else explain(error)
-            turn = Turn(session, self._clock.now())
-            self._core.set_link(turn, False, plain(f"Pushing to {address} failed. {cause}"))
-            self._keep(turn)
+            self._failed(plain(f"Pushing to {address} failed. {cause}"))
             return False
         turn = Turn(session, self._clock.now())
         session.last_seen = turn.now
@@ -123,3 +126,12 @@ class Pusher:
             turn.facts += refused_request(turn.now, session.resource, message.service, body, refusal)
         self._keep(turn)
         return True
+
+    def _failed(self, reason: str) -> None:
+        """Record each new cause once, also when the link was never up."""
+        if self._session.up or reason != self._last_failure:
+            self._session.up, self._last_failure = False, reason
+            log.warning("%s: %s", self._session.resource, reason)
+            turn = Turn(self._session, self._clock.now())
+            turn.record(LinkChanged, link="openadr", up=False, reason=reason)
+            self._keep(turn)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import UTC, datetime
+from sys import intern
 
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
@@ -168,13 +169,14 @@ def _point(report: m.Report, description: m.ReportDescription) -> f.OfferedPoint
         min(max(int(length.total_seconds()), 0), 10**8) if length else 0
         for length in (rate and rate.min_period, rate and rate.max_period, report.duration)
     )
+    # A fleet's points repeat the schema's few words tens of thousands of times.
     return f.OfferedPoint(
         specifier_id=report.specifier_id,
-        report_name=(report.name or "").removeprefix(_PREFIX),
+        report_name=intern((report.name or "").removeprefix(_PREFIX)),
         r_id=description.r_id,
-        report_type=description.report_type,
-        reading_type=description.reading_type,
-        unit=unit.kind if unit else "",
+        report_type=intern(description.report_type),
+        reading_type=intern(description.reading_type),
+        unit=intern(unit.kind) if unit else "",
         scale=(unit and unit.scale) or "none",
         sources=sources_of(description.data_source, description.subject),
         min_seconds=least,

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 import aiohttp
+from openleadr import OpenADRClient
 
 from certs import tls
 from gateway.facts import Breach
@@ -64,6 +65,29 @@ def answer(event_id, revision, opt_type="optIn", code=200, ven_id="ven-1"):
         code=code, request_id="d", event_id=event_id, modification_number=revision, opt_type=opt_type
     )
     return m.CreatedEvent(event_responses=(response,), ven_id=ven_id)
+
+
+def stock_ven(url, files, **options):
+    """openleadr's VEN. It accepts up to 2,000 kW, and notes each event that it is handed."""
+    ven = OpenADRClient(
+        "stock",
+        url,
+        cert=str(files.certificate),
+        key=str(files.key),
+        ca_file=str(files.ca),
+        show_fingerprint=False,
+        **options,
+    )
+    ven.seen = []
+
+    async def on_event(event):
+        values = [interval["signal_payload"] for interval in event["event_signals"][0]["intervals"]]
+        ven.seen.append((event["event_descriptor"]["event_status"], values))
+        return "optIn" if max(values) <= 2000 else "optOut"
+
+    ven.add_handler("on_event", on_event)
+    ven.add_handler("on_update_event", on_event)
+    return ven
 
 
 class Peer:

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import ssl
+from datetime import datetime, timedelta
 
 import aiohttp
 import pytest
@@ -126,6 +127,23 @@ def test_enrolment_and_withdrawal_take_effect_while_running(play, fresh_certs, t
         assert "was withdrawn" in await rig.breaches()
 
     play(script, certs=fresh_certs)
+
+
+def test_a_certificate_that_expires_while_connected_gets_no_message(play, monkeypatch):
+    class Later(datetime):
+        @classmethod
+        def now(cls, zone):
+            return datetime.now(zone) + timedelta(days=9999)
+
+    async def script(rig):
+        ven = await rig.peer()
+        await ven.register()
+        monkeypatch.setattr("certs.enrolment.datetime", Later)
+        monkeypatch.setattr("gateway.openadr.vtn.gate.datetime", Later)
+        assert (await ven.post("OadrPoll", POLL)).status == 403
+        assert "expired at" in await rig.breaches()
+
+    play(script)
 
 
 def test_slow_and_half_open_peers_are_dropped(play):

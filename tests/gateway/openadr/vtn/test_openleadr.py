@@ -4,37 +4,13 @@ from datetime import timedelta
 from decimal import Decimal
 
 import pytest
-from openleadr import OpenADRClient
 from openleadr.objects import Target
 
 from certs.certificate import der_of, fingerprint, read_holder
 from gateway.clock import RealClock
 from gateway.facts import Breach, Message, Reading
 from gateway.openadr.vtn.facts import VenRegistered
-from tests.gateway.openadr.vtn.rig import MINUTE, Rig
-
-
-def stock_ven(url, files, **options):
-    """It accepts up to 2,000 kW, and notes each event that it is handed."""
-    ven = OpenADRClient(
-        "stock",
-        url,
-        cert=str(files.certificate),
-        key=str(files.key),
-        ca_file=str(files.ca),
-        show_fingerprint=False,
-        **options,
-    )
-    ven.seen = []
-
-    async def on_event(event):
-        values = [interval["signal_payload"] for interval in event["event_signals"][0]["intervals"]]
-        ven.seen.append((event["event_descriptor"]["event_status"], values))
-        return "optIn" if max(values) <= 2000 else "optOut"
-
-    ven.add_handler("on_event", on_event)
-    ven.add_handler("on_update_event", on_event)
-    return ven
+from tests.gateway.openadr.vtn.rig import MINUTE, Rig, stock_ven
 
 
 async def test_it_goes_through_every_step_of_a_dispatch(tmp_path, lab_certs):
