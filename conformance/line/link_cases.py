@@ -3,15 +3,16 @@
 import asyncio
 import math
 import statistics
-from itertools import groupby
+from collections.abc import Iterable
+from itertools import groupby, pairwise
 
 from conformance.line.bench import ANSWER_SECONDS, Bench
 from conformance.line.charting import moving
-from conformance.line.moves import follow, go_to, nearby_kw, present_kw, reach_kw
+from conformance.line.moves import follow, go_to, move, nearby_kw, present_kw, reach_kw
 from conformance.line.terms import ASSUMED
 from conformance.results import Text
 from conformance.suite import Cases
-from conformance.trial import NotApplicable, Trial, series
+from conformance.trial import Inconclusive, NotApplicable, Trial, series
 from gateway.line.routes import ROUTE_NAMES
 from gateway.modbus import ModbusClient, ModbusError
 
@@ -31,6 +32,7 @@ async def certificate(trial: Trial, bench: Bench) -> None:
             await bench.read(route)
         except ModbusError:
             continue  # a route that serves nobody proves nothing here
+        ours.close()  # a device that serves one client at a time would refuse for that reason alone
         async with ModbusClient(bench.map, ours.address, bench.stranger, bench.run.patience(5)) as stranger:
             try:
                 served = bool(await stranger.read(["output_kw"]))
@@ -47,15 +49,14 @@ async def certificate(trial: Trial, bench: Bench) -> None:
         )
 
 
-@cases.case("telemetry.age", "Telemetry is at most 5 s old", "伝送データの更新周期")
+@cases.case("telemetry.age", "Its heartbeat is at most 5 s old", "ハートビートの更新周期")
 async def age(trial: Trial, bench: Bench) -> None:
     bench.need("heartbeat")
     beats = []
     for _ in range(120):
         beats.append(((await bench.read())["heartbeat"], bench.seconds))
         await asyncio.sleep(0.25)
-    sightings = [[seconds for _, seconds in same] for _, same in groupby(beats, key=lambda beat: beat[0])]
-    oldest = max(times[-1] - times[0] for times in sightings)
+    oldest = max(_ages(beats))
     trial.measure(
         Text("Longest time with no refresh", "最長の未更新時間"),
         round(oldest, 2),
@@ -63,6 +64,39 @@ async def age(trial: Trial, bench: Bench) -> None:
         at_most=_OLDEST_SECONDS,
         rule=ASSUMED,
     )
+
+
+@cases.case("telemetry.output", "Its output is at most 5 s old", "現在出力の更新周期")
+@moving
+async def output_age(trial: Trial, bench: Bench) -> None:
+    leg = await move(bench, nearby_kw(bench, 0.1), every=0.25)
+    # The first value stood through the dead time, and the last was seen only once.
+    ages = _ages((sample.output_kw, sample.seconds) for sample in leg.samples)[1:-1]
+    if not leg.reached:
+        raise Inconclusive("The output did not follow the setpoint.", "出力が指令値に追従しませんでした。")
+    # The median, since the output may rest at a hold. With no value in between, all came in one refresh.
+    age = statistics.median(ages) if ages else leg.samples[-1].seconds - leg.samples[0].seconds
+    steps = [abs(b.output_kw - a.output_kw) for a, b in pairwise(leg.samples) if a.output_kw != b.output_kw]
+    point = bench.map.points["output_kw"]
+    coarse = not point.type.startswith("float") and min(steps) <= 1.5 * abs(float(point.scale))
+    if age > _OLDEST_SECONDS and (coarse or not ages):
+        raise Inconclusive(
+            "The output took too few values on its way to show how often it is refreshed.",
+            "出力の変化が粗く、更新周期を判定できません。",
+        )
+    trial.measure(
+        Text("Usual time with no refresh, in a ramp", "出力変化中の未更新時間（中央値）"),
+        round(age, 2),
+        "s",
+        at_most=_OLDEST_SECONDS,
+        rule=ASSUMED,
+    )
+
+
+def _ages(sightings: Iterable[tuple[object, float]]) -> list[float]:
+    """How long each value was seen to stand, which is the least that its age reached."""
+    runs = ([seconds for _, seconds in same] for _, same in groupby(sightings, key=lambda seen: seen[0]))
+    return [times[-1] - times[0] for times in runs]
 
 
 @cases.case("link.round-trip", "Answers a setpoint quickly", "指令の往復時間")

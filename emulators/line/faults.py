@@ -49,13 +49,19 @@ class _IgnoresCommands(ThermalController):
         return "understood"
 
 
-class _StaleTelemetry(Station):
+class _StaleOutput(Station):
+    _signal = "output_kw"
     _kept: tuple[datetime, Written] | None = None
 
     def _measure(self, now: datetime) -> Written:
+        fresh = super()._measure(now)
         if self._kept is None or now >= self._kept[0]:
-            self._kept = (now + timedelta(seconds=8), super()._measure(now))
-        return self._kept[1]
+            self._kept = (now + timedelta(seconds=8), {self._signal: fresh[self._signal]})
+        return {**fresh, **self._kept[1]}
+
+
+class _SlowHeartbeat(_StaleOutput):
+    _signal = "heartbeat"
 
 
 class _TakesRepeats(Station):
@@ -121,7 +127,8 @@ class Fault:
 FAULTS = {
     "slow-answer": Fault("link.round-trip", routes=_delay),
     "no-client-check": Fault("link.certificate", admits_anybody=True),
-    "stale-telemetry": Fault("telemetry.age", station=_StaleTelemetry),
+    "slow-heartbeat": Fault("telemetry.age", station=_SlowHeartbeat),
+    "stale-output": Fault("telemetry.output", station=_StaleOutput),
     "wrong-echo": Fault("setpoint.echo", controller=_WrongEcho),
     "takes-too-much": Fault("setpoint.outside-band", controller=_TakesTooMuch),
     "ignores-exclusion": Fault("setpoint.excluded", controller=_IgnoresExclusion),

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN, Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -68,8 +68,16 @@ class _Coder:
         self._step = 1 if (point.word_order or word_order) == "big" else -1
         self._plain = point.scale == 1 and not point.offset
         self._floating = point.type.startswith("float")
+        # Most values are the same from one poll to the next.
+        self.to_words = lru_cache(maxsize=1)(self._to_words)
+        self.from_words = lru_cache(maxsize=1)(self._from_words)
+        self.to_line = lru_cache(maxsize=1)(self._to_line)
 
-    def to_words(self, value: int | float | Decimal) -> Sequence[int]:
+    def _to_line(self, value: int | float | Decimal) -> str:
+        words = " ".join(f"{word:04X}" for word in self.to_words(value))
+        return f"{self.point.table} {self.address}: {words}  {self.name} = {value}"
+
+    def _to_words(self, value: int | float | Decimal) -> Sequence[int]:
         try:
             if not self._plain:
                 value = (Decimal(value) - self.point.offset) / self.point.scale
@@ -84,7 +92,7 @@ class _Coder:
                 f"{self.name}: the value does not fit its register, a {point.type} of scale {point.scale}."
             ) from None
 
-    def from_words(self, words: Sequence[int]) -> Decimal:
+    def _from_words(self, *words: int) -> Decimal:
         if self.bit is not None:
             value = Decimal(words[0] >> self.bit & 1)
         else:
@@ -119,7 +127,7 @@ class Span:
     def decode(self, words: Sequence[int]) -> Values:
         first = self.address
         return {
-            c.name: c.from_words(words[c.address - first : c.address - first + c.size]) for c in self.coders
+            c.name: c.from_words(*words[c.address - first : c.address - first + c.size]) for c in self.coders
         }
 
 
@@ -176,12 +184,9 @@ class RegisterMap(Settings):
 
     def describe(self, values: Written) -> str:
         """Values as lines of text for a wire log: the table, the address, the words in hex, and the value."""
-        lines = []
-        for coder in self._coders:
-            if (value := values.get(coder.name)) is not None:
-                words = " ".join(f"{word:04X}" for word in coder.to_words(value))
-                lines.append(f"{coder.point.table} {coder.address}: {words}  {coder.name} = {value}")
-        return "\n".join(lines)
+        return "\n".join(
+            [coder.to_line(values[coder.name]) for coder in self._coders if coder.name in values]
+        )
 
 
 def _join(coders: Iterable[_Coder]) -> list[Span]:

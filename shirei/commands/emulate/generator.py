@@ -58,8 +58,7 @@ def generator(
 
     credentials = None
     if certs is not None and name is not None:
-        name = resource_name(name)
-        credentials = Credentials(certs / f"{name}.crt", certs / f"{name}.key", certs / "ca.crt")
+        credentials = Credentials.named(certs, resource_name(name))
     serve_generator(
         plant_settings(device, RealClock().now(), preset=preset, rated_kw=rated_kw, plan_kw=plan_kw),
         load_map(register_map),

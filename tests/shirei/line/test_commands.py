@@ -80,7 +80,7 @@ async def test_a_bare_client_with_the_documented_registers():
 def test_the_bundled_unit_passes(shirei, tmp_path):
     ran = shirei("test", "line", "--emulated", "--out", tmp_path, "--json")
     cases = json.loads(ran.out)["cases"]
-    assert (ran.status, [case["verdict"] for case in cases]) == (0, ["pass"] * 20)
+    assert (ran.status, [case["verdict"] for case in cases]) == (0, ["pass"] * 21)
     assert "Setpoint and output" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

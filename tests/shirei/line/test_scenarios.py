@@ -82,7 +82,7 @@ def test_v3_goes_by_the_exact_stop_and_not_by_slots(run, tmp_path, start, v3):
 
 
 def test_a_start_that_was_avoided_is_paid_back(run, tmp_path):
-    generator = 'preset = "gt"\nplan_kw = 53000\nplan = [{ start = "10:10", kw = 0 }, { start = "10:50", kw = 53000 }]'
+    generator = 'preset = "gt"\nplan = [{ start = "10:10", kw = 0 }, { start = "10:50", kw = 53000 }]'
     assert run('setpoints = [{ at = "10:00", kw = 53000 }]', generator).status == 0
     assert totals(tmp_path)["v3"] == -1_000_000
 
@@ -117,6 +117,6 @@ REAL = 'routes = ["127.0.0.1:{port}"]\nplain = true\nmin_kw = 50000\nmax_kw = 60
         (REAL, "--confirm-real-devices"),
     ],
 )
-def test_a_real_plant_is_guarded(run, resource, cause, unused_tcp_port):
-    ran = run(resource.replace("{port}", str(unused_tcp_port)), None)
+def test_a_real_plant_is_guarded(run, resource, cause, unused_tcp_port, lab_certs):
+    ran = run(resource.replace("{port}", str(unused_tcp_port)), None, "11:00", "--certs", lab_certs.path)
     assert (ran.status, cause in ran.err) == (2, True), ran.err
