@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -59,4 +60,15 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="shirei")
     except ShireiError as error:
         print(f"shirei: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:
+        if os.environ.get("SHIREI_TRACEBACK"):
+            raise
+        # Python's own exit status would be 1, which means that a device failed its test.
+        ours = (
+            ""
+            if isinstance(error, OSError)
+            else " This is a fault in Shirei; SHIREI_TRACEBACK=1 shows where."
+        )
+        print(f"shirei: {type(error).__name__}: {error}.{ours}", file=sys.stderr)
         sys.exit(2)

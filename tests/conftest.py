@@ -22,6 +22,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# A crash must not pass for an orderly refusal, in this process or in one that a test starts.
+os.environ["SHIREI_TRACEBACK"] = "1"
+
 SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 

@@ -1,17 +1,19 @@
 """A gateway's doings as they happen, and a run's closing summary."""
 
+import logging
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
+from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 from rich.text import Text
 
 from gateway.facts import Breach
 from gateway.journal import Fact
-from groundwork.instants import show, zoned
+from groundwork.instants import JST, show, zoned
 from market.exact import grouped_text
 from shirei.report.outcome import Call, Outcome
 from shirei.results.story import kilowatts, tell
@@ -19,6 +21,20 @@ from shirei.scenario.model import Scenario
 from shirei.scenario.play import Audience
 from shirei.scenario.staging import Staged
 from shirei.verdicts.terminal import plain_console, printable
+
+
+class _Warnings(logging.Handler):
+    """What the links log, such as why a stranger was refused, in line with the rest."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(logging.WARNING)
+        self._console = console
+
+    def emit(self, record: logging.LogRecord) -> None:
+        at = datetime.fromtimestamp(record.created, JST)
+        self._console.print(
+            Text.assemble((f"{at:%H:%M:%S}  ", "dim"), (printable(self.format(record)), "yellow"))
+        )
 
 
 class Narrator(Audience):
@@ -36,12 +52,15 @@ class Narrator(Audience):
             transient=True,
             disable=not self._console.is_terminal,
         )
+        self._warnings = _Warnings(self._console)
         self._told_rules: set[tuple[str, int]] = set()
 
     def __enter__(self) -> Self:
+        logging.getLogger().addHandler(self._warnings)
         return self
 
     def __exit__(self, *_: object) -> None:
+        logging.getLogger().removeHandler(self._warnings)
         if self._bar.tasks:
             self._bar.stop()
 

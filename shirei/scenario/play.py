@@ -57,7 +57,6 @@ async def _perform(scenario: Scenario, opened: Staged, audience: Audience) -> No
             audience.reached(clock.now())
             await asyncio.sleep(300 if clock.virtual else 0.5)
 
-    stage.journal.listen(hear)
     await stage.journal.record(
         ScenarioBegan(
             at=clock.now(),
@@ -70,6 +69,7 @@ async def _perform(scenario: Scenario, opened: Staged, audience: Audience) -> No
         )
     )
     audience.ready(scenario, opened)
+    stage.journal.listen(hear)
     await stage.spawn(show_progress())
     # A real VEN remembers event ids, so a second run must not reuse the first one's.
     suffix = "" if clock.virtual else f"-{scenario.start:%y%m%d%H%M%S}"

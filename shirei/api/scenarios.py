@@ -1,0 +1,18 @@
+"""Scenarios and journals, from Python."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from shirei.scenario import run
+from shirei.scenario.play import Audience
+
+__all__ = ["run_scenario"]
+
+
+def run_scenario(scenario: str | PathLike[str], out: str | PathLike[str]) -> dict[str, Any]:
+    """As `shirei run --json` for emulated devices, with exact numbers in place of decimal strings.
+
+    It runs an event loop of its own, so from async code call it in a thread.
+    """
+    return run.run_scenario(Path(scenario), Path(out), run.Run(), Audience()).as_data()
