@@ -8,7 +8,6 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Literal
 
-from emulators.aggregator.load import UnknownLoad
 from emulators.aggregator.settings import AggregatorSettings, no_such_site
 from emulators.aggregator.sharing import Share, share
 from emulators.aggregator.site import Cut, Site, make_sites
@@ -90,7 +89,7 @@ class Aggregator:
         earlier = [replace(standing, start=max(standing.start, first_seen)) for standing in earlier]
         try:
             shares = self._share([*earlier, instruction], until.timestamp())
-        except UnknownLoad:
+        except InputError:  # beyond the load file, or the calendar
             return "The sites' load is not known for the whole of that time."
         own = [each for each in shares if each.start >= start.timestamp()]
         return next(filter(None, map(_shortfall, own)), None) or (self._lateness(own[0]) if own else None)

@@ -51,10 +51,6 @@ Shape = Callable[[date], Sequence[float | None]]
 """A day's kW in each block before noise; None where a file has no value."""
 
 
-class UnknownLoad(InputError):
-    """The load file has no value for a time that the run needs."""
-
-
 def blocks(start: float, end: float) -> Iterator[tuple[float, float]]:
     """A span, cut wherever a load can change."""
     while start < end:
@@ -119,7 +115,7 @@ class Load:
             self._days[day] = self._noisy((_FIRST_MIDNIGHT + timedelta(days=day)).date())
         kw = self._days[day][block]
         if kw is None:
-            raise UnknownLoad(
+            raise InputError(
                 f"{self._site.load_file}: it has no load for {show(datetime.fromtimestamp(at, JST))} JST. "
                 "Use a file that covers the run, or set load_day to one of its days."
             )

@@ -13,16 +13,20 @@ from emulators.aggregator import Aggregator, AggregatorSettings
 from emulators.fleet.messages import SiteOrder, SiteReport
 from gateway.mqtt.settings import MqttSettings
 
+_DRIFT = 1e-4
+"""How much slower than ours a site's clock may run."""
+
 
 @dataclass(slots=True)
 class _Meter:
     report: SiteReport
     heard_at: float
-    """By our clock, so that a site's own need not be right."""
+    read_at: float
+    """Both are by our clock, so that a site's own need not be right."""
     offset_kwh: float
 
     def kwh(self, at: float) -> float:
-        return self.offset_kwh + self.report.energy_kwh + self.report.power_kw * (at - self.heard_at) / 3600
+        return self.offset_kwh + self.report.energy_kwh + self.report.power_kw * (at - self.read_at) / 3600
 
 
 class FleetAggregator(Aggregator):
@@ -64,8 +68,12 @@ class FleetAggregator(Aggregator):
 
     def hear(self, name: str, report: SiteReport, now: datetime) -> None:
         at, last = now.timestamp(), self._meters.get(name)
-        if last and report.at <= last.report.at and at - last.heard_at <= self._patience:
-            return  # a duplicate
+        read_at = at
+        if last and at - last.heard_at <= self._patience:
+            if report.at <= last.report.at:
+                return  # a duplicate
+            # The quickest report so far tells how the clocks differ, so a late one does not bend the meter.
+            read_at = min(at, last.read_at + (report.at - last.report.at).total_seconds() * (1 + _DRIFT))
         offset_kwh = last.offset_kwh if last else 0.0
         if (
             last
@@ -73,7 +81,7 @@ class FleetAggregator(Aggregator):
             and report.power_kw >= 0 <= last.report.power_kw
         ):
             offset_kwh = last.kwh(at) - report.energy_kwh  # its register began again, as after a restart
-        self._meters[name] = _Meter(report, at, offset_kwh)
+        self._meters[name] = _Meter(report, at, read_at, offset_kwh)
         self._expected_by[name] = at + self._patience if report.responding else -math.inf
 
     def broker_changed(self, now: datetime, *, up: bool) -> None:

@@ -56,8 +56,7 @@ class MqttSettings(Settings):
         if self.ca and self.certificate and self.key:
             credentials = tls.Credentials(self.certificate, self.key, self.ca)
         elif folder := self.certs or default_certs:
-            own = tls.Credentials(folder / f"{name}.crt", folder / f"{name}.key", folder / "ca.crt")
-            credentials = CertFolder(folder).centre() if name is None else own
+            credentials = CertFolder(folder).centre() if name is None else tls.Credentials.named(folder, name)
         else:
             raise InputError("MQTT needs a certificate folder, or plain = true for a broker without TLS.")
         return tls.client_context(credentials, suites="modern")
@@ -65,4 +64,6 @@ class MqttSettings(Settings):
 
 def need_real_time(clock: Clock) -> None:
     if clock.virtual:
-        raise InputError("MQTT needs real time, since a broker cannot share a virtual clock.")
+        raise InputError(
+            "MQTT needs real time, since a broker cannot share a virtual clock. Add --real-time."
+        )

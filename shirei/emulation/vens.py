@@ -2,7 +2,7 @@
 
 import asyncio
 from contextlib import AsyncExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -74,9 +74,8 @@ class Vens:
     def _credentials(self, name: str) -> Credentials | None:
         if self.certs is None:
             return None
-        return Credentials(
-            self.certs / f"{name}.crt", self.certs / f"{name}.key", self.ca or self.certs / "ca.crt"
-        )
+        credentials = Credentials.named(self.certs, name)
+        return replace(credentials, ca=self.ca or credentials.ca)
 
     def _hear(self, name: str, say: Say, happening: Happening) -> None:
         if happening.kind == "registered":

@@ -21,6 +21,7 @@ from gateway.openadr.ven.recorder import ceiling, second_of
 from gateway.openadr.ven.schedule import Schedule
 
 _MOST_REQUESTS = 64
+_FURTHEST = timedelta(days=3660)
 
 
 @dataclass(slots=True)
@@ -107,8 +108,12 @@ class Reports:
         granularity, problem = request.granularity.total_seconds(), None
         if min(request.report_back, request.granularity, window.duration if window else kept) < timedelta(0):
             problem = "A duration is negative."
+        elif window and window.start - now > _FURTHEST:
+            problem = "The window starts more than ten years from now."
         elif offer is None:
-            problem = None
+            problem = (
+                "reportBackDuration is more than ten years." if request.report_back > _FURTHEST else None
+            )
         elif offer.kind == "history":
             if request.report_back:
                 problem = "History is sent once, so reportBackDuration must be 0."

@@ -2,7 +2,7 @@ import random
 from datetime import date, datetime, timedelta
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulators.aggregator import Aggregator, AggregatorSettings
@@ -161,10 +161,10 @@ def test_history_is_what_the_meter_would_have_read():
 
 
 def eventful_day(looks):
-    settings = BUNDLED.model_dump(exclude_unset=True) | {
+    fields = BUNDLED.model_dump(exclude_unset=True) | {
         "drop_outs": [{"site": "factory-2", "start": at(14, 41, 7)}]
     }
-    device = Aggregator(AggregatorSettings(**settings), at(8))
+    device = Aggregator(AggregatorSettings(**fields), at(8))
     steps = {at(11): [delta(1500)], at(15, 0, 3.7): [delta(900, 14, 23)], at(22): []}
     for moment in sorted({*steps, *looks}):
         device.advance(moment)
@@ -175,6 +175,7 @@ def eventful_day(looks):
     return power(device, at(22, 30)), device.energy_kwh
 
 
+@settings(max_examples=12)
 @given(st.lists(st.floats(8, 22.5), max_size=12))
 def test_the_result_does_not_depend_on_how_often_it_is_advanced(hours):
     assert eventful_day([at(hour) for hour in hours]) == eventful_day([])

@@ -113,8 +113,8 @@ def test_sites_are_not_given_up_for_the_brokers_silence_until_their_orders_expir
     assert "can shed 0 kW" in fleet.refusal(Instruction(at(5000), at(6000), 1000, "delta"), at(606))
 
 
-def test_the_meter_runs_on_through_duplicates_and_a_restarted_site(fleet):
-    for seconds, message in ((5, report(5)), (10, report(10)), (11, report(5)), (15, report(15, kwh=0))):
+def test_the_meter_runs_on_through_delays_duplicates_and_a_restarted_site(fleet):
+    for seconds, message in ((5, report(5)), (10, report(8)), (11, report(5)), (15, report(15, kwh=0))):
         fleet.hear("a", message, at(seconds))
         fleet.advance(at(seconds))
-        assert fleet.energy_kwh == pytest.approx(seconds)
+        assert fleet.energy_kwh == pytest.approx(seconds, abs=0.001)

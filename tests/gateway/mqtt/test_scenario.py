@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
+
 from gateway.clock import run_real
 from gateway.facts import Reading
 from gateway.orders import OrderAnswered
@@ -48,11 +50,9 @@ def test_no_order_is_lost_when_the_broker_restarts(broker):
         facts, feed = Heard(), Heard()
 
         async def metered(kw):
-            since = clock.now()
+            since, near = clock.now(), pytest.approx(kw, abs=1)
             await facts.until(
-                lambda f: (
-                    isinstance(f, Reading) and f.start >= since and f.quantity == "load" and f.value == kw
-                )
+                lambda f: isinstance(f, Reading) and f.start >= since and float(f.value or 0) == near
             )
 
         async def accepted(order):

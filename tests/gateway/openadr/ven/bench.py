@@ -76,8 +76,8 @@ def ask(name="r", specifier="usage", every=60, back=60, window=None, points=("lo
 
 
 class Bench:
-    def __init__(self, profile=None, push=False, seed=1, **settings):
-        self.resource, self.time = Ramp(), START
+    def __init__(self, profile=None, push=False, seed=1, resource=None, **settings):
+        self.resource, self.time = resource or Ramp(), START
         self.party = Party(
             "ven", self.resource, VenSettings(**settings), profile or LinkProfile(), seed, START
         )
