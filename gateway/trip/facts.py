@@ -48,6 +48,8 @@ class PlantsChosen(Fact):
     taken: tuple[Taken, ...]
     short_kw: int
     shortfall: str
+    proven_best: bool
+    """False where there were too many plants to try every combination."""
     test: bool
 
     def describe(self) -> tuple[str, str]:

@@ -103,6 +103,7 @@ def controller_map(path: Path | None = None) -> RegisterMap:
     # Both ends write these at their full size, whatever the plant.
     widest = {
         "limit_kw": NO_LIMIT,
+        "curtailed_to_kw": NO_LIMIT,
         "work_limit_kw": NO_LIMIT,
         "expires_ms": 2**42 + 1,
         "detected_us": 2**52 + 1,

@@ -224,5 +224,6 @@ class Relay:
             taken=tuple(taken),
             short_kw=choice.short_kw,
             shortfall=why_short(table, choice),
+            proven_best=choice.proven_best,
             test=overload.test,
         )

@@ -110,10 +110,10 @@ def test_more_than_ten_plants_get_a_warning_and_still_a_choice():
     assert (choice.short_kw, len(choice.takes), choice.proven_best) == (0, 17, False)
 
 
-def merit(picks, need, rules):
+def merit(picks, need, table):
     """The order of priority, written out again for picks of (plant, tripped, kW shed)."""
-    shed = sum(kw for _, _, kw in picks)
-    effect = [len(picks), (shed - need) // rules.fit_kw]
+    shed, rules = sum(kw for _, _, kw in picks), table.rules
+    effect = [sum(each.name not in table.curtailed for each, _, _ in picks), (shed - need) // rules.fit_kw]
     return (
         max(0, need - sum(Fraction(each.sensitivity) * kw for each, _, kw in picks)),
         *(effect if rules.prefer == "fewest_plants" else effect[::-1]),
@@ -143,10 +143,12 @@ small_plants = st.fixed_dictionaries(
     st.integers(7, 25),
     st.integers(1, 4),
     st.sampled_from(["fewest_plants", "least_output"]),
+    st.sets(st.sampled_from(["p0", "p1"])),
 )
-def test_no_combination_at_any_depth_beats_the_choice(drawn, need, limit, fit, prefer):
+def test_no_combination_at_any_depth_beats_the_choice(drawn, need, limit, fit, prefer, curtailed):
     plants = [plant(f"p{n}", **each) for n, each in enumerate(drawn)]
     table = armed(*plants, limit_kw=limit, fit_kw=fit, prefer=prefer)
+    table = ArmedTable(table.rules, table.outputs, limit, curtailed)
     ways = []
     for each in plants:
         depths = [] if each.curtail_to_kw is None else range(1, each.rated_kw - each.curtail_to_kw + 1)
@@ -155,4 +157,4 @@ def test_no_combination_at_any_depth_beats_the_choice(drawn, need, limit, fit, p
     allowed = [picks for picks in everything if sum(kw for _, _, kw in picks) <= limit]
     chosen = [(take.plant, take.action == "trip", take.shed_kw) for take in table.row(need).takes]
     assert sorted(chosen, key=lambda pick: pick[0].name) in allowed
-    assert merit(chosen, need, table.rules) == min(merit(picks, need, table.rules) for picks in allowed)
+    assert merit(chosen, need, table) == min(merit(picks, need, table) for picks in allowed)

@@ -61,9 +61,9 @@ def totals(out, name):
 
 def test_the_example_goes_from_fault_to_the_forms(shirei, tmp_path):
     assert shirei("run", EXAMPLE, "--out", tmp_path).status == 0
-    # 80 MW, tripped at 10:15:00.2; limited to 60 MW from 11:30; back at 13:00, rising 800 kW a minute.
+    # 80 MW, tripped at 10:15:00.2; limited to 30 MW from 11:30; back at 13:00, rising 800 kW a minute.
     fault = 40_000 - Decimal("20004.444") + 2 * 40_000
-    work = 3 * 30_000 + (40_000 - 6000) + (40_000 - 18_000) + (40_000 - 30_000) + Decimal("666.666")
+    work = 3 * 15_000 + (40_000 - 6000) + (40_000 - 18_000) + (40_000 - 30_000) + Decimal("666.666")
     found = totals(tmp_path, "biomass.n-1")
     assert found == pytest.approx(
         {
