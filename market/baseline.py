@@ -16,6 +16,8 @@ from market.calendar import DAY, Calendar
 from market.exact import decimal_text
 from market.slots import SLOTS_PER_DAY, name_slots, slot_at, slots_between
 
+_PLACES = 10
+
 Load = Mapping[datetime, Decimal]
 Reason = Literal["used", "lowest", "low_use", "dr_day", "missing_data", "not_weekday", "weekday"]
 
@@ -160,7 +162,7 @@ def _window(load: Load, first: datetime, rules: BaselineRules) -> list[datetime]
 
 
 def _divide(kwh: Decimal, count: int) -> Decimal:
-    return Decimal(decimal_text(Fraction(kwh) / count))
+    return Decimal(decimal_text(round(Fraction(kwh) / count, _PLACES)))
 
 
 def _finish(kwh: Decimal, rules: BaselineRules) -> Decimal:

@@ -29,7 +29,7 @@ def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]
     skipped = set()
     for row in doubtful:
         line = lines[row]
-        filled = [cell for cell in line if cell.strip()]
+        filled = [cell for cell in line if cell.strip().strip("-=")]
         if not filled or line == lines[header] or (row == header + 1 and is_unit_row(line)):
             skipped.add(row)
         elif _is_total(line, filled, time_column) or (len(filled) == 1 and _REMARK.match(plain(filled[0]))):

@@ -10,7 +10,7 @@ from market.tables.grid import Grid, letter, quote
 from market.tables.options import TableOptions, offer
 from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit
 
-_BY_OPTION, _BY_NAME, _SAME_DIMENSION, _NO_UNIT, _LOOSELY = range(5)
+_BY_OPTION, _BY_NAME, _AS_WORDS, _SAME_DIMENSION, _NO_UNIT, _LOOSELY = range(6)
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ class Matcher:
         if unit is None and heading.lent and wanted and serves(heading.lent, wanted, timed=self._timed):
             unit = heading.lent
         if unit is None or unit.dimension == "zone":
-            return _NO_UNIT
+            # 指令 with no unit is the direction, not the kW that were commanded.
+            return _NO_UNIT if column.kind == "number" else _AS_WORDS
         if wanted is None:
             return _NO_UNIT if column.kind == "number" else None
         if unit.dimension == wanted.dimension:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
+from itertools import pairwise
 from operator import add
 
 from groundwork.instants import JST
@@ -12,6 +13,7 @@ from market.tables.dates import DateReader, split_date
 from market.tables.fields import Field, Layout
 from market.tables.options import TableOptions, offer
 
+_DAY = timedelta(days=1)
 _JST_OFFSET = timedelta(hours=9)
 _PADDED_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d", re.ASCII)
 _PLAIN_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?", re.ASCII)
@@ -44,7 +46,24 @@ def read_stamps(layout: Layout, declared: set[str], options: TableOptions) -> St
     stamps = _stamps(roles[0], fields[roles[0]], days, dates)
     if roles[0] == "start" and "end" in fields and stamps.length is None:
         return _with_ends(stamps, fields["end"], days, dates)
-    return stamps
+    return stamps if (options.labels or stamps.labels) == "start" else _close_days(stamps, options)
+
+
+def _close_days(stamps: Stamps, options: TableOptions) -> Stamps:
+    """Where each day's rows run 0:30, ... 23:30, 0:00, that last time may stand for 24:00."""
+    written = stamps.instants
+    closing = {
+        index
+        for index, (before, at) in enumerate(pairwise(written), 1)
+        if before.hour == 23 and at.time() == time() and at.date() == before.date()
+    }
+    moved = [at + _DAY if index in closing else at for index, at in enumerate(written)]
+    if not closing or moved != sorted(moved):
+        return stamps
+    if not (options.labels or stamps.labels):
+        choice = offer("labels", "end", "start")
+        raise stamps.field.error(min(closing), f"comes last in its day, so it may mean 24:00. Give {choice}.")
+    return replace(stamps, instants=moved)
 
 
 def read_instants(field: Field, dates: DateReader) -> list[datetime | None]:
@@ -157,7 +176,7 @@ def _with_ends(starts: Stamps, field: Field, days: Field | None, dates: DateRead
     else:
         clocks = field.parse(lambda cell: _in_jst(parse_time(split_date(cell)[1]), starts.field))
         ends = [
-            start + (clock - (start - start.replace(hour=0, minute=0, second=0))) % timedelta(days=1)
+            start + (clock - (start - start.replace(hour=0, minute=0, second=0))) % _DAY
             for start, clock in zip(starts.instants, clocks, strict=True)
         ]
     differences = [end - start for start, end in zip(starts.instants, ends, strict=True)]

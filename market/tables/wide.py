@@ -31,7 +31,7 @@ def day_per_row(
 ) -> tuple[dict[str, Field], int]:
     """The fields and their length. A day may have several rows, each naming its item: 計画値, 実績値."""
     keys = {name: heading for name, heading in found.items() if name in _key_names(columns)}
-    labels = [heading for heading in headings[: periods[0].index] if heading not in keys.values()]
+    labels = [heading for heading in headings if heading not in (*keys.values(), *periods)]
     items = _Items(grid, rows, labels, [column for column in columns if column.name not in keys], options)
     days: dict[_Key, dict[str, int]] = {}
     units: dict[str, Unit | None] = {}
@@ -55,7 +55,7 @@ def day_per_row(
             raise InputError(f"{grid.source}: no row is labelled {column.name}. Give {choice}.")
 
     if unread:
-        label = quote(" ".join(grid.rows[unread[0]][: periods[0].index]))
+        label = quote(" ".join(grid.rows[unread[0]][label.index] for label in labels))
         notes.append(
             f"{grid.place(unread[0])}: {label} names no item that is read. Rows left out: {len(unread)}."
         )

@@ -73,7 +73,7 @@ def as_document(result: SiteBaselines) -> Document:
         ],
     )
     notes = [*(Note(note, warning=True) for note in result.notes), Note(_UNCONFIRMED)]
-    summary = Section(("Baseline", "ベースライン"), [facts, table, _chart(result, load), *notes])
+    summary = Section(("Summary", "概要"), [facts, table, _chart(result, load), *notes])
     sites = [_site_section(site, terminal=len(result.sites) <= 5) for site in result.sites]
     return Document(("Baseline", "ベースライン算定"), [summary, *sites], csv=table)
 

@@ -1,5 +1,6 @@
 """One meter file, as people save it."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from groundwork.instants import JST
 from market.slots import slot_at
 from market.tables import Column, read_records, read_series, read_slots, read_slots_by
-from market.tables.headings import ACTUAL_KW, ACTUAL_KWH, COMMAND_KW, PLAN_KWH
+from market.tables.headings import ACTUAL_KW, ACTUAL_KWH, COMMAND, COMMAND_KW, PLAN_KWH
 
 DAY = date(2026, 7, 1)
 HEAD = "start,plan_kwh,actual_kwh\n"
@@ -90,7 +91,7 @@ def test_numbers_and_units(meter, above, headings, first, second):
 
 def test_empty_rows_totals_remarks_and_a_repeated_header_are_not_data(meter):
     first, second = CLEAN.splitlines()[1:]
-    table = meter(f"{HEAD}{second}\n,,\n  \n{HEAD}{first}\n合計,6100,500.5\n※速報値\n")
+    table = meter(f"{HEAD}{second}\n,-,---\n  \n{HEAD}{first}\n合計,6100,500.5\n※速報値\n")
     assert_clean(table)
     assert "row 7: left out" in table.notes[0]
     assert table.place(0, "plan_kwh").endswith("meter.csv, row 6, column B (plan_kwh)")
@@ -156,6 +157,14 @@ def test_a_series_keeps_its_own_times(meter):
         timedelta(minutes=1),
     )
     assert (table["command_kw"], table["actual_kw"]) == ([1000, 2000, None], [600, 1200, 1800])
+
+
+def test_a_heading_without_a_unit_is_the_direction_and_with_one_the_power(meter):
+    columns = [COMMAND, replace(COMMAND_KW, required=False)]
+    alone = meter("start,指令\n2026-07-01 10:00,上げ", columns)
+    both = meter("start,指令(MW),指令,command_minutes\n2026-07-01 10:00,2,下げ,30", columns)
+    assert alone.columns == {"command": ["up"], "command_kw": [None]}
+    assert both.columns == {"command": ["down"], "command_kw": [2000]}
 
 
 def test_sites_are_read_apart(meter):

@@ -15,6 +15,7 @@ from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KWH
 DAY = date(2026, 7, 1)
 HEAD = "start,plan_kwh,actual_kwh\n"
 ENDS = "".join(f"{slot_at(DAY, number):%Y-%m-%d %H:%M},1,1\n" for number in range(2, 50))
+CLOSED_DAY = "日付,時刻,plan_kwh,actual_kwh\n2026/7/1,23:30,1,1\n2026/7/1,0:00,2,2"
 HOURS = "".join(f"2026-07-01 {hour}:00,4,4\n" for hour in range(8))
 
 
@@ -60,6 +61,8 @@ def test_errors_name_the_place_and_the_cause(meter, text, message):
         ("start,plan,actual\n2026-07-01 0:00,4,4", "--unit kW", {"unit": "万kW"}, 1, 20_000),
         ("time,plan_kwh,actual_kwh\n" + ENDS, "--labels end", {"labels": "end"}, 1, 1),
         ("time,plan_kwh,actual_kwh\n" + ENDS, "--labels start", {"labels": "start"}, 2, 1),
+        (CLOSED_DAY, "may mean 24:00. Give --labels", {"labels": "end"}, 47, 1),
+        (CLOSED_DAY, "may mean 24:00. Give --labels", {"labels": "start"}, 1, 2),
         (HEAD + HOURS, "--row-minutes 60", {"row_minutes": 60}, 1, 2),
         (HEAD + HOURS, "--row-minutes 30", {"row_minutes": 30}, 1, 4),
         (
