@@ -53,7 +53,7 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
     found = {name: only(name, headings, grid, row) for name, headings in header.found.items()}
     notes = [
         f"{grid.source}: --column {name}=... is not used: this table has no such column."
-        for name in options.columns.keys() - declared - {column.name for column in axis}
+        for name in sorted(options.columns.keys() - declared - {column.name for column in axis})
     ]
     probe = next((found[name].index for name in _PROBES if timed and name in found), None)
     rows = data_rows(grid, row, probe, notes)
