@@ -67,7 +67,8 @@ def run_scenario(path: Path, out: Path, run: Run, audience: Audience) -> Outcome
 
 def _beginning(scenario: Scenario, asked: str | None, now: datetime) -> datetime:
     soonest = (now + _TIME_TO_CONNECT).replace(microsecond=0)
-    settles = any(resource.contract for resource in scenario.resources)
+    plants = [plant for feeder in scenario.feeders for plant in feeder.plants]
+    settles = any(each.contract for each in scenario.resources) or any(each.contract for each in plants)
     match asked or ("next-slot" if settles else "now"):
         case "now":
             return soonest
