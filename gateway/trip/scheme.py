@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from certs.names import resource_name
+from gateway.names import Name
 from groundwork.config import Settings
-from groundwork.errors import InputError
 
 AREA_LIMITS_KW = {
     "hokkaido": 40_000,
@@ -39,15 +38,7 @@ def _area(given: Any) -> str:
     return name
 
 
-def _name(given: str) -> str:
-    try:
-        return resource_name(given)
-    except InputError as error:
-        raise ValueError(str(error)) from None
-
-
 Area = Annotated[str, BeforeValidator(_area)]
-Name = Annotated[str, AfterValidator(_name)]
 
 
 class Candidate(Settings):

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.modbus import Address, parse_address
-from gateway.trip.scheme import Candidate, Name, Rules
+from gateway.names import Name
+from gateway.trip.scheme import Candidate, Rules
 from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
 

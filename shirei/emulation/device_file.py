@@ -10,11 +10,11 @@ from pydantic import ValidationError, model_validator
 from emulators.aggregator import AggregatorSettings
 from emulators.thermal import ThermalSettings
 from gateway.mqtt.settings import MqttSettings
+from gateway.names import Name
 from gateway.openadr.ven.settings import VenSettings
 from groundwork.config import Settings, TomlFile
 from groundwork.errors import InputError
 from groundwork.instants import zoned
-from shirei.scenario.resource import Name
 
 
 class DeviceFile(Settings):
@@ -48,4 +48,9 @@ class DeviceFile(Settings):
 
 def read_device(path: Path | None, now: datetime) -> DeviceFile:
     """A bare time of day in it means today."""
-    return DeviceFile() if path is None else TomlFile(path).validate(DeviceFile, day=zoned(now).date())
+    if path is None:
+        return DeviceFile()
+    file = TomlFile(path)
+    if not file.data:
+        raise InputError(f"{path}: it describes nothing. `shirei init` writes examples under devices/.")
+    return file.validate(DeviceFile, day=zoned(now).date())

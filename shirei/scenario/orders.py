@@ -9,12 +9,12 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from gateway.names import Name
 from gateway.orders import Answer, Signal
 from groundwork.config import Instant, Settings
 from groundwork.errors import ShireiError
 from groundwork.instants import show
 from shirei.lab.desk import Desk
-from shirei.scenario.resource import Name
 from shirei.scenario.stage import Stage, Step
 
 _BY = "scenario"

@@ -1,28 +1,17 @@
 """What a scenario says of a resource, on whichever link."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import model_validator
 
-from certs.names import resource_name
 from emulators.aggregator.settings import AggregatorSettings
 from emulators.thermal import ThermalSettings
+from gateway.names import Name
 from groundwork.config import NearbyPath, Settings
-from groundwork.errors import InputError
 from market.baseline import BaselineRules
 from market.settlement import Contract
 from market.tables import TableOptions
-
-
-def _checked_name(text: str) -> str:
-    try:
-        return resource_name(text)
-    except InputError as error:
-        raise ValueError(str(error)) from None
-
-
-Name = Annotated[str, AfterValidator(_checked_name)]
 
 
 class Resource(Settings):

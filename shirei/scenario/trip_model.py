@@ -12,7 +12,8 @@ from certs.names import folded
 from emulators.feeder.detector import DetectorSettings
 from emulators.feeder.grid import GridSettings
 from emulators.renewables import RenewableSettings
-from gateway.trip.scheme import Candidate, Name, Rules
+from gateway.names import Name
+from gateway.trip.scheme import Candidate, Rules
 from gateway.trip.settings import Listening, Route, Timing
 from groundwork.config import Instant, NearbyPath, Settings
 from groundwork.instants import show

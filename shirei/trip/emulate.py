@@ -18,9 +18,9 @@ from emulators.renewables import RenewablePlant, RenewableSettings
 from emulators.trip.device import EmulatedController
 from gateway.clock import Clock, run_real
 from gateway.modbus import Address
+from gateway.names import Name
 from gateway.trip.memory_file import MemoryFile
 from gateway.trip.messages import NO_LIMIT, Kind, Latch, controller_map
-from gateway.trip.scheme import Name
 from gateway.trip.settings import Port
 from groundwork.config import NearbyPath, Settings
 from groundwork.instants import zoned

@@ -1,0 +1,18 @@
+"""A resource's name as a field of a user's file."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from certs.names import resource_name
+from groundwork.errors import InputError
+
+
+def _checked(text: str) -> str:
+    try:
+        return resource_name(text)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+Name = Annotated[str, AfterValidator(_checked)]
