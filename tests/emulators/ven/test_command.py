@@ -1,4 +1,5 @@
 import asyncio
+import os
 import socket
 from pathlib import Path
 
@@ -70,6 +71,16 @@ def test_the_example_devices_run(emulate, tmp_path):
     assert 5800 < found["ven-1", "load"] < 6500
 
 
+def test_a_listed_fault_shows_on_the_wire(emulate, shirei, tmp_path):
+    assert "no-request-event" in shirei("emulate", "ven", "--list-faults").out
+    assert emulate("--name", "ven-1", "--fault", "no-request-event").status == 0
+    assert emulate("--name", "ven-2").status == 0
+    with JournalReader(tmp_path / "journal.sqlite") as reader:
+        assert [each.resource for each in reader.facts(Message) if each.name == "oadrRequestEvent"] == [
+            "ven-2"
+        ]
+
+
 def test_a_ven_that_never_gets_through_says_why_and_exits_1(emulate):
     ran = emulate("--name", "ven-1", path="/wrong")
     assert (ran.status, "HTTP 404. Check the URL's path." in ran.out) == (1, True)
@@ -83,6 +94,8 @@ def test_a_ven_that_never_gets_through_says_why_and_exits_1(emulate):
         (("--name", "../ven-1"), "cannot name a resource"),
         (("--name", "ven-1", "--poll-seconds", "nan"), "--poll-seconds: "),
         (("--name", "ven", "--count", 2, "--ven-id", "x"), "a fleet cannot share"),
+        (("--name", "ven-1", "--fault", "nothing"), "--list-faults"),
+        (("--name", "ven-1", "--device", os.devnull), "describes nothing"),
         (("--name", "ven-1", "--device", "missing.toml"), "no such file"),
         (("--device", EXAMPLES / "devices" / "aggregator.toml", "--generator"), "describes an aggregator"),
     ],
