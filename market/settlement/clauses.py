@@ -18,7 +18,7 @@ Positive = Annotated[Signed, Field(gt=0)]
 Share = Annotated[Decimal, Field(ge=0, lt=1, decimal_places=18)]
 
 
-def shape_of(value: Any) -> str:
+def _shape_of(value: Any) -> str:
     """Tells the members of a union apart, so that an error speaks of the one that the user meant."""
     if isinstance(value, list | tuple):
         return "a list"
@@ -29,7 +29,7 @@ PriceSource = Annotated[
     Annotated[Signed, Tag("a number")]
     | Annotated[PriceFile, Tag("a table")]
     | Annotated[tuple[PriceFile, ...], Tag("a list")],
-    Discriminator(shape_of),
+    Discriminator(_shape_of),
 ]
 """One price for every slot, or the files that give each its own."""
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from groundwork.errors import InputError
 from market.settlement.dengen1.hours import march_of
+from market.settlement.readings import READINGS
 from market.settlement.statement import Statement
 from market.tables import Column, TableOptions, read_slots
 from market.tables.headings import ACTUAL_KWH, PLAN_KWH
@@ -28,7 +29,7 @@ _CHARGE_HEADINGS = {
 }
 # A TSO prints what it receives with or without a minus.
 _RECEIVED = ("v2", "imbalance", "shortfall_rebate")
-_READINGS = (replace(PLAN_KWH, required=False), replace(ACTUAL_KWH, required=False))
+_READING_COLUMNS = (replace(PLAN_KWH, required=False), replace(ACTUAL_KWH, required=False))
 _KWH = Column(
     "kwh",
     unit="kWh",
@@ -72,7 +73,7 @@ def compare(statement: Statement, path: Path, options: TableOptions | None = Non
         for name in statement.totals
         if name in _CHARGE_HEADINGS
     ]
-    columns = [*_READINGS, _KWH, *charges, _AMOUNT]
+    columns = [*_READING_COLUMNS, _KWH, *charges, _AMOUNT]
     table = read_slots(path, columns, options)
     figures = [column.name for column in columns if table.has(column.name)]
     if not figures:
@@ -87,13 +88,15 @@ def compare(statement: Statement, path: Path, options: TableOptions | None = Non
             own, theirs = ours[start].get(figure), printed.get(start)
             if not (statement.whole_file or month in statement.period):
                 continue
-            if figure in ("plan_kwh", "actual_kwh") and (own is None or theirs is None):
+            if figure in READINGS and (own is None or theirs is None):
+                continue
+            if own is None and theirs is None:
                 continue
             if figure in _RECEIVED and theirs and (own or 0) <= 0:
                 theirs = -abs(theirs)
             compared.add(start)
             difference = Difference(start, figure, own, theirs)
-            if _differs(difference) or (start in unsettled and own is None and theirs is not None):
+            if _differs(difference) or (start in unsettled and own is None):
                 differences.append(difference)
     differences.sort(key=lambda each: each.start)
     return Comparison(table.source, figures, len(compared), differences, table.notes)
@@ -108,6 +111,9 @@ def _differs(difference: Difference) -> bool:
 
 def _figures(statement: Statement) -> defaultdict[datetime, dict[str, Fraction]]:
     slots: defaultdict[datetime, dict[str, Fraction]] = defaultdict(dict)
+    for name in READINGS:
+        for start, reading in statement.meter.by_start(name).items():
+            slots[start][name] = Fraction(reading)
     for line in statement.lines:
         if line.start is None:
             continue
@@ -116,7 +122,6 @@ def _figures(statement: Statement) -> defaultdict[datetime, dict[str, Fraction]]
             added["amount"] = line.amount
         # The lines that carry the readings are those that measure energy. Others only price it.
         if line.plan_kwh is not None and line.actual_kwh is not None:
-            slot.update(plan_kwh=Fraction(line.plan_kwh), actual_kwh=Fraction(line.actual_kwh))
             added["kwh"] = Fraction(line.kwh or 0)
         for name, value in added.items():
             slot[name] = slot.get(name, 0) + value

@@ -65,6 +65,7 @@ def settle(
         notes,
         left_out,
         ledger.trip_slots,
+        meter,
         [*ledger.later_lines, ledger.lines.copy],
     )
 

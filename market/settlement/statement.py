@@ -13,6 +13,7 @@ from market.settlement.invoice import Invoice
 from market.settlement.lines import LeftOut, Line, Remark, Words
 from market.settlement.period import Period, month_of
 from market.slots import name_slots
+from market.tables import Table
 
 if TYPE_CHECKING:
     from market.settlement.contract import Contract
@@ -33,6 +34,7 @@ class Statement:
     notes: Sequence[Remark]
     left_out: Sequence[LeftOut]
     trip_slots: Sequence["TripSlot"]
+    meter: Table
     _sources: Sequence[Callable[[], Iterable[Line]]]
 
     @property

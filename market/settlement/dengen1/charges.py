@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from itertools import compress
 
 from groundwork.errors import InputError
 from groundwork.instants import show
@@ -119,6 +120,12 @@ def _note_commands(
     ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, rows: Sequence[int], assessed: Sequence[int]
 ) -> None:
     starts, ordered = meter.starts, meter["command_kw"]
+    if not any(start.date() in ledger.covered for start in compress(starts, meter["command"])):
+        ledger.note(
+            "The meter file has no command in this period, so no energy is settled.",
+            "計量ファイルにこの期間の指令がないため、従量料金はありません。",
+            warning=True,
+        )
     up = {row for row in rows if meter["command"][row] == "up" and starts[row].date() in ledger.covered}
     if outside := [starts[row] for row in up.difference(assessed)]:
         ledger.note(
@@ -137,12 +144,6 @@ def _note_commands(
 
 
 def _note_rebates(ledger: Ledger, meter: Table, rebates: Sequence[Line]) -> None:
-    if not any(start.date() in ledger.covered for start in meter.starts):
-        ledger.note(
-            "The meter file has no row in this period, so no energy is settled.",
-            "計量ファイルにこの期間の行がないため、従量料金はありません。",
-            warning=True,
-        )
     pending = [line for line in rebates if not ledger.takes(line.month)]
     if yen := -sum(line.amount for line in pending if line.start and line.start.date() in ledger.covered):
         ledger.note(

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from groundwork.config import Instant, Settings
-from market.settlement.clauses import Amount, BaseContract, Positive, PriceSource, Signed, shape_of
+from market.settlement.clauses import Amount, BaseContract, Positive, PriceSource, Signed
 from market.settlement.lines import Words
 from market.slots import SLOT, slot_of
 
@@ -62,16 +62,19 @@ class Fuel(Cost):
     use: Literal["start-up", "main"] | None = None
 
 
+_SUM_OR_ITEMS = Discriminator(lambda value: "a list" if isinstance(value, list | tuple) else "a number")
+
+
 class Restart(Settings):
     fuel: Annotated[
         Annotated[Amount, Tag("a number")] | Annotated[tuple[Fuel, ...], Tag("a list")],
-        Discriminator(lambda value: "a list" if shape_of(value) == "a list" else "a number"),
+        _SUM_OR_ITEMS,
     ] = ()
     sold_kwh: Amount | None = None
     sold_price: Amount | None = None
     other: Annotated[
         Annotated[Amount, Tag("a number")] | Annotated[tuple[Cost, ...], Tag("a list")],
-        Discriminator(lambda value: "a list" if shape_of(value) == "a list" else "a number"),
+        _SUM_OR_ITEMS,
     ] = ()
 
     @model_validator(mode="after")
@@ -150,6 +153,8 @@ class N1Contract(BaseContract):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not 2000 <= self.tripped_at.year < 2099:
+            raise ValueError("tripped_at is not in this century.")
         for name in ("further_order_at", "restored_at", "ramp_started_at", "restarted_at", "work_ended_at"):
             instant = getattr(self, name)
             if instant is not None and not timedelta() <= instant - self.tripped_at <= _LONGEST:

@@ -126,6 +126,12 @@ def test_a_month_is_compared_with_what_it_invoices(desk):
     assert [[each.figure for each in month] for month in found] == [["v1"], ["shortfall_rebate"]]
 
 
+def test_readings_are_compared_where_we_settled_nothing(desk):
+    statement = desk.contract(UP).meter("plan_kwh,actual_kwh", ("2020-08-19 14:00", "5,5", "5,5")).settle()
+    [found] = compare_statement(statement, theirs(desk, "start,actual_kwh\n@14:00,5\n@14:30,6"))
+    assert (found.figure, found.ours, found.theirs) == ("actual_kwh", 5, 6)
+
+
 def test_a_file_with_nothing_to_compare_is_refused(shirei, desk):
     ran = run(shirei, desk.contract(CALL).example_meter(CALL), "--compare", theirs(desk, "start,x\n@14:00,1"))
     assert ran.status == 2

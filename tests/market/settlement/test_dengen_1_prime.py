@@ -182,3 +182,5 @@ def test_a_file_of_calls_alone_settles_and_says_so(desk):
 def test_a_file_without_commands_is_not_settled_as_zero(desk):
     with pytest.raises(InputError, match="command"):
         desk.contract(CALL).meter("plan_kwh,actual_kwh", (WEDNESDAY, "3000,2000")).settle()
+    notes = desk.meter(HEADING, (WEDNESDAY, IDLE)).settle().notes
+    assert any("no command in this period" in note.en and note.warning for note in notes)
