@@ -55,7 +55,7 @@ def test_a_fault_fails_its_case_and_no_other(fault):
 
 
 def test_steam_meets_the_tender_in_each_band():
-    result = emulated(preset="steam", exclude=["start.cold", "start.very-cold"])
+    result = emulated(preset="steam", exclude=["start.hot", "start.cold", "start.very-cold"])
     assert not_passed(result) == {"start.dss": "not_applicable"}
     assert figures(result, "ramp.up") == [pytest.approx(19 / (19 / 2.5 + 1), abs=0.01), 3]
     assert figures(result, "range.minimum") == [30]

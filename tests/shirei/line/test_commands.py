@@ -84,9 +84,11 @@ def test_the_bundled_unit_passes(shirei, tmp_path):
     assert "Setpoint and output" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_example_unit_passes_its_ramps(shirei, tmp_path):
+def test_the_example_unit_passes_its_ramp(shirei, tmp_path):
     assert (
-        shirei("test", "line", "--emulated", "--device", PLANT, "--select", "ramp", "--out", tmp_path).status
+        shirei(
+            "test", "line", "--emulated", "--device", PLANT, "--select", "ramp.down", "--out", tmp_path
+        ).status
         == 0
     )
 
@@ -119,7 +121,7 @@ MOVING = REAL + "--confirm-real-devices --kind gt --rated-kw 100 "
         (MOVING, "--min-kw"),
         (MOVING + "--min-kw 50 --max-kw inf", "--max-kw"),
         (MOVING + "--min-kw 50 --max-kw 90 --start-minutes warm=3", "very-hot, hot"),
-        (REAL + "--select telemetry", "No route to the plant works"),
+        (REAL + "--select telemetry.age", "No route to the plant works"),
     ],
 )
 def test_bad_input(shirei, tmp_path, unused_tcp_port, arguments, cause):

@@ -120,3 +120,13 @@ REAL = 'routes = ["127.0.0.1:{port}"]\nplain = true\nmin_kw = 50000\nmax_kw = 60
 def test_a_real_plant_is_guarded(run, resource, cause, unused_tcp_port, lab_certs):
     ran = run(resource.replace("{port}", str(unused_tcp_port)), None, "11:00", "--certs", lab_certs.path)
     assert (ran.status, cause in ran.err) == (2, True), ran.err
+
+
+def test_the_same_unit_follows_a_setpoint_behind_a_ven(shirei, tmp_path):
+    scenario = (
+        HELD_HOUR.replace('link = "line"\n', "").replace("setpoint_kw", "# ").replace("T10:00", "T09:30")
+    )
+    order = '[[orders]]\nto = "unit-1"\nat = "09:31"\nstart = "10:00"\nminutes = 60\n'
+    (tmp_path / "s.toml").write_text(scenario + order + 'kw = 62000\nsignal = "setpoint"', encoding="utf-8")
+    assert shirei("run", tmp_path / "s.toml", "--out", tmp_path / "out").status == 0
+    assert [row["actual_kwh"] for row in meter(tmp_path)[1:]] == ["31000", "31000"]
