@@ -54,7 +54,7 @@ class Run(Generic[B]):
         self._started = clock.now()
         self._details: dict[str, Detail] = {}
         self.judged: dict[str, CaseResult] = {}
-        self._stopped: Text | None = None
+        self.stopped: Text | None = None
 
     def patience(self, seconds: float) -> float:
         """A time-out of the tester's, stretched by the user's multiplier. Never use it on a rule's limit."""
@@ -66,20 +66,24 @@ class Run(Generic[B]):
 
     async def operate(self, action: str, what: Text, **values: str) -> None:
         """Have the operator do `what` ("restart the VEN"). With none, the case is inconclusive at once."""
+        await self.need_operator(action, what)(action, values)
+
+    def need_operator(self, action: str, what: Text) -> Operator:
+        """Lets a case give up before it has prepared anything."""
         if self.operator is None:
             raise nobody(action, what)
-        await self.operator(action, values)
+        return self.operator
 
     def stop(self, reason: Text) -> None:
         """Leave every case that has not run inconclusive. The first reason stands."""
-        self._stopped = self._stopped or reason
+        self.stopped = self.stopped or reason
 
     async def execute(self, bench: B, before_each: Callable[[], Awaitable[None]] | None = None) -> None:
         """Run the cases. `before_each` brings the device to a known state, or raises DeviceLost."""
         try:
             stepped = (case for case in self.cases if case.steps is not None)
             for _, group in groupby(stepped, lambda case: case.alongside or case.id):
-                if self._stopped is None:
+                if self.stopped is None:
                     await self._try_together(list(group), bench, before_each)
         finally:
             for case in self.cases:
@@ -184,7 +188,7 @@ class Run(Generic[B]):
         not_run = Inconclusive(
             "It did not run, because the test was stopped.", "試験が途中で終了したため、実施していません。"
         )
-        stopped = self._stopped or Text("", "")
+        stopped = self.stopped or Text("", "")
         return Result(
             suite=self._suite.name,
             title=self._suite.title.en,

@@ -1,0 +1,1 @@
+"""The VEN tester: a scripted VTN, and the cases that it plays."""

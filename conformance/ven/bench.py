@@ -1,0 +1,179 @@
+"""What the cases work with, and bringing the VEN to a known state between them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from decimal import Decimal
+from itertools import pairwise
+from pathlib import Path
+
+from conformance.passive.conversation import IDLE_POLLS_IN_OPENING
+from conformance.passive.traffic import Seen
+from conformance.passive.transport import is_idle_poll
+from conformance.results import Text
+from conformance.runner import Run
+from conformance.trial import DeviceLost, Inconclusive, Unjudged
+from conformance.ven.link import Link
+from conformance.ven.orders import Orders
+from conformance.ven.record import time_of
+from conformance.ven.requests import Requests
+from conformance.ven.station import Station
+from conformance.ven.subscriptions import Subscriptions
+from gateway.openadr import messages as m
+
+_FIRST_POLL_SECONDS = 60
+_PUSH_OPENING_SECONDS = 5
+_TALKATIVE = 3
+_IN_SERVICE = ("periodic.slots", "periodic.timing")
+RESTART = Text("restart the VEN", "VEN の再起動")
+
+
+class Bench:
+    def __init__(self, run: "Run[Bench]", station: Station, kw: Decimal, scratch: Path) -> None:
+        self.run, self.station, self.scratch = run, station, scratch
+        self.profile, self.script, self.record = station.profile, station.script, station.record
+        self.link = Link(run, station)
+        self.orders = Orders(self.link, kw)
+        self.requests = Requests(self.link)
+        self.subscriptions = Subscriptions(self.requests)
+        self.dismissed = False
+        """The tester has ended the registration, and the VEN need not come back."""
+        self.stays_away = False
+        self._opened_by: Seen | None = None
+
+    async def operate(self, action: str, what: Text, **values: str) -> None:
+        """The operator's time is not taken from the run's."""
+        began = self.run.clock.now()
+        try:
+            await self.run.operate(action, what, ven_id=self.script.ven_id, **values)
+        finally:
+            self.link.deadline += self.run.clock.now() - began
+
+    def dismiss(self, sent: Seen) -> None:
+        """End the registration that `sent` cancelled, unless the VEN has already made another."""
+        self.dismissed = True
+        if self.script.opened_by not in self.record.after(sent):
+            self.script.registered, self.script.registration_id = False, ""
+
+    @contextmanager
+    def meddling(self) -> Iterator[None]:
+        """Whatever a case changes in the station inside this block is put back."""
+        try:
+            yield
+        finally:
+            self.station.interfere = self.script.adjust = None
+            if self.station.door.context is not self.station.door.usual:
+                self.station.door.switch_to(self.station.door.usual)
+
+    async def welcome(self) -> None:
+        """From the VEN's first request to the point where cases can begin."""
+        link, script = self.link, self.script
+        if not await link.until(lambda: script.opened_by, link.return_seconds):
+            lost = Text(
+                "The VEN connected, but never registered.", "VEN は接続しましたが、登録しませんでした。"
+            )
+            raise DeviceLost(
+                *self.station.diagnosis.explained(lost) if self.station.diagnosis.causes else lost
+            )
+        if not script.registration_id:
+            # A VEN that is registered already has not said whether it signs, or what it offers.
+            sent = await link.send(m.RequestReregistration(ven_id=script.ven_id))
+            await link.until(
+                lambda: self.record.first(sent, "oadrCreatePartyRegistration"), link.answer_seconds
+            )
+        await self.open()
+        if script.offers is None:
+            with suppress(Inconclusive):
+                await self.requests.metadata()
+        if any(case.id in _IN_SERVICE for case in self.run.cases):
+            await self.subscriptions.ask_early()
+
+    async def open(self) -> None:
+        """Let the VEN finish what it does after registering, undisturbed."""
+        mark = self._opened_by = self.script.opened_by
+        assert mark is not None
+        link, self.dismissed = self.link, False
+        wanted = {"oadrRegisterReport"} | (set() if self.script.report_only else {"oadrRequestEvent"})
+
+        def introduced() -> bool:
+            return wanted <= {seen.name for seen in self.record.heard(mark)}
+
+        if link.pushed:
+            await link.until(introduced, self.run.patience(_PUSH_OPENING_SECONDS))
+            try:
+                await link.send(self.script.own_metadata())
+            except Inconclusive as failure:
+                raise DeviceLost(*failure.reason) from None
+            return
+        for enough in range(1, IDLE_POLLS_IN_OPENING + 2):
+            idle = await self._idle_polls(mark, enough)
+            if enough >= 2 and introduced():
+                break
+        for earlier, later in pairwise(idle):
+            link.note_polls(earlier, later)
+
+    async def _idle_polls(self, mark: Seen, count: int) -> list[Seen]:
+        def idle() -> list[Seen]:
+            return [seen for seen in self.record.after(mark) if is_idle_poll(seen)]
+
+        seconds = self.run.patience(_FIRST_POLL_SECONDS) + 3 * self.link.poll_seconds
+        if await self.link.until(lambda: len(idle()) >= count, seconds):
+            return idle()
+        traffic = self.record.traffic
+        traffic.gave_up_on_polls = len(traffic.from_ven("oadrRequestEvent")) >= _TALKATIVE
+        raise DeviceLost(
+            f"The VEN registered for pull, and then did not poll for {seconds:.0f} s. "
+            f"Its last message is #{traffic.from_ven()[-1].number} in the wire log.",
+            f"VEN はプル型で登録しましたが、{seconds:.0f} 秒間ポーリングしませんでした。"
+            f"最後のメッセージは通信記録 #{traffic.from_ven()[-1].number} です。",
+        )
+
+    async def recover(self, *, finally_: bool = False) -> None:
+        """Before each case: the VEN is there, and nothing is left of the last case."""
+        if self.dismissed and not self.script.registered:
+            return
+        try:
+            await self._recover(finally_)
+        except DeviceLost as lost:
+            await self.link.pause(0)  # no restart mends the time limit
+            try:
+                await self.operate("restart", RESTART)
+            except Unjudged:
+                raise lost from None
+            await self._recover(finally_)
+
+    async def _recover(self, all_events: bool) -> None:
+        link = self.link
+        if not await link.until(lambda: self.script.registered, link.return_seconds):
+            raise DeviceLost("The VEN cancelled its registration.", "VEN が登録を解除しました。")
+        if self.script.opened_by is not self._opened_by:
+            await self.open()
+        try:
+            if not (link.pushed and self.record.latest.answers):
+                await link.require_presence(self.record.traffic.messages[0])
+            await self.orders.tidy(all_of_them=all_events)
+            await self.requests.tidy()
+        except Inconclusive as failure:
+            raise DeviceLost(*failure.reason) from None
+
+    async def provoke(self) -> None:
+        """Make sure that the VEN has something to post. A pull VEN always has."""
+        if self.link.pushed and self.script.report_only:
+            await self.link.send(self.requests.create(self.requests.request(None)))
+        elif self.link.pushed:
+            await self.orders.send(self.orders.event())
+
+    def requests_since(self, mark: Seen) -> list[Seen]:
+        """The VEN's own HTTP requests, without its replies to pushes."""
+        return [seen for seen in self.record.heard(mark) if seen.answers is None]
+
+    async def carries_on(self, last: Seen) -> bool:
+        """Whether the VEN goes back to work after this request of its own."""
+        names = ("oadrCreatedEvent", "oadrRegisterReport") if self.link.pushed else ("oadrPoll",)
+        with suppress(Inconclusive):
+            await self.provoke()
+        seconds = self.link.return_seconds - (self.run.clock.now() - time_of(last)).total_seconds()
+        return bool(
+            await self.link.until(
+                lambda: self.record.first(last, *names), max(seconds, self.link.answer_seconds)
+            )
+        )

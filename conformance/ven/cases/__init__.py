@@ -1,0 +1,1 @@
+"""The active cases, in which the tester provokes the VEN."""

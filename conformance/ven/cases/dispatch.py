@@ -1,0 +1,161 @@
+"""簡易指令: accepting and rejecting, and every mix of change and cancel, before and during an event."""
+
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from itertools import product
+
+from conformance.results import Text
+from conformance.suite import Case, Cases
+from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.ven.bench import Bench
+from conformance.ven.orders import LENGTH, cancelled, revised
+from conformance.ven.record import time_of
+from gateway.openadr import messages as m
+
+cases = Cases[Bench]()
+
+# One link carries at most 1,000 MW.
+_TOO_MUCH_KW = Decimal(9_999_000)
+_ORDER = Text("an order", "指令")
+_STEPS = {
+    "change": Text("a change before the start", "開始前の変更"),
+    "cancel": Text("a cancellation before the start", "開始前の取消"),
+    "change-during": Text("a change during the event", "実施中の変更"),
+    "cancel-during": Text("a cancellation during the event", "実施中の取消"),
+}
+
+
+async def _profile_signal(bench: Bench) -> None:
+    await bench.orders.find_signal()
+    if bench.orders.kind != "delta":
+        wire = bench.profile.event
+        raise NotApplicable(
+            f"The VEN does not support the profile's signal, {wire.signal_name} {wire.delta_type}.",
+            f"VEN はプロファイルのシグナル（{wire.signal_name} {wire.delta_type}）に対応していません。",
+        )
+
+
+@cases.case("dispatch.accept", "An order is accepted", "指令を応諾する", rules=(12,))
+async def accept(trial: Trial, bench: Bench) -> None:
+    orders = bench.orders
+    await _profile_signal(bench)
+    event = orders.event()
+    sent = await orders.send(event)
+    if answer := await orders.answered(trial, sent, event, _ORDER, 12):
+        await orders.ready()
+        seconds = (time_of(answer.seen) - time_of(sent)).total_seconds()
+        trial.measure(Text("Time to answer", "応答までの時間"), seconds, "s")
+        if answer.opt != "optIn":
+            raise Inconclusive(
+                f"The VEN rejected {orders.kw:f} kW, as it may. Give --kw with an amount that it accepts.",
+                f"{orders.kw:f} kW の指令は拒否されました（拒否は正当です）。"
+                "応諾できる値を --kw で指定してください。",
+            )
+
+
+@cases.case(
+    "dispatch.reject", "An order beyond the resource is rejected", "対応できない指令を拒否する", rules=(12,)
+)
+async def reject(trial: Trial, bench: Bench) -> None:
+    orders = bench.orders
+    await orders.ready()
+    await _profile_signal(bench)
+    event = orders.event(signals=(orders.signal("delta", (LENGTH, _TOO_MUCH_KW)),))
+    what = Text("an order that it cannot deliver", "対応できない指令")
+    answer = await orders.answered(trial, await orders.send(event), event, what, 12)
+    if answer is None:
+        return
+    if answer.ok and answer.opt == "optIn":
+        raise Inconclusive(
+            f"The VEN accepted {_TOO_MUCH_KW:,} kW, so no rejection was seen.",
+            f"{_TOO_MUCH_KW:,} kW の指令も応諾したため、拒否の動作を確認できませんでした。",
+        )
+    smaller = revised(event, signals=orders.event().signals)
+    await orders.understood(
+        trial,
+        await orders.send(smaller),
+        smaller,
+        Text("a change to a rejected order", "拒否した指令の変更"),
+        12,
+    )
+
+
+@cases.case("dispatch.move", "An order is moved and shortened", "指令の時刻と長さを変更する", rules=(12, 57))
+async def move(trial: Trial, bench: Bench) -> None:
+    orders = bench.orders
+    event = await orders.issue()
+    other = orders.event(event.period.start + timedelta(minutes=30), LENGTH / 2)
+    moved = revised(event, period=other.period, signals=other.signals)
+    await orders.understood(
+        trial, await orders.send(moved), moved, Text("a change of time", "時刻の変更"), 12
+    )
+
+
+@cases.case(
+    "dispatch.at-once", "An order that starts at once is answered", "即時に始まる指令に応答する", rules=(12,)
+)
+async def at_once(trial: Trial, bench: Bench) -> None:
+    orders = bench.orders
+    await orders.ready()
+    event = orders.event(bench.run.clock.now())
+    await orders.understood(
+        trial,
+        await orders.send(event),
+        event,
+        Text("an order that is already active", "すでに実施中の指令"),
+        12,
+    )
+
+
+def _changed(bench: Bench, event: m.Event, at: datetime) -> m.Event:
+    """From `at` it asks for half as much, or for the whole again. The past stays as it was (rule 20)."""
+    orders, start = bench.orders, event.period.start
+    before, after = (
+        (orders.kw / 2, orders.kw) if event.modification_number % 2 else (orders.kw, orders.kw / 2)
+    )
+    past = max(timedelta(), at.replace(microsecond=0) - start)
+    steps = [(past, before)] * bool(past) + [(event.period.duration - past, after)]
+    return revised(event, signals=(orders.signal(orders.kind, *steps),))
+
+
+async def _flow(steps: tuple[str, ...], trial: Trial, bench: Bench) -> None:
+    orders, link = bench.orders, bench.link
+    await orders.ready()
+    start = None
+    if steps[-1].endswith("during"):
+        early = sum(not step.endswith("during") for step in steps)
+        start = link.after((early + 1) * (link.poll_seconds + link.slowest_answer) + 2)
+    event = await orders.issue(orders.event(start))
+    for step in steps:
+        if step.endswith("during"):
+            await link.pause((event.period.start - link.clock.now()).total_seconds() + 1)
+        cancel = step.startswith("cancel")
+        event = cancelled(event) if cancel else _changed(bench, event, link.after(link.poll_seconds + 1))
+        sent = await orders.send(event)
+        if not step.endswith("during") and time_of(sent) >= event.period.start:
+            raise Inconclusive(
+                "The event started before the VEN fetched the change.",
+                "変更が届く前にイベントが始まってしまいました。",
+            )
+        if not await orders.understood(trial, sent, event, _STEPS[step], 36 if cancel else 12):
+            return
+
+
+def _flows() -> list[tuple[str, ...]]:
+    """Every mix in which nothing follows a cancellation."""
+    before = [(), ("change",)]
+    endings = [(), ("cancel",), ("change-during",), ("cancel-during",), ("change-during", "cancel-during")]
+    return [first + rest for first, rest in product(before, endings) if first + rest]
+
+
+for _steps in _flows():
+    _english, _japanese = zip(*(_STEPS[step] for step in _steps), strict=True)
+    cases.append(
+        Case(
+            f"dispatch.{'-then-'.join(_steps)}",
+            Text(f"An order, then {', then '.join(_english)}", f"指令の後、{'、'.join(_japanese)}"),
+            (12, 57) * any("change" in step for step in _steps) + (36, 59) * ("cancel" in _steps[-1]),
+            partial(_flow, _steps),
+        )
+    )

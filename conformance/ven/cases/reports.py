@@ -1,0 +1,449 @@
+"""Metadata, reports that are sent once, and requests that must be refused."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+
+from conformance.passive.traffic import Seen
+from conformance.passive.tree import at, has, text, texts
+from conformance.results import Level, Text
+from conformance.suite import Cases
+from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.ven.bench import Bench
+from conformance.ven.offers import Offer
+from conformance.ven.requests import Update, pending_in
+from gateway.openadr import messages as m
+from gateway.openadr.scalars import write_instant
+
+cases = Cases[Bench]()
+
+_NO_REPORT = Text("no report", "レポートなし")
+_SPECIFIERS = "oadr:oadrReport/ei:reportSpecifierID"
+
+
+@cases.case("report.mandatory", "The mandatory reports are offered", "必須のレポートを提供する", rules=(510,))
+async def mandatory(trial: Trial, bench: Bench) -> None:
+    offers, names = bench.script.offers, bench.profile.reports
+    if offers is None:
+        raise Inconclusive("The VEN has sent no metadata.", "VEN がメタデータを送っていません。")
+    metadata, offered = (
+        bench.record.traffic.from_ven("oadrRegisterReport")[-1],
+        [offer.name for offer in offers],
+    )
+    for name in (names.usage_name, names.status_name, *[names.history_name] * bench.script.report_only):
+        trial.check(
+            name in offered,
+            Text(f"The VEN does not offer {name}.", f"{name} を提供していません。"),
+            rule=510,
+            expected=name,
+            actual=", ".join(offered) or _NO_REPORT,
+            fix=Text(
+                "Add it to the metadata. Sample data will do.",
+                "メタデータに追加してください。サンプルデータでも構いません。",
+            ),
+            evidence=metadata.evidence(),
+        )
+    for offer in (offer for offer in offers if offer.name == names.status_name):
+        trial.check(
+            has(offer.element, ".//ei:reportDataSource/ei:resourceID"),
+            Text("The status report names no resource.", "状態レポートに対象リソースがありません。"),
+            rule=510,
+            level="should",
+            expected="reportDataSource/resourceID",
+            actual=Text("absent", "なし"),
+            fix=Text(
+                "Name the resource in reportDataSource.", "reportDataSource にリソースを指定してください。"
+            ),
+            evidence=metadata.evidence(offer.element),
+        )
+
+
+def _metadata_came(trial: Trial, bench: Bench, sent: Seen, came: object, rule: int) -> bool:
+    return trial.check(
+        bool(came),
+        Text("The requested metadata did not come.", "要求したメタデータが届きませんでした。"),
+        rule=rule,
+        expected="oadrRegisterReport",
+        actual=_NO_REPORT,
+        fix=Text(
+            "Answer reportSpecifierID METADATA with oadrCreatedReport, then oadrRegisterReport, "
+            "at each period if it has one.",
+            "reportSpecifierID が METADATA の要求には oadrCreatedReport、"
+            "続いて oadrRegisterReport を（周期指定があれば毎回）送ってください。",
+        ),
+        evidence=sent.evidence(),
+    )
+
+
+@cases.case(
+    "report.metadata",
+    "Metadata is sent on request, in full",
+    "要求に応じてメタデータ全体を送る",
+    rules=(301, 306, 311, 327),
+)
+async def metadata_on_request(trial: Trial, bench: Bench) -> None:
+    requests, before = bench.requests, bench.record.traffic.from_ven("oadrRegisterReport")
+    request = requests.request(None)
+    sent, reply = await requests.exchange(requests.create(request))
+    if not requests.accepted(trial, sent, reply, 301):
+        return
+    metadata = await bench.link.expect(sent, lambda: bench.record.first(sent, "oadrRegisterReport"))
+    if not _metadata_came(trial, bench, sent, metadata, 301) or metadata is None:
+        return
+    named = text(metadata.xml, "ei:reportRequestID")
+    trial.check(
+        named == request.report_request_id,
+        Text(
+            "The metadata does not name the request that it answers.", "メタデータに要求の ID がありません。"
+        ),
+        rule=311,
+        expected=request.report_request_id,
+        actual=named or Text("absent", "なし"),
+        fix=Text(
+            "Put the id at the end of oadrRegisterReport.",
+            "oadrRegisterReport の末尾に ID を入れてください。",
+        ),
+        evidence=metadata.evidence(at(metadata.xml, "ei:reportRequestID")),
+    )
+    # Some VENs make up new specifier ids each time, so only their number tells.
+    first, now = (texts(each.xml, _SPECIFIERS) for each in ((before or [metadata])[0], metadata))
+    trial.check(
+        len(now) >= len(first),
+        Text("The metadata is only a part of the catalogue.", "メタデータが全体の一部しか含んでいません。"),
+        rule=306,
+        expected=", ".join(first),
+        actual=", ".join(now) or _NO_REPORT,
+        fix=Text("Always send every report that is offered.", "提供するレポートを毎回すべて送ってください。"),
+        evidence=metadata.evidence(),
+    )
+
+
+@cases.case(
+    "report.metadata-periodic",
+    "Metadata can be asked for periodically",
+    "メタデータを定期的に送れる",
+    rules=(324,),
+)
+async def metadata_periodic(trial: Trial, bench: Bench) -> None:
+    requests, seconds = bench.requests, 3
+    requests.usage()  # with nothing to offer, once is enough (rule 510)
+    window = m.Period(start=bench.run.clock.now().replace(microsecond=0), duration=timedelta())
+    sent, reply = await requests.exchange(requests.create(requests.request(None, seconds, seconds, window)))
+    if requests.accepted(trial, sent, reply, 324):
+
+        def twice() -> list[Seen]:
+            return bench.record.heard(sent, "oadrRegisterReport")[1:]
+
+        if not await bench.link.until(twice, 2 * seconds + bench.link.answer_seconds):
+            await bench.link.require_presence(sent)
+        _metadata_came(trial, bench, sent, twice(), 324)
+
+
+@cases.case(
+    "report.vtn-metadata",
+    "The VTN's own metadata is acknowledged",
+    "VTN のメタデータに受領応答する",
+    rules=(405, 46),
+)
+async def vtn_metadata(trial: Trial, bench: Bench) -> None:
+    requests, hour = bench.requests, timedelta(hours=1)
+    if not requests.accepted(trial, *await requests.exchange(bench.script.own_metadata()), 405):
+        return
+    # Exactly one report, and an empty itemDescription, have each broken real implementations.
+    point = m.ReportDescription(
+        r_id="001",
+        report_type="reading",
+        unit=m.Unit(kind="customUnit", description="", units="count", scale="none"),
+        reading_type="Direct Read",
+        sampling_rate=m.SamplingRate(min_period=hour, max_period=hour),
+    )
+    report = m.Report(
+        duration=hour,
+        descriptions=(point,),
+        report_request_id="0",
+        specifier_id="tester",
+        name="x-METADATA_TESTER",
+        created_at=bench.run.clock.now(),
+    )
+    requests.accepted(
+        trial, *await requests.exchange(replace(bench.script.own_metadata(), reports=(report,))), 46
+    )
+
+
+async def _first_update(
+    trial: Trial, bench: Bench, sent: Seen, request: m.ReportRequest, rule: int
+) -> Update | None:
+    within = bench.link.within()
+    updates = await bench.link.expect(sent, lambda: bench.requests.updates(sent, request))
+    trial.check(
+        bool(updates),
+        Text("The report that was asked for did not come.", "要求したレポートが届きませんでした。"),
+        rule=rule,
+        expected=Text(f"oadrUpdateReport {within.en}", f"{within.ja}の oadrUpdateReport"),
+        actual=_NO_REPORT,
+        fix=Text(
+            "With reportBackDuration 0, send one report at once, from the latest sample.",
+            "reportBackDuration が 0 の要求には、最新のサンプルからすぐに 1 回だけ送ってください。",
+        ),
+        evidence=sent.evidence(),
+    )
+    return updates[0] if updates else None
+
+
+async def _one_shot(trial: Trial, bench: Bench, offer: Offer) -> None:
+    requests = bench.requests
+    request = requests.request(offer)
+    sent, reply = await requests.exchange(requests.create(request))
+    if requests.accepted(trial, sent, reply, 324) and (
+        update := await _first_update(trial, bench, sent, request, 324)
+    ):
+        most = max(update.per_point.values(), default=0)
+        trial.check(
+            most == 1,
+            Text(
+                "A one-shot report does not have one interval a point.",
+                "単発レポートのインターバルがデータ点ごとに 1 つではありません。",
+            ),
+            rule=324,
+            expected="1",
+            actual=str(most),
+            fix=Text("Send only the latest sample.", "最新のサンプルだけを送ってください。"),
+            evidence=update.seen.evidence(update.report),
+        )
+
+
+@cases.case(
+    "report.once", "Usage is reported once, at once", "使用量を単発で直ちに報告する", rules=(324, 337, 300)
+)
+async def usage_once(trial: Trial, bench: Bench) -> None:
+    await _one_shot(trial, bench, bench.requests.usage())
+
+
+@cases.case(
+    "report.status-once", "Status is reported once, at once", "状態を単発で直ちに報告する", rules=(324, 510)
+)
+async def status_once(trial: Trial, bench: Bench) -> None:
+    await _one_shot(trial, bench, bench.requests.offer(bench.profile.reports.status_name))
+
+
+@cases.case(
+    "report.embedded-request",
+    "A request inside oadrRegisteredReport is acted on",
+    "oadrRegisteredReport 内の要求に応じる",
+    rules=(344,),
+)
+async def embedded_request(trial: Trial, bench: Bench) -> None:
+    requests, embedded = bench.requests, list[m.ReportRequest]()
+    requests.usage()
+
+    def embed(_: Seen, reply: m.Payload) -> m.Payload:
+        if not isinstance(reply, m.RegisteredReport) or embedded:
+            return reply
+        with suppress(NotApplicable):  # the new metadata may lack it
+            embedded.append(requests.far_off(requests.usage()))
+        return replace(reply, requests=tuple(embedded))
+
+    with bench.meddling():
+        bench.script.adjust = embed
+        metadata = await requests.metadata()
+    if not embedded:
+        raise Inconclusive("The new metadata offers nothing.", "新しいメタデータに提供レポートがありません。")
+    sent = next(seen for seen in bench.record.after(metadata) if seen.answers is metadata)
+    requests.track(*embedded)
+    requests.accepted(trial, sent, await requests.acknowledgement(sent), 344)
+
+
+def _lists(trial: Trial, reply: Seen, due: list[str], gone: list[str], rule: int) -> None:
+    listed = pending_in(reply)
+    fix = Text(
+        "List every request that is still due, whichever message made it, and no other.",
+        "どのメッセージで要求されたかにかかわらず、未完了の要求をすべて、かつそれだけを列挙してください。",
+    )
+    if rule == 306:
+        fix = Text(
+            "Drop all data requests when sending metadata.",
+            "メタデータを送るときは、データの要求をすべて破棄してください。",
+        )
+    trial.check(
+        set(due) <= set(listed) and not set(gone) & set(listed),
+        Text(
+            f"The pending list in {reply.name} is wrong.", f"{reply.name} の未完了リストが正しくありません。"
+        ),
+        rule=rule,
+        expected=Text(*(", ".join([*due, *(f"{no} {each}" for each in gone)]) for no in ("not", "除外:"))),
+        actual=", ".join(listed) or Text("empty", "空"),
+        fix=fix,
+        evidence=reply.evidence(at(reply.xml, "oadr:oadrPendingReports")),
+    )
+
+
+@cases.case(
+    "report.pending",
+    "Pending lists name every running request",
+    "未完了リストに実行中の要求がすべて載る",
+    rules=(329,),
+)
+async def pending(trial: Trial, bench: Bench) -> None:
+    requests = bench.requests
+    first, second = (requests.far_off(requests.usage()) for _ in range(2))
+    ids = [first.report_request_id, second.report_request_id]
+    await requests.start(requests.create(first))
+    _lists(trial, (await requests.start(requests.create(second)))[1], ids, [], 329)
+    _lists(trial, (await requests.start(requests.cancellation(ids[0])))[1], ids[1:], ids[:1], 329)
+
+
+@cases.case(
+    "report.metadata-ends-requests",
+    "New metadata ends the running requests",
+    "メタデータの再送で実行中の要求が終わる",
+    rules=(306,),
+)
+async def metadata_ends_requests(trial: Trial, bench: Bench) -> None:
+    requests = bench.requests
+    old = requests.far_off(requests.usage())
+    if old.report_request_id not in pending_in((await requests.start(requests.create(old)))[1]):
+        raise Inconclusive(
+            "The pending list is no guide: see report.pending.",
+            "未完了リストで判定できません（report.pending を参照）。",
+        )
+    await requests.metadata()
+    _, reply = await requests.start(requests.create(requests.far_off(requests.usage())))
+    _lists(trial, reply, [], [old.report_request_id], 306)
+
+
+async def _refused(
+    trial: Trial, bench: Bench, message: m.Payload, what: Text, rule: int, code: str, level: Level
+) -> None:
+    sent, reply = await bench.requests.exchange(message)
+    # Silence about a message for somebody else is no worse than the wrong code.
+    got = reply.code if reply else Text("no reply", "応答なし")
+    trial.check(
+        isinstance(got, str) and (got.startswith("4") if code == "4xx" else got == code),
+        Text(f"The VEN did not refuse {what.en} with {code}.", f"{what.ja}を {code} で拒否しませんでした。"),
+        rule=rule,
+        level=level,
+        expected=code,
+        actual=got,
+        fix=Text(
+            f"Check the request, and reply with {code} in eiResponse.",
+            f"要求を検査し、eiResponse で {code} を返してください。",
+        ),
+        evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")) if reply else sent.evidence(),
+    )
+
+
+@cases.case(
+    "report.unknown-report",
+    "An unknown reportSpecifierID is refused",
+    "未知の reportSpecifierID を拒否する",
+    rules=(304,),
+)
+async def unknown_report(trial: Trial, bench: Bench) -> None:
+    request = replace(bench.requests.request(None), specifier_id="no-such-report")
+    await _refused(
+        trial,
+        bench,
+        bench.requests.create(request),
+        Text("an unknown report", "未知のレポート"),
+        304,
+        "452",
+        "should",
+    )
+
+
+@cases.case("report.unknown-point", "An unknown rID is refused", "未知の rID を拒否する", rules=(304,))
+async def unknown_point(trial: Trial, bench: Bench) -> None:
+    request = replace(
+        bench.requests.request(bench.requests.usage()), points=(m.SpecifierPayload(r_id="no-such-point"),)
+    )
+    await _refused(
+        trial,
+        bench,
+        bench.requests.create(request),
+        Text("an unknown point", "未知のデータ点"),
+        304,
+        "452",
+        "should",
+    )
+
+
+@cases.case(
+    "report.wrong-ven", "A request for another VEN is refused", "他の VEN 宛ての要求を拒否する", rules=(304,)
+)
+async def wrong_ven(trial: Trial, bench: Bench) -> None:
+    requests = bench.requests
+    message = requests.create(requests.request(requests.usage()), ven_id=bench.script.new_id("another-ven"))
+    await _refused(
+        trial, bench, message, Text("a request for another VEN", "他の VEN 宛ての要求"), 304, "452", "should"
+    )
+
+
+@cases.case(
+    "report.too-much",
+    "A request for more than is kept is refused",
+    "保持量を超える要求を拒否する",
+    rules=(340,),
+)
+async def too_much(trial: Trial, bench: Bench) -> None:
+    requests, offer = bench.requests, bench.requests.usage()
+    if not offer.kept or offer.kept < timedelta():
+        raise Inconclusive(
+            "The metadata does not say how much is kept.", "メタデータに保持期間がありません。"
+        )
+    # Twice what is kept, at the fastest rate, is too much by any reading of the rule.
+    fastest = timedelta(seconds=offer.shortest_seconds)
+    request = replace(
+        requests.far_off(offer), granularity=fastest, report_back=fastest * (2 * offer.kept // fastest + 1)
+    )
+    what = Text("a request for twice what it keeps", "保持量の 2 倍の要求")
+    await _refused(trial, bench, requests.create(request), what, 340, "454", "must")
+
+
+@cases.case(
+    "report.cancel-unknown",
+    "Cancelling an unknown request is an error",
+    "未知の要求の取消をエラーにする",
+    rules=(336,),
+)
+async def cancel_unknown(trial: Trial, bench: Bench) -> None:
+    message = bench.requests.cancellation(bench.script.new_id("never-made"))
+    await _refused(
+        trial,
+        bench,
+        message,
+        Text("the cancellation of an unknown request", "未知の要求の取消"),
+        336,
+        "4xx",
+        "must",
+    )
+
+
+@cases.case(
+    "report.history", "History is reported for the window asked", "指定期間の履歴を報告する", rules=(324, 325)
+)
+async def history(trial: Trial, bench: Bench) -> None:
+    requests = bench.requests
+    offer = requests.offer(bench.profile.reports.history_name)
+    end, step = bench.run.clock.now().replace(microsecond=0), timedelta(seconds=offer.longest_seconds)
+    length = min(offer.kept or 2 * step, max(2 * step, timedelta(minutes=10)))
+    request = requests.request(offer, window=m.Period(start=end - length, duration=length))
+    sent, reply = await requests.exchange(requests.create(request))
+    if not requests.accepted(trial, sent, reply, 324):
+        return
+    updates = await bench.link.until(lambda: requests.updates(sent, request), bench.link.answer_seconds)
+    if not (intervals := [each for update in updates[:1] for each in update.intervals if each.start]):
+        raise Inconclusive(
+            "No history came. The VEN may have none yet.",
+            "履歴が届きませんでした。まだ記録がない可能性があります。",
+        )
+    for interval in intervals:
+        assert interval.start is not None
+        trial.check(
+            end - length - step <= interval.start <= end + step,
+            Text("History lies outside the window.", "履歴が指定期間の外にあります。"),
+            rule=325,
+            expected=f"{write_instant(end - length)} … {write_instant(end)}",
+            actual=write_instant(interval.start),
+            fix=Text("Send only what reportInterval covers.", "reportInterval の範囲だけを送ってください。"),
+            evidence=updates[0].seen.evidence(interval.element),
+        )

@@ -1,0 +1,306 @@
+"""Sending events, and reading the VEN's answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any, Literal
+
+from conformance.passive.traffic import Seen
+from conformance.passive.tree import Element, at, every, has, text
+from conformance.results import Evidence, Level, Text
+from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.ven.link import Link
+from conformance.ven.station import Stimulus
+from gateway.openadr import messages as m
+from gateway.openadr.wire import Encoding
+from market.slots import SLOT, slot_of
+
+Kind = Literal["delta", "setpoint", "simple"]
+
+NOTICE, LENGTH = timedelta(hours=3), timedelta(hours=2)
+_MOST_LEFT_STANDING = 12
+_ANSWER_FIX = Text(
+    "Answer every event marked `always`, each time it is delivered, with its own eventResponse.",
+    "`always` のイベントには、配信されるたびに eventResponse で応答してください。",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    seen: Seen
+    element: Element | None
+    """The eventResponse, or None where the VEN refused the whole message."""
+    code: str
+    opt: str = ""
+    number: str = ""
+
+    @property
+    def ok(self) -> bool:
+        return self.code.startswith("2")
+
+    @property
+    def evidence(self) -> Evidence:
+        return self.seen.evidence(self.element) if self.seen.name else self.seen.head_evidence()
+
+    def __str__(self) -> str:
+        where = self.seen.message if self.element is None else self.element
+        why = "" if where is None or self.ok else text(where, ".//ei:responseDescription")[:200]
+        return " ".join(filter(None, [self.code, self.opt, why and f"({why})"]))
+
+
+class Orders:
+    def __init__(self, link: Link, kw: Decimal) -> None:
+        self.link, self.script, self.profile, self.kw = link, link.script, link.station.profile, kw
+        self.kind: Kind = "delta"
+        self.unusable: Inconclusive | None = None
+        self._probed = False
+        self._standing: dict[str, m.Event] = {}
+
+    def signal(self, kind: Kind, *steps: tuple[timedelta, Decimal]) -> m.EventSignal:
+        wire = self.profile.event
+        if kind == "simple":
+            intervals = intervals_of(*((length, Decimal(1)) for length, _ in steps))
+            return m.EventSignal(intervals=intervals, name="SIMPLE", type="level", signal_id="simple")
+        scaled = ((length, wire.wire_unit.from_kilo(kw * wire.sign(kind))) for length, kw in steps)
+        return m.EventSignal(
+            intervals=intervals_of(*scaled),
+            name=wire.signal_name,
+            type=wire.signal_type(kind),
+            signal_id=wire.signal_id,
+            unit=wire.wire_unit,
+        )
+
+    def event(self, start: datetime | None = None, length: timedelta = LENGTH, **changes: Any) -> m.Event:
+        """An ordinary order: unless told otherwise, with three hours' notice and from the start of a slot."""
+        now = self.link.clock.now()
+        start = (start or slot_of(now + NOTICE) + SLOT).replace(microsecond=0)
+        notice = max(timedelta(), start - now.replace(microsecond=0))
+        target = self.profile.target(self.link.record.resource)
+        event = m.Event(
+            event_id=self.script.new_id("event"),
+            priority=self.profile.event.priority,
+            market_context=self.profile.market_context,
+            created_at=now,
+            status="far",
+            test_event="true" if self.profile.event.test else None,
+            period=m.Period(start=start, duration=length, notification=notice),
+            signals=(self.signal(self.kind, (length, self.kw)),),
+            target=replace(target, ven_ids=(self.script.ven_id,) if target.ven_ids else ()),
+        )
+        return replace(event, **changes)
+
+    async def send(
+        self,
+        *events: m.Event,
+        request_id: str | None = None,
+        vtn_id: str | None = None,
+        alter: Callable[[bytes], bytes] | None = None,
+        seal: Callable[[bytes], bytes] | None = None,
+        encoding: Encoding | None = None,
+        after_seconds: float = 0,
+    ) -> Seen:
+        """Distribute these events. The VEN drops any that are left out (rule 61)."""
+
+        def make() -> m.Payload:
+            self.script.events = list(events)
+            for event in events:
+                known = self._standing.get(event.event_id, event)
+                self._standing[event.event_id] = max(event, known, key=lambda each: each.modification_number)
+            message = self.script.distribution(
+                self.link.clock.now(), request_id or self.script.new_id("events")
+            )
+            # What the VEN should refuse for its wrapping must not reach it again, well wrapped, if it asks.
+            self.script.events = [] if vtn_id or seal else [e for e in events if e.status != "cancelled"]
+            return replace(message, vtn_id=vtn_id) if vtn_id else message
+
+        return await self.link.send(Stimulus(make, alter, seal, encoding, after_seconds))
+
+    def mentions(self, since: Seen, event: m.Event) -> list[Answer]:
+        return [
+            Answer(
+                seen,
+                each,
+                *(text(each, f".//ei:{name}") for name in ("responseCode", "optType", "modificationNumber")),
+            )
+            for seen in self.link.record.heard(since, "oadrCreatedEvent")
+            for each in every(seen.xml, ".//ei:eventResponse")
+            if text(each, ".//ei:eventID") == event.event_id
+        ]
+
+    def answer_so_far(self, sent: Seen, event: m.Event) -> Answer | None:
+        request_id = text(sent.xml, "pyld:requestID")
+        for answer in self.mentions(sent, event):
+            assert answer.element is not None
+            # With neither, it is a late answer to an earlier version.
+            if (
+                answer.number == str(event.modification_number)
+                or text(answer.element, "pyld:requestID") == request_id
+            ):
+                return answer
+        for seen in self.link.record.heard(sent):
+            if seen.answers is sent and seen.http and seen.http.status != 200:
+                return Answer(seen, None, f"HTTP {seen.http.status}")
+            whole = seen.name in ("oadrCreatedEvent", "oadrResponse") and not seen.code.startswith("2")
+            if (
+                whole
+                and seen.echo in ("", request_id)
+                and (seen.echo or not has(seen.xml, ".//ei:eventResponse"))
+            ):
+                return Answer(seen, None, seen.code)
+        return None
+
+    async def answer(self, sent: Seen, event: m.Event) -> Answer | None:
+        return await self.link.expect(sent, lambda: self.answer_so_far(sent, event))
+
+    async def answered(
+        self, trial: Trial, sent: Seen, event: m.Event, what: Text, rule: int | str, fix: Text | None = None
+    ) -> Answer | None:
+        """Check that an answer comes. `what` names the event, as in "a cancellation"."""
+        within = self.link.within()
+        answer = await self.answer(sent, event)
+        trial.check(
+            answer is not None,
+            Text(f"The VEN did not answer {what.en}.", f"{what.ja}に応答しませんでした。"),
+            rule=rule,
+            expected=Text(f"oadrCreatedEvent {within.en}", f"{within.ja}の oadrCreatedEvent"),
+            actual=Text("no answer", "応答なし"),
+            fix=fix or _ANSWER_FIX,
+            evidence=sent.evidence(_element_of(sent, event)),
+        )
+        return answer
+
+    async def understood(
+        self,
+        trial: Trial,
+        sent: Seen,
+        event: m.Event,
+        what: Text,
+        rule: int | str,
+        fix: Text | None = None,
+        level: Level = "must",
+    ) -> Answer | None:
+        """Check that a sound event is answered without an error. Opting out is the VEN's right."""
+        if (answer := await self.answered(trial, sent, event, what, rule, fix)) is None:
+            return None
+        fix = fix or Text(
+            "The event is valid. To decline it, answer 200 with optOut.",
+            "正しいイベントです。応じない場合は 200 と optOut で応答してください。",
+        )
+        refused = Text(f"The VEN answered {what.en} with an error.", f"{what.ja}にエラーで応答しました。")
+        evidence = answer.evidence
+        trial.check(
+            answer.ok,
+            refused,
+            rule=rule,
+            level=level,
+            expected="200",
+            actual=str(answer),
+            fix=fix,
+            evidence=evidence,
+        )
+        if answer.ok:
+            trial.check(
+                answer.number == str(event.modification_number),
+                Text(
+                    f"The answer to {what.en} is for another version.", f"{what.ja}への応答の版が違います。"
+                ),
+                rule=rule,
+                expected=f"modificationNumber {event.modification_number}",
+                actual=f"modificationNumber {answer.number}",
+                fix=Text(
+                    "Answer with the number that was delivered.", "配信された版の番号で応答してください。"
+                ),
+                evidence=evidence,
+            )
+        return answer
+
+    async def ready(self) -> None:
+        """Most cases vary one thing in an ordinary event, and say nothing if that one is not understood."""
+        await self.find_signal()
+        if self.unusable:
+            raise Inconclusive(*self.unusable.reason)
+
+    async def find_signal(self) -> None:
+        if self.script.report_only:
+            raise NotApplicable(
+                "A report-only VEN has no events.", "レポート専用の VEN はイベントを扱いません。"
+            )
+        if self._probed:
+            return
+        # Only setpoint and SIMPLE are mandatory, so the profile's own signal may be unknown to the VEN.
+        kinds: tuple[Kind, ...] = ("delta", "setpoint", "simple")
+        for self.kind in kinds:
+            event = self.event()
+            answer = await self.answer(await self.send(event), event)
+            if answer is None or answer.code != "460":
+                break
+        self._probed = True
+        if answer is None:
+            self.unusable = Inconclusive(
+                "The VEN does not answer an ordinary event: see event.new.",
+                "通常のイベントに応答しないため、判定できません（event.new を参照）。",
+            )
+        elif not answer.ok:
+            self.unusable = Inconclusive(
+                f"The VEN refuses an ordinary event with {answer}. Give --profile with the market context, "
+                "target and signal that it expects. "
+                f"The market context sent was {self.profile.market_context}.",
+                f"通常のイベントが {answer} で拒否されます。VEN が想定する marketContext・対象・シグナルを "
+                "--profile で指定してください。"
+                f"送信した marketContext は {self.profile.market_context} です。",
+            )
+
+    async def issue(self, event: m.Event | None = None) -> m.Event:
+        """Put an event in place, as the first step of a case."""
+        await self.ready()
+        event = event or self.event()
+        answer = await self.answer(await self.send(event), event)
+        if answer is None or not answer.ok:
+            raise Inconclusive(
+                f"The event that this case begins with got {answer or 'no answer'}.",
+                f"前提となるイベントへの応答が「{answer or 'なし'}」でした。",
+            )
+        return event
+
+    async def flush(self) -> Seen:
+        """Have a further event answered. Whatever the VEN had to say about earlier ones has come by then."""
+        marker = self.event()
+        sent = await self.send(*self.script.events, marker)
+        if await self.answer(sent, marker) is None:
+            raise Inconclusive("The VEN stopped answering events.", "イベントに応答しなくなりました。")
+        return sent
+
+    async def tidy(self, *, all_of_them: bool) -> None:
+        """Cancel what cases left, in case the VEN keeps events that are no longer listed."""
+        self.script.events = []
+        left = [event for event in self._standing.values() if event.status != "cancelled"]
+        soon = any(event.period.start < self.link.after(NOTICE.total_seconds() / 2) for event in left)
+        if left and (all_of_them or soon or len(left) >= _MOST_LEFT_STANDING):
+            last = [cancelled(event) for event in left]
+            sent = await self.send(*last)
+            self._standing.clear()
+            # Its answers must not be taken for the next case's.
+            await self.link.until(lambda: self.link.record.heard(sent), self.link.poll_seconds)
+
+
+def intervals_of(*steps: tuple[timedelta, Decimal]) -> tuple[m.SignalInterval, ...]:
+    return tuple(
+        m.SignalInterval(duration=length, uid=str(uid), values=(value,))
+        for uid, (length, value) in enumerate(steps)
+    )
+
+
+def revised(event: m.Event, **changes: Any) -> m.Event:
+    return replace(event, modification_number=event.modification_number + 1, **changes)
+
+
+def cancelled(event: m.Event) -> m.Event:
+    return revised(event, status="cancelled")
+
+
+def _element_of(sent: Seen, event: m.Event) -> Element:
+    descriptors = every(sent.xml, ".//ei:eventDescriptor")
+    return next(
+        (at(d, "ei:eventID") for d in descriptors if text(d, "ei:eventID") == event.event_id), sent.xml
+    )

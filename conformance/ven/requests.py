@@ -1,0 +1,195 @@
+"""Asking for reports, and reading what comes."""
+
+import asyncio
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from conformance.passive.metadata import REPORTS
+from conformance.passive.traffic import Seen
+from conformance.passive.tree import Element, Interval, at, every, intervals_of, text, texts
+from conformance.results import Text
+from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.ven.link import Link
+from conformance.ven.offers import Offer
+from gateway.openadr import messages as m
+from market.slots import slot_of
+
+_ACKNOWLEDGEMENT = {
+    "oadrCreateReport": "oadrCreatedReport",
+    "oadrRegisteredReport": "oadrCreatedReport",
+    "oadrCancelReport": "oadrCanceledReport",
+    "oadrRegisterReport": "oadrRegisteredReport",
+}
+REPORTING = "section 8.3"
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """What one oadrUpdateReport holds for one request."""
+
+    seen: Seen
+    report: Element
+    intervals: list[Interval]
+
+    @property
+    def per_point(self) -> Counter[str]:
+        return Counter(r_id for interval in self.intervals for r_id in set(interval.r_ids))
+
+
+def pending_in(acknowledgement: Seen) -> list[str]:
+    return texts(acknowledgement.xml, "oadr:oadrPendingReports/ei:reportRequestID")
+
+
+class Requests:
+    def __init__(self, link: Link) -> None:
+        self.link, self.script, self.record = link, link.script, link.record
+        self.names = link.station.profile.reports
+        self._running: list[str] = []
+        self._asked: set[str] = set()
+        # One at a time, so that an acknowledgement with a wrong echo is still known for what it is.
+        self.turn = asyncio.Lock()
+
+    def offer(self, name: str) -> Offer:
+        if self.script.offers is None:
+            raise Inconclusive("The VEN has sent no metadata.", "VEN がメタデータを送っていません。")
+        for offer in self.script.offers:
+            if offer.name == name:
+                return offer
+        raise NotApplicable(f"The VEN does not offer {name}.", f"VEN は {name} を提供していません。")
+
+    def usage(self) -> Offer:
+        return self.offer(self.names.usage_name)
+
+    def request(
+        self,
+        offer: Offer | None,
+        every_seconds: int = 0,
+        back_seconds: int = 0,
+        window: m.Period | None = None,
+    ) -> m.ReportRequest:
+        """With no offer it asks for metadata. With no times it asks once, now."""
+        return m.ReportRequest(
+            report_request_id=self.script.new_id("report"),
+            specifier_id=offer.specifier_id if offer else m.METADATA,
+            granularity=timedelta(seconds=every_seconds),
+            report_back=timedelta(seconds=back_seconds),
+            window=window,
+            points=tuple(m.SpecifierPayload(r_id=r_id) for r_id in (offer.r_ids if offer else ("0",))),
+        )
+
+    def periodic(self, offer: Offer, start: datetime) -> m.ReportRequest:
+        window = m.Period(start=start.replace(microsecond=0), duration=timedelta())
+        return self.request(offer, offer.quick_seconds, offer.quick_seconds, window)
+
+    def far_off(self, offer: Offer) -> m.ReportRequest:
+        """A request that stays pending, and brings no report while the test lasts."""
+        return self.periodic(offer, slot_of(self.link.clock.now()) + timedelta(days=1))
+
+    def track(self, *requests: m.ReportRequest) -> None:
+        """Have them cancelled after the case."""
+        self._running += [request.report_request_id for request in requests if request.report_back]
+
+    def untrack(self, *ids: str) -> None:
+        self._running = [each for each in self._running if each not in ids]
+
+    def create(self, *requests: m.ReportRequest, ven_id: str | None = None) -> m.CreateReport:
+        self.track(*requests)
+        request_id = self.script.new_id("create")
+        return m.CreateReport(request_id=request_id, requests=requests, ven_id=ven_id or self.script.ven_id)
+
+    def cancellation(self, *ids: str, to_follow: bool = False) -> m.CancelReport:
+        self.untrack(*ids)
+        return m.CancelReport(
+            request_id=self.script.new_id("cancel"),
+            report_request_ids=ids,
+            report_to_follow=to_follow,
+            ven_id=self.script.ven_id,
+        )
+
+    async def exchange(self, message: m.Payload) -> tuple[Seen, Seen | None]:
+        """The message as sent, and its acknowledgement."""
+        async with self.turn:
+            sent = await self.link.send(message)
+            return sent, await self.acknowledgement(sent)
+
+    async def acknowledgement(self, sent: Seen) -> Seen | None:
+        own = text(sent.xml, ".//pyld:requestID")
+        others, name = self._asked - {own}, _ACKNOWLEDGEMENT[sent.name]
+        self._asked.add(own)
+
+        def found() -> Seen | None:
+            return next((seen for seen in self.record.heard(sent, name) if seen.echo not in others), None)
+
+        return await self.link.expect(sent, found)
+
+    def acknowledged(self, trial: Trial, sent: Seen, reply: Seen | None, rule: int | str) -> bool:
+        name, within = _ACKNOWLEDGEMENT[sent.name], self.link.within()
+        return trial.check(
+            reply is not None,
+            Text(f"The VEN did not acknowledge {sent.name}.", f"{sent.name} に受領応答を返しませんでした。"),
+            rule=rule,
+            expected=Text(f"{name} {within.en}", f"{within.ja}の {name}"),
+            actual=Text("no reply", "応答なし"),
+            fix=Text(f"Reply with {name}, also to refuse.", f"拒否する場合も {name} で応答してください。"),
+            evidence=sent.evidence(),
+        )
+
+    def accepted(self, trial: Trial, sent: Seen, reply: Seen | None, rule: int | str) -> bool:
+        """Check that a sound message is acknowledged without an error."""
+        return (self.acknowledged(trial, sent, reply, rule) and reply is not None) and trial.check(
+            reply.code.startswith("2"),
+            Text(f"The VEN refused a valid {sent.name}.", f"正しい {sent.name} を拒否しました。"),
+            rule=rule,
+            expected="200",
+            actual=f"{reply.code} {text(reply.xml, './/ei:responseDescription')[:200]}".strip(),
+            fix=Text(
+                "Accept whatever stays within the metadata, or offer less.",
+                "メタデータの範囲内の要求は受け付けてください。対応できないものは提供対象から外します。",
+            ),
+            evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")),
+        )
+
+    async def start(self, message: m.Payload) -> tuple[Seen, Seen]:
+        """Put requests in place, as the first step of a case."""
+        sent, reply = await self.exchange(message)
+        return sent, self.require_accepted(reply)
+
+    def require_accepted(self, reply: Seen | None) -> Seen:
+        if reply is None or not reply.code.startswith("2"):
+            got = reply.code if reply else None
+            raise Inconclusive(
+                f"The report request that this case begins with got {got or 'no reply'}.",
+                f"前提となるレポート要求への応答が「{got or 'なし'}」でした。",
+            )
+        return reply
+
+    def updates(self, since: Seen, request: m.ReportRequest) -> list[Update]:
+        found = []
+        for seen in self.record.heard(since, "oadrUpdateReport"):
+            wanted = request.report_request_id
+            if reports := [
+                each for each in every(seen.xml, REPORTS) if text(each, "ei:reportRequestID") == wanted
+            ]:
+                found.append(Update(seen, reports[0], [each for r in reports for each in intervals_of(r)]))
+        return found
+
+    async def metadata(self) -> Seen:
+        """Have the VEN send its metadata, as a step of a case."""
+        sent, _ = await self.start(self.create(self.request(None)))
+        if metadata := await self.link.expect(sent, lambda: self.record.first(sent, "oadrRegisterReport")):
+            return metadata
+        raise Inconclusive(
+            "The VEN does not send metadata on request: see report.metadata.",
+            "要求してもメタデータを送らないため、判定できません（report.metadata を参照）。",
+        )
+
+    async def tidy(self) -> None:
+        self.script.cancel_on_update.clear()
+        if self._running:
+            message = self.cancellation(*dict.fromkeys(self._running))
+            self._asked.add(message.request_id)
+            sent = await self.link.send(message)
+            await self.link.until(
+                lambda: self.record.heard(sent, "oadrCanceledReport"), self.link.poll_seconds
+            )

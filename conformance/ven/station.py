@@ -1,0 +1,162 @@
+"""The scripted VTN on the wire: admits one VEN, records both ways, and sends whatever a case gives it."""
+
+import contextlib
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import rsa
+
+from certs.authority import KeyKind
+from certs.enrolment import NotAdmitted
+from certs.folder import CertFolder
+from conformance.passive.traffic import Handshake, Http, Seen
+from conformance.passive.transport import normal_path
+from conformance.passive.tree import has
+from conformance.results import Text
+from conformance.ven.diagnosis import Diagnosis
+from conformance.ven.door import Door
+from conformance.ven.http import Reply
+from conformance.ven.record import Record
+from conformance.ven.script import Script
+from conformance.wire import WireLog
+from gateway.clock import Clock
+from gateway.openadr import codec
+from gateway.openadr.errors import BadSignature
+from gateway.openadr.messages import Payload
+from gateway.openadr.profile import LinkProfile
+from gateway.openadr.signatures import Signer, Verifier, signing_certificate
+from gateway.openadr.wire import Encoding, choose_encoding
+
+
+@dataclass(eq=False, slots=True)
+class Stimulus:
+    """A message of the tester's. It is made at the moment it leaves, so that its times are true."""
+
+    make: Callable[[], Payload]
+    alter: Callable[[bytes], bytes] | None = None
+    """Changes its bytes before signing."""
+    seal: Callable[[bytes], bytes] | None = None
+    """In place of signing."""
+    encoding: Encoding | None = None
+    after_seconds: float = 0
+    sent: Seen | None = None
+
+
+class Station:
+    def __init__(
+        self,
+        folder: CertFolder,
+        profile: LinkProfile,
+        clock: Clock,
+        wire: WireLog,
+        say: Callable[[str], None],
+        only: str | None,
+    ) -> None:
+        self.folder, self.profile, self.clock = folder, profile, clock
+        self.record = Record(profile, clock, wire)
+        self.script = Script(profile)
+        self.diagnosis = Diagnosis(self._tell)
+        self.door = Door(folder, profile, self.diagnosis, self._answer, self.record.changed)
+        self.handshake: Handshake | None = None
+        """The first of the VEN under test."""
+        self.queue: deque[Stimulus] = deque()
+        self.interfere: Callable[[Seen], Reply | None] | None = None
+        """A case's chance to answer a request in the script's place."""
+        self._only, self._say = only, say
+        self._verifier = Verifier(timedelta(seconds=profile.signatures.window_seconds))
+
+    @property
+    def key_kind(self) -> KeyKind:
+        """The kind of key that the VEN has, and so surely understands."""
+        assert self.handshake is not None
+        key = x509.load_der_x509_certificate(self.handshake.certificate).public_key()
+        return "rsa" if isinstance(key, rsa.RSAPublicKey) and len(self.folder.centres()) > 1 else "ecc"
+
+    @cached_property
+    def signer(self) -> Signer:
+        credentials = self.folder.centre(self.key_kind)
+        return Signer.from_files(credentials.certificate, credentials.key)
+
+    def body_of(self, message: Payload, stimulus: Stimulus | None = None) -> bytes:
+        body = codec.write(message)
+        if stimulus and stimulus.alter:
+            body = stimulus.alter(body)
+        if stimulus and stimulus.seal:
+            return stimulus.seal(body)
+        return self.signer.sign(body, self.clock.now()) if self.script.signs else body
+
+    def _tell(self, cause: Text) -> None:
+        self.record.remark("not admitted", cause.en)
+        self._say(cause.en)
+
+    def _answer(self, http: Http, body: bytes, handshake: Handshake) -> tuple[Reply, bytes]:
+        if refusal := self._refusal(http, handshake):
+            return refusal, refusal.on_the_wire(None)[1]
+        seen = self.record.add(body, http, from_ven=True)
+        seen.handshake = handshake
+        self.verify(seen)
+        reply, stimulus = self._reply(seen)
+        if reply.hang_up:
+            self.record.add(b"", None, from_ven=False, answers=seen)
+            return reply, b""
+        accepted = choose_encoding(http.headers.get("accept-encoding", ""))
+        head, data = reply.on_the_wire((stimulus and stimulus.encoding) or accepted)
+        sent = self.record.add(reply.body, head, from_ven=False, answers=seen)
+        if stimulus:
+            stimulus.sent = sent
+        return reply, data
+
+    def _refusal(self, http: Http, handshake: Handshake) -> Reply | None:
+        try:
+            name = self.folder.enrolment.identify(handshake.certificate)
+        except NotAdmitted as error:
+            self.diagnosis.note(Text(str(error), f"証明書を受け付けられません: {error}"))
+            return Reply(status=403)
+        if name != (wanted := self._only or self.record.resource or name):
+            en = f"{name} was turned away, because {wanted} is the VEN under test."
+            self.diagnosis.note(Text(en, f"試験対象は {wanted} のため、{name} の接続を断りました。"))
+            return Reply(status=403)
+        if normal_path(http.target).rpartition("/")[0] != self.profile.base_path:
+            self.diagnosis.wrong_path(http.target, self.profile.base_path)
+            return Reply(status=404)
+        self.record.resource, self.handshake = name, self.handshake or handshake
+        return None
+
+    def _reply(self, seen: Seen) -> tuple[Reply, Stimulus | None]:
+        if self.interfere and (reply := self.interfere(seen)):
+            return reply, None
+        if not seen.name.startswith("oadr"):
+            why = seen.problems[0].reason if seen.problems else "It holds no OpenADR message."
+            self.diagnosis.note(Text(f"A request was unreadable: {why}", f"要求を読めません: {why}"))
+            return Reply(status=406), None
+        script, stimulus = self.script, None
+        if seen.root is not None and script.opened_by is None and has(seen.root, "ds:Signature"):
+            script.signs = True  # a query, or a VEN that was registered before, shows it only this way
+        message = script.reply(seen, self.record.resource, self.clock.now())
+        if seen.name == "oadrPoll" and script.registered:
+            if script.owes_metadata:
+                message = script.own_metadata()
+            elif self.queue:
+                stimulus = self.queue.popleft()
+                message = stimulus.make()
+        return Reply(
+            self.body_of(message, stimulus), after_seconds=stimulus.after_seconds if stimulus else 0
+        ), stimulus
+
+    def verify(self, seen: Seen) -> None:
+        """Note on a signed message what is wrong with its signature. The schema check has an invalid one."""
+        if seen.root is None or seen.problems or not has(seen.root, "ds:Signature"):
+            return
+        assert self.handshake is not None
+        certificate = self.handshake.certificate
+        # A VEN may sign with another certificate than it shows in TLS. Whose it is, the TSO's records say.
+        with contextlib.suppress(BadSignature):
+            certificate = signing_certificate(seen.root) or certificate
+        try:
+            self._verifier.verify(seen.root, certificate, self.clock.now())
+        except BadSignature as error:
+            seen.signature_fault = str(error)

@@ -1,0 +1,56 @@
+"""All the cases of `shirei test ven`, in the order in which they run."""
+
+from functools import partial
+
+from conformance.passive.catalogue import FOR_A_VEN
+from conformance.passive.check import Check
+from conformance.results import Text
+from conformance.suite import Case, Suite
+from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.ven.bench import Bench
+from conformance.ven.cases import (
+    dispatch,
+    events,
+    operated,
+    outages,
+    periodic,
+    refusals,
+    registration,
+    reports,
+    transport,
+)
+
+_NEED_EVENTS = ("event.", "opt.", "ids.event")
+
+
+def _review(check: Check, trial: Trial, bench: Bench) -> None:
+    if not bench.record.traffic.from_ven():
+        raise Inconclusive("No VEN got through.", "VEN と通信できませんでした。")
+    check.judge_all(trial, bench.record.traffic)
+    not_offered = (
+        (check.optional and not bench.run.stopped)
+        or (bench.script.report_only and check.id.startswith(_NEED_EVENTS))
+        or (bench.script.offers == [] and check.id.startswith("data."))
+    )
+    if not_offered and not trial.observations:
+        raise NotApplicable(
+            "The VEN sent nothing that this is about, and need not.",
+            "該当するメッセージは任意で、送られませんでした。",
+        )
+    if check.id.startswith("opt.") and not trial.observations:
+        raise Inconclusive(
+            "No opt was seen. opt.event and opt.schedule ask --operator for them.",
+            "オプトを観測できませんでした。opt.event と opt.schedule が --operator に操作を求めます。",
+        )
+
+
+_ACTIVE = (events, refusals, dispatch, transport, periodic, reports, operated, outages, registration)
+
+SUITE = Suite[Bench](
+    "ven",
+    Text("OpenADR 2.0b VEN test", "OpenADR 2.0b VEN 試験"),
+    [
+        *(case for module in _ACTIVE for case in module.cases),
+        *(Case(check.id, check.title, check.rules, review=partial(_review, check)) for check in FOR_A_VEN),
+    ],
+)

@@ -1,0 +1,361 @@
+"""Faults in answering events, and in opting."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from emulators.ven_faults.patches import (
+    Fault,
+    Good,
+    Patch,
+    chokes_on,
+    each_answer,
+    refuses,
+    returns,
+    says,
+    skips,
+)
+from gateway.openadr import messages as m
+from gateway.openadr.errors import Code
+from gateway.openadr.ven.events import Answer, Events, Known
+from gateway.openadr.ven.vetting import Vetting
+
+
+def _silent_on(when: Callable[[m.Event], object]) -> Patch:
+    return Patch(Events, "must_answer", lambda good, _, event: good(event) and not when(event))
+
+
+def _changed(status: str) -> Patch:
+    return _silent_on(lambda event: event.modification_number and event.status == status)
+
+
+def _silent_on_cancellation(*, during: bool) -> Patch:
+    def receive(good: Good, _: Events, distribution: m.DistributeEvent, now: datetime) -> Any:
+        events = tuple(
+            replace(event, response_required="never")
+            if event.status == "cancelled" and (event.period.start <= now) == during
+            else event
+            for event in distribution.events
+        )
+        return good(replace(distribution, events=events), now)
+
+    return Patch(Events, "receive", receive)
+
+
+def _answers_only_news(good: Good, events: Events, distribution: m.DistributeEvent, now: datetime) -> Any:
+    known = {(event_id, each.event.modification_number) for event_id, each in events.known.items()}
+    return events.replies(
+        [
+            response
+            for reply in good(distribution, now)
+            for response in reply.event_responses or ()
+            if (response.event_id, response.modification_number) not in known
+        ]
+    )
+
+
+def _drops_known_request_id(
+    good: Good, events: Events, distribution: m.DistributeEvent, now: datetime
+) -> Any:
+    used = any(known.request_id == distribution.request_id for known in events.known.values())
+    return [] if used else good(distribution, now)
+
+
+def _answers_for_old_events(good: Good, events: Events, responses: list[m.EventResponse]) -> Any:
+    earlier: list[m.EventResponse] = vars(events).get("last_responses", [])
+    vars(events)["last_responses"] = responses
+    listed = {response.event_id for response in responses}
+    return good([*responses, *(each for each in earlier if each.event_id not in listed)])
+
+
+def _wants_every_version(
+    good: Good, events: Events, event: m.Event, known: Known | None, now: datetime
+) -> Any:
+    if known and event.modification_number > known.event.modification_number + 1:
+        return Answer("optOut", "A version was skipped.", Code.OUT_OF_SEQUENCE)
+    return good(event, known, now)
+
+
+def _cancels_only_known(good: Good, events: Events, event: m.Event, now: datetime) -> Any:
+    return (
+        good(event, now) if event.event_id in events.known else Answer("optOut", "Unknown.", Code.INVALID_ID)
+    )
+
+
+def _folds_target_case(good: Good, vetting: Vetting, event: m.Event) -> None:
+    if vetting.party.ven_id.lower() not in map(str.lower, event.target.ven_ids):
+        good(event)
+
+
+def _folds_vtn_case(good: Good, events: Events, distribution: m.DistributeEvent) -> None:
+    assert events.party.registration is not None
+    if distribution.vtn_id.lower() != events.party.registration.vtn_id.lower():
+        good(distribution)
+
+
+def _whole_message_refused(created: m.CreatedEvent) -> m.CreatedEvent:
+    bad = next((each for each in created.event_responses or () if not each.ok), None)
+    if bad is None:
+        return created
+    return replace(
+        created, response=m.EiResponse(code=bad.code, request_id=bad.request_id), event_responses=None
+    )
+
+
+def _outer_request_id(created: m.CreatedEvent) -> m.CreatedEvent:
+    ids = [each.request_id for each in created.event_responses or ()]
+    return replace(created, response=replace(created.response, request_id=ids[0])) if ids else created
+
+
+def _lacks(name: str, kind: str) -> Patch:
+    return refuses(
+        Code.SIGNAL_NOT_SUPPORTED, lambda e, _: any((s.name, s.type) == (name, kind) for s in e.signals)
+    )
+
+
+def _checks_first_signal(good: Good, _: Vetting, event: m.Event) -> None:
+    good(replace(event, signals=event.signals[:1]))
+
+
+def _opt(**changes: Any) -> Patch:
+    return says(m.CreateOpt, lambda opt: replace(opt, **changes))
+
+
+def _periods_with_ramp_up(opt: m.CreateOpt) -> m.CreateOpt:
+    periods = opt.availability and tuple(
+        replace(each, ramp_up=timedelta(minutes=5)) for each in opt.availability
+    )
+    return replace(opt, availability=periods)
+
+
+FAULTS = (
+    Fault("never-answers", 12, "Answers no event", _silent_on(lambda _: True)),
+    Fault(
+        "answers-only-news",
+        12,
+        "Does not answer an event that it has answered before",
+        Patch(Events, "receive", _answers_only_news),
+    ),
+    Fault(
+        "answers-first-event-only",
+        12,
+        "Answers one event of each distribution",
+        Patch(Events, "replies", lambda good, _, responses: good(responses[:1])),
+    ),
+    Fault(
+        "answers-never",
+        12,
+        "Answers events that are marked `never`",
+        returns(Events, "must_answer", lambda _: True),
+    ),
+    Fault("silent-on-change", 12, "Does not answer a change before the start", _changed("far")),
+    Fault("silent-on-change-during", 12, "Does not answer a change during the event", _changed("active")),
+    Fault(
+        "silent-on-active",
+        12,
+        "Does not answer an event that has started",
+        _silent_on(lambda event: event.status == "active"),
+    ),
+    Fault(
+        "silent-on-cancel",
+        36,
+        "Does not answer a cancellation before the start",
+        _silent_on_cancellation(during=False),
+    ),
+    Fault(
+        "silent-on-cancel-during",
+        36,
+        "Does not answer a cancellation during the event",
+        _silent_on_cancellation(during=True),
+    ),
+    Fault(
+        "silent-rejection",
+        12,
+        "Rejects an order by not answering it",
+        Patch(
+            Events,
+            "replies",
+            lambda good, _, responses: good([r for r in responses if not r.ok or r.opt_type == "optIn"]),
+        ),
+    ),
+    Fault(
+        "answers-version-0",
+        12,
+        "Always answers with modification number 0",
+        each_answer(lambda answer: replace(answer, modification_number=0)),
+    ),
+    Fault(
+        "answers-old-events",
+        36,
+        "Answers again for events that are gone",
+        Patch(Events, "replies", _answers_for_old_events),
+    ),
+    Fault(
+        "unique-request-id",
+        43,
+        "Drops a distribution whose requestID it has seen",
+        Patch(Events, "receive", _drops_known_request_id),
+    ),
+    Fault(
+        "wants-every-version",
+        57,
+        "Refuses a modification number that jumps",
+        Patch(Events, "answer_new", _wants_every_version),
+    ),
+    Fault(
+        "takes-stale-version",
+        58,
+        "Accepts an older version of an event",
+        Patch(Events, "answer_stale", lambda *_: Answer("optIn")),
+    ),
+    Fault(
+        "cancel-unknown-is-error",
+        60,
+        "Answers 452 to the cancellation of an unknown event",
+        Patch(Events, "answer_cancellation", _cancels_only_known),
+    ),
+    Fault(
+        "no-open-ended",
+        47,
+        "Refuses an event of length 0",
+        refuses(Code.INVALID_DATA, lambda event, _: not event.period.duration),
+    ),
+    Fault(
+        "needs-target",
+        22,
+        "Refuses an empty target",
+        refuses(Code.TARGET_MISMATCH, lambda event, _: event.target == m.Target()),
+    ),
+    Fault(
+        "needs-every-target",
+        22,
+        "Refuses a target that also names others",
+        refuses(Code.TARGET_MISMATCH, lambda event, _: event.target.group_ids),
+    ),
+    Fault(
+        "context-as-text",
+        512,
+        "Compares market contexts letter for letter",
+        refuses(
+            Code.TARGET_MISMATCH, lambda event, party: event.market_context != party.profile.market_context
+        ),
+    ),
+    Fault("chokes-on-baseline", 46, "Loses an event that has a baseline", chokes_on("eiEventBaseline")),
+    Fault(
+        "test-flag-as-boolean",
+        6,
+        "Refuses a testEvent that is neither true nor false",
+        refuses(Code.INVALID_DATA, lambda event, _: event.test_event not in (None, "true", "false")),
+    ),
+    Fault(
+        "chokes-on-fractions",
+        1,
+        "Loses an event whose times have milliseconds",
+        chokes_on(r"\.\d+Z</\w+:date-time"),
+    ),
+    Fault(
+        "needs-usual-prefixes",
+        "XSD",
+        "Reads only the usual namespace prefixes",
+        chokes_on("<(?!oadr:)(\\w+:)?oadrDistributeEvent"),
+    ),
+    Fault(
+        "chokes-on-device-class",
+        111,
+        "Loses an event with a signal for a device class",
+        chokes_on("endDeviceAsset"),
+    ),
+    Fault("no-simple", 510, "Does not support SIMPLE", _lacks("SIMPLE", "level")),
+    Fault("no-price", 510, "Does not support ELECTRICITY_PRICE", _lacks("ELECTRICITY_PRICE", "price")),
+    Fault("no-setpoint", 510, "Does not support LOAD_DISPATCH setpoint", _lacks("LOAD_DISPATCH", "setpoint")),
+    Fault("ignores-target", 48, "Accepts events for other VENs", skips(Vetting, "check_target")),
+    Fault(
+        "target-any-case",
+        512,
+        "Ignores case in a target's venID",
+        Patch(Vetting, "check_target", _folds_target_case),
+    ),
+    Fault("ignores-vtn-id", 21, "Accepts events from any vtnID", skips(Events, "check_sender")),
+    Fault(
+        "vtn-id-any-case", 512, "Ignores case in the vtnID", Patch(Events, "check_sender", _folds_vtn_case)
+    ),
+    Fault(
+        "error-with-opt-in",
+        48,
+        "Gives optIn beside an error code",
+        each_answer(lambda answer: answer if answer.ok else replace(answer, opt_type="optIn")),
+    ),
+    Fault("any-signal", 48, "Accepts signals that it does not know", skips(Vetting, "check_supported")),
+    Fault(
+        "checks-first-signal-only",
+        109,
+        "Looks at only the first signal of an event",
+        Patch(Vetting, "check", _checks_first_signal),
+    ),
+    Fault(
+        "takes-past-events", 33, "Accepts a new event that is already over", skips(Vetting, "check_not_past")
+    ),
+    Fault("ignores-intervals", 33, "Accepts intervals that do not add up", skips(Vetting, "check_intervals")),
+    Fault(
+        "refuses-whole-message",
+        19,
+        "Refuses all events of a message if one is bad",
+        says(m.CreatedEvent, _whole_message_refused),
+    ),
+    Fault(
+        "empty-answers",
+        35,
+        "Sends an empty eventResponses when there is nothing to answer",
+        Patch(
+            Events,
+            "replies",
+            lambda good, events, responses: (
+                good(responses) or [m.CreatedEvent(event_responses=(), ven_id=events.party.ven_id)]
+            ),
+        ),
+    ),
+    Fault(
+        "outer-request-id",
+        42,
+        "Fills in the outer requestID of oadrCreatedEvent",
+        says(m.CreatedEvent, _outer_request_id),
+    ),
+    Fault(
+        "no-inner-request-id",
+        42,
+        "Leaves the requestID of each eventResponse empty",
+        each_answer(lambda answer: replace(answer, request_id="")),
+    ),
+    Fault(
+        "opt-wrong-version",
+        206,
+        "Opts out of a version that does not exist",
+        says(m.CreateOpt, lambda opt: replace(opt, modification_number=99) if opt.event_id else opt),
+    ),
+    Fault(
+        "opt-event-with-context",
+        206,
+        "Puts a market context in an opt for an event",
+        _opt(market_context="http://shirei.example/dispatch"),
+    ),
+    Fault("opt-without-id", 204, "Sends opts with an empty optID", _opt(opt_id="")),
+    Fault(
+        "opt-cancels-other-id",
+        204,
+        "Cancels an opt by another optID",
+        says(m.CancelOpt, lambda cancel: replace(cancel, opt_id=cancel.request_id)),
+    ),
+    Fault(
+        "opt-with-ramp-up",
+        200,
+        "Gives periods of availability a ramp-up",
+        says(m.CreateOpt, _periods_with_ramp_up),
+    ),
+    Fault(
+        "opt-bad-device-class",
+        209,
+        "Puts a resourceID in oadrDeviceClass",
+        _opt(device_class=m.Target(resource_ids=("meter",))),
+    ),
+)
