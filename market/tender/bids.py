@@ -14,8 +14,10 @@ from market.prices import area_name
 from market.tables import Column, Table, TableOptions, read_records
 
 CALL_HOURS = 2
+LEAST_KW = 1000
 OPENS, CLOSES = Decimal(9), Decimal(20)
 
+_HOUR = re.compile(r"(\d\d?)(?:[.,]0+|:00|時|([.,]50*|:30|時30分|時半))?(?::00)?")
 _RANGE = re.compile(r"(\d{1,9})(?:kw)?(?:(?:[-~〜–]|to)(\d{1,9})(?:kw)?)?")
 
 
@@ -32,12 +34,12 @@ _COLUMNS = (
     _figure("price_cap", "yen/kWh", "上限電力量単価"),
     _figure("duration_hours", "hours", "運転継続時間"),
     _figure("response_minutes", "minutes", "指令応動時間", "応動時間"),
-    _figure("from_hour", None, "提供開始", "提供開始時刻", required=False),
-    _figure("to_hour", None, "提供終了", "提供終了時刻", required=False),
+    Column("from_hour", "text", ("提供開始", "提供開始時刻"), required=False),
+    Column("to_hour", "text", ("提供終了", "提供終了時刻"), required=False),
     _figure("calls", None, "発動可能回数", required=False),
     _figure("installed_kw", "kW", "設備容量", required=False),
     _figure("loss_rate", None, "損失率", required=False),
-    Column("adjustable_kw", "text", ("調整契約電力",), required=False),
+    Column("adjustable_kw", "text", ("調整契約電力",), "kW", required=False),
     Column(
         "resource",
         "choice",
@@ -122,19 +124,23 @@ def _bid(table: Table, row: int, record: dict[str, Any], tsos: Sequence[str]) ->
     tso = area("tso", None if tsos[1:] else tsos[0])
     if tso not in tsos:
         raise InputError(f"{table.place(row, 'tso')}: tso must be one of the tenders: {', '.join(tsos)}.")
-    for name in ("from_hour", "to_hour"):
-        if (hour := record[name]) is not None and (hour > 24 or hour * 2 % 1):
-            raise InputError(f"{table.place(row, name)}: write a whole or half hour, such as 9 or 17.5.")
     if (record["loss_rate"] or 0) >= 1:
         raise InputError(f"{table.place(row, 'loss_rate')}: write the loss rate like 0.04 or 4%.")
     settled: dict[str, Any] = {
         "tso": tso,
         "area": area("area", tso),
-        "from_hour": max(OPENS, record["from_hour"] or OPENS),
-        "to_hour": CLOSES if record["to_hour"] is None else min(CLOSES, record["to_hour"]),
+        "from_hour": max(OPENS, _hour(record["from_hour"] or "0", table.place(row, "from_hour"))),
+        "to_hour": min(CLOSES, _hour(record["to_hour"] or "24", table.place(row, "to_hour"))),
         "adjustable_kw": _ranges(record, table.place(row, "adjustable_kw")),
     }
     return Bid(**(record | settled), place=table.place(row))
+
+
+def _hour(text: str, place: str) -> Decimal:
+    found = _HOUR.fullmatch(unicodedata.normalize("NFKC", text))
+    if not found or (hour := int(found[1]) + Decimal("0.5") * bool(found[2])) > 24:
+        raise InputError(f"{place}: {text!r} is not a whole or half hour, such as 9 or 17:30.")
+    return hour
 
 
 def _ranges(record: dict[str, Any], place: str) -> list[tuple[int, int]]:
@@ -144,9 +150,9 @@ def _ranges(record: dict[str, Any], place: str) -> list[tuple[int, int]]:
     for part in filter(None, re.split("[;,、/]", text.strip("-"))):
         found = _RANGE.fullmatch(part)
         low, high = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
-        if not 0 < low <= high <= record["offered_kw"]:
+        if not LEAST_KW <= low <= high <= record["offered_kw"]:
             raise InputError(
-                f"{place}: {part!r} is not a range of kW within the bid. Write it like 1000-3000; 4000-5000."
+                f"{place}: {part!r} is not a range from 1,000 kW up and within the bid, like 1000-3000."
             )
         ranges.append((low, high))
     return ranges

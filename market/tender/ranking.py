@@ -6,10 +6,9 @@ from fractions import Fraction
 
 from market.exact import grouped_text, round_half_up
 from market.settlement.lines import Words
-from market.tender.bids import CALL_HOURS, CLOSES, OPENS, Bid
+from market.tender.bids import CALL_HOURS, CLOSES, LEAST_KW, OPENS, Bid
 from market.tender.terms import Tender
 
-_LEAST_KW = 1000
 _MOST_KW_ON_ONE_LINK = 1_000_000
 _SLOWEST_MINUTES = 180
 _FAST_MINUTES = 60
@@ -21,7 +20,7 @@ def faults(bid: Bid, tender: Tender) -> Iterator[Words]:
     """Why the bid is not evaluated."""
     if bid.excluded:
         yield f"Excluded: {bid.excluded}", f"除外: {bid.excluded}"
-    if bid.offered_kw < _LEAST_KW:
+    if bid.offered_kw < LEAST_KW:
         yield "Under the least bid, 1,000 kW.", "最低入札量 1,000 kW 未満です。"
     if bid.offered_kw % 1:
         yield "Not in whole kW.", "1 kW 単位ではありません。"

@@ -8,16 +8,15 @@ from fractions import Fraction
 
 from market.calendar import fiscal_year
 from market.exact import grouped_text
-from market.settlement.dengen1.calls import SLOT_MINUTES
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.dengen1.hours import WeekdayHours, march_of
+from market.settlement.dengen1.shortfall import counted_kw, due_kw, exemption
 from market.settlement.lines import Formula, Line, Words
 from market.settlement.statement import Ledger
 from market.slots import SLOT
 from market.tables import Table
 
 _LEAST_CALLS = 12
-_PASS_MARK = Fraction(9, 10)
 _PENALTY = Fraction(3, 2)
 
 
@@ -35,37 +34,14 @@ class Shortfall:
         start, minutes = meter.starts[row], meter["command_minutes"][row]
         outages = self._hours.outages(start, start + SLOT)
         amount, formula = Fraction(), Formula("0")
-        if minutes is not None and minutes < SLOT_MINUTES:
-            covered = grouped_text(minutes)
-            remark = (
-                f"Not assessed: the command covered only {covered} minutes of the slot.",
-                f"指令がコマの一部（{covered} 分）のみのため、未達を判定しません。",
-            )
-        elif any(outage.cause in ("tso", "n-1") for outage in outages):
-            remark = (
-                "Not assessed: the TSO or an N-1 trip caused the outage.",
-                "一般送配電事業者の責または N-1電制による停止のため、未達を判定しません。",
-            )
-        else:
-            agreed = [Fraction(outage.available_kw) for outage in outages if outage.available_kw]
-            counted, remark = self._counted(delivered_kwh * 2, min([self._contract_kw, *agreed]))
+        if (remark := exemption(minutes, outages)) is None:
+            owed_kw = due_kw(self._contract_kw, outages)
+            counted, remark = counted_kw(delivered_kwh * 2, owed_kw, self._contract_kw)
             calls = max(_LEAST_CALLS, self._calls[fiscal_year(start)])
             amount = (counted - self._contract_kw) * self._penalty_per_kw / calls
             figures = self._contract_kw, calls, self._slots_per_call, self._contract.annual_fee, _PENALTY
             formula = Formula("({0} - {1}) ÷ {1} ÷ ({2} × {3}) × {4} × {5}", counted, *figures)
         return Line("shortfall_rebate", march_of(start), amount, formula, start=start, remark=remark)
-
-    def _counted(self, kw: Fraction, due_kw: Fraction) -> tuple[Fraction, Words]:
-        given, due = grouped_text(kw), grouped_text(due_kw)
-        en, ja = f"{due} kW", f"契約電力 {due} kW"
-        if due_kw < self._contract_kw:
-            en, ja = f"the agreed {due} kW", f"一部供出電力 {due} kW"
-        if kw < due_kw * _PASS_MARK:
-            return Fraction(), (
-                f"{given} kW is under 90% of {en}, so it counts as 0.",
-                f"{given} kW は{ja} の 90% 未満のため 0 とみなします。",
-            )
-        return min(kw, due_kw), (f"Delivered {given} kW of {en}.", f"{ja} に対し {given} kW を供出。")
 
 
 def post_outage_rebate(

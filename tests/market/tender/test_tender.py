@@ -149,6 +149,17 @@ def test_the_last_award_goes_by_corrected_score(folder):
         assert awards(hold(folder, tender(volume_kw=10_000), *bids))[1][1:] == winner
 
 
+@pytest.mark.parametrize("hours", ["12,17.5", "12:00,17:30", "１２時,１７時３０分", "12:00:00,17:30:00"])
+def test_a_table_with_form_1s_headings(folder, hours):
+    terms, bids = write(folder, tender(volume_kw=1500), [])
+    headings = "案件名,応札量(kW),容量単価(円/kW),上限電力量単価(円/kWh),運転継続時間,指令応動時間"
+    text = f'{headings},調整契約電力(kW),提供開始,提供終了\nあ,"2,000",3000,0,2,180,"1,000～2,000",{hours}'
+    bids.write_text(text, encoding="cp932")
+    outcome = award_tender(terms, bids)
+    assert awards(outcome) == [("hokuriku", "あ", 1500)]
+    assert ranking(outcome, "evaluated_capacity_price") == [("あ", 6000)]
+
+
 def test_too_few_bids_all_win(folder):
     outcome = hold(folder, tender(volume_kw=2500), bid("a"), bid("b"))
     assert (len(outcome["awards"]), outcome["tenders"][0]["unmet_kw"]) == (2, 500)
@@ -220,7 +231,8 @@ def test_no_bid_wins_twice_and_row_order_is_nothing(folder, offers, random):
         ([bid("a"), bid("a")], "row 3.* twice"),
         ([bid("a", tso="tokyo")], "one of the tenders"),
         ([bid("a", area="mars")], "not an area"),
-        ([bid("a", adjustable_kw="500-2000")], "within the bid"),
+        ([bid("a", adjustable_kw="1000-2000")], "within the bid"),
+        ([bid("a", adjustable_kw="1")], "from 1,000 kW"),
         ([bid("a", from_hour=9.2)], "half hour"),
         ([bid("a", capacity_price="")], "row 2.* capacity_price"),
     ],
