@@ -12,6 +12,7 @@ from typing import Self
 from gateway.clock import Clock
 from gateway.journal import store
 from gateway.journal.fact import Fact, Row
+from gateway.journal.outage import WritingResumed
 from gateway.journal.reader import JournalReader
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,12 @@ log = logging.getLogger(__name__)
 Listener = Callable[[int, Fact], None]
 """Told of each fact once it is durable, with its sequence number. It must not block."""
 
+_Waiter = tuple[asyncio.Future[None], Sequence[Fact]]
+
 _RETRY_SECONDS = 1.0
+MOST_WAITING = 20_000
+# Plants' telemetry keeps coming while the disk is full. Nobody was told that it is safe, and a gap shows.
+_EXPENDABLE = ("reading", "message")
 
 
 class JournalUnwritable(store.JournalError):
@@ -33,10 +39,13 @@ class Journal:
         self.path = path
         self.failure: str | None = None
         """Why writes fail at present. While it is set, refuse new work rather than queue it."""
+        self._clock = clock
+        self._outage: WritingResumed | None = None
+        self._dropped = 0
         # What nobody waits for is written this much later; in virtual time that saves a sync per instant.
         self._linger_seconds = 600.0 if clock.virtual else 0.1
         self._waiting: list[Fact] = []
-        self._waiters: list[tuple[asyncio.Future[None], Sequence[Fact]]] = []
+        self._waiters: list[_Waiter] = []
         self._listeners: list[Listener] = []
         self._writing: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -60,12 +69,21 @@ class Journal:
     async def __aexit__(self, *_: object) -> None:
         try:
             await self.commit()
+        except JournalUnwritable:
+            cause, lost = self._outage and self._outage.cause, len(self._waiting) + self._dropped
+            raise JournalUnwritable(
+                f"{self.path}: the journal cannot be written: {cause}. "
+                f"Its last {lost:,} entries were never acknowledged, and are lost."
+            ) from None
         finally:
             self._cancel_timer()
             self._held.close()
 
     def append(self, *facts: Fact) -> None:
         """Queue facts, in order, without waiting. They become durable soon, or at the next `commit`."""
+        if self.failure and len(self._waiting) >= MOST_WAITING:
+            self._dropped += sum(fact.kind in _EXPENDABLE for fact in facts)
+            facts = tuple(fact for fact in facts if fact.kind not in _EXPENDABLE)
         self._waiting += facts
         if facts and self._timer is None and self._writing is None:
             self._write_later(self._linger_seconds)
@@ -108,44 +126,48 @@ class Journal:
                 await self._write_group()
         finally:
             self._writing = None
-        if self._waiting:
+        if self._waiting or self.failure:
             self._write_later(_RETRY_SECONDS if self.failure else self._linger_seconds)
 
     async def _write_group(self) -> None:
         facts, self._waiting = self._waiting, []
         waiters, self._waiters = self._waiters, []
+        # This entry also tries the disk when nothing else waits, so that recovery is noticed.
+        resumed = {"at": self._clock.now(), "dropped": self._dropped} if self._outage else None
+        group = [*facts, self._outage.model_copy(update=resumed)] if self._outage else facts
         try:
-            if facts:
-                rows = [fact.to_row() for fact in facts]
+            if group:
+                rows = [fact.to_row() for fact in group]
                 await asyncio.get_running_loop().run_in_executor(self._thread, self._insert, rows)
         except sqlite3.Error as error:
             self._fail(facts, waiters, error)
             return
-        if self.failure and facts:
+        except ValueError as error:  # a fact that cannot be stored must not hold up all others for ever
+            self._fail([fact for fact in facts if _is_storable(fact)], waiters, error)
+            return
+        if self._outage:
             log.warning("%s: the journal can be written again.", self.path)
-            self.failure = None
-        for fact in facts:
+            self.failure, self._outage, self._dropped = None, None, 0
+        for fact in group:
             self._last_seq += 1
             self._tell(fact)
         for durable, _ in waiters:
             if not durable.done():
                 durable.set_result(None)
 
-    def _fail(
-        self, facts: list[Fact], waiters: list[tuple[asyncio.Future[None], Sequence[Fact]]], error: Exception
-    ) -> None:
-        message = (
+    def _fail(self, facts: list[Fact], waiters: list[_Waiter], error: Exception) -> None:
+        self.failure = (
             f"{self.path}: the journal cannot be written: {error}. Nothing is acknowledged until it can."
         )
         withdrawn = {id(fact) for _, offered in waiters for fact in offered}
         self._waiting[:0] = [fact for fact in facts if id(fact) not in withdrawn]
-        if self.failure is None:
-            log.error("%s", message)
-        # With nothing left to retry, only the next write can tell whether the disk has recovered.
-        self.failure = message if self._waiting else None
+        if self._outage is None:
+            log.error("%s", self.failure)
+            now = self._clock.now()
+            self._outage = WritingResumed(at=now, resource="", since=now, cause=str(error))
         for durable, _ in waiters:
             if not durable.done():
-                durable.set_exception(JournalUnwritable(message))
+                durable.set_exception(JournalUnwritable(self.failure))
 
     def _tell(self, fact: Fact) -> None:
         for listener in tuple(self._listeners):
@@ -181,3 +203,11 @@ class Journal:
             self._database.execute("PRAGMA busy_timeout = 0")
             self._database.execute("PRAGMA journal_mode = DELETE")
         self._database.close()
+
+
+def _is_storable(fact: Fact) -> bool:
+    try:
+        fact.to_row()
+    except ValueError:
+        return False
+    return True

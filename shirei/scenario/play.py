@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from gateway.clock import Clock, run_real, run_virtual
 from gateway.facts import Reading
-from gateway.journal import Fact
+from gateway.journal import Fact, JournalUnwritable
 from shirei.results.facts import ScenarioBegan, ScenarioEnded
 from shirei.scenario import orders
 from shirei.scenario.model import Scenario
@@ -54,6 +54,8 @@ async def _perform(scenario: Scenario, opened: Staged, audience: Audience) -> No
 
     async def show_progress() -> None:
         while True:
+            if clock.virtual and stage.journal.failure:  # nobody could free the disk in time
+                raise JournalUnwritable(stage.journal.failure)
             audience.reached(clock.now())
             await asyncio.sleep(300 if clock.virtual else 0.5)
 

@@ -10,6 +10,7 @@ from certs.folder import CertFolder
 from gateway.clock import Clock
 from gateway.journal import Journal
 from shirei.console.server import Control, open_control
+from shirei.lab.clock_steps import watch_for_steps
 from shirei.lab.lab import JOURNAL_NAME, Lab
 from shirei.scenario.devices import declare
 from shirei.scenario.line import LineResource
@@ -58,6 +59,7 @@ async def staged(
         lab = Lab(journal, clock, scenario.profile.product, scenario.profile.signal, shift)
         start, end = (clock.now(), None) if endless else (scenario.start, scenario.end)
         stage = Stage(lab, venue.certs, stack, start, end, scenario.seed, venue.confirmed)
+        await stage.spawn(watch_for_steps(journal, clock))
         if scenario.mqtt:
             await open_feed(stage, scenario.mqtt)
         for seed, resource in enumerate(scenario.resources, scenario.seed):
