@@ -143,12 +143,15 @@ def meter(points: Iterable[Point]) -> dict[datetime, Metered]:
     }
 
 
-def average_kw(points: Iterable[Point], seconds: int) -> dict[datetime, Decimal]:
-    """The points' total as average power over each period of this length that was wholly measured."""
+def average_kw(points: Iterable[Point], seconds: int, *, resolved: bool = False) -> dict[datetime, Decimal]:
+    """The points' total as average power over each period of this length that was wholly measured.
+
+    With `resolved`, a reading that is longer than the period, and says nothing of its parts, measures none.
+    """
     length = seconds * _SECOND
     return {
         _EPOCH + index * length * _MICROSECOND: _kwh(energy * _HOUR / length)
-        for index, (energy, covered) in _totals(points, length).items()
+        for index, (energy, covered) in _totals(points, length, resolved=resolved).items()
         if covered == length
     }
 
@@ -163,9 +166,11 @@ class _Sums(NamedTuple):
     periods: Mapping[int, tuple[Decimal, int]]
 
 
-def _totals(points: Iterable[Point], length: int) -> dict[int, tuple[Decimal, int]]:
+def _totals(
+    points: Iterable[Point], length: int, *, resolved: bool = False
+) -> dict[int, tuple[Decimal, int]]:
     """Each period's energy, and the time covered by its least covered point."""
-    sums = [_sums(stretches, length) for point in points if (stretches := point.stretches())]
+    sums = [_sums(stretches, length, resolved) for point in points if (stretches := point.stretches())]
     totals = {}
     for index in sorted({index for point in sums for index in point.periods}):
         present = [point for point in sums if index in point.periods]
@@ -179,7 +184,7 @@ def _totals(points: Iterable[Point], length: int) -> dict[int, tuple[Decimal, in
     return totals
 
 
-def _sums(stretches: Sequence[Stretch], length: int) -> _Sums:
+def _sums(stretches: Sequence[Stretch], length: int, resolved: bool) -> _Sums:
     periods: defaultdict[int, tuple[Decimal, int]] = defaultdict(lambda: (Decimal(0), 0))
     for stretch in stretches:
         first, last = stretch.start // length, (stretch.end - 1) // length
@@ -188,6 +193,7 @@ def _sums(stretches: Sequence[Stretch], length: int) -> _Sums:
             if first != last:
                 part = stretch.cut(max(stretch.start, index * length), min(stretch.end, (index + 1) * length))
             energy, covered = periods[index]
-            time = part.end - part.start
+            too_long = resolved and stretch.end - stretch.start > length + _JITTER
+            time = 0 if too_long else part.end - part.start
             periods[index] = (energy + (part.start_kw + part.end_kw) * time / 2, covered + time)
     return _Sums(stretches[0].start, stretches[-1].end, dict(periods))

@@ -28,7 +28,7 @@ def run(
         typer.Option(
             metavar="WHEN",
             help="In real time: now, next-slot, as-written or a time. "
-            "Default: next-slot if there is a contract, else now.",
+            "Default: next-slot with a contract or an assessment, else now.",
         ),
     ] = None,
     outside: Annotated[
@@ -60,5 +60,8 @@ def run(
         print_summary(outcome, out / REPORT_NAME)
     if outcome.interrupted or outcome.results.unsettled:
         raise typer.Exit(2)
-    if outcome.failures:
+    verdicts = {assessment.verdict for assessment in outcome.assessments}
+    if outcome.failures or "fail" in verdicts:
         raise typer.Exit(1)
+    if "inconclusive" in verdicts:
+        raise typer.Exit(2)

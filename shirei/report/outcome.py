@@ -9,8 +9,11 @@ from typing import Any
 
 from gateway.journal import JournalReader
 from gateway.orders import Order
+from market.assessment.result import Assessment
 from market.slots import SLOT, SLOT_HOURS
+from shirei.calculations.assessment import as_data as assessment_data
 from shirei.results import calls
+from shirei.results.assessment import asked_terms, assess_resource
 from shirei.results.facts import ScenarioBegan, ScenarioEnded, StepFailed
 from shirei.results.meter_log import Given, MeterLog
 from shirei.results.statements import Results, write_results
@@ -32,6 +35,7 @@ class Outcome:
     calls: list[Call]
     failures: list[StepFailed]
     results: Results
+    assessments: list[Assessment]
 
     @property
     def warnings(self) -> list[str]:
@@ -57,6 +61,7 @@ class Outcome:
                 name: {"provisional": statement.provisional, "totals": dict(statement.totals)}
                 for name, statement in self.results.statements.items()
             },
+            "assessments": assessment_data(self.assessments)["assessments"],
             "failures": [{"step": failure.step, "reason": failure.reason} for failure in self.failures],
             "warnings": self.warnings,
         }
@@ -74,6 +79,9 @@ def outcome_of(reader: JournalReader, folder: Path, given: Mapping[str, Given] |
         calls=[_call(order, logs[order.to], span[1]) for order in calls.orders_of(reader) if span],
         failures=list(reader.facts(StepFailed)),
         results=results,
+        assessments=[
+            assess_resource(reader, logs[name], terms) for name, terms in asked_terms(reader).items()
+        ],
     )
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from gateway.journal import JournalReader
 from groundwork.files import write_whole
+from shirei.calculations.assessment import as_document, headline
 from shirei.documents.page import fragment_html
 from shirei.pages.render import render
 from shirei.report.charts import response_chart
@@ -40,6 +41,10 @@ def write_report(reader: JournalReader, outcome: Outcome) -> Path:
             name: (document.title, fragment_html(document))
             for name, statement in list(statements.items())[:_MOST_RESOURCES]
             for document in [statement_document(statement)]
+        },
+        assessments={
+            each.resource: (each.verdict, headline(each), fragment_html(as_document([each])))
+            for each in outcome.assessments[:_MOST_RESOURCES]
         },
         timeline=timeline(reader),
         most_rows=_MOST_ROWS,

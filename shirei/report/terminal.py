@@ -15,6 +15,7 @@ from gateway.facts import Breach
 from gateway.journal import Fact
 from groundwork.instants import JST, show, zoned
 from market.exact import grouped_text
+from shirei.calculations.assessment import findings, headline
 from shirei.report.outcome import Call, Outcome
 from shirei.results.story import kilowatts, tell
 from shirei.scenario.model import Scenario
@@ -125,10 +126,19 @@ def print_summary(outcome: Outcome, report: Path) -> None:
         for name, statement in outcome.results.statements.items():
             label = f"{name} (provisional)" if statement.provisional else name
             charges = {key: yen for key, yen in statement.totals.items() if yen and key != "settled_kwh"}
+            if rebate := sum(
+                (fee.amount for fee in statement.fees if fee.charge == "outage_rebate"), Fraction()
+            ):
+                charges["outage_rebate"] = rebate
             for number, (charge, yen) in enumerate((charges or {"none": Fraction()}).items()):
                 money.add_row("" if number else label, charge, grouped_text(yen, 2))
         console.print("", money, soft_wrap=False)
     console.print()
+    for assessment in outcome.assessments:
+        style = "bold green" if assessment.verdict == "pass" else "bold red"
+        console.print(Text(printable(f"{assessment.resource}: {headline(assessment)[0]}"), style))
+        for line in findings(assessment):
+            console.print(Text(printable(f"  {line}")))
     for warning in outcome.warnings:
         console.print(Text(printable(f"Warning: {warning}"), "yellow"))
     for failure in outcome.failures:

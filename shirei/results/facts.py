@@ -41,6 +41,13 @@ class StepFailed(Fact):
         return f"Failed: {self.step}: {self.reason}", f"失敗: {self.step}: {self.reason}"
 
 
+class Assumed(Fact):
+    """What was assumed in reading one of a resource's files."""
+
+    kind = "assumed"
+    text: str
+
+
 class Declared(Fact):
     """What a resource is, and how its baseline is found."""
 

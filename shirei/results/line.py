@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 
 from gateway.journal import JournalReader
-from gateway.line.facts import BreakerChange, BreakerSeen, DirectiveAnswered
+from gateway.line.facts import BreakerChange, BreakerSeen, DirectiveAnswered, DirectiveGiven
 from gateway.line.outbox import ends_setpoint
 from market.settlement import Contract
 from market.settlement.dengen2.contract import Dengen2Contract, Stop
@@ -21,12 +21,21 @@ class PlannedBreaker(BreakerChange):
     kind = "line_breaker_planned"
 
 
-def setpoints(reader: JournalReader, resource: str) -> list[tuple[datetime, Decimal | None]]:
-    """Each change of the setpoint that stands; None where none does. A stop is 0."""
+def setpoints(
+    reader: JournalReader, resource: str, *, as_given: bool = False
+) -> list[tuple[datetime, Decimal | None]]:
+    """Each change of the setpoint that stands; None where none does. A stop is 0.
+
+    `as_given` has them as the control centre gave them, whether or not the plant took them.
+    """
+    answers = list(reader.facts(DirectiveAnswered, resource=resource))
+    standing: list[DirectiveAnswered | DirectiveGiven] = [fact for fact in answers if fact.taken]
+    if as_given:
+        unsent = {fact.sequence for fact in answers if fact.outcome == "forbidden"}
+        given = reader.facts(DirectiveGiven, resource=resource)
+        standing = [fact for fact in given if fact.sequence not in unsent]
     changes: list[tuple[datetime, Decimal | None]] = [
-        (fact.at, Decimal(0) if fact.order == "stop" else fact.kw)
-        for fact in reader.facts(DirectiveAnswered, resource=resource)
-        if fact.taken
+        (fact.at, Decimal(0) if fact.order == "stop" else fact.kw) for fact in standing
     ]
     if changes:
         changes += [(order.start, None) for order in orders_of(reader, resource) if ends_setpoint(order)]

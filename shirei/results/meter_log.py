@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import chain
 from typing import Literal
 
 from gateway.facts import Reading
@@ -16,9 +17,10 @@ from groundwork.instants import show
 from market.baseline import Baseline, BaselineRules
 from market.metering import Metered
 from market.slots import SLOT, SLOT_HOURS, name_slots, slots_between
+from market.tables import SlotValues
 from shirei.results import calls
 from shirei.results.baselines import find_baselines
-from shirei.results.facts import Declared, HistoryGiven, Planned, ScenarioBegan, by_slot
+from shirei.results.facts import Assumed, Declared, HistoryGiven, Planned, ScenarioBegan, by_slot
 from shirei.results.telemetry import Telemetry
 
 _SLOT_SECONDS = int(SLOT.total_seconds())
@@ -113,11 +115,13 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
             warnings.append(f"{warning} {name_slots(flagged)}.")
     if not measured and not delivered:
         warnings += {fact.reason for fact in reader.facts(MeterUnclear, resource=resource)}
+    read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
+    warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
     return MeterLog(resource, quantity, rows, timeline, baselines, telemetry, warnings)
 
 
 def _was_followed(part: calls.Asked) -> bool:
-    return part.order.answer != "rejected" and (part.kw != 0 or part.order.signal == "setpoint")
+    return part.answer != "rejected" and (part.kw != 0 or part.order.signal == "setpoint")
 
 
 def _span(reader: JournalReader, measured: Sequence[datetime], ordered: Sequence[datetime]) -> list[datetime]:
@@ -151,8 +155,8 @@ def _row(
     kw, seconds = _ordered_kw(parts, plan, upward), sum(part.seconds for part in parts)
     flags += ["gap"] * gap + ["no_plan"] * (bool(parts) and plan is None)
     flags += ["part_ordered"] * (0 < seconds < _SLOT_SECONDS)
-    flags += ["rejected"] * any(part.order.answer == "rejected" for part in parts)
-    flags += ["unanswered"] * any(part.order.answer is None and not part.order.cancelled_at for part in parts)
+    flags += ["rejected"] * any(part.answer == "rejected" for part in parts)
+    flags += ["unanswered"] * any(part.answer is None for part in parts)
     return MeterRow(
         start=start,
         plan_kwh=plan,

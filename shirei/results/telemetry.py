@@ -44,8 +44,18 @@ class Telemetry:
             best |= metering.average_kw(points, seconds)
         return dict(sorted(best.items()))
 
-    def _ranked(self, quantity: Quantity | None) -> list[list[metering.Point]]:
+    def resolved_kw(self, seconds: int, quantity: Quantity | None = None) -> dict[datetime, Decimal]:
+        """As `average_kw`, but only where the readings are as fine as the period.
+
+        Power comes before energy: over one minute, a register's last kWh is worth 60 kW.
+        """
+        best: dict[datetime, Decimal] = {}
+        for points in reversed(self._ranked(quantity, first_unit="kW")):
+            best |= metering.average_kw(points, seconds, resolved=True)
+        return best
+
+    def _ranked(self, quantity: Quantity | None, first_unit: str = "kWh") -> list[list[metering.Point]]:
         wanted = quantity or self.quantity
         keys = [key for key in self._meters if key[0] == wanted]
-        keys.sort(key=lambda key: (_LINKS_BY_TRUST.index(key[1]), key[2] != "kWh"))
+        keys.sort(key=lambda key: (_LINKS_BY_TRUST.index(key[1]), key[2] != first_unit))
         return [list(self._meters[key].values()) for key in keys]

@@ -12,9 +12,10 @@ from gateway.mqtt.settings import MqttSettings
 from groundwork.instants import zoned
 from market.loads import read_load
 from market.slots import SLOT
-from market.tables import TableOptions, read_slots
+from market.tables import SlotValues, TableOptions, read_slots
 from market.tables.headings import PLAN_KWH
 from shirei.lab.resources import Action
+from shirei.results.assessment import AssessmentAsked
 from shirei.results.facts import Contracted, Declared, HistoryGiven, Planned
 from shirei.scenario.mqtt import make_aggregator
 from shirei.scenario.resource import Resource
@@ -33,6 +34,9 @@ async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSetting
             dr_days=resource.dr_days,
         )
     )
+    resource = _under_its_outage_plan(stage, resource)
+    if resource.assessment:
+        stage.journal.append(AssessmentAsked(at=now, resource=name, terms=resource.assessment))
     if resource.contract:
         stage.journal.append(Contracted.of(now, name, resource.contract))
     if resource.aggregator:
@@ -45,16 +49,38 @@ async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSetting
             await stage.plan_by_slot(name, lambda slot: plant.planned_kwh(slot, slot + SLOT))
     if resource.history_file and (history := read_load(resource.history_file, resource.table)):
         stage.journal.append(HistoryGiven.of(now, name, history))
+        stage.assume(name, history.notes)
     if resource.plan_file and (plan := read_plan(resource.plan_file, resource.table)):
         stage.journal.append(Planned.of(now, name, plan))
+        stage.assume(name, plan.notes)
 
 
-def read_plan(path: Path, options: TableOptions | None) -> dict[datetime, Decimal]:
+def read_plan(path: Path, options: TableOptions | None) -> SlotValues:
     return read_slots(path, [PLAN_KWH], options).by_start(PLAN_KWH.name)
+
+
+def _under_its_outage_plan(stage: Stage, resource: Resource) -> Resource:
+    if (outage := resource.outage) is None:
+        return resource
+    plan, contract = outage.read(), resource.contract
+    stage.assume(resource.name, plan.notes)
+    if contract and contract.product == "dengen-1-prime":
+        contract = outage.entered(contract, plan, stage.start)
+    return resource.model_copy(
+        update={
+            "aggregator": resource.aggregator and outage.derated(resource.aggregator, plan),
+            "generator": resource.generator and outage.derated(resource.generator, plan),
+            "contract": contract,
+        }
+    )
 
 
 def _add_aggregator(stage: Stage, resource: Resource, aggregator: Aggregator) -> None:
     stage.devices[resource.name] = aggregator
+    for site in aggregator.settings.sites:
+        stage.assume(
+            resource.name, read_load(site.load_file, site.load_table).notes if site.load_file else ()
+        )
     today = zoned(stage.start).date()
     # One day more than the look-back, for an adjustment window that reaches into the day before.
     days = aggregator.undisturbed_kwh(today - timedelta(days=resource.baseline.lookback_days + 1), today)

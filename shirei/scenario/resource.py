@@ -9,9 +9,11 @@ from emulators.aggregator.settings import AggregatorSettings
 from emulators.thermal import ThermalSettings
 from gateway.names import Name
 from groundwork.config import NearbyPath, Settings
+from market.assessment.products import AssessmentTerms
 from market.baseline import BaselineRules
 from market.settlement import Contract
 from market.tables import TableOptions
+from shirei.scenario.outage import OutagePlan
 
 
 class Resource(Settings):
@@ -23,6 +25,8 @@ class Resource(Settings):
     kind: Literal["demand", "generator"] | None = None
     """For a real device with no contract. Left out, it is whatever its telemetry measures."""
     contract: Contract | None = None
+    assessment: AssessmentTerms | None = None
+    outage: OutagePlan | None = None
 
     history_file: NearbyPath | None = None
     """Past load, for the baseline. An emulated aggregator brings its own."""
@@ -40,6 +44,12 @@ class Resource(Settings):
             raise ValueError("an N-1 contract belongs to a feeder's plant.")
         if len(kinds := self._kinds()) > 1:
             raise ValueError(f"its device, kind and contract disagree: is it {' or '.join(sorted(kinds))}?")
+        called = self.contract and self.contract.product == "dengen-1-prime"
+        if called and self.outage and self.outage.committed_kw is None and "generator" in kinds:
+            raise ValueError(
+                "outage.committed_kw is required: how much of the generator's available kW is spoken for "
+                "before 電源Ⅰ' gets any? Give its planned output, or 0."
+            )
         return self
 
     @property

@@ -68,8 +68,10 @@ def run_scenario(path: Path, out: Path, run: Run, audience: Audience) -> Outcome
 def _beginning(scenario: Scenario, asked: str | None, now: datetime) -> datetime:
     soonest = (now + _TIME_TO_CONNECT).replace(microsecond=0)
     plants = [plant for feeder in scenario.feeders for plant in feeder.plants]
-    settles = any(each.contract for each in scenario.resources) or any(each.contract for each in plants)
-    match asked or ("next-slot" if settles else "now"):
+    by_slot = any(each.contract or each.assessment for each in scenario.resources) or any(
+        each.contract for each in plants
+    )
+    match asked or ("next-slot" if by_slot else "now"):
         case "now":
             return soonest
         case "next-slot":  # moved by whole slots, every order keeps its place within its slot

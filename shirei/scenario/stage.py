@@ -1,6 +1,6 @@
 """What each link's part of a scenario is set up on."""
 
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -16,7 +16,7 @@ from gateway.journal import Journal
 from groundwork.errors import ShireiError
 from market.slots import SLOT, slot_of, slots_between
 from shirei.lab.lab import Lab
-from shirei.results.facts import Planned, StepFailed
+from shirei.results.facts import Assumed, Planned, StepFailed
 
 T = TypeVar("T")
 
@@ -68,6 +68,10 @@ class Stage:
     def at(self, when: datetime, label: str, perform: Callable[[], Awaitable[object]]) -> None:
         """Script a step. Steps are played one at a time; those of one instant, as they were scripted."""
         self.steps.append(Step(when, label, perform))
+
+    def assume(self, name: str, notes: Iterable[str]) -> None:
+        """Journal what a table's reader assumed, so that it is among the results' warnings."""
+        self.journal.append(*(Assumed(at=self.clock.now(), resource=name, text=note) for note in notes))
 
     async def plan(self, name: str, kw_at: Callable[[datetime], float]) -> None:
         """Journal a plan that is known as power over time."""

@@ -79,6 +79,7 @@ async def _set_up_plant(stage: Stage, feeder: Feeder, plant: FeederPlant) -> Con
         plan := read_slots(plant.plan_file, [PLAN_KWH], plant.table).by_start(PLAN_KWH.name)
     ):
         stage.journal.append(Planned.of(now, name, plan))
+        stage.assume(name, plan.notes)
     if plant.contract:
         stage.journal.append(TripContracted.of(now, name, plant.contract))
     settings = {key: value for key, value in plant if key in ControlledPlant.model_fields}

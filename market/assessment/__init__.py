@@ -1,0 +1,1 @@
+"""Assessment (アセスメント): whether a response meets its product, slot by slot."""

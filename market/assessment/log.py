@@ -1,0 +1,147 @@
+"""Assesses a user's own log."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+from groundwork.errors import InputError
+from groundwork.instants import show
+from market.assessment.evidence import Evidence, Kind
+from market.assessment.judge import judge
+from market.assessment.log_commands import LONGEST_GAP, Gap, Timing, commands_of, gaps_of, schedules_of
+from market.assessment.log_rows import averages, read_rows, row_ends
+from market.assessment.products import AssessmentTerms
+from market.assessment.result import Assessment
+from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.lines import Remark
+from market.slots import SLOT, name_slots
+from market.tables import Table, TableOptions
+from market.tables.axis import minutes
+
+_METERS: dict[str, Kind | None] = {"actual_kw": None, "load_kw": "demand", "output_kw": "generator"}
+_TIMINGS: dict[Timing, Remark] = {
+    "sent": Remark(
+        "A change in the command column is read as sent then, and owed one response time later.",
+        "指令値の変化はその時刻に発信され、応動時間の後に到達すべきものとして扱っています。",
+    ),
+    "due": Remark(
+        "The command column is read as the value owed, sent one response time before.",
+        "指令値はその時刻に到達すべき値で、応動時間の前に発信されたものとして扱っています。",
+    ),
+}
+
+
+def assess_log(
+    path: Path,
+    terms: AssessmentTerms,
+    *,
+    kind: Kind | None = None,
+    contract: Dengen1PrimeContract | None = None,
+    plan_kwh: Mapping[datetime, Decimal] | None = None,
+    timing: Timing | None = None,
+    options: TableOptions | None = None,
+) -> Assessment:
+    table = read_rows(path, options)
+    if table.step > terms.value_length:
+        raise InputError(
+            f"{table.source}: its rows are {minutes(table.step)} apart, but {terms.product.name} is judged "
+            f"on values of {minutes(terms.value_length)}. If rows are only missing, give --row-minutes."
+        )
+    ends = row_ends(table)
+    evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)
+    commands = commands_of(table, ends, terms)
+    breaks = [(start, end) for start, end in gaps_of(table, ends) if end - start > LONGEST_GAP]
+    openings = [table.starts[0], *(end for _, end in breaks)]
+
+    def judged(as_if: Timing) -> Assessment:
+        schedules = schedules_of(commands, as_if, openings, terms.response_time)
+        return judge(
+            replace(evidence, resource=path.name, commands=commands, schedules=schedules), terms, contract
+        )
+
+    # A slot's row names what is owed in that slot; a finer log records what it receives.
+    chosen: Timing = timing or ("due" if table.step == SLOT else "sent")
+    result = judged(chosen)
+    notes = [*result.notes, *(Remark(text, text) for text in table.notes)]
+    if terms.product.rule == "band":
+        notes += [_TIMINGS[chosen], *_coverage(result, table.starts[0], ends[-1], breaks)]
+        other: Timing = "sent" if chosen == "due" else "due"
+        notes += _doubts(result, judged(other), other) if timing is None else ()
+    return replace(result, notes=notes)
+
+
+def _measurements(
+    table: Table,
+    ends: Sequence[datetime],
+    terms: AssessmentTerms,
+    kind: Kind | None,
+    plan_kwh: Mapping[datetime, Decimal] | None,
+) -> Evidence:
+    meters = [name for name in _METERS if table.has(name)]
+    if len(meters) > 1:
+        meters = [name for name in meters if kind and _METERS[name] == kind]
+        if not meters:
+            raise InputError(f"{table.source}: it has several meter columns. Choose one with --kind.")
+    if not meters and not table.has("delivery_kw"):
+        raise InputError(
+            f"{table.source}: it has no column delivery_kw (供出電力), actual_kw (実績), load_kw or "
+            "output_kw. Name one with --column, such as --column delivery_kw=C."
+        )
+    name, length = meters[0] if meters else "actual_kw", terms.value_length
+    meter, plan, delivery = (
+        averages(table.starts, ends, table[column], length) for column in (name, "plan_kw", "delivery_kw")
+    )
+    if plan_kwh is not None:
+        offsets = [number * length for number in range(terms.sampling.values)]
+        plan = {slot + offset: Fraction(kwh) * 2 for slot, kwh in plan_kwh.items() for offset in offsets}
+    kind = kind or _METERS[name]
+    if kind is None and (terms.loss_rate or (plan and (meter or table.has("setpoint_kw")))):
+        raise InputError(
+            f"{table.source}: is it of a load or of a generator? Give --kind demand or --kind generator."
+        )
+    notes = []
+    if plan_kwh is None and not any(map(table.has, ("plan_kw", "delivery_kw", "setpoint_kw"))):
+        if terms.product.rule != "band" or name == "load_kw":
+            raise InputError(
+                f"{table.source}: it has no plan_kw (ベースライン) to measure delivery against, and no "
+                "delivery_kw. Give one, or --plan FILE; `shirei baseline` makes such a file."
+            )
+        meter, delivery = {}, meter
+        notes.append(
+            Remark(
+                f"There is no plan, so {name} is compared with the command as it stands.",
+                f"計画値がないため、{name} をそのまま指令値と比べています。",
+            )
+        )
+    return Evidence("", kind or "generator", [], [], meter, plan, delivery, notes=notes)
+
+
+def _coverage(result: Assessment, first: datetime, last: datetime, breaks: Sequence[Gap]) -> Iterator[Remark]:
+    if beyond := [slot.start for slot in result.slots if slot.start < first or last < slot.start + SLOT]:
+        yield Remark(
+            f"The log does not cover all of {name_slots(beyond)}. --start and --end choose the slots.",
+            f"ログがコマ全体を含んでいません（--start と --end で範囲を指定できます）: {name_slots(beyond)}",
+            warning=True,
+        )
+    if breaks and not (result.terms.start and result.terms.end):
+        spans = ", ".join(f"{show(start)} - {show(end)}" for start, end in breaks[:3]) + " …" * (
+            len(breaks) > 3
+        )
+        yield Remark(
+            f"The log breaks off, which is taken as time with no award: {spans}.",
+            f"ログの途切れている時間は、約定がないものとして扱っています: {spans}",
+            warning=True,
+        )
+
+
+def _doubts(result: Assessment, otherwise: Assessment, timing: Timing) -> Iterator[Remark]:
+    pairs = zip(result.slots, otherwise.slots, strict=True)
+    if differing := [one.start for one, other in pairs if one.verdict != other.verdict]:
+        yield Remark(
+            f"With --commands {timing}, the verdict differs for {name_slots(differing)}.",
+            f"--commands {timing} とすると判定が変わるコマがあります: {name_slots(differing)}",
+            warning=True,
+        )
