@@ -7,8 +7,9 @@ marked `*`.
 
 import dataclasses
 import types
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from lxml.etree import _Element
@@ -52,11 +53,14 @@ class _Field:
     closing: str
 
 
-_Index = dict[str, "_Index | _Field"]
+_Step = tuple[str, Callable[[Any], Any], Scalar | None, bool, bool]
+"""How to read a field: its attribute, what converts it, and its `scalar`, `many` and `optional`."""
+_Index = dict[str, "_Index | _Step"]
 
 
 class _Layout:
     def __init__(self, part: type, own_prefix: str) -> None:
+        self.part = part
         self.root = _Wrapper("")
         self.index: _Index = {}
         self.tuples: list[str] = []
@@ -92,13 +96,26 @@ class _Layout:
         for name in names[:-1]:
             index = index.setdefault(tag(name), {})
         if hint is Unit:
-            index.update({tag(f"{prefix}:{kind}"): entry for kind, prefix in _UNIT_PREFIXES.items()})
+            for kind, prefix in _UNIT_PREFIXES.items():
+                convert = partial(_read_unit, kind, prefix)
+                index[tag(f"{prefix}:{kind}")] = (attribute, convert, None, many, optional)
         else:
-            index[tag(names[-1])] = entry
+            index[tag(names[-1])] = (attribute, _converter(hint), entry.scalar, many, optional)
         if many:
             self.tuples.append(attribute)
         if many and optional:
             self.marks_presence[attribute] = "/".join(map(tag, names[:shared]))
+
+    def read(self, element: _Element, /, **values: Any) -> Any:
+        _gather(element, self.index, values)
+        for attribute in self.tuples:
+            if attribute in values:
+                values[attribute] = tuple(values[attribute])
+            elif (
+                attribute in self.marks_presence and element.find(self.marks_presence[attribute]) is not None
+            ):
+                values[attribute] = ()
+        return self.part(**values)
 
 
 @cache
@@ -106,52 +123,46 @@ def _layout(part: type, own_prefix: str = "") -> _Layout:
     return _Layout(part, own_prefix)
 
 
-def read(part: type, element: _Element) -> Any:
-    """The `part` that a valid element holds. Empty optional text is None (rule 46)."""
-    values: dict[str, Any] = {}
-    if part is Unit:
-        values["kind"] = kind = str(element.tag).rpartition("}")[2]
-        layout = _layout(part, _UNIT_PREFIXES[kind])
-    else:
-        layout = _layout(part)
-        if issubclass(part, Payload):
-            values["schema_version"] = element.get(SCHEMA_VERSION, "").strip() or None
-    _gather(element, layout.index, values)
-    for attribute in layout.tuples:
-        if attribute in values:
-            values[attribute] = tuple(values[attribute])
-        elif (
-            attribute in layout.marks_presence and element.find(layout.marks_presence[attribute]) is not None
-        ):
-            values[attribute] = ()
-    return part(**values)
+def read(message_type: type, element: _Element) -> Any:
+    """The message that a valid element holds. Empty optional text is None (rule 46)."""
+    version = element.get(SCHEMA_VERSION, "").strip() or None
+    return _layout(message_type).read(element, schema_version=version)
+
+
+def _converter(hint: type) -> Callable[[Any], Any]:
+    if hint in SCALARS:
+        return SCALARS[hint].read
+    return partial(read, hint) if issubclass(hint, Payload) else _layout(hint).read
+
+
+def _read_unit(kind: str, prefix: str, element: _Element) -> Any:
+    return _layout(Unit, prefix).read(element, kind=kind)
 
 
 def _gather(element: _Element, index: Any, values: dict[str, Any]) -> None:
-    for child in element:
-        entry = index.get(child.tag)
-        if entry is None:
-            continue
-        if type(entry) is dict:
-            _gather(child, entry, values)
-            continue
-        if entry.scalar is None:
-            value = read(entry.type, child)
-        else:
-            text = (child.text or "").strip()
-            if not text and entry.optional:
+    # This runs for every element of every message. A slice costs less than lxml's iterator.
+    for child in element[:]:
+        step = index.get(child.tag)
+        if type(step) is dict:
+            _gather(child, step, values)
+        elif step:
+            attribute, convert, scalar, many, optional = step
+            if scalar is None:
+                value = convert(child)
+            elif (text := (child.text or "").strip()) or not optional:
+                try:
+                    value = convert(text)
+                except (ValueError, ArithmeticError):
+                    reason = (
+                        f"{with_prefixes(str(child.tag))}: {text[:80]!r} cannot be used as {scalar.what}."
+                    )
+                    raise BadXml([Problem(child.sourceline or 1, reason)]) from None
+            else:
                 continue
-            try:
-                value = entry.scalar.read(text)
-            except (ValueError, ArithmeticError):
-                reason = (
-                    f"{with_prefixes(str(child.tag))}: {text[:80]!r} cannot be used as {entry.scalar.what}."
-                )
-                raise BadXml([Problem(child.sourceline or 1, reason)]) from None
-        if entry.many:
-            values.setdefault(entry.attribute, []).append(value)
-        else:
-            values[entry.attribute] = value
+            if many:
+                values.setdefault(attribute, []).append(value)
+            else:
+                values[attribute] = value
 
 
 def write(message: Payload) -> str:
