@@ -4,24 +4,27 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from gateway.facts import Breach, Message
+from gateway.facts import Breach, Message, Reading
 from gateway.journal import Entry, JournalReader
 from gateway.journal.fact import to_microseconds
+from gateway.openadr.vtn.facts import PollsCounted, ReportTaken
 
 # How many entries one question may pass over. With a resource named, the index skips everybody else's.
 _WINDOW = 50_000
 _WINDOW_FOR_ONE_RESOURCE = 2_000_000
-_MOST_FINDINGS = 200
+_LONGEST_EXCHANGE = 2000
+_ROUTINE_KINDS = (Reading.kind, PollsCounted.kind, ReportTaken.kind)
+_TELEMETRY = ("oadrUpdateReport", "oadrUpdatedReport")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Filter:
     resource: str | None = None
     kinds: Sequence[str] = ()
-    without_kinds: Sequence[str] = ()
     link: str | None = None
     text: str = ""
     routine: bool = True
@@ -54,21 +57,25 @@ class History(JournalReader):
     def entry(self, seq: int) -> Entry | None:
         return next(self.entries(after=seq - 1, before=seq + 1), None)
 
-    def findings_on(self, message: Entry) -> list[Entry]:
-        """A link records a message's breaches straight after it."""
-        found = []
-        for entry in self.entries(after=message.seq, limit=_MOST_FINDINGS):
-            if (entry.kind, entry.resource) != (Breach.kind, message.resource):
-                break
-            found.append(entry)
-        return found
+    def message_of(self, entry: Entry) -> Entry | None:
+        """The entry if it is a message; for a breach, the message that showed it."""
+        if entry.kind == Breach.kind:
+            earlier = self._beside(entry, "seq < ? AND seq > ?", entry.seq - _LONGEST_EXCHANGE)
+            return next((each for each in reversed(earlier) if each.kind == Message.kind), None)
+        return entry if entry.kind == Message.kind else None
 
-    def message_before(self, breach: Entry) -> Entry | None:
-        """The message that a breach follows, if it was found in one."""
-        for entry in self.entries(before=breach.seq, newest_first=True, limit=_MOST_FINDINGS):
-            if (entry.kind, entry.resource) != (Breach.kind, breach.resource):
-                return entry if (entry.kind, entry.resource) == (Message.kind, breach.resource) else None
-        return None
+    def findings_on(self, message: Entry) -> list[Entry]:
+        later = self._beside(message, "seq > ? AND seq < ?", message.seq + _LONGEST_EXCHANGE)
+        return list(takewhile(lambda each: each.kind == Breach.kind, later))
+
+    def _beside(self, entry: Entry, between: str, far: int) -> list[Entry]:
+        """A link records a breach after its message, with the same instant."""
+        query = (
+            f"SELECT seq, kind, resource, data, body FROM facts WHERE {between} AND kind IN (?, ?) "
+            "AND resource = ? AND at = (SELECT at FROM facts WHERE seq = ?) ORDER BY seq"
+        )
+        values = [entry.seq, far, Message.kind, Breach.kind, entry.resource, entry.seq]
+        return list(map(Entry._make, self._rows(query, values)))
 
     def _tests(self, wanted: Filter) -> Iterator[tuple[str, list[Any]]]:
         if wanted.resource is not None:
@@ -77,10 +84,10 @@ class History(JournalReader):
             yield f"kind IN ({_places(kinds)}) AND resource = ?", [*kinds, wanted.resource]
         elif wanted.kinds:
             yield f"+kind IN ({_places(wanted.kinds)})", list(wanted.kinds)
-        if wanted.without_kinds:
-            yield f"+kind NOT IN ({_places(wanted.without_kinds)})", list(wanted.without_kinds)
         if not wanted.routine:
-            yield "json_extract(data, '$.routine') IS NOT 1", []
+            kinds = [kind for kind in _ROUTINE_KINDS if kind not in wanted.kinds]
+            yield f"+kind NOT IN ({_places(kinds)}) AND json_extract(data, '$.routine') IS NOT 1", kinds
+            yield f"coalesce(json_extract(data, '$.name'), '') NOT IN ({_places(_TELEMETRY)})", [*_TELEMETRY]
         if wanted.link:
             yield "json_extract(data, '$.link') = ?", [wanted.link]
         if wanted.text:

@@ -9,15 +9,17 @@ from typing import Any, Self
 from aiohttp import web
 from pydantic import Field
 
-from gateway.facts import Breach, Link, Message, Reading
-from gateway.journal import Entry, Fact
+from gateway.facts import Link
+from gateway.journal import Entry, JournalError
 from shirei.console.bodies import Asked, Refusal, Told
 from shirei.console.history import Filter, History
 from shirei.console.routing import Call, Routes
 from shirei.pages.wire import wire_text
+from shirei.results.story import NOTEWORTHY, tell
 
 routes = Routes()
 
+_TOLD = {each.kind: each for each in NOTEWORTHY}
 _LARGEST_SEQ = 10**18
 _STREAM_BATCH = 500
 _KEEP_ALIVE_SECONDS = 15
@@ -35,8 +37,10 @@ class Logged(Told):
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
-        describe = getattr(fact_type := _type_of(entry.kind), "describe", None)
-        en, ja = describe(fact_type.from_row(entry.data, None)) if describe else (None, None)
+        en = ja = None
+        if told := _TOLD.get(entry.kind):
+            with contextlib.suppress(ValueError):  # one odd entry must not hide the whole log
+                en, ja = tell(told.from_row(entry.data, None)) or (None, None)
         return cls(
             seq=entry.seq,
             kind=entry.kind,
@@ -70,17 +74,12 @@ class _Filtered(Asked):
     search: str = Field(default="", max_length=500)
     """Text in the fact or its body."""
     routine: bool = True
-    """False leaves out idle traffic, and readings unless `kind` names them."""
+    """False leaves out idle traffic and telemetry, but for a kind that `kind` names."""
 
     def filter(self) -> Filter:
         kinds = [kind for kind in self.kind.split(",") if kind]
         return Filter(
-            resource=self.resource,
-            kinds=kinds,
-            without_kinds=() if self.routine or kinds else [Reading.kind],
-            link=self.link,
-            text=self.search,
-            routine=self.routine,
+            resource=self.resource, kinds=kinds, link=self.link, text=self.search, routine=self.routine
         )
 
 
@@ -120,8 +119,7 @@ async def get_entry(call: Call, seq: str, query: Layout) -> Detail:
     def read(history: History) -> Detail:
         if (number := _seq(seq)) is None or (entry := history.entry(number)) is None:
             raise Refusal(404, "unknown_entry", f"The journal has no entry {seq!r}.")
-        message = history.message_before(entry) if entry.kind == Breach.kind else entry
-        if message is None or message.kind != Message.kind:
+        if (message := history.message_of(entry)) is None:
             return Detail(entry=Logged.of(entry), body=None, findings=[])
         return Detail(
             entry=Logged.of(entry),
@@ -146,13 +144,14 @@ async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
     await response.prepare(call.request)
     # Read from the journal, so that a slow reader costs no memory, delays no link and misses nothing.
-    with contextlib.suppress(ConnectionError):
+    with contextlib.suppress(ConnectionError, JournalError):
         await response.write(b": open\n\n")
         while not (service.closing and after == service.last_seq):
             if after == service.last_seq:
                 service.changed.clear()
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(service.changed.wait(), _KEEP_ALIVE_SECONDS)
+                    async with asyncio.timeout(_KEEP_ALIVE_SECONDS):
+                        await service.changed.wait()
                     continue
                 await response.write(b": idle\n\n")
                 continue
@@ -169,16 +168,6 @@ def _events(history: History, wanted: Filter, after: int, last: int) -> tuple[by
     )
     events = (f"id: {entry.seq}\ndata: {Logged.of(entry).model_dump_json()}\n\n" for entry in found)
     return "".join(events).encode(), further or last
-
-
-def _type_of(kind: str) -> type[Fact]:
-    """Each link defines its own facts, and a link that is in use has been imported."""
-    candidates = Fact.__subclasses__()
-    for candidate in candidates:
-        if getattr(candidate, "kind", None) == kind:
-            return candidate
-        candidates += candidate.__subclasses__()
-    return Fact
 
 
 def _seq(text: str) -> int | None:

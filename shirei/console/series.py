@@ -11,6 +11,7 @@ from gateway.orders import Order
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
 from shirei.console.bodies import Jst, Told
 from shirei.console.history import History, Recent
+from shirei.pages.chart import steps
 from shirei.results import calls
 from shirei.results.facts import Declared, Planned, by_slot
 from shirei.results.line import setpoints
@@ -35,8 +36,12 @@ class Series(Told):
     measured: Steps
     plan: Steps
     """The plan, or a load's baseline on the day of a call."""
+    own_plan: Steps
+    """The plan that follows from the delivery which the resource itself reports."""
+    setpoint: Steps
+    """The OTM setpoint that stands."""
     target: Steps
-    """Where orders and setpoints ask the meter to be."""
+    """Where orders ask the meter to be."""
     ordered: Steps
     """What delta orders ask for. Upward help is positive."""
     delivered: Steps
@@ -78,18 +83,22 @@ class Charting:
         plan = {slot: kwh[slot] / SLOT_HOURS for slot in slots_between(start, end) if slot in kwh}
 
         measured = telemetry.average_kw(seconds)
-        delivered = telemetry.average_kw(seconds, "delivery") | {
+        reported = telemetry.average_kw(seconds, "delivery")
+        own_plan = {at: kw - upward * reported[at] for at, kw in measured.items() if at in reported}
+        delivered = reported | {
             at: upward * (kw - plan[slot_of(at)]) for at, kw in measured.items() if slot_of(at) in plan
         }
         lines = {
             "measured": _periods(measured, period),
             "plan": _periods(plan, SLOT),
-            "target": [*_targets(asked, plan, upward), *_held(setpoints(history, name), now)],
+            "own_plan": _periods(own_plan, period),
+            "setpoint": list(_held(setpoints(history, name), now)),
+            "target": list(_targets(asked, plan, upward)),
             "ordered": [(each.start, each.end, each.kw) for each in asked if each.order.signal == "delta"],
             "delivered": _periods(delivered, period),
         }
-        steps = {line: _steps(stretches, start, end) for line, stretches in lines.items()}
-        return Series(start=start, now=now, end=end, quantity=quantity, **steps)
+        drawn = {line: _steps(stretches, start, end) for line, stretches in lines.items()}
+        return Series(start=start, now=now, end=end, quantity=quantity, **drawn)
 
     def _baseline(
         self, reader: JournalReader, name: str, orders: Sequence[Order], now: datetime
@@ -124,14 +133,5 @@ def _held(changes: Sequence[tuple[datetime, Decimal | None]], until: datetime) -
 
 
 def _steps(stretches: Iterable[Stretch], first: datetime, last: datetime) -> Steps:
-    steps: Steps = []
-    for start, end, kw in sorted(stretches):
-        begins, ends = max(start, first).timestamp(), min(end, last).timestamp()
-        if begins >= ends:
-            continue
-        if steps and steps[-1][0] >= begins:  # it follows on, so there is no gap to mark
-            steps.pop()
-        if not steps or steps[-1][1] != float(kw):
-            steps.append((begins, float(kw)))
-        steps.append((ends, None))
-    return steps
+    cut = ((max(start, first), min(end, last), kw) for start, end, kw in stretches)
+    return [(at.timestamp(), None if kw is None else float(kw)) for at, kw in steps(cut)]

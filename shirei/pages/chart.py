@@ -85,6 +85,18 @@ class Chart:
         }
 
 
+def steps(stretches: Iterable[tuple[datetime, datetime, Decimal]]) -> list[tuple[datetime, Decimal | None]]:
+    """A step series' points from values that each hold from a start to an end. Between them is a gap."""
+    points: list[tuple[datetime, Decimal | None]] = []
+    for start, end, value in sorted(each for each in stretches if each[0] < each[1]):
+        if points and points[-1][0] >= start:
+            points.pop()
+        if not points or points[-1][1] != value:
+            points.append((start, value))
+        points.append((end, None))
+    return points
+
+
 def histogram(label: Label, values: Iterable[Number], bins: int = 30) -> Series:
     """Bars that count the values in at most about `bins` bins of a round width."""
     numbers = [Decimal(str(value)) for value in values]

@@ -26,7 +26,7 @@ const logQuery = () => ({
 
 function nameOf({ kind, fact }) {
   if (kind === "message") return `${fact.direction === "in" ? "←" : "→"} ${fact.name}`;
-  return say(...(KINDS[kind] ?? [kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " ")]));
+  return say(...(KINDS[kind] ?? [kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "), "記録"]));
 }
 
 const ruleOf = ({ rule }) => (rule ? say(`Rule ${rule}: `, `規則 ${rule}: `) : "");
@@ -38,20 +38,10 @@ const fieldsOf = ({ at, resource, ...fields }) =>
 
 function detailOf({ kind, fact, text_en, text_ja }) {
   const parts = (...some) => some.filter(Boolean).join(" · ");
-  if (text_en) return say(text_en, text_ja);
-  switch (kind) {
-    case "message": return fact.summary;
-    case "breach": return finding(fact);
-    case "link_changed": return [badge(fact.up ? "up" : "down"), " ", parts(say(...LINKS[fact.link]), fact.route, fact.reason)];
-    case "reading": return parts(fact.quantity, fact.point, fact.value === null ? "–" : `${figure(fact.value)} ${fact.unit}`, shown(fact.start));
-    case "order_answered": return [badge(fact.answer), " ", parts(fact.id, fact.reason)];
-    case "order_issued":
-    case "order_changed": return parts(fact.id, `${figure(fact.steps.at(-1).kw)} kW`, period({ start: fact.steps[0].start, end: fact.end }), fact.by);
-    case "order_delivered":
-    case "order_cancelled": return parts(fact.id, fact.by);
-    case "action_asked": return parts(fact.action, fact.kw && `${figure(fact.kw)} kW`, fact.by);
-    default: return parts(...fieldsOf(fact).map((field) => field.join(" "))).slice(0, 160);
-  }
+  if (kind === "breach") return finding(fact);
+  if (text_en) return parts(say(text_en, text_ja), !text_en.includes(fact.by) && fact.by);
+  if (kind === "message") return fact.summary;
+  return parts(...fieldsOf(fact).map((field) => field.join(" "))).replace(/^(.{120}).+/su, "$1…");
 }
 
 function drawLog() {
@@ -63,7 +53,7 @@ function drawLog() {
       cell(detailOf(entry)));
   const none = log.next ? say("Nothing recent matches.", "最近の記録に該当するものはありません。") : say("Nothing matches.", "該当する記録はありません。");
   show($("#log tbody"), log.entries.length ? log.entries.map(row) : emptyRow(none));
-  $("#older").hidden = log.next === null;
+  $("[data-older]").hidden = log.next === null;
 }
 
 const refreshLog = view(

@@ -4,7 +4,9 @@ function drawTest(test) {
   if (!test) return;
   const done = test.cases.filter(({ verdict }) => verdict).length;
   show($("#test h2"), say("Test in progress", "試験の進行状況"), el("small", { class: "soft" }, ` ${done} / ${test.cases.length}`));
-  show($("#test tbody"), test.cases.map(({ id, title, title_ja, verdict, findings }) =>
+  // What needs a look comes first: the case under way, then those with findings.
+  const rank = ({ id, findings }) => (id === test.running ? 0 : findings.length ? 1 : 2);
+  show($("#test tbody"), test.cases.sort((one, other) => rank(one) - rank(other)).map(({ id, title, title_ja, verdict, findings }) =>
     el("tr", { "data-key": id },
       cell(say(title, title_ja), " ", el("code", { class: "soft" }, id)),
       cell(verdict ? badge(verdict) : id === test.running && badge("running")),

@@ -72,15 +72,23 @@ const refreshCharts = view(
     charts.meter({
       ...common, title: ["Order, plan and output", "指令・計画・実績"], height: 220,
       series: [
-        line(["Plan", "計画"], found.plan, "grey", true),
+        line(found.quantity === "load" ? ["Baseline", "ベースライン"] : ["Plan", "計画"], found.plan, "grey", true),
+        line(["Its own baseline", "申告ベースライン"], found.own_plan, "teal", true),
         line(["Order", "指令"], found.target, "orange"),
+        line(["Setpoint", "OTM指令値"], found.setpoint, "green"),
         line(found.quantity === "load" ? ["Load", "需要"] : ["Output", "出力"], found.measured, "blue"),
-      ],
+      ].filter(({ points }) => points.length),
     });
     charts.delivery({
       ...common, title: ["Order and delivery", "指令量と供出量"], height: 170, fromZero: true,
       series: [line(["Order", "指令"], found.ordered, "orange"), line(["Delivery", "供出量"], found.delivered, "blue")],
     });
+    const latest = (points) => {
+      const [[, kw] = [], [until] = []] = points.slice(-2);
+      return until ? `${figure(Math.round(kw) + 0)} kW (${jst(until * 1000).slice(11)})` : "";
+    };
+    show($("#meter-chart .latest"), latest(found.measured));
+    show($("#delivery-chart .latest"), latest(found.delivered));
     for (const chart of document.querySelectorAll("#resource .chart")) chart.style.visibility = "";
   },
 );

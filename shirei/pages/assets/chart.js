@@ -6,16 +6,29 @@
   const COLOURS = ["blue", "orange", "grey", "green", "purple", "teal", "red"];
   const TIME_STEPS = [0.001, 0.01, 0.1, 0.5, 1, 2, 5, 10, 15, 30]
     .concat([1, 2, 5, 10, 15, 30].map((minutes) => minutes * 60))
-    .concat([1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 2160, 8760].map((hours) => hours * 3600));
+    .concat([1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 1440, 2160, 4320, 8640].map((hours) => hours * 3600));
   const PRINT_WIDTH = 680;
   const { say } = Shirei;
   const ink = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
   const figure = (value) => value.toLocaleString("en", { maximumFractionDigits: Math.abs(value) < 1 ? 6 : 3 });
   const stamp = (x) => new Date(Math.round(x * 1000)).toISOString().replace("T", " ");
 
+  const MONTH = 720 * 3600; // stands for a calendar month among the steps
+
+  function timeTicks(plot, axis, least, most, step) {
+    const first = new Date(least * 1000).getUTCFullYear();
+    const tick = step < MONTH
+      ? (n) => (Math.floor(least / step) + n) * step
+      : (n) => Date.UTC(first, (n * step) / MONTH) / 1000;
+    const ticks = [];
+    for (let n = 0; tick(n) <= most; n++) if (tick(n) >= least) ticks.push(tick(n));
+    return ticks;
+  }
+
   function timeLabels(plot, ticks, axis, space, step) {
     return ticks.map((x, n) => {
       const day = stamp(x).slice(0, 10);
+      if (step >= MONTH) return day.slice(0, 7);
       if (step >= 86400) return day.slice(5);
       const time = stamp(x).slice(step < 1 ? 14 : 11, step < 1 ? 23 : step < 60 ? 19 : 16);
       return n && stamp(ticks[n - 1]).startsWith(day) ? time : `${time}\n${day}`;
@@ -134,20 +147,19 @@
       const all = least === null ? levels : [least, most, ...levels];
       return all.length ? uPlot.rangeNum(Math.min(...all), Math.max(...all), 0.15, true) : [0, 1];
     };
-    const xRange = (plot, least, most) => (least === most ? [least - 1, most + 1] : [least, most]);
     const xValue = (x) => (data.time ? stamp(x).slice(0, x % 1 ? 23 : 19) : `${figure(x)} ${say(data.xLabel)}`);
     const figures = (plot, ticks) => ticks.map(figure);
     return {
       width,
       height: data.height,
       padding: [10, 36, 0, 0],
-      scales: { x: { time: false, range: xRange }, y: { range: yRange } },
+      scales: { x: { time: false, range: (plot, least, most) => [least ?? 0, most ?? 1] }, y: { range: yRange } },
       // A live chart, which has a span, is drawn afresh each second, and a zoom would not last.
       cursor: { drag: { x: !data.span }, y: false, points: { show: false } },
       legend: { markers: { dash: (plot, n) => (data.series[n - 1].dashed ? "dashed" : "solid"), fill: () => null } },
       axes: [
         data.time
-          ? { ...axis, grid, incrs: TIME_STEPS, values: timeLabels, space: 75, size: 42 }
+          ? { ...axis, grid, incrs: TIME_STEPS, splits: timeTicks, values: timeLabels, space: 75, size: 42 }
           : { ...axis, grid, values: figures, space: 70, size: 28, label: say(data.xLabel) || null, labelSize: 20 },
         {
           ...axis,
@@ -195,11 +207,12 @@
     let data, plot;
     const draw = (width = holder.clientWidth) => {
       if (!data || !width) return;
-      const [hidden, cursor] = [plot?.series.map(({ show }) => !show), plot?.cursor];
+      const [hidden, cursor] = [plot?.series.filter(({ show }) => !show).map(({ label }) => label), plot?.cursor];
       const every = data.series.flatMap(({ points }) => points.map(([x]) => x)).concat(data.marks.map(({ x }) => x), data.span ?? []);
       const xs = [...new Set(every)].sort((one, other) => one - other);
+      if (xs.length === 1) xs.splice(0, 1, xs[0] - 1, xs[0], xs[0] + 1);
       const settings = options(data, width);
-      settings.series.forEach((series, n) => (series.show = !hidden?.[n]));
+      for (const series of settings.series.slice(1)) series.show = !hidden?.includes(series.label);
       if (cursor) Object.assign(settings.cursor, { left: cursor.left, top: cursor.top });
       const old = plot;
       plot = new uPlot(settings, [xs, ...data.series.map((series) => valuesAt(xs, series))], holder);

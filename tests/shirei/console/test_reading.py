@@ -2,10 +2,11 @@ import json
 from datetime import UTC, datetime
 from decimal import Decimal
 
+import aiohttp
 import pytest
 
 from gateway.facts import Breach, Message, Reading
-from gateway.trip.facts import PlantReleased
+from gateway.journal import Fact
 from shirei.console import history
 from shirei.lab.lab import ActionAsked
 
@@ -59,11 +60,11 @@ async def test_the_log_filters_and_shows_a_message_with_its_findings(api):
     now = datetime.now(UTC)
     await api.lab.journal.record(
         message("oadrPoll", routine=True),
-        message("oadrCreatedEvent", body="<a><b>工場 100%</b></a>".encode()),
+        message("oadrCreatedEvent", at=now, body="<a><b>工場 100%</b></a>".encode()),
         Breach(at=now, resource="ven-1", link="openadr", rule=42, message="No request id."),
         message("write", "plant-1", link="line"),
         Reading(at=now, resource="plant-1", link="line", quantity="output", start=now, value=1),
-        PlantReleased(at=now, resource="plant-1", by="A"),
+        ActionAsked(at=now, resource="plant-1", action="stop", by="A"),
     )
     for query, expected in [
         ({}, [6, 5, 4, 3, 2, 1]),
@@ -81,8 +82,17 @@ async def test_the_log_filters_and_shows_a_message_with_its_findings(api):
         assert detail["body"] == "<a><b>工場 100%</b></a>"
         assert [each["fact"]["rule"] for each in detail["findings"]] == [42]
     assert (await api.get("/api/journal/1"))["findings"] == []
-    assert (await api.get("/api/journal/6"))["entry"]["text_en"] == "Released by A"
+    assert (await api.get("/api/journal/6"))["entry"]["text_en"] == "A asked for stop"
     assert [(await api("GET", f"/api/journal/{seq}"))[0] for seq in (0, 7, "x", 10**30)] == [404] * 4
+
+
+async def test_an_entry_that_cannot_be_worded_is_still_shown(api):
+    class Odd(Fact):
+        kind = ActionAsked.kind
+
+    await api.lab.journal.record(Odd(at=datetime.now(UTC), resource="r"))
+    [entry] = (await api.get("/api/journal"))["entries"]
+    assert (entry["resource"], entry["text_en"]) == ("r", None)
 
 
 @pytest.mark.parametrize(("window", "limit"), [(1, 5), (7, 1), (7, 2), (20, 3), (100, 100)])
@@ -110,6 +120,14 @@ async def test_the_stream_follows_and_resumes(open_api):
         assert (await next_event(live))["kind"] == "order_issued"
         assert [(await next_event(resumed))["seq"] for _ in range(2)] == [2, 3]
         assert (await api("GET", "/api/events?after=99"))[0] == 400
+
+
+async def test_an_open_stream_gets_the_last_entry_and_ends_with_the_gateway(open_api):
+    async with aiohttp.ClientSession() as listener:
+        async with open_api() as api:
+            stream = await listener.get(f"{api.control.url}/api/events", headers=api.token)
+            await api.lab.journal.record(message("last"))
+        assert b'"name":"last"' in await stream.read()
 
 
 async def test_metrics_count_and_the_health_check_follows_the_journal(api):
