@@ -66,11 +66,17 @@ class Reading(Fact):
     kind = "reading"
     link: Link
     point: str = ""
-    """The meter, where a resource has several. Points of one quantity and unit add up."""
+    """The meter, where a resource has several."""
+    whole: str = ""
+    """Names the set of points that add up to the resource; empty where this one is the whole by itself."""
+    parts: int = 1
+    """How many points that set has."""
     quantity: Quantity
     start: AwareDatetime
     seconds: int = 0
     """The length that it covers from `start`; 0 for an instant."""
+    every_seconds: int = 0
+    """For an instant, how often the sender was asked to sample, if it was."""
     value: Decimal | None
     """None where the sender flagged it as bad. In kW: the average, or the instant's power. In kWh: the
     energy over its length, or for an instant the meter's register."""

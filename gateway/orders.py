@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal, NewType
+from typing import Literal, NamedTuple, NewType
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
@@ -86,6 +86,14 @@ class OrderAnswered(_OrderFact):
 ORDER_FACTS = (OrderIssued, OrderChanged, OrderCancelled, OrderDelivered, OrderAnswered)
 
 
+class Stance(NamedTuple):
+    """How an order stood with its resource until some time."""
+
+    until: datetime
+    answer: Answer | None
+    overridden: bool
+
+
 @dataclass(frozen=True, slots=True)
 class Order:
     """An order as it stands. Times are whole seconds, and its revision is OpenADR's modification number."""
@@ -105,6 +113,10 @@ class Order:
     """To the latest revision."""
     reason: str = ""
     overridden: tuple[str, ...] = ()
+    moved_at: datetime | None = None
+    """When its start was last moved."""
+    past: tuple[Stance, ...] = ()
+    """A later revision or answer does not reach back over time that has already run."""
 
     @property
     def start(self) -> datetime:
@@ -120,6 +132,33 @@ class Order:
         ends = [step.start for step in self.steps[1:]] + [self.end]
         for step, end in zip(self.steps, ends, strict=True):
             yield step.start, end, step.kw
+
+    def stances(self) -> Iterator[tuple[datetime, Stance]]:
+        """Each stance and its start, over the time in which the order was in force."""
+        since = max(self.start, _whole(self.moved_at or self.issued_at))
+        for stance in self.past if self.cancelled_at else self._stood_until(self.end):
+            if since < (until := min(stance.until, self.end)):
+                yield since, stance._replace(until=until)
+                since = until
+
+    def after(self, fact: "OrderChanged | OrderCancelled | OrderAnswered") -> "Order":
+        """The order once a fact has taken effect."""
+        closed = self._stood_until(_whole(fact.at))
+        # A first answer counts from when it was asked for, even if a change overtook it.
+        past = closed if self.answer else self.past
+        if isinstance(fact, OrderAnswered):
+            past = self.past if self.cancelled_at else past
+            return replace(self, delivered=True, answer=fact.answer, reason=fact.reason, past=past)
+        if isinstance(fact, OrderChanged):
+            moved_at = self.moved_at if fact.steps[0].start == self.start else fact.at
+            return replace(_standing(fact, self.issued_at), moved_at=moved_at, past=past)
+        unanswered = replace(self, delivered=False, answer=None, reason="", past=closed)
+        return replace(unanswered, revision=fact.revision, revised_at=fact.at, cancelled_at=fact.at)
+
+    def _stood_until(self, until: datetime) -> tuple[Stance, ...]:
+        stance = Stance(until, self.answer, bool(self.overridden))
+        unchanged = self.past and self.past[-1]._replace(until=until) == stance
+        return (*(self.past[:-1] if unchanged else self.past), stance)
 
     def kw_at(self, instant: datetime) -> Decimal | None:
         """What it asks for at an instant; None outside it, and once it is cancelled."""
@@ -230,18 +269,12 @@ class OrderBook:
             case OrderIssued():
                 self._ids_of[fact.resource].append(fact.id)
                 self._revise(_standing(fact, issued_at=fact.at))
-            case OrderChanged():
-                self._revise(_standing(fact, issued_at=self._orders[fact.id].issued_at))
-            case OrderCancelled():
-                unanswered = replace(self._orders[fact.id], delivered=False, answer=None, reason="")
-                self._revise(
-                    replace(unanswered, revision=fact.revision, revised_at=fact.at, cancelled_at=fact.at)
-                )
+            case OrderChanged() | OrderCancelled():
+                self._revise(self._orders[fact.id].after(fact))
             case OrderDelivered() if fact.revision == self._orders[fact.id].revision:
                 self._orders[fact.id] = replace(self._orders[fact.id], delivered=True)
             case OrderAnswered() if fact.revision == self._orders[fact.id].revision:
-                order = self._orders[fact.id]
-                self._orders[fact.id] = replace(order, delivered=True, answer=fact.answer, reason=fact.reason)
+                self._orders[fact.id] = self._orders[fact.id].after(fact)
 
     def _revise(self, order: Order) -> None:
         self._orders[order.id] = order

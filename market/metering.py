@@ -23,6 +23,8 @@ _WH = Decimal("0.001")
 # Instants this close together are always joined; further apart, only if no sample seems lost between them.
 _JITTER = 10 * _SECOND
 _NEIGHBOURS = 5
+# So many values of energy are needed before their shape is taken to show what they are.
+_TELLING = 10
 
 
 class Sample(Protocol):
@@ -32,6 +34,8 @@ class Sample(Protocol):
     def start(self) -> datetime: ...
     @property
     def seconds(self) -> int: ...
+    @property
+    def every_seconds(self) -> int: ...
     @property
     def value(self) -> Decimal | None: ...
     @property
@@ -74,27 +78,43 @@ class Point:
     def __init__(self) -> None:
         self._intervals: list[tuple[int, int, Decimal | None]] = []
         self._instants: dict[int, Decimal | None] = {}
-        self._is_register = False
+        self._periods: dict[int, int] = {}
+        self._is_energy = False
 
     def add(self, sample: Sample) -> None:
         start, value = (sample.start - _EPOCH) // _MICROSECOND, sample.value
+        self._is_energy = sample.unit == "kWh"
         if not sample.seconds:
-            self._is_register = sample.unit == "kWh"
             self._instants[start] = value
+            if sample.every_seconds:
+                self._periods[start] = sample.every_seconds * _SECOND
         else:
-            kw = value if value is None or sample.unit == "kW" else value * 3600 / sample.seconds
-            self._intervals.append((start, start + sample.seconds * _SECOND, kw))
+            self._intervals.append((start, start + sample.seconds * _SECOND, value))
 
     def stretches(self) -> list[Stretch]:
         """Where its power is known, in order of time. An interval's own value beats instants around it."""
-        known = list(self._between_registers() if self._is_register else self._between_instants())
-        for start, end, kw in self._intervals:
+        known = list(self._between_registers() if self._is_energy else self._between_instants())
+        for start, end, value in _abutting(self._intervals):
+            kw = value * _HOUR / (end - start) if self._is_energy and value is not None else value
             _overwrite(known, start, end, kw)
         return known
 
+    def mistaken_for(self) -> Literal["interval", "register"] | None:
+        """What its energy was read as, if the values look like the other. A sender's labels can mislead."""
+        if not self._is_energy:
+            return None
+        rises = _rises({start: kwh for start, _, kwh in self._intervals})
+        if len(rises) >= _TELLING and min(rises) >= 0 and 2 * rises.count(0) < len(rises):
+            return "interval"
+        rises = _rises(self._instants)
+        if len(rises) >= _TELLING and any(self._instants.values()):
+            falls = sum(rise < 0 for rise in rises)
+            return "register" if 4 * falls > len(rises) or not any(rises) else None
+        return None
+
     def _between_instants(self) -> Iterator[Stretch]:
         times = sorted(self._instants)
-        for (start, end), unbroken in zip(pairwise(times), _unbroken(times), strict=True):
+        for (start, end), unbroken in zip(pairwise(times), _unbroken(times, self._periods), strict=True):
             first, last = self._instants[start], self._instants[end]
             if unbroken and first is not None and last is not None:
                 yield Stretch(start, end, first, last)
@@ -102,7 +122,7 @@ class Point:
     def _between_registers(self) -> Iterator[Stretch]:
         good = {time: kwh for time, kwh in self._instants.items() if kwh is not None}
         times = sorted(good)
-        for (start, end), unbroken in zip(pairwise(times), _unbroken(times), strict=True):
+        for (start, end), unbroken in zip(pairwise(times), _unbroken(times, self._periods), strict=True):
             # A register loses nothing while unread, but cannot say how that divides between slots.
             in_one_slot = start // _SLOT == (end - 1) // _SLOT
             if (unbroken or in_one_slot) and good[end] >= good[start]:  # one that fell was reset
@@ -110,14 +130,35 @@ class Point:
                 yield Stretch(start, end, kw, kw)
 
 
-def _unbroken(times: Sequence[int]) -> Iterator[bool]:
-    """For each pair of neighbours: are they no further apart than the samples around them?"""
+def _rises(values: Mapping[int, Decimal | None]) -> list[Decimal]:
+    known = [value for _, value in sorted(values.items()) if value is not None]
+    return [after - before for before, after in pairwise(known)]
+
+
+def _abutting(
+    intervals: Sequence[tuple[int, int, Decimal | None]],
+) -> Iterator[tuple[int, int, Decimal | None]]:
+    """A sender that stamps intervals by its clock misses each join by a little. No reading fits in there."""
+    lengths = {start: end - start for start, end, _ in intervals}
+    starts = sorted(lengths)
+    for start, end, value in intervals:
+        if end not in lengths:
+            index = bisect_left(starts, end)
+            _, nearest = min((abs(each - end), each) for each in starts[index - 1 : index + 1])
+            if abs(nearest - end) <= min(_JITTER, (end - start) // 10, lengths[nearest] // 10):
+                end = nearest
+        yield start, end, value
+
+
+def _unbroken(times: Sequence[int], periods: Mapping[int, int]) -> Iterator[bool]:
+    """For each pair of neighbours: are they as close as was asked, or as the samples around them?"""
     spacings = [end - start for start, end in pairwise(times)]
     for index, spacing in enumerate(spacings):
         if spacing <= _JITTER:
             yield True
         else:
             usual = median_low(spacings[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1])
+            usual = max(usual, periods.get(times[index + 1], 0))
             yield 2 * spacing <= 3 * usual and spacing <= _SLOT + _JITTER
 
 
@@ -136,7 +177,7 @@ def _overwrite(known: list[Stretch], start: int, end: int, kw: Decimal | None) -
 
 
 def meter(points: Iterable[Point]) -> dict[datetime, Metered]:
-    """The points' total for each slot in which any of them was measured."""
+    """The total of points that make up one whole, for each slot in which any of them was measured."""
     return {
         _EPOCH + index * _SLOT * _MICROSECOND: Metered(_kwh(energy), Decimal(_SLOT - covered) / _SECOND)
         for index, (energy, covered) in _totals(points, _SLOT).items()
@@ -160,31 +201,19 @@ def _kwh(energy: Decimal) -> Decimal:
     return (energy / _HOUR).quantize(_WH) + 0  # adding zero turns -0.000 into 0.000
 
 
-class _Sums(NamedTuple):
-    first: int
-    last: int
-    periods: Mapping[int, tuple[Decimal, int]]
-
-
 def _totals(
     points: Iterable[Point], length: int, *, resolved: bool = False
 ) -> dict[int, tuple[Decimal, int]]:
     """Each period's energy, and the time covered by its least covered point."""
-    sums = [_sums(stretches, length, resolved) for point in points if (stretches := point.stretches())]
+    sums = [_sums(point.stretches(), length, resolved) for point in points]
     totals = {}
-    for index in sorted({index for point in sums for index in point.periods}):
-        present = [point for point in sums if index in point.periods]
-        # A point that reported alongside these is missed when silent; one that never did was replaced.
-        first, last = min(point.first for point in present), max(point.last for point in present)
-        missed = any(
-            index not in point.periods and point.first < last and first < point.last for point in sums
-        )
-        energy = sum((point.periods[index][0] for point in present), Decimal(0))
-        totals[index] = (energy, 0 if missed else min(point.periods[index][1] for point in present))
+    for index in sorted({index for periods in sums for index in periods}):
+        parts = [periods.get(index, (Decimal(0), 0)) for periods in sums]
+        totals[index] = (sum((energy for energy, _ in parts), Decimal(0)), min(time for _, time in parts))
     return totals
 
 
-def _sums(stretches: Sequence[Stretch], length: int, resolved: bool) -> _Sums:
+def _sums(stretches: Sequence[Stretch], length: int, resolved: bool) -> dict[int, tuple[Decimal, int]]:
     periods: defaultdict[int, tuple[Decimal, int]] = defaultdict(lambda: (Decimal(0), 0))
     for stretch in stretches:
         first, last = stretch.start // length, (stretch.end - 1) // length
@@ -196,4 +225,4 @@ def _sums(stretches: Sequence[Stretch], length: int, resolved: bool) -> _Sums:
             too_long = resolved and stretch.end - stretch.start > length + _JITTER
             time = 0 if too_long else part.end - part.start
             periods[index] = (energy + (part.start_kw + part.end_kw) * time / 2, covered + time)
-    return _Sums(stretches[0].start, stretches[-1].end, dict(periods))
+    return dict(periods)

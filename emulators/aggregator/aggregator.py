@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from itertools import chain
 from typing import Literal
 
 from emulators.aggregator.settings import AggregatorSettings, no_such_site
@@ -66,7 +67,7 @@ class Aggregator:
         return math.fsum(site.load.kw(at.timestamp()) for site in self.sites.values())
 
     def undisturbed_kwh(self, first: date, last: date) -> dict[datetime, Decimal]:
-        """Each slot of these days with no order, to 1 Wh. A slot that a file lacks is left out."""
+        """Each slot of these days as written, with no order, to 1 Wh. One that a file lacks is left out."""
         slots = {}
         for day in days_from(first, last):
             by_site = [site.load.slots_kwh(day) for site in self.sites.values()]
@@ -76,9 +77,13 @@ class Aggregator:
         return slots
 
     def refusal(self, instruction: Instruction, now: datetime) -> str | None:
+        return self.refusal_of_steps([instruction], now)
+
+    def refusal_of_steps(self, steps: Sequence[Instruction], now: datetime) -> str | None:
+        """For the steps of one order, in their order. Each uses up endurance that the next may need."""
         self.advance(now)
-        start = max(instruction.start, now)
-        until = min(instruction.end, start + _LONGEST_LOOK) if instruction.end else start + _OPEN_ENDED_LOOK
+        start, last = max(steps[0].start, now), steps[-1]
+        until = min(last.end or max(last.start, now) + _OPEN_ENDED_LOOK, start + _LONGEST_LOOK)
         # Earlier orders count, since they use up endurance.
         earlier = [
             replace(standing, end=min(standing.end or start, start))
@@ -88,11 +93,13 @@ class Aggregator:
         first_seen = max(now, start - _LONGEST_LOOK)
         earlier = [replace(standing, start=max(standing.start, first_seen)) for standing in earlier]
         try:
-            shares = self._share([*earlier, instruction], until.timestamp())
+            shares = self._share([*earlier, *steps], until.timestamp())
         except InputError:  # beyond the load file, or the calendar
             return "The sites' load is not known for the whole of that time."
         own = [each for each in shares if each.start >= start.timestamp()]
-        return next(filter(None, map(_shortfall, own)), None) or (self._lateness(own[0]) if own else None)
+        starts = {max(step.start, now).timestamp() for step in steps}
+        late = (self._lateness(each) for each in own if each.start in starts)
+        return next(filter(None, chain(map(_shortfall, own), late)), None)
 
     def follow(self, instructions: Sequence[Instruction], now: datetime) -> None:
         self.advance(now)

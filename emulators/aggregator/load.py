@@ -51,17 +51,9 @@ Shape = Callable[[date], Sequence[float | None]]
 """A day's kW in each block before noise; None where a file has no value."""
 
 
-def blocks(start: float, end: float) -> Iterator[tuple[float, float]]:
-    """A span, cut wherever a load can change."""
-    while start < end:
-        until = min(end, (start // BLOCK_SECONDS + 1) * BLOCK_SECONDS)
-        yield start, until
-        start = until
-
-
-def shape_of(site: SiteSettings, seed: int, first_day: date) -> Shape:
+def shape_of(site: SiteSettings, seed: int, ahead: timedelta) -> Shape:
     """Sites that are alike share one shape, so a file is read once and a day is worked out once."""
-    return cache(_file_shape(site, first_day) if site.load_file else _profile_shape(site, seed))
+    return cache(_file_shape(site, ahead) if site.load_file else _profile_shape(site, seed))
 
 
 def _profile_shape(site: SiteSettings, seed: int) -> Shape:
@@ -81,17 +73,16 @@ def _profile_shape(site: SiteSettings, seed: int) -> Shape:
     return shape
 
 
-def _file_shape(site: SiteSettings, first_day: date) -> Shape:
+def _file_shape(site: SiteSettings, ahead: timedelta) -> Shape:
     assert site.load_file is not None
     slots = read_load(site.load_file, site.load_table)
     peak_kwh = max(slots.values(), default=Decimal(0))
     if peak_kwh <= 0:
         raise InputError(f"{site.load_file}: it has no load above zero.")
     kw_per_kwh = 2.0 if site.load_kw is None else site.load_kw / float(peak_kwh)
-    shift = (site.load_day or first_day) - first_day
 
     def shape(day: date) -> list[float | None]:
-        midnight = datetime.combine(day + shift, datetime.min.time(), JST)
+        midnight = datetime.combine(day + ahead, datetime.min.time(), JST)
         found = (slots.get(midnight + SLOT * (block // _BLOCKS_PER_SLOT)) for block in range(_BLOCKS_PER_DAY))
         return [None if kwh is None else float(kwh) * kw_per_kwh for kwh in found]
 
@@ -99,8 +90,12 @@ def _file_shape(site: SiteSettings, first_day: date) -> Shape:
 
 
 class Load:
-    def __init__(self, name: str, site: SiteSettings, shape: Shape, seed: int, origin: float) -> None:
+    def __init__(
+        self, name: str, site: SiteSettings, shape: Shape, seed: int, origin: float, shift: int
+    ) -> None:
+        """The load is that of `shift` seconds earlier. They are whole, so that blocks have exact edges."""
         self._site = site
+        self._shift = shift
         self._shape = shape
         self._noise_seed = f"{seed} {name}"
         self._days: dict[int, list[float | None]] = {}
@@ -108,7 +103,15 @@ class Load:
         self._summed_to = origin
         self._summed_kwh = 0.0
 
+    def blocks(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+        """A span, cut wherever the load can change."""
+        while start < end:
+            until = min(end, self._next_block(start))
+            yield start, until
+            start = until
+
     def kw(self, at: float) -> float:
+        at -= self._shift
         day, block = divmod(int((at + _JST_SECONDS) // BLOCK_SECONDS), _BLOCKS_PER_DAY)
         if day not in self._days:
             self._days.pop(day - 3, None)
@@ -123,7 +126,7 @@ class Load:
 
     def register_kwh(self, at: float) -> float:
         """The energy since the origin. `at` never goes back."""
-        while (boundary := (self._summed_to // BLOCK_SECONDS + 1) * BLOCK_SECONDS) <= at:
+        while (boundary := self._next_block(self._summed_to)) <= at:
             self._summed_kwh += self.kw(self._summed_to) * (boundary - self._summed_to) / 3600
             self._summed_to = boundary
         if at == self._summed_to:
@@ -131,13 +134,16 @@ class Load:
         return self._summed_kwh + self.kw(self._summed_to) * (at - self._summed_to) / 3600
 
     def slots_kwh(self, day: date) -> list[float | None]:
-        """A day's 48 slots."""
+        """A day's 48 slots, by the calendar as written."""
         kws = self._noisy(day)
         slots: list[float | None] = []
         for first in range(0, _BLOCKS_PER_DAY, _BLOCKS_PER_SLOT):
             known = [kw for kw in kws[first : first + _BLOCKS_PER_SLOT] if kw is not None]
             slots.append(math.fsum(known) * BLOCK_SECONDS / 3600 if known else None)
         return slots
+
+    def _next_block(self, at: float) -> float:
+        return ((at - self._shift) // BLOCK_SECONDS + 1) * BLOCK_SECONDS + self._shift
 
     def _noisy(self, day: date) -> list[float | None]:
         draw = random.Random(f"{self._noise_seed} {day}").random

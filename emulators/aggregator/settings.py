@@ -1,10 +1,10 @@
 """An aggregator as a dispatcher describes it in a scenario or a device file."""
 
 from collections import Counter
-from datetime import date
-from typing import Any, Literal, Self
+from datetime import date, timedelta
+from typing import Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from groundwork.config import Instant, NearbyPath, Settings
 from market.tables import TableOptions
@@ -46,15 +46,6 @@ class SiteSettings(Settings):
     rebound_percent: float = Field(default=10, ge=0, le=200)
     """The share of the energy shed that it uses afterwards, on top of its plan."""
     rebound_minutes: float = Field(default=60, ge=1, le=_WEEK_MINUTES)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _move_with_the_scenario(cls, given: Any, info: ValidationInfo) -> Any:
-        """A scenario that is moved to run in real time still plays its own day of the file."""
-        context = info.context or {}
-        if context.get("shift") and isinstance(given, dict) and "load_file" in given:
-            return {"load_day": context["day"], **given}
-        return given
 
     @model_validator(mode="after")
     def _check_load(self) -> Self:
@@ -110,6 +101,31 @@ class AggregatorSettings(Settings):
     """The sites run elsewhere, and are reached through the MQTT broker."""
     grace_minutes: float = Field(default=5, ge=0, le=_WEEK_MINUTES)
     """It accepts an order at short notice if it can reach the value this long after the start."""
+
+    _shift: timedelta = PrivateAttr(timedelta(0))
+    _day: date | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _move_with_the_scenario(self, info: ValidationInfo) -> Self:
+        context = info.context or {}
+        self._shift, self._day = context.get("shift", self._shift), context.get("day", self._day)
+        return self
+
+    @property
+    def shift(self) -> timedelta:
+        """How far its loads are moved with a scenario that runs in real time.
+
+        Sites in other processes cannot know that, so they and their aggregator keep to the real time of day.
+        """
+        return timedelta(0) if self.remote_sites else self._shift
+
+    def file_days_ahead(self, site: SiteSettings, today: date) -> timedelta:
+        """From the day that is played to the day of the site's load file."""
+        if self.remote_sites and self._shift and self._day:
+            return (site.load_day or self._day) - today
+        # The devices of a scenario that starts at midnight come up on the day before.
+        first_day = self._day if self._day == today + timedelta(days=1) else today
+        return (site.load_day or first_day) - first_day
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from emulators.aggregator.load import blocks
+from emulators.aggregator.load import Load
 from emulators.aggregator.settings import Derate
 from emulators.aggregator.site import Site
 from emulators.device import Instruction
@@ -35,7 +35,7 @@ def share(
     for instruction in sorted(instructions, key=lambda instruction: instruction.start):
         last = instruction.end.timestamp() if instruction.end else math.inf
         for start, end, ceiling_kw in _pieces(
-            max(now, instruction.start.timestamp()), min(last, until), derates
+            max(now, instruction.start.timestamp()), min(last, until), sites[0].load, derates
         ):
             if start > since:
                 staminas = [stamina.after_resting(start - since) for stamina in staminas]
@@ -68,11 +68,13 @@ def _fill(total_kw: float, lasting: Sequence[float], most: Sequence[float]) -> l
     return [kw + (top - kw) * part for kw, top in zip(lasting, most, strict=True)]
 
 
-def _pieces(start: float, end: float, derates: Sequence[Derate]) -> Iterator[tuple[float, float, float]]:
+def _pieces(
+    start: float, end: float, load: Load, derates: Sequence[Derate]
+) -> Iterator[tuple[float, float, float]]:
     """Spans in which no load and no derate changes, each with the most that the derates allow."""
     spans = [(d.start.timestamp(), d.end.timestamp() if d.end else math.inf, d.available_kw) for d in derates]
     spans = [span for span in spans if span[0] < end and span[1] > start]
-    for first, last in blocks(start, end):
+    for first, last in load.blocks(start, end):
         edges = {first, last, *(edge for span in spans for edge in span[:2] if first < edge < last)}
         for begin, until in pairwise(sorted(edges)):
             yield begin, until, min((kw for a, b, kw in spans if a <= begin < b), default=math.inf)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from emulators.aggregator.load import Load, blocks, shape_of
+from emulators.aggregator.load import Load, shape_of
 from emulators.aggregator.response import Response
 from emulators.aggregator.settings import AggregatorSettings, SiteSettings
 from emulators.aggregator.stamina import Stamina
@@ -84,7 +84,7 @@ class Site:
     def _within_limits(self, cuts: Sequence[Cut], now: float) -> Iterator[Cut]:
         stamina, since = self._stamina, now
         for cut in cuts:
-            for start, end in blocks(max(cut.start, now), cut.end):
+            for start, end in self.load.blocks(max(cut.start, now), cut.end):
                 stamina = stamina.after_resting(start - since)
                 kw = max(-self.settings.increase_kw, min(cut.kw, self.most_kw(start, end, stamina)))
                 stamina, since = stamina.after_shedding(kw, end - start), end
@@ -105,10 +105,11 @@ class Site:
 
 
 def make_sites(settings: AggregatorSettings, start: datetime) -> dict[str, Site]:
-    sites, origin = {}, start.timestamp()
+    sites, origin, shift = {}, start.timestamp(), round(settings.shift.total_seconds())
     for alike in settings.sites:
-        shape = shape_of(alike, settings.seed, zoned(start).date())
+        ahead = settings.file_days_ahead(alike, zoned(start - settings.shift).date())
+        shape = shape_of(alike, settings.seed, ahead)
         for name in alike.names:
-            sites[name] = Site(name, alike, Load(name, alike, shape, settings.seed, origin), origin)
+            sites[name] = Site(name, alike, Load(name, alike, shape, settings.seed, origin, shift), origin)
             sites[name].load.kw(origin)  # a file that misses the start is refused now, not mid-run
     return sites

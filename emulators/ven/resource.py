@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal, Protocol, runtime_checkable
 
+from emulators.aggregator import Aggregator
 from emulators.device import Device, Instruction
 from gateway.openadr.ven.resource import Sample, Stretch
 
@@ -40,8 +41,11 @@ class DeviceResource:
             device.energy_kwh if known else None, device.power_kw, self._planned_kwh, planned_kw, known
         )
 
-    def refusal(self, stretch: Stretch, now: datetime) -> str | None:
-        return self._device.refusal(Instruction(*stretch), now)
+    def refusal(self, stretches: Sequence[Stretch], now: datetime) -> str | None:
+        device, steps = self._device, [Instruction(*stretch) for stretch in stretches]
+        if isinstance(device, Aggregator):
+            return device.refusal_of_steps(steps, now)
+        return next(filter(None, (device.refusal(step, now) for step in steps)), None)
 
     def follow(self, timeline: Sequence[Stretch], now: datetime) -> None:
         self._device.follow([Instruction(*stretch) for stretch in timeline], now)

@@ -58,6 +58,10 @@ def meter(
                 print(f"{path}: {len(log.rows)} slot{'s' * (len(log.rows) != 1)}")
                 for warning in log.warnings:
                     print(f"Warning: {name}: {warning}", file=sys.stderr)
+                if any("no_plan" in row.flag for row in log.rows):
+                    print(
+                        f"Give a baseline with --history {name}=FILE or --plan {name}=FILE.", file=sys.stderr
+                    )
     if as_json:
         print(json.dumps({"meter_logs": written}, indent=2))
     elif not written:

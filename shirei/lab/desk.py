@@ -125,7 +125,9 @@ class Desk:
             # Notice is owed for a call, not for each change to it, unless the call is brought forward.
             if fact.steps[0].start < old.start:
                 broken += self._terms.notice_breaches(now, fact.steps[0].start)
-            return (await self._carry_out([_signed(fact, by, key, broken, override)]))[0]
+            fact = _signed(fact, by, key, broken, override)
+            overridden = tuple(dict.fromkeys([*self._still_broken(old, fact), *broken]))
+            return (await self._carry_out([fact.model_copy(update={"overridden": overridden})]))[0]
 
     async def cancel(self, order_id: str, *, by: str, key: str | None = None) -> Order:
         async with self._turn:
@@ -178,6 +180,16 @@ class Desk:
     def _size_breaches(self, kw: Decimal, signal: Signal) -> list[str]:
         # A product's size is that of the change, which a setpoint does not state.
         return self._terms.size_breaches(kw) if signal == "delta" else []
+
+    def _still_broken(self, old: Order, fact: OrderChanged) -> list[str]:
+        """An order that overrode its terms remains a test, until a change brings it within them."""
+        if not old.overridden:
+            return []
+        new = old.after(fact)
+        told_at = old.moved_at or old.issued_at
+        found = self._terms.notice_breaches(told_at, new.start) + self._span_breaches(fact)
+        to_come = (kw for _, end, kw in new.stretches() if end > fact.at)
+        return found + [breach for kw in to_come for breach in self._size_breaches(kw, new.signal)]
 
     def _span_breaches(self, fact: OrderIssued | OrderChanged) -> list[str]:
         others = [

@@ -7,7 +7,7 @@ from decimal import Decimal
 from gateway.facts import Quantity
 from gateway.orders import Order
 from market.slots import SLOT, SLOT_HOURS
-from shirei.pages.chart import Band, Chart, Series
+from shirei.pages.chart import Band, Chart, Series, steps
 from shirei.results import calls
 from shirei.results.meter_log import MeterLog
 
@@ -28,19 +28,19 @@ def response_chart(log: MeterLog, orders: Iterable[Order], setpoints: Points) ->
     series = [
         Series(
             ("Baseline", "ベースライン") if is_load else ("Plan", "計画"),
-            _steps(_held(plan, SLOT)),
+            steps(_held(plan, SLOT)),
             "step",
             "grey",
             True,
         ),
-        Series(("Order", "指令値"), _steps(_ordered(log, plan)), "step", "orange"),
+        Series(("Order", "指令値"), steps(_ordered(log, plan)), "step", "orange"),
         Series(("Setpoint", "OTM指令値"), _within(setpoints, start, end), "step", "green"),
         Series(measured, _power(log, start, end, None), colour="blue"),
     ]
     if log.telemetry.quantity is None:
         series.append(Series(("Delivery", "供出電力"), _power(log, start, end, "delivery"), colour="blue"))
     series = [each for each in series if each.points]
-    bands = [_band(order) for order in orders if start < order.end and order.start < end]
+    bands = [band for order in orders if start < order.end and order.start < end for band in _bands(order)]
     title = (
         ("Order, baseline and response", "指令・ベースライン・実績")
         if is_load
@@ -59,13 +59,15 @@ def _within(changes: Points, start: datetime, end: datetime) -> Points:
     return [*points.items(), (end, None)] if any(value is not None for value in points.values()) else []
 
 
-def _band(order: Order) -> Band:
+def _bands(order: Order) -> Iterator[Band]:
     if order.cancelled_at is not None and order.cancelled_at <= order.start:
-        return Band(("Cancelled", "取消"), order.start, order.end, "grey")
-    end = min(order.end, order.cancelled_at or order.end)
-    if order.answer == "rejected":
-        return Band(("Rejected", "拒否"), order.start, end, "red")
-    return Band(("Accepted", "応諾") if order.answer else ("No answer", "応答なし"), order.start, end)
+        yield Band(("Cancelled", "取消"), order.start, order.end, "grey")
+    for since, stance in order.stances():
+        if stance.answer == "rejected":
+            yield Band(("Rejected", "拒否"), since, stance.until, "red")
+        else:
+            label = ("Accepted", "応諾") if stance.answer else ("No answer", "応答なし")
+            yield Band(label, since, stance.until)
 
 
 def _ordered(log: MeterLog, plan: Mapping[datetime, Decimal]) -> Iterator[tuple[datetime, datetime, Decimal]]:
@@ -96,12 +98,3 @@ def _held(
     values: Mapping[datetime, Decimal], length: timedelta
 ) -> Iterator[tuple[datetime, datetime, Decimal]]:
     return ((start, start + length, value) for start, value in values.items())
-
-
-def _steps(stretches: Iterable[tuple[datetime, datetime, Decimal]]) -> Points:
-    points: Points = []
-    for start, end, value in stretches:
-        if points and points[-1][0] == start:
-            points.pop()
-        points += [(start, value), (end, None)]
-    return points

@@ -1,8 +1,8 @@
 """The baselines of a load's calls, from its history and its telemetry."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from datetime import date, datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from groundwork.errors import InputError
@@ -33,15 +33,20 @@ def find_baselines(
     followed: Collection[datetime],
     rules: BaselineRules,
     dr_days: Collection[date],
+    shift: timedelta = timedelta(0),
 ) -> Baselines:
-    """One baseline for each run of `called` slots. In the `followed` ones the load may have moved."""
-    undisturbed, found = dict(load), Baselines([], [])
+    """One baseline for each run of `called` slots. In the `followed` ones the load may have moved.
+
+    Days and their kinds are those of `shift` earlier.
+    """
+    undisturbed, found = moved(load, -shift), Baselines([], [])
+    followed = {slot - shift for slot in followed}
     past_calls = {*dr_days, *(slot.date() for slot in followed)}
-    for run in _runs(called):
+    for run in _runs([slot - shift for slot in called]):
         try:
             call = baseline(undisturbed, run[0], run[-1] + SLOT, rules, past_calls)
         except InputError as error:
-            found.failures.append(f"The call at {show(run[0])} has no baseline. {error}")
+            found.failures.append(f"The call at {show(run[0] + shift)} has no baseline. {error}")
             call = None
         # Load shed for this call must not drag down the same-day adjustment of a later one.
         for slot in (slot for slot in run if slot in followed):
@@ -49,8 +54,13 @@ def find_baselines(
                 undisturbed[slot] = call.kwh[slot]
             else:
                 undisturbed.pop(slot, None)
-        found.calls.extend([call] if call else [])
+        if call:
+            found.calls.append(replace(call, kwh=moved(call.kwh, shift), day_kwh=moved(call.day_kwh, shift)))
     return found
+
+
+def moved(kwh: Mapping[datetime, Decimal], shift: timedelta) -> dict[datetime, Decimal]:
+    return {slot + shift: value for slot, value in kwh.items()}
 
 
 def _runs(slots: Collection[datetime]) -> Iterator[list[datetime]]:

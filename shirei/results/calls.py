@@ -1,13 +1,13 @@
 """What a resource's orders asked of it, moment by moment and slot by slot."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 
 from gateway.journal import JournalReader
-from gateway.orders import ORDER_FACTS, Order, OrderBook
+from gateway.orders import ORDER_FACTS, Answer, Order, OrderBook
 from market.slots import SLOT, slots_between
 
 
@@ -19,6 +19,8 @@ class Asked:
     end: datetime
     kw: Decimal
     order: Order
+    answer: Answer | None
+    """As it stood at that time."""
 
     @property
     def seconds(self) -> int:
@@ -39,18 +41,22 @@ def asked(orders: Iterable[Order]) -> list[Asked]:
     product's terms does not: the resource was free to reject it.
     """
     timeline: list[Asked] = []
+    parts = (part for order in orders for part in _parts(order))
     # An order that the resource rejected cannot displace one that it is following.
-    for order in sorted(orders, key=lambda order: (order.answer != "rejected", order.start)):
-        if order.answer == "rejected" and order.overridden:
+    for part in sorted(parts, key=lambda part: (part.answer != "rejected", part.order.start)):
+        before = [replace(old, end=min(old.end, part.start)) for old in timeline if old.start < part.start]
+        after = [replace(old, start=max(old.start, part.end)) for old in timeline if old.end > part.end]
+        timeline = [*before, part, *after]
+    return timeline
+
+
+def _parts(order: Order) -> Iterator[Asked]:
+    for since, stance in order.stances():
+        if stance.answer == "rejected" and stance.overridden:
             continue
         for start, end, kw in order.stretches():
-            start = max(start, order.issued_at.replace(microsecond=0))
-            end = min(end, (order.cancelled_at or end).replace(microsecond=0))
-            if start < end:
-                before = [replace(old, end=min(old.end, start)) for old in timeline if old.start < start]
-                after = [replace(old, start=max(old.start, end)) for old in timeline if old.end > end]
-                timeline = [*before, Asked(start, end, kw, order), *after]
-    return timeline
+            if max(start, since) < min(end, stance.until):
+                yield Asked(max(start, since), min(end, stance.until), kw, order, stance.answer)
 
 
 def by_slot(timeline: Iterable[Asked]) -> dict[datetime, list[Asked]]:

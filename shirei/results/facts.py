@@ -56,6 +56,8 @@ class Declared(Fact):
     emulated: bool
     baseline: BaselineRules = BaselineRules()
     dr_days: tuple[date, ...] = ()
+    slots_moved: int = 0
+    """How far an emulated load was moved with its scenario. Its baseline goes by the calendar as written."""
 
 
 class Contracted(Fact):

@@ -11,7 +11,7 @@ from typing import Literal
 
 from gateway.facts import Reading
 from gateway.journal import JournalReader
-from gateway.openadr.vtn.facts import MeterUnclear
+from gateway.openadr.vtn.facts import MeterUnclear, ReportRequested, VenRegistered
 from gateway.orders import OrderIssued
 from groundwork.instants import show
 from market.baseline import Baseline, BaselineRules
@@ -78,8 +78,9 @@ class MeterLog:
 
 
 def metered_resources(reader: JournalReader) -> list[str]:
-    """Those that were declared, reported anything, or were ordered."""
-    return sorted({name for kind in (Declared, Reading, OrderIssued) for name in reader.resources(kind)})
+    """Those that were declared, reported anything or offered to, or were ordered."""
+    kinds = (Declared, Reading, MeterUnclear, OrderIssued)
+    return sorted({name for kind in kinds for name in reader.resources(kind)})
 
 
 def meter_log(reader: JournalReader, resource: str, given: Given | None = None) -> MeterLog:
@@ -101,7 +102,9 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         load |= {slot: found.kwh for slot, found in measured.items() if found.kwh is not None}
         followed = {slot for slot in called if any(_was_followed(part) for part in ordered[slot])}
         rules = given.baseline or (declared.baseline if declared else BaselineRules())
-        found = find_baselines(load, unplanned, followed, rules, declared.dr_days if declared else ())
+        load |= {slot: plan[slot] for slot in followed - unplanned}  # as if that call had not been made
+        dr_days, shift = (declared.dr_days, declared.slots_moved * SLOT) if declared else ((), timedelta(0))
+        found = find_baselines(load, unplanned, followed, rules, dr_days, shift)
         plan = {slot: round(kwh, 3) for slot, kwh in found.kwh.items()} | plan  # to 1 Wh, like the meter
         baselines, warnings = found.calls, found.failures
 
@@ -114,10 +117,21 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         if flagged := [row.start for row in rows if flag in row.flag.split()]:
             warnings.append(f"{warning} {name_slots(flagged)}.")
     if not measured and not delivered:
-        warnings += {fact.reason for fact in reader.facts(MeterUnclear, resource=resource)}
+        warnings += _why_unmeasured(reader, resource)
+    warnings += dict.fromkeys(telemetry.doubts())
     read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
     warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
     return MeterLog(resource, quantity, rows, timeline, baselines, telemetry, warnings)
+
+
+def _why_unmeasured(reader: JournalReader, resource: str) -> list[str]:
+    if reasons := dict.fromkeys(fact.reason for fact in reader.facts(MeterUnclear, resource=resource)):
+        return list(reasons)
+    if resource in reader.resources(ReportRequested):
+        return ["Its VEN was asked for reports, but no value of power or energy was taken from it."]
+    if resource in reader.resources(VenRegistered):
+        return ["Its VEN offered no periodic usage report, so none was asked for."]
+    return []
 
 
 def _was_followed(part: calls.Asked) -> bool:

@@ -1,31 +1,48 @@
 """A resource's readings as energy by slot and as power over time."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from gateway.facts import Quantity, Reading
 from gateway.journal import JournalReader
 from market import metering
 
 _LINKS_BY_TRUST = ("line", "openadr", "trip")
+_MISTAKES = {
+    "interval": "the energy of each interval, but it only rises, as a register does",
+    "register": "a meter's register, but it does not rise as one does",
+}
+
+
+class _Meter(NamedTuple):
+    """One way in which the whole resource was measured."""
+
+    quantity: Quantity
+    link: str
+    unit: str
+    name: str
+    parts: int
 
 
 class Telemetry:
-    """Two links, or two units, measure the same energy twice: one serves, never their sum."""
+    """Two links, units or sets of points measure the same energy twice: one serves, never their sum."""
 
     def __init__(self, reader: JournalReader, resource: str) -> None:
-        self._meters: defaultdict[tuple[Quantity, str, str], defaultdict[str, metering.Point]] = defaultdict(
+        self._meters: defaultdict[_Meter, defaultdict[str, metering.Point]] = defaultdict(
             lambda: defaultdict(metering.Point)
         )
         for reading in reader.facts(Reading, resource=resource):
-            self._meters[reading.quantity, reading.link, reading.unit][reading.point].add(reading)
+            name = reading.whole or reading.point
+            meter = _Meter(reading.quantity, reading.link, reading.unit, name, reading.parts)
+            self._meters[meter][reading.point].add(reading)
 
     @property
     def quantity(self) -> Literal["load", "output"] | None:
         """What is measured at the meter, if anything is."""
-        measured = {quantity for quantity, _, _ in self._meters}
+        measured = {meter.quantity for meter in self._meters}
         return "load" if "load" in measured else "output" if "output" in measured else None
 
     def slots(self, quantity: Quantity | None = None) -> dict[datetime, metering.Metered]:
@@ -54,8 +71,22 @@ class Telemetry:
             best |= metering.average_kw(points, seconds, resolved=True)
         return best
 
+    def doubts(self) -> Iterator[str]:
+        """What may be wrong with the readings as a whole."""
+        for meter, points in self._meters.items():
+            if len(points) < meter.parts:
+                yield f"Only {len(points)} of its {meter.parts} meters reported, so their total is not known."
+            for taken_as in filter(None, (point.mistaken_for() for point in points.values())):
+                other = "register" if taken_as == "interval" else "interval"
+                advice = f' If it is not, set energy = "{other}" under [[reports.points]] in the profile.'
+                yield f"Its energy is read as {_MISTAKES[taken_as]}." + advice * (meter.link == "openadr")
+
     def _ranked(self, quantity: Quantity | None, first_unit: str = "kWh") -> list[list[metering.Point]]:
         wanted = quantity or self.quantity
-        keys = [key for key in self._meters if key[0] == wanted]
-        keys.sort(key=lambda key: (_LINKS_BY_TRUST.index(key[1]), key[2] != first_unit))
-        return [list(self._meters[key].values()) for key in keys]
+        meters = [meter for meter in reversed(self._meters) if meter.quantity == wanted]
+        meters.sort(key=lambda meter: (_LINKS_BY_TRUST.index(meter.link), meter.unit != first_unit))
+        return [self._points(meter) for meter in meters]
+
+    def _points(self, meter: _Meter) -> list[metering.Point]:
+        heard = list(self._meters[meter].values())
+        return heard if len(heard) >= meter.parts else [*heard, metering.Point()]

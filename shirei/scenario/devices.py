@@ -1,5 +1,6 @@
 """Makes a resource's emulated device, and tells the journal what settlement will need."""
 
+import logging
 from collections.abc import Awaitable, Callable
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -16,14 +17,20 @@ from market.tables import SlotValues, TableOptions, read_slots
 from market.tables.headings import PLAN_KWH
 from shirei.lab.resources import Action
 from shirei.results.assessment import AssessmentAsked
+from shirei.results.baselines import moved
 from shirei.results.facts import Contracted, Declared, HistoryGiven, Planned
 from shirei.scenario.mqtt import make_aggregator
 from shirei.scenario.resource import Resource
 from shirei.scenario.stage import Stage
 
+log = logging.getLogger(__name__)
+
 
 async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSettings | None) -> None:
     now, name = stage.clock.now(), resource.name
+    # An emulator's files move with its scenario, by whole slots. A real device's are of the real days.
+    shift = resource.aggregator.shift if resource.aggregator else stage.shift * resource.emulated
+    shift = round(shift / SLOT) * SLOT
     stage.journal.append(
         Declared(
             at=now,
@@ -32,6 +39,7 @@ async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSetting
             emulated=resource.emulated,
             baseline=resource.baseline,
             dr_days=resource.dr_days,
+            slots_moved=shift // SLOT,
         )
     )
     resource = _under_its_outage_plan(stage, resource)
@@ -40,19 +48,30 @@ async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSetting
     if resource.contract:
         stage.journal.append(Contracted.of(now, name, resource.contract))
     if resource.aggregator:
-        _add_aggregator(
-            stage, resource, await make_aggregator(stage, name, resource.aggregator.seeded(seed), mqtt)
-        )
+        aggregator = await make_aggregator(stage, name, resource.aggregator.seeded(seed), mqtt)
+        _add_aggregator(stage, resource, aggregator, shift)
     if resource.generator:
         plant = stage.devices[name] = ThermalPlant(resource.generator, now)
         if not resource.plan_file:
             await stage.plan_by_slot(name, lambda slot: plant.planned_kwh(slot, slot + SLOT))
+    known: set[datetime] = set()
     if resource.history_file and (history := read_load(resource.history_file, resource.table)):
-        stage.journal.append(HistoryGiven.of(now, name, history))
+        stage.journal.append(HistoryGiven.of(now, name, moved(history, shift)))
+        known |= history.keys()
         stage.assume(name, history.notes)
     if resource.plan_file and (plan := read_plan(resource.plan_file, resource.table)):
-        stage.journal.append(Planned.of(now, name, plan))
+        stage.journal.append(Planned.of(now, name, moved(plan, shift)))
+        known |= {slot for slot in plan if slot + SLOT > stage.start}
         stage.assume(name, plan.notes)
+    oldest = stage.start - timedelta(days=resource.baseline.lookback_days)
+    needs_baseline = resource.contract and resource.quantity == "load" and not resource.emulated
+    if needs_baseline and max(known, default=oldest) <= oldest:
+        # Said now, since a run in real time would otherwise take hours to say it.
+        log.warning(
+            "%s has no plan_file or history_file for these days, so its statement will lack a baseline. "
+            "`shirei report` takes --plan and --history afterwards.",
+            name,
+        )
 
 
 def read_plan(path: Path, options: TableOptions | None) -> SlotValues:
@@ -75,16 +94,16 @@ def _under_its_outage_plan(stage: Stage, resource: Resource) -> Resource:
     )
 
 
-def _add_aggregator(stage: Stage, resource: Resource, aggregator: Aggregator) -> None:
+def _add_aggregator(stage: Stage, resource: Resource, aggregator: Aggregator, shift: timedelta) -> None:
     stage.devices[resource.name] = aggregator
     for site in aggregator.settings.sites:
         stage.assume(
             resource.name, read_load(site.load_file, site.load_table).notes if site.load_file else ()
         )
-    today = zoned(stage.start).date()
+    today = zoned(stage.start - shift).date()
     # One day more than the look-back, for an adjustment window that reaches into the day before.
     days = aggregator.undisturbed_kwh(today - timedelta(days=resource.baseline.lookback_days + 1), today)
-    if history := {slot: kwh for slot, kwh in days.items() if slot < stage.start}:
+    if history := {slot: kwh for slot, kwh in moved(days, shift).items() if slot < stage.start}:
         stage.journal.append(HistoryGiven.of(stage.clock.now(), resource.name, history))
     stage.lab.offer(
         resource.name,

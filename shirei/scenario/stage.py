@@ -41,6 +41,8 @@ class Stage:
     seed: int = 1
     confirmed: bool = False
     """Whether the user agreed that real devices may be moved."""
+    shift: timedelta = timedelta(0)
+    """How far the scenario was moved to run in real time."""
     devices: dict[str, Device] = field(default_factory=dict)
     """The emulated ones."""
     steps: list[Step] = field(default_factory=list)

@@ -58,7 +58,7 @@ async def staged(
         journal = await stack.enter_async_context(Journal(venue.folder / JOURNAL_NAME, clock))
         lab = Lab(journal, clock, scenario.profile.product, scenario.profile.signal, shift)
         start, end = (clock.now(), None) if endless else (scenario.start, scenario.end)
-        stage = Stage(lab, venue.certs, stack, start, end, scenario.seed, venue.confirmed)
+        stage = Stage(lab, venue.certs, stack, start, end, scenario.seed, venue.confirmed, shift)
         await stage.spawn(watch_for_steps(journal, clock))
         if scenario.mqtt:
             await open_feed(stage, scenario.mqtt)

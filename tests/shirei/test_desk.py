@@ -160,3 +160,13 @@ def test_nonsense_is_refused_with_no_terms_at_all(with_desk, minutes, kw):
             await desk.issue(["a"], hour(14), minutes, Decimal(kw), by="me")
 
     with_desk(work)
+
+
+def test_an_overridden_order_remains_a_test_until_a_change_mends_it(with_desk):
+    async def work(desk, clock, journal):
+        [order] = await desk.issue(["a"], hour(7), 60, Decimal(999), by="me", override=True)
+        resized = await desk.change(order.id, by="me", kw=KW)
+        return resized.overridden, (await desk.change(order.id, by="me", start=hour(14))).overridden
+
+    (notice, hours), mended = with_desk(work, TERMS)
+    assert ("120 minutes' notice" in notice, "outside the hours" in hours, mended) == (True, True, ())

@@ -9,7 +9,7 @@ import pytest
 from gateway.clock import run_virtual
 from gateway.facts import Reading
 from gateway.journal import Journal
-from gateway.orders import OrderAnswered, OrderCancelled, OrderIssued, Step
+from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued, Step
 from groundwork.instants import JST
 from market.slots import slots_between
 from shirei.results.facts import HistoryGiven, Planned
@@ -123,3 +123,61 @@ def test_reported_delivery_serves_only_where_no_meter_reports(log):
     first, second = log(*facts).values()
     assert (first["actual_kwh"], first["flag"]) == ("200", "from_delivery")
     assert second == {"plan_kwh": "500", "actual_kwh": "250", "delivery_kwh": "300"}
+
+
+def later(kind, hours, revision, **more):
+    return kind(at=hour(hours), resource="a", id="14", revision=revision, **more)
+
+
+def commands(rows):
+    return {start: (row["command_kw"], row.get("flag")) for start, row in rows.items() if "command" in row}
+
+
+@pytest.mark.parametrize(("overridden", "rest"), [((), {"14:30": ("900", "rejected")}), (("size",), {})])
+def test_a_rejected_change_does_not_reach_back_over_what_was_delivered(log, overridden, rest):
+    steps = (Step(start=hour(14), kw=600), Step(start=hour(14.5), kw=900))
+    change = later(OrderChanged, 14.5, 1, steps=steps, end=hour(15), overridden=overridden)
+    first = [*order(14, 15, 600), change, later(OrderAnswered, 14.51, 1, answer="rejected")]
+    readings = [power(0, 14, 1000), power(14, 14.5, 400), power(14.5, 19, 1000)]
+    rows = log(HISTORY, *first, *order(18, 18.5, 600), *readings)
+    assert commands(rows) == {"14:00": ("600", None), **rest, "18:00": ("600", None)}
+    assert rows["18:00"]["plan_kwh"] == "500"
+
+
+def test_an_opt_out_counts_from_its_time_and_a_confirmed_cancellation_does_not_undo_it(log):
+    out = later(OrderAnswered, 14.5, 0, answer="rejected")
+    cancelled = [later(OrderCancelled, 15, 1), later(OrderAnswered, 15.01, 1, answer="accepted")]
+    rows = log(HISTORY, *order(14, 16, 600), out, *cancelled, power(0, 16, 1000))
+    assert commands(rows) == {"14:00": ("600", None), "14:30": ("600", "rejected")}
+
+
+def test_an_order_moved_into_the_past_counts_from_the_change(log):
+    moved = later(OrderChanged, 13.5, 1, steps=(Step(start=hour(13), kw=600),), end=hour(14))
+    rows = log(HISTORY, *order(14, 15, 600), moved, power(0, 16, 1000))
+    assert commands(rows) == {"13:30": ("600", "unanswered")}
+
+
+def part(name, whole, start, end, kw):
+    return power(start, end, kw).model_copy(update={"point": name, "whole": whole, "parts": len(whole)})
+
+
+def test_a_site_that_joins_or_leaves_makes_no_gap_in_other_slots(log):
+    sets = [("ab", 10), ("abc", 10.5), ("bc", 11)]
+    rows = log(*(part(name, whole, start, start + 0.5, 100) for whole, start in sets for name in whole))
+    assert [row.get("actual_kwh") for row in rows.values()] == ["100", "150", "100"]
+
+
+def test_history_under_new_names_replaces_the_old_total_and_does_not_add_to_it(log):
+    rows = log(power(10, 11, 1000), part("a", "ab", 10.5, 11, 600), part("b", "ab", 10.5, 11, 402))
+    assert [row["actual_kwh"] for row in rows.values()] == ["500", "501"]
+
+
+def test_a_meter_that_never_reports_leaves_the_total_unknown(log):
+    assert "actual_kwh" not in log(part("a", "ab", 10, 10.5, 600))["10:00"]
+    assert "Only 1 of its 2 meters reported" in log.warnings
+
+
+def test_a_call_with_a_given_plan_does_not_lower_a_later_calls_baseline(log):
+    readings = [power(0, 14, 1000), power(14, 16, 400), power(16, 20, 1000)]
+    rows = log(HISTORY, series(Planned, 14, 16, 500), *order(14, 16, 600), *order(18, 20, 600), *readings)
+    assert rows["18:00"]["plan_kwh"] == "500"

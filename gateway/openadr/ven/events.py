@@ -128,10 +128,9 @@ class Events:
     def decide(self, known: Known, now: datetime) -> Answer:
         if chosen := self.opts.chosen_for(known.event.event_id):
             return Answer(chosen)
-        for stretch in known.stretches:
-            if stretch.end is not None and stretch.end <= now:
-                continue
-            if reason := self.opts.refusal(stretch) or self.party.resource.refusal(stretch, now):
+        if left := [each for each in known.stretches if each.end is None or each.end > now]:
+            away = next(filter(None, map(self.opts.refusal, left)), None)
+            if reason := away or self.party.resource.refusal(left, now):
                 return Answer("optOut", reason)
         return Answer("optIn")
 

@@ -35,8 +35,8 @@ class Resource(Protocol):
 
     def sample(self, now: datetime) -> Sample: ...
 
-    def refusal(self, stretch: Stretch, now: datetime) -> str | None:
-        """Why it cannot deliver this, or None if it can."""
+    def refusal(self, stretches: Sequence[Stretch], now: datetime) -> str | None:
+        """Why it cannot deliver all that is left of one event, or None if it can."""
 
     def follow(self, timeline: Sequence[Stretch], now: datetime) -> None:
         """Replace all that it was asked to do. The stretches are in order and do not overlap."""

@@ -177,7 +177,9 @@ class Core:
         ven_id = getattr(message, "ven_id", None)
         if ven_id and ven_id != session.ven_id:
             code = Code.INVALID_ID if session.registration else Code.NOT_AUTHORIZED
-            raise Refusal(code, f"This certificate is for venID {session.ven_id!r}, not {ven_id!r}.", 517)
+            reason = f"This certificate is for venID {session.ven_id!r}, not {ven_id!r}."
+            advice = " Register with that venID or with none, or set ven_ids in the profile."
+            raise Refusal(code, reason + advice * (session.registration is None), 517)
         if not ven_id and not isinstance(message, _WITHOUT_VEN_ID):
             turn.bent(508, f"{message.name} has no venID.")
         if message.schema_version not in ("2.0b", "2.0a"):

@@ -1,14 +1,16 @@
 """Which of a VEN's points are meters, such that adding them up counts nothing twice."""
 
+import hashlib
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from typing import Literal
 
 from gateway.facts import Quantity
-from gateway.openadr.messages import Target
+from gateway.openadr.messages import Target, Unit
 from gateway.openadr.messages.parts import SCALES
 from gateway.openadr.profile import PointProfile, ReportProfile
 from gateway.openadr.vtn.facts import OfferedPoint
@@ -31,6 +33,9 @@ class Meter:
     factor: Decimal
     """From the wire's value to kW or kWh."""
     energy: Literal["auto", "interval", "register"]
+    whole: str = ""
+    parts: int = 1
+    """Both as in a `Reading`."""
 
 
 def sources_of(*targets: Target | None) -> tuple[str, ...]:
@@ -45,6 +50,17 @@ def sources_of(*targets: Target | None) -> tuple[str, ...]:
         if entry
     }
     return tuple(sorted(named))
+
+
+def unit_of(unit: Unit | None) -> tuple[str, str]:
+    """The kind and scale. A `customUnit` that is written kW, say, is as plain as `powerReal` with k."""
+    if unit is None:
+        return "", "none"
+    scale = unit.scale or "none"
+    found = re.fullmatch("([kM]?)(Wh?)", unit.units) if unit.kind == "customUnit" else None
+    if found is None or (found[1] and scale != "none"):  # kW with the scale k may mean kW or MW
+        return unit.kind, scale
+    return "powerReal" if found[2] == "W" else "energyReal", found[1] or scale
 
 
 def rule_for(point: OfferedPoint, profile: ReportProfile) -> PointProfile | None:
@@ -63,10 +79,32 @@ def choose_meters(
         [point for point in points if point.report_name == profile.history_name], profile
     )
     if not live and not doubt:
-        return past, past_doubt
+        return _in_sets(past), past_doubt
     # History repeats what telemetry said. Only under the same name does it replace that, and not add to it.
-    known = {(meter.point, meter.quantity) for meter in live.values()}
-    return {key: meter for key, meter in past.items() if (meter.point, meter.quantity) in known} | live, doubt
+    meters = _in_sets(live)
+    known = {(meter.point, meter.quantity): meter for meter in meters.values()}
+    for key, meter in past.items():
+        if same := known.get((meter.point, meter.quantity)):
+            meters.setdefault(key, replace(meter, whole=same.whole, parts=same.parts))
+    return meters, doubt
+
+
+def _in_sets(meters: dict[PointKey, Meter]) -> dict[PointKey, Meter]:
+    """Tell each meter which others it adds up with, so that one which never reports is missed."""
+    names: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for meter in meters.values():
+        names[meter.quantity, meter.unit].append(meter.point)
+    wholes = {
+        kind: hashlib.blake2b(repr(sorted(points)).encode(), digest_size=6).hexdigest()
+        for kind, points in names.items()
+        if len(points) > 1
+    }
+    return {
+        key: replace(meter, whole=wholes[kind], parts=len(names[kind]))
+        if (kind := (meter.quantity, meter.unit)) in wholes
+        else meter
+        for key, meter in meters.items()
+    }
 
 
 def _choose(points: Sequence[OfferedPoint], profile: ReportProfile) -> tuple[dict[PointKey, Meter], str]:
@@ -99,6 +137,8 @@ def _choose(points: Sequence[OfferedPoint], profile: ReportProfile) -> tuple[dic
     )
     if not guessed:
         names = ", ".join(repr(point.r_id[:40]) for point in unnamed[:8])
+        if not any(point.unit in _UNITS for point in unnamed):
+            return meters, f"None of the points {names} is real power or energy, so nothing is metered."
         return (
             meters,
             f"Of the points {names}, no set is plainly the whole {quantity}, counted once. {_ADVICE}",

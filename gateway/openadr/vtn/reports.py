@@ -8,7 +8,7 @@ from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn import facts as f
 from gateway.openadr.vtn.events import reason_of
-from gateway.openadr.vtn.meters import rule_for, sources_of
+from gateway.openadr.vtn.meters import rule_for, sources_of, unit_of
 from gateway.openadr.vtn.session import CATALOGUE, Turn
 from groundwork.errors import InputError
 
@@ -164,7 +164,7 @@ def _request(turn: Turn, specifier_id: str, r_ids: list[str], **timing: object) 
 
 
 def _point(report: m.Report, description: m.ReportDescription) -> f.OfferedPoint:
-    unit, rate = description.unit, description.sampling_rate
+    (unit, scale), rate = unit_of(description.unit), description.sampling_rate
     least, most, kept = (
         min(max(int(length.total_seconds()), 0), 10**8) if length else 0
         for length in (rate and rate.min_period, rate and rate.max_period, report.duration)
@@ -176,8 +176,8 @@ def _point(report: m.Report, description: m.ReportDescription) -> f.OfferedPoint
         r_id=description.r_id,
         report_type=intern(description.report_type),
         reading_type=intern(description.reading_type),
-        unit=intern(unit.kind) if unit else "",
-        scale=(unit and unit.scale) or "none",
+        unit=intern(unit),
+        scale=intern(scale),
         sources=sources_of(description.data_source, description.subject),
         min_seconds=least,
         max_seconds=most,

@@ -149,9 +149,12 @@ def _reading(turn: Turn, meter: Meter, sample: _Sample, request: f.ReportRequest
         resource=turn.session.resource,
         link="openadr",
         point=meter.point,
+        whole=meter.whole,
+        parts=meter.parts,
         quantity=meter.quantity,
         start=start,
         seconds=seconds,
+        every_seconds=0 if seconds else request.granularity_seconds,
         value=value,
         unit=meter.unit,
     )
@@ -173,7 +176,9 @@ def _value(payload: m.ReportPayload, meter: Meter) -> Decimal | None:
 def _record_once(turn: Turn, specifier_id: str, readings: list[Reading]) -> None:
     if not readings:
         return
-    text = "".join([f"{r.point} {r.unit} {r.start.timestamp()} {r.seconds} {r.value!s}\n" for r in readings])
+    text = "".join(
+        [f"{r.point}{r.whole} {r.unit} {r.start.timestamp()} {r.seconds} {r.value!s}\n" for r in readings]
+    )
     digest = hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
     if all(known[:2] != (digest, specifier_id) for known in turn.session.recent_reports):
         starts = [reading.start for reading in readings]

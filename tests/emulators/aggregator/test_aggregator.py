@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from emulators.aggregator import Aggregator, AggregatorSettings
 from emulators.aggregator.settings import BUNDLED
 from emulators.device import Instruction
+from emulators.ven.resource import DeviceResource
+from gateway.openadr.ven.resource import Stretch
 from groundwork.config import load_toml
 from groundwork.errors import InputError
 from groundwork.instants import JST
@@ -254,3 +256,31 @@ def test_mistakes_in_a_file_are_named(tmp_path, more, message):
     (tmp_path / "a.toml").write_text(f"[[sites]]\nname = 'a'\ncapacity_kw = 10\n{more}\n", encoding="utf-8")
     with pytest.raises(InputError, match=message):
         load_toml(tmp_path / "a.toml", AggregatorSettings)
+
+
+def test_the_steps_of_one_event_share_its_endurance():
+    resource = DeviceResource(flat({"endurance_minutes": 90}), at(8))
+    first = Stretch(at(14), at(15), 600, "delta")
+    assert resource.refusal([first, Stretch(at(15), at(16), 300, "delta")], at(9)) is None
+    assert "at 2026-07-21 15:50" in resource.refusal([first, Stretch(at(15), at(16), 360, "delta")], at(9))
+
+
+def test_a_moved_scenario_has_the_loads_of_the_times_as_written():
+    shift = timedelta(days=152, hours=-11, seconds=77)  # to the small hours of a Sunday
+    given = {"sites": [{"name": "a", "profile": "office", "load_kw": 1000, "capacity_kw": 800}]}
+    written = Aggregator(AggregatorSettings(**given), at(8))
+    moved = Aggregator(AggregatorSettings.model_validate(given, context={"shift": shift}), at(8) + shift)
+    order = Instruction(at(14) + shift, at(16) + shift, 800, "delta")
+    assert moved.refusal(order, at(9) + shift) is None
+    written.follow([delta(800)], at(9))
+    moved.follow([order], at(9) + shift)
+    assert energy(moved, at(13) + shift, at(17) + shift) == pytest.approx(energy(written, at(13), at(17)))
+
+
+def test_load_day_plays_on_the_day_of_a_scenario_that_starts_at_midnight(tmp_path):
+    rows = "start,load_kwh\n2020-01-05 23:30,100\n2020-01-06 00:00,150\n"
+    (tmp_path / "load.csv").write_text(rows, encoding="utf-8")
+    site = {"name": "a", "capacity_kw": 50, "noise_percent": 0, "load_file": tmp_path / "load.csv"}
+    given = {"sites": [{**site, "load_day": date(2020, 1, 6)}]}
+    device = Aggregator(AggregatorSettings.model_validate(given, context={"day": DAY.date()}), at(0, -3))
+    assert power(device, at(0)) == 300

@@ -39,8 +39,8 @@ class Ramp:
         t = (now - START).total_seconds()
         return Sample(t * t / 7200 if self.readable else None, t, t * 1000 / 3600, 1000, self.readable)
 
-    def refusal(self, stretch, now):
-        return "Too much." if stretch.kw > 2000 else None
+    def refusal(self, stretches, now):
+        return "Too much." if any(stretch.kw > 2000 for stretch in stretches) else None
 
     def follow(self, timeline, now):
         self.timeline = list(timeline)

@@ -216,3 +216,28 @@ def test_one_shot_status_history_and_metadata(play):
         assert await rig.breaches() == ""
 
     play(script)
+
+
+@pytest.mark.parametrize(
+    ("units", "scale", "read"),
+    [
+        ("kW", "none", [(5, "kW")]),
+        ("W", "M", [(5000, "kW")]),
+        ("MWh", "none", [(5000, "kWh")]),
+        ("kW", "k", []),
+        ("kVA", "none", []),
+    ],
+)
+def test_a_custom_unit_is_a_meter_where_it_plainly_says_watts(units, scale, read):
+    ven = Offered(point("p", m.Unit(kind="customUnit", description="power", units=units, scale=scale)))
+    assert [(reading.value, reading.unit) for reading in ven.report(p=5)] == read
+
+
+def test_a_reading_says_how_many_points_make_up_the_whole():
+    def whole(*sources):
+        [reading] = Offered(*(point(name, source=name) for name in sources)).report(a=1)
+        return reading.whole, reading.parts
+
+    assert whole("a") == ("", 1)
+    assert whole("a", "b") == whole("b", "a") != whole("a", "c")
+    assert whole("a", "b", "c")[1] == 3
