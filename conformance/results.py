@@ -47,9 +47,11 @@ class Evidence(_Data):
     """Where a saved payload was judged, its path."""
     line: int | None = None
     """The offending line of the message."""
-    first_line: int = 1
-    """The line at which the excerpt begins."""
+    first_line: int | None = 1
+    """The line at which the excerpt begins. None if it was laid out afresh, from one long line."""
     excerpt: str = ""
+    marked: int | None = None
+    """The offending line of the excerpt, counting from 1."""
 
 
 class Finding(_Data):

@@ -40,7 +40,13 @@ def excerpt(text: str, line: int | None, *, near: str = "", wire: int | None = N
         _narrowed(lines[number - 1], near if number == centre else "")
         for number in range(first, min(len(lines), centre + _LINES_AROUND) + 1)
     ]
-    return Evidence(wire=wire, line=line, first_line=first, excerpt="\n".join(shown).rstrip())
+    return Evidence(
+        wire=wire,
+        line=line,
+        first_line=first,
+        marked=line and centre - first + 1,
+        excerpt="\n".join(shown).rstrip(),
+    )
 
 
 def _narrowed(line: str, near: str) -> str:

@@ -35,22 +35,28 @@ class _Delivery:
     seen: Seen
     request: Element | None
     metadata: Element | None
+    cancelled: bool
     reports: list[Element] = field(default_factory=list)
 
 
 def _deliveries(traffic: Traffic) -> Iterator[_Delivery]:
     requests: dict[str, Element] = {}
     offered: dict[str, Element] = {}
+    cancelled: set[str] = set()
     for seen in traffic.messages:
         if seen.name in REQUESTERS and not seen.from_ven:
             requests |= {text(e, "ei:reportRequestID"): e for e in every(seen.xml, "oadr:oadrReportRequest")}
+        elif seen.name in ("oadrCancelReport", "oadrUpdatedReport") and not seen.from_ven:
+            cancelled.update(texts(seen.xml, ".//ei:reportRequestID"))
         elif seen.name == "oadrRegisterReport" and seen.from_ven:
             offered |= {text(each, "ei:reportSpecifierID"): each for each in every(seen.xml, REPORTS)}
         elif seen.name == "oadrUpdateReport" and seen.from_ven:
             found: dict[str, _Delivery] = {}
             for report in every(seen.xml, REPORTS):
                 request_id, metadata = text(report, "ei:reportRequestID"), offered.get(_specifier(report))
-                found.setdefault(request_id, _Delivery(seen, requests.get(request_id), metadata))
+                found.setdefault(
+                    request_id, _Delivery(seen, requests.get(request_id), metadata, request_id in cancelled)
+                )
                 found[request_id].reports.append(report)
             yield from found.values()
 
@@ -136,7 +142,8 @@ def _kind(point: Element) -> str:
 def regular(look: Look, traffic: Traffic) -> None:
     arrivals: dict[Element, list[Seen]] = {}
     for delivery in _deliveries(traffic):
-        if delivery.request is not None:
+        # What comes after a cancellation is another fault, and may have met the tester's own outages.
+        if delivery.request is not None and not delivery.cancelled:
             arrivals.setdefault(delivery.request, []).append(delivery.seen)
     for request, messages in arrivals.items():
         period = length(request, ".//ei:reportBackDuration/xcal:duration")
@@ -168,8 +175,8 @@ def clock(look: Look, traffic: Traffic) -> None:
             if seen.name != "oadrRegisterReport" or created - seen.at >= -CLOCK_TOLERANCE:
                 offsets.append((created - seen.at, seen, element))
     if offsets:
-        # A message may wait in a queue, so the nearest one shows the clock.
-        offset, look.seen, element = min(offsets, key=lambda each: abs(each[0]))
+        # A message may wait in a queue, which only makes it look older, so the newest one shows the clock.
+        offset, look.seen, element = max(offsets, key=lambda each: each[0])
         look.trial.measure(
             Text("The VEN's clock, less ours", "VEN の時計のずれ"), offset.total_seconds(), "s"
         )

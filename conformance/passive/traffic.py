@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from conformance.passive.layout import laid_out
 from conformance.passive.tree import Element, find, local, text
 from conformance.results import Evidence
 from conformance.wire import excerpt
@@ -97,9 +98,14 @@ class Seen:
 
     def evidence(self, element: Element | None = None, line: int | None = None, near: str = "") -> Evidence:
         element = self.message if element is None and line is None else element
-        if element is not None:
-            line, near = element.sourceline, "<" + ":".join(filter(None, [element.prefix, local(element)]))
-        return excerpt(self.body.decode("utf-8", "replace"), line, near=near, wire=self.number)
+        body = self.body.decode("utf-8", "replace")
+        if element is None:
+            return excerpt(body, line, near=near, wire=self.number)
+        line = element.sourceline or 1
+        if "".join(body.split("\n")[line - 1 : line]).count("</") <= 1:
+            return excerpt(body, line, near=local(element), wire=self.number)
+        lines, marked = laid_out(element)
+        return Evidence(wire=self.number, line=line, first_line=None, excerpt="\n".join(lines), marked=marked)
 
     def head_evidence(self) -> Evidence:
         return Evidence(wire=self.number, excerpt=self.http.head[:2000] if self.http else "")

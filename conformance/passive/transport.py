@@ -49,9 +49,11 @@ def is_idle_poll(seen: Seen) -> bool:
     Text("HTTP headers are as the standard asks", "HTTP ヘッダーが規格どおりである"),
     Text(
         "Send Host, Content-Length and Content-Type: application/xml. "
-        "Buffer the body so that it is not chunked.",
+        "Buffer the body so that it is not chunked. "
+        "Leave Accept out, or make it application/xml.",
         "Host、Content-Length、Content-Type: application/xml を送ってください。本文は一括で送り、"
-        "チャンク転送は使いません。",
+        "チャンク転送は使いません。"
+        "Accept は省くか application/xml にします。",
     ),
 )
 def headers(look: Look, traffic: Traffic) -> None:
@@ -239,7 +241,7 @@ def signatures(look: Look, traffic: Traffic) -> None:
         look.seen, signed = seen, has(seen.root, "ds:Signature")
         if seen.name == "oadrCreatePartyRegistration":
             announced = flag(seen.xml, "oadr:oadrXmlSignature")
-        if signed:
+        if signed and not seen.problems:
             fault = seen.signature_fault
             en, ja = "A signature does not verify.", "署名を検証できません。"
             look.require(
@@ -248,6 +250,6 @@ def signatures(look: Look, traffic: Traffic) -> None:
         if announced is False and not traffic.profile.signatures.required:
             en, ja = "The VEN signs, but registered as not signing.", "署名なしで登録したのに署名しています。"
             look.require(not signed, seen.root[0], en, ja, ABSENT, PRESENT)
-        elif announced is not None:
+        elif announced is not None and seen.name != "oadrQueryRegistration":
             en, ja = "A message lacks the signature that it must have.", "必要な署名がありません。"
             look.require(signed, None, en, ja, "ds:Signature", ABSENT)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
@@ -9,9 +10,10 @@ from pathlib import Path
 from conformance.passive.conversation import IDLE_POLLS_IN_OPENING
 from conformance.passive.traffic import Seen
 from conformance.passive.transport import is_idle_poll
+from conformance.passive.tree import has
 from conformance.results import Text
 from conformance.runner import Run
-from conformance.trial import DeviceLost, Inconclusive, Unjudged
+from conformance.trial import DeviceLost, Inconclusive, NotApplicable, Unjudged
 from conformance.ven.link import Link
 from conformance.ven.orders import Orders
 from conformance.ven.record import time_of
@@ -23,6 +25,8 @@ from gateway.openadr import messages as m
 _FIRST_POLL_SECONDS = 60
 _PUSH_OPENING_SECONDS = 5
 _TALKATIVE = 3
+# The cases for which something must be done as the VEN arrives.
+_EMBEDDED = "report.embedded-request"
 _IN_SERVICE = ("periodic.slots", "periodic.timing")
 RESTART = Text("restart the VEN", "VEN の再起動")
 
@@ -38,7 +42,20 @@ class Bench:
         self.dismissed = False
         """The tester has ended the registration, and the VEN need not come back."""
         self.stays_away = False
+        self.embedded: tuple[Seen, Seen | None] | None = None
+        """The reply to the VEN's first metadata, with a request inside it, and the VEN's acknowledgement."""
         self._opened_by: Seen | None = None
+        if any(case.id == _EMBEDDED for case in run.cases):
+            self.script.adjust = self._embed_request
+
+    def _embed_request(self, _: Seen, reply: m.Payload) -> m.Payload:
+        """Not every VEN can be made to send metadata later, so the first is the one sure chance."""
+        if isinstance(reply, m.RegisteredReport):
+            self.script.adjust = None
+            with suppress(NotApplicable):
+                self.requests.track(request := self.requests.far_off(self.requests.usage()))
+                return replace(reply, requests=(request,))
+        return reply
 
     async def operate(self, action: str, what: Text, **values: str) -> None:
         """The operator's time is not taken from the run's."""
@@ -84,6 +101,14 @@ class Bench:
         if script.offers is None:
             with suppress(Inconclusive):
                 await self.requests.metadata()
+        self.script.adjust = None
+        for seen in self.record.traffic.messages[:]:
+            if (
+                seen.name == "oadrRegisteredReport"
+                and not seen.from_ven
+                and has(seen.xml, "oadr:oadrReportRequest")
+            ):
+                self.embedded = seen, await self.requests.acknowledgement(seen)
         if any(case.id in _IN_SERVICE for case in self.run.cases):
             await self.subscriptions.ask_early()
 

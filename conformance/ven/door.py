@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import ssl
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
@@ -50,6 +51,7 @@ class Door:
         self._limit_bytes = profile.limits.message_bytes
         self._diagnosis, self._answering, self._changed = diagnosis, answering, changed
         self._connections: dict[asyncio.Task[Any], asyncio.StreamWriter] = {}
+        self._watches: deque[asyncio.TimerHandle] = deque()
         self._second, self._requests = 0.0, 0
 
     @contextlib.asynccontextmanager
@@ -80,6 +82,8 @@ class Door:
         self._changed()
 
     def _hang_up(self) -> list[asyncio.Task[Any]]:
+        while self._watches:
+            self._watches.pop().cancel()
         for task, writer in self._connections.items():
             writer.transport.abort()
             task.cancel()
@@ -88,12 +92,15 @@ class Door:
     def _begin_handshake(self) -> ssl.SSLContext:
         self.attempts += 1
         # Many clients hang up without an alert when they refuse a server, and asyncio then says nothing.
-        asyncio.get_running_loop().call_later(_HANDSHAKE_SECONDS, self._notice_abandoned, self.attempts)
+        self._watches.append(
+            asyncio.get_running_loop().call_later(_HANDSHAKE_SECONDS, self._notice_abandoned, self.attempts)
+        )
         self._changed()
         return self.context
 
     def _notice_abandoned(self, attempt: int) -> None:
-        if self.context is self.usual and self.failures + self._completed < min(attempt, self.attempts):
+        self._watches.popleft()
+        if self.context is self.usual and self.failures + self._completed < attempt:
             self._diagnosis.handshake_abandoned()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

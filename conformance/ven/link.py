@@ -8,7 +8,9 @@ from itertools import takewhile
 from statistics import median
 from typing import Any, TypeVar
 
+from conformance.passive.deliveries import CLOCK_TOLERANCE
 from conformance.passive.traffic import Seen
+from conformance.passive.tree import instant
 from conformance.results import Text
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive
@@ -24,7 +26,7 @@ RUN_SECONDS = 290
 # The standard sets no time for an answer. A VEN that has already failed several cases by silence is given
 # less, so that the others still run.
 _FIRST_ANSWER_SECONDS, _ANSWER_SECONDS, _HURRIED_SECONDS = 20, 10, 3
-_MISSES_BEFORE_HURRY = 3
+_MISSES_BEFORE_HURRY = 2
 _RETURN_SECONDS = 35
 _KNOCKOUT_SECONDS, _SPARE_SECONDS = 2.5, 8
 _MOST_KEPT_BACK = 0.4
@@ -58,6 +60,15 @@ class Link:
         return self.deadline - timedelta(
             seconds=min(seconds + _SPARE_SECONDS, self._run_seconds * _MOST_KEPT_BACK)
         )
+
+    @property
+    def clocks_apart(self) -> timedelta:
+        """How far the VEN's clock may be from ours, going by its last metadata. A little is legal."""
+        for seen in self.record.traffic.from_ven("oadrRegisterReport")[-1:]:
+            if created := instant(seen.xml, ".//ei:createdDateTime"):
+                apart = abs(created - time_of(seen))
+                return apart if timedelta(seconds=1) < apart <= CLOCK_TOLERANCE else timedelta()
+        return timedelta()
 
     @property
     def pushed(self) -> bool:
@@ -128,10 +139,11 @@ class Link:
 
     async def expect(self, sent: Seen, found: Callable[[], T]) -> T:
         """Wait for an answer. Its absence is the VEN's fault only if the VEN is still there."""
+        began = self.clock.now()
         value = await self.until(found, self.answer_seconds)
         if value:
             self._answers += 1
-            self.slowest_answer = max(self.slowest_answer, (self.clock.now() - time_of(sent)).total_seconds())
+            self.slowest_answer = max(self.slowest_answer, (self.clock.now() - began).total_seconds())
             return value
         await self.require_presence(sent)
         self._misses += 1

@@ -44,13 +44,14 @@ class Session:
         station = Station(self.folder, self.profile, run.clock, run.wire, run.say, self.ven)
         async with contextlib.AsyncExitStack() as stack:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="shirei-"))
+            bench = Bench(run, station, self.kw, Path(scratch))
             url = self._url(await stack.enter_async_context(station.door.open(self.host, self.port)))
             run.describe(Text("Tester's address", "試験側のアドレス"), url)
             if self.companion:
                 await stack.enter_async_context(self.companion(run, url))
             else:
                 run.say(self._invitation(url))
-            await self._test(run, Bench(run, station, self.kw, Path(scratch)))
+            await self._test(run, bench)
 
     async def _test(self, run: Run[Bench], bench: Bench) -> None:
         station = bench.station
@@ -106,7 +107,10 @@ def _describe(run: Run[Bench], bench: Bench) -> None:
         return
     key = key_name(x509.load_der_x509_certificate(handshake.certificate))
     run.describe(Text("Resource", "リソース"), bench.record.resource)
-    run.describe(Text("venID", "venID"), script.ven_id + (f" ({script.ven_name})" if script.ven_name else ""))
+    run.describe(
+        Text("venID", "venID"),
+        script.ven_id + (f" ({script.ven_name})" if script.ven_name not in ("", script.ven_id) else ""),
+    )
     run.describe(Text("Certificate", "証明書"), f"{fingerprint(handshake.certificate)} ({key})")
     run.describe(Text("TLS", "TLS"), f"{handshake.version}, {handshake.suite}")
     seconds = bench.link.poll_seconds

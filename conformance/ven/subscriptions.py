@@ -50,7 +50,8 @@ class Subscription:
 
     async def reports(self, count: int) -> list[Update]:
         """Wait until that many have come, or must have. The VEN may keep a rhythm of its own."""
-        patience = timedelta(seconds=self.requests.link.answer_seconds)
+        link = self.requests.link
+        patience = timedelta(seconds=link.answer_seconds) + link.clocks_apart
         return await self.wait(self.start + count * self.request.report_back + self.step + patience, count)
 
     async def first(self) -> Update:
@@ -116,7 +117,7 @@ class Subscriptions:
 
     def _next_start(self, seconds: int) -> datetime:
         """The first multiple of the granularity that the request will reach the VEN before."""
-        earliest = self._link.after(self._link.poll_seconds + 1).timestamp()
+        earliest = (self._link.after(self._link.poll_seconds + 1) + self._link.clocks_apart).timestamp()
         return datetime.fromtimestamp(math.ceil(earliest / seconds) * seconds, UTC)
 
     async def _ask(

@@ -27,10 +27,15 @@ def _review(check: Check, trial: Trial, bench: Bench) -> None:
     if not bench.record.traffic.from_ven():
         raise Inconclusive("No VEN got through.", "VEN と通信できませんでした。")
     check.judge_all(trial, bench.record.traffic)
+    offers, status_name = bench.script.offers, bench.profile.reports.status_name
+    no_status = offers is not None and all(offer.name != status_name for offer in offers)
+    only_power = no_status and bench.record.traffic.from_ven("oadrUpdateReport")
     not_offered = (
         (check.optional and not bench.run.stopped)
         or (bench.script.report_only and check.id.startswith(_NEED_EVENTS))
-        or (bench.script.offers == [] and check.id.startswith("data."))
+        or (offers == [] and check.id.startswith("data."))
+        or (no_status and check.id == "data.status")
+        or (only_power and check.id == "data.kind")
     )
     if not_offered and not trial.observations:
         raise NotApplicable(

@@ -45,13 +45,12 @@ def _silent_on_cancellation(*, during: bool) -> Patch:
 
 def _answers_only_news(good: Good, events: Events, distribution: m.DistributeEvent, now: datetime) -> Any:
     known = {(event_id, each.event.modification_number) for event_id, each in events.known.items()}
+    replies = good(distribution, now)
+    if any(not reply.response.ok for reply in replies):
+        return replies
+    responses = (each for reply in replies for each in reply.event_responses)
     return events.replies(
-        [
-            response
-            for reply in good(distribution, now)
-            for response in reply.event_responses or ()
-            if (response.event_id, response.modification_number) not in known
-        ]
+        [each for each in responses if (each.event_id, each.modification_number) not in known]
     )
 
 

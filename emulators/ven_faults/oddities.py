@@ -12,6 +12,7 @@ from emulators.ven_faults.patches import (
     Fault,
     Good,
     Patch,
+    asks_for_metadata,
     each_answer,
     each_point,
     each_report,
@@ -21,6 +22,7 @@ from emulators.ven_faults.patches import (
     says,
     sets,
 )
+from gateway.clock import Clock
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code
 from gateway.openadr.ven.client import VenClient
@@ -88,12 +90,33 @@ async def _thinks_first(good: Good, _: VenClient, request: m.Payload) -> Any:
     return await good(request)
 
 
+class _Skewed(Clock):
+    def __init__(self, clock: Clock, by: timedelta) -> None:
+        self._clock, self._by = clock, by
+        self.virtual, self._longest_wait_seconds = clock.virtual, clock._longest_wait_seconds
+
+    def now(self) -> datetime:
+        return self._clock.now() + self._by
+
+
+def _clock_off_by(seconds: int) -> Patch:
+    def begin(
+        good: Good, _: VenClient, ven: Ven, url: str, credentials: Any, clock: Clock, *rest: Any
+    ) -> None:
+        good(ven, url, credentials, _Skewed(clock, timedelta(seconds=seconds)), *rest)
+
+    return Patch(VenClient, "__init__", begin)
+
+
 def _headers(headers: dict[str, str]) -> dict[str, str]:
     kept = {name: value for name, value in headers.items() if name != "Accept"}
     return kept | {"Content-Type": "application/xml; charset=UTF-8", "Connection": "close"}
 
 
 FAULTS = (
+    Fault("odd-clock-ahead", None, "Has a clock that is 15 s fast", _clock_off_by(15)),
+    Fault("odd-clock-behind", None, "Has a clock that is 15 s slow", _clock_off_by(-15)),
+    Fault("odd-asks-for-metadata", None, "Asks the VTN for its metadata", asks_for_metadata()),
     Fault(
         "odd-prefixes",
         None,
@@ -106,6 +129,7 @@ FAULTS = (
         "Sends optional elements",
         says(m.Payload, _described),
         each_report(m.UpdateReport, _with_extras),
+        says(m.CreateOpt, lambda opt: replace(opt, device_class=m.Target(device_classes=("Storage",)))),
         each_point(lambda point: replace(point, subject=m.Target(device_classes=("x-Aggregation",)))),
     ),
     Fault(

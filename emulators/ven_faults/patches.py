@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from emulators.ven import Variant
@@ -162,3 +162,19 @@ def samples_every(seconds: int) -> Patch:
             offers[kind] = replace(offers[kind], shortest_seconds=seconds, longest_seconds=seconds)
 
     return Patch(Ven, "__init__", begin)
+
+
+def asks_for_metadata(**changes: Any) -> Patch:
+    """Whenever it acknowledges the VTN's metadata, it asks for that again in a week."""
+
+    def ask(reply: m.RegisteredReport) -> m.RegisteredReport:
+        request = m.ReportRequest(
+            report_request_id=f"after-{reply.response.request_id}",
+            specifier_id=m.METADATA,
+            granularity=timedelta(days=7),
+            report_back=timedelta(days=7),
+            points=(m.SpecifierPayload(r_id="0"),),
+        )
+        return replace(reply, requests=(replace(request, **changes),))
+
+    return says(m.RegisteredReport, ask)

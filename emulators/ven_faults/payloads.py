@@ -8,6 +8,7 @@ from typing import Any
 from emulators.ven_faults.patches import (
     Fault,
     Patch,
+    asks_for_metadata,
     each_interval,
     each_point,
     each_report,
@@ -32,19 +33,6 @@ def _data(**changes: Any) -> Patch:
 
 def _points(**changes: Any) -> Patch:
     return each_point(lambda point: replace(point, **changes))
-
-
-def _asks(**changes: Any) -> Patch:
-    """It asks the VTN for its metadata whenever it acknowledges the VTN's."""
-    points = (m.SpecifierPayload(r_id="0"),)
-    request = m.ReportRequest(
-        report_request_id="1",
-        specifier_id=m.METADATA,
-        granularity=timedelta(),
-        report_back=timedelta(),
-        points=points,
-    )
-    return says(m.RegisteredReport, lambda reply: replace(reply, requests=(replace(request, **changes),)))
 
 
 def _request_ids_mixed_up(metadata: m.RegisterReport) -> m.RegisterReport:
@@ -147,12 +135,17 @@ FAULTS = (
         writes("reportType>usage<", "reportType>reading<"),
     ),
     Fault("no-sampling-rate", 333, "Leaves out oadrSamplingRate", _points(sampling_rate=None)),
-    Fault("reuses-request-id", 322, "Asks the VTN for reports under one id", _asks()),
+    Fault(
+        "reuses-request-id",
+        322,
+        "Asks the VTN for reports under one id",
+        asks_for_metadata(report_request_id="1"),
+    ),
     Fault(
         "request-with-reading-type",
         338,
         "Asks the VTN for a reading type",
-        _asks(points=(m.SpecifierPayload(r_id="0", reading_type="Direct Read"),)),
+        asks_for_metadata(points=(m.SpecifierPayload(r_id="0", reading_type="Direct Read"),)),
     ),
     Fault(
         "data-named-as-metadata",

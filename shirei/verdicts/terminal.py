@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # a line or trip test need not load the OpenADR checks
     from conformance.lint import Linted
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "error": "bold magenta"}
+_MOST_IDS = 6
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -74,12 +75,20 @@ def finding_lines(found: Finding) -> list[str]:
 
 def show_summary(console: Console, result: Result) -> None:
     for case in result.cases:
-        unexplained = case.verdict == "error" or (case.verdict == "inconclusive" and not result.stopped)
-        if case.findings or unexplained:
+        if case.findings or case.verdict == "error":
             console.print(f"\n{case.id}: {case.title}", style=_STYLES.get(case.verdict))
             lines = [line for found in case.findings for line in finding_lines(found)]
             for line in lines + [printable(case.reason)] * bool(case.reason):
                 console.print(f"  {line}")
+    unjudged: dict[str, list[str]] = {}
+    for case in result.cases:
+        if case.verdict == "inconclusive" and not result.stopped:
+            unjudged.setdefault(case.reason, []).append(case.id)
+    if unjudged:
+        console.print("\nInconclusive:", style="yellow")
+    for reason, ids in unjudged.items():
+        named = ", ".join(ids[:_MOST_IDS]) + f" and {len(ids) - _MOST_IDS} more" * (len(ids) > _MOST_IDS)
+        console.print(f"  {named}: {printable(reason)}")
     if result.stopped:
         console.print(f"\n{printable(result.stopped)}", style="yellow")
     counts = ", ".join(f"{n} {VERDICTS[verdict].en}" for verdict, n in result.counts.items() if n)
@@ -108,8 +117,8 @@ def show_linted(results: Sequence["Linted"]) -> None:
         console.print(Styled.assemble(verdict, printable(each.id), (f"  {each.message}", "dim")))
         for found in each.findings:
             lines = finding_lines(found)
-            if (evidence := found.evidence) and evidence.line:
-                shown = evidence.excerpt.split("\n")[evidence.line - evidence.first_line :][:1]
+            if (evidence := found.evidence) and evidence.marked:
+                shown = evidence.excerpt.split("\n")[evidence.marked - 1 : evidence.marked]
                 lines += [f"  {'':<10}{printable(line.strip())}" for line in shown]
             console.print("\n".join(f"  {line}" for line in lines))
     failed = sum(each.verdict == "fail" for each in judged)

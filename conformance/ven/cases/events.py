@@ -108,7 +108,7 @@ async def same_request_id(trial: Trial, bench: Bench) -> None:
     await orders.ready()
     first, second = orders.event(), orders.event()
     await orders.answer(await orders.send(first, request_id=request_id), first)
-    sent = await orders.send(first, second, request_id=request_id)
+    sent = await orders.send(second, first, request_id=request_id)
     await orders.understood(
         trial, sent, second, Text("a new event under a used requestID", "同じ requestID の新しいイベント"), 43
     )

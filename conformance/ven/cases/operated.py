@@ -95,10 +95,11 @@ async def bad_meter(trial: Trial, bench: Bench) -> None:
                 "The VEN samples too slowly for the run's time.",
                 "サンプリングが遅く、試験時間内に確認できません。",
             )
-        request = requests.periodic(offer, bench.link.after(seconds))
+        request = requests.periodic(offer, bench.link.after(seconds) + bench.link.clocks_apart)
         sent, _ = await requests.start(requests.create(request))
         updates = await bench.link.until(
-            lambda: requests.updates(sent, request), 3 * seconds + bench.link.answer_seconds
+            lambda: requests.updates(sent, request),
+            3 * seconds + 2 * bench.link.clocks_apart.seconds + bench.link.answer_seconds,
         )
         if not updates:
             await bench.link.require_presence(sent)

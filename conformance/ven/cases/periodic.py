@@ -4,6 +4,7 @@ import math
 from datetime import timedelta
 
 from conformance.passive.traffic import Seen
+from conformance.passive.tree import instant
 from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
@@ -21,7 +22,7 @@ _EPRX = "EPRX trading guide"
 _SECOND = timedelta(seconds=1)
 # A report that was on its way when it was cancelled is no fault.
 _IN_FLIGHT_SECONDS = 2
-_CLOCKS_APART = timedelta(seconds=2)
+_ROUNDING = timedelta(seconds=2)
 
 
 async def _keeps_coming(trial: Trial, bench: Bench, offer: Offer) -> None:
@@ -100,11 +101,13 @@ async def timing(trial: Trial, bench: Bench) -> None:
     if not (ends := [(each.end, each) for each in update.intervals if each.end]):
         raise Inconclusive("The report's intervals have no times.", "インターバルに時刻がありません。")
     (end, last), came = max(ends, key=lambda pair: pair[0]), time_of(update.seen)
+    # By its own clock where that is ahead of ours: the clock is another case's business.
+    written = max(came, instant(update.report, "ei:createdDateTime") or came)
     trial.check(
-        end <= came + max(_CLOCKS_APART, running.step / 2),
+        end <= written + max(_ROUNDING, running.step / 2),
         Text("An interval was sent before it had ended.", "インターバルが終わる前に送られています。"),
         rule=315,
-        expected=f"≤ {write_instant(came)}",
+        expected=f"≤ {write_instant(written)}",
         actual=write_instant(end),
         fix=Text(
             "dtstart is the beginning of the period that a value covers. Check the VEN's clock too.",

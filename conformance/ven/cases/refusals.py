@@ -25,7 +25,7 @@ def _is_error(trial: Trial, answer: Answer, what: Text, rule: int, code: str, le
     return trial.check(
         answer.code == code if exact else not answer.ok,
         Text(
-            f"The VEN did not refuse {what.en} with {code if exact else 'an error'}.",
+            f"The VEN did not answer {code if exact else 'with an error'} to {what.en}.",
             f"{what.ja}を{f' {code} ' if exact else 'エラー'}で拒否しませんでした。",
         ),
         rule=rule,
@@ -61,7 +61,7 @@ async def _refuses(
 ) -> Answer | None:
     """The answer, if it is the right refusal."""
     sent = await bench.orders.send(event, vtn_id=vtn_id)
-    answer = await bench.orders.answered(trial, sent, event, what, rule)
+    answer = await bench.orders.answered(trial, sent, event, what, rule, _ON_THE_EVENT)
     return answer if answer and _is_error(trial, answer, what, rule, code) else None
 
 

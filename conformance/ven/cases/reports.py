@@ -1,6 +1,5 @@
 """Metadata, reports that are sent once, and requests that must be refused."""
 
-from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
@@ -8,7 +7,7 @@ from conformance.passive.traffic import Seen
 from conformance.passive.tree import at, has, text, texts
 from conformance.results import Level, Text
 from conformance.suite import Cases
-from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.offers import Offer
 from conformance.ven.requests import Update, pending_in
@@ -127,7 +126,9 @@ async def metadata_on_request(trial: Trial, bench: Bench) -> None:
 async def metadata_periodic(trial: Trial, bench: Bench) -> None:
     requests, seconds = bench.requests, 3
     requests.usage()  # with nothing to offer, once is enough (rule 510)
-    window = m.Period(start=bench.run.clock.now().replace(microsecond=0), duration=timedelta())
+    window = m.Period(
+        start=(bench.run.clock.now() - bench.link.clocks_apart).replace(microsecond=0), duration=timedelta()
+    )
     sent, reply = await requests.exchange(requests.create(requests.request(None, seconds, seconds, window)))
     if requests.accepted(trial, sent, reply, 324):
 
@@ -165,7 +166,8 @@ async def vtn_metadata(trial: Trial, bench: Bench) -> None:
         name="x-METADATA_TESTER",
         created_at=bench.run.clock.now(),
     )
-    requests.accepted(
+    # The VEN may say that it does not know this report.
+    requests.acknowledged(
         trial, *await requests.exchange(replace(bench.script.own_metadata(), reports=(report,))), 46
     )
 
@@ -233,24 +235,13 @@ async def status_once(trial: Trial, bench: Bench) -> None:
     rules=(344,),
 )
 async def embedded_request(trial: Trial, bench: Bench) -> None:
-    requests, embedded = bench.requests, list[m.ReportRequest]()
-    requests.usage()
-
-    def embed(_: Seen, reply: m.Payload) -> m.Payload:
-        if not isinstance(reply, m.RegisteredReport) or embedded:
-            return reply
-        with suppress(NotApplicable):  # the new metadata may lack it
-            embedded.append(requests.far_off(requests.usage()))
-        return replace(reply, requests=tuple(embedded))
-
-    with bench.meddling():
-        bench.script.adjust = embed
-        metadata = await requests.metadata()
-    if not embedded:
-        raise Inconclusive("The new metadata offers nothing.", "新しいメタデータに提供レポートがありません。")
-    sent = next(seen for seen in bench.record.after(metadata) if seen.answers is metadata)
-    requests.track(*embedded)
-    requests.accepted(trial, sent, await requests.acknowledgement(sent), 344)
+    bench.requests.usage()
+    if bench.embedded is None:
+        raise Inconclusive(
+            "The VEN's first metadata offered no usage.",
+            "最初のメタデータに使用量のレポートがありませんでした。",
+        )
+    bench.requests.acknowledged(trial, *bench.embedded, 344)
 
 
 def _lists(trial: Trial, reply: Seen, due: list[str], gone: list[str], rule: int) -> None:
@@ -319,7 +310,7 @@ async def _refused(
     got = reply.code if reply else Text("no reply", "応答なし")
     trial.check(
         isinstance(got, str) and (got.startswith("4") if code == "4xx" else got == code),
-        Text(f"The VEN did not refuse {what.en} with {code}.", f"{what.ja}を {code} で拒否しませんでした。"),
+        Text(f"The VEN did not answer {code} to {what.en}.", f"{what.ja}を {code} で拒否しませんでした。"),
         rule=rule,
         level=level,
         expected=code,
@@ -424,7 +415,8 @@ async def cancel_unknown(trial: Trial, bench: Bench) -> None:
 async def history(trial: Trial, bench: Bench) -> None:
     requests = bench.requests
     offer = requests.offer(bench.profile.reports.history_name)
-    end, step = bench.run.clock.now().replace(microsecond=0), timedelta(seconds=offer.longest_seconds)
+    end = (bench.run.clock.now() - bench.link.clocks_apart).replace(microsecond=0)
+    step = timedelta(seconds=offer.longest_seconds)
     length = min(offer.kept or 2 * step, max(2 * step, timedelta(minutes=10)))
     request = requests.request(offer, window=m.Period(start=end - length, duration=length))
     sent, reply = await requests.exchange(requests.create(request))
