@@ -1,5 +1,6 @@
 """Users' TOML files, checked against a model, with errors that name the line and the field."""
 
+import contextlib
 import difflib
 import re
 import tomllib
@@ -27,6 +28,8 @@ from groundwork.text import decode, read_bytes
 
 MAX_TOML_BYTES = 8 * 2**20
 _MOST_ERRORS = 10
+_MOST_KEY_PARTS = 32
+_MOST_EXPONENT = 30
 
 
 class Settings(BaseModel):
@@ -80,7 +83,7 @@ class TomlFile:
         self.path = path
         self._text = decode(read_bytes(path, MAX_TOML_BYTES), str(path))
         try:
-            self.data: dict[str, Any] = tomllib.loads(_plain_spaces(self._text), parse_float=Decimal)
+            self.data: dict[str, Any] = _parse(self._text)
         except RecursionError:
             raise InputError(f"{path}: its tables are nested too deeply.") from None
         except ValueError as error:
@@ -90,9 +93,10 @@ class TomlFile:
         try:
             return model.model_validate(self.data, context={"folder": self.path.parent, **context})
         except ValidationError as error:
-            problems = [self._describe(detail, model) for detail in error.errors()]
-        if len(problems) > _MOST_ERRORS:
-            problems[_MOST_ERRORS:] = [f"... and {len(problems) - _MOST_ERRORS} more."]
+            details = error.errors()
+        problems = [self._describe(detail, model) for detail in details[:_MOST_ERRORS]]
+        if len(details) > _MOST_ERRORS:
+            problems.append(f"... and {len(details) - _MOST_ERRORS} more.")
         raise InputError("\n".join(problems))
 
     def _quote(self, message: str) -> str:
@@ -112,15 +116,30 @@ def load_toml(path: Path, model: type[M]) -> M:
     return TomlFile(path).validate(model)
 
 
+# A string that is never closed matches too, and nothing is given back: any text is read once.
 _STRING_OR_SPACE = re.compile(
-    r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#[^\n]*|([\u3000\xa0])',
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|'
+    r"'''(?:[^']++|'(?!''))*+'{0,5}|"
+    r'"(?:[^"\\\n]++|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+|([\u3000\xa0])',
     re.DOTALL,
 )
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_MOST_KEY_PARTS}}}")
 
 
-def _plain_spaces(text: str) -> str:
-    """A Japanese input method types full-width spaces, which nobody can see and TOML refuses."""
-    return _STRING_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
+def _parse(text: str) -> dict[str, Any]:
+    # A Japanese input method types full-width spaces, which nobody can see and TOML refuses.
+    text = _STRING_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
+    if _LONG_KEY.search(_STRING_OR_SPACE.sub("_", text)):  # tomllib's time grows with a key's square
+        raise RecursionError
+    return tomllib.loads(text, parse_float=_number)
+
+
+def _number(text: str) -> Decimal:
+    """Exact arithmetic on 1e999999999 would never end."""
+    with contextlib.suppress(ArithmeticError):
+        if abs((number := Decimal(text)).adjusted()) <= _MOST_EXPONENT:
+            return number
+    raise ValueError(f"the number {text[:40]} is out of range.")
 
 
 def _steps_in(data: Any, location: Sequence[int | str], *, keep_last: bool) -> list[int | str]:

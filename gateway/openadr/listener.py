@@ -4,6 +4,7 @@ import asyncio
 import errno
 import logging
 import ssl
+import sys
 from collections.abc import Awaitable, Callable
 from typing import Self, cast
 
@@ -25,6 +26,19 @@ OnRefused = Callable[[str, TlsFailure], None]
 """Takes the peer's address, and why it got no further than TLS or HTTP framing."""
 
 _SHUTDOWN_SECONDS = 5.0
+_FILES_FOR_OTHER_WORK = 128
+
+
+def _room_for_connections() -> int:
+    """With no file descriptor left, nobody could connect or be evicted, and the other links would fail."""
+    if sys.platform == "win32":
+        files = 512  # all that its select() can watch
+    else:
+        import resource
+
+        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        files = sys.maxsize if files == resource.RLIM_INFINITY else files
+    return max(files - _FILES_FOR_OTHER_WORK, files // 2)
 
 
 class _Http(web.RequestHandler):
@@ -59,6 +73,7 @@ class Listener:
     ) -> None:
         self.context, self.host, self.port, self.limits = context, host, port, limits
         self._handler, self._on_refused = handler, on_refused
+        self._most_open = min(limits.connections, _room_for_connections())
         self._open: set[Connection] = set()
         # These are dicts for their order: the oldest goes first.
         self._unproven: dict[Connection, None] = {}
@@ -96,11 +111,9 @@ class Listener:
     def accepted(self, connection: Connection) -> bool:
         self._open.add(connection)
         self._unproven[connection] = None
-        if len(self._open) > self.limits.connections:
+        if len(self._open) > self._most_open:
             # Strangers who never finish a handshake must not keep a VEN out.
-            self._evict(
-                next(iter(self._unproven)), f"The limit of {self.limits.connections} connections is reached."
-            )
+            self._evict(next(iter(self._unproven)), f"The limit of {self._most_open} connections is reached.")
         return connection in self._open
 
     def secured(self, connection: Connection) -> asyncio.Protocol:

@@ -1,13 +1,17 @@
 """What every start of the command would otherwise do again."""
 
+import contextlib
 import gc
+import importlib
 
-import shirei.report.terminal
-import shirei.scenario.run
-import shirei.scenario.serve  # noqa: F401
+import typer
+
 from gateway.openadr.codec import Codec
-from tests.gateway.openadr.wire.test_codec import EVERY_MESSAGE
+from shirei import cli
 
-for message in EVERY_MESSAGE:
-    Codec().decode(Codec().encode(message))
+for name in ("shirei.report.terminal", "shirei.scenario.run", "shirei.scenario.serve", "pytest", "uvloop"):
+    with contextlib.suppress(ImportError):
+        importlib.import_module(name)
+Codec()
+cli.app = typer.main.get_command(cli.app)
 gc.freeze()  # or each child's first collection copies every page

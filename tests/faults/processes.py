@@ -24,7 +24,7 @@ def _run(arguments, output, limits, tamper):
     os.dup2(output.fileno(), 2)
     sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, encoding="utf-8")
     for name, most in limits.items():
-        resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, resource.RLIM_INFINITY))
+        resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, most))
     if tamper:
         tamper()
     main(arguments)
