@@ -9,6 +9,7 @@ from pathlib import Path
 from groundwork.errors import InputError
 from market.baseline import Baseline, BaselineRules, Load, add_up, baseline, event_slots
 from market.loads import LOAD, SITE, read_load, read_site_loads
+from market.notes import Notice
 from market.tables import Column, SlotValues, TableOptions, read_records
 
 _DR_DAY = Column("date", "date", ("dr_day", "day", "日付", "年月日", "DR実施日", "発動日"), filled=True)
@@ -59,7 +60,12 @@ def site_baselines(
         past += zip(table["site"], table["date"], strict=True)
         notes += table.notes
         if strangers := sorted(set(table["site"]) - {None, *named}):
-            notes.append(f"{table.source}: no load is given for {', '.join(map(repr, strangers[:5]))}.")
+            names = ", ".join(map(repr, strangers[:5]))
+            notes.append(
+                Notice.at(
+                    table.source, f"no load is given for {names}.", f"{names} の需要データがありません。"
+                )
+            )
     loads: dict[str, Load] = dict(named)
     if sum_first:
         loads = {"total": add_up(named.values())}

@@ -3,12 +3,18 @@
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from typing import Literal
 
 from groundwork.instants import JST, show, zoned
 
 SLOT = timedelta(minutes=30)
 SLOT_HOURS = Decimal("0.5")
 SLOTS_PER_DAY = 48
+
+_WORDING = {
+    "en": ("{} to {} ({} slots)", "and {} more", ", "),
+    "ja": ("{}～{}（{} コマ）", "ほか {} コマ", "、"),
+}
 
 
 def slot_of(instant: datetime) -> datetime:
@@ -41,7 +47,7 @@ def slots_between(start: datetime, end: datetime) -> Iterator[datetime]:
         slot += SLOT
 
 
-def name_slots(slots: Iterable[datetime], most: int = 5) -> str:
+def name_slots(slots: Iterable[datetime], most: int = 5, *, language: Literal["en", "ja"] = "en") -> str:
     """Slots for a message, with neighbours joined: '2026-07-21 14:00 to 2026-07-21 15:00 (3 slots)'."""
     runs: list[list[datetime]] = []
     for slot in sorted(slots):
@@ -49,10 +55,10 @@ def name_slots(slots: Iterable[datetime], most: int = 5) -> str:
             runs[-1].append(slot)
         else:
             runs.append([slot])
+    span, more, comma = _WORDING[language]
     names = [
-        f"{show(run[0])} to {show(run[-1])} ({len(run)} slots)" if run[1:] else show(run[0])
-        for run in runs[:most]
+        span.format(show(run[0]), show(run[-1]), len(run)) if run[1:] else show(run[0]) for run in runs[:most]
     ]
     if others := sum(map(len, runs[most:])):
-        names.append(f"and {others} more")
-    return ", ".join(names)
+        names.append(more.format(others))
+    return comma.join(names)

@@ -56,7 +56,7 @@ OFFERS = (
         },
         required=False,
     ),
-    Column("name", "text", ("unit", "名称", "電源名"), required=False),
+    Column("name", "text", ("unit", "名称", "電源名"), required=False, advisory=True),
 )
 
 PLANTS = (

@@ -16,6 +16,7 @@ from market.imbalance.market_prices import Trade
 from market.imbalance.merit_order import Offer, OfferKind
 from market.imbalance.price import Conditions, SlotPrice, price_slot
 from market.imbalance.supply import counted_kw
+from market.notes import Notice
 from market.slots import name_slots
 from market.tables import Column, SlotValues, Table, TableOptions, read_slot_records, read_slots
 
@@ -50,12 +51,13 @@ def price_file(
     plants = _by_slot(supply, PLANTS, counted_kw, beside, notes)
     deals = _by_slot(trades, TRADES, lambda row: Trade(**row), beside, notes)
     if gaps := table.gaps():
-        notes.append(f"{table.source}: there is no row, and so no price, for {name_slots(gaps)}.")
+        en = f"there is no row, and so no price, for {name_slots(gaps)}."
+        ja = f"行がないため、単価のないコマがあります: {name_slots(gaps, language='ja')}"
+        notes.append(Notice.at(table.source, en, ja))
     if table["blackout"][0] and blackout_since is None:
-        notes.append(
-            f"{table.source}: the blackout is taken to begin on the first row's day. "
-            "If it began earlier, give --blackout-since."
-        )
+        en = "the blackout is taken to begin on the first row's day. If earlier, give --blackout-since."
+        ja = "ブラックアウトの初日は最初の行の日としています（変更は --blackout-since）。"
+        notes.append(Notice.at(table.source, en, ja))
     slots = []
     onsets = _blackout_onsets(table, blackout_since)
     for index, (start, row) in enumerate(zip(table.starts, table.records(), strict=True)):

@@ -25,7 +25,7 @@ Problem = Literal[
 ]
 
 UNIT = Column("unit", "text", ("電源", "電源名", "応札単位", "電源等の名称", "電源等識別番号"), filled=True)
-JOB = Column("job", "text", ("作業", "作業名", "作業内容"), required=False)
+JOB = Column("job", "text", ("作業", "作業名", "作業内容"), required=False, advisory=True)
 START = Column(
     "start", "date", ("start date", "from", "開始日", "作業開始日", "作業開始年月日", "開始"), filled=True
 )

@@ -73,7 +73,7 @@ def compare(statement: Statement, path: Path, options: TableOptions | None = Non
         for name in statement.totals
         if name in _CHARGE_HEADINGS
     ]
-    columns = [*_READING_COLUMNS, _KWH, *charges, _AMOUNT]
+    columns = [replace(column, advisory=True) for column in (*_READING_COLUMNS, _KWH, *charges, _AMOUNT)]
     table = read_slots(path, columns, options)
     figures = [column.name for column in columns if table.has(column.name)]
     if not figures:

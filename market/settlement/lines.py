@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from market.exact import Exact, decimal_text
+from market.notes import Notice, in_both
 
 Words = tuple[str, str]
 """A text in English and in Japanese."""
@@ -72,6 +73,11 @@ class Remark(NamedTuple):
     en: str
     ja: str
     warning: bool = False
+
+    @classmethod
+    def of(cls, note: str) -> "Remark":
+        """From a note of the table reader's."""
+        return cls(*in_both(note), isinstance(note, Notice) and note.warning)
 
 
 class LeftOut(NamedTuple):

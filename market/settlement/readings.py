@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from market.notes import Notice, in_both
 from market.settlement.clauses import BalancingContract
 from market.settlement.lines import lacks
 from market.settlement.statement import Ledger
@@ -38,8 +39,6 @@ def note_oddities(ledger: Ledger, contract: BalancingContract, meter: Table, row
     for name in READINGS:
         if min(map(meter[name].__getitem__, rows), default=0) < 0:
             place = meter.place(next(row for row in rows if meter[name][row] < 0), name)
-            ledger.note(
-                f"{place}: output below zero, here or later, is priced in the lowest band.",
-                f"{place}: これ以降の負の出力は、最も低い出力帯の単価で精算しています。",
-                warning=True,
-            )
+            en = "output below zero, here or later, is priced in the lowest band."
+            ja = "これ以降の負の出力は、最も低い出力帯の単価で精算しています。"
+            ledger.note(*in_both(Notice.at(place, en, ja)), warning=True)

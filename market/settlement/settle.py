@@ -52,7 +52,7 @@ def settle(
     invoice = draw_up(_monthly(ledger, ["basic_fee", *names, "outage_rebate"]), contract.tax)
     notes = [
         *ledger.notes,
-        *(Remark(text, text) for text in meter.notes),
+        *map(Remark.of, meter.notes),
         *assumed_rates(invoice, contract.tax),
     ]
     return Statement(

@@ -10,6 +10,7 @@ from groundwork.instants import show
 from market.prices import PriceFile, PriceKind
 from market.settlement.clauses import PriceSource
 from market.settlement.contract import Contract
+from market.settlement.lines import Remark
 from market.settlement.statement import Ledger
 from market.tables import Table
 
@@ -31,8 +32,8 @@ class SlotPrices:
         prices: dict[datetime, Decimal] = {}
         for file in files_of(self._source):
             published = file.read(self._kind)
-            for text in published.notes:
-                self._ledger.note(text, text)
+            for en, ja, warning in map(Remark.of, published.notes):
+                self._ledger.note(en, ja, warning=warning)
             for start, price in published.items():
                 if (earlier := prices.setdefault(start, price)) != price:
                     raise InputError(

@@ -9,6 +9,7 @@ from typing import Literal
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from market.notes import Notice
 from market.slots import SLOT, slot_of
 from market.tables.options import TableOptions, offer
 from market.tables.stamps import Stamps
@@ -101,8 +102,13 @@ def _labels(
         return said
     if timedelta(days=1) in stamps.times and _ZERO not in stamps.times:
         notes.append(
-            f"{source}: its days end at 24:00, so each time is read as the end of its period. "
-            f"If not, give {offer('labels', 'start')}."
+            Notice.at(
+                source,
+                "its days end at 24:00, so each time is read as the end of its period. "
+                f"If not, give {offer('labels', 'start')}.",
+                "1 日が 24:00 で終わるため、時刻を終了時刻として読みました。"
+                "開始時刻なら --labels start を指定してください。",
+            )
         )
         return "end"
     if shape == "series":  # a reading belongs to its instant
@@ -115,8 +121,13 @@ def _labels(
         )
     if not first.time() == (last + step).time() == time():
         notes.append(
-            f"{source}: each time is read as the start of its period, which the heading does not say. "
-            f"If they are ends, give {offer('labels', 'end')}."
+            Notice.at(
+                source,
+                "each time is read as the start of its period, which the heading does not say. "
+                f"If they are ends, give {offer('labels', 'end')}.",
+                "見出しに記載がないため、時刻を開始時刻として読みました。"
+                "終了時刻なら --labels end を指定してください。",
+            )
         )
     return "start"
 

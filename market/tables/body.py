@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from groundwork.errors import InputError
+from market.notes import Notice
 from market.tables.dates import split_date
 from market.tables.grid import Grid, quote
 from market.tables.header import is_unit_row
@@ -26,16 +27,20 @@ def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]
         doubtful = _doubtful(lines, rows, width, time_column)
     lengths = (len(lines[row]) for row in rows if len(lines[row]) > 1)
     narrowest = max(width, min(lengths, default=0)) if doubtful else width
-    skipped = set()
+    skipped, last = set(), len(lines)
+    if time_column is not None:
+        last = next((row for row in reversed(rows) if sum(map(bool, lines[row])) > 1), last)
     for row in doubtful:
         line = lines[row]
         filled = [cell for cell in line if cell.strip().strip("-=")]
         if not filled or line == lines[header] or (row == header + 1 and is_unit_row(line)):
             skipped.add(row)
-        elif _is_total(line, filled, time_column) or (len(filled) == 1 and _REMARK.match(plain(filled[0]))):
+        elif _is_total(line, filled, time_column) or (len(filled) == 1 and _is_remark(filled[0], row > last)):
             skipped.add(row)
             if len(notes) < 5:
-                notes.append(f"{grid.place(row)}: left out, as a total or a remark ({quote(filled[0])}).")
+                en = f"left out, as a total or a remark ({quote(filled[0])})."
+                ja = f"合計または注記として除いています（{quote(filled[0])}）。"
+                notes.append(Notice.at(grid.place(row), en, ja))
         elif "".join(line[width:]).strip() or (len(line) > narrowest and _has_split_number(line)):
             raise InputError(
                 f"{grid.place(row)}: {len(line)} cells under {width} headings. "
@@ -65,6 +70,11 @@ def _is_total(line: list[str], filled: list[str], time_column: int | None) -> bo
         sums_only = all(re.fullmatch(r"[-+\d.,e]+", plain(cell)) for cell in filled[1:])
         return sums_only and _TOTAL.fullmatch(fold(filled[0])) is not None
     return any(_TOTAL.fullmatch(fold(cell)) for cell in (filled[0], *line[time_column : time_column + 1]))
+
+
+def _is_remark(cell: str, below_the_table: bool) -> bool:
+    words = below_the_table and not plain(cell)[:1].isdigit() and not split_date(cell)[0]
+    return words or _REMARK.match(plain(cell)) is not None
 
 
 def _has_split_number(line: list[str]) -> bool:

@@ -22,3 +22,5 @@ class Column:
     filled: bool = False
     """Whether, under that heading, an empty cell is an error."""
     minimum: Decimal | int | None = None
+    advisory: bool = False
+    """Whether no amount or verdict depends on it, so that a heading which is nearly its own is no error."""

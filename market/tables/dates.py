@@ -66,6 +66,13 @@ class DateReader:
                     return "mdy"
         return None
 
+    @cached_property
+    def _is_american(self) -> bool:
+        """With years of two digits, only 8/19/26 shows its order: 26/8/19 can be read in two ways."""
+        dates = (re.match(r"(\d\d?)/(\d\d?)/\d\d\b", plain(cell)) for cell in set(self._cells()))
+        figures = [(int(found[1]), int(found[2])) for found in dates if found]
+        return all(month <= 12 for month, _ in figures) and any(day > 12 for _, day in figures)
+
     def read(self, text: str) -> date:
         """The date that `split_date` split off."""
         found = _DATE.fullmatch(text)
@@ -99,7 +106,9 @@ class DateReader:
                 f"has a short year and no era. Add the era, or give {offer('date_order', 'ymd')}."
             )
         long_year = len(found["c"]) == 4
-        order = self._given or (long_year and (self._shown_order or (a == b and "dmy")))
+        order = self._given or (
+            (self._shown_order or (a == b and "dmy")) if long_year else self._is_american and "mdy"
+        )
         if not order:
             orders = ("dmy", "mdy") if long_year else ("ymd", "dmy", "mdy")
             raise CellError(f"does not show which figure is the day. Give {offer('date_order', *orders)}.")

@@ -7,10 +7,15 @@ from dataclasses import dataclass
 from groundwork.errors import InputError
 from market.tables.columns import Column
 from market.tables.grid import Grid, letter, quote
-from market.tables.options import TableOptions, offer
-from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit
+from market.tables.options import NO_COLUMN, TableOptions, offer
+from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit, zone_in
 
 _BY_OPTION, _BY_NAME, _AS_WORDS, _SAME_DIMENSION, _NO_UNIT, _LOOSELY = range(6)
+_CLOCK = r"(?:date ?)?time(?:stamp)?|時刻|日時|時間帯?"
+_SIDES = {
+    side: re.compile(rf"(?:{_CLOCK}) ?[(\[][^)\]]*(?:{words})[^)\]]*[)\]]")
+    for side, words in {"start": r"\bstart|\bbegin|開始|自", "end": r"\bend|終了|終端|至"}.items()
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Heading:
     """By the cell or the group heading above, which may as well be a title that happens to stand there."""
 
 
-def _is_figure(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     return re.fullmatch(r"[-+]?\d[\d,./: -]*", plain(cell)) is not None
 
 
@@ -37,7 +42,7 @@ def headings_at(grid: Grid, row: int) -> list[Heading]:
     above = grid.rows[row - 1] if row else []
     below = grid.rows[row + 1] if row + 1 < len(grid.rows) and is_unit_row(grid.rows[row + 1]) else []
     # A row with figures of its own, such as '契約電力(kW), 500', lends no unit to the row below.
-    lends_units = not any(map(_is_figure, above))
+    lends_units = not any(map(is_figure, above))
     headings, group = [], ""
     for index, cell in enumerate(cells):
         over = above[index] if index < len(above) else ""
@@ -51,6 +56,10 @@ def headings_at(grid: Grid, row: int) -> list[Heading]:
         is_group = group_stem and group != above[0] and not re.search(r"\d", group_stem.replace("30分", ""))
         lent = parse_unit(over) or (group_unit if is_group else None)
         stems = {stem, group_stem + stem} if cell.strip() else {stem}
+        # 時刻(終了) is the end. 時刻(開始～終了) is neither: its cells are ranges.
+        if len(sides := {side for side, form in _SIDES.items() if form.match(plain(text))}) == 1:
+            stems = sides
+        unit = unit or zone_in(" ".join(BRACKETS.findall(text)))
         headings.append(Heading(index, text, frozenset(stems), unit, lent if lends_units else None))
     return headings
 
@@ -67,19 +76,26 @@ def units_above(grid: Grid, row: int) -> set[Unit]:
     return {unit for unit in units if unit}
 
 
+def zone_above(grid: Grid, row: int) -> Unit | None:
+    """The zone that a line such as 'Time zone: UTC' gives the whole table."""
+    for line in grid.rows[:row]:
+        if said := re.search(
+            r"(?:time ?zone|タイムゾーン|times (?:are|in)|時刻は)(.*)", plain(" ".join(line))
+        ):
+            return zone_in(said[1])
+    return None
+
+
+def stems_of(column: Column) -> set[str]:
+    return {fold(column.name), *(split_unit(name)[0] for name in (column.name, *column.aliases))} - {""}
+
+
 class Matcher:
     def __init__(self, columns: Sequence[Column], options: TableOptions, *, timed: bool) -> None:
         self._columns = columns
         self._chosen = options.columns
         self._timed = timed
-        self._stems = {
-            column.name: {
-                fold(column.name),
-                *(split_unit(name)[0] for name in (column.name, *column.aliases)),
-            }
-            - {""}
-            for column in columns
-        }
+        self._stems = {column.name: stems_of(column) for column in columns}
 
     def candidates(self, headings: Sequence[Heading]) -> dict[str, list[Heading]]:
         """The headings that fit each column best. A heading serves only the columns that it fits best."""
@@ -100,13 +116,13 @@ class Matcher:
 
     def _rank(self, column: Column, heading: Heading, row: Sequence[Heading]) -> int | None:
         if (chosen := self._chosen.get(column.name)) is not None:
-            return _BY_OPTION if heading in _named(chosen, row) else None
+            return _BY_OPTION if chosen != NO_COLUMN and heading in _named(chosen, row) else None
         stems = self._stems[column.name]
         wanted = parse_unit(column.unit or "")
         if fold(heading.text) == fold(column.name):
             return _BY_NAME
         if stems.isdisjoint(heading.stems):
-            remark_only = column.kind != "number" and heading.unit is None
+            remark_only = column.kind != "number" and (not heading.unit or heading.unit.dimension == "zone")
             if remark_only and fold(BRACKETS.sub("", plain(heading.text))) in stems:
                 return _LOOSELY
             # A heading that is only a unit, such as 'kWh', can serve when there is nothing to confuse.
@@ -122,6 +138,8 @@ class Matcher:
             return _NO_UNIT if column.kind == "number" else None
         if unit.dimension == wanted.dimension:
             return _SAME_DIMENSION
+        if unit.dimension == "money" and any(stem.endswith("料金") for stem in heading.stems):
+            return None  # インバランス料金(円) may be the slot's charge, not its price
         return _LOOSELY if serves(unit, wanted, timed=self._timed) else None
 
     def _required_in(self, unit: Unit) -> list[Column]:

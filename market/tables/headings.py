@@ -4,11 +4,11 @@ from market.tables.columns import Column
 
 _PLAN = (
     *("planned", "baseline", "schedule", "計画", "計画値", "計画電力量", "発電計画", "発電計画値"),
-    *("発電計画電力量", "需要計画", "ベースライン", "基準値", "GC計画値"),
+    *("発電計画電力量", "需要計画", "需要計画値", "ベースライン", "ベースライン値", "基準値", "GC計画値"),
 )
 _ACTUAL = (
     *("actuals", "metered", "measured", "実績", "実績値", "実績電力量", "発電実績", "発電実績値"),
-    *("発電実績電力量", "需要実績", "使用量", "使用電力量", "計量値", "計測値", "実測値"),
+    *("発電実績電力量", "需要実績", "需要実績値", "使用量", "使用電力量", "計量値", "計測値", "実測値"),
 )
 
 PLAN_KWH = Column("plan_kwh", unit="kWh", aliases=_PLAN)
@@ -19,7 +19,7 @@ COMMAND_KW = Column("command_kw", unit="kW", aliases=("setpoint", "order", "指�
 COMMAND = Column(
     "command",
     "choice",
-    aliases=("direction", "指令", "指令区分", "指令種別", "指令方向", "上げ下げ"),
+    aliases=("direction", "指令", "指令区分", "指令種別", "指令方向", "発動指令", "上げ下げ"),
     choices={
         "up": ("上げ", "上げ指令", "上げ調整", "上"),
         "down": ("下げ", "下げ指令", "下げ調整", "下"),
@@ -32,6 +32,10 @@ IMBALANCE_PRICE = Column(
     unit="yen/kWh",
     aliases=("インバランス単価", "インバランス料金", "インバランス料金単価", "インバランス価格"),
     required=False,
+)
+# Our own meter logs explain each slot in these, which no reader of a meter file wants.
+METER_LOG_EXTRAS = frozenset(
+    ["measured_kwh", "delivery_kwh", "missing_seconds", "command_kw", "command_minutes"]
 )
 
 
@@ -52,7 +56,17 @@ TIME_COLUMNS = (
     ),
     _time_column("slot", "slot number", "slot no", "period", "コマ", "コマ番号", "時刻コード", "時間帯コマ"),
     _time_column(
-        "time", "datetime", "timestamp", "at", "時刻", "日時", "時間", "時間帯", "計測日時", "計測時刻"
+        "time",
+        "datetime",
+        "timestamp",
+        "at",
+        "時刻",
+        "日時",
+        "時間",
+        "時間帯",
+        "年月日時",
+        "計測日時",
+        "計測時刻",
     ),
     _time_column(
         "end",

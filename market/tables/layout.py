@@ -1,22 +1,22 @@
 """Finds the table in a file: its sheet or separator, its header, and the rows that hold data."""
 
-import difflib
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.text import decode, read_bytes
+from market.notes import Notice
 from market.tables.body import data_rows
 from market.tables.columns import Column
 from market.tables.delimited import likely_separators, split_text
 from market.tables.fields import Field, Layout
-from market.tables.grid import Grid, letter, quote
-from market.tables.header import Heading, Matcher, headings_at, only, units_above
+from market.tables.grid import Grid, quote
+from market.tables.header import Heading, Matcher, headings_at, only, units_above, zone_above
 from market.tables.headings import TIME_COLUMNS
-from market.tables.options import TableOptions, offer
+from market.tables.near_misses import near_misses
+from market.tables.options import NO_COLUMN, TableOptions, offer
 from market.tables.units import ELECTRIC, Unit, fold, parse_unit, serves, split_unit
 from market.tables.wide import day_per_row, period_headings
 
@@ -51,9 +51,15 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
     header = _find_header(path, [*columns, *axis], options, timed)
     grid, row = header.grid, header.row
     found = {name: only(name, headings, grid, row) for name, headings in header.found.items()}
-    notes = [
-        f"{grid.source}: --column {name}=... is not used: this table has no such column."
+    notes: list[str] = [
+        Notice.at(
+            grid.source,
+            f"--column {name}=... is not used: this table has no such column.",
+            f"この表に {name} という列はないため、--column の指定は使用していません。",
+            warning=True,
+        )
         for name in sorted(options.columns.keys() - declared - {column.name for column in axis})
+        if options.columns[name] != NO_COLUMN
     ]
     probe = next((found[name].index for name in _PROBES if timed and name in found), None)
     rows = data_rows(grid, row, probe, notes)
@@ -68,13 +74,19 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
         summed = {column.name for column in columns if timed and column.kind == "number"}
         fields = {name: _field(grid, rows, heading, name not in summed) for name, heading in found.items()}
         size, place = len(rows), lambda index: grid.place(rows[index])
-        notes += _near_misses(header, columns)
+        unread = [heading for heading in header.headings if heading not in found.values()]
+        absent = [column for column in columns if column.name not in (*found, *options.columns)]
+        notes += near_misses(grid, row, rows, unread, absent, timed=timed)
+    if zone := zone_above(grid, row):
+        for name in fields.keys() & {column.name for column in axis}:
+            fields[name] = replace(fields[name], unit=fields[name].unit or zone)
     for column in columns:
         if (field := fields.get(column.name)) and field.unit is None and column.unit:
             unit = _unit_for(
                 column, None if header.periods else found[column.name], above, options, timed, grid
             )
             fields[column.name] = Field(field.cells, unit, field.place)
+    notes += _overruled(grid.source, fields.values(), above)
     return Layout(grid.source, fields, place, size, grid.separator, notes)
 
 
@@ -126,8 +138,8 @@ def _best_row(grid: Grid, columns: Sequence[Column], options: TableOptions, time
         missing = [
             column.name
             for column in columns
-            if (column.required or column.name in options.columns) and column.name not in found
-            if not (periods and column.kind == "number")
+            if column.required or options.columns.get(column.name, NO_COLUMN) != NO_COLUMN
+            if column.name not in found and not (periods and column.kind != "text")
         ]
         if timed and not dated and found.keys().isdisjoint({"start", "slot", "time", "end"}):
             missing.insert(0, "start")
@@ -196,19 +208,12 @@ def _unit_for(
     return fitting.pop() if len(fitting) == 1 else None
 
 
-def _near_misses(header: _Header, columns: Sequence[Column]) -> list[str]:
-    """A mistyped heading of an optional column would otherwise be ignored without a word."""
-    used = {heading.index for headings in header.found.values() for heading in headings}
-    unused = {fold(heading.text): heading for heading in header.headings if heading.index not in used}
-    notes = []
-    for column in columns:
-        if column.name not in header.found:
-            for near in difflib.get_close_matches(fold(column.name), unused, n=1, cutoff=0.85):
-                if not re.fullmatch(f"{re.escape(fold(column.name))}kwh?", near):
-                    heading = unused[near]
-                    choice = offer("column", f"{column.name}={letter(heading.index)}")
-                    notes.append(
-                        f"{header.grid.source}: column {quote(heading.text)} is not used. "
-                        f"If it is {column.name}, give {choice}."
-                    )
-    return notes
+def _overruled(source: str, fields: Iterable[Field], above: set[Unit]) -> list[str]:
+    """A template's heading may say kWh under a line that says that the figures are in MWh."""
+    said = {unit for unit in above if unit.dimension in ELECTRIC}
+    used = {field.unit for field in fields if field.unit and field.unit.dimension in ELECTRIC}
+    if not said or not used or said & used:
+        return []
+    en = "the lines above its headings give another unit than the headings do. The headings' is used."
+    ja = "見出しの上の行と見出しとで単位が異なります。見出しの単位を用いています。"
+    return [Notice.at(source, en, ja, warning=True)]

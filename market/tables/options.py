@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 from groundwork.config import Settings
 from market.tables.units import ELECTRIC, parse_unit
 
+NO_COLUMN = "none"
+
 
 class TableOptions(Settings):
     """Each option decides one ambiguity. A file that is clear needs none."""
@@ -21,7 +23,7 @@ class TableOptions(Settings):
     """How long each row lasts, where the rows' spacing does not show it."""
     sheet: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
-    """From our name for a column to the file's heading, or its letter."""
+    """From our name for a column to the file's heading, or its letter, or `none` where it has none."""
 
     @field_validator("unit")
     @classmethod
@@ -32,7 +34,8 @@ class TableOptions(Settings):
 
     def for_other_files(self) -> "TableOptions":
         """What holds for the other tables of a command too: a sheet or a heading is of one file."""
-        return self.model_copy(update={"sheet": None, "columns": {}})
+        absent = {name: heading for name, heading in self.columns.items() if heading == NO_COLUMN}
+        return self.model_copy(update={"sheet": None, "columns": absent})
 
 
 def offer(option: str, *values: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from market.notes import Notice
 from market.slots import SLOT, name_slots, slot_of
 from market.tables.axis import minutes
 from market.tables.columns import Column
@@ -39,7 +40,11 @@ def halve_hours(table: Table, columns: Sequence[Column]) -> Table:
         step=SLOT,
         notes=[
             *table.notes,
-            f"{table.source}: its rows are hourly, so each is spread evenly over two slots.",
+            Notice.at(
+                table.source,
+                "its rows are hourly, so each is spread evenly over two slots.",
+                "1 時間値のため、2 コマに等分しています。",
+            ),
         ],
         locate=lambda index, name: table.locate(index // 2, name),
     )
@@ -71,9 +76,13 @@ def gather(table: Table, columns: Sequence[Column]) -> Table:
     values = {
         column.name: [combine(column, kinds[column.name], slot) for slot in slots] for column in columns
     }
-    notes = [*table.notes, f"{table.source}: its rows of {minutes(table.step)} are gathered into slots."]
+    en = f"its rows of {minutes(table.step)} are gathered into slots."
+    ja = f"{table.step.total_seconds() / 60:g} 分ごとの行をコマに集計しています。"
+    notes = [*table.notes, Notice.at(table.source, en, ja)]
     if partial:
-        notes.append(f"{table.source}: rows are missing, so there is no value for {name_slots(partial)}.")
+        en = f"rows are missing, so there is no value for {name_slots(partial)}."
+        ja = f"行が欠けているため、値のないコマがあります: {name_slots(partial, language='ja')}"
+        notes.append(Notice.at(table.source, en, ja, warning=True))
     firsts = [rows[0] for rows in slots.values()]
     return replace(
         table,

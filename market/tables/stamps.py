@@ -8,10 +8,12 @@ from itertools import pairwise
 from operator import add
 
 from groundwork.instants import JST
+from market.slots import SLOT
 from market.tables.clocks import TimeOfDay, parse_slot_number, parse_time, period_length, slot_number_in
 from market.tables.dates import DateReader, split_date
-from market.tables.fields import Field, Layout
+from market.tables.fields import CellError, Field, Layout
 from market.tables.options import TableOptions, offer
+from market.tables.units import plain
 
 _DAY = timedelta(days=1)
 _JST_OFFSET = timedelta(hours=9)
@@ -44,9 +46,26 @@ def read_stamps(layout: Layout, declared: set[str], options: TableOptions) -> St
     if days is None:  # a slot number beside a full timestamp says nothing of the day
         roles.sort(key=lambda role: not split_date(fields[role].cells[0])[0])
     stamps = _stamps(roles[0], fields[roles[0]], days, dates)
+    if roles[0] == "slot" and roles[1:] and "slot" not in options.columns:
+        _check_numbering(stamps, roles[1], fields[roles[1]])
     if roles[0] == "start" and "end" in fields and stamps.length is None:
         return _with_ends(stamps, fields["end"], days, dates)
     return stamps if (options.labels or stamps.labels) == "start" else _close_days(stamps, options)
+
+
+def _check_numbering(stamps: Stamps, role: str, clock: Field) -> None:
+    """A column headed コマ may count the slots of a call from 1, and not those of the day."""
+    for index, (start, cell) in enumerate(zip(stamps.instants, clock.cells, strict=True)):
+        try:
+            written = _in_jst(parse_time(split_date(cell)[1]), clock)
+        except CellError:
+            continue
+        if ":" in plain(cell) and (written - timedelta(hours=start.hour, minutes=start.minute)) % _DAY > SLOT:
+            raise clock.error(
+                index,
+                f"is not in the slot that its row numbers, which starts at {start:%H:%M}. "
+                f"Choose with {offer('column', f'{role}=HEADING', 'slot=HEADING')}.",
+            )
 
 
 def _close_days(stamps: Stamps, options: TableOptions) -> Stamps:
@@ -164,7 +183,7 @@ def _in_jst(parsed: TimeOfDay, field: Field) -> timedelta:
     offset = parsed.utc_offset
     if offset is None:
         zoned_heading = field.unit is not None and field.unit.dimension == "zone"
-        offset = timedelta(hours=int(field.unit.size)) if field.unit and zoned_heading else _JST_OFFSET
+        offset = timedelta(hours=float(field.unit.size)) if field.unit and zoned_heading else _JST_OFFSET
     return parsed.since_midnight + _JST_OFFSET - offset
 
 

@@ -22,6 +22,7 @@ _PREFIXES = {
     "m": "1000",
     "g": "1000000",
     "千k": "1000",
+    "1000k": "1000",
     "万k": "10000",
     "百万k": "1000000",
 }
@@ -30,6 +31,7 @@ _MONEY = {
     "yen": "1",
     "jpy": "1",
     "¥": "1",
+    "\\": "1",  # what Shift_JIS makes of the yen sign
     "銭": "0.01",
     "千円": "1000",
     "万円": "10000",
@@ -40,8 +42,6 @@ _OTHERS = {
     ("duration", 1): ("分", "min", "mins", "minutes"),
     ("duration", 60): ("時間", "h", "hr", "hours"),
     ("frequency", 1): ("hz",),
-    ("zone", 9): ("jst", "日本時間"),
-    ("zone", 0): ("utc", "gmt"),
 }
 _UNITS = {
     **{f"{prefix}wh": Unit("energy", Decimal(size)) for prefix, size in _PREFIXES.items()},
@@ -62,7 +62,13 @@ _UNITS = {
     },
 }
 _QUALIFIER = re.compile(
-    r"(?:30分)?平均値?|average|avg|(?<=wh)/(?:30分|30min|コマ|slot)|(?<=/kw)[/・](?:年|year)"
+    r"(?:30分)?平均値?|average|avg|(?<=wh)/(?:30分|30min|コマ|slot)|(?<=/kw)[/・](?:年|year)|[・,、]?税[抜別]き?|^[×x](?=1)|,"
+)
+_ZONE = re.compile(r"\b(?:(jst|日本時間)|(?:utc|gmt)(?: ?([-+]\d\d?)(?::?(\d\d))?)?)\b")
+# What is added to a heading without changing what stands under it. 累計, 前年 and 税込 do change it.
+_ORNAMENTS = re.compile(
+    r"[※*]\d?|\(注\d?\)|\((?:送電端|受電端|税[抜別]き?|確定値?|30分値?|excl\.? tax)\)"
+    r"|(?<=[a-z]) energy\b"
 )
 BRACKETS = re.compile(r"[(\[【〔<]([^()\[\]【】〔〕<>]*)[)\]】〕>]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
@@ -83,13 +89,21 @@ def fold(text: str) -> str:
 def parse_unit(text: str) -> Unit | None:
     name = re.sub(r"[\s_]per[\s_]", "/", plain(text))
     name = re.sub(r"^(?:単位|units?|in\s)|[\s:()\[\]【】〔〕]", "", name.strip("([【〔"))
-    return _UNITS.get(_QUALIFIER.sub("", name))
+    return zone_in(name) if _ZONE.fullmatch(name) else _UNITS.get(_QUALIFIER.sub("", name))
+
+
+def zone_in(text: str) -> Unit | None:
+    """The time zone that a text names, sized in hours east of Greenwich."""
+    if not (found := _ZONE.search(plain(text))):
+        return None
+    hours = found[2] or ("9" if found[1] else "0")
+    return Unit("zone", (abs(Decimal(hours)) + Decimal(found[3] or 0) / 60).copy_sign(Decimal(hours)))
 
 
 @lru_cache(maxsize=4096)
 def split_unit(heading: str) -> tuple[str, Unit | None]:
     """'実績 (万kW)' and 'actual_kwh' as a folded name and a unit."""
-    text = plain(heading)[:200]
+    text = _ORNAMENTS.sub("", plain(re.sub(r"^\s*[①-⑳]", "", heading))[:200]).strip()
     for found in BRACKETS.finditer(text):
         if unit := parse_unit(found[1]):
             return fold(text[: found.start()] + text[found.end() :]), unit

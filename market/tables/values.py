@@ -39,7 +39,9 @@ class ValueReader:
             case "number":
                 values = self._numbers(column, field, step)
             case "text":
-                values = field.parse(lambda cell: unicodedata.normalize("NFC", cell).strip() or None)
+                values = field.parse(
+                    lambda cell: unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip() or None
+                )
             case "choice":
                 values = _choices(field, column.choices)
             case "flag":

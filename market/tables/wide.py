@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from groundwork.errors import InputError
+from market.notes import Notice
 from market.tables.clocks import is_period
 from market.tables.columns import Column
 from market.tables.fields import Field
 from market.tables.grid import Grid, quote
-from market.tables.header import Heading, Matcher
+from market.tables.header import Heading, Matcher, is_figure
 from market.tables.options import TableOptions, offer
 from market.tables.units import Unit, parse_unit, split_unit
 
@@ -36,13 +37,13 @@ def day_per_row(
     days: dict[_Key, dict[str, int]] = {}
     units: dict[str, Unit | None] = {}
     key: _Key = ("",) * len(keys)
-    unread = []
+    unread: dict[str, int] = {}
     for row in rows:
         # The date is often written, or merged, once for all the rows of its day.
         cells = (grid.rows[row][heading.index].strip() for heading in keys.values())
         key = tuple(cell or earlier for cell, earlier in zip(cells, key, strict=True))
         if (item := items.of(row)) is None:
-            unread.append(row)
+            unread.setdefault(" ".join(filter(str.strip, items.words(row))), row)
             continue
         name, unit = item
         if (first := days.setdefault(key, {}).setdefault(name, row)) != row:
@@ -54,11 +55,10 @@ def day_per_row(
             choice = offer("column", f"{column.name}=LABEL")
             raise InputError(f"{grid.source}: no row is labelled {column.name}. Give {choice}.")
 
-    if unread:
-        label = quote(" ".join(grid.rows[unread[0]][label.index] for label in labels))
-        notes.append(
-            f"{grid.place(unread[0])}: {label} names no item that is read. Rows left out: {len(unread)}."
-        )
+    for label, row in list(unread.items())[:5]:
+        en = f"{quote(label)} names no item that is read, so its rows are left out."
+        ja = f"{quote(label)} は読み込む項目に当たらないため、その行を除いています。"
+        notes.append(Notice.at(grid.place(row), en, ja, warning=True))
     lines, count = list(days.values()), len(periods)
 
     def field(name: str, cells: list[str], unit: Unit | None, column: Heading | None = None) -> Field:
@@ -101,6 +101,10 @@ class _Items:
                 self._named[text] = (next(iter(names)), unit)
         required = [column.name for column in columns if column.required]
         self._sole = required[0] if len(required) == 1 and not self._named else None
+
+    def words(self, row: int) -> list[str]:
+        """The row's labels, without figures such as the day's total."""
+        return [text for text in self._labels[row] if not is_figure(text)]
 
     def of(self, row: int) -> tuple[str, Unit | None] | None:
         texts = self._labels[row]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from market.exact import decimal_text, grouped_text
+from market.notes import in_both
 from market.settlement import Contract, Statement
 from market.settlement.compare import Comparison
 from market.settlement.invoice import Invoice
@@ -59,8 +60,9 @@ def statement_document(statement: Statement, comparison: Comparison | None = Non
 
 def _summary(statement: Statement) -> Iterator[Block]:
     for (en, ja), group in by_reason(statement.left_out).items():
-        slots = name_slots(each.start for each in group)
-        yield Note((f"Provisional, since {en} for {slots}.", f"暫定: {ja}（{slots}）。"), warning=True)
+        slots = [each.start for each in group]
+        english = f"Provisional, since {en} for {name_slots(slots)}."
+        yield Note((english, f"暫定: {ja}。対象: {name_slots(slots, language='ja')}"), warning=True)
     first, last = statement.period.first, statement.period.last
     period = first if first == last else (f"{first} to {last}", f"{first}～{last}")
     facts: list[tuple[Label, Cell]] = [
@@ -192,6 +194,6 @@ def _compared(comparison: Comparison, differences: Table) -> Iterator[Block]:
         ),
         warning=bool(differing),
     )
-    yield from map(Note, comparison.notes)
+    yield from (Note(in_both(note)) for note in comparison.notes)
     if differing:
         yield differences

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from market.exact import grouped_text
+from market.notes import in_both
 from market.prices import AREAS
 from market.tender import Outcome
 from market.tender.contests import Contest, Result
@@ -133,7 +134,9 @@ def outcome_document(outcome: Outcome) -> Document:
     ]
     sizes = sum(award.kw for award in awards), sum(award.deemed_kw for award in awards)
     table = Table(None, _AWARD_COLUMNS, rows, totals=[[TOTAL, None, *sizes, None, None, sum(fees)]])
-    sections = [Section(("Awards", "落札案件"), [table, *map(Note, outcome.notes)])]
+    sections = [
+        Section(("Awards", "落札案件"), [table, *(Note(in_both(note), True) for note in outcome.notes)])
+    ]
     sections += [Section(_area(result.tender.tso), list(_steps(result))) for result in outcome.results]
     if outcome.contests:
         sections.append(Section(("Contested bids", "競合案件"), [_contests(outcome)]))

@@ -85,6 +85,6 @@ def name_absent_rows(
     if others := [slot for slot in absent if slot not in doubtful and slot.date() in ledger.covered]:
         ledger.note(
             f"The meter file has no row for {name_slots(others)}. They are taken to have had no command.",
-            f"計量ファイルに行のないコマは、指令なしとして扱っています: {name_slots(others)}",
+            f"計量ファイルに行のないコマは、指令なしとして扱っています: {name_slots(others, language='ja')}",
             warning=True,
         )

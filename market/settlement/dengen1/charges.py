@@ -29,7 +29,7 @@ COLUMNS = (
     ACTUAL_KWH,
     replace(COMMAND, required=True),
     IMBALANCE_PRICE,
-    replace(COMMAND_KW, required=False),
+    replace(COMMAND_KW, required=False, advisory=True),
     Column("command_minutes", unit="minutes", aliases=("指令分数",), required=False, minimum=0),
 )
 TOTALS = ("v1", "v2", "imbalance", "shortfall_rebate")
@@ -130,7 +130,7 @@ def _note_commands(
     if outside := [starts[row] for row in up.difference(assessed)]:
         ledger.note(
             f"No shortfall is assessed outside the season's weekday hours: {name_slots(outside)}.",
-            f"平日時間外の指令は未達を判定しません: {name_slots(outside)}",
+            f"平日時間外の指令は未達を判定しません: {name_slots(outside, language='ja')}",
         )
     small = [row for row in up.intersection(assessed) if 0 < (ordered[row] or 0) < contract.contract_kw]
     if slots := [starts[row] for row in small if meter["command_minutes"][row] in (None, SLOT_MINUTES)]:
@@ -138,7 +138,8 @@ def _note_commands(
         ledger.note(
             f"The command was under the contract's {kw} kW, against which shortfall is still measured: "
             f"{name_slots(slots)}.",
-            f"指令値は契約電力 {kw} kW 未満ですが、未達は契約電力に対して判定しています: {name_slots(slots)}",
+            f"指令値は契約電力 {kw} kW 未満ですが、未達は契約電力に対して判定しています: "
+            f"{name_slots(slots, language='ja')}",
             warning=True,
         )
 

@@ -107,10 +107,9 @@ def test_a_heading_that_says_neither_start_nor_end_is_noted(meter):
     assert meter(HEAD + "2026-07-01 10:00,1,1").notes == []
 
 
-def test_a_mistyped_optional_heading_is_noted(meter):
-    assert (
-        "'comand' is not used" in meter("start,plan_kwh,actual_kwh,comand\n2026-07-01 10:00,1,1,up").notes[0]
-    )
+def test_a_mistyped_optional_heading_is_refused(meter):
+    with pytest.raises(InputError, match="'comand' is nearly the heading of command"):
+        meter("start,plan_kwh,actual_kwh,comand\n2026-07-01 10:00,1,1,up")
 
 
 def test_a_unit_option_that_contradicts_the_file_is_refused(meter):
