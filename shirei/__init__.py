@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from groundwork.errors import InputError, ShireiError
+    from shirei.api.assessment import assess
     from shirei.api.scenarios import run_scenario
     from shirei.api.settlement import Statement, award_tender, compare_statement, settle, write_statement
     from shirei.api.tables import (
@@ -28,6 +29,7 @@ __all__ = [
     "ShireiError",
     "Statement",
     "TableOptions",
+    "assess",
     "award_tender",
     "baseline",
     "check_outage_move",
@@ -43,7 +45,13 @@ __all__ = [
 ]
 
 # Lightest first, and each only when a name is not found before it: the command must start at once.
-_HOMES = ("groundwork.errors", "shirei.api.tables", "shirei.api.settlement", "shirei.api.scenarios")
+_HOMES = (
+    "groundwork.errors",
+    "shirei.api.tables",
+    "shirei.api.settlement",
+    "shirei.api.assessment",
+    "shirei.api.scenarios",
+)
 
 if not TYPE_CHECKING:
 

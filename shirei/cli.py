@@ -1,15 +1,32 @@
 """The `shirei` command: gathers the commands, and turns errors into messages and exit statuses."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
 from groundwork.errors import ShireiError
+from shirei.commands import (
+    assess,
+    baseline,
+    certs,
+    dispatch,
+    imbalance,
+    init,
+    lint,
+    meter,
+    outage,
+    run,
+    serve,
+    settle,
+    tender,
+)
+from shirei.commands.emulate import generator, site, trip, ven
+from shirei.commands.test import line as test_line
+from shirei.commands.test import trip as test_trip
+from shirei.commands.test import ven as test_ven
 
 app = typer.Typer(
     help="A test lab for Japanese balancing dispatch: from order to yen.",
@@ -21,14 +38,27 @@ app = typer.Typer(
 test = typer.Typer(help="Test a device and give verdicts.", no_args_is_help=True)
 emulate = typer.Typer(help="Run an emulated device against anybody's control centre.", no_args_is_help=True)
 
-for group, package in (
-    (app, "shirei.commands"),
-    (test, "shirei.commands.test"),
-    (emulate, "shirei.commands.emulate"),
+# In the order that --help lists them.
+for module in (
+    run,
+    init,
+    serve,
+    meter,
+    settle,
+    baseline,
+    assess,
+    imbalance,
+    outage,
+    tender,
+    lint,
+    certs,
+    dispatch,
 ):
-    for found in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        if not found.ispkg and hasattr(module := importlib.import_module(f"{package}.{found.name}"), "app"):
-            group.add_typer(module.app)
+    app.add_typer(module.app)
+for module in (test_ven, test_line, test_trip):
+    test.add_typer(module.app)
+for module in (ven, site, generator, trip):
+    emulate.add_typer(module.app)
 app.add_typer(test, name="test")
 app.add_typer(emulate, name="emulate")
 
