@@ -27,7 +27,10 @@ def serve(
     ] = None,
     resources: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A scenario whose resources to attach, without its script."),
+        typer.Option(
+            metavar="FILE",
+            help="A scenario whose resources and mqtt table to take, without its script.",
+        ),
     ] = None,
     demo: Annotated[
         bool, typer.Option("--demo", help="Attach the demo's emulators, and serve the console.")
@@ -36,7 +39,11 @@ def serve(
     console_port: ConsolePort = None,
     confirmed: Confirmed = False,
 ) -> None:
-    """Run the live gateway until Ctrl-C."""
+    """Run the live gateway until Ctrl-C.
+
+    For the MQTT feed of orders, answers and telemetry, give --resources a file
+    with an mqtt table. That table may be all that the file holds.
+    """
     from certs.folder import CertFolder
     from gateway.clock import RealClock
     from gateway.openadr.profile import ReportProfile

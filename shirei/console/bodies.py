@@ -9,8 +9,13 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializ
 from groundwork.instants import zoned
 
 Jst = Annotated[datetime, AfterValidator(zoned)]
-Kw = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
-"""An order has at most twelve digits, which a JSON number carries exactly."""
+Kw = Annotated[
+    Decimal,
+    AfterValidator(lambda kw: kw or Decimal(0)),
+    PlainSerializer(float, return_type=float, when_used="json"),
+]
+"""An order has at most twelve digits, which a JSON number carries exactly. Zero loses its exponent,
+which no limit on size would catch."""
 
 
 class Asked(BaseModel):
@@ -20,7 +25,7 @@ class Asked(BaseModel):
 
 
 class Signed(Asked):
-    by: str = Field(default="", max_length=100, pattern=r"^[^\p{Cc}]*$")
+    by: str = Field(default="", max_length=100, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")
     """Who asks, in the caller's own words. The journal keeps it, with the caller's address."""
 
 

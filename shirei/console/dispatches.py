@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, WithJsonSchema
 
 from gateway.orders import Answer, Order, Signal, Status
 from groundwork.errors import InputError
@@ -22,7 +22,9 @@ def _instant(given: object) -> datetime:
         raise ValueError(str(error).removeprefix(": ")) from None
 
 
-Typed = Annotated[datetime, BeforeValidator(_instant)]
+# Not `format: date-time`, under which a client would refuse a time without an offset.
+_TYPED_SCHEMA = {"type": "string", "examples": ["2027-07-21T14:00", "2027-07-21T05:00:00Z"]}
+Typed = Annotated[datetime, BeforeValidator(_instant), WithJsonSchema(_TYPED_SCHEMA)]
 
 
 class _Ordered(Signed):

@@ -4,23 +4,26 @@ import asyncio
 import contextlib
 import functools
 import json
+from itertools import takewhile
 from typing import Any, Self
 
 from aiohttp import web
 from pydantic import Field
 
-from gateway.facts import Link
+from gateway.facts import Breach, Link, Message
 from gateway.journal import Entry, JournalError
+from gateway.journal.search import Filter, JournalSearch
 from shirei.console.bodies import Asked, Refusal, Told
-from shirei.console.history import Filter, History
 from shirei.console.routing import Call, Routes
 from shirei.pages.wire import wire_text
+from shirei.results.routine import ROUTINE_KINDS, TELEMETRY_MESSAGES
 from shirei.results.story import NOTEWORTHY, tell
 
 routes = Routes()
 
 _TOLD = {each.kind: each for each in NOTEWORTHY}
-_LARGEST_SEQ = 10**18
+_LARGEST_SEQ = 10**15  # a JSON number carries it exactly
+_LONGEST_EXCHANGE = 2000
 _STREAM_BATCH = 500
 _KEEP_ALIVE_SECONDS = 15
 
@@ -39,7 +42,9 @@ class Logged(Told):
     def of(cls, entry: Entry) -> Self:
         en = ja = None
         if told := _TOLD.get(entry.kind):
-            with contextlib.suppress(ValueError):  # one odd entry must not hide the whole log
+            with contextlib.suppress(
+                ValueError, ArithmeticError
+            ):  # one odd entry must not hide the whole log
                 en, ja = tell(told.from_row(entry.data, None)) or (None, None)
         return cls(
             seq=entry.seq,
@@ -79,12 +84,17 @@ class _Filtered(Asked):
     def filter(self) -> Filter:
         kinds = [kind for kind in self.kind.split(",") if kind]
         return Filter(
-            resource=self.resource, kinds=kinds, link=self.link, text=self.search, routine=self.routine
+            resource=self.resource,
+            kinds=kinds,
+            not_kinds=[] if self.routine else [kind for kind in ROUTINE_KINDS if kind not in kinds],
+            fields={"link": self.link} if self.link else {},
+            not_fields={} if self.routine else {"routine": [True], "name": TELEMETRY_MESSAGES},
+            text=self.search,
         )
 
 
 class Paged(_Filtered):
-    before: int = Field(default=_LARGEST_SEQ, ge=1, le=_LARGEST_SEQ)
+    before: int | None = Field(default=None, ge=1, le=_LARGEST_SEQ)
     after: int = Field(default=0, ge=0, le=_LARGEST_SEQ)
     limit: int = Field(default=100, ge=1, le=1000)
 
@@ -103,9 +113,9 @@ class Layout(Asked):
 async def list_entries(call: Call, query: Paged) -> LogPage:
     """Search the journal, newest first."""
     last = call.service.last_seq
-    before = min(query.before, last + 1)
+    before = min(query.before or _LARGEST_SEQ, last + 1)
     found, further = await call.service.read(
-        lambda history: history.search(
+        lambda reader: reader.search(
             query.filter(), after=query.after, before=before, limit=query.limit, newest_first=True
         )
     )
@@ -116,21 +126,21 @@ async def list_entries(call: Call, query: Paged) -> LogPage:
 async def get_entry(call: Call, seq: str, query: Layout) -> Detail:
     """Show an entry, with its XML or registers and any rule findings."""
 
-    def read(history: History) -> Detail:
-        if (number := _seq(seq)) is None or (entry := history.entry(number)) is None:
+    def read(reader: JournalSearch) -> Detail:
+        if (number := _seq(seq)) is None or (entry := reader.entry(number)) is None:
             raise Refusal(404, "unknown_entry", f"The journal has no entry {seq!r}.")
-        if (message := history.message_of(entry)) is None:
+        if (message := _message_of(reader, entry)) is None:
             return Detail(entry=Logged.of(entry), body=None, findings=[])
         return Detail(
             entry=Logged.of(entry),
             body=wire_text(message.body or b"", indent=query.indent),
-            findings=list(map(Logged.of, history.findings_on(message))),
+            findings=list(map(Logged.of, _findings_on(reader, message))),
         )
 
     return await call.service.read(read)
 
 
-@routes.add("GET", "/api/events", media="text/event-stream")
+@routes.add("GET", "/api/events", media=["text/event-stream"])
 async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
     """Follow the journal as server-sent events: `id` is the sequence number, and `data` the entry."""
     service = call.service
@@ -162,8 +172,25 @@ async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
     return response
 
 
-def _events(history: History, wanted: Filter, after: int, last: int) -> tuple[bytes, int]:
-    found, further = history.search(
+def _message_of(reader: JournalSearch, entry: Entry) -> Entry | None:
+    """The entry if it is a message; for a breach, the message that showed it."""
+    if entry.kind != Breach.kind:
+        return entry if entry.kind == Message.kind else None
+    # A link records a breach after its message, with the same instant.
+    earlier = reader.simultaneous(
+        entry, [Message.kind], after=entry.seq - _LONGEST_EXCHANGE, before=entry.seq
+    )
+    return earlier[-1] if earlier else None
+
+
+def _findings_on(reader: JournalSearch, message: Entry) -> list[Entry]:
+    kinds, far = [Message.kind, Breach.kind], message.seq + _LONGEST_EXCHANGE
+    later = reader.simultaneous(message, kinds, after=message.seq, before=far)
+    return list(takewhile(lambda each: each.kind == Breach.kind, later))
+
+
+def _events(reader: JournalSearch, wanted: Filter, after: int, last: int) -> tuple[bytes, int]:
+    found, further = reader.search(
         wanted, after=after, before=last + 1, limit=_STREAM_BATCH, newest_first=False
     )
     events = (f"id: {entry.seq}\ndata: {Logged.of(entry).model_dump_json()}\n\n" for entry in found)

@@ -84,7 +84,7 @@ def _progress(run: Run[Any]) -> Progress:
     return Progress(running=run.wire.case, cases=cases)
 
 
-@routes.add("GET", "/metrics", media="text/plain")
+@routes.add("GET", "/metrics", media=["text/plain"])
 async def get_metrics(call: Call) -> web.Response:
     """Prometheus metrics. Counters start from zero with the gateway."""
     service, lab = call.service, call.service.lab

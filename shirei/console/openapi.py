@@ -49,12 +49,13 @@ def _operation(route: Route) -> dict[str, Any]:
     if route.query:
         fields = route.query.model_json_schema()["properties"]
         parameters += [{"name": name, "in": "query", "schema": schema} for name, schema in fields.items()]
+    done = _content(route.answer) if route.answer else {media: {} for media in route.media}
     operation: dict[str, Any] = {
         "operationId": route.handler.__name__,
         "summary": inspect.getdoc(route.handler),
         "parameters": [*parameters, _KEY] if route.keyed else parameters,
         "responses": {
-            str(route.status): {"description": "Done.", "content": _content(route.answer, route.media)},
+            str(route.status): {"description": "Done.", "content": done},
             "default": {"description": "Refused, or failed.", "content": _content(Problem)},
         },
     }
@@ -66,5 +67,5 @@ def _operation(route: Route) -> dict[str, Any]:
     return operation
 
 
-def _content(model: type[BaseModel] | None, media: str = "application/json") -> dict[str, Any]:
-    return {media: {"schema": {"$ref": _SCHEMAS + model.__name__}} if model else {}}
+def _content(model: type[BaseModel]) -> dict[str, Any]:
+    return {"application/json": {"schema": {"$ref": _SCHEMAS + model.__name__}}}

@@ -1,14 +1,16 @@
 """Routes that show resources and act on them."""
 
 from collections import Counter
+from decimal import Decimal
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from certs.names import folded
 from gateway.facts import Link
 from shirei.console.bodies import Asked, Jst, Kw, Signed, Told
 from shirei.console.routing import Call, Routes
+from shirei.lab.desk import MAX_KW
 from shirei.lab.lab import Lab, UnknownResource
 from shirei.lab.resources import Health, ResourceStatus
 
@@ -58,6 +60,14 @@ class Search(Asked):
 
 class Act(Signed):
     kw: Kw | None = None
+
+    @field_validator("kw")
+    @classmethod
+    def _can_be_written_out(cls, kw: Decimal | None) -> Decimal | None:
+        # The journal keeps what was asked before the link judges it, and every page then prints that.
+        if kw is not None and (kw.copy_abs() > MAX_KW or kw != round(kw, 3)):
+            raise ValueError(f"It is at most {MAX_KW:,}, with at most three decimals, unlike {kw}")
+        return kw
 
 
 class Outcome(Told):

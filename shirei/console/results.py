@@ -7,8 +7,8 @@ from urllib.parse import quote
 from aiohttp import web
 from pydantic import Field
 
-from shirei.console.bodies import Asked, Told
-from shirei.console.history import History
+from gateway.journal import JournalReader
+from shirei.console.bodies import Asked, Refusal, Told
 from shirei.console.resources import find
 from shirei.console.routing import Call, Routes
 from shirei.console.series import Series
@@ -51,34 +51,31 @@ async def get_series(call: Call, name: str, query: Lately) -> Series:
     """Show a resource's recent order, plan and output."""
     service, span = call.service, timedelta(minutes=query.minutes)
     orders, now = service.lab.book.to(find(service.lab, name).name), service.lab.clock.now()
-    return await service.read(lambda history: service.charting.series(history, name, orders, now, span))
+    return await service.read(lambda reader: service.charting.series(reader, name, orders, now, span))
 
 
-@routes.add("GET", "/api/resources/{name}/meter.csv", media="text/csv")
+@routes.add("GET", "/api/resources/{name}/meter.csv", media=["text/csv"])
 async def get_meter_log(call: Call, name: str) -> web.Response:
     """Download a resource's 30-minute meter log as the journal stands."""
     find(call.service.lab, name)
-    return _file(
-        name, "csv", await call.service.read(lambda history: meter_log(history, name).csv().encode())
-    )
+    return _file(name, "csv", await call.service.read(lambda reader: meter_log(reader, name).csv().encode()))
 
 
 @routes.add("GET", "/api/statements")
 async def list_statements(call: Call) -> Statements:
     """List the statements: one for each resource with a contract, and one for each N-1 trip."""
 
-    def names(history: History) -> list[str]:
-        return [*history.resources(Contracted), *(trip.name for trip in trip_settlements(history))]
-
-    return Statements(statements=await call.service.read(names))
+    return Statements(statements=await call.service.read(_statement_names))
 
 
-@routes.add("GET", "/api/statements/{name}")
+@routes.add("GET", "/api/statements/{name}", media=[_MEDIA["json"], "text/html", _MEDIA["xlsx"]])
 async def get_statement(call: Call, name: str, query: Form) -> web.Response:
     """Download a statement as the journal stands. It is provisional while a slot has a gap."""
 
-    def settle(history: History) -> bytes:
-        statement = statement_of(history, name)
+    def settle(reader: JournalReader) -> bytes:
+        if name not in _statement_names(reader):
+            raise Refusal(404, "unknown_statement", f"{name} has no contract, so it has no statement.")
+        statement = statement_of(reader, name)
         if query.format == "json":
             return json_text(statement.as_data()).encode()
         if query.format == "html":
@@ -86,6 +83,10 @@ async def get_statement(call: Call, name: str, query: Form) -> web.Response:
         return workbook_bytes(statement_document(statement), query.lang)
 
     return _file(name, query.format, await call.service.read(settle))
+
+
+def _statement_names(reader: JournalReader) -> list[str]:
+    return [*reader.resources(Contracted), *(trip.name for trip in trip_settlements(reader))]
 
 
 def _file(name: str, suffix: str, content: bytes) -> web.Response:

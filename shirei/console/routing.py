@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeVar, get_type_hints
@@ -19,7 +19,6 @@ from shirei.lab.desk import KeyReused, TermsBroken
 from shirei.lab.lab import UnknownResource
 
 log = logging.getLogger(__name__)
-
 
 _LONGEST_KEY = 200
 
@@ -50,7 +49,15 @@ class Route:
     """The handler takes a `Call`, the path's parts by name, and a model named `query` or `body`."""
 
     def __init__(
-        self, method: str, path: str, handler: Handler, *, status: int, media: str, public: bool, keyed: bool
+        self,
+        method: str,
+        path: str,
+        handler: Handler,
+        *,
+        status: int,
+        media: Sequence[str],
+        public: bool,
+        keyed: bool,
     ) -> None:
         self.method, self.path, self.handler = method, path, handler
         self.status, self.media, self.public, self.keyed = status, media, public, keyed
@@ -63,8 +70,10 @@ class Route:
         arguments: dict[str, Any] = dict(request.match_info)
         if self.method != "GET" and service.test is not None:
             raise Refusal(403, "read_only", "A test is running, and it alone steers the device.")
+        # Checked even where none is taken: `cancel?dry_run=1` must not cancel.
+        query = _checked(self.query or Asked, _once_each(request.query.items()))
         if self.query:
-            arguments["query"] = _checked(self.query, dict(request.query))
+            arguments["query"] = query
         if self.body:
             arguments["body"] = _checked(self.body, await _json_of(request))
         answer = await self.handler(Call(service, request), **arguments)
@@ -78,7 +87,7 @@ class Routes(list[Route]):
         path: str,
         *,
         status: int = 200,
-        media: str = "application/json",
+        media: Sequence[str] = ("application/json",),
         public: bool = False,
         keyed: bool = False,
     ) -> Callable[[H], H]:
@@ -123,7 +132,7 @@ def refusal_for(error: Exception, request: web.Request) -> Refusal:
 
 async def _json_of(request: web.Request) -> Any:
     try:
-        value = json.loads(await request.read() or b"{}", parse_float=Decimal)
+        value = json.loads(await request.read() or b"{}", parse_float=Decimal, object_pairs_hook=_once_each)
         # JSON can spell half a character, which no journal or answer could then hold.
         json.dumps(value, default=str, ensure_ascii=False).encode()
     except (ValueError, ArithmeticError, RecursionError, web.RequestPayloadError) as error:
@@ -131,10 +140,22 @@ async def _json_of(request: web.Request) -> Any:
     return value
 
 
+def _once_each(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Taking either of two values would be a guess."""
+    given: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in given:
+            raise Refusal(400, "bad_request", f"{name!r} is given twice.")
+        given[name] = value
+    return given
+
+
 def _checked(model: type[Asked], given: Any) -> Asked:
     try:
         return model.model_validate(given)
     except ValidationError as error:
+        if not isinstance(given, dict):
+            raise Refusal(400, "bad_request", "The body must be a JSON object.") from None
         problems = [
             f"{'.'.join(map(str, each['loc'])) or 'The body'}: {each['msg'].removeprefix('Value error, ')}"
             for each in error.errors()[:10]

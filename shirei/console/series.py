@@ -7,19 +7,19 @@ from decimal import Decimal
 from typing import Literal
 
 from gateway.journal import JournalReader
+from gateway.journal.search import Recent
 from gateway.orders import Order
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
 from shirei.console.bodies import Jst, Told
-from shirei.console.history import History, Recent
 from shirei.pages.chart import steps
 from shirei.results import calls
 from shirei.results.facts import Declared, Planned, by_slot
 from shirei.results.line import setpoints
 from shirei.results.meter_log import meter_log
+from shirei.results.stretches import Stretch, periods, targets
 from shirei.results.telemetry import Telemetry
 
 Steps = list[tuple[float, float | None]]
-Stretch = tuple[datetime, datetime, Decimal]
 
 _MOST_POINTS = 720
 # Each divides a slot, so that no period has two plans.
@@ -61,25 +61,25 @@ class Charting:
         self._baselines: dict[str, _Baseline] = {}
 
     def series(
-        self, history: History, name: str, orders: Sequence[Order], now: datetime, span: timedelta
+        self, reader: JournalReader, name: str, orders: Sequence[Order], now: datetime, span: timedelta
     ) -> Series:
         start, end = now - span, now + span / 4
         seconds = next(each for each in _PERIOD_SECONDS if span.total_seconds() / each <= _MOST_POINTS)
         period = timedelta(seconds=seconds)
-        with Recent(history.path, start - SLOT) as recent:
+        with Recent(reader.path, start - SLOT) as recent:
             telemetry = Telemetry(recent, name)
-        declared = [fact.quantity for fact in history.facts(Declared, resource=name)]
+        declared = [fact.quantity for fact in reader.facts(Declared, resource=name)]
         quantity = declared[-1] if declared else telemetry.quantity or "load"
         upward = -1 if quantity == "load" else 1
 
         asked = [
             each
             for each in calls.asked(order for order in orders if order.end > start and order.start < end)
-            if each.order.answer != "rejected"
+            if each.answer != "rejected"
         ]
-        kwh = by_slot(history.facts(Planned, resource=name))
+        kwh = by_slot(reader.facts(Planned, resource=name))
         if quantity == "load" and any(each.start < now and slot_of(each.start) not in kwh for each in asked):
-            kwh = {**self._baseline(history, name, orders, now), **kwh}
+            kwh = {**self._baseline(reader, name, orders, now), **kwh}
         plan = {slot: kwh[slot] / SLOT_HOURS for slot in slots_between(start, end) if slot in kwh}
 
         measured = telemetry.average_kw(seconds)
@@ -89,13 +89,13 @@ class Charting:
             at: upward * (kw - plan[slot_of(at)]) for at, kw in measured.items() if slot_of(at) in plan
         }
         lines = {
-            "measured": _periods(measured, period),
-            "plan": _periods(plan, SLOT),
-            "own_plan": _periods(own_plan, period),
-            "setpoint": list(_held(setpoints(history, name), now)),
-            "target": list(_targets(asked, plan, upward)),
+            "measured": periods(measured, period),
+            "plan": periods(plan, SLOT),
+            "own_plan": periods(own_plan, period),
+            "setpoint": list(_held(setpoints(reader, name), now)),
+            "target": list(targets(asked, plan, start, end, is_load=quantity == "load")),
             "ordered": [(each.start, each.end, each.kw) for each in asked if each.order.signal == "delta"],
-            "delivered": _periods(delivered, period),
+            "delivered": periods(delivered, period),
         }
         drawn = {line: _steps(stretches, start, end) for line, stretches in lines.items()}
         return Series(start=start, now=now, end=end, quantity=quantity, **drawn)
@@ -109,21 +109,6 @@ class Charting:
             kwh = {row.start: row.plan_kwh for row in rows if row.plan_kwh is not None}
             self._baselines[name] = _Baseline(state, kwh)
         return self._baselines[name].kwh
-
-
-def _periods(kw: Mapping[datetime, Decimal], length: timedelta) -> list[Stretch]:
-    return [(start, start + length, value) for start, value in kw.items()]
-
-
-def _targets(
-    asked: Sequence[calls.Asked], plan: Mapping[datetime, Decimal], upward: int
-) -> Iterator[Stretch]:
-    for each in asked:
-        if each.order.signal == "setpoint":
-            yield each.start, each.end, each.kw
-            continue
-        for slot, kw in plan.items():
-            yield max(each.start, slot), min(each.end, slot + SLOT), kw + upward * each.kw
 
 
 def _held(changes: Sequence[tuple[datetime, Decimal | None]], until: datetime) -> Iterator[Stretch]:

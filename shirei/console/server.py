@@ -97,7 +97,9 @@ def _application(
             return await handler(request)
         except Exception as error:
             refusal = refusal_for(error, request)
-        response = respond(refusal.problem, refusal.status)
+            response = respond(refusal.problem, refusal.status)
+            if isinstance(error, web.HTTPMethodNotAllowed):
+                response.headers["Allow"] = error.headers["Allow"]
         if refusal.status == web.HTTPUnauthorized.status_code:
             response.headers["WWW-Authenticate"] = "Bearer"
         return response
@@ -119,6 +121,8 @@ def _application(
     for route in routes:
         path = route.path.replace("}", ":[^/]+}")  # by default a part may not contain a brace
         application.router.add_route(route.method, path, functools.partial(route.handle, service))
+        if route.public:  # uptime monitors ask with HEAD
+            application.router.add_head(path, functools.partial(route.handle, service))
     return application
 
 

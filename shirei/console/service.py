@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from conformance.runner import Run
 from gateway.facts import Breach, Message
 from gateway.journal import Fact
-from shirei.console.history import History
+from gateway.journal.search import JournalSearch
 from shirei.console.series import Charting
 from shirei.lab.lab import Lab
 
@@ -43,12 +43,12 @@ class Service:
         self.closing = True
         self.changed.set()
 
-    async def read(self, question: Callable[[History], T]) -> T:
+    async def read(self, question: Callable[[JournalSearch], T]) -> T:
         """Ask the journal, off the loop that the links run on."""
 
         def ask() -> T:
-            with History(self.lab.journal.path) as history:
-                return question(history)
+            with JournalSearch(self.lab.journal.path) as reader:
+                return question(reader)
 
         return await asyncio.get_running_loop().run_in_executor(self._threads, ask)
 

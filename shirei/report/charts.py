@@ -1,6 +1,6 @@
 """A resource's order, plan and response on one chart."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -8,8 +8,8 @@ from gateway.facts import Quantity
 from gateway.orders import Order
 from market.slots import SLOT, SLOT_HOURS
 from shirei.pages.chart import Band, Chart, Series, steps
-from shirei.results import calls
 from shirei.results.meter_log import MeterLog
+from shirei.results.stretches import periods, targets
 
 _MOST_POINTS = 3000
 _MOST_BANDS = 60
@@ -28,12 +28,17 @@ def response_chart(log: MeterLog, orders: Iterable[Order], setpoints: Points) ->
     series = [
         Series(
             ("Baseline", "ベースライン") if is_load else ("Plan", "計画"),
-            steps(_held(plan, SLOT)),
+            steps(periods(plan, SLOT)),
             "step",
             "grey",
             True,
         ),
-        Series(("Order", "指令値"), steps(_ordered(log, plan)), "step", "orange"),
+        Series(
+            ("Order", "指令値"),
+            steps(targets(log.timeline, plan, start, end, is_load=is_load)),
+            "step",
+            "orange",
+        ),
         Series(("Setpoint", "OTM指令値"), _within(setpoints, start, end), "step", "green"),
         Series(measured, _power(log, start, end, None), colour="blue"),
     ]
@@ -70,16 +75,6 @@ def _bands(order: Order) -> Iterator[Band]:
             yield Band(label, since, stance.until)
 
 
-def _ordered(log: MeterLog, plan: Mapping[datetime, Decimal]) -> Iterator[tuple[datetime, datetime, Decimal]]:
-    """The power that the orders ask for, where it is known."""
-    for slot, parts in sorted(calls.by_slot(log.timeline).items()):
-        for part in parts if log.rows[0].start <= slot <= log.rows[-1].start else ():
-            if part.order.signal == "setpoint":
-                yield part.start, part.end, part.kw
-            elif slot in plan:
-                yield part.start, part.end, plan[slot] + (-part.kw if log.quantity == "load" else part.kw)
-
-
 def _power(log: MeterLog, start: datetime, end: datetime, quantity: Quantity | None) -> Points:
     shortest = (end - start).total_seconds() / _MOST_POINTS
     seconds = next((period for period in _PERIODS_SECONDS if period >= shortest), _PERIODS_SECONDS[-1])
@@ -92,9 +87,3 @@ def _power(log: MeterLog, start: datetime, end: datetime, quantity: Quantity | N
             points.append((at + period / 2, kw))
             previous = at
     return points
-
-
-def _held(
-    values: Mapping[datetime, Decimal], length: timedelta
-) -> Iterator[tuple[datetime, datetime, Decimal]]:
-    return ((start, start + length, value) for start, value in values.items())

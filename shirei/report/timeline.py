@@ -7,9 +7,9 @@ from datetime import datetime
 from gateway.facts import Breach, Message
 from gateway.journal import Fact, JournalReader
 from shirei.results.facts import StepFailed
+from shirei.results.routine import TELEMETRY_MESSAGES
 from shirei.results.story import NOTEWORTHY, tell
 
-_TELEMETRY = ("oadrUpdateReport", "oadrUpdatedReport")
 _SAMPLE = 1
 _MOST_ALIKE = 40
 _MOST_ROWS = 2000
@@ -44,7 +44,7 @@ def timeline(reader: JournalReader) -> Timeline:
     fact: Fact
     for fact in reader.facts(Message, *NOTEWORTHY):
         if isinstance(fact, Message):
-            repeats = fact.routine or fact.name in _TELEMETRY
+            repeats = fact.routine or fact.name in TELEMETRY_MESSAGES
             likeness = (fact.resource, fact.link, fact.direction, fact.name, repeats)
             if admit(fact.name, likeness, _SAMPLE if repeats else _MOST_ALIKE):
                 shown.moments.append(_moment(fact))

@@ -1,5 +1,6 @@
 import asyncio
 import getpass
+import re
 from datetime import datetime
 from decimal import Decimal
 
@@ -114,3 +115,40 @@ async def test_the_client_says_when_the_gateway_has_gone(open_api, tmp_path):
         client.dispatches()
     with pytest.raises(NoGateway):
         ControlClient(tmp_path)
+
+
+async def test_a_request_that_is_not_wholly_understood_changes_nothing(api):
+    _, order = await api("POST", "/api/dispatches", api.order)
+    path = f"/api/dispatches/{order['id']}"
+    for method, asked, data, cause in [
+        ("POST", f"{path}/cancel?dry_run=1", None, "dry_run: Extra"),
+        ("PATCH", path, b'{"kw": 1, "kw": 2}', "'kw' is given twice"),
+        ("PATCH", path, b"[]", "must be a JSON object"),
+        ("GET", "/api/dispatches?status=pending&status=active", None, "'status' is given twice"),
+    ]:
+        status, problem = await api(method, asked, data=data)
+        assert status == 400
+        assert cause in problem["message"]
+    assert await api.get(path) == order
+
+
+async def test_a_size_that_no_page_could_print_stays_out_of_the_journal(api):
+    path = "/api/resources/plant-1/actions/setpoint"
+    for kw in ("1e999999999", "-1e400", "1e-999999999", "0.0005"):
+        status, problem = await api("POST", path, {"kw": kw})
+        assert status == 400
+        assert problem["message"].startswith("kw: It is at most 100,000,000")
+    assert (await api("POST", path, {"kw": "0e-999999999"}))[0] == 200
+    assert [entry["fact"]["kw"] for entry in (await api.get("/api/journal"))["entries"]] == ["0"]
+
+
+async def test_methods_and_media_are_as_http_and_the_description_say(api):
+    assert (await api("DELETE", "/api/dispatches"))[0] == 405
+    assert api.headers["Allow"] == "GET,POST"
+    async with api.session.head("/healthz") as answer:
+        assert answer.status == 200
+    described = await api.get("/openapi.json")
+    assert "text/html" in described["paths"]["/api/statements/{name}"]["get"]["responses"]["200"]["content"]
+    fields = described["components"]["schemas"]["NewDispatch"]["properties"]
+    assert re.search(fields["by"]["pattern"], "当直 p{C}")  # in a dialect that every client has
+    assert "format" not in fields["start"]

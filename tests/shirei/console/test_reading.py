@@ -6,8 +6,7 @@ import aiohttp
 import pytest
 
 from gateway.facts import Breach, Message, Reading
-from gateway.journal import Fact
-from shirei.console import history
+from gateway.journal import Fact, search
 from shirei.lab.lab import ActionAsked
 
 
@@ -99,7 +98,7 @@ async def test_an_entry_that_cannot_be_worded_is_still_shown(api):
 async def test_pages_and_the_stream_give_each_match_once_wherever_a_search_stops(
     api, monkeypatch, window, limit
 ):
-    monkeypatch.setattr(history, "_WINDOW", window)
+    monkeypatch.setattr(search, "_WINDOW", window)
     wanted = [1, 2, 7, 8, 14, 20]
     await api.lab.journal.record(*(message("needle" if n in wanted else "hay") for n in range(1, 21)))
     found, before = [], 100

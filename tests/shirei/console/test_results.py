@@ -5,11 +5,10 @@ import pytest
 
 from gateway.clock import RealClock
 from gateway.facts import Reading
-from gateway.journal import Journal
+from gateway.journal import Journal, JournalReader
 from gateway.line.facts import DirectiveAnswered
 from gateway.orders import OrderAnswered, OrderBook
 from groundwork.instants import JST
-from shirei.console.history import History
 from shirei.console.series import Charting
 from shirei.results.facts import HistoryGiven, Planned
 
@@ -42,8 +41,8 @@ def chart(tmp_path):
             await journal.record(*sorted(facts, key=lambda fact: fact.at))
         for fact in facts:
             book.apply(fact)
-        with History(journal.path) as history:
-            series = Charting().series(history, "r", list(book), minute(20), timedelta(hours=1))
+        with JournalReader(journal.path) as reader:
+            series = Charting().series(reader, "r", list(book), minute(20), timedelta(hours=1))
         lines = {name: line for name, line in vars(series).items() if isinstance(line, list)}
         return {name: [((at - NOON.timestamp()) / 60, kw) for at, kw in line] for name, line in lines.items()}
 
@@ -95,4 +94,6 @@ async def test_downloads_name_their_file_and_say_why_there_is_none(api):
     assert (await api.get("/api/resources/ven-1/series"))["measured"] == []
     assert (await api("GET", "/api/resources/nobody/meter.csv"))[0] == 404
     assert await api.get("/api/statements") == {"statements": []}
-    assert "has no contract" in (await api("GET", "/api/statements/ven-1"))[1]["message"]
+    status, problem = await api("GET", "/api/statements/ven-1")
+    assert (status, problem["error"]) == (404, "unknown_statement")
+    assert "has no contract" in problem["message"]

@@ -1,36 +1,34 @@
 """Questions to the journal whose cost stays bounded however long it grows."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from gateway.facts import Breach, Message, Reading
-from gateway.journal import Entry, JournalReader
 from gateway.journal.fact import to_microseconds
-from gateway.openadr.vtn.facts import PollsCounted, ReportTaken
+from gateway.journal.reader import Entry, JournalReader
 
 # How many entries one question may pass over. With a resource named, the index skips everybody else's.
 _WINDOW = 50_000
 _WINDOW_FOR_ONE_RESOURCE = 2_000_000
-_LONGEST_EXCHANGE = 2000
-_ROUTINE_KINDS = (Reading.kind, PollsCounted.kind, ReportTaken.kind)
-_TELEMETRY = ("oadrUpdateReport", "oadrUpdatedReport")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Filter:
     resource: str | None = None
     kinds: Sequence[str] = ()
-    link: str | None = None
+    not_kinds: Sequence[str] = ()
+    fields: Mapping[str, str] = field(default_factory=dict)
+    """The value that each of these fields of the fact must have."""
+    not_fields: Mapping[str, Sequence[str | bool]] = field(default_factory=dict)
+    """Values that these fields may not have. A fact without the field passes."""
     text: str = ""
-    routine: bool = True
+    """Part of the kind, the fact or its body, with ASCII letters in either case."""
 
 
-class History(JournalReader):
+class JournalSearch(JournalReader):
     def search(
         self, wanted: Filter, *, after: int, before: int, limit: int, newest_first: bool
     ) -> tuple[list[Entry], int | None]:
@@ -57,25 +55,14 @@ class History(JournalReader):
     def entry(self, seq: int) -> Entry | None:
         return next(self.entries(after=seq - 1, before=seq + 1), None)
 
-    def message_of(self, entry: Entry) -> Entry | None:
-        """The entry if it is a message; for a breach, the message that showed it."""
-        if entry.kind == Breach.kind:
-            earlier = self._beside(entry, "seq < ? AND seq > ?", entry.seq - _LONGEST_EXCHANGE)
-            return next((each for each in reversed(earlier) if each.kind == Message.kind), None)
-        return entry if entry.kind == Message.kind else None
-
-    def findings_on(self, message: Entry) -> list[Entry]:
-        later = self._beside(message, "seq > ? AND seq < ?", message.seq + _LONGEST_EXCHANGE)
-        return list(takewhile(lambda each: each.kind == Breach.kind, later))
-
-    def _beside(self, entry: Entry, between: str, far: int) -> list[Entry]:
-        """A link records a breach after its message, with the same instant."""
+    def simultaneous(self, entry: Entry, kinds: Sequence[str], *, after: int, before: int) -> list[Entry]:
+        """The entries of these kinds, between two sequence numbers, with this one's resource and instant."""
         query = (
-            f"SELECT seq, kind, resource, data, body FROM facts WHERE {between} AND kind IN (?, ?) "
-            "AND resource = ? AND at = (SELECT at FROM facts WHERE seq = ?) ORDER BY seq"
+            "SELECT seq, kind, resource, data, body FROM facts WHERE seq > ? AND seq < ? "
+            f"AND kind IN ({_places(kinds)}) AND resource = ? "
+            "AND at = (SELECT at FROM facts WHERE seq = ?) ORDER BY seq"
         )
-        values = [entry.seq, far, Message.kind, Breach.kind, entry.resource, entry.seq]
-        return list(map(Entry._make, self._rows(query, values)))
+        return list(map(Entry._make, self._rows(query, [after, before, *kinds, entry.resource, entry.seq])))
 
     def _tests(self, wanted: Filter) -> Iterator[tuple[str, list[Any]]]:
         if wanted.resource is not None:
@@ -84,12 +71,12 @@ class History(JournalReader):
             yield f"kind IN ({_places(kinds)}) AND resource = ?", [*kinds, wanted.resource]
         elif wanted.kinds:
             yield f"+kind IN ({_places(wanted.kinds)})", list(wanted.kinds)
-        if not wanted.routine:
-            kinds = [kind for kind in _ROUTINE_KINDS if kind not in wanted.kinds]
-            yield f"+kind NOT IN ({_places(kinds)}) AND json_extract(data, '$.routine') IS NOT 1", kinds
-            yield f"coalesce(json_extract(data, '$.name'), '') NOT IN ({_places(_TELEMETRY)})", [*_TELEMETRY]
-        if wanted.link:
-            yield "json_extract(data, '$.link') = ?", [wanted.link]
+        if wanted.not_kinds:
+            yield f"+kind NOT IN ({_places(wanted.not_kinds)})", list(wanted.not_kinds)
+        for name, values in wanted.not_fields.items():
+            yield f"(json_extract(data, ?) IN ({_places(values)})) IS NOT 1", [f"$.{name}", *values]
+        for name, value in wanted.fields.items():
+            yield "json_extract(data, ?) = ?", [f"$.{name}", value]
         if wanted.text:
             searched = "kind || data || coalesce(CAST(body AS TEXT), '')"
             yield f"instr(lower({searched}), lower(?))", [wanted.text]
@@ -115,5 +102,5 @@ class Recent(JournalReader):
         return int(next(self._rows("SELECT at FROM facts WHERE seq >= ? ORDER BY seq LIMIT 1", [seq]))[0])
 
 
-def _places(values: Sequence[str]) -> str:
+def _places(values: Sequence[object]) -> str:
     return ", ".join("?" * len(values))
