@@ -32,10 +32,14 @@ class Clock(ABC):
             await asyncio.sleep(seconds)
 
     async def wait(self, event: asyncio.Event, deadline: datetime | None) -> bool:
-        """Wait for `event` or `deadline`, whichever comes first. True if the event is set."""
+        """Wait for `event` or `deadline`, whichever comes first. True if the event is set.
+
+        It also ends when the clock is set back, so that the caller can work its deadline out again.
+        """
         if deadline is None:
             return await event.wait()
-        while not event.is_set() and (seconds := self._next_wait(deadline)) > 0:
+        began = self.now()
+        while not event.is_set() and self.now() >= began and (seconds := self._next_wait(deadline)) > 0:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await event.wait()

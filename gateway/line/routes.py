@@ -54,7 +54,7 @@ class Routes:
         route.beat = next(known, _Beat(heartbeat, now))
         if route is self.active:
             self._beat = route.beat
-        if (now - route.beat.since).total_seconds() > self._stale_seconds:
+        if abs(now - route.beat.since).total_seconds() > self._stale_seconds:
             return f"its heartbeat has stood still for more than {self._stale_seconds:g} s"
         return None
 

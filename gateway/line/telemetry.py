@@ -36,7 +36,7 @@ class Telemetry:
         self._heartbeat = heartbeat
         facts: list[Fact] = [self._reading(status["output_kw"], "kW", now)]
         # A register forgets nothing between readings, so one a minute serves.
-        new_minute = self._read_at is None or self._read_at < now.replace(second=0, microsecond=0)
+        new_minute = self._read_at is None or self._read_at.timestamp() // 60 != now.timestamp() // 60
         if new_minute and "energy_kwh" in status:
             facts.append(self._reading(status["energy_kwh"], "kWh", now))
         in_use, low, high = otm = tuple(map(status.get, ("otm_in_use", "band_low_kw", "band_high_kw")))

@@ -54,7 +54,10 @@ def write_duration(length: timedelta) -> str:
 
 
 def _write_number(number: Decimal) -> str:
-    return f"{Decimal(number):f}".replace("Infinity", "INF")
+    number = Decimal(number)
+    if abs(number.adjusted()) > 50:  # in full, 1E999999999 would take a gigabyte
+        return str(number)
+    return f"{number:f}".replace("Infinity", "INF")
 
 
 def _write_text(text: str) -> str:

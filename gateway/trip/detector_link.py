@@ -69,7 +69,7 @@ class DetectorLink:
 
     def note_silence(self, now: datetime) -> None:
         patience = timedelta(seconds=_MISSED_HEARTBEATS * max(1, self._settings.poll_seconds))
-        for detector in [name for name, heard_at in self._heard_at.items() if now - heard_at > patience]:
+        for detector in [name for name, heard_at in self._heard_at.items() if abs(now - heard_at) > patience]:
             del self._heard_at[detector]
             self._changed(detector, now, up=False, reason=f"no heartbeat for {patience.total_seconds():g} s")
 

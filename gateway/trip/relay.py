@@ -75,7 +75,7 @@ class Relay:
         test = signal.kind == Kind.TEST or self._settings.test_mode
         values = {"detected_at": detected_at, "relief_kw": signal.relief_kw, "test": test}
         self._note(partial(OverloadSignalled.model_validate, {"at": now, "resource": detector, **values}))
-        need_w = signal.relief_kw * 1000 - (0 if test else self._unseen_relief_w(detected_at))
+        need_w = signal.relief_kw * 1000 - (0 if test else self._unseen_relief_w(detected_at, now))
         return self._relieve(Overload(detected_at, signal.detected_us, now, need_w, test), now)
 
     def order(self, order: PlantOrdered, now: datetime) -> Attempt:
@@ -123,7 +123,9 @@ class Relay:
 
     def expire(self, now: datetime) -> list[Attempt]:
         """Give up on what is overdue. The result takes the next plants."""
-        overdue = [attempt for attempt in self._pending if attempt.deadline <= now]
+        # A deadline beyond the longest wait was set before the clock stepped back.
+        latest = now + max(self._confirm, timedelta(seconds=self._settings.curtail_seconds))
+        overdue = [attempt for attempt in self._pending if not now < attempt.deadline <= latest]
         for attempt in overdue:
             attempt.state = "failed"
             self._end(attempt)
@@ -154,13 +156,13 @@ class Relay:
             state.status and state.status.latched_for_us == detected_us for state in self.plants.values()
         )
 
-    def _unseen_relief_w(self, detected_at: datetime) -> int:
+    def _unseen_relief_w(self, detected_at: datetime, now: datetime) -> int:
         """Relief that is under way, or came too late for this measurement: a second detector's, say."""
         self._shedding = [
             attempt
             for attempt in self._shedding
             if attempt.pending
-            or (attempt.confirmed_at and attempt.confirmed_at + self._overlap > detected_at)
+            or (attempt.confirmed_at and detected_at - self._overlap < attempt.confirmed_at <= now)
         ]
         return sum(attempt.take.relief_w for attempt in self._shedding if attempt.take)
 

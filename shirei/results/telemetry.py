@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple
 from gateway.facts import Quantity, Reading
 from gateway.journal import JournalReader
 from market import metering
+from market.slots import SLOT
+from shirei.lab.clock_steps import ClockStepped
 
 _LINKS_BY_TRUST = ("line", "openadr", "trip")
 _MISTAKES = {
@@ -34,6 +36,7 @@ class Telemetry:
         self._meters: defaultdict[_Meter, defaultdict[str, metering.Point]] = defaultdict(
             lambda: defaultdict(metering.Point)
         )
+        self._steps = list(reader.facts(ClockStepped))
         for reading in reader.facts(Reading, resource=resource):
             name = reading.whole or reading.point
             meter = _Meter(reading.quantity, reading.link, reading.unit, name, reading.parts)
@@ -48,8 +51,11 @@ class Telemetry:
     def slots(self, quantity: Quantity | None = None) -> dict[datetime, metering.Metered]:
         """For each slot, the most complete measurement; of equals, the most trusted."""
         best: dict[datetime, metering.Metered] = {}
-        for points in self._ranked(quantity):
-            for slot, found in metering.meter(points).items():
+        stepped = {slot for step in self._steps for slot in step.slots()}
+        for meter in self._ranked(quantity):
+            for slot, found in metering.meter(self._points(meter)).items():
+                if slot in stepped and meter.link != "openadr":  # a VEN dates its own readings
+                    found = metering.Metered(found.measured_kwh, Decimal(SLOT.seconds))
                 if slot not in best or found.missing_seconds < best[slot].missing_seconds:
                     best[slot] = found
         return dict(sorted(best.items()))
@@ -57,8 +63,8 @@ class Telemetry:
     def average_kw(self, seconds: int, quantity: Quantity | None = None) -> dict[datetime, Decimal]:
         """By the start of each period that was wholly measured."""
         best: dict[datetime, Decimal] = {}
-        for points in reversed(self._ranked(quantity)):
-            best |= metering.average_kw(points, seconds)
+        for meter in reversed(self._ranked(quantity)):
+            best |= metering.average_kw(self._points(meter), seconds)
         return dict(sorted(best.items()))
 
     def resolved_kw(self, seconds: int, quantity: Quantity | None = None) -> dict[datetime, Decimal]:
@@ -67,12 +73,13 @@ class Telemetry:
         Power comes before energy: over one minute, a register's last kWh is worth 60 kW.
         """
         best: dict[datetime, Decimal] = {}
-        for points in reversed(self._ranked(quantity, first_unit="kW")):
-            best |= metering.average_kw(points, seconds, resolved=True)
+        for meter in reversed(self._ranked(quantity, first_unit="kW")):
+            best |= metering.average_kw(self._points(meter), seconds, resolved=True)
         return best
 
     def doubts(self) -> Iterator[str]:
         """What may be wrong with the readings as a whole."""
+        yield from (f"{step.describe()[0]}." for step in self._steps)
         for meter, points in self._meters.items():
             if len(points) < meter.parts:
                 yield f"Only {len(points)} of its {meter.parts} meters reported, so their total is not known."
@@ -81,11 +88,11 @@ class Telemetry:
                 advice = f' If it is not, set energy = "{other}" under [[reports.points]] in the profile.'
                 yield f"Its energy is read as {_MISTAKES[taken_as]}." + advice * (meter.link == "openadr")
 
-    def _ranked(self, quantity: Quantity | None, first_unit: str = "kWh") -> list[list[metering.Point]]:
+    def _ranked(self, quantity: Quantity | None, first_unit: str = "kWh") -> list[_Meter]:
         wanted = quantity or self.quantity
         meters = [meter for meter in reversed(self._meters) if meter.quantity == wanted]
         meters.sort(key=lambda meter: (_LINKS_BY_TRUST.index(meter.link), meter.unit != first_unit))
-        return [self._points(meter) for meter in meters]
+        return meters
 
     def _points(self, meter: _Meter) -> list[metering.Point]:
         heard = list(self._meters[meter].values())

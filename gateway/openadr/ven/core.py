@@ -77,6 +77,8 @@ class Ven:
 
     def next_request(self, now: datetime) -> m.Payload | None:
         self.sample(now)
+        if set_back := self.pacing.follow_clock(now):
+            self.join_at = self.join_at and self.join_at - set_back
         if now < self.pacing.quiet_until:
             return None
         if self._current is None:

@@ -17,10 +17,18 @@ class Pacing:
         """It speaks this long after whole seconds, on which orders start and scripts act. In virtual time
         a result then never hangs on which of two simultaneous things came first."""
         self.quiet_until = self.poll_at = start + self.offset
+        self._looked_at = start
         self.failures = 0
         self._full_polls = 0
         settings, seed = party.settings, self._chance.getrandbits(64)
         self._backoff = Backoff(settings.back_off_seconds, settings.longest_back_off_seconds, seed)
+
+    def follow_clock(self, now: datetime) -> timedelta:
+        """How far the clock was set back since the last look. That lengthens no wait."""
+        set_back, self._looked_at = max(self._looked_at - now, timedelta(0)), now
+        self.quiet_until -= set_back
+        self.poll_at -= set_back
+        return set_back
 
     def poll_period(self) -> timedelta:
         settings, registration = self.party.settings, self.party.registration

@@ -143,10 +143,9 @@ class Core:
     def notice_silence(self, now: datetime) -> list[Fact]:
         """Mark as down each pull VEN that has stopped polling."""
         facts: list[Fact] = []
-        heard_by = now - self.patience
         for session in self.sessions.values():
             pulls = session.registration and not session.registration.push_address
-            if session.up and pulls and session.last_seen and session.last_seen < heard_by:
+            if session.up and pulls and session.last_seen and abs(now - session.last_seen) > self.patience:
                 turn = Turn(session, now)
                 self.set_link(turn, False, f"Nothing came for {self.patience.total_seconds():.0f} s.")
                 facts += turn.facts
@@ -186,7 +185,7 @@ class Core:
             turn.bent(509, "A message has no schemaVersion, or an unknown one.")
 
     def _is_due(self, errand: Errand, now: datetime) -> bool:
-        return errand.sent_at is None or now >= errand.sent_at + self.patience
+        return errand.sent_at is None or abs(now - errand.sent_at) >= self.patience
 
     def _order_revised(self, order: Order) -> None:
         if session := self.sessions.get(order.to):

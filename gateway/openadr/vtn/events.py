@@ -60,7 +60,9 @@ class Events:
     def due(self, turn: Turn) -> m.DistributeEvent | None:
         """A distribution, if there is news, or an answer is overdue."""
         session = turn.session
-        if session.check_orders_at is None or turn.now < session.check_orders_at:
+        check_at = session.check_orders_at
+        # One that is further off than a repeat was set before the clock stepped back.
+        if check_at is None or turn.now < check_at <= turn.now + self._repeat_after:
             return None
         listed = self._listed(turn)
         if any(session.must_list_orders or not self._settled(order) for order in listed):

@@ -1,0 +1,146 @@
+"""The wall clock is set while all three links work: the gateway's alone, or its emulators' too."""
+
+import asyncio
+import contextlib
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from gateway.clock import Clock, run_virtual
+from gateway.facts import Reading
+from gateway.openadr import messages as m
+from gateway.openadr.profile import LinkProfile
+from gateway.openadr.vtn.core import Core
+from gateway.orders import OrderBook
+from gateway.trip.facts import PlantLatched, PlantReleased
+from groundwork.instants import JST
+from shirei.lab.clock_steps import ClockStepped
+from shirei.results.meter_log import meter_log
+from shirei.scenario import line_staging
+from shirei.scenario.model import read_resources
+from shirei.scenario.staging import Listening, Venue, staged
+
+START = datetime(2026, 7, 21, 10, 0, tzinfo=JST)
+VEN = """
+[[resources]]
+name = "ven"
+aggregator.sites = [{ name = "a", load_kw = 3000, capacity_kw = 1500 }]
+"""
+UNIT = """
+[[resources]]
+name = "unit"
+link = "line"
+telemetry_seconds = 30
+generator = { preset = "gtcc", rated_kw = 100000, plan_kw = 60000 }
+"""
+FEEDER = """
+[[feeders]]
+name = "feeder"
+area = "tohoku"
+grid = { rating_kw = 45_000, loads = [{ kw = 10_000 }] }
+plants = [{ name = "biomass", rated_kw = 60_000, restart_minutes = 75, emulate = { kind = "biomass" } }]
+"""
+
+
+class Settable(Clock):
+    virtual = True
+    _longest_wait_seconds = 5.0  # as the real clock's
+
+    def __init__(self, true):
+        self.true, self.error = true, timedelta(0)
+
+    def now(self):
+        return self.true.now() + self.error
+
+
+@pytest.fixture
+def open_lab(tmp_path, fresh_certs):
+    @contextlib.asynccontextmanager
+    async def opened(clock, text=VEN + UNIT + FEEDER):
+        (tmp_path / "lab.toml").write_text(text, encoding="utf-8")
+        scenario, venue = (
+            read_resources(tmp_path / "lab.toml", START),
+            Venue(tmp_path, fresh_certs, Listening()),
+        )
+        async with staged(scenario, venue, clock, endless=True) as running:
+            yield running.stage.lab
+
+    return opened
+
+
+@pytest.mark.parametrize("minutes", [-120, 120])
+def test_every_link_carries_on(open_lab, minutes):
+    async def main(true):
+        async with open_lab(clock := Settable(true)) as lab:
+            heard = []
+            await asyncio.sleep(150)
+            await lab.journal.commit()
+            lab.journal.listen(lambda _, fact: heard.append(fact))
+            clock.error = timedelta(minutes=minutes)
+            await asyncio.sleep(20)
+
+            async with asyncio.timeout(30):
+                await lab.act("unit", "setpoint", Decimal(70000), by="test")
+                start = clock.now() + timedelta(minutes=30)
+                await lab.desk.issue(["ven", "unit"], start, 30, Decimal(1000), by="test")
+                await lab.act("feeder", "fault-circuit-1", None, by="test")
+            await asyncio.sleep(180)
+            await lab.act("feeder", "restore", None, by="test")
+            await lab.act("biomass", "release", None, by="test")
+            await lab.journal.commit()
+            assert [order.answer for order in lab.book] == ["accepted", "accepted"]
+            assert {status.health for status in lab.statuses()} == {"up"}
+            return heard, clock.now()
+
+    heard, now = run_virtual(main, START)
+    assert [fact.seconds for fact in heard if isinstance(fact, ClockStepped)] == [minutes * 60]
+    assert [type(f) for f in heard if isinstance(f, PlantLatched | PlantReleased)] == [
+        PlantLatched,
+        PlantReleased,
+    ]
+    lately = [f for f in heard if isinstance(f, Reading) and abs(now - f.start) < timedelta(minutes=3)]
+    assert {(fact.link, fact.unit) for fact in lately} == {
+        *[("openadr", "kW")] * (minutes > 0),  # our VEN does not report the same time twice
+        *((link, unit) for link in ("line", "trip") for unit in ("kW", "kWh")),
+    }
+
+
+@pytest.mark.parametrize("minutes", [-10, 10])
+def test_a_slot_that_was_not_thirty_minutes_long_is_a_gap(open_lab, monkeypatch, minutes):
+    """The plant keeps true time, so its register counts 20 or 40 minutes in our slot of 10:30."""
+    station = line_staging.Station
+    monkeypatch.setattr(line_staging, "Station", lambda plant, now: station(plant, now.__self__.true.now))
+
+    async def main(true):
+        async with open_lab(clock := Settable(true), UNIT) as lab:
+            await asyncio.sleep(45 * 60 + 1)
+            clock.error = timedelta(minutes=minutes)
+            await clock.sleep_until(START + timedelta(minutes=91))
+            await lab.journal.commit()
+            return meter_log(lab.journal.reader, "unit")
+
+    log = run_virtual(main, START)
+    assert [row.flag for row in log.rows[:3]] == ["", "gap", ""]
+    assert [row.actual_kwh for row in log.rows[:3]] == [
+        pytest.approx(30000, abs=50),
+        None,
+        pytest.approx(30000, abs=50),
+    ]
+    assert any(f"clock stepped by {minutes * 60:+} s" in warning for warning in log.warnings)
+
+
+def test_an_unanswered_event_is_still_repeated_after_a_step_back():
+    book = OrderBook()
+    core = Core(LinkProfile(), book)
+    core.handle(core.turn("v", START), m.CreatePartyRegistration(request_id="r"))
+    book.apply(book.issue("e", "v", START, START + timedelta(hours=1), Decimal(1), START))
+
+    def polled(seconds):
+        return {
+            core.handle(core.turn("v", START + timedelta(seconds=seconds)), m.Poll(ven_id="v")).name
+            for _ in range(3)
+        }
+
+    everything = {"oadrRegisterReport", "oadrDistributeEvent", "oadrResponse"}
+    assert [polled(seconds) for seconds in (0, -3600, -3599)] == [everything, everything, {"oadrResponse"}]
