@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from market.baseline import BaselineRules, Reason, add_up
+from market.notes import in_both
 from market.site_baselines import SiteBaseline, SiteBaselines
 from market.slots import SLOT, slots_between
 from shirei.documents.model import Block, Cell, Column, Document, Facts, Note, Section, Table
@@ -72,7 +73,7 @@ def as_document(result: SiteBaselines) -> Document:
             (("Sites", "需要家数"), len(result.sites)),
         ],
     )
-    notes = [*(Note(note, warning=True) for note in result.notes), Note(_UNCONFIRMED)]
+    notes = [*(Note(in_both(note), warning=True) for note in result.notes), Note(_UNCONFIRMED)]
     summary = Section(("Summary", "概要"), [facts, table, _chart(result, load), *notes])
     sites = [_site_section(site, terminal=len(result.sites) <= 5) for site in result.sites]
     return Document(("Baseline", "ベースライン算定"), [summary, *sites], csv=table)

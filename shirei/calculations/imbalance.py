@@ -10,6 +10,7 @@ from market.exact import grouped_text
 from market.imbalance.curve import Curve
 from market.imbalance.files import ImbalancePrices
 from market.imbalance.price import Rule, SlotPrice
+from market.notes import in_both
 from market.slots import SLOT
 from shirei.documents.model import Block, Cell, Column, Document, Note, Section, Table
 from shirei.pages.chart import Chart, Label, Series
@@ -74,7 +75,7 @@ def as_document(result: ImbalancePrices) -> Document:
             [(start, curve.c, curve.d) for start, curve in curves],
         ),
         *([Note(_UNCONFIRMED, warning=True)] if _is_unconfirmed(result) else []),
-        *(Note(note, warning=True) for note in result.notes),
+        *(Note(in_both(note), warning=True) for note in result.notes),
         _curve_chart(result.slots, [curve for _, curve in curves]),
     ]
     sections = [Section(("Summary", "概要"), blocks), Section(("Slots", "コマ別"), [table])]

@@ -6,6 +6,7 @@ from typing import Any
 
 from market.calendar import DAY, fiscal_months, fiscal_span
 from market.exact import grouped_text
+from market.notes import in_both
 from market.outage.filing import Filing
 from market.outage.plan import Finding, OutageCheck, Problem
 from market.slots import slot_at
@@ -113,7 +114,9 @@ def findings_section(check: OutageCheck) -> Section:
     found: Block = (
         Table(None, columns, rows) if rows else Note(("Nothing is wrong.", "指摘事項はありません。"))
     )
-    return Section(("Findings", "指摘事項"), [found, *(Note(note, warning=True) for note in check.notes)])
+    return Section(
+        ("Findings", "指摘事項"), [found, *(Note(in_both(note), warning=True) for note in check.notes)]
+    )
 
 
 def _months(check: OutageCheck) -> tuple[Section, Table]:
@@ -210,7 +213,8 @@ def filing_document(filing: Filing) -> Document:
         # The filing has its sheet to itself, so that the workbook reads back as a plan.
         Section(("Filing", "提出する計画"), [table]),
         Section(
-            ("Working", "算定内訳"), [working, *notes, *(Note(note, True) for note in filing.check.notes)]
+            ("Working", "算定内訳"),
+            [working, *notes, *(Note(in_both(note), True) for note in filing.check.notes)],
         ),
         _months(filing.check)[0],
     ]
