@@ -32,7 +32,7 @@ def allowances(schedules: Sequence[Schedule], response: timedelta) -> list[Comma
     """Each value that was ever commanded, with the time in which the band includes it.
 
     A value comes in one response time before its start, or when it is given if that is later. It goes out
-    at its end, or one response time after it is withdrawn if that is sooner.
+    when the next value is owed, or one response time after it ends or is withdrawn if that is sooner.
     """
     found = []
     for schedule, until in zip(schedules, [*(each.since for each in schedules[1:]), NEVER], strict=True):
@@ -50,8 +50,8 @@ def _windows(commands: Sequence[Command], response: timedelta) -> Iterator[Comma
     for command, following in pairwise([*commands, Command(NEVER, NEVER, Fraction())]):
         if idle_since < command.start:
             yield Command(idle_since, command.start, Fraction())
-        way_back = response if command.end < following.start else timedelta(0)
-        yield command._replace(start=command.start - response, end=command.end + way_back)
+        back_by = min(command.end + response, following.start)
+        yield command._replace(start=command.start - response, end=back_by)
         idle_since = command.end
     yield Command(idle_since, NEVER, Fraction())
 

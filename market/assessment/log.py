@@ -17,7 +17,7 @@ from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.lines import Remark
-from market.slots import SLOT, name_slots
+from market.slots import SLOT, name_slots, slot_of
 from market.tables import Table, TableOptions
 from market.tables.axis import minutes
 
@@ -67,7 +67,7 @@ def assess_log(
     result = judged(chosen)
     notes = [*result.notes, *(Remark(text, text) for text in table.notes)]
     if terms.product.rule == "band":
-        notes += [_TIMINGS[chosen], *_coverage(result, table.starts[0], ends[-1], breaks)]
+        notes += [_TIMINGS[chosen], *_coverage(result, table, breaks)]
         other: Timing = "sent" if chosen == "due" else "due"
         notes += _doubts(result, judged(other), other) if timing is None else ()
     return replace(result, notes=notes)
@@ -119,11 +119,18 @@ def _measurements(
     return Evidence("", kind or "generator", [], [], meter, plan, delivery, notes=notes)
 
 
-def _coverage(result: Assessment, first: datetime, last: datetime, breaks: Sequence[Gap]) -> Iterator[Remark]:
+def _coverage(result: Assessment, table: Table, breaks: Sequence[Gap]) -> Iterator[Remark]:
+    first, last, step = table.starts[0], table.starts[-1] + table.step, table.step
     if beyond := [slot.start for slot in result.slots if slot.start < first or last < slot.start + SLOT]:
         yield Remark(
             f"The log does not cover all of {name_slots(beyond)}. --start and --end choose the slots.",
             f"ログがコマ全体を含んでいません（--start と --end で範囲を指定できます）: {name_slots(beyond)}",
+            warning=True,
+        )
+    if first - slot_of(first) == step:
+        yield Remark(
+            "The log starts one row into a slot. If its times are the ends of its rows, give --labels end.",
+            "ログがコマの 2 行目から始まっています。時刻が終了時刻の場合は --labels end を指定します。",
             warning=True,
         )
     if breaks and not (result.terms.start and result.terms.end):

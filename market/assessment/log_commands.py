@@ -54,18 +54,16 @@ def _command(table: Table, row: int, end: datetime, terms: AssessmentTerms) -> C
         return None
     if kw is None and setpoint is not None:
         return Command(start, end, Fraction(setpoint), absolute=True)
-    if direction is None:
-        # A meter file says by its direction alone whether there is a call, and a zero is none.
-        is_call = kw and not table.has("command")
-        return (
-            Command(start, end, Fraction(kw))
-            if kw is not None and (is_call or terms.product.rule == "band")
-            else None
-        )
-    if kw is None and terms.product.rule == "band":
-        raise InputError(f"{table.place(row, 'command')}: {terms.product.name} needs the command's kW too.")
-    size = Fraction(abs(kw or (0 if terms.product.rule == "band" else terms.capacity_kw)))
-    return Command(start, end, size if direction == "up" else -size)
+    if terms.product.rule == "band":
+        if direction and kw is None:
+            raise InputError(f"{table.place(row, 'command')}: {terms.product.name} needs the kW too.")
+    elif direction:
+        kw = kw or terms.capacity_kw
+    elif table.has("command") or not kw:  # a meter file says by its direction alone whether there is a call
+        return None
+    if direction:
+        kw = abs(kw) if direction == "up" else -abs(kw)
+    return None if kw is None else Command(start, end, Fraction(kw))
 
 
 def _joined(commands: Sequence[Command]) -> list[Command]:

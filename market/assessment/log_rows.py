@@ -10,8 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from market.assessment.evidence import Values
-from market.slots import slot_of
-from market.tables import Column, Table, TableOptions, read_series
+from market.slots import SLOT, slot_of
+from market.tables import Column, Table, TableOptions, read_series, read_slots
 from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KW
 
 _JITTER = timedelta(seconds=10)
@@ -36,13 +36,12 @@ _COLUMNS = (
 
 def read_rows(path: Path, options: TableOptions | None) -> Table:
     """A column headed `command` may hold the kW or, as in a meter file, the direction."""
-    table = read_series(path, [*_COLUMNS, replace(COMMAND, kind="text")], options)
-    cells = [cell for cell in table["command"] if cell]
-    if not table.has("command"):
-        return table
-    if any(character.isdigit() for cell in cells for character in cell) and not _has_both(table):
-        return read_series(path, _COLUMNS, options)
-    return read_series(path, [*_COLUMNS, COMMAND], options)
+    first = read_series(path, [*_COLUMNS, replace(COMMAND, kind="text")], options)
+    figures = any(character.isdigit() for cell in first["command"] if cell for character in cell)
+    columns = _COLUMNS if figures and not _has_both(first) else (*_COLUMNS, COMMAND)
+    if first.step == SLOT:  # read as `shirei settle` reads it
+        return read_slots(path, columns, options)
+    return read_series(path, columns, options) if first.has("command") else first
 
 
 def _has_both(table: Table) -> bool:

@@ -28,10 +28,10 @@ _SLOT = Column(("Slot", "コマ"), key="start")
 _VERDICT = Column(("Verdict", "判定"), key="verdict")
 _COMMAND = Column(("Command (kW)", "指令値（kW）"), 1, "command_kw")
 _RESPONSE = Column(("Response (kW)", "応動実績（kW）"), 1, "response_kw")
-_MARGIN = Column(("Margin (kW)", "余裕（kW）"), key="margin_kw")
+_MARGIN = Column(("Margin (kW)", "余裕（kW）"), 1, "margin_kw")
 _INSIDE = Column(("In the band", "範囲内"), key="inside")
 _MISSING = Column(("Missing", "欠測"), key="missing")
-_COUNTED = Column(("Counted (%)", "達成率（%）"), key="counted_percent")
+_COUNTED = Column(("Counted (%)", "達成率（%）"), 1, "counted_percent")
 _REMARK = Column(("Remark", "備考"), key="remark")
 
 
@@ -149,7 +149,7 @@ def _rule(terms: AssessmentTerms) -> Words:
     kw, response = grouped_text(half_width_kw(terms, product)), product.response_minutes
     which, which_ja = "the slot's average", "コマの平均値"
     if sampling.values > 1:
-        which = f"{sampling.needed} of a slot's {sampling.values} {sampling.value_minutes}-minute values"
+        which = f"{sampling.needed} of {sampling.values} values ({sampling.value_minutes}-minute averages)"
         which_ja = f"{sampling.value_minutes} 分値 {sampling.values} 点のうち {sampling.needed} 点"
     return (
         f"{which} within the command ± {kw} kW; response time {response} minutes",

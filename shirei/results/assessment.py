@@ -18,7 +18,7 @@ from shirei.results.commands import schedules, standing_commands
 from shirei.results.facts import Contracted, Planned, ScenarioBegan, ScenarioEnded, by_slot
 from shirei.results.meter_log import MeterLog
 
-_NOT_OVER: Words = ("The journal ends before this slot does.", "ジャーナルがコマの途中までしかありません。")
+_NOT_COVERED: Words = ("The journal does not cover the whole slot.", "ジャーナルがコマ全体を含んでいません。")
 _NOT_DUE: Words = (
     "Its telemetry is not due until the end of the next slot.",
     "実績値の報告期限（次のコマの終了）より前です。",
@@ -72,7 +72,7 @@ def _evidence(reader: JournalReader, log: MeterLog, terms: AssessmentTerms) -> E
     excused = dict.fromkeys(whole - set(map(slot_of, (*meter, *delivery))), _TOO_COARSE)
     if next(reader.facts(ScenarioEnded), None) is None:
         excused |= {slot: _NOT_DUE for slot in slots - whole if now < slot + 2 * SLOT}
-    excused |= {slot: _NOT_OVER for slot in slots if now < slot + SLOT}
+    excused |= {slot: _NOT_COVERED for slot in slots if slot < first or now < slot + SLOT}
     return Evidence(
         name,
         "demand" if log.quantity == "load" else "generator",
@@ -113,7 +113,7 @@ def _notes(log: MeterLog, slots: Collection[datetime]) -> list[Remark]:
     if any(not call.kwh.keys().isdisjoint(slots) for call in log.baselines):
         notes.append(
             Remark(
-                "The baseline was worked out from the load's history, as by `shirei baseline`.",
+                "The baseline was worked out from the load's history, as shirei baseline does.",
                 "ベースラインは需要実績から算定しています（shirei baseline と同じ方法）。",
             )
         )

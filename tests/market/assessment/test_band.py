@@ -1,0 +1,199 @@
+"""三次②, 三次① and 二次② for 1,000 kW, so that the band is the command ± 100 kW."""
+
+from datetime import datetime, timedelta
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from groundwork.instants import JST
+from market.assessment.commands import LONG_AGO, NEVER, Command, Schedule, allowances
+
+COLUMNS = "command_kw,delivery_kw"
+
+
+@pytest.mark.parametrize("product", ["tertiary-1", "secondary-2"])
+@pytest.mark.parametrize("stage", ["--operation", "--pretest"])
+@pytest.mark.parametrize(("outside", "status", "margin"), [(3, 0, "100"), (4, 1, "-1")])
+def test_27_of_30_pass_and_26_do_not(log, assess, product, stage, outside, status, margin):
+    found = assess(log(COLUMNS, [(500, 399)] * outside + [(500, 500)] * (30 - outside)), product, stage)
+    assert (found["status"], found["margin_kw"], found["slots"][0]["inside"]) == (
+        status,
+        margin,
+        30 - outside,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kw", "verdict", "margin"),
+    [
+        ("300", "pass", "0"),
+        ("100", "pass", "0"),
+        ("300.000001", "fail", "-0.000001"),
+        ("99.9", "fail", "-0.1"),
+    ],
+)
+def test_the_band_is_a_tenth_of_the_award_not_of_the_command_and_includes_its_edges(
+    log, assess, kw, verdict, margin
+):
+    found = assess(log(COLUMNS, [(200, kw)] * 30), "三次①")
+    assert (found["verdict"], found["margin_kw"]) == (verdict, margin)
+
+
+@pytest.mark.parametrize("lost", [None, (500, "")])
+@pytest.mark.parametrize(("count", "verdict"), [(3, "pass"), (4, "fail")])
+def test_a_missing_value_is_outside(log, assess, lost, count, verdict):
+    rows = [(500, 500)] * 10 + [lost] * count + [(500, 500)] * (20 - count)
+    (slot,) = assess(log(COLUMNS, rows), "tertiary-1")["slots"]
+    assert (slot["verdict"], slot["missing"], len(slot["outside"])) == (verdict, count, count)
+
+
+def test_a_slot_with_no_row_at_all_fails(log, assess):
+    good = [(500, 500)] * 30
+    assert assess(log(COLUMNS, good + [None] * 30 + good), "tertiary-1")["verdicts"] == [
+        "pass",
+        "fail",
+        "pass",
+    ]
+
+
+def test_a_break_of_over_three_hours_is_named_and_judged_only_within_a_stated_award(log, assess):
+    path = log(COLUMNS, [(500, 500)] * 30 + [None] * 210 + [(900, 0)] * 15 + [(900, 900)] * 15)
+    found = assess(path, "tertiary-1")
+    assert found["verdicts"] == ["pass", "fail"]  # a record's first command has no response time
+    assert any("breaks off" in note for note in found["notes"])
+    award = assess(path, "tertiary-1", "--start", "2026-07-21 14:00", "--end", "2026-07-21 15:00")
+    assert award["verdicts"] == ["pass", "fail"]
+    assert award["slots"][1]["missing"] == 30
+
+
+def test_one_closing_row_opens_no_slot_but_two_do(log, assess):
+    assert assess(log(COLUMNS, [(0, 0)] * 31), "tertiary-1")["verdicts"] == ["pass"]
+    assert assess(log(COLUMNS, [(0, 0)] * 32), "tertiary-1")["verdicts"] == ["pass", "fail"]
+
+
+@pytest.mark.parametrize(("product", "response"), [("tertiary-1", 15), ("secondary-2", 5)])
+@pytest.mark.parametrize(("old", "new"), [(0, 1000), (1000, 300), (0, -500)])
+def test_the_old_value_is_in_the_band_for_just_the_response_time(log, assess, product, response, old, new):
+    slots = assess(log(COLUMNS, [(old, old)] * 30 + [(new, old)] * 30), product)["slots"]
+    first = slots[1]["outside"][0]
+    assert [slot["inside"] for slot in slots] == [30, response]
+    assert (first["start"][11:16], first["low_kw"]) == (f"14:{30 + response}", str(new - 100))
+
+
+def test_overshoot_in_the_response_time_is_outside(log, assess):
+    rows = [(0, 0)] * 30 + [(600, -100), (600, 700), (600, 701)] + [(600, 600)] * 27
+    (point,) = assess(log(COLUMNS, rows), "tertiary-1")["slots"][1]["outside"]
+    assert (point["response_kw"], point["low_kw"], point["high_kw"]) == ("701", "-100", "700")
+
+
+def test_commands_read_as_due_have_their_response_time_before_them(log, assess):
+    path = log(COLUMNS, [(0, 0)] * 15 + [(0, 1000)] * 15 + [(1000, 1000)] * 30)
+    assert assess(path, "tertiary-1", "--commands", "due")["verdicts"] == ["pass", "pass"]
+    unsaid = assess(path, "tertiary-1")
+    assert unsaid["verdicts"] == ["fail", "pass"]
+    assert "With --commands due, the verdict differs for 2026-07-21 14:00." in unsaid["notes"]
+
+
+def test_tertiary_2_takes_the_average_in_operation_and_every_5_minute_value_in_a_pretest(log, assess):
+    path = log(COLUMNS, [(500, 500)] * 25 + [(500, 0)] * 4 + [(500, 200)])
+    # (25 × 500 + 200) ÷ 30 = 423⅓, and the last five minutes average 40.
+    operation, pretest = assess(path, "tertiary-2"), assess(path, "tertiary-2", "--pretest")
+    assert (operation["verdict"], operation["margin_kw"]) == ("pass", "23.3333333333")
+    assert (pretest["verdict"], pretest["margin_kw"], pretest["slots"][0]["inside"]) == ("fail", "-360", 5)
+
+
+def test_doing_nothing_fails_a_single_slot_of_tertiary_2(log, assess):
+    found = assess(log(COLUMNS, [("", 0), (1000, 0), ("", 0)], 1800), "tertiary-2")
+    assert (found["verdicts"], found["margin_kw"]) == (["fail"], "-900")
+
+
+def test_a_value_has_the_average_of_the_band_over_its_own_time(log, assess):
+    # Sent at 14:00:20, so the lower edge is -100 for a third of 14:05 and 800 for the rest.
+    rows = [(0, 0)] + [(900, 499)] * 17 + [(900, 900)] * 72
+    (point,) = assess(log(COLUMNS, rows, 20), "secondary-2")["slots"][0]["outside"]
+    assert (point["start"][11:16], point["low_kw"], point["high_kw"]) == ("14:05", "500", "1000")
+
+
+@pytest.mark.parametrize(
+    ("columns", "row", "options"),
+    [
+        ("command_kw,baseline_kw,load_kw", (500, 3000, 2550), ()),
+        ("command_kw,plan_kw,output_kw", (500, 3000, 3450), ()),
+        ("指令値(kW),基準値(kW),実績(kW)", (500, 3000, 2568), ("--kind", "demand", "--loss-rate", "0.04")),
+        ("setpoint_kw,plan_kw,output_kw", (3500, 3000, 3450), ()),
+        ("setpoint_kw,actual_kw", (3500, 3450), ()),
+        ("command_kw,actual_kw", (500, 450), ()),
+        ("command,delivery", (0.5, 0.45), ("--unit", "MW")),
+        ("指令,供出電力", (500, 450), ("--unit", "kW")),
+        ("指令,指令値(kW),供出電力(kW)", ("上げ", 500, 450), ()),
+        ("command_kw,delivery_kwh", (500, 7.5), ()),
+        ("command,command_kw,delivery_kw", ("down", 500, -450), ()),
+    ],
+)
+def test_each_way_to_log_a_response_50_kw_short(log, assess, columns, row, options):
+    assert assess(log(columns, [row] * 30), "tertiary-1", *options)["margin_kw"] == "50"
+
+
+def test_with_no_baseline_a_slot_cannot_be_judged(log, assess, tmp_path):
+    plan = tmp_path / "plan.csv"
+    plan.write_text("start,baseline_kwh\n2026-07-21 14:00,1500\n", encoding="utf-8")
+    found = assess(log("command_kw,load_kw", [(500, 2500)] * 60), "tertiary-1", "--plan", plan)
+    assert (found["verdicts"], found["status"]) == (["pass", "inconclusive"], 2)
+
+
+def at(minute):
+    return datetime(2026, 7, 21, 14, tzinfo=JST) + timedelta(minutes=minute)
+
+
+def order(start, end, kw):
+    return Command(at(start), at(end), Fraction(kw))
+
+
+def allowed(told, minutes):
+    """The values in the band at some minutes after 14:00, with a response time of 15."""
+    schedules = [Schedule(LONG_AGO, []), *(Schedule(at(minute), commands) for minute, commands in told)]
+    found = allowances(schedules, timedelta(minutes=15))
+    return [{each.kw for each in found if each.start <= at(minute) < each.end} for minute in minutes]
+
+
+def test_an_order_with_full_notice_is_owed_from_its_start_to_its_very_end():
+    told = [(-60, [order(0, 30, 800)])]
+    assert allowed(told, [-16, -15, 0, 29, 30, 44, 45]) == [
+        {0},
+        {0, 800},
+        {800},
+        {800},
+        {0, 800},
+        {0, 800},
+        {0},
+    ]
+
+
+def test_an_order_with_short_notice_is_owed_one_response_time_after_it_is_given():
+    assert allowed([(-5, [order(0, 30, 800)])], [-6, -5, 9, 10]) == [{0}, {0, 800}, {0, 800}, {800}]
+
+
+def test_a_late_change_keeps_the_value_that_it_withdrew_but_not_zero():
+    told = [(-60, [order(0, 30, 800)]), (-5, [order(0, 30, 300)])]
+    assert allowed(told, [0, 9, 10]) == [{300, 800}, {300, 800}, {300}]
+
+
+def test_a_value_that_was_withdrawn_in_good_time_never_widens_the_band():
+    told = [(-60, [order(0, 30, 800)]), (-15, [order(0, 30, 300)])]
+    assert allowed(told, [-10, 0]) == [{0, 300}, {300}]
+
+
+def test_the_way_back_from_one_order_ends_when_the_next_is_owed():
+    assert allowed([(-60, [order(0, 25, 800), order(30, 60, 300)])], [29, 30]) == [{0, 300, 800}, {300}]
+
+
+@given(st.dictionaries(st.integers(0, 60), st.integers(-9, 9), min_size=1), st.integers(0, 80))
+def test_commands_sent_for_now_allow_just_those_that_stood_in_the_last_response_time(changes, minute):
+    told = [(since, [Command(at(since), NEVER, Fraction(kw))]) for since, kw in sorted(changes.items())]
+    stood = {
+        changes.get(max((since for since in changes if since <= moment), default=None), 0)
+        for moment in range(minute - 15, minute + 1)
+    }
+    assert allowed(told, [minute]) == [stood]

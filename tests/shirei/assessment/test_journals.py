@@ -1,0 +1,121 @@
+"""Journals written by hand, for 1,000 kW. Times are minutes after 14:00."""
+
+import json
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from gateway.clock import run_virtual
+from gateway.facts import Reading
+from gateway.journal import Journal
+from gateway.line.facts import DirectiveAnswered, DirectiveGiven
+from gateway.orders import OrderAnswered, OrderBook
+from groundwork.instants import JST
+from shirei.results.facts import Planned
+
+
+def at(minute):
+    return datetime(2026, 7, 21, 14, tzinfo=JST) + timedelta(minutes=minute)
+
+
+def readings(kws, quantity="delivery", minutes=1):
+    common = {"resource": "a", "link": "openadr", "quantity": quantity, "seconds": minutes * 60}
+    return [
+        Reading(at=at((n + 1) * minutes), start=at(n * minutes), value=kw, **common)
+        for n, kw in enumerate(kws)
+    ]
+
+
+def ordered(given, start, end, kw, *, changes=(), cancel=None):
+    book = OrderBook()
+    book.apply(issued := book.issue("o", "a", at(start), at(end), Decimal(kw), at(given)))
+    facts = [issued]
+    for minute, new, since in changes:
+        facts.append(book.change("o", at(minute), kw=Decimal(new), kw_from=at(since)))
+        book.apply(facts[-1])
+    return facts if cancel is None else [*facts, book.cancel("o", at(cancel))]
+
+
+@pytest.fixture
+def judged(shirei, tmp_path):
+    """The slots of a gateway's journal, which runs from 12:00 until `now`."""
+
+    def judge(*facts, product="tertiary-1", now=180):
+        async def write(clock):
+            async with Journal(tmp_path / "journal.sqlite", clock) as journal:
+                marks = [Planned(at=at(minute), resource="", start=at(0), kwh=()) for minute in (-120, now)]
+                journal.append(*sorted([*facts, *marks], key=lambda fact: fact.at))
+
+        run_virtual(write, at(-120))
+        ran = shirei(
+            "assess", tmp_path / "journal.sqlite", "--product", product, "--capacity-kw", 1000, "--json"
+        )
+        assert ran.out, ran.err
+        return json.loads(ran.out)["assessments"][0]["slots"]
+
+    return judge
+
+
+@pytest.mark.parametrize(("given", "inside"), [(-60, 0), (-15, 0), (-10, 5), (0, 15)])
+def test_the_response_time_runs_from_when_an_order_was_issued(judged, given, inside):
+    assert judged(*ordered(given, 0, 30, 800), *readings([0] * 30))[0]["inside"] == inside
+
+
+@pytest.mark.parametrize(("changed", "inside"), [(-30, 10), (5, 20), (10, 25)])
+def test_each_step_has_the_time_of_its_own_change(judged, changed, inside):
+    facts = ordered(-60, 0, 30, 800, changes=[(changed, 200, 10)])
+    assert judged(*facts, *readings([800] * 30))[0]["inside"] == inside
+
+
+def test_a_cancellation_is_a_command_of_zero(judged):
+    (slot,) = judged(*ordered(-60, 0, 60, 800, cancel=5), *readings([800] * 60))
+    assert (slot["inside"], slot["outside"][0]["high_kw"]) == (20, "100")
+
+
+@pytest.mark.parametrize(("overridden", "verdicts"), [((), ["fail"]), (("short notice",), [])])
+def test_a_rejected_order_counts_unless_it_broke_the_terms(judged, overridden, verdicts):
+    issued = ordered(-60, 0, 30, 800)[0].model_copy(update={"overridden": overridden})
+    answer = OrderAnswered(at=at(-59), resource="a", id="o", revision=0, answer="rejected")
+    assert [slot["verdict"] for slot in judged(issued, answer, *readings([0] * 30))] == verdicts
+
+
+def test_the_meter_against_a_plan_comes_before_reported_delivery(judged):
+    plan = Planned(at=at(-60), resource="a", start=at(0), kwh=(1500,))
+    slots = judged(*ordered(-60, 0, 60, 800), plan, *readings([2500] * 60, "load"), *readings([800] * 60))
+    assert [slot["response_kw"] for slot in slots] == ["500", "800"]
+
+
+def test_a_setpoint_that_the_plant_refused_is_still_owed(judged):
+    common = {"resource": "a", "order": "setpoint"}
+    facts = [
+        DirectiveGiven(at=at(0), sequence=1, kw=5000, by="test", **common),
+        DirectiveAnswered(at=at(0), sequence=1, kw=5000, outcome="accepted", **common),
+        DirectiveGiven(at=at(30), sequence=2, kw=5900, by="test", **common),
+        DirectiveAnswered(at=at(30), sequence=2, kw=5900, outcome="excluded", **common),
+        Planned(at=at(-60), resource="a", start=at(0), kwh=(2500, 2500)),
+    ]
+    slots = judged(*facts, *readings([5000] * 60, "output"), product="secondary-2", now=60)
+    assert [(slot["command_kw"], slot["inside"]) for slot in slots] == [("0", 30), ("900", 5)]
+
+
+@pytest.mark.parametrize("product", ["tertiary-1", "dengen-1-prime"])
+@pytest.mark.parametrize(("now", "verdict"), [(20, "inconclusive"), (59, "inconclusive"), (60, "fail")])
+def test_telemetry_is_missing_only_once_it_is_overdue(judged, product, now, verdict):
+    (slot,) = judged(*ordered(-60, 0, 30, 1000), *readings([1000] * 20), product=product, now=now)
+    assert slot["verdict"] == verdict
+
+
+def test_a_slot_that_is_lost_already_fails_before_it_ends(judged):
+    assert judged(*ordered(-60, 0, 30, 1000), *readings([0] * 4), now=5)[0]["verdict"] == "fail"
+
+
+@pytest.mark.parametrize(("product", "verdict"), [("tertiary-1", "inconclusive"), ("tertiary-2", "pass")])
+def test_coarse_telemetry_is_not_spread_over_minutes(judged, product, verdict):
+    (slot,) = judged(*ordered(-60, 0, 30, 800), *readings([800] * 6, minutes=5), product=product)
+    assert slot["verdict"] == verdict
+
+
+def test_a_load_with_no_baseline_cannot_be_judged(judged):
+    (slot,) = judged(*ordered(-60, 0, 30, 800), *readings([2200] * 30, "load"))
+    assert (slot["verdict"], slot["remark"]) == ("inconclusive", "There is no plan or baseline.")
