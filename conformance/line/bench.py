@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import statistics
 import time
 import zlib
 from collections.abc import Sequence
@@ -88,10 +89,8 @@ class Bench:
             return None
         return float(self.status["band_low_kw"]), float(self.status["band_high_kw"])
 
-    @property
-    def resolution_kw(self) -> float:
-        point = self.map.points["setpoint_kw"]
-        return self.terms.max_kw * 1e-6 if point.type.startswith("float") else abs(float(point.scale))
+    def step_kw(self, point: str) -> float:
+        return float(self.map.step(point, self.terms.max_kw))
 
     def need(self, *points: str) -> None:
         if missing := ", ".join(point for point in points if point not in self.map.points):
@@ -101,12 +100,14 @@ class Bench:
 
     def settable(self, kw: float) -> float:
         """The nearest setpoint that is within the user's limits once its register has rounded it."""
-        low, high = self.terms.min_kw, self.terms.max_kw
+        return self.rounded_into(kw, self.terms.min_kw, self.terms.max_kw)
+
+    def rounded_into(self, kw: float, low: float, high: float, point: str = "setpoint_kw") -> float:
         wanted = min(max(kw, low), high)
-        sent = float(self.map.as_sent("setpoint_kw", wanted))
+        sent = float(self.map.as_sent(point, wanted))
         if low <= sent <= high:
             return sent
-        return float(self.map.as_sent("setpoint_kw", sent + math.copysign(self.resolution_kw, wanted - sent)))
+        return float(self.map.as_sent(point, sent + math.copysign(self.step_kw(point), wanted - sent)))
 
     async def read(self, route: int | None = None, *, routine: bool = True) -> Values:
         """On a given route, which may fail; or on whichever works."""
@@ -134,6 +135,12 @@ class Bench:
         while (left := end - self.seconds) > 1e-3:
             await asyncio.sleep(min(every, left))
             await self.read()
+
+    async def steady_kw(self) -> float:
+        """The output of a plant at rest, without the noise of a single reading."""
+        first = len(self.samples)
+        await self.watch(10, 2)
+        return statistics.median(sample.output_kw for sample in self.samples[first:])
 
     async def setpoint(self, kw: float, route: int | None = None) -> Sent:
         value = self.map.as_sent("setpoint_kw", kw)
@@ -174,7 +181,9 @@ class Bench:
         while outcome is None:
             status = await self.read(route, routine=False)
             waited = self.seconds - began
-            outcome = outcome_of(values, status, overdue=waited >= self.run.patience(ANSWER_SECONDS))
+            outcome = outcome_of(
+                self.map, values, status, overdue=waited >= self.run.patience(ANSWER_SECONDS)
+            )
             if outcome is None:
                 await asyncio.sleep(max(0.005, waited / 10))
         # Virtual time passes only while an emulated plant delays, and real time only while work is done.

@@ -1,11 +1,11 @@
 """Reading a plant's answer from its telemetry, with whatever signals its map has."""
 
 from gateway.line.facts import Outcome
-from gateway.line.signals import ANSWERS, is_behind
+from gateway.line.signals import ANSWERS, LineMap, is_behind
 from gateway.modbus import Values, Written
 
 
-def outcome_of(written: Written, status: Values, *, overdue: bool) -> Outcome | None:
+def outcome_of(line_map: LineMap, written: Written, status: Values, *, overdue: bool) -> Outcome | None:
     """What came of a write, by a later read. None while the answer may yet come."""
     sequence = next((int(value) for name, value in written.items() if name.endswith("_sequence")), 0)
     if sequence:
@@ -20,7 +20,7 @@ def outcome_of(written: Written, status: Values, *, overdue: bool) -> Outcome | 
         return "excluded"
     if kw is None or "setpoint_echo_kw" not in status:
         return "written"
-    if status["setpoint_echo_kw"] == kw:
+    if line_map.echoes(status, kw):
         return "accepted"
     if not overdue:
         return None

@@ -14,7 +14,8 @@ from gateway.facts import Message
 from gateway.journal import Fact, Journal, JournalUnwritable
 from gateway.line.answers import outcome_of
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome
-from gateway.line.outbox import Limits, Outbox, Telegram, command_id, ends_setpoint, order_answered
+from gateway.line.limits import Limits
+from gateway.line.outbox import Outbox, Telegram, command_id, ends_setpoint, order_answered
 from gateway.line.polling import read_status, status_message, write_message
 from gateway.line.routes import Route, Routes
 from gateway.line.signals import LineMap, RunOrder
@@ -39,7 +40,8 @@ class LineSetup:
     timeout_seconds: float = 1.0
     stale_seconds: float = 10.0
     answer_seconds: float = 5.0
-    limits_kw: Limits | None = None
+    resend_seconds: float | None = None
+    limits: Limits | None = None
 
 
 class LineCentre:
@@ -58,14 +60,14 @@ class LineCentre:
             for route, address in zip(self.routes.all, setup.routes, strict=True)
         }
         past = journal.reader.facts(DirectiveGiven, DirectiveAnswered, resource=name)
-        self.outbox = Outbox(name, setup.line_map, setup.limits_kw, past, clock.now())
+        self.outbox = Outbox(name, setup.line_map, setup.limits, past, clock.now())
         breakers = list(journal.reader.facts(BreakerSeen, resource=name))
         self._period = timedelta(seconds=setup.telemetry_seconds)
         self._telemetry = Telemetry(name, setup.quantity, self._period, breakers[-1] if breakers else None)
         self._waiting: dict[int, asyncio.Future[DirectiveAnswered | None]] = {}
         self._wake, self._giving = asyncio.Event(), asyncio.Lock()
         self._poll_due = self._message_due = clock.now()
-        self._written_ns = 0
+        self._written_ns, self._resent_in = 0, 0.0
         self._forgetful = self._closing = False
 
     async def __aenter__(self) -> Self:
@@ -161,7 +163,7 @@ class LineCentre:
         if telegram.written_at is not None:
             now = self._clock.now()
             again = now + max(_SOONEST_AGAIN, (now - telegram.written_at) / 4)
-            await self._clock.sleep_until(min(again, self._poll_due))
+            await asyncio.sleep((min(again, self._poll_due) - now).total_seconds())
 
     async def _exchange_on_any_route(self) -> bool:
         now = self._clock.now()
@@ -190,19 +192,22 @@ class LineCentre:
         elif telegram is None:
             await self._read(route, polling=polling)
         if telegram is None:
+            await self._resend(route)
             return
         if telegram.written_at is None and (refusal := await self._write(route, telegram)):
             await self._conclude(telegram, refusal, route, None)
         status = await self._read(route, polling=polling)
         if telegram is self.outbox.head and telegram.written_at is not None:
             round_trip_ms, now = (time.perf_counter_ns() - self._written_ns) / 1e6, self._clock.now()
-            overdue = (now - telegram.written_at).total_seconds() >= self._setup.answer_seconds
-            if outcome := outcome_of(telegram.values, status, overdue=overdue):
+            overdue = abs(now - telegram.written_at).total_seconds() >= self._setup.answer_seconds
+            if outcome := outcome_of(self._setup.line_map, telegram.values, status, overdue=overdue):
                 self._record([self._status_message(route, now, routine=False)])
                 await self._conclude(telegram, outcome, route, round_trip_ms)
 
     async def _write(self, route: Route, telegram: Telegram) -> Outcome | None:
         """An outcome if that is the end of it."""
+        if telegram.forbidden and telegram.name != "command":
+            return "forbidden"
         try:
             sent = write_message(
                 self.resource,
@@ -237,7 +242,7 @@ class LineCentre:
         self.last_seen = now = self._clock.now()
         if polling:
             self._record(self._telemetry.facts(status, now))
-            if now >= self._message_due:
+            if not self._message_due - timedelta(minutes=1) <= now < self._message_due:
                 self._message_due = now + timedelta(minutes=1)
                 self._record([self._status_message(route, now, routine=True)])
         if done := status.get("command_done"):
@@ -275,18 +280,34 @@ class LineCentre:
 
         A start or a stop is not repeated: that is for a person to decide.
         """
-        standing = self.outbox.standing
-        calls = [order for order in self._book.to(self.resource) if order.answer == "accepted"]
-        overtaken = self.outbox.has_directive or self._giving.locked()
-        overtaken |= any(
-            standing and standing.at < call.start <= now for call in filter(ends_setpoint, calls)
-        )
-        if standing is not None and standing.kw is not None and not overtaken:
+        if standing := self._standing_setpoint(now):
             given = self.outbox.directive("setpoint", standing.kw, "shirei, as the plant restarted", now)
             self._record([given, *self.outbox.put(given)])
-        for order in calls:
-            if order.cancelled_at is None:
+        for order in self._book.to(self.resource):
+            if order.answer == "accepted" and order.cancelled_at is None:
                 self.outbox.put_order(order, now)
+
+    def _standing_setpoint(self, now: datetime) -> DirectiveAnswered | None:
+        """The setpoint that the plant should be following, if it is safe to send again."""
+        standing = self.outbox.standing
+        if standing is None or standing.kw is None or not self.outbox.allows("setpoint", standing.kw):
+            return None
+        calls = filter(ends_setpoint, self._book.to(self.resource))
+        ended = any(standing.at < call.start <= now for call in calls)
+        return None if ended or self.outbox.has_directive or self._giving.locked() else standing
+
+    async def _resend(self, route: Route) -> None:
+        """Under the number that it had, so it feeds a plant's watchdog and is no new order."""
+        every, now = self._setup.resend_seconds, self._clock.now()
+        if every is None or (period := now.timestamp() // every) == self._resent_in:
+            return
+        self._resent_in = period
+        if self.status.get("otm_in_use") != 0 and (standing := self._standing_setpoint(now)):
+            values = self.outbox.values_of(standing)
+            sent = write_message(self.resource, self._setup.line_map, route.name, "setpoint", values, now)
+            self._record([sent.model_copy(update={"routine": True})])
+            with contextlib.suppress(Refused):  # the setpoint has had its answer
+                await self._clients[route].write(values)
 
     def _status_message(self, route: Route, now: datetime, *, routine: bool) -> Message:
         return status_message(

@@ -24,7 +24,10 @@ OUTCOMES: dict[Outcome, tuple[str, str]] = {
     "written": ("written; the map has no signal that confirms it", "書込済（確認信号なし）"),
     "unanswered": ("written, but not answered in time", "応答なし"),
     "refused": ("refused by a Modbus exception", "不可（Modbus例外応答）"),
-    "forbidden": ("refused: outside min_kw and max_kw", "不可（min_kw・max_kw の範囲外）"),
+    "forbidden": (
+        "refused: not known to be within min_kw, max_kw and allow_stop",
+        "不可（min_kw・max_kw・allow_stop の範囲内と確認できず）",
+    ),
     "superseded": ("replaced by a later one before it was answered", "後続の指令で置換"),
 }
 _ORDERS = {

@@ -1,5 +1,6 @@
 """What the control centre has to tell a plant: one write at a time, in order, each until it is answered."""
 
+import contextlib
 import zlib
 from collections import deque
 from collections.abc import Iterable
@@ -10,13 +11,11 @@ from typing import Literal
 
 from gateway.journal import Fact
 from gateway.line.facts import OUTCOMES, DirectiveAnswered, DirectiveGiven, Outcome
+from gateway.line.limits import Limits
 from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
 from gateway.modbus import Written
 from gateway.orders import Order, OrderAnswered, OrderDelivered, Signal
 from groundwork.errors import InputError
-
-Limits = tuple[Decimal, Decimal]
-"""The lowest and the highest setpoint that the user allows."""
 
 
 @dataclass(slots=True, eq=False)
@@ -29,7 +28,7 @@ class Telegram:
     written_at: datetime | None = None
     """None until a write is confirmed, and again after its route fails."""
     forbidden: bool = False
-    """It withdraws an order that the user's limits do not allow."""
+    """The user's limits do not allow it. A command goes as its own withdrawal, and a directive not at all."""
 
 
 def command_id(order: Order) -> int:
@@ -79,7 +78,7 @@ class Outbox:
         """The fact of a new directive, with `kw` as its register rounds it. `put` queues it."""
         if kw is not None:
             kw = self._map.as_sent("setpoint_kw", kw)
-            if not self._allows(kw, "setpoint"):
+            if not self.allows(order, kw):
                 raise InputError(f"{self._resource}: {kw:,f} kW is outside its min_kw and max_kw.")
         elif "order" not in self._map.points:
             raise InputError(
@@ -107,7 +106,7 @@ class Outbox:
             self._queue.remove(telegram)
         stretches = [stretch for stretch in order.stretches() if stretch[1] > now]
         forbidden = not order.cancelled_at and not all(
-            self._allows(kw, order.signal) for _, _, kw in stretches
+            self._allows_stretch(order.signal, max(start, now), end, kw) for start, end, kw in stretches
         )
         signal = "withdraw" if order.cancelled_at or forbidden else order.signal
         for part, (start, end, kw) in enumerate(stretches[:1] if signal == "withdraw" else stretches):
@@ -148,25 +147,32 @@ class Outbox:
         # Silence is not a rejection, so the order stays without an answer.
         return [] if outcome in ("unanswered", "superseded") else [order_answered(about, outcome, now)]
 
-    def _allows(self, kw: Decimal, signal: Signal) -> bool:
-        if self._limits is None:
-            return True
-        low, high = self._limits
-        # The plan that a change starts from is the plant's own, so only the size can be bounded.
-        return low <= kw <= high if signal == "setpoint" else abs(kw) <= high - low
+    def allows(self, order: str, kw: Decimal | None) -> bool:
+        return self._limits is None or self._limits.allow(order, kw)
+
+    def _allows_stretch(self, signal: Signal, start: datetime, end: datetime, kw: Decimal) -> bool:
+        with contextlib.suppress(InputError):  # one that does not fit its register is never written
+            kw = self._map.as_sent("command_kw", kw)
+        if signal == "setpoint":
+            return self.allows(signal, kw)
+        return self._limits is None or self._limits.allow_change(kw, start, end)
 
     def _next(self) -> int:
         self._sequence = after(self._sequence)
         return self._sequence
 
-    def _telegram(self, given: DirectiveGiven) -> Telegram:
+    def values_of(self, directive: DirectiveGiven | DirectiveAnswered) -> Written:
         values: Written
-        if given.kw is not None:
-            values = {"setpoint_kw": given.kw, "setpoint_sequence": given.sequence}
+        if directive.kw is not None:
+            values = {"setpoint_kw": directive.kw, "setpoint_sequence": directive.sequence}
         else:
-            values = {"order": CODES[given.order], "order_sequence": given.sequence}
+            values = {"order": CODES[directive.order], "order_sequence": directive.sequence}
+        return {name: values[name] for name in values if name in self._map.points}
+
+    def _telegram(self, given: DirectiveGiven) -> Telegram:
+        # One from before a restart was allowed by the limits of that time.
         return Telegram(
-            given.order, {name: values[name] for name in values if name in self._map.points}, given
+            given.order, self.values_of(given), given, forbidden=not self.allows(given.order, given.kw)
         )
 
 

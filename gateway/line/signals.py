@@ -2,13 +2,14 @@
 
 import difflib
 from collections.abc import Mapping
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self, get_args
 
 from pydantic import model_validator
 
-from gateway.modbus import RegisterMap
+from gateway.modbus import RegisterMap, Values
 from groundwork.config import load_toml
 
 DEFAULT_MAP = Path(__file__).with_name("default-map.toml")
@@ -78,6 +79,18 @@ class LineMap(RegisterMap):
     def floats(self) -> list[str]:
         """Those of them that can be NaN."""
         return [name for name in self.telemetry if self.points[name].type.startswith("float")]
+
+    def step(self, name: str, kw: float | Decimal) -> Decimal:
+        """The least change that a point can show, near this value."""
+        point = self.points[name]
+        return (
+            max(1, abs(Decimal(kw))) / Decimal(10**6) if point.type.startswith("float") else abs(point.scale)
+        )
+
+    def echoes(self, status: Values, kw: float | Decimal) -> bool:
+        """The echo's register may be coarser than the setpoint's, and a plant may round either way."""
+        echo = status.get("setpoint_echo_kw")
+        return echo is not None and abs(echo - Decimal(kw)) < self.step("setpoint_echo_kw", kw)
 
     @model_validator(mode="after")
     def _is_a_line(self) -> Self:

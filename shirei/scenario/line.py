@@ -60,6 +60,7 @@ class LineResource(Resource):
     timeout_seconds: float = Field(default=1, ge=0.05, le=60)
     stale_seconds: float = Field(default=10, ge=2, le=600)
     answer_seconds: float = Field(default=5, ge=0.05, le=600)
+    resend_seconds: float | None = Field(default=None, ge=1, le=3600)
     setpoints: tuple[ScriptedSetpoint, ...] = ()
     faults: tuple[ScriptedFault, ...] = ()
 
@@ -92,6 +93,8 @@ class LineResource(Resource):
         return self
 
     def _problem(self) -> str | None:
+        if self.resend_seconds is not None and self.resend_seconds < self.telemetry_seconds:
+            return "resend_seconds cannot be under telemetry_seconds: a setpoint is sent again after a read."
         if self.emulated:
             planned = self.plan or self.plan_kw is not None
             return "an emulated unit's plan belongs under [resources.generator]." if planned else None

@@ -11,15 +11,17 @@ from emulators.line.routes import serve_station
 from emulators.thermal import ThermalPlant
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import OUTCOMES
+from gateway.line.limits import Limits, PlannedKw
 from gateway.line.signals import LineMap, load_map
 from gateway.line.station import Station
 from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
-from market.slots import SLOT
+from market.slots import SLOT, SLOT_HOURS, slots_between
 from shirei.lab.resources import Action
 from shirei.line.link import LineLink, direct
 from shirei.results.line import PlannedBreaker
+from shirei.scenario.devices import read_plan
 from shirei.scenario.line import Fault, LineResource, ScriptedSetpoint
 from shirei.scenario.stage import Stage
 
@@ -41,7 +43,8 @@ async def set_up_line(stage: Stage, resource: LineResource) -> None:
         routes = _reach(stage, resource)
         assert resource.min_kw is not None
         assert resource.max_kw is not None
-        limits = (resource.min_kw, resource.max_kw)
+        load = resource.quantity == "load"
+        limits = Limits(resource.min_kw, resource.max_kw, resource.allow_stop, _planned_kw(resource), load)
     setup = LineSetup(
         name,
         routes,
@@ -52,7 +55,8 @@ async def set_up_line(stage: Stage, resource: LineResource) -> None:
         timeout_seconds=resource.timeout_seconds,
         stale_seconds=resource.stale_seconds,
         answer_seconds=resource.answer_seconds,
-        limits_kw=limits,
+        resend_seconds=resource.resend_seconds,
+        limits=limits,
     )
     if not resource.plan_file:
         await _record_plan(stage, resource)
@@ -94,6 +98,22 @@ def _reach(stage: Stage, resource: LineResource) -> list[Address]:
             f"Run `shirei certs issue {stage.certs.path} {name}`."
         )
     return [parse_address(route, name) for route in resource.routes]
+
+
+def _planned_kw(resource: LineResource) -> PlannedKw:
+    kwh = read_plan(resource.plan_file, resource.table) if resource.plan_file else None
+    steps = sorted((step.start, step.kw) for step in resource.plan)
+
+    def between(start: datetime, end: datetime) -> list[Decimal]:
+        if kwh is not None:
+            slots = list(slots_between(start, end))
+            return [kwh[slot] / SLOT_HOURS for slot in slots] if all(slot in kwh for slot in slots) else []
+        if resource.plan_kw is None:
+            return []
+        first = [resource.plan_kw, *(kw for at, kw in steps if at <= start)][-1]
+        return [Decimal(str(kw)) for kw in (first, *(kw for at, kw in steps if start < at < end))]
+
+    return between
 
 
 async def _emulate(stage: Stage, resource: LineResource, line_map: LineMap) -> list[Address]:

@@ -92,6 +92,15 @@ class Scenario(Settings):
         return [*real, *(name for feeder in self.feeders for name in feeder.real_devices if name not in real)]
 
     @property
+    def needing_certificates(self) -> list[str]:
+        """The real devices that speak TLS."""
+        real = [each for each in self.resources if not each.emulated]
+        return [
+            *(each.name for each in real if not (isinstance(each, LineResource) and each.plain)),
+            *(name for feeder in self.feeders if not feeder.plain for name in feeder.real_devices),
+        ]
+
+    @property
     def needs_real_time(self) -> bool:
         """Virtual time holds only while every party is in this process."""
         return bool(self.real_devices)

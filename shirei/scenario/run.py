@@ -41,9 +41,9 @@ def run_scenario(path: Path, out: Path, run: Run, audience: Audience) -> Outcome
     """Ctrl-C ends the run early, and the results of what has happened are still written."""
     scenario = read_scenario(path).with_outside(run.outside)
     rehearse(scenario, path)
-    if scenario.real_devices and run.certs is None:
+    if scenario.needing_certificates and run.certs is None:
         raise InputError(
-            f"{path}: {scenario.real_devices[0]} is a real device, so the run needs --certs DIR. "
+            f"{path}: {scenario.needing_certificates[0]} is a real device, so the run needs --certs DIR. "
             "To emulate it, give it an aggregator or a generator table."
         )
     shift = None

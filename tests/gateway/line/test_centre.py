@@ -18,6 +18,7 @@ from gateway.facts import LinkChanged, Message, Reading
 from gateway.journal import Journal
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven
+from gateway.line.limits import Limits
 from gateway.line.signals import LineMap, load_map
 from gateway.line.station import Station
 from gateway.orders import OrderAnswered, OrderBook, OrderDelivered
@@ -302,7 +303,7 @@ def test_nothing_outside_the_users_limits_reaches_the_plant(tmp_path):
             await rig.until(15)
             assert (line.status["output_kw"], rig.book.get("1").answer) == (50_000, "rejected")
 
-    play(tmp_path, script, limits_kw=(Decimal(40_000), Decimal(60_000)))
+    play(tmp_path, script, limits=Limits(Decimal(40_000), Decimal(60_000)))
 
 
 def test_after_a_call_the_plant_returns_to_its_plan_and_not_to_the_setpoint(tmp_path):
@@ -319,3 +320,47 @@ def test_after_a_call_the_plant_returns_to_its_plan_and_not_to_the_setpoint(tmp_
             assert fresh.taken == []
 
     play(tmp_path, script)
+
+
+@pytest.mark.parametrize(
+    ("plan", "kw", "answer"),
+    [([50_000], 10_000, "accepted"), ([50_000, 55_000], 10_000, "rejected"), ([], 1, "rejected")],
+)
+def test_a_change_against_the_plan_stays_within_the_limits(tmp_path, plan, kw, answer):
+    async def script(rig):
+        async with rig.centre() as line:
+            rig.book.apply(rig.book.issue("1", "unit", at(2), at(30), Decimal(kw), START))
+            await rig.until(3)
+            assert rig.book.get("1").answer == answer
+            assert (line.status["output_kw"] > 50_000) == (answer == "accepted")
+
+    play(tmp_path, script, limits=Limits(Decimal(40_000), Decimal(60_000), planned_kw=lambda *_: plan))
+
+
+def test_orders_from_before_a_restart_keep_to_the_new_limits(tmp_path):
+    async def script(rig):
+        earlier = {"at": START, "resource": "unit"}
+        rig.journal.append(
+            DirectiveAnswered(**earlier, sequence=1, order="setpoint", kw=80_000, outcome="accepted"),
+            DirectiveGiven(**earlier, sequence=2, order="stop", by="desk"),
+            DirectiveGiven(**earlier, sequence=3, order="setpoint", kw=90_000, by="desk"),
+        )
+        async with rig.centre():
+            await rig.until(2)
+        assert [fact.outcome for fact in await rig.facts(DirectiveAnswered)][1:] == ["forbidden"] * 2
+        assert rig.plant.taken == []
+
+    play(tmp_path, script, limits=Limits(Decimal(40_000), Decimal(60_000)))
+
+
+def test_a_setpoint_is_resent_until_a_command_ends_it_and_taken_once(tmp_path):
+    async def script(rig):
+        async with rig.centre() as line:
+            await send(line, 55_000)
+            rig.book.apply(rig.book.issue("1", "unit", at(3.2), at(4), Decimal(1000), START))
+            await rig.until(6)
+        sent = [message.at for message in await rig.facts(Message) if message.name == "setpoint"]
+        assert [round((each - START).total_seconds() / 60) for each in sent] == [0, 1, 2, 3]
+        assert rig.plant.taken == [55_000]
+
+    play(tmp_path, script, resend_seconds=60)

@@ -115,10 +115,11 @@ REAL = 'routes = ["127.0.0.1:{port}"]\nplain = true\nmin_kw = 50000\nmax_kw = 60
         (REAL + 'setpoints = [{ at = "12:10", kw = 55000 }]', "outside the scenario"),
         (REAL + 'setpoints = [{ at = "10:10" }]', "either kw"),
         (REAL, "--confirm-real-devices"),
+        (REAL.replace("true", "false"), "--certs"),
     ],
 )
-def test_a_real_plant_is_guarded(run, resource, cause, unused_tcp_port, lab_certs):
-    ran = run(resource.replace("{port}", str(unused_tcp_port)), None, "11:00", "--certs", lab_certs.path)
+def test_a_real_plant_is_guarded(run, resource, cause, unused_tcp_port):
+    ran = run(resource.replace("{port}", str(unused_tcp_port)), None)
     assert (ran.status, cause in ran.err) == (2, True), ran.err
 
 
