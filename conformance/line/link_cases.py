@@ -6,9 +6,9 @@ import statistics
 from collections.abc import Iterable
 from itertools import groupby, pairwise
 
-from conformance.line.bench import ANSWER_SECONDS, Bench
+from conformance.line.bench import Bench
 from conformance.line.charting import moving
-from conformance.line.moves import follow, go_to, move, nearby_kw, present_kw, reach_kw
+from conformance.line.moves import follow, go_to, insist_on, move, nearby_kw, present_kw, reach_kw
 from conformance.line.terms import ASSUMED
 from conformance.results import Text
 from conformance.suite import Cases
@@ -77,8 +77,9 @@ async def output_age(trial: Trial, bench: Bench) -> None:
     # The median, since the output may rest at a hold. With no value in between, all came in one refresh.
     age = statistics.median(ages) if ages else leg.samples[-1].seconds - leg.samples[0].seconds
     steps = [abs(b.output_kw - a.output_kw) for a, b in pairwise(leg.samples) if a.output_kw != b.output_kw]
-    point = bench.map.points["output_kw"]
-    coarse = not point.type.startswith("float") and min(steps) <= 1.5 * abs(float(point.scale))
+    # A plant may round its output more coarsely than its register needs: to 0.1 MW in a count of kW, say.
+    rounding = max(kw for kw in (1, 10, 100, 1000) if all(round(s.output_kw) % kw == 0 for s in leg.samples))
+    coarse = min(steps) <= 1.5 * max(bench.step_kw("output_kw"), rounding)
     if age > _OLDEST_SECONDS and (coarse or not ages):
         raise Inconclusive(
             "The output took too few values on its way to show how often it is refreshed.",
@@ -102,9 +103,12 @@ def _ages(sightings: Iterable[tuple[object, float]]) -> list[float]:
 @cases.case("link.round-trip", "Answers a setpoint quickly", "指令の往復時間")
 @moving
 async def round_trip(trial: Trial, bench: Bench) -> None:
+    if "setpoint_sequence" not in bench.map.points:
+        bench.need("setpoint_echo_kw")
     here, high = present_kw(bench), reach_kw(bench)[1]
     # Two values in turn, so that an echo of the last one cannot pass for the answer.
-    step = max(bench.terms.tolerance_kw / 2, bench.resolution_kw)
+    points = bench.map.points.keys() & {"setpoint_kw", "setpoint_echo_kw"}
+    step = max(bench.terms.tolerance_kw / 2, *(2 * bench.step_kw(point) for point in points))
     other = bench.settable(here + step if here + step <= high else here - step)
     times: list[float] = []
     began = bench.seconds
@@ -117,6 +121,7 @@ async def round_trip(trial: Trial, bench: Bench) -> None:
             evidence=sent.evidence,
         ):
             return
+        insist_on(sent)
         times.append(sent.round_trip_ms)
     trial.measure(Text("Round trips", "往復回数"), len(times))
     ordered = sorted(times)
@@ -129,12 +134,12 @@ async def round_trip(trial: Trial, bench: Bench) -> None:
         rule=ASSUMED,
     )
     trial.measure(Text("Round trip, longest", "往復時間 最大"), round(ordered[-1], 2), "ms")
-    points = [(100 * (rank + 1) / len(times), round(ms, 3)) for rank, ms in enumerate(ordered)]
+    shares = [(100 * (rank + 1) / len(times), round(ms, 3)) for rank, ms in enumerate(ordered)]
     trial.chart(
         Text("Round trips by percentile", "往復時間の分布"),
         "%",
         "ms",
-        series(Text("Round trip", "往復時間"), points),
+        series(Text("Round trip", "往復時間"), shares),
     )
 
 
@@ -168,12 +173,15 @@ async def once(trial: Trial, bench: Bench) -> None:
     if "setpoint_sequence" not in bench.map.points:
         raise NotApplicable("Its setpoints have no sequence number.", "指令に通番がありません。")
     here, there = present_kw(bench), nearby_kw(bench, 0.03)
-    old = await bench.setpoint(there)
+    insist_on(old := await bench.setpoint(there))
     await go_to(bench, here)
     late = await bench.send("setpoint", old.values)
     await bench.watch(120, 5)
+    # A slow plant is not far on its way by now, but its echo tells.
+    moved = (bench.output_kw - here) * math.copysign(1, there - here)
     trial.check(
-        abs(bench.output_kw - here) < abs(bench.output_kw - there),
+        moved < min(abs(there - here) / 2, 2 * bench.terms.tolerance_kw)
+        and not bench.map.echoes(bench.status, old.values["setpoint_kw"]),
         Text("It carried out an old setpoint a second time.", "古い指令を再び実行しました。"),
         rule=ASSUMED,
         expected=f"{here:,.0f} kW",
@@ -191,10 +199,9 @@ async def hold(trial: Trial, bench: Bench) -> None:
     bench.close()
     await asyncio.sleep(_SILENCE_SECONDS)
     await bench.read(routine=False)
-    await bench.watch(ANSWER_SECONDS, 5)
     trial.measure(
         Text("Drift after 3 minutes with no line", "3分間の回線断後の出力偏差"),
-        round(abs(bench.output_kw - kw)),
+        round(abs(await bench.steady_kw() - kw)),
         "kW",
         at_most=round(bench.terms.tolerance_kw),
         rule=ASSUMED,

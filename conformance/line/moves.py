@@ -61,10 +61,19 @@ def _insist(leg: Leg) -> None:
         )
 
 
+def insist_on(sent: Sent) -> None:
+    """A setpoint that the plant refused shows nothing of what it does with one that it takes."""
+    if not sent.taken:
+        raise Inconclusive(f"A setpoint was {sent.words.en}.", f"指令への応答：{sent.words.ja}")
+
+
 def reach_kw(bench: Bench) -> tuple[float, float]:
     """The lowest and highest setpoints in the present band, within rated output and the user's limits."""
     low, high = bench.band_kw or (bench.terms.min_kw, bench.terms.top_kw)
-    return bench.settable(low), bench.settable(min(high, bench.terms.top_kw))
+    top = min(high, bench.terms.top_kw)
+    return bench.settable(bench.rounded_into(low, low, high)), bench.settable(
+        bench.rounded_into(top, low, high)
+    )
 
 
 def present_kw(bench: Bench) -> float:
@@ -76,7 +85,7 @@ def present_kw(bench: Bench) -> float:
 def nearby_kw(bench: Bench, share: float = 0.05) -> float:
     """A setpoint about this share of rated output away, on the side of the band that has more room."""
     low, high = reach_kw(bench)
-    here, step = bench.output_kw, share * bench.terms.rated_kw
+    here, step = bench.output_kw, max(share * bench.terms.rated_kw, 4 * bench.terms.tolerance_kw)
     kw = bench.settable(min(here + step, high) if high - here >= here - low else max(here - step, low))
     if abs(kw - here) < 3 * bench.terms.tolerance_kw:
         raise no_room()

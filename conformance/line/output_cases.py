@@ -1,10 +1,9 @@
 """Cases on how fast and how far the output moves."""
 
-from itertools import groupby, pairwise
-
 from conformance.line.bench import Bench
 from conformance.line.charting import moving
-from conformance.line.moves import Direction, Leg, go_to, go_to_lowest, move, no_room, reach_kw, sweep
+from conformance.line.moves import Direction, go_to, go_to_lowest, move, no_room, reach_kw, sweep
+from conformance.line.ramps import average_ramp
 from conformance.line.terms import TENDER
 from conformance.results import Text
 from conformance.suite import Cases
@@ -26,7 +25,7 @@ async def minimum(trial: Trial, bench: Bench) -> None:
     if percent > terms.highest_minimum_percent:
         # The last step down may have been too long. The limit itself is what must be possible.
         needed = terms.rated_kw * terms.highest_minimum_percent / 100
-        if (await move(bench, needed)).reached:
+        if (await move(bench, bench.rounded_into(needed, 0, needed))).reached:
             percent = terms.highest_minimum_percent
     trial.measure(
         Text("Lowest output reached", "到達した最低出力"),
@@ -75,13 +74,9 @@ async def _judge_ramps(trial: Trial, bench: Bench, direction: Direction) -> None
             evidence=leg.sent.evidence,
         ):
             return
-        kw_per_minute, at_best = average_ramp(leg, terms.tolerance_kw)
-        rate, name = (
-            round(terms.percent(kw_per_minute), 2),
-            Text(f"Average ramp, {span}", f"平均変化速度 {span}"),
-        )
-        measured = True
-        if rate < terms.least_ramp_percent <= round(terms.percent(at_best), 2):
+        least, rate, most = (round(terms.percent(kw), 2) for kw in average_ramp(leg, terms.tolerance_kw))
+        name, measured = Text(f"Average ramp, {span}", f"平均変化速度 {span}"), True
+        if least < terms.least_ramp_percent <= most:
             doubtful = True
             trial.measure(name, rate, "%/min")
         else:
@@ -91,32 +86,8 @@ async def _judge_ramps(trial: Trial, bench: Bench, direction: Direction) -> None
     if doubtful:
         raise Inconclusive(
             "A ramp is too close to the limit for the telemetry to tell.",
-            "変化速度が基準値に近く、伝送周期の精度では判定できません。",
+            "変化速度が基準値に近く、伝送値の精度では判定できません。",
         )
-
-
-def average_ramp(leg: Leg, tolerance_kw: float) -> tuple[float, float]:
-    """kW a minute while the output was on its way, so without dead time; and the most that it could be.
-
-    A value counts from its first sighting, since a plant may refresh less often than it is read.
-    """
-    first = leg.samples[0].output_kw
-    fresh = [next(same) for _, same in groupby(leg.samples, key=lambda sample: sample.output_kw)]
-    under_way = [
-        sample
-        for sample in fresh
-        if abs(sample.output_kw - first) > tolerance_kw and abs(sample.output_kw - leg.goal_kw) > tolerance_kw
-    ]
-    if len(under_way) < 2:  # too fast to watch: the whole time from the setpoint gives the least that it was
-        seconds = max(1.0, leg.samples[-1].seconds - leg.samples[0].seconds)
-        return 60 * abs(leg.samples[-1].output_kw - first) / seconds, float("inf")
-    kw, seconds = (
-        abs(under_way[-1].output_kw - under_way[0].output_kw),
-        under_way[-1].seconds - under_way[0].seconds,
-    )
-    # The last value may have been there for as long as one interval between reads before it was seen.
-    late = next(b.seconds - a.seconds for a, b in pairwise(leg.samples) if b is under_way[-1])
-    return 60 * kw / seconds, 60 * kw / max(seconds - late, 1e-3)
 
 
 @cases.case("range.five-mw", "Moves 5 MW up and down within 30 minutes", "出力調整幅（30分以内に±5MW）")
@@ -140,7 +111,8 @@ async def five_mw(trial: Trial, bench: Bench) -> None:
         (high, low, Text("Fall within 30 minutes", "30分以内の下げ量")),
     ):
         await go_to(bench, origin)
-        moved = await _moved_in_time(bench, goal)
+        # Noise and rounding must not make a range look wider than it is.
+        moved = min(await _moved_in_time(bench, goal), high - low)
         trial.measure(name, round(moved), "kW", at_least=_ADJUSTMENT_KW, rule=TENDER)
 
 

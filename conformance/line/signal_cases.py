@@ -1,6 +1,7 @@
 """Cases on what the plant answers and reports: the echo, the band, exclusion, and the 電源Ⅰ' command."""
 
 import contextlib
+from decimal import Decimal
 
 from conformance.line.bench import ANSWER_SECONDS, Bench, Sent
 from conformance.line.charting import moving
@@ -44,11 +45,10 @@ async def echo(trial: Trial, bench: Bench) -> None:
         raise NotApplicable("Its map has no echo.", "指令値の打ち返し信号がありません。")
     for share in (0.02, 0.033, 0.047):
         sent = await bench.setpoint(nearby_kw(bench, share))
-        # The echo's register may be coarser than the setpoint's.
-        wanted = bench.map.as_sent("setpoint_echo_kw", sent.values["setpoint_kw"])
+        wanted = bench.map.as_sent("setpoint_kw", sent.values["setpoint_kw"])
 
-        def echoed(wanted: object = wanted) -> bool:
-            return bench.status["setpoint_echo_kw"] == wanted
+        def echoed(wanted: Decimal = wanted) -> bool:
+            return bench.map.echoes(bench.status, wanted)
 
         trial.check(
             await wait_for(bench, echoed, ANSWER_SECONDS, 0.5),
@@ -149,7 +149,8 @@ async def band(trial: Trial, bench: Bench) -> None:
         actual=f"{bench.output_kw:,.0f} kW",
     ):
         return
-    for edge in (low, high):
+    edges = [bench.rounded_into(edge, low, high) for edge in (low, high)]
+    for edge in edges:
         leg = await move(bench, bench.settable(edge))
         trial.check(
             leg.reached,
@@ -162,6 +163,11 @@ async def band(trial: Trial, bench: Bench) -> None:
             ),
             evidence=leg.sent.evidence,
         )
+    if any(abs(bench.settable(edge) - edge) > tolerance for edge in edges):
+        raise Inconclusive(
+            f"--min-kw and --max-kw do not reach the ends of its band, {shown}.",
+            f"--min-kw と --max-kw の範囲では、出力帯 {shown} の両端を確認できません。",
+        )
 
 
 @cases.case("command.call", "Answers a 電源Ⅰ' command, and carries it out", "電源Ⅰ'指令の了解と実施")
@@ -170,7 +176,8 @@ async def call(trial: Trial, bench: Bench) -> None:
     if "command_signal" not in bench.map.points:
         raise NotApplicable("Its map has no 電源Ⅰ' command.", "電源Ⅰ'指令の信号がありません。")
     await _hold_still(bench)
-    kw, clock, tolerance = nearby_kw(bench, 0.043), bench.run.clock, bench.terms.tolerance_kw
+    kw = bench.rounded_into(nearby_kw(bench, 0.043), *reach_kw(bench), "command_kw")
+    clock, tolerance = bench.run.clock, bench.terms.tolerance_kw
     start = int(clock.now().timestamp()) + _CALL_SECONDS
     # An absolute value, since a change against a plan that the tester does not know could leave the limits.
     command = {
@@ -193,9 +200,9 @@ async def call(trial: Trial, bench: Bench) -> None:
             evidence=sent.evidence,
         ):
             return
-        await bench.watch(2 * _CALL_SECONDS - 30, 10)
+        await bench.watch(2 * _CALL_SECONDS - 40, 10)
         trial.check(
-            abs(bench.output_kw - kw) <= tolerance,
+            abs(await bench.steady_kw() - kw) <= tolerance,
             Text(
                 "The output is not at the command near its end.",
                 "指令時間の終了前に指令値へ到達していません。",

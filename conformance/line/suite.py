@@ -5,6 +5,7 @@ import math
 import ssl
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from certs.folder import CertFolder
@@ -48,6 +49,7 @@ async def examine(
         security, stranger = centre_security(folder, name), _stranger(folder)
     run.describe(Text("Routes", "ルート"), ", ".join(map(str, routes)) + (" (TLS)" if folder else " (TCP)"))
     if terms is not None:
+        terms = replace(terms, output_step_kw=float(line_map.step("output_kw", terms.rated_kw)))
         run.describe(Text("Plant", "設備"), f"{terms.kind}, {terms.rated_kw:,.0f} kW")
         run.describe(
             Text("Limits of setpoints", "指令値の範囲"), f"{terms.min_kw:,.0f} - {terms.max_kw:,.0f} kW"

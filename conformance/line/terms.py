@@ -46,11 +46,13 @@ class Terms:
     start_minutes: Mapping[str, float] = field(default_factory=dict)
     """Declared, from on line to rated output, by mode."""
     accuracy: Accuracy = field(default_factory=Accuracy)
+    output_step_kw: float = 0.0
+    """Of the register that reports the output, which can show nothing finer."""
 
     @property
     def tolerance_kw(self) -> float:
         """Output this close to a setpoint has reached it."""
-        return self.rated_kw * self.accuracy.tolerance_percent / 100
+        return max(self.rated_kw * self.accuracy.tolerance_percent / 100, self.output_step_kw)
 
     @property
     def top_kw(self) -> float:

@@ -1,6 +1,7 @@
 """Each case is proved by a unit with exactly its fault."""
 
 import asyncio
+import random
 from datetime import datetime
 
 import pytest
@@ -122,7 +123,7 @@ def test_a_real_plant_is_kept_within_the_limits_and_put_back(monkeypatch):
     verdicts = not_passed(result)
     assert "fail" not in verdicts.values()
     assert "error" not in verdicts.values()
-    assert {"range.minimum", "setpoint.outside-band", "start.dss"} < verdicts.keys()
+    assert {"range.minimum", "band.reported", "setpoint.outside-band", "start.dss"} < verdicts.keys()
     assert "ramp.up" not in verdicts
 
 
@@ -139,3 +140,55 @@ def test_a_line_lost_midway_is_no_verdict_on_the_plant(monkeypatch):
     result, _ = as_if_real(Terms("gt", 100_000, 30_000, 100_000), monkeypatch, cut)
     assert set(not_passed(result).values()) == {"inconclusive", "not_applicable"}
     assert "could not be put back" in result.details[-1].value
+
+
+def scaled(*kept, **scales):
+    points = {name: MAP.points[name].model_dump() for name in kept or MAP.points}
+    return LineMap.model_validate(
+        {"points": points | {n: points[n] | {"scale": s} for n, s in scales.items()}}
+    )
+
+
+@pytest.mark.parametrize(("rate", "verdict"), [(4.6, "fail"), (4.8, "inconclusive"), (5, "pass")])
+def test_noise_does_not_count_dead_time_into_a_ramp(monkeypatch, rate, verdict):
+    report, dice = ThermalController.report, random.Random(1)
+
+    def noisy(self, now):
+        true = report(self, now)
+        return true | {"output_kw": true["output_kw"] + dice.uniform(-400, 400)}
+
+    monkeypatch.setattr(ThermalController, "report", noisy)
+    unit = {"minimum_percent": 70, "plan_kw": 70_000, "dead_seconds": 60}
+    result = emulated(select=["ramp.up"], ramps=[{"percent_per_minute": rate}], **unit)
+    assert result.case("ramp.up").verdict == verdict
+    assert figures(result, "ramp.up") == [pytest.approx(rate, abs=0.05)]
+
+
+@pytest.mark.parametrize(
+    "line_map",
+    [
+        scaled(output_kw=1000),
+        scaled(setpoint_kw=100),
+        scaled(
+            "setpoint_kw",
+            "output_kw",
+            "setpoint_echo_kw",
+            "band_low_kw",
+            "band_high_kw",
+            setpoint_echo_kw=100,
+        ),
+    ],
+)
+def test_a_coarse_register_fails_no_good_plant(line_map):
+    select = ["link.round-trip", "route.failover", "setpoint.echo", "band", "range.minimum"]
+    assert not_passed(emulated(select=select, line_map=line_map, rated_kw=41_370)) == {}
+
+
+def test_a_slow_plant_does_not_hide_a_repeated_setpoint():
+    assert not_passed(emulated("takes-repeats", ["route.once"], preset="old-steam")) == {"route.once": "fail"}
+
+
+def test_refused_setpoints_are_no_evidence(monkeypatch):
+    monkeypatch.setattr(ThermalController, "take_setpoint", lambda *_: "unable")
+    cases = ["link.round-trip", "route.once"]
+    assert not_passed(emulated(select=cases)) == dict.fromkeys(cases, "inconclusive")
