@@ -12,7 +12,7 @@ from conformance.results import Evidence, Text
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive, NotApplicable
 from gateway.journal.fact import to_microseconds
-from gateway.modbus import Address, ModbusClient, ModbusError
+from gateway.modbus import Address, LinkDown, ModbusClient, ModbusError
 from gateway.modbus.security import centre_security
 from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map
 from gateway.trip.plant_link import message_of
@@ -53,7 +53,10 @@ class Bench:
         self.route = ROUTE_NAMES[0]
         """One that answered lately."""
         self.may_have_latched = False
+        self.most_kw = 0
+        """The highest output seen, which gives the plant's scale."""
         self.last: Status
+        self._unanswered = ""
         self._sequence = self._last_wire = 0
         self._seen_at = run.clock.now()
 
@@ -76,6 +79,7 @@ class Bench:
         status = Status.of(await self.routes[route].read(Status._fields))
         same = self._last_wire > 0 and status[:3] == self.last[:3]
         self.last, self.route, self._seen_at = status, route, self.run.clock.now()
+        self.most_kw = max(self.most_kw, status.output_kw)
         message = message_of(self.map, self.target.name, route, self._seen_at, status)
         self._last_wire = self.run.wire.add(message.model_copy(update={"routine": same}))
         return status
@@ -97,8 +101,10 @@ class Bench:
                 )
             await asyncio.sleep(1)
 
-    async def wait_for(self, wanted: Callable[[Status], object], seconds: float) -> float | None:
-        """The seconds until a status was as wanted, or None if none was in time."""
+    async def wait_for(
+        self, wanted: Callable[[Status], object], seconds: float, precision: float = 0.1
+    ) -> float | None:
+        """The seconds until a status was as wanted, late by `precision` of them; None if none was in time."""
         began = self.run.clock.now()
         while True:
             status = await self.status()
@@ -107,7 +113,7 @@ class Bench:
                 return elapsed
             if elapsed >= seconds:
                 return None
-            await asyncio.sleep(min(1.0, max(0.005, elapsed / 10)))
+            await asyncio.sleep(min(1.0, max(0.005, min(elapsed * precision, seconds - elapsed))))
 
     async def after_a_while(self) -> Status:
         """The status once a controller that was going to act has had time to."""
@@ -126,12 +132,23 @@ class Bench:
         """Empty if the command was acknowledged, or else why not."""
         route, failure, now = route or self.route, "", self.run.clock.now()
         self.may_have_latched |= command.action != Action.TEST
+        self._unanswered = ""
         try:
             await self.routes[route].write(command._asdict())
+        except LinkDown as error:
+            failure = self._unanswered = str(error)
         except ModbusError as error:
             failure = str(error)
         self.run.wire.add(message_of(self.map, self.target.name, route, now, command, failure))
         return failure
+
+    def need_answer(self) -> None:
+        """That nothing happened proves nothing, unless the last command is known to have arrived."""
+        if self._unanswered:
+            raise Inconclusive(
+                f"The command got no answer, so it may not have arrived: {self._unanswered}.",
+                f"指令に応答がなく、到達したか確認できません：{self._unanswered}",
+            )
 
     async def free(self) -> bool:
         """Undo whatever the tester did to the plant. True once it has no latch and no work limit."""

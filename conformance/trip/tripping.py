@@ -24,7 +24,7 @@ async def opens(trial: Trial, bench: Bench) -> None:
     await bench.running()
     limit, began = bench.target.confirm_seconds, bench.run.clock.now()
     check_acknowledged(trial, await bench.send(bench.command(Action.TRIP)), bench.route)
-    opened = await bench.wait_for(lambda now: not now.breaker_closed, bench.run.patience(10 * limit))
+    opened = await bench.wait_for(lambda now: not now.breaker_closed, bench.run.patience(10 * limit), 0.01)
     if trial.check(
         opened is not None,
         Text("The breaker did not open.", "遮断器が開放されませんでした。"),
@@ -38,10 +38,11 @@ async def opens(trial: Trial, bench: Bench) -> None:
 
 @cases.case("trip.reports", "It reports what it did", "動作結果を正しく返す")
 async def reports(trial: Trial, bench: Bench) -> None:
-    await bench.running(above_kw=0)
-    before, command = await bench.tripped()
     # A meter at rest shows noise, and station load flows the other way.
-    slack_kw = max(1, before.output_kw // 100)
+    slack_kw = max(1, bench.most_kw // 100)
+    # A plant that has only just come back would show no more than that, tripped or not.
+    await bench.running(above_kw=5 * slack_kw)
+    before, command = await bench.tripped()
     await bench.wait_for(lambda now: now.output_kw <= slack_kw, _REPORT_SECONDS)
     after = bench.last
     ranges = {
@@ -117,6 +118,7 @@ async def stale(trial: Trial, bench: Bench) -> None:
             "clock_ms が expires_ms を過ぎた指令は拒否してください。",
         ),
     )
+    bench.need_answer()
 
 
 @cases.case(
@@ -131,6 +133,7 @@ async def repeated(trial: Trial, bench: Bench) -> None:
     check_unmoved(
         trial, bench, before, Text("It acted on an old signal.", "過去の信号で動作しました。"), _BY_SEQUENCE
     )
+    bench.need_answer()
 
 
 @cases.case("trip.nonsense", "An unknown action trips nothing", "未定義の指令で動作しない")
@@ -143,3 +146,4 @@ async def nonsense(trial: Trial, bench: Bench) -> None:
         fix = Text("Refuse any action but 1 to 5.", "action は 1〜5 以外を拒否してください。")
         if not check_unmoved(trial, bench, before, message, fix):
             return
+        bench.need_answer()

@@ -8,6 +8,8 @@ from conformance.trip.bench import Target
 from conformance.trip.suite import SUITE, VIRTUAL_START, judge, judge_emulated
 from emulators.renewables import Biomass, RenewablePlant
 from emulators.trip.device import FAULTS, EmulatedController
+from gateway.modbus import LinkDown, ModbusClient
+from gateway.trip.controller import Controller
 from gateway.trip.messages import Action, Command, controller_map
 
 CAUGHT_BY = {
@@ -106,3 +108,35 @@ def test_bad_options_are_refused_before_anything_is_sent(shirei, tmp_path, argum
     ran = shirei("test", "trip", "--out", tmp_path, *arguments)
     assert ran.status == 2
     assert words in ran.err
+
+
+def judged(select, monkeypatch, **patches):
+    for name, patch in patches.items():
+        monkeypatch.setattr(Controller, name, patch)
+    return as_if_real(select)[0].cases[-1].verdict
+
+
+@pytest.mark.parametrize(("ms", "verdict"), [(490, "pass"), (510, "fail")])
+def test_a_breaker_near_the_limit_is_timed_closely(monkeypatch, ms, verdict):
+    def late(self, now, status=Controller.status):
+        true = status(self, now)
+        return true._replace(breaker_closed=true.breaker_closed or true.clock_ms - true.latched_ms < ms)
+
+    assert judged("trip.opens", monkeypatch, status=late) == verdict
+
+
+def test_a_meter_with_a_small_offset_passes_just_after_a_restart(monkeypatch):
+    def offset(self, now, status=Controller.status):
+        true = status(self, now)
+        return true._replace(output_kw=true.output_kw + 20)
+
+    assert judged("trip.opens,trip.reports", monkeypatch, status=offset) == "pass"
+
+
+@pytest.mark.parametrize("case", ["trip.stale", "trip.nonsense"])
+def test_a_command_that_never_arrived_proves_nothing(monkeypatch, case):
+    async def lost(*_):
+        raise LinkDown("cut")
+
+    monkeypatch.setattr(ModbusClient, "write", lost)
+    assert judged(case, monkeypatch) == "inconclusive"
