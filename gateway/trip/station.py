@@ -26,6 +26,7 @@ from gateway.trip.settings import ROUTE_NAMES, RelaySettings
 from groundwork.errors import ShireiError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ARM_SECONDS = 0.02
 _HAND_OVER_SECONDS = 0.05
 """By then a trip is over, and making its facts delays nothing."""
 
@@ -50,6 +51,7 @@ class Station:
         self._tasks: set[asyncio.Task[Any]] = set()
         self._handing_over: asyncio.TimerHandle | None = None
         self._expiring: asyncio.TimerHandle | None = None
+        self._arming: asyncio.TimerHandle | None = None
         self._period = timedelta(seconds=self._settings.poll_seconds)
         self._read_in: dict[str, int] = {}
         self._delivering: list[asyncio.Task[None]] = []
@@ -101,8 +103,8 @@ class Station:
     async def __aexit__(self, *_: object) -> None:
         for server in self.servers:
             server.close()
-        if self._expiring is not None:
-            self._expiring.cancel()
+        for timer in filter(None, (self._expiring, self._arming)):
+            timer.cancel()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -129,6 +131,16 @@ class Station:
         if attempts := self._relay.signal(detector, signal, now):
             self.signalled, self._delivering = received, self._send(attempts, received)
         elif not signal.kind:
+            self._arm_soon()
+
+    def _arm_soon(self) -> None:
+        """Once for a whole round of readings: each one outdates the table, and a search holds signals up."""
+        if self._arming is None:
+            self._arming = asyncio.get_running_loop().call_later(_ARM_SECONDS, self._arm)
+
+    def _arm(self) -> None:
+        self._arming = None
+        if self._relay.deadline is None:  # a command under way comes first
             self._relay.arm()
 
     def _send(self, attempts: list[Attempt], received: float) -> list[asyncio.Task[None]]:
@@ -169,7 +181,7 @@ class Station:
         if status is not None and self._read_in.get(link.name) != period:
             self._read_in[link.name] = period
             self._note_readings(link.name, status, now)
-            self._relay.arm()
+            self._arm_soon()
 
     def _note_readings(self, plant: str, status: Status, now: datetime) -> None:
         reading = partial(Reading, at=now, resource=plant, link="trip", quantity="output", start=now)

@@ -15,6 +15,7 @@ from shirei.results.facts import Contracted
 from shirei.results.line import with_line_times
 from shirei.results.meter_log import Given, MeterLog, meter_log, metered_resources
 from shirei.results.trip import trip_settlements
+from shirei.results.tripped_units import with_trips
 from shirei.statements import statement_document
 
 _FILES = ("meter/{}.csv", "contracts/{}.toml", "statements/{}.json", "statements/{}.xlsx")
@@ -71,7 +72,7 @@ def _settlements(reader: JournalReader, logs: list[MeterLog]) -> Iterator[tuple[
     for log in logs:
         if log.resource in contracts:
             contract = with_line_times(contracts[log.resource].parsed(), reader, log.resource)
-            yield log.resource, contract, log.csv()
+            yield log.resource, with_trips(contract, reader, log.resource), log.csv()
     yield from trip_settlements(reader)
 
 

@@ -13,7 +13,8 @@ from gateway.trip import facts
 from groundwork.instants import show, zoned
 from market.settlement.n1.contract import N1Contract, Restart
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
-from shirei.results.facts import Planned, by_slot
+from shirei.results.facts import Contracted, Planned, by_slot
+from shirei.results.line import setpoints
 from shirei.results.telemetry import Telemetry
 from shirei.results.trip_facts import CircuitChanged, SchemeArmed, TripContracted
 
@@ -34,6 +35,8 @@ STATED_TIMES = ("further_order_at", "restored_at", "work_ended_at")
 """What no trip controller can know, so a scenario may state it."""
 
 _NEARLY = Decimal("0.99")
+_AT_REST = Decimal("0.005")
+"""Of the output shed. The meter of a stopped plant seldom shows exactly 0."""
 _FAULT_PERIOD = 3 * SLOT
 _SECOND = timedelta(seconds=1)
 
@@ -45,7 +48,7 @@ class TripSettlement(NamedTuple):
 
 
 @dataclass
-class _Trip:
+class Trip:
     """From a plant's trip or curtailment until it is back at its plan or its work limit."""
 
     tripped_at: datetime
@@ -56,6 +59,9 @@ class _Trip:
     """When it was last taken anew after a release, which is read as a further order."""
     ramp_started_at: datetime | None = None
     restarted_at: datetime | None = None
+    running_at: datetime | None = None
+    """Its first output after the release, even if it had no plan to come back to until then."""
+    rest_kw: Decimal = Decimal(0)
 
     def covers(self, instant: datetime, further_order_at: datetime | None) -> bool:
         """Whether this instant's slot is settled with this trip. No slot may be settled twice."""
@@ -75,8 +81,11 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
     terms = contracted.parsed()
     assert isinstance(terms, N1Contract)
     plan = by_slot(reader.facts(Planned, resource=plant))
-    if not (trips := _trips(reader, plant, plan, terms.further_order_at)):
+    if not (trips := trips_of(reader, plant, plan, terms.further_order_at)):
         return
+    if any(fact.parsed().product == "dengen-2" for fact in reader.facts(Contracted, resource=plant)):
+        # Its 電源Ⅱ statement settles every kWh under this same plan: OCCTO's 3.3 (2), notes 1 and 3.
+        terms = terms.model_copy(update={"balancing_unit": True, "plan_revised": False})
     feeder = next((armed.resource for armed in reader.facts(SchemeArmed) if plant in armed.plants), "")
     restorations = [fact.at for fact in reader.facts(CircuitChanged, resource=feeder) if fact.in_service]
     limits = [
@@ -114,10 +123,16 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
         yield TripSettlement(f"{plant}.n-1" + f".{number}" * (number > 1), contract, "\n".join(lines) + "\n")
 
 
-def _trips(
-    reader: JournalReader, plant: str, plan: Mapping[datetime, Decimal], further_order_at: datetime | None
-) -> list[_Trip]:
-    trips: list[_Trip] = []
+def trips_of(
+    reader: JournalReader,
+    plant: str,
+    plan: Mapping[datetime, Decimal],
+    further_order_at: datetime | None = None,
+) -> list[Trip]:
+    if next(reader.facts(facts.PlantLatched, resource=plant), None) is None:
+        return []
+    trips: list[Trip] = []
+    ordered = setpoints(reader, plant)
     limit_kw: int | None = None
     kinds = (facts.PlantLatched, facts.PlantReleased, facts.WorkLimitChanged, Reading)
     for fact in reader.facts(*kinds, resource=plant):
@@ -127,28 +142,43 @@ def _trips(
                 limit_kw = fact.limit_kw
             case facts.PlantLatched():
                 if trip is None or not trip.covers(max(fact.acted_at, trip.tripped_at), further_order_at):
-                    trips.append(trip := _Trip(_whole(fact.acted_at)))
+                    trips.append(trip := Trip(_whole(fact.acted_at)))
                 elif not trip.latched:
                     trip.again_at = _whole(fact.acted_at)
-                trip.latched, trip.ramp_started_at, trip.restarted_at = True, None, None
+                trip.latched, trip.rest_kw = True, max(trip.rest_kw, _AT_REST * fact.shed_kw)
+                trip.ramp_started_at = trip.restarted_at = trip.running_at = None
             case facts.PlantReleased() if trip:
                 trip.latched = False
-            case Reading(link="trip", unit="kW") if trip and not trip.restarted_at and fact.value is not None:
-                _follow(trip, fact.value, _whole(fact.start), plan.get(slot_of(fact.start)), limit_kw)
+            case Reading(link="trip", unit="kW") if trip and fact.value is not None:
+                at = _whole(fact.start)
+                if not trip.latched and fact.value > trip.rest_kw:
+                    trip.running_at = trip.running_at or at
+                if not trip.restarted_at:
+                    setpoint_kw = next((kw for since, kw in reversed(ordered) if since <= at), None)
+                    _follow(trip, fact.value, at, plan.get(slot_of(at)), limit_kw, setpoint_kw)
     return trips
 
 
-def _follow(trip: _Trip, kw: Decimal, at: datetime, plan_kwh: Decimal | None, limit_kw: int | None) -> None:
-    """The restart is complete at the lower of the plan and the work limit: OCCTO's section 3.3 (1)."""
-    if kw <= 0:
+def _follow(
+    trip: Trip,
+    kw: Decimal,
+    at: datetime,
+    plan_kwh: Decimal | None,
+    limit_kw: int | None,
+    setpoint_kw: Decimal | None,
+) -> None:
+    """The restart is complete at the lower of the plan and the work limit: OCCTO's section 3.3 (1).
+
+    A unit that the control centre holds lower still would never get there, so its setpoint counts too.
+    """
+    if kw <= trip.rest_kw:
         trip.stopped = True
     if trip.latched or limit_kw == 0:
         return
-    if kw > 0:
-        trip.ramp_started_at = trip.ramp_started_at or at
+    trip.ramp_started_at = trip.running_at
     if plan_kwh is not None:
-        plan_kw = plan_kwh / SLOT_HOURS
-        if kw >= _NEARLY * (plan_kw if limit_kw is None else min(plan_kw, Decimal(limit_kw))):
+        caps = (Decimal(cap) for cap in (limit_kw, setpoint_kw) if cap is not None)
+        if kw >= _NEARLY * min([plan_kwh / SLOT_HOURS, *caps]):
             trip.restarted_at = at
 
 

@@ -1,7 +1,7 @@
 """Sets a scenario's feeders up: their plants' controllers, the relay, and the emulated grid."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import cast
@@ -25,11 +25,12 @@ from shirei.results.facts import Declared, Planned
 from shirei.results.trip_facts import CircuitChanged, SchemeArmed, TripContracted
 from shirei.scenario.stage import Stage
 from shirei.scenario.trip_model import EmulatedGrid, Feeder, FeederPlant
-from shirei.trip.lab_link import TripLink
+from shirei.trip.lab_link import TripLink, unconfirmed
 
 # At the pace of real time, a virtual day of idle polling would take minutes.
 _VIRTUAL_POLL_SECONDS = 60
 _VIRTUAL_SCAN_SECONDS = 10
+_SLOWEST_TELEMETRY = timedelta(seconds=5)
 
 
 async def set_up_trips(stage: Stage, feeders: Sequence[Feeder]) -> None:
@@ -43,7 +44,8 @@ async def set_up_trips(stage: Stage, feeders: Sequence[Feeder]) -> None:
         certs = None if feeder.plain else stage.certs.path
         end = await stage.enter(TripEnd(stage.journal, stage.clock, relay, certs))
         stage.journal.append(SchemeArmed.of(stage.clock.now(), relay))
-        link = TripLink(stage.lab, end)
+        untouchable = [plant.name for plant in feeder.plants if plant.routes and not stage.confirmed]
+        link = TripLink(stage.lab, end, untouchable)
         if feeder.grid:
             await _EmulatedFeeder(stage, feeder, feeder.grid, end, link).start()
         for event in feeder.events:
@@ -59,6 +61,14 @@ def _check_real_devices(stage: Stage, feeder: Feeder) -> None:
             f"{feeder.name} can trip {', '.join(real)} for real. Add --confirm-real-devices once that is "
             "safe, or set test_mode = true."
         )
+    for event in feeder.events:
+        if event.plant in real and not stage.confirmed and stage.end is not None:
+            raise InputError(unconfirmed(event.plant))
+    for plant in feeder.plants:
+        if not (plant.emulate or plant.routes or plant.name in stage.devices):
+            raise InputError(
+                f"{plant.name} is a real device, so {feeder.name} needs routes to its controller."
+            )
     for name in () if feeder.plain else feeder.real_devices:
         if name not in stage.certs.enrolment:
             folder = stage.certs.path
@@ -121,8 +131,8 @@ class _Reported:
     @property
     def power_kw(self) -> float:
         kw, latched = float(self._party.output_kw or 0), self._party.record.latched
-        # The next reading may be a whole poll away, and the overload must not seem to last until then.
-        unread = latched is not None and (self._party.last_seen or latched.at) <= latched.at
+        # The output that it reports lags its breaker, and the overload must not seem to last until then.
+        unread = latched and (self._party.last_seen or latched.at) <= latched.at + _SLOWEST_TELEMETRY
         return min(kw, latched.limit_kw) if latched and unread else kw
 
     def advance(self, now: datetime) -> None:

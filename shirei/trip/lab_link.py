@@ -1,20 +1,26 @@
 """The trip link as a running lab shows it: health, latches, and an operator's actions."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 from functools import partial
 
 from gateway.trip.end import Party, TripEnd
 from gateway.trip.scheme import Candidate
+from groundwork.errors import InputError
 from shirei.lab.lab import Lab
 from shirei.lab.resources import Action, Health, ResourceStatus
 
 _BEST_FIRST: tuple[Health, ...] = ("up", "degraded", "down", "waiting")
 
 
+def unconfirmed(plant: str) -> str:
+    return f"A release or a work limit moves {plant}, even in test mode. Add --confirm-real-devices."
+
+
 class TripLink:
-    def __init__(self, lab: Lab, end: TripEnd) -> None:
-        self._end = end
+    def __init__(self, lab: Lab, end: TripEnd, untouchable: Collection[str]) -> None:
+        """`untouchable` are real plants that nobody has agreed to move."""
+        self._end, self._untouchable = end, untouchable
         self.circuit_out: int | None = None
         """Set by an emulated feeder."""
         lab.attach(self)
@@ -66,7 +72,12 @@ class TripLink:
         if record.work_limit_kw is not None:
             yield f"Work limit {record.work_limit_kw:,} kW."
 
+    def _check_leave(self, plant: str) -> None:
+        if plant in self._untouchable:
+            raise InputError(unconfirmed(plant))
+
     async def _release(self, plant: str, kw: Decimal | None, by: str) -> str:
+        self._check_leave(plant)
         await self._end.release(plant, by=by, work_limit_kw=kw)
         limit_kw = self._end.plants[plant].record.work_limit_kw
         return f"{plant} is released" + (
@@ -74,6 +85,7 @@ class TripLink:
         )
 
     async def _limit(self, plant: str, kw: Decimal | None, by: str) -> str:
+        self._check_leave(plant)
         await self._end.set_work_limit(plant, kw, by=by)
         return f"{plant} has " + ("no work limit." if kw is None else f"a work limit of {kw:,.0f} kW.")
 

@@ -37,11 +37,15 @@ class Stop(Settings):
     off_line_at: Instant
     on_line_at: Instant
     planned: bool = False
+    cause: Literal["n-1"] | None = None
+    """The restart after an N-1 trip is paid in the trip's own settlement, and not as V3."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.on_line_at <= self.off_line_at:
             raise ValueError("on_line_at must be later than off_line_at.")
+        if self.planned and self.cause:
+            raise ValueError("a planned stop has no cause.")
         return self
 
 

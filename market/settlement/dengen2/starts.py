@@ -24,6 +24,10 @@ _BESIDE_A_GAP: Words = (
     "a gap hides the length of a stop, so V3 is unknown",
     "欠測のため停止時間が分からず、起動費を決められません",
 )
+_AFTER_A_TRIP: Words = (
+    "Restart after an N-1 trip, paid in its own settlement",
+    "N-1電制後の再起動のため、電制の費用精算の対象",
+)
 _TICK = timedelta(microseconds=1)
 
 
@@ -32,6 +36,7 @@ class Start(NamedTuple):
     on_line_at: datetime
     doubt: Words | None = None
     """Why the stop may not be as long as it looks."""
+    after_trip: bool = False
 
 
 def post_starts(ledger: Ledger, contract: Dengen2Contract, meter: Table) -> None:
@@ -47,7 +52,9 @@ def post_starts(ledger: Ledger, contract: Dengen2Contract, meter: Table) -> None
     # A start as planned costs nothing, so it needs no price.
     cancelled = {start for start in set(made) & set(planned) if start.doubt is None}
     for start in made:
-        if start in cancelled:
+        if start.after_trip:
+            ledger.post(_line(start, Fraction(), Formula("0"), _AFTER_A_TRIP))
+        elif start in cancelled:
             ledger.post(_line(start, Fraction(), Formula("0"), ("Started as planned", "計画どおりの起動")))
         else:
             _post(ledger, contract, meter, start, planned=False)
@@ -57,7 +64,11 @@ def post_starts(ledger: Ledger, contract: Dengen2Contract, meter: Table) -> None
 
 
 def _starts(contract: Dengen2Contract, meter: Table, *, planned: bool) -> list[Start]:
-    exact = [Start(stop.off_line_at, stop.on_line_at) for stop in contract.stops if stop.planned == planned]
+    exact = [
+        Start(stop.off_line_at, stop.on_line_at, after_trip=stop.cause == "n-1")
+        for stop in contract.stops
+        if stop.planned == planned
+    ]
     since = (contract.planned_stopped_since if planned else None) or contract.stopped_since
     metered = [
         run

@@ -153,7 +153,15 @@ def _note(ledger: Ledger, contract: N1Contract, meter: Table, month: date) -> No
             f"Rows before the trip or after the restart are not settled: the meter file has {outside}.",
             f"電制前と再起動完了後の {outside} コマは精算の対象外です。",
         )
-    if contract.balancing_unit:
+    if not contract.plan_revised:
+        ledger.note(
+            "A balancing unit that kept its plan has no settled energy: its balancing contract settles the "
+            "difference from the plan. If it revised its plan and bought replacement power, remove "
+            "plan_revised.",
+            "発電計画を修正していない調整電源は、計画との差を調整力の契約で精算するため、精算対象電力量がありません。"
+            "計画を修正して代替電源を調達した場合は plan_revised を削除してください。",
+        )
+    elif contract.balancing_unit:
         ledger.note(
             "A balancing unit owes no penalty for the trip. Its work period is settled on the condition "
             "that it revised its plan and bought replacement power.",
@@ -169,6 +177,12 @@ def _note(ledger: Ledger, contract: N1Contract, meter: Table, month: date) -> No
         ledger.note(
             "The trip runs into another month, but has one premium. Give each month's in a premium column.",
             "精算期間が月をまたぎますが、プレミアム単価が 1 つです。premium 列で月ごとに指定してください。",
+            warning=True,
+        )
+    if contract.restart.sold_kwh and not any(fuel.cost for fuel in contract.restart.fuels):
+        ledger.note(
+            "sold_kwh is deducted, but form 1-3 asks for it only where the restart burnt fuel.",
+            "起動完了までの収入を控除していますが、様式1-3 では燃料費が生じる場合にのみ入力する項目です。",
             warning=True,
         )
     for key, scheme in (("fit_price", "fit"), ("premium", "fip")):

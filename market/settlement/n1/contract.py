@@ -78,11 +78,9 @@ class Restart(Settings):
     ] = ()
 
     @model_validator(mode="after")
-    def _sales_go_with_fuel(self) -> Self:
+    def _sales_have_a_price(self) -> Self:
         if self.sold_kwh and self.sold_price is None:
             raise ValueError("sold_kwh needs sold_price.")
-        if self.sold_kwh and not any(fuel.cost for fuel in self.fuels):
-            raise ValueError("form 1-3 takes sold_kwh only where the restart burnt fuel. Leave it out.")
         return self
 
     @property
@@ -130,6 +128,9 @@ class N1Contract(BaseContract):
     product: Literal["n-1"]
     source: Source
     balancing_unit: bool = False
+    plan_revised: bool = True
+    """Whether a balancing unit revised its plan and bought replacement power, without which its work period
+    has no settled energy either."""
     tripped_at: Instant
     further_order_at: Instant | None = None
     restored_at: Instant | None = None
@@ -159,6 +160,8 @@ class N1Contract(BaseContract):
             instant = getattr(self, name)
             if instant is not None and not timedelta() <= instant - self.tripped_at <= _LONGEST:
                 raise ValueError(f"{name} must be after tripped_at, and within a year of it.")
+        if not (self.plan_revised or self.balancing_unit):
+            raise ValueError("plan_revised = false is for a contract with balancing_unit = true.")
         if self.group and self.source_class.own_cost:
             raise ValueError(
                 f"[group] is for FIT special rules 1 and 3. A {self.source} plant has its own plan."

@@ -40,10 +40,18 @@ _PRICES = (
 COLUMNS = (
     _energy("plan_kwh", *PLAN_KWH.aliases, "電制時発電計画値"),
     replace(ACTUAL_KWH, aliases=(*ACTUAL_KWH.aliases, "実績発電量")),
-    _energy("limit_kwh", "発電上限", "発電上限値", "発電制約上限", "作業停止計画による発電上限"),
+    _energy(
+        "limit_kwh",
+        "work limit",
+        "上限値",
+        "発電上限",
+        "発電上限値",
+        "発電制約上限",
+        "作業停止計画による発電上限",
+    ),
     _energy("curtailment_kwh", "出力制御上限", "出力制御値"),
     _energy("revised_plan_kwh", "変更後発電計画", "変更後計画"),
-    _energy("ramp_plan_kwh", "再起動カーブ", "再起動カーブ計画値"),
+    replace(_energy("ramp_plan_kwh", "再起動カーブ", "再起動カーブ計画値"), advisory=True),
     _energy("group_plan_kwh", "BG計画値", "発電BG計画値", "FIT発電電力想定量"),
     *_PRICES,
 )
@@ -95,6 +103,8 @@ def trip_slots(ledger: Ledger, contract: N1Contract, meter: Table) -> list[TripS
         elif slot.kwh is None:
             reason = NO_ROW if row is None else lacks("plan_kwh" if slot.plan_kwh is None else "actual_kwh")
             ledger.leave_out(start, reason, slot.place)
+        elif not contract.plan_revised:
+            slot = replace(slot, kwh=Fraction(), formula=Formula("0"))
         slots.append(slot)
     return slots
 

@@ -1,5 +1,6 @@
 import json
 import tomllib
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -9,7 +10,10 @@ import pytest
 import shirei as package
 from gateway.facts import Reading
 from gateway.journal import JournalReader
+from gateway.trip.controller import Controller
+from gateway.trip.end import Party
 from gateway.trip.facts import PlantLatched, SignalTimed
+from shirei.scenario.trip import _Reported
 
 EXAMPLE = Path(package.__file__).parent / "examples" / "n-1" / "scenario.toml"
 HEAD = 'start = 2026-07-21T10:00:00\nend = "{end}"\n'
@@ -175,3 +179,75 @@ def test_a_real_plant_is_not_armed_without_confirmation(shirei, tmp_path, fresh_
     ran = shirei("run", tmp_path / "s.toml", "--out", tmp_path / "out", "--certs", fresh_certs.path)
     assert ran.status == 2
     assert "can trip unit for real. Add --confirm-real-devices" in ran.err
+
+
+def test_test_mode_alone_sends_a_real_plant_no_work_limit(run):
+    feeder = events("10:05 work-limit 0").replace("grid =", "plain = true\ntest_mode = true\ngrid =")
+    assert "even in test mode" in run(feeder + 'routes = ["127.0.0.1:1"]', status=2).err
+
+
+UNIT = """
+[[resources]]
+name = "unit"
+link = "line"
+telemetry_seconds = 60
+generator = { preset = "gt", rated_kw = 60_000, plan_kw = 48_000 }
+SETPOINTS
+[resources.contract]
+resource = "generator"
+rated_kw = 60_000
+"""
+TRIP_CONTRACT = (
+    'contract = { source = "non-fit", generation_price = 9, supply_price = 20, own_price = 16, '
+    "restart = { fuel = 700_000 } }"
+)
+BANDS = "from = 2026-04-01, bands = [{ from_kw = 0, v1 = 10, v2 = 9 }]"
+
+
+@pytest.mark.parametrize("setpoints", ["", 'setpoints = [{ at = "10:00", kw = 45_000 }]', None])
+def test_a_dengen_2_unit_is_paid_once_for_a_trip(run, tmp_path, setpoints):
+    unit = UNIT.replace("SETPOINTS", setpoints or "")
+    if setpoints is None:  # behind a VEN, only the meter log shows the stop
+        unit = unit.replace('link = "line"\ntelemetry_seconds = 60', "")
+    unit += f'product = "dengen-2"\nprices = [{{ {BANDS}, starts = [{{ v3 = 1_000_000 }}] }}]\n'
+    steps = events("10:10 fault-circuit-1", "11:00 restore", "11:25 release")
+    run(unit + steps + TRIP_CONTRACT, end="12:00")
+    assert totals(tmp_path / "out", "unit.n-1") == {"restart": 700_000}
+    assert list(totals(tmp_path / "out", "unit")) == ["v2"]
+    assert not statement(tmp_path / "out", "unit.n-1")["provisional"]
+
+
+def test_a_call_that_a_trip_spoils_costs_no_rebate(run, tmp_path):
+    unit = UNIT.replace("SETPOINTS", "") + (
+        'product = "dengen-1-prime"\ncontract_kw = 5000\ncapacity_price = 4000\nprice_cap = 45\n'
+        f"imbalance_price = 20\nprices = [{{ {BANDS} }}]\n"
+        '[[orders]]\nto = "unit"\nstart = "10:30"\nminutes = 120\nkw = 5000\noverride = true\n'
+    )
+    steps = ["10:40 fault-circuit-1", "10:50 restore", "10:50 release 48000", "12:00 lift-work-limit"]
+    run(unit + events(*steps), end="12:30")
+    assert "shortfall_rebate" not in totals(tmp_path / "out", "unit")
+    [outage] = tomllib.loads((tmp_path / "out/contracts/unit.toml").read_text(encoding="utf-8"))["outages"]
+    assert (f"{outage['from']:%H:%M}", f"{outage['to']:%H:%M}", outage["cause"]) == ("10:40", "12:30", "n-1")
+
+
+def test_an_output_that_lags_its_breaker_does_not_keep_the_overload_up():
+    party, tripped = Party(1), datetime(2026, 7, 21, tzinfo=UTC)
+    latch = {"action": "trip", "limit_kw": 0, "shed_kw": 50_000, "detected_us": 1, "reconciled": False}
+    party.apply(PlantLatched(at=tripped, acted_at=tripped, resource="unit", **latch))
+    felt = []
+    for seconds in (4, 6):
+        party.last_seen, party.output_kw = tripped + timedelta(seconds=seconds), Decimal(50_000)
+        felt.append(_Reported(party).power_kw)
+    assert felt == [0, 50_000]
+
+
+def test_a_meter_that_never_shows_zero_loses_no_restart_cost(run, tmp_path, monkeypatch):
+    status = Controller.status
+
+    def as_real_meters_do(self, now):
+        true = status(self, now)
+        return true._replace(output_kw=true.output_kw + 20)
+
+    monkeypatch.setattr(Controller, "status", as_real_meters_do)
+    run(events("10:00 fault-circuit-1", "10:10 restore", "10:10 release") + BIOMASS, end="11:30")
+    assert totals(tmp_path / "out", "unit.n-1")["restart"] == 7000
