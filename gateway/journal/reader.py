@@ -28,9 +28,9 @@ class Entry(NamedTuple):
 class JournalReader:
     """Sees what is durable. One thread at a time may use it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, verify: bool = False) -> None:
         self.path = path
-        self._database = store.open_to_read(path)
+        self._database = store.open_to_read(path, verify=verify)
 
     def __enter__(self) -> Self:
         return self

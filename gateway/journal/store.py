@@ -37,7 +37,8 @@ def damaged(path: Path, cause: object) -> JournalError:
     )
 
 
-def open_to_read(path: Path) -> sqlite3.Connection:
+def open_to_read(path: Path, *, verify: bool = False) -> sqlite3.Connection:
+    """`verify` reads the whole file first."""
     if not path.is_file():
         raise JournalError(f"{path}: there is no journal here.")
     try:
@@ -46,6 +47,8 @@ def open_to_read(path: Path) -> sqlite3.Connection:
         raise JournalError(f"{path}: cannot be opened: {error}.") from None
     try:
         _check_format(database, path)
+        if verify:
+            _verify(database, path)
     except BaseException:
         database.close()
         raise
@@ -56,15 +59,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
     """Open the journal, making it if there is none. One that fails its checks is not written to."""
     if not path.exists():
         _create(path)
-    checking = open_to_read(path)
-    try:
-        (verdict,) = checking.execute("PRAGMA quick_check(1)").fetchone()
-    except sqlite3.Error as error:
-        verdict = str(error)
-    finally:
-        checking.close()
-    if verdict != "ok":
-        raise damaged(path, " ".join(verdict.split()))
+    open_to_read(path, verify=True).close()
     database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = FULL")
@@ -119,3 +114,13 @@ def _check_format(database: sqlite3.Connection, path: Path) -> None:
             f"{path}: the journal has format {version}, and this Shirei reads up to format {FORMAT_VERSION}. "
             "Upgrade Shirei. The journal was left as it is."
         )
+
+
+def _verify(database: sqlite3.Connection, path: Path) -> None:
+    # quick_check does not compare the index with the table, and a wrong index hides entries without an error.
+    try:
+        (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
+    except sqlite3.Error as error:
+        verdict = str(error)
+    if verdict != "ok":
+        raise damaged(path, " ".join(verdict.split()))

@@ -129,7 +129,7 @@ def _from_the_journal(data: Path, to: str | None) -> list[dict[str, Any]]:
     from shirei.lab.lab import JOURNAL_NAME
     from shirei.results.calls import orders_of
 
-    with JournalReader(data / JOURNAL_NAME) as reader:
+    with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
         now = max([datetime.now(UTC), *(reader.span() or ())])
         return [Dispatch.of(order, now).model_dump(mode="json") for order in orders_of(reader, to)]
 

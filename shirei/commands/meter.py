@@ -46,7 +46,7 @@ def meter(
     from shirei.results.meter_log import meter_log, metered_resources
 
     written = []
-    with JournalReader(data / JOURNAL_NAME) as reader:
+    with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
         names = metered_resources(reader)
         for name, given in _given(names, history, plan, rules, table, out).items():
             log, path = meter_log(reader, name, given), out / f"{name}.csv"
@@ -89,7 +89,7 @@ def report(
     from shirei.report.terminal import print_summary
     from shirei.results.meter_log import metered_resources
 
-    with JournalReader(data / JOURNAL_NAME) as reader:
+    with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
         outcome = outcome_of(
             reader, out, _given(metered_resources(reader), history, plan, rules, table, out / "meter")
         )
