@@ -8,6 +8,16 @@ from pathlib import Path
 from groundwork.errors import ShireiError
 
 
+def make_folder(folder: Path) -> None:
+    """With its parents, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if file := next((path for path in (folder, *folder.parents) if os.path.isfile(path)), None):  # noqa: PTH113
+            raise ShireiError(f"{file}: this is a file, and a folder is needed here.") from None
+        raise ShireiError(f"{folder}: cannot be written: {error.strerror}.") from None
+
+
 def write_whole(path: Path, content: bytes | str, *, private: bool = False) -> None:
     """Write `content` (text as UTF-8) beside `path`, then move it into place.
 
@@ -16,8 +26,8 @@ def write_whole(path: Path, content: bytes | str, *, private: bool = False) -> N
     data = content.encode() if isinstance(content, str) else content
     partial = path.parent / f".{secrets.token_hex(6)}.partial"
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    make_folder(path.parent)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         with os.fdopen(os.open(partial, flags, 0o600 if private else 0o666), "wb") as file:
             file.write(data)
             file.flush()

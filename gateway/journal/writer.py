@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 import sqlite3
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from gateway.journal import store
 from gateway.journal.fact import Fact, Row
 from gateway.journal.outage import WritingResumed
 from gateway.journal.reader import JournalReader
+from groundwork.files import make_folder
 
 log = logging.getLogger(__name__)
 
@@ -51,13 +53,14 @@ class Journal:
         self._timer: asyncio.TimerHandle | None = None
 
     async def __aenter__(self) -> Self:
+        make_folder(self.path.parent)
         with contextlib.ExitStack() as held:
             try:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
                 held.callback(store.lock(self.path).close)
                 self._database = store.open_to_write(self.path)
             except (OSError, sqlite3.Error) as error:
                 cause = error.strerror if isinstance(error, OSError) else error
+                cause = cause if os.access(self.path.parent, os.W_OK) else "its folder is read-only"
                 raise store.JournalError(f"{self.path}: cannot be opened for writing: {cause}.") from None
             held.callback(self._close_database)
             self.reader = held.enter_context(JournalReader(self.path))

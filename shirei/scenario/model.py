@@ -56,7 +56,8 @@ class Scenario(Settings):
     def _holds_together(self) -> Self:
         if not timedelta(0) < self.end - self.start <= _LONGEST:
             raise ValueError(
-                f"end ({show(self.end)}) must be after start ({show(self.start)}), within a year."
+                f"end ({show(self.end)}) must be after start ({show(self.start)}), within a year. "
+                "A bare time of day falls on the day of start, so write the date for a later one."
             )
         names = [resource.name for resource in self.resources]
         # Names become files, and some file systems ignore case.
@@ -144,4 +145,5 @@ def read_resources(path: Path | None, now: datetime) -> Scenario:
 
 def _validated(file: TomlFile, shift: timedelta) -> Scenario:
     scenario = file.validate(Scenario, day=file.validate(_Opening).start.date(), shift=shift)
-    return scenario if scenario.title else scenario.model_copy(update={"title": file.path.stem})
+    stem = file.path.stem.encode(errors="replace").decode()  # a Shift_JIS name, unzipped on Linux, is no text
+    return scenario if scenario.title else scenario.model_copy(update={"title": stem})
