@@ -26,6 +26,14 @@ class Call:
     delivered_kw: Decimal | None
     """The average at the meter, over the slots that it covered whole. None where there is no such figure."""
 
+    @property
+    def accepted_until(self) -> datetime | None:
+        """For an order that was followed at first, and is now rejected."""
+        if self.order.answer != "rejected" or self.order.cancelled_at:
+            return None
+        stances = (stance for _, stance in self.order.stances())
+        return max((stance.until for stance in stances if stance.answer == "accepted"), default=None)
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -54,7 +54,6 @@ class Narrator(Audience):
             disable=not self._console.is_terminal,
         )
         self._warnings = _Warnings(self._console)
-        self._told_rules: set[tuple[str, int]] = set()
 
     def __enter__(self) -> Self:
         logging.getLogger().addHandler(self._warnings)
@@ -72,7 +71,7 @@ class Narrator(Audience):
             time = "virtual" if stage.clock.virtual else "real"
             self._console.print(printable(scenario.title), style="bold")
             self._console.print(f"{show(stage.start)} to {show(stage.end)} JST, in {time} time.")
-        if stage.end is None or scenario.real_devices:
+        if stage.end is None or scenario.needing_certificates:
             self._console.print(f"VTN:      {opened.vtn_url}")
             self._console.print(f"VENs trust {stage.certs.ca} and each presents its own certificate.")
         if opened.control and opened.control.page_url:
@@ -83,11 +82,8 @@ class Narrator(Audience):
     def heard(self, fact: Fact) -> None:
         if (text := tell(fact)) is None or (self._brief and self._is_opening(fact)):
             return
-        if isinstance(fact, Breach):
-            # A link logs a stranger itself, at a bounded rate; a bent rule is told once for each resource.
-            if fact.rule is None or not fact.resource or (fact.resource, fact.rule) in self._told_rules:
-                return
-            self._told_rules.add((fact.resource, fact.rule))
+        if isinstance(fact, Breach):  # the link logs it itself, at a bounded rate
+            return
         who = f"{fact.resource}  " if fact.resource else ""
         self._console.print(
             Text.assemble((f"{zoned(fact.at):%H:%M:%S}  ", "dim"), (who, "bold"), printable(text[0]))
@@ -117,9 +113,10 @@ def print_summary(outcome: Outcome, report: Path) -> None:
         for call in outcome.calls:
             order = call.order
             delivered = "-" if call.delivered_kw is None else f"{call.delivered_kw:,.0f} kW"
-            orders.add_row(
-                order.id, order.to, show(order.start), kilowatts(order.steps[-1].kw), delivered, _result(call)
-            )
+            kws = [step.kw for step in order.steps]
+            span = kilowatts(kws[-1]) if len(kws) < 3 else f"{min(kws):,f} to {kilowatts(max(kws))}"
+            ordered = "setpoint " * (order.signal == "setpoint") + span
+            orders.add_row(order.id, order.to, show(order.start), ordered, delivered, _result(call))
         console.print("", orders, soft_wrap=False)
     if outcome.results.statements:
         money = _table("Statement", "Charge", "Yen before tax", right=(2,))
@@ -156,4 +153,6 @@ def _table(*headings: str, right: tuple[int, ...]) -> Table:
 
 
 def _result(call: Call) -> str:
+    if call.accepted_until:
+        return f"rejected from {zoned(call.accepted_until):%H:%M}"
     return "cancelled" if call.order.cancelled_at else call.order.answer or "no answer"

@@ -127,6 +127,8 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
 def _why_unmeasured(reader: JournalReader, resource: str) -> list[str]:
     if reasons := dict.fromkeys(fact.reason for fact in reader.facts(MeterUnclear, resource=resource)):
         return list(reasons)
+    if resource in reader.resources(Reading):
+        return ["Its readings are too few, too far apart or flagged as bad, so they measure no time."]
     if resource in reader.resources(ReportRequested):
         return ["Its VEN was asked for reports, but no value of power or energy was taken from it."]
     if resource in reader.resources(VenRegistered):

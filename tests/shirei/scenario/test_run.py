@@ -2,18 +2,22 @@ import asyncio
 import csv
 import json
 import socket
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 import pytest
 from lxml import html
 
-from gateway.clock import RealClock
-from gateway.journal import Journal
+from certs.folder import CertFolder
+from gateway.clock import RealClock, run_virtual
+from gateway.journal import Journal, JournalReader
 from groundwork.instants import JST
 from shirei.commands.gateway_options import EXAMPLES
+from shirei.results.meter_log import meter_log
 from shirei.scenario.model import read_scenario
+from shirei.scenario.play import Audience, _perform
 from shirei.scenario.run import _beginning
+from shirei.scenario.staging import Listening, Venue, staged
 
 SCENARIO = """
 title = "<b>Short</b>"
@@ -191,3 +195,30 @@ def test_init_keeps_what_is_there_and_its_first_suggestion_works(tmp_path, shire
     assert (tmp_path / "demo.toml").read_bytes() == b"mine"
     ran = shirei(*suggestion[1:])
     assert (ran.status, "accepted" in ran.out, "Warning" in ran.out) == (0, True, False)
+
+
+def test_a_moved_scenario_gives_the_meter_log_of_the_times_as_written(run, tmp_path):
+    office = SCENARIO.replace('"flat"', '"office"').replace("adjust = false", "adjust = true")
+    run(office)
+    shift = timedelta(days=152, hours=-11)  # to the small hours of a Sunday
+    moved = read_scenario(tmp_path / "s.toml", shift)
+    venue = Venue(tmp_path / "moved", CertFolder.create(tmp_path / "certs", quick=True), Listening())
+
+    async def main(clock):
+        async with staged(moved, venue, clock, shift=shift) as opened:
+            await _perform(moved, opened, Audience())
+
+    run_virtual(main, moved.start - timedelta(minutes=3))
+    with JournalReader(tmp_path / "moved/journal.sqlite") as reader:
+        found = [line[16:] for line in meter_log(reader, "東町").csv().splitlines()]
+    written = (tmp_path / "out/meter/東町.csv").read_text(encoding="utf-8")
+    assert ",up,1000,30," in written
+    assert found == [line[16:] for line in written.splitlines()]
+
+
+def test_a_setpoint_with_no_plan_is_named_and_not_passed_over(run, tmp_path, shirei):
+    run(SCENARIO)
+    header = "start,plan_kwh,actual_kwh,command,command_minutes"
+    (tmp_path / "m.csv").write_text(f"{header}\n2026-07-21 14:00,,1000,,30\n", encoding="utf-8")
+    ran = shirei("settle", tmp_path / "out/contracts/東町.toml", tmp_path / "m.csv")
+    assert (ran.status, "plan_kwh" in ran.err) == (2, True)
