@@ -36,7 +36,12 @@ function show(parent, ...wanted) {
   const identity = (node, n) => `${node.nodeName} ${node.dataset?.key ?? `#${n}`}`;
   const keys = nodes.map(identity);
   const present = new Map([...parent.childNodes].map((node, n) => [identity(node, n), node]));
-  for (const [key, node] of present) if (!keys.includes(key)) node.remove();
+  for (const [key, node] of present) {
+    if (keys.includes(key)) continue;
+    // A cancelled order loses its buttons. The keyboard then stays in that table.
+    if (node.contains(document.activeElement)) parent.closest(".scroll")?.focus({ preventScroll: true });
+    node.remove();
+  }
   nodes.forEach((node, n) => {
     const kept = present.get(keys[n]);
     if (kept && !kept.isEqualNode(node)) update(kept, node);

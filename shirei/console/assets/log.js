@@ -1,17 +1,6 @@
 // The log: the journal's newest entries that fit the filter, and one entry in full.
 const ROWS = 100;
 const MOST_ROWS = 1000;
-const KINDS = {
-  order_issued: ["Order issued", "指令発行"],
-  order_changed: ["Order changed", "指令変更"],
-  order_cancelled: ["Order cancelled", "指令取消"],
-  order_delivered: ["Order sent", "指令送信"],
-  order_answered: ["Answer", "可否応答"],
-  action_asked: ["Action", "操作"],
-  link_changed: ["Link", "回線状態"],
-  reading: ["Reading", "計測値"],
-  breach: ["Rule finding", "規則違反"],
-};
 // `asked` is the filter that these entries answer. `next` is where a search further back goes on from.
 let log = { asked: null, entries: [], lastSeq: 0, next: null };
 
@@ -26,7 +15,7 @@ const logQuery = () => ({
 
 function nameOf({ kind, fact }) {
   if (kind === "message") return `${fact.direction === "in" ? "←" : "→"} ${fact.name}`;
-  return say(...(KINDS[kind] ?? [kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "), "記録"]));
+  return say(...(KINDS[kind] ?? [kind]));
 }
 
 const ruleOf = ({ rule }) => (rule ? say(`Rule ${rule}: `, `規則 ${rule}: `) : "");
@@ -40,7 +29,8 @@ function detailOf({ kind, fact, text_en, text_ja }) {
   const parts = (...some) => some.filter(Boolean).join(" · ");
   if (kind === "breach") return finding(fact);
   if (text_en) return parts(say(text_en, text_ja), !text_en.includes(fact.by) && fact.by);
-  if (kind === "message") return fact.summary;
+  // A signal goes by both routes, and would otherwise look as if it were logged twice.
+  if (kind === "message") return parts(fact.summary, fact.link !== "openadr" && fact.channel && say(`route ${fact.channel}`, `ルート${fact.channel}`));
   return parts(...fieldsOf(fact).map((field) => field.join(" "))).replace(/^(.{120}).+/su, "$1…");
 }
 

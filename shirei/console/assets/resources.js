@@ -36,6 +36,7 @@ function choose(name) {
   // Until the answers come, nothing of the last resource may pass for this one's.
   for (const part of ["#actions", "#links"]) show($(part));
   for (const chart of document.querySelectorAll("#resource .chart")) chart.style.visibility = "hidden";
+  $("#unmetered").hidden = true;
   show($("#resource h2"), name);
   refreshAll();
 }
@@ -69,6 +70,8 @@ const refreshCharts = view(
       time: true, xLabel: "", yLabel: "kW", span: [start, end], bands: [], limits: [],
       marks: [{ label: ["now", "現在"], x: now, y: null, colour: "grey" }],
     };
+    const empty = ![found.measured, found.plan, found.target, found.setpoint, found.ordered, found.delivered].some((points) => points.length);
+    [$("#meter-chart").hidden, $("#unmetered").hidden] = [empty, !empty];
     charts.meter({
       ...common, title: ["Order, plan and output", "指令・計画・実績"], height: 220,
       series: [
@@ -104,6 +107,7 @@ onClick("data-act", (name) => {
   show($("#act-title"), say(action.label_en, action.label_ja));
   const prepare = ({ kw }) => {
     kw.required = action.kw === "required";
+    $("#act .optional").hidden = kw.required;
     kw.parentElement.hidden = action.kw === "none";
   };
   ask("#act", resource, prepare, async ({ kw }, request) => {

@@ -103,6 +103,7 @@ async def test_an_order_is_issued_changed_and_cancelled_and_the_chart_moves(gate
     await order.get_by_role("button", name="Cancel").press("Enter")
     await page.get_by_role("button", name="Cancel the order").press("Enter")
     await expect(order).to_contain_text(re.compile("300 → 500.*Cancelled"))
+    await expect(page.locator("#orders .scroll")).to_be_focused()
     await expect(delivery).to_have_text(re.compile("^0 kW"))
 
     await expect(page.locator("#log tbody")).to_contain_text("当直 at the console")
@@ -144,6 +145,7 @@ async def test_a_large_lab_by_keyboard_where_a_peers_text_stays_text(api, page):
     await page.locator("#resources [name=search]").fill("PLANT")
     await expect(page.locator("#resources li")).to_have_count(2)
     await page.locator("#resources li button").first.press("Enter")
+    await expect(page.locator("#unmetered")).to_be_visible()
     await page.get_by_role("button", name="日本語").press("Enter")
     await page.get_by_role("button", name="出力指令").press("Enter")
     await page.keyboard.type("13\n")

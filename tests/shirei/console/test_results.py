@@ -97,3 +97,15 @@ async def test_downloads_name_their_file_and_say_why_there_is_none(api):
     status, problem = await api("GET", "/api/statements/ven-1")
     assert (status, problem["error"]) == (404, "unknown_statement")
     assert "has no contract" in problem["message"]
+
+
+async def test_a_rejected_change_leaves_the_part_that_was_accepted_on_the_chart(chart):
+    book = OrderBook()
+    book.apply(issued := order("a", 0, 30, 300))
+    lines = await chart(
+        issued,
+        OrderAnswered(at=minute(-100), resource="r", id="a", revision=0, answer="accepted"),
+        book.change("a", minute(10), kw=Decimal(900)),
+        OrderAnswered(at=minute(10), resource="r", id="a", revision=1, answer="rejected"),
+    )
+    assert lines["ordered"] == [(0, 300), (10, None)]
