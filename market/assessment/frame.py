@@ -24,12 +24,12 @@ class Frame:
             for values in (evidence.plan, evidence.meter, evidence.delivery)
         )
         setpoints = [command.absolute for command in commands]
-        self.at_meter = not planned and bool(setpoints) and all(setpoints)
+        self.at_meter = not planned and set(setpoints) == {True} and (metered or not reported)
         """Setpoints can be compared with the meter, with no plan."""
         # The choice is made for the whole slot, since the two are against different baselines.
         self.as_reported = reported and not (planned and metered) and not self.at_meter
         needs_plan = any(setpoints) or not self.as_reported
-        lacks_plan = metered and needs_plan and not planned and not self.at_meter
+        lacks_plan = (metered or reported) and needs_plan and not planned and not self.at_meter
         self.excuse = _NO_PLAN if lacks_plan else evidence.excused.get(starts[0])
         """Why an unknown value in this slot is not the resource's fault."""
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Literal, Self, TypeVar
+from typing import Literal, Self
 
 from pydantic import ValidationInfo, model_validator
 
@@ -17,7 +17,7 @@ from market.settlement.clauses import Amount
 from market.settlement.dengen1.contract import Dengen1PrimeContract, Outage
 from market.tables import TableOptions
 
-Device = TypeVar("Device", aggregator.AggregatorSettings, thermal.ThermalSettings)
+Device = aggregator.AggregatorSettings | thermal.ThermalSettings
 
 
 class OutagePlan(Settings):

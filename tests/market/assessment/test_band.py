@@ -143,6 +143,12 @@ def test_with_no_baseline_a_slot_cannot_be_judged(log, assess, tmp_path):
     assert (found["verdicts"], found["status"]) == (["pass", "inconclusive"], 2)
 
 
+def test_setpoints_cannot_be_compared_with_delivery_without_a_plan(log, assess):
+    assert assess(log("setpoint_kw,delivery_kw", [(3500, 500)] * 30), "tertiary-1")["verdicts"] == [
+        "inconclusive"
+    ]
+
+
 def at(minute):
     return datetime(2026, 7, 21, 14, tzinfo=JST) + timedelta(minutes=minute)
 
