@@ -50,15 +50,16 @@ def slots_between(start: datetime, end: datetime) -> Iterator[datetime]:
 def name_slots(slots: Iterable[datetime], most: int = 5, *, language: Literal["en", "ja"] = "en") -> str:
     """Slots for a message, with neighbours joined: '2026-07-21 14:00 to 2026-07-21 15:00 (3 slots)'."""
     runs: list[list[datetime]] = []
-    for slot in sorted(slots):
+    ordered = sorted(slots)
+    for slot in ordered:
         if runs and slot - runs[-1][-1] == SLOT:
             runs[-1].append(slot)
-        else:
+        elif len(runs) < most:
             runs.append([slot])
+        else:
+            break
     span, more, comma = _WORDING[language]
-    names = [
-        span.format(show(run[0]), show(run[-1]), len(run)) if run[1:] else show(run[0]) for run in runs[:most]
-    ]
-    if others := sum(map(len, runs[most:])):
+    names = [span.format(show(run[0]), show(run[-1]), len(run)) if run[1:] else show(run[0]) for run in runs]
+    if others := len(ordered) - sum(map(len, runs)):
         names.append(more.format(others))
     return comma.join(names)

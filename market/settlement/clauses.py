@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from groundwork.config import Settings
+from market.exact import decimal_text
 from market.prices import PriceFile
 
 # The bounds keep exact arithmetic on a mistyped exponent from filling the memory.
@@ -16,6 +17,8 @@ Signed = Annotated[Decimal, Field(gt=-(10**15), lt=10**15, decimal_places=18)]
 Amount = Annotated[Signed, Field(ge=0)]
 Positive = Annotated[Signed, Field(gt=0)]
 Share = Annotated[Decimal, Field(ge=0, lt=1, decimal_places=18)]
+
+_HIGHEST_BUSINESS_RATE = Decimal("0.2")
 
 
 def _shape_of(value: Any) -> str:
@@ -39,6 +42,14 @@ class Tax(Settings):
     """Only a contractor that is taxed on revenue (収入金課税) has one."""
     tso_business_rate: Share | None = None
     consumption_rate: Share | None = None
+
+    @field_validator("business_rate", "tso_business_rate")
+    @classmethod
+    def _not_a_percentage(cls, rate: Decimal | None) -> Decimal | None:
+        # These rates are about 1%, so one typed as a percentage can still be under 1.
+        if rate is not None and rate >= _HIGHEST_BUSINESS_RATE:
+            raise ValueError(f"{rate} would be {decimal_text(rate * 100)}%. Write {rate}% as {rate / 100}.")
+        return rate
 
 
 class BaseContract(Settings):

@@ -15,6 +15,7 @@ from groundwork.files import write_whole
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.dengen2.contract import Dengen2Contract
 from market.settlement.n1.contract import N1Contract
+from market.tables.units import plain
 
 Contract = Annotated[Dengen1PrimeContract | Dengen2Contract | N1Contract, Field(discriminator="product")]
 
@@ -27,6 +28,9 @@ _MODELS: dict[str, type[Dengen1PrimeContract | Dengen2Contract | N1Contract]] = 
 
 def read_contract(path: Path) -> Contract:
     file = TomlFile(path)
+    for key in ("product", "resource", "source"):  # as typed with Shift or a Japanese input method
+        if isinstance(word := file.data.get(key), str):
+            file.data[key] = plain(word)
     product = file.data.get("product")
     if not isinstance(product, str) or product not in _MODELS:
         found = "missing" if product is None else repr(product)

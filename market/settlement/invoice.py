@@ -27,6 +27,8 @@ class Payment:
     charges: Mapping[str, int]
     business_rate: Decimal
     consumption_rate: Decimal
+    business_rate_assumed: bool
+    """The TSO's rate is our unconfirmed default, since the contract gives none."""
 
     @property
     def subtotal(self) -> int:
@@ -51,6 +53,7 @@ class Payment:
             "charges": {charge: str(yen) for charge, yen in self.charges.items()},
             "subtotal": str(self.subtotal),
             "business_rate": self.business_rate,
+            "business_rate_assumed": self.business_rate_assumed,
             "business_tax": str(self.business_tax),
             "consumption_rate": self.consumption_rate,
             "consumption_tax": str(self.consumption_tax),
@@ -102,7 +105,8 @@ def draw_up(sums: Mapping[date, Mapping[str, Fraction]], tax: Tax) -> Invoice:
 
     def payment(month: date, payer: str, charges: dict[str, int]) -> Payment:
         business = (tax.business_rate or Decimal()) if payer == "tso" else rate("tso_business_rate", month)
-        return Payment(payer, charges, business, rate("consumption_rate", month))
+        assumed = payer == "contractor" and tax.tso_business_rate is None
+        return Payment(payer, charges, business, rate("consumption_rate", month), assumed)
 
     return Invoice(
         [
@@ -121,12 +125,15 @@ def _by_payer(sums: Mapping[str, Fraction]) -> dict[str, dict[str, int]]:
     return sides
 
 
-def assumed_rates(invoice: Invoice, tax: Tax) -> Iterator[Remark]:
-    payments = [payment for month in invoice.months for payment in month.payments]
-    rates = sorted({payment.business_rate for payment in payments if payment.payer == "contractor"})
-    if rates and tax.tso_business_rate is None:
+def assumed_rates(invoice: Invoice) -> Iterator[Remark]:
+    payments = [each for month in invoice.months for each in month.payments if each.business_rate_assumed]
+    if rates := sorted({payment.business_rate for payment in payments}):
         shown = ", ".join(f"{decimal_text(rate * 100)}%" for rate in rates)
+        yen = f"{-sum(payment.business_tax for payment in payments):,}"
         yield Remark(
-            f"The TSO's business tax rate is assumed to be {shown}. Set tso_business_rate under [tax].",
-            f"一般送配電事業者の事業税率は {shown} と仮定しています（[tax] の tso_business_rate）。",
+            f"The TSO's business tax rate is assumed to be {shown}, which comes to {yen} yen. "
+            "That rate is unconfirmed: ask the TSO, and set tso_business_rate under [tax].",
+            f"一般送配電事業者の事業税率を {shown} と仮定しています（事業税相当額 {yen} 円）。"
+            "この税率は未確認です。一般送配電事業者に確認し、[tax] の tso_business_rate に設定してください。",
+            warning=True,
         )

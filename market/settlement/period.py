@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Self
@@ -51,3 +53,13 @@ class Period:
 
 def month_of(day: date) -> date:
     return date(day.year, day.month, 1)
+
+
+def rows_by_month(starts: Sequence[datetime], rows: Sequence[int]) -> Iterator[tuple[date, Sequence[int]]]:
+    """The rows, which are in order, under the month of their slots."""
+    first = 0
+    while first < len(rows):
+        month = Period(*month_span(starts[rows[first]]))
+        end = bisect_left(rows, month.end, first, key=starts.__getitem__)
+        yield month.first, rows[first:end]
+        first = end

@@ -53,7 +53,7 @@ def settle(
     notes = [
         *ledger.notes,
         *map(Remark.of, meter.notes),
-        *assumed_rates(invoice, contract.tax),
+        *assumed_rates(invoice),
     ]
     return Statement(
         contract,

@@ -1,6 +1,7 @@
 """A document as an xlsx workbook: a sheet for each section."""
 
 import io
+import math
 import re
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -16,8 +17,11 @@ from shirei.pages.render import Language
 
 _MOST_ROWS = 1_048_576
 _LONGEST_NAME = 31
-_WIDEST_COLUMN = 64
+_WIDEST_COLUMN = 44
+_WIDEST_HEADING = 18
 _ROWS_MEASURED = 500
+_MARGIN = 4
+_RAGGED = 1.1  # wrapped lines are not full
 _LINE_POINTS = 15
 _A4 = 9
 
@@ -62,6 +66,8 @@ class _Sheet:
         self._row = 0
         self._widths: dict[int, int] = {}
         self._notes: dict[int, Note] = {}
+        self._lines: dict[int, int] = {}
+        """For the rows whose text wraps, which not every spreadsheet sizes by itself."""
 
     def fill(self, section: Section, title: str) -> None:
         self._line(title, "title")
@@ -102,14 +108,25 @@ class _Sheet:
             self._sheet.autofilter(self._row, 0, self._row + len(table.rows), len(table.columns) - 1)
         headings = [[column.heading for column in table.columns]]
         for style, rows in (("heading", headings), ("cell", table.rows), ("total", table.totals)):
+            # A long heading wraps, so that it does not shrink the printed page.
+            widest = _WIDEST_HEADING if style == "heading" else _WIDEST_COLUMN
             for number, row in enumerate(rows):
                 for index, (column, cell) in enumerate(zip(table.columns, row, strict=True)):
                     aligned = f"{style} right" if table.numeric[index] else style
-                    self._cell(index, cell, aligned, column.places, measure=number < _ROWS_MEASURED)
+                    self._cell(
+                        index, cell, aligned, column.places, measure=number < _ROWS_MEASURED, widest=widest
+                    )
                 self._row += 1
 
     def _cell(
-        self, index: int, cell: Cell, style: str, places: int | None = None, *, measure: bool = True
+        self,
+        index: int,
+        cell: Cell,
+        style: str,
+        places: int | None = None,
+        *,
+        measure: bool = True,
+        widest: int = _WIDEST_COLUMN,
     ) -> None:
         place = self._row, index
         if is_number(cell):
@@ -127,10 +144,14 @@ class _Sheet:
         elif cell is None:
             self._sheet.write_blank(*place, None, self._format(style))
         else:
-            self._sheet.write_string(*place, shown(cell, self._language), self._format(style, "@"))
+            text = shown(cell, self._language)
+            self._sheet.write_string(*place, text, self._format(style, "@"))
+            if len(text) > _MARGIN and (length := cell_len(text)) > widest - _MARGIN:
+                lines = math.ceil(length * _RAGGED / (widest - _MARGIN))
+                self._lines[self._row] = max(lines, self._lines.get(self._row, 0))
         if measure:
-            width = cell_len(shown(cell, self._language, places)) + 4
-            self._widths[index] = max(self._widths.get(index, 0), min(width, _WIDEST_COLUMN))
+            width = cell_len(shown(cell, self._language, places)) + _MARGIN
+            self._widths[index] = max(self._widths.get(index, 0), min(width, widest))
 
     def _format(self, style: str, pattern: str = "General") -> Any:
         if (style, pattern) not in self._formats:
@@ -145,6 +166,8 @@ class _Sheet:
         widths = [self._widths.get(index, _WIDEST_COLUMN) for index in range(max(2, len(self._widths)))]
         for index, width in enumerate(widths):
             self._sheet.set_column(index, index, width)
+        for row, lines in self._lines.items():
+            self._sheet.set_row(row, _LINE_POINTS * lines)
         for row, note in self._notes.items():
             text, style = say(note.text, self._language), self._format("warning" if note.warning else "note")
             self._sheet.merge_range(row, 0, row, len(widths) - 1, "", style)
@@ -153,4 +176,5 @@ class _Sheet:
         self._sheet.hide_gridlines(2)
         self._sheet.set_paper(_A4)
         self._sheet.set_landscape()
+        self._sheet.set_margins(left=0.4, right=0.4)
         self._sheet.fit_to_pages(1, 0)

@@ -7,7 +7,7 @@ from market.exact import decimal_text, grouped_text
 from market.notes import in_both
 from market.settlement import Contract, Statement
 from market.settlement.compare import Comparison
-from market.settlement.invoice import Invoice
+from market.settlement.invoice import Invoice, Payment
 from market.settlement.lines import Line, OutputBand
 from market.settlement.statement import by_reason
 from market.slots import name_slots
@@ -134,13 +134,21 @@ def _invoice(invoice: Invoice) -> Iterator[Block]:
             [
                 month,
                 _PAYERS[each.payer],
-                f"{decimal_text(each.business_rate * 100)}%, {decimal_text(each.consumption_rate * 100)}%",
+                _rates(each),
                 *amounts,
             ]
             for (month, each), amounts in zip(payments, figures, strict=True)
         ],
         totals=[[TOTAL, None, None, *map(sum, zip(*figures, strict=True))]],
     )
+
+
+def _rates(payment: Payment) -> Label:
+    business, consumption = (
+        f"{decimal_text(rate * 100)}%" for rate in (payment.business_rate, payment.consumption_rate)
+    )
+    en, ja = (" (assumed)", "（仮定）") if payment.business_rate_assumed else ("", "")
+    return f"{business}{en}, {consumption}", f"{business}{ja}・{consumption}"
 
 
 def _month(month: date) -> Label:

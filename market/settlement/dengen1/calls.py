@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
-from fractions import Fraction
+from itertools import groupby
 
 from groundwork.errors import InputError
 from market.calendar import fiscal_year
@@ -27,11 +27,15 @@ def commanded_runs(meter: Table) -> list[list[int]]:
     """The rows with a command, grouped where one command runs on from slot to slot."""
     commands, starts = meter["command"], meter.starts
     runs: list[list[int]] = []
-    for row in (row for row, command in enumerate(commands) if command):
-        if row and commands[row - 1] == commands[row] and starts[row] - starts[row - 1] == SLOT:
-            runs[-1].append(row)
-        else:
-            runs.append([row])
+    gaps = set(meter.gaps())
+    for command, group in groupby(range(len(starts)), commands.__getitem__):
+        if command and not gaps:
+            runs.append(list(group))
+        elif command:
+            for position, row in enumerate(group):
+                if not position or starts[row] - SLOT in gaps:
+                    runs.append([])
+                runs[-1].append(row)
     return runs
 
 
@@ -40,12 +44,14 @@ def count_calls(
 ) -> Counter[int]:
     """The calls of each fiscal year. A run that outlasts the contract's duration is several."""
     counts: Counter[int] = Counter()
-    minutes = meter["command_minutes"]
+    commands, minutes = meter["command"], meter["command_minutes"]
+    call_minutes, timed = contract.duration_hours * 60, meter.has("command_minutes")
     for run in runs:
-        if meter["command"][run[0]] == "up":
-            length = sum(SLOT_MINUTES if minutes[row] is None else minutes[row] for row in run)
-            calls = math.ceil(Fraction(length) / (Fraction(contract.duration_hours) * 60))
-            counts[fiscal_year(meter.starts[run[0]])] += calls
+        if commands[run[0]] == "up":
+            length = len(run) * SLOT_MINUTES
+            if timed:
+                length -= sum(SLOT_MINUTES - minutes[row] for row in run if minutes[row] is not None)
+            counts[fiscal_year(meter.starts[run[0]])] += math.ceil(length / call_minutes)
     if contract.calls is None:
         return counts
     year = fiscal_year(ledger.covered.first)

@@ -1,5 +1,7 @@
 """When a 電源Ⅰ' resource must stand by (平日時間), and the outages that fall then."""
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from datetime import date, datetime, time
 from functools import cached_property
 
@@ -30,6 +32,17 @@ class WeekdayHours:
         within = self._contract.opens <= slot.time() < self._contract.closes
         return within and slot.date() in self.weekdays(fiscal_year(slot))
 
+    def rows_within(self, starts: Sequence[datetime]) -> list[int]:
+        """Which of these slots, which are in order, lie in the weekday hours."""
+        years = range(fiscal_year(starts[0]), fiscal_year(starts[-1]) + 1)
+        spans = (self._span(day) for year in years for day in sorted(self.weekdays(year)))
+        return [row for span in spans for row in range(*(bisect_left(starts, at) for at in span))]
+
+    def _span(self, day: date) -> tuple[datetime, datetime]:
+        return datetime.combine(day, self._contract.opens, JST), datetime.combine(
+            day, self._contract.closes, JST
+        )
+
     def outages(self, start: datetime, end: datetime) -> list[Outage]:
         """The outages that touch that part of one day, but for those that a substitute covers."""
         deadline = datetime.combine(start.date() - DAY, _SUBSTITUTE_DEADLINE, JST)
@@ -40,10 +53,7 @@ class WeekdayHours:
         ]
 
     def outages_on(self, day: date) -> list[Outage]:
-        opens, closes = (
-            datetime.combine(day, at, JST) for at in (self._contract.opens, self._contract.closes)
-        )
-        return self.outages(opens, closes)
+        return self.outages(*self._span(day))
 
 
 def _substituted(outage: Outage, deadline: datetime) -> bool:

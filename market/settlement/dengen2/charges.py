@@ -6,7 +6,7 @@ from market.settlement.bands import Ladder, Rate, post_energy
 from market.settlement.dengen2.contract import Dengen2Contract, Dengen2Prices
 from market.settlement.dengen2.starts import post_starts
 from market.settlement.lines import NO_ROW, OutputBand
-from market.settlement.readings import READINGS, has_readings, note_oddities
+from market.settlement.readings import has_readings, lacks_readings, note_oddities
 from market.settlement.statement import Ledger
 from market.slots import SLOT, slots_between
 from market.tables import Table
@@ -24,8 +24,7 @@ def post(ledger: Ledger, contract: Dengen2Contract, meter: Table) -> None:
     for start in absent:
         ledger.leave_out(start, NO_ROW, meter.source)
     rows: Sequence[int] = range(len(meter))
-    # By type, since comparing a Decimal with None is ten times slower.
-    if any(type(None) in set(map(type, meter[name])) for name in READINGS):
+    if lacks_readings(meter):
         rows = [row for row in rows if has_readings(ledger, meter, row)]
     note_oddities(ledger, contract, meter, rows)
     post_energy(ledger, meter, rows, [_ladder(contract, prices) for prices in contract.prices])

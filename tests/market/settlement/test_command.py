@@ -33,7 +33,6 @@ def run(shirei, desk, *options):
         (TRIP, {"restarted_at": "2023-04-03T09:00:00"}, "restarted_at must be after"),
         (TRIP, {"source": '"fit"'}, "'fit-1'"),
         (TRIP, {"bottom": "sold_kwh = 1"}, "needs sold_price"),
-        (TRIP, {"fuel": None, "bottom": "sold_kwh = 1\nsold_price = 1"}, "only where the restart burnt fuel"),
     ],
 )
 def test_a_wrong_contract_is_explained(shirei, desk, example, changes, message):
