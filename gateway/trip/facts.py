@@ -37,6 +37,7 @@ class Taken(BaseModel):
     action: Literal["trip", "curtail"]
     shed_kw: int
     reason: str
+    reason_ja: str = ""
 
 
 class PlantsChosen(Fact):
@@ -48,17 +49,21 @@ class PlantsChosen(Fact):
     taken: tuple[Taken, ...]
     short_kw: int
     shortfall: str
+    shortfall_ja: str = ""
     proven_best: bool
     """False where there were too many plants to try every combination."""
     test: bool
 
     def describe(self) -> tuple[str, str]:
         en = [f"{one.action.title()} {one.plant} ({one.shed_kw:,} kW). {one.reason}" for one in self.taken]
-        ja = [f"{one.plant} を{_JAPANESE[one.action]}（{one.shed_kw:,} kW）" for one in self.taken]
+        ja = [
+            f"{one.plant} を{_JAPANESE[one.action]}（{one.shed_kw:,} kW）。{one.reason_ja}"
+            for one in self.taken
+        ]
         if self.short_kw:
             en.append(self.shortfall)
-            ja.append(f"解消量が {self.short_kw:,} kW 不足")
-        return "Test only: " * self.test + " ".join(en), "試験：" * self.test + "、".join(ja)
+            ja.append(self.shortfall_ja)
+        return "Test only: " * self.test + " ".join(en), "試験：" * self.test + "".join(ja)
 
 
 class PlantLatched(Fact):

@@ -214,10 +214,15 @@ class Relay:
             self._table = None
 
     def _explain(self, table: ArmedTable, choice: Choice, overload: Overload, now: datetime) -> PlantsChosen:
-        taken = (
-            Taken(plant=t.plant.name, action=t.action, shed_kw=t.shed_kw, reason=why_taken(table, choice, t))
-            for t in choice.takes
-        )
+        taken = []
+        for take in choice.takes:
+            en, ja = why_taken(table, choice, take)
+            taken.append(
+                Taken(
+                    plant=take.plant.name, action=take.action, shed_kw=take.shed_kw, reason=en, reason_ja=ja
+                )
+            )
+        shortfall, shortfall_ja = why_short(table, choice)
         return PlantsChosen(
             at=now,
             resource=self._settings.name,
@@ -225,7 +230,8 @@ class Relay:
             need_kw=choice.need_kw,
             taken=tuple(taken),
             short_kw=choice.short_kw,
-            shortfall=why_short(table, choice),
+            shortfall=shortfall,
+            shortfall_ja=shortfall_ja,
             proven_best=choice.proven_best,
             test=overload.test,
         )
