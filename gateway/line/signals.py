@@ -84,7 +84,9 @@ class LineMap(RegisterMap):
         """The least change that a point can show, near this value."""
         point = self.points[name]
         return (
-            max(1, abs(Decimal(kw))) / Decimal(10**6) if point.type.startswith("float") else abs(point.scale)
+            max(Decimal(1), abs(Decimal(kw))) / Decimal(10**6)
+            if point.type.startswith("float")
+            else abs(point.scale)
         )
 
     def echoes(self, status: Values, kw: float | Decimal) -> bool:

@@ -47,9 +47,9 @@ def test_every_case_has_its_fault():
 def test_a_fault_fails_its_case_and_no_other(fault):
     case = FAULTS[fault].case
     # The starts take most of the time, so they run only beside a fault in starting.
-    result = (
-        emulated(fault, select=["start"]) if case.startswith("start.") else emulated(fault, exclude=["start"])
-    )
+    chosen = {"select" if case.startswith("start.") else "exclude": ["start"]}
+    # A quick unit with a narrow range has fewer readings to take.
+    result = emulated(fault, **chosen, ramps=[{"percent_per_minute": 20}], minimum_percent=50)
     also = {"start.very-hot": "not_applicable"} if fault == "long-stop" else {}
     assert not_passed(result) == {case: "fail"} | also
     assert result.exit_status == 1
