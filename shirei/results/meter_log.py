@@ -67,7 +67,7 @@ class MeterLog:
         """The slot's upward help at the meter, before any losses."""
         if row.plan_kwh is None or row.actual_kwh is None:
             return None
-        return (row.plan_kwh - row.actual_kwh) * (1 if self.quantity == "load" else -1)
+        return row.plan_kwh - row.actual_kwh if self.quantity == "load" else row.actual_kwh - row.plan_kwh
 
     def csv(self) -> str:
         text = io.StringIO()
