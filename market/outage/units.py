@@ -1,6 +1,5 @@
 """What a filing needs to know of each bid unit (応札単位) beyond its jobs."""
 
-import unicodedata
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal, Self
@@ -9,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from groundwork.config import Settings
 from market.outage.plan import Source
+from market.tables.units import tidy
 
 Period = Literal["month", "first-half", "second-half"]
 
@@ -48,7 +48,12 @@ class BidUnit(Settings):
     @field_validator("name")
     @classmethod
     def _as_tables_give_it(cls, name: str) -> str:
-        return unicodedata.normalize("NFC", name).strip()
+        return tidy(name)
+
+    @field_validator("machines")
+    @classmethod
+    def _named_as_tables_do(cls, machines: dict[str, Decimal]) -> dict[str, Decimal]:
+        return {tidy(name): kw for name, kw in machines.items()}
 
     @model_validator(mode="after")
     def _pumped_only(self) -> Self:

@@ -81,6 +81,11 @@ def plain(text: str) -> str:
     return text.strip().casefold()
 
 
+def tidy(name: str) -> str:
+    """A user's own name for something, without the differences that nobody can see."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ").strip()
+
+
 def fold(text: str) -> str:
     """A name without its case, width, spaces and punctuation."""
     return re.sub(r"[\W_]", "", plain(text))

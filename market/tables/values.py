@@ -1,7 +1,6 @@
 """Turns a field's text into the values of its column's kind, in its column's unit."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
@@ -14,7 +13,7 @@ from market.tables.fields import CellError, Field, Layout
 from market.tables.numbers import NO_VALUE, clean_numbers, decimal_mark, parse_number
 from market.tables.options import TableOptions, offer
 from market.tables.stamps import read_instants
-from market.tables.units import ELECTRIC, Unit, parse_unit, plain, serves
+from market.tables.units import ELECTRIC, Unit, parse_unit, plain, serves, tidy
 
 _FLAGS = {
     "true": ("yes", "y", "1", "1.0", "on", "○", "〇", "◯", "✓", "有", "あり", "有り", "はい", "該当"),
@@ -39,9 +38,7 @@ class ValueReader:
             case "number":
                 values = self._numbers(column, field, step)
             case "text":
-                values = field.parse(
-                    lambda cell: unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip() or None
-                )
+                values = field.parse(lambda cell: tidy(cell) or None)
             case "choice":
                 values = _choices(field, column.choices)
             case "flag":

@@ -7,6 +7,7 @@ import pytest
 from groundwork.errors import InputError
 from groundwork.instants import show
 from market.notes import in_both
+from market.outage.units import BidUnit
 from market.settlement.dengen1.charges import COLUMNS as CALL_COLUMNS
 from market.settlement.n1.slots import COLUMNS as TRIP_COLUMNS
 from market.tables import Column, read_records
@@ -110,3 +111,9 @@ def test_a_day_per_row_may_hold_commands_and_prices(meter):
     table = meter("\n".join(["日付,項目," + ",".join(map(str, range(1, 49))), *lines]), CALL_COLUMNS)
     assert table["command"] == [None] * 20 + ["up"] + [None] * 27
     assert table["imbalance_price"][20] == Decimal("12.5")
+
+
+def test_a_no_break_space_makes_no_second_name(meter):
+    table = meter("unit\nLNG plant\nLNG\xa0plant", [Column("unit", "text")], read_records)
+    unit = BidUnit(name="LNG\xa0plant", assessed_kw=1, machines={"No.\xa01": 1})
+    assert [*table["unit"], unit.name, *unit.machines] == ["LNG plant"] * 3 + ["No. 1"]
