@@ -1,8 +1,7 @@
-"""The wall clock is set while all three links work: the gateway's alone, or its emulators' too."""
+"""The wall clock is set while the links work."""
 
 import asyncio
-import contextlib
-from datetime import datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
@@ -14,33 +13,10 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn.core import Core
 from gateway.orders import OrderBook
 from gateway.trip.facts import PlantLatched, PlantReleased
-from groundwork.instants import JST
 from shirei.lab.clock_steps import ClockStepped
 from shirei.results.meter_log import meter_log
 from shirei.scenario import line_staging
-from shirei.scenario.model import read_resources
-from shirei.scenario.staging import Listening, Venue, staged
-
-START = datetime(2026, 7, 21, 10, 0, tzinfo=JST)
-VEN = """
-[[resources]]
-name = "ven"
-aggregator.sites = [{ name = "a", load_kw = 3000, capacity_kw = 1500 }]
-"""
-UNIT = """
-[[resources]]
-name = "unit"
-link = "line"
-telemetry_seconds = 30
-generator = { preset = "gtcc", rated_kw = 100000, plan_kw = 60000 }
-"""
-FEEDER = """
-[[feeders]]
-name = "feeder"
-area = "tohoku"
-grid = { rating_kw = 45_000, loads = [{ kw = 10_000 }] }
-plants = [{ name = "biomass", rated_kw = 60_000, restart_minutes = 75, emulate = { kind = "biomass" } }]
-"""
+from tests.faults.labs import START, UNIT, open_lab
 
 
 class Settable(Clock):
@@ -54,25 +30,10 @@ class Settable(Clock):
         return self.true.now() + self.error
 
 
-@pytest.fixture
-def open_lab(tmp_path, fresh_certs):
-    @contextlib.asynccontextmanager
-    async def opened(clock, text=VEN + UNIT + FEEDER):
-        (tmp_path / "lab.toml").write_text(text, encoding="utf-8")
-        scenario, venue = (
-            read_resources(tmp_path / "lab.toml", START),
-            Venue(tmp_path, fresh_certs, Listening()),
-        )
-        async with staged(scenario, venue, clock, endless=True) as running:
-            yield running.stage.lab
-
-    return opened
-
-
 @pytest.mark.parametrize("minutes", [-120, 120])
-def test_every_link_carries_on(open_lab, minutes):
+def test_every_link_carries_on(tmp_path, fresh_certs, minutes):
     async def main(true):
-        async with open_lab(clock := Settable(true)) as lab:
+        async with open_lab(tmp_path, fresh_certs, clock := Settable(true)) as lab:
             heard = []
             await asyncio.sleep(150)
             await lab.journal.commit()
@@ -107,13 +68,13 @@ def test_every_link_carries_on(open_lab, minutes):
 
 
 @pytest.mark.parametrize("minutes", [-10, 10])
-def test_a_slot_that_was_not_thirty_minutes_long_is_a_gap(open_lab, monkeypatch, minutes):
+def test_a_slot_that_was_not_thirty_minutes_long_is_a_gap(tmp_path, fresh_certs, monkeypatch, minutes):
     """The plant keeps true time, so its register counts 20 or 40 minutes in our slot of 10:30."""
     station = line_staging.Station
     monkeypatch.setattr(line_staging, "Station", lambda plant, now: station(plant, now.__self__.true.now))
 
     async def main(true):
-        async with open_lab(clock := Settable(true), UNIT) as lab:
+        async with open_lab(tmp_path, fresh_certs, clock := Settable(true), UNIT) as lab:
             await asyncio.sleep(45 * 60 + 1)
             clock.error = timedelta(minutes=minutes)
             await clock.sleep_until(START + timedelta(minutes=91))

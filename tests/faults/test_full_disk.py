@@ -2,13 +2,16 @@
 
 import asyncio
 from collections import Counter
+from datetime import timedelta
 
 import pytest
 
 from gateway.clock import RealClock, run_virtual
 from gateway.facts import Breach, Reading
 from gateway.journal import Journal, JournalReader, JournalUnwritable, WritingResumed, writer
+from gateway.trip.facts import PlantLatched
 from shirei.commands.gateway_options import EXAMPLES
+from tests.faults.labs import FEEDER, START, open_lab
 from tests.faults.processes import Command, resource, serving
 from tests.faults.traffic import Ven, calling, control_api, recorded
 from tests.gateway.test_journal import AT, reading
@@ -107,6 +110,25 @@ def test_memory_is_bounded_meanwhile_and_only_telemetry_is_dropped(tmp_path, mon
     *kept, resumed = run_virtual(main, AT)
     assert kept == [*map(reading, range(300)), breach]
     assert "4,700 readings and messages were lost" in resumed.describe()[0]
+
+
+def test_a_plant_is_still_tripped_and_the_record_follows(tmp_path, fresh_certs):
+    async def main(clock):
+        async with open_lab(tmp_path, fresh_certs, clock, FEEDER) as lab:
+            lab.journal._database.execute("PRAGMA max_page_count = 1")
+            lab.journal.append(*map(reading, range(200)))
+            with pytest.raises(JournalUnwritable):
+                await lab.journal.commit()
+            await lab.actions("feeder")[0].perform(None, "a real fault asks nobody")
+            await asyncio.sleep(20)
+            assert lab.journal.failure
+            lab.journal._database.execute("PRAGMA max_page_count = 100000")
+            await asyncio.sleep(2)
+            return list(lab.journal.reader.facts(PlantLatched, WritingResumed))
+
+    latched, resumed = run_virtual(main, START)
+    assert (latched.resource, latched.action) == ("biomass", "trip")
+    assert resumed.since <= latched.acted_at < resumed.at - timedelta(seconds=10)
 
 
 async def test_a_fact_that_cannot_be_stored_holds_up_no_other(tmp_path):

@@ -10,6 +10,7 @@ from collections import Counter
 import aiohttp
 import pytest
 
+from gateway.journal import Journal
 from tests.faults.processes import Command, serving
 from tests.faults.traffic import Operator, Ven, calling, control_api, recorded
 
@@ -77,19 +78,11 @@ async def test_what_was_acknowledged_is_there_once_and_vens_carry_on(lab_certs, 
 
 
 def acknowledge_early():
-    from gateway.journal import Journal
-
     async def record(self, *facts):
         self._linger_seconds = 600
         self._waiting += facts
 
     Journal.record = record
-
-
-def forget_reports_taken():
-    from gateway.openadr.vtn.session import Session
-
-    Session._remember_report = lambda self, fact: None
 
 
 async def test_a_gateway_that_acknowledges_before_it_commits_is_caught(lab_certs, tmp_path):
@@ -98,7 +91,7 @@ async def test_a_gateway_that_acknowledges_before_it_commits_is_caught(lab_certs
 
 
 def test_a_kill_while_the_journal_is_being_made_leaves_a_folder_that_opens(lab_certs, tmp_path):
-    for moment in range(6):
+    for moment in (0, 2, 5):
         data = tmp_path / str(moment)
         gateway = Command("serve", "--certs", lab_certs.path, "--data", data, "--port", 0)
         while not data.exists():

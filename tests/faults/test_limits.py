@@ -1,7 +1,9 @@
 """Input beyond each limit, given to the real command under a cap on memory and CPU time."""
 
+import contextlib
 import gzip
 import io
+import socket
 import sys
 import zipfile
 
@@ -154,3 +156,29 @@ async def test_requests_beyond_a_limit_are_refused_and_the_gateway_goes_on(lab_c
             assert (await ven.poll()).response.ok
             assert (await api.get("/healthz")).status == 200
     assert gateway.status == 0
+
+
+def test_modbus_frames_and_connections_beyond_their_limits_are_dropped():
+    read = bytes.fromhex("000100000006ff0400000002")
+    plant = Command("emulate", "generator", "--plain", "--port", 0, **CAPS)
+    with contextlib.ExitStack() as held:
+        held.callback(plant.finish)
+        held.callback(plant.terminate)
+        port = int(plant.wait_for(r"127\.0\.0\.1:(\d+)\D")[1])
+
+        def connect(frame):
+            link = held.enter_context(socket.create_connection(("127.0.0.1", port), timeout=60))
+            link.sendall(frame)
+            return link
+
+        def reply(link):
+            with contextlib.suppress(ConnectionResetError):
+                return link.recv(300)
+            return b""
+
+        assert reply(connect(bytes.fromhex("00010000ffff") + bytes(1000))) == b""
+        links = [connect(read)]
+        for _ in range(32):
+            assert reply(links[-1])[:2] == read[:2]
+            links.append(connect(read))
+        assert [reply(links[0]), reply(links[-1])[:2]] == [b"", read[:2]]

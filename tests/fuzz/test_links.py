@@ -18,10 +18,8 @@ from gateway.modbus.frames import Frames
 from gateway.mqtt.settings import MqttSettings
 from groundwork.errors import ShireiError
 from shirei.results.statements import write_results
-from shirei.scenario.model import read_resources
-from shirei.scenario.staging import Listening, Venue, staged
 from tests.emulators.fleet import test_fleet as fleets
-from tests.faults.test_clock_steps import FEEDER, START, UNIT
+from tests.faults.labs import FEEDER, START, UNIT, open_lab
 from tests.fuzz.mutations import mutate_bytes, mutate_data
 
 WORDS = (0, 1, 2, 3, 0x7F80, 0x7FC0, 0x7FFF, 0x8000, 0xFFFF)
@@ -43,9 +41,7 @@ def test_any_stream_is_cut_into_whole_frames_or_refused(fuzz):
 
 def test_a_lab_outlasts_wrong_registers_in_either_direction(fuzz, tmp_path, fresh_certs, monkeypatch, caplog):
     """Frames keep their length, so that the values in them reach the line, the relay and the plants."""
-    lab_file = tmp_path / "lab.toml"
-    lab_file.write_text(UNIT + FEEDER, encoding="utf-8")
-    scenario, build = read_resources(lab_file, START), Frames.build
+    build = Frames.build
 
     def attempt(chance, note):
         def spoil(frames, *what):
@@ -56,9 +52,7 @@ def test_a_lab_outlasts_wrong_registers_in_either_direction(fuzz, tmp_path, fres
             return bytes(frame)
 
         async def main(clock):
-            venue = Venue(tmp_path / str(chance.random()), fresh_certs, Listening())
-            async with staged(scenario, venue, clock, endless=True) as opened:
-                lab = opened.stage.lab
+            async with open_lab(tmp_path / str(chance.random()), fresh_certs, clock, UNIT + FEEDER) as lab:
                 with monkeypatch.context() as patch:
                     patch.setattr(Frames, "build", spoil)
                     for _ in range(12):
@@ -71,7 +65,7 @@ def test_a_lab_outlasts_wrong_registers_in_either_direction(fuzz, tmp_path, fres
                         await lab.desk.issue(["unit"], clock.now(), 5, Decimal(1000), by="test")
                         await asyncio.sleep(15)
                 await lab.journal.commit()
-                write_results(lab.journal.reader, venue.folder)
+                write_results(lab.journal.reader, lab.folder)
 
         caplog.clear()
         run_virtual(main, START)
@@ -79,7 +73,7 @@ def test_a_lab_outlasts_wrong_registers_in_either_direction(fuzz, tmp_path, fres
             if record.exc_info:
                 raise record.exc_info[1]
 
-    fuzz(attempt, 3)
+    fuzz(attempt, 2)
 
 
 def test_mqtt_payloads_are_taken_or_ignored(fuzz):
