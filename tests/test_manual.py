@@ -1,0 +1,126 @@
+"""The manual's commands work, its links lead somewhere, and it covers the public surface."""
+
+import contextlib
+import re
+import shlex
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import shirei as package
+from shirei.cli import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [*ROOT.glob("README*.md"), *sorted(ROOT.glob("docs/*.md")), ROOT / "shirei/examples/README.md"]
+GUIDES = [page for page in PAGES if page.name.startswith(("README", "guide-"))]
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", read(page), re.DOTALL | re.MULTILINE)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def with_free_ports(block):
+    with contextlib.ExitStack() as held:
+        ports = set(re.findall(r"(?:port |:)(8\d\d\d)\b", block))
+        free = {
+            port: held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            for port in ports
+        }
+    return re.sub(r"\b8\d\d\d\b", lambda found: str(free.get(found[0], found[0])), block)
+
+
+@contextlib.contextmanager
+def in_the_background(arguments):
+    """Each such command prints an address once it is up."""
+    command = [sys.executable, "-u", "-m", "shirei", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        try:
+            assert any(b"127.0.0.1:" in line for line in process.stdout), arguments
+            yield
+            assert process.poll() is None, arguments
+        finally:
+            process.terminate()
+            assert b"Traceback" not in process.communicate()[0]
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=name_of)
+def test_the_commands_of_a_guide_work_in_order(page, tmp_path, monkeypatch, shirei):
+    monkeypatch.chdir(tmp_path)
+    if "examples" in page.relative_to(ROOT).parts:
+        shirei("init", ".")
+    assert blocks(page, "sh")
+    for block in blocks(page, "sh"):
+        with contextlib.ExitStack() as running:
+            for line in with_free_ports(block).replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                if program == "cd":
+                    monkeypatch.chdir(*arguments)
+                elif arguments[-1] == "&":
+                    running.enter_context(in_the_background(arguments[:-1]))
+                else:
+                    ran = shirei(*arguments)
+                    assert (program, ran.status) == ("shirei", int("exits with 1" in line)), (line, ran)
+
+
+def test_the_python_example_works(tmp_path, monkeypatch, shirei, capsys):
+    monkeypatch.chdir(tmp_path)
+    shirei("init", ".")
+    [example] = blocks(ROOT / "docs/python-api.md", "python")
+    exec(example, {})
+    assert "'v1': Fraction(91000, 1)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(linked), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    assert [
+        page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in read(ROOT / "README.md")
+    ] == []
+
+
+def commands(command, path):
+    for name, child in getattr(command, "commands", {}).items():
+        yield from commands(child, (*path, name))
+    if not hasattr(command, "commands"):
+        yield path, command
+
+
+def test_the_references_name_every_command_and_every_public_name():
+    rows = read(ROOT / "docs/commands.md").splitlines()
+    for (*group, name), _ in commands(typer.main.get_command(app), ("shirei",)):
+        assert any(f"`{' '.join(group)} " in row and f"{name}`" in row for row in rows), (*group, name)
+    for name in package.__all__:
+        assert getattr(package, name).__name__ == name
+        assert re.search(rf"`{name}[(`]", read(ROOT / "docs/python-api.md")), name
+
+
+def test_every_option_that_a_page_shows_exists():
+    known = {
+        path: {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
+        for path, command in commands(typer.main.get_command(app), ("shirei",))
+    }
+    for page in (*PAGES, *ROOT.glob("shirei/examples/**/*.toml")):
+        for line in re.findall(r"\bshirei [^`\n|#&]*", read(page).replace("\\\n", " ")):
+            words = line.split()
+            flags = known.get(tuple(words[:2])) or known.get(tuple(words[:3]))
+            assert flags is None or set(re.findall(r" (--[a-z-]+)", line)) - {"--help"} <= flags, (page, line)
