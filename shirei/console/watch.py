@@ -64,7 +64,9 @@ class _Mirror:
             entries = self._run.wire.entries[copied:]
             copied += len(entries)
             for entry in entries:
-                message = entry.message.model_copy(update={"resource": entry.message.resource or _UNNAMED})
+                summary = " · ".join(filter(None, [entry.case, entry.message.summary]))
+                shown = {"resource": entry.message.resource or _UNNAMED, "summary": summary}
+                message = entry.message.model_copy(update=shown)
                 self._journal.append(message)
                 if message.direction == "in":
                     self._heard[message.resource, message.link] = message

@@ -174,7 +174,7 @@ async def test_a_running_test_can_be_watched_but_not_steered(page):
     await page.goto(f"{url}#token={token}")
     await expect(page.locator("#test tr").nth(2)).to_contain_text(re.compile("Fail.*Rule 7: It was late"))
     await expect(page.locator("#test tr").nth(1)).to_contain_text("Running")
-    await expect(page.locator("#log tbody")).to_contain_text("← answer")
+    await expect(page.locator("#log tbody")).to_contain_text(re.compile("← answer.*a.first"))
     await expect(page.locator("#orders")).to_be_hidden()
     assert token not in page.url
     refused = await page.request.post(f"{url}api/dispatches", headers={"Authorization": f"Bearer {token}"})
