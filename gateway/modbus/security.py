@@ -22,6 +22,8 @@ class ServerSecurity:
     context: ssl.SSLContext
     peer_of: Callable[[bytes], Peer | None]
     """From a client's certificate (DER); None turns it away."""
+    asks_again: bool = False
+    """Before every request, so that a withdrawal ends a standing connection."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -167,7 +167,8 @@ class _Connection(asyncio.Protocol):
         if server._security is None:
             self._peer = Peer("", may_write=True)
         else:
-            self._peer = server._security.peer_of(peer_certificate(transport) or b"")
+            self._certificate = peer_certificate(transport) or b""
+            self._peer = server._security.peer_of(self._certificate)
         if self._peer is None or server._listener is None:
             self.transport.abort()
             return
@@ -208,7 +209,10 @@ class _Connection(asyncio.Protocol):
             self.transport.abort()
 
     def _serve(self, frame: Frame) -> None:
+        if self._peer and (security := self._server._security) and security.asks_again:
+            self._peer = security.peer_of(self._certificate)
         if self._peer is None:
+            self.transport.abort()
             return
         answer = self._server._answer(frame, self._peer)
         if not self._server.mute and not self.transport.is_closing():

@@ -30,7 +30,7 @@ def detectors_only(folder: CertFolder, detectors: tuple[str, ...]) -> ServerSecu
             return None
         return Peer(name, may_write=True) if name in detectors else None
 
-    return ServerSecurity(folder.server_context(suites="modern"), peer_of)
+    return ServerSecurity(folder.server_context(suites="modern"), peer_of, asks_again=True)
 
 
 class DetectorLink:

@@ -17,6 +17,7 @@ from gateway.modbus import (
     centre_security,
     device_security,
 )
+from gateway.trip.detector_link import detectors_only
 
 MAP = RegisterMap.model_validate({"points": {"x": {"table": "holding", "address": 0, "writable": True}}})
 
@@ -96,6 +97,19 @@ async def test_withdrawal_ends_a_standing_connection(fresh_certs):
         fresh_certs.withdraw("plant")
         with pytest.raises(LinkDown, match="withdrawn"):
             await client.write({"x": 2})
+
+
+async def test_a_withdrawn_detector_cannot_signal_on_its_standing_connection(fresh_certs):
+    calling = ClientSecurity(tls.client_context(fresh_certs.issue("detector")), lambda _: None)
+    async with (
+        ModbusServer(MAP, memory := Memory(), detectors_only(fresh_certs, ("detector",))) as server,
+        ModbusClient(MAP, server.address, calling) as client,
+    ):
+        await client.write({"x": 1})
+        fresh_certs.withdraw("detector")
+        with pytest.raises(LinkDown):
+            await client.write({"x": 2})
+    assert memory == {"x": 1}
 
 
 async def test_pymodbus_tls_client(plant, lab_certs):
