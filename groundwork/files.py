@@ -35,6 +35,8 @@ def write_whole(path: Path, content: bytes | str, *, private: bool = False) -> N
         partial.replace(path)
     except OSError as error:
         raise ShireiError(f"{path}: cannot be written: {error.strerror}.") from None
+    except UnicodeEncodeError:
+        raise ShireiError(f"{path}: this locale has no way to spell the name. Set PYTHONUTF8=1.") from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

@@ -4,27 +4,29 @@ from datetime import timedelta
 from decimal import Decimal
 
 from gateway.facts import Breach, LinkChanged
-from gateway.journal import Fact
+from gateway.journal import Fact, WritingResumed
 from gateway.openadr.vtn import facts as vtn
 from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued
 from groundwork.instants import zoned
+from shirei.lab.clock_steps import ClockStepped
 from shirei.lab.lab import ActionAsked
 from shirei.results import line, trip
 from shirei.results.facts import StepFailed
 
 NOTEWORTHY: tuple[type[Fact], ...] = (
     *(OrderIssued, OrderChanged, OrderCancelled, OrderAnswered, LinkChanged, Breach, ActionAsked, StepFailed),
+    *(ClockStepped, WritingResumed),
     *vtn.NOTEWORTHY,
     *line.NOTEWORTHY,
     *trip.NOTEWORTHY,
 )
-
+_NOTEWORTHY = frozenset(NOTEWORTHY)
 _LINKS = {"openadr": "簡易指令", "line": "専用線", "trip": "N-1電制"}
 
 
 def tell(fact: Fact) -> tuple[str, str] | None:
     """None for a fact that is not noteworthy."""
-    if not isinstance(fact, NOTEWORTHY):
+    if type(fact) not in _NOTEWORTHY:
         return None
     match fact:
         case OrderIssued():
