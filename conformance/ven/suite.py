@@ -9,6 +9,7 @@ from conformance.suite import Case, Suite
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.cases import (
+    bookkeeping,
     dispatch,
     events,
     operated,
@@ -49,7 +50,18 @@ def _review(check: Check, trial: Trial, bench: Bench) -> None:
         )
 
 
-_ACTIVE = (events, refusals, dispatch, transport, periodic, reports, operated, outages, registration)
+_ACTIVE = (
+    events,
+    refusals,
+    dispatch,
+    transport,
+    periodic,
+    reports,
+    bookkeeping,
+    operated,
+    outages,
+    registration,
+)
 
 SUITE = Suite[Bench](
     "ven",

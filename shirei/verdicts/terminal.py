@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text as Styled
 
 from conformance.results import CaseResult, Finding, Result, Text
@@ -17,7 +16,7 @@ if TYPE_CHECKING:  # a line or trip test need not load the OpenADR checks
     from conformance.lint import Linted
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "error": "bold magenta"}
-_MOST_IDS = 6
+_MOST_IDS, _WIDEST_ID = 6, 30
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -97,16 +96,12 @@ def show_summary(console: Console, result: Result) -> None:
 
 
 def show_cases(console: Console, cases: Sequence[Case[Any]]) -> None:
-    table = Table(box=None, pad_edge=False)
-    table.add_column("Id", no_wrap=True)
-    table.add_column("Rules")
-    table.add_column("Title")
+    width = min(max(len(case.id) for case in cases), _WIDEST_ID)
     for case in cases:
-        notes = " (runs last)" * case.knockout + " (only when selected)" * (not case.default)
-        table.add_row(case.id, ", ".join(map(str, case.rules)), case.title.en + notes)
-    if not console.is_terminal:
-        console.width = 200  # a line for each case, so that grep works
-    console.print(table, soft_wrap=False)
+        notes = [f"rules {', '.join(map(str, case.rules))}"] * bool(case.rules)
+        notes += ["runs last"] * case.knockout + ["only when selected"] * (not case.default)
+        noted = f" ({'; '.join(notes)})" if notes else ""
+        console.print(Styled.assemble(f"{case.id:<{width}}  {case.title.en}", (noted, "dim")))
 
 
 def show_linted(results: Sequence["Linted"]) -> None:

@@ -32,7 +32,7 @@ def pull_only(bench: Bench) -> None:
 async def until_empty(trial: Trial, bench: Bench) -> None:
     pull_only(bench)
     waits = []
-    for _ in range(3):
+    for _ in range(2):
         sent = await bench.link.send(bench.script.own_metadata())
         next_poll = partial(bench.record.first, sent, "oadrPoll")
         if not (poll := await bench.link.until(next_poll, bench.link.return_seconds)):

@@ -119,7 +119,7 @@ def test_the_testers_own_messages_break_a_rule_only_where_a_case_means_it(try_ve
             ):  # rule 207
                 asked = Seen.parse(run.wire.entries[entry.number - 2].message.body, codec)
                 assert seen.echo == text(asked.xml, "pyld:requestID") != ""
-    assert broken == {8, 104, "http.broken-xml"}
+    assert broken == {8, 104}
 
 
 @pytest.mark.parametrize(
