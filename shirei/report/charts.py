@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import zip_longest
 
 from gateway.facts import Quantity
+from gateway.journal import JournalReader
 from gateway.orders import Order
+from gateway.trip.facts import PlantLatched, PlantReleased, WorkLimitChanged
 from market.slots import SLOT, SLOT_HOURS
 from shirei.pages.chart import Band, Chart, Series, steps
+from shirei.results.line import setpoints
 from shirei.results.meter_log import MeterLog
 from shirei.results.stretches import periods, targets
 
@@ -18,7 +22,7 @@ _PERIODS_SECONDS = (5, 10, 60, 300, 1800)
 Points = list[tuple[datetime, Decimal | None]]
 
 
-def response_chart(log: MeterLog, orders: Iterable[Order], setpoints: Points) -> Chart | None:
+def response_chart(reader: JournalReader, log: MeterLog, orders: Iterable[Order]) -> Chart | None:
     if not log.rows:
         return None
     start, end = log.rows[0].start, log.rows[-1].start + SLOT
@@ -39,13 +43,19 @@ def response_chart(log: MeterLog, orders: Iterable[Order], setpoints: Points) ->
             "step",
             "orange",
         ),
-        Series(("Setpoint", "OTM指令値"), _within(setpoints, start, end), "step", "green"),
+        Series(
+            ("Setpoint", "OTM指令値"), _within(setpoints(reader, log.resource), start, end), "step", "green"
+        ),
         Series(measured, _power(log, start, end, None), colour="blue"),
     ]
+    limits = reader.facts(WorkLimitChanged, resource=log.resource)
+    limits_kw = [(fact.at, None if fact.limit_kw is None else Decimal(fact.limit_kw)) for fact in limits]
+    series.append(Series(("Work limit", "作業時の発電上限"), _within(limits_kw, start, end), "step", "red"))
     if log.telemetry.quantity is None:
         series.append(Series(("Delivery", "供出電力"), _power(log, start, end, "delivery"), colour="blue"))
     series = [each for each in series if each.points]
     bands = [band for order in orders if start < order.end and order.start < end for band in _bands(order)]
+    bands += _latched(reader, log.resource, end)
     title = (
         ("Order, baseline and response", "指令・ベースライン・実績")
         if is_load
@@ -73,6 +83,14 @@ def _bands(order: Order) -> Iterator[Band]:
         else:
             label = ("Accepted", "応諾") if stance.answer else ("No answer", "応答なし")
             yield Band(label, since, stance.until)
+
+
+def _latched(reader: JournalReader, plant: str, end: datetime) -> Iterator[Band]:
+    facts = list(reader.facts(PlantLatched, PlantReleased, resource=plant))
+    for fact, after in zip_longest(facts, facts[1:]):
+        if isinstance(fact, PlantLatched):
+            label = ("Tripped", "遮断") if fact.action == "trip" else ("Curtailed", "抑制")
+            yield Band(label, fact.acted_at, after.at if after else end, "red")
 
 
 def _power(log: MeterLog, start: datetime, end: datetime, quantity: Quantity | None) -> Points:

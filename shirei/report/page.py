@@ -11,7 +11,6 @@ from shirei.report.charts import response_chart
 from shirei.report.outcome import Outcome
 from shirei.report.timeline import timeline
 from shirei.results.facts import Declared
-from shirei.results.line import setpoints
 from shirei.results.story import kilowatts
 from shirei.statements import statement_document
 
@@ -31,9 +30,7 @@ def write_report(reader: JournalReader, outcome: Outcome) -> Path:
         logs=shown,
         other_logs=len(logs) - len(shown),
         charts={
-            log.resource: response_chart(
-                log, [o for o in orders if o.to == log.resource], setpoints(reader, log.resource)
-            )
+            log.resource: response_chart(reader, log, [o for o in orders if o.to == log.resource])
             for log in shown
         },
         emulated={fact.resource for fact in reader.facts(Declared) if fact.emulated},

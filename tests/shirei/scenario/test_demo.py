@@ -57,5 +57,8 @@ def test_the_demo_goes_from_order_to_yen_and_repeats_byte_for_byte(tmp_path, shi
     assert not page.xpath("//*[@src] | //link[not(starts-with(@href, 'data:'))]")
     assert "<oadr:oadrDistributeEvent" in page.getroot().get_element_by_id("exchange").text_content()
     assert "Shortfall rebate" in page.getroot().get_element_by_id("statements").text_content()
-    chart = json.loads(page.xpath("//figure/script")[0].text)
-    assert [series["label"][0] for series in chart["series"]] == ["Baseline", "Order", "Load"]
+    load, _, tripped, _ = (json.loads(script.text) for script in page.xpath("//figure/script"))
+    assert [series["label"][0] for series in load["series"]] == ["Baseline", "Order", "Load"]
+    assert [series["label"][0] for series in tripped["series"]] == ["Plan", "Output", "Work limit"]
+    [band] = tripped["bands"]
+    assert (band["label"][0], round((band["end"] - band["start"]) / 60)) == ("Tripped", 75)
