@@ -25,6 +25,8 @@ class OnLink(Told):
     health: Health
     last_seen: Jst | None
     detail: str
+    latched: Literal["trip", "curtail"] | None
+    """What N-1 protection holds a plant in, until it is released."""
 
 
 class Resources(Told):

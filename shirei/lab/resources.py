@@ -21,6 +21,8 @@ class ResourceStatus:
     health: Health
     last_seen: datetime | None = None
     detail: str = ""
+    latched: Literal["trip", "curtail"] | None = None
+    """What N-1 protection holds a plant in, however healthy its link."""
 
 
 class AttachedLink(Protocol):

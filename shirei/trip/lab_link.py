@@ -57,7 +57,8 @@ class TripLink:
         for plant in settings.plants:
             party = end.plants[plant.name]
             detail = " ".join([*self._standing(plant, party), *_troubles(party)])
-            yield ResourceStatus(plant.name, "trip", party.health, party.last_seen, detail)
+            latched = party.record.latched.action if party.record.latched else None
+            yield ResourceStatus(plant.name, "trip", party.health, party.last_seen, detail, latched)
 
     def _standing(self, plant: Candidate, party: Party) -> Iterator[str]:
         record = party.record

@@ -8,6 +8,8 @@ const BADGES = {
   degraded: ["warn", "Degraded", "一部異常"],
   down: ["bad", "Down", "断"],
   waiting: ["plain", "Waiting", "接続待ち"],
+  trip: ["bad", "Tripped", "遮断中"],
+  curtail: ["bad", "Curtailed", "抑制中"],
   running: ["info", "Running", "実施中"],
   unsent: ["plain", "Not yet sent", "未送信"],
   unanswered: ["warn", "No answer yet", "未応答"],

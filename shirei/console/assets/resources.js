@@ -18,10 +18,10 @@ const refreshResources = view(
     if (lab.chosen === null && resources.length) choose(resources[0].name);
     const states = ["up", "degraded", "down", "waiting"].filter((state) => health[state]);
     show($("#health"), states.map((state) => badge(state, ` ${figure(health[state])}`)));
-    const item = ({ name, link, health }) =>
+    const item = ({ name, link, health, latched }) =>
       el("li", { "data-key": `${link} ${name}` },
         el("button", { "data-choose": name, "aria-current": name === lab.chosen },
-          el("b", {}, name), el("small", { class: "soft" }, say(...LINKS[link])), badge(health)));
+          el("b", {}, name), el("small", { class: "soft" }, say(...LINKS[link])), badge((health === "up" && latched) || health)));
     const none = el("li", { class: "soft" }, say("No resources.", "リソースがありません。"));
     show($("#resources ul"), total ? resources.map(item) : none);
     $("#resources .buttons").hidden = total <= PAGE;

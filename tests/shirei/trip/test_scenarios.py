@@ -1,3 +1,4 @@
+import asyncio
 import json
 import tomllib
 from datetime import UTC, datetime, timedelta
@@ -8,11 +9,15 @@ import openpyxl
 import pytest
 
 import shirei as package
+from gateway.clock import run_virtual
 from gateway.facts import Reading
 from gateway.journal import JournalReader
 from gateway.trip.controller import Controller
 from gateway.trip.end import Party
 from gateway.trip.facts import PlantLatched, SignalTimed
+from shirei.commands.gateway_options import DEMO
+from shirei.scenario.model import read_scenario
+from shirei.scenario.staging import Listening, Venue, staged
 from shirei.scenario.trip import _Reported
 
 EXAMPLE = Path(package.__file__).parent / "examples" / "n-1" / "scenario.toml"
@@ -251,3 +256,20 @@ def test_a_meter_that_never_shows_zero_loses_no_restart_cost(run, tmp_path, monk
     monkeypatch.setattr(Controller, "status", as_real_meters_do)
     run(events("10:00 fault-circuit-1", "10:10 restore", "10:10 release") + BIOMASS, end="11:30")
     assert totals(tmp_path / "out", "unit.n-1")["restart"] == 7000
+
+
+def test_a_tripped_plant_shows_as_latched_until_it_is_released(tmp_path, fresh_certs):
+    scenario = read_scenario(DEMO).model_copy(update={"resources": ()})
+
+    async def main(clock):
+        seen = []
+        async with staged(scenario, Venue(tmp_path, fresh_certs, Listening()), clock) as opened:
+            lab = opened.stage.lab
+            for resource, action in (("north-line", "fault-circuit-1"), ("biomass", "release")):
+                await asyncio.sleep(30)
+                await lab.act(resource, action, None, by="me")
+                await asyncio.sleep(2)
+                seen.append({status.name: status.latched for status in lab.statuses() if status.latched})
+        return seen
+
+    assert run_virtual(main, scenario.start + timedelta(hours=2)) == [{"biomass": "trip"}, {}]
