@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import AwareDatetime, Field
 
-from gateway.journal.fact import Fact, Row, to_microseconds
+from gateway.journal.fact import Fact
 
 Link = Literal["openadr", "line", "trip"]
 Quantity = Literal["load", "output", "delivery"]
@@ -41,8 +41,8 @@ class Message(Fact):
     body: bytes = Field(default=b"", exclude=True)
     """XML as it was on the wire, or registers as UTF-8 text."""
 
-    def to_row(self) -> Row:
-        return Row(to_microseconds(self.at), self.kind, self.resource, self.model_dump_json(), self.body)
+    def _stored_body(self) -> bytes:
+        return self.body
 
     @classmethod
     def from_row(cls, data: str, body: bytes | None) -> Self:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from datetime import datetime
+from functools import lru_cache
 
 from groundwork.instants import zoned
 
@@ -37,8 +38,11 @@ def _drift(at: datetime, seed: int, name: str) -> float:
 
 def _noise(seconds: int, period: int, stream: str) -> float:
     index, into = divmod(seconds, period)
-    first, last = (
-        int.from_bytes(hashlib.blake2b(f"{stream} {period} {n}".encode(), digest_size=4).digest()) / 2**32
-        for n in (index, index + 1)
-    )
+    first, last = _knot(stream, period, index), _knot(stream, period, index + 1)
     return first + (last - first) * into / period
+
+
+@lru_cache(256)
+def _knot(stream: str, period: int, index: int) -> float:
+    digest = hashlib.blake2b(f"{stream} {period} {index}".encode(), digest_size=4).digest()
+    return int.from_bytes(digest) / 2**32

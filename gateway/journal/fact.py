@@ -42,7 +42,12 @@ class Fact(BaseModel):
     """Empty when the fact concerns no resource, or the peer is unknown."""
 
     def to_row(self) -> Row:
-        return Row(to_microseconds(self.at), self.kind, self.resource, self.model_dump_json(), None)
+        # As `model_dump_json`, whose many options cost a third of its time.
+        data = self.__pydantic_serializer__.to_json(self).decode()
+        return Row(to_microseconds(self.at), self.kind, self.resource, data, self._stored_body())
+
+    def _stored_body(self) -> bytes | None:
+        return None
 
     @classmethod
     def from_row(cls, data: str, body: bytes | None) -> Self:

@@ -1,6 +1,7 @@
 """Fills a template. Whatever it is given is escaped, so users' text stays text."""
 
 from decimal import Decimal
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any, Literal
@@ -17,6 +18,12 @@ _KIT = "shirei.pages"
 
 def render(package: str, template: str, *, lang: Language | None = None, **values: Any) -> str:
     """One page from `package`'s templates folder. With no `lang` it opens in the browser's language."""
+    return _environment(package).get_template(template).render(lang=lang, **values)
+
+
+@cache
+def _environment(package: str) -> Environment:
+    """Kept, because compiling a template takes longer than filling it."""
     environment = Environment(
         loader=ChoiceLoader([PackageLoader(package), PackageLoader(_KIT)]),
         autoescape=True,
@@ -27,7 +34,7 @@ def render(package: str, template: str, *, lang: Language | None = None, **value
     environment.globals.update(t=both, asset=_asset, shirei_version=version("shirei"))
     environment.filters.update(jst=show, grouped=_grouped, wire_text=wire_text)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    return environment.get_template(template).render(lang=lang, **values)
+    return environment
 
 
 def both(en: Any, ja: Any = None) -> Markup:

@@ -4,6 +4,7 @@ import asyncio
 import ssl
 from collections.abc import Callable
 from datetime import timedelta
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 import aiohttp
@@ -12,7 +13,7 @@ from certs import tls
 from certs.failures import explain
 from gateway.clock import Clock
 from gateway.openadr.errors import BadSignature, LocalError, PeerError
-from gateway.openadr.messages import Payload, QueryRegistration
+from gateway.openadr.messages import Payload, Poll, QueryRegistration
 from gateway.openadr.profile import SERVICE_ROOT
 from gateway.openadr.ven.controls import Controls
 from gateway.openadr.ven.core import Ven
@@ -65,6 +66,8 @@ class VenClient:
         self.settings, self.profile = ven.party.settings, ven.party.profile
         self.root = service_root(url, self.profile.base_path, plain=credentials is None)
         self.codec = self.profile.codec()
+        # Nearly every exchange is the same poll and the same reply, which need not be validated again.
+        self._encode_poll, self._decode = lru_cache(2)(self.codec.encode), lru_cache(2)(self.codec.decode)
         self.controls = Controls(ven, clock, self.wake)
         self.trust: Trust | None = None
         self._context: ssl.SSLContext | None = None
@@ -127,7 +130,7 @@ class VenClient:
         return message
 
     def encode(self, message: Payload) -> bytes:
-        return self.codec.encode(message)
+        return self._encode_poll(message) if type(message) is Poll else self.codec.encode(message)
 
     def sign(self, body: bytes) -> bytes:
         return self.trust.sign(body, self.clock.now()) if self.trust else body
@@ -148,7 +151,7 @@ class VenClient:
             return 200, await read_body(reply.content, reply.headers, self.codec.max_bytes)
 
     def decode(self, data: bytes) -> Payload:
-        decoded = self.codec.decode(data)
+        decoded = self._decode(data)
         try:
             if self.trust:
                 self.trust.verify(decoded, self.clock.now())

@@ -1,7 +1,7 @@
 """Whom a VEN takes for its control centre, beyond what TLS checks, and their signatures."""
 
 import ssl
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
@@ -12,12 +12,15 @@ from gateway.openadr.codec import Decoded
 from gateway.openadr.errors import BadSignature
 from gateway.openadr.signatures import Signer, Verifier, signing_certificate
 
+_NEVER_FIT = datetime.min.replace(tzinfo=UTC)
+
 
 class Trust:
     def __init__(self, credentials: Credentials, *, sign: bool, window: timedelta) -> None:
         self.centre: x509.Certificate | None = None
         """The certificate that the VTN showed at the last handshake."""
         self._centre_der = b""
+        self._fit_until: datetime | None = None
         self._authorities = read_certificates(credentials.ca)
         self._signer = Signer.from_files(credentials.certificate, credentials.key) if sign else None
         self._verifier = Verifier(window)
@@ -32,7 +35,7 @@ class Trust:
                 der = self.getpeercert(binary_form=True) or b""
                 if context.verify_mode != ssl.CERT_NONE and role_of(der) == "resource":
                     raise ssl.SSLError(1, "the server has a resource's certificate, not a control centre's")
-                trust.centre, trust._centre_der = x509.load_der_x509_certificate(der), der
+                trust._meet(der)
 
         context.sslobject_class = Watched
         return context
@@ -40,7 +43,11 @@ class Trust:
     @property
     def lapsed(self) -> bool:
         """Rule 516: a connection can outlive its certificate."""
-        return self.centre is not None and unfitness(self.centre) is not None
+        return self._fit_until is not None and self._fit_until < datetime.now(UTC)
+
+    def _meet(self, der: bytes) -> None:
+        self.centre, self._centre_der = x509.load_der_x509_certificate(der), der
+        self._fit_until = _NEVER_FIT if unfitness(self.centre) else self.centre.not_valid_after_utc
 
     def is_centre(self, der: bytes) -> bool:
         """A VTN has both an RSA and an ECC certificate, and may sign or push with the other one."""

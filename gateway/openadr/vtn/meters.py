@@ -20,6 +20,7 @@ PointKey = tuple[str, str]
 
 # Power comes first: a value in Wh may be a register or an interval's energy, and peers say which badly.
 _UNITS: dict[str, Literal["kW", "kWh"]] = {"powerReal": "kW", "energyReal": "kWh"}
+_TO_KILO = {scale: Decimal(10) ** (power - 3) for scale, power in SCALES.items()}
 _MEASURED_TYPES = ("usage", "reading", "demand", "avgUsage", "avgDemand")
 _NOT_MEASURED = ("Peak", "Projected", "Contract")
 _ADVICE = "Name its meters under [[reports.points]] in the profile."
@@ -168,7 +169,7 @@ def _without_overlap(points: Iterable[OfferedPoint]) -> list[OfferedPoint]:
 
 
 def _meter(point: OfferedPoint, name: str, quantity: Quantity, rule: PointProfile | None) -> Meter:
-    factor = Decimal(10) ** (SCALES[point.scale] - 3)
+    factor = _TO_KILO[point.scale]
     energy = rule.energy if rule else "auto"
     if energy == "auto" and point.report_type != "reading":
         energy = "interval"
