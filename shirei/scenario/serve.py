@@ -19,12 +19,12 @@ def serve(scenario: Scenario, venue: Venue, audience: Audience) -> None:
             audience.ready(scenario, opened)
             await asyncio.Event().wait()
 
-    _allow_many_connections()
+    allow_many_connections()
     with contextlib.suppress(KeyboardInterrupt):
         run_real(main)
 
 
-def _allow_many_connections() -> None:
+def allow_many_connections() -> None:
     """Each VEN holds a file descriptor, and the usual soft limit is 1,024 or less."""
     if sys.platform != "win32":
         import resource

@@ -1,0 +1,1 @@
+"""Shirei's speed beside its alternatives. Run `python -m benchmarks`."""
