@@ -159,7 +159,7 @@ class Enrolment:
                 self._check_format(json.loads(line)["format"])
             elif line and not line.endswith(_ABANDONED):
                 self._apply(Enrolled.model_validate_json(line))
-        except (ValueError, LookupError, TypeError, ssl.SSLError):
+        except (ValueError, LookupError, TypeError, RecursionError, ssl.SSLError):
             raise self._damaged(number) from None
 
     def _check_format(self, version: int) -> None:

@@ -84,10 +84,13 @@ class TomlFile:
         self._text = decode(read_bytes(path, MAX_TOML_BYTES), str(path))
         try:
             self.data: dict[str, Any] = _parse(self._text)
+            steps = next(_out_of_range(self.data), None)
         except RecursionError:
             raise InputError(f"{path}: its tables are nested too deeply.") from None
         except ValueError as error:
             raise InputError(f"{path}: not valid TOML: {error}{self._quote(str(error))}") from None
+        if steps:
+            raise InputError(f"{self._place(steps)}: the number is too large, or too near zero.")
 
     def validate(self, model: type[M], **context: Any) -> M:
         try:
@@ -105,10 +108,13 @@ class TomlFile:
 
     def _describe(self, detail: ErrorDetails, model: type[BaseModel]) -> str:
         steps = _steps_in(self.data, detail["loc"], keep_last=detail["type"] == "missing")
+        return f"{self._place(steps)}: {_cause(detail, model)}"
+
+    def _place(self, steps: Sequence[int | str]) -> str:
         field = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
         line = _line_of(self._text, steps)
         place = f"{self.path}, line {line}" if line else str(self.path)
-        return ": ".join(filter(None, [place, field.lstrip("."), _cause(detail, model)]))
+        return ": ".join(filter(None, [place, field.lstrip(".")]))
 
 
 def load_toml(path: Path, model: type[M]) -> M:
@@ -134,12 +140,20 @@ def _parse(text: str) -> dict[str, Any]:
     return tomllib.loads(text, parse_float=_number)
 
 
-def _number(text: str) -> Decimal:
-    """Exact arithmetic on 1e999999999 would never end."""
+def _number(text: str) -> Decimal | None:
+    """None if it is out of range: exact arithmetic on 1e999999999 would never end."""
     with contextlib.suppress(ArithmeticError):
         if abs((number := Decimal(text)).adjusted()) <= _MOST_EXPONENT:
             return number
-    raise ValueError(f"the number {text[:40]} is out of range.")
+    return None
+
+
+def _out_of_range(value: Any, *steps: int | str) -> Iterator[Sequence[int | str]]:
+    if value is None:
+        yield steps
+    elif isinstance(value, dict | list):
+        for step, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _out_of_range(each, *steps, step)
 
 
 def _steps_in(data: Any, location: Sequence[int | str], *, keep_last: bool) -> list[int | str]:

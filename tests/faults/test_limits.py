@@ -58,7 +58,7 @@ TOML = {
     "dotted": (lambda: b"a." * 200_000 + b"a = 1", "nested too deeply"),
     "dotted-table": (lambda: b"[" + b"a . " * 200_000 + b"a]", "nested too deeply"),
     "digits": (lambda: b"seed = " + b"9" * MIB, "not valid TOML"),
-    "exponent": (lambda: b"seed = 1e" + b"9" * 30, "number"),
+    "exponent": (lambda: b"seed = 1e" + b"9" * 30, "line 1: seed: the number is too large"),
     "quotes": (lambda: b"a = " + b'"\\' * 200_000, "not valid TOML"),
     "long-string": (lambda: b'a = """' + b"a" * (4 * MIB), "not valid TOML"),
 }

@@ -194,3 +194,9 @@ def test_the_enrolment_file_admits_no_other_certificate(fuzz, lab_certs, tmp_pat
             Enrolment(tmp_path / "enrolment.jsonl").identify(b"a stranger")
 
     fuzz(attempt, 200)
+
+
+def test_a_deeply_nested_enrolment_file_is_called_damaged(tmp_path):
+    (tmp_path / "enrolment.jsonl").write_bytes(b"[" * 100_000 + b"\n")
+    with pytest.raises(ShireiError, match="line 1: damaged"):
+        Enrolment(tmp_path / "enrolment.jsonl")

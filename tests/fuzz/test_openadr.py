@@ -46,7 +46,8 @@ TO_THE_VTN = (
 
 
 def test_the_vtn_answers_validly_and_can_store_and_meter_what_it_took(fuzz, lab_certs):
-    taken, signer = [], Signer.from_files(*lab_certs.centre("ecc")[:2])
+    centre = lab_certs.centre("ecc")
+    taken, signer = [], Signer.from_files(centre.certificate, centre.key)
 
     def attempt(chance, note):
         book = OrderBook()
