@@ -1,6 +1,7 @@
 """The wall clock is set while the links work."""
 
 import asyncio
+import contextlib
 from datetime import timedelta
 from decimal import Decimal
 
@@ -8,6 +9,7 @@ import pytest
 
 from gateway.clock import Clock, run_virtual
 from gateway.facts import Reading
+from gateway.journal import Journal
 from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn.core import Core
@@ -17,6 +19,7 @@ from shirei.lab.clock_steps import ClockStepped
 from shirei.results.meter_log import meter_log
 from shirei.scenario import line_staging
 from tests.faults.labs import START, UNIT, open_lab
+from tests.gateway.trip import rig as trips
 
 
 class Settable(Clock):
@@ -105,3 +108,31 @@ def test_an_unanswered_event_is_still_repeated_after_a_step_back():
 
     everything = {"oadrRegisterReport", "oadrDistributeEvent", "oadrResponse"}
     assert [polled(seconds) for seconds in (0, -3600, -3599)] == [everything, everything, {"oadrResponse"}]
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_the_relay_takes_the_next_plant_after_a_step_back(tmp_path, fresh_certs, stuck):
+    """For a second overload, or for a stuck breaker whose time to confirm was running."""
+    for name in (*trips.RATED_KW, "main"):
+        fresh_certs.issue(name)
+
+    async def main(true):
+        clock = Settable(true)
+        async with (
+            Journal(tmp_path / "journal.sqlite", clock) as journal,
+            contextlib.AsyncExitStack() as held,
+        ):
+            rig = trips.Rig(clock, fresh_certs, journal, held)
+            for name in trips.RATED_KW:
+                await rig.start_controller(name)
+            await rig.start_gateway()
+            if stuck:
+                rig.plants["middle"].trip = lambda now: None
+            await rig.overload(25_000, wait=0.1)
+            clock.error = timedelta(hours=-1)
+            await asyncio.sleep(5)
+            if not stuck:
+                await rig.overload(25_000)
+            return rig.plants["large"].breaker_closed
+
+    assert run_virtual(main, START) is False
