@@ -65,7 +65,9 @@ def judge(
         for words in _remarks(terms, frame, commands, verdicts[-1]):
             remarked[words].append(slot)
     notes = [
-        Remark(f"{en}: {name_slots(found)}.", f"{ja}: {name_slots(found)}", (en, ja) in _WARNINGS)
+        Remark(
+            f"{en}: {name_slots(found)}.", f"{ja}: {name_slots(found, language='ja')}", (en, ja) in _WARNINGS
+        )
         for (en, ja), found in remarked.items()
     ]
     notes += _contract_notes(terms, contract)

@@ -65,7 +65,7 @@ def assess_log(
     # A slot's row names what is owed in that slot; a finer log records what it receives.
     chosen: Timing = timing or ("due" if table.step == SLOT else "sent")
     result = judged(chosen)
-    notes = [*result.notes, *(Remark(text, text) for text in table.notes)]
+    notes = [*result.notes, *map(Remark.of, table.notes)]
     if terms.product.rule == "band":
         notes += [_TIMINGS[chosen], *_coverage(result, table, breaks)]
         other: Timing = "sent" if chosen == "due" else "due"
@@ -149,6 +149,6 @@ def _doubts(result: Assessment, otherwise: Assessment, timing: Timing) -> Iterat
     if differing := [one.start for one, other in pairs if one.verdict != other.verdict]:
         yield Remark(
             f"With --commands {timing}, the verdict differs for {name_slots(differing)}.",
-            f"--commands {timing} とすると判定が変わるコマがあります: {name_slots(differing)}",
+            f"--commands {timing} とすると判定が変わるコマがあります: {name_slots(differing, language='ja')}",
             warning=True,
         )

@@ -61,7 +61,7 @@ def assess_source(source: Path, request: Request) -> list[Assessment]:
         timing=request.commands,
         options=request.table,
     )
-    return [replace(result, notes=[*result.notes, *(Remark(text, text) for text in plan.notes)])]
+    return [replace(result, notes=[*result.notes, *map(Remark.of, plan.notes)])]
 
 
 def _is_database(path: Path) -> bool:

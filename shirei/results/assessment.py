@@ -109,7 +109,7 @@ def _spread(kwh: Mapping[datetime, Decimal], slots: Collection[datetime], length
 
 
 def _notes(log: MeterLog, slots: Collection[datetime]) -> list[Remark]:
-    notes = [Remark(text, text, warning=True) for text in log.warnings]
+    notes = [Remark.of(text)._replace(warning=True) for text in log.warnings]
     if any(not call.kwh.keys().isdisjoint(slots) for call in log.baselines):
         notes.append(
             Remark(
@@ -121,7 +121,7 @@ def _notes(log: MeterLog, slots: Collection[datetime]) -> list[Remark]:
         notes.append(
             Remark(
                 f"An order was rejected, and is judged all the same: {name_slots(rejected)}.",
-                f"拒否された指令も判定の対象としています: {name_slots(rejected)}",
+                f"拒否された指令も判定の対象としています: {name_slots(rejected, language='ja')}",
                 warning=True,
             )
         )
