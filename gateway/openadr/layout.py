@@ -10,7 +10,7 @@ import types
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from lxml.etree import _Element
 
@@ -42,11 +42,9 @@ class _Wrapper:
     children: list["_Wrapper | _Field"] = field(default_factory=list)
 
 
-@dataclass(slots=True)
-class _Field:
+class _Field(NamedTuple):
     attribute: str
-    type: type
-    scalar: Scalar | None
+    emit: Callable[[Any], str]
     many: bool
     optional: bool
     opening: str
@@ -71,6 +69,7 @@ class _Layout:
             if get_origin(hints[member.name]) is Annotated:
                 hint, path = get_args(hints[member.name])
                 self._add(member.name, hint, path.replace("own:", f"{own_prefix}:").split("/"))
+        self.root.children = [_folded(child) for child in self.root.children]
 
     def _add(self, attribute: str, hint: Any, steps: list[str]) -> None:
         optional = get_origin(hint) in (Union, types.UnionType)
@@ -82,7 +81,10 @@ class _Layout:
         names = [step.removesuffix("*") for step in steps]
         opening = "".join(f"<{name}>" for name in names[shared:])
         closing = "".join(f"</{name}>" for name in reversed(names[shared:]))
-        entry = _Field(attribute, hint, SCALARS.get(hint), many, optional, opening, closing)
+        if hint is Unit or Payload in hint.__mro__:  # these name their own element
+            opening = closing = ""
+        convert, emit = _converters(hint)
+        entry = _Field(attribute, emit, many, optional, opening, closing)
 
         wrapper = self.root
         for name in names[:shared]:
@@ -97,10 +99,9 @@ class _Layout:
             index = index.setdefault(tag(name), {})
         if hint is Unit:
             for kind, prefix in _UNIT_PREFIXES.items():
-                convert = partial(_read_unit, kind, prefix)
                 index[tag(f"{prefix}:{kind}")] = (attribute, convert, None, many, optional)
         else:
-            index[tag(names[-1])] = (attribute, _converter(hint), entry.scalar, many, optional)
+            index[tag(names[-1])] = (attribute, convert, SCALARS.get(hint), many, optional)
         if many:
             self.tuples.append(attribute)
         if many and optional:
@@ -117,6 +118,21 @@ class _Layout:
                 values[attribute] = ()
         return self.part(**values)
 
+    def write(self, part: Any) -> str:
+        return _emit(part, self.root) or ""
+
+
+def _folded(entry: _Wrapper | _Field) -> _Wrapper | _Field:
+    """A wrapper around one single value becomes part of that value's tags, which is quicker to write."""
+    if isinstance(entry, _Field):
+        return entry
+    match children := [_folded(child) for child in entry.children]:
+        case [_Field(many=False) as only] if entry.name not in _ALWAYS_ENDS_WITH:
+            return only._replace(
+                opening=f"<{entry.name}>{only.opening}", closing=f"{only.closing}</{entry.name}>"
+            )
+    return _Wrapper(entry.name, children)
+
 
 @cache
 def _layout(part: type, own_prefix: str = "") -> _Layout:
@@ -129,14 +145,20 @@ def read(message_type: type, element: _Element) -> Any:
     return _layout(message_type).read(element, schema_version=version)
 
 
-def _converter(hint: type) -> Callable[[Any], Any]:
+def _converters(hint: type) -> tuple[Callable[[Any], Any], Callable[[Any], str]]:
+    """What reads a value of this type, and what writes it."""
     if hint in SCALARS:
-        return SCALARS[hint].read
-    return partial(read, hint) if issubclass(hint, Payload) else _layout(hint).read
+        return SCALARS[hint].read, SCALARS[hint].write
+    if hint is Unit:
+        return _read_unit, _write_unit
+    if Payload in hint.__mro__:
+        return partial(read, hint), write
+    return _layout(hint).read, _layout(hint).write
 
 
-def _read_unit(kind: str, prefix: str, element: _Element) -> Any:
-    return _layout(Unit, prefix).read(element, kind=kind)
+def _read_unit(element: _Element) -> Any:
+    kind = str(element.tag).rpartition("}")[2]
+    return _layout(Unit, _UNIT_PREFIXES[kind]).read(element, kind=kind)
 
 
 def _gather(element: _Element, index: Any, values: dict[str, Any]) -> None:
@@ -170,42 +192,29 @@ def write(message: Payload) -> str:
     name, version = f"oadr:{message.name}", message.schema_version
     quoted = "" if version is None else SCALARS[str].write(version).replace('"', "&quot;")
     attribute = "" if version is None else f' ei:schemaVersion="{quoted}"'
-    out = [f"<{name}{attribute}>"]
     message_type: type = type(message)
-    _emit(message, _layout(message_type).root, out)
-    return f"{''.join(out)}</{name}>"
+    return f"<{name}{attribute}>{_layout(message_type).write(message)}</{name}>"
 
 
-def _emit(part: Any, wrapper: _Wrapper, out: list[str]) -> bool:
-    """Append the wrapper's content. True if it has any, or an optional tuple is there but empty."""
-    present = False
+def _write_unit(unit: Unit) -> str:
+    prefix = _UNIT_PREFIXES.get(unit.kind, "oadr")
+    return f"<{prefix}:{unit.kind}>{_layout(Unit, prefix).write(unit)}</{prefix}:{unit.kind}>"
+
+
+def _emit(part: Any, wrapper: _Wrapper) -> str | None:
+    """The wrapper's content. None if it has none, and no optional tuple that is there but empty."""
+    out = []
     for entry in wrapper.children:
         if isinstance(entry, _Wrapper):
-            out.append(f"<{entry.name}>")
-            if _emit(part, entry, out) or entry.name in _ALWAYS_ENDS_WITH:
-                out.append(f"{_ALWAYS_ENDS_WITH.get(entry.name, '')}</{entry.name}>")
-                present = True
-            else:
-                out.pop()
-        elif (value := getattr(part, entry.attribute)) is not None:
-            present = present or not entry.many or entry.optional or bool(value)
-            for item in value if entry.many else (value,):
-                if entry.scalar is not None:
-                    out.append(f"{entry.opening}{entry.scalar.write(item)}{entry.closing}")
-                else:
-                    _emit_part(item, entry, out)
-    return present
-
-
-def _emit_part(part: Any, entry: _Field, out: list[str]) -> None:
-    if isinstance(part, Payload):
-        out.append(write(part))
-    elif isinstance(part, Unit):
-        prefix = _UNIT_PREFIXES.get(part.kind, "oadr")
-        out.append(f"<{prefix}:{part.kind}>")
-        _emit(part, _layout(Unit, prefix).root, out)
-        out.append(f"</{prefix}:{part.kind}>")
-    else:
-        out.append(entry.opening)
-        _emit(part, _layout(entry.type).root, out)
-        out.append(entry.closing)
+            name = entry.name
+            if (content := _emit(part, entry)) is not None or name in _ALWAYS_ENDS_WITH:
+                out.append(f"<{name}>{content or ''}{_ALWAYS_ENDS_WITH.get(name, '')}</{name}>")
+            continue
+        attribute, emit, many, optional, opening, closing = entry
+        if (value := getattr(part, attribute)) is None:
+            continue
+        if not many:
+            out.append(f"{opening}{emit(value)}{closing}")
+        elif value or optional:
+            out.append("".join([f"{opening}{emit(item)}{closing}" for item in value]))
+    return "".join(out) if out else None

@@ -209,7 +209,7 @@ class LinkProfile(Settings):
         """The target of this resource's events."""
 
         def filled(patterns: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(pattern.replace("{resource}", resource) for pattern in patterns)
+            return patterns and tuple(pattern.replace("{resource}", resource) for pattern in patterns)
 
         return Target(
             ven_ids=(self.ven_id(resource),) if self.event.target_ven else (),

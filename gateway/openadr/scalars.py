@@ -40,6 +40,7 @@ def read_duration(text: str) -> timedelta:
     return timedelta(seconds=-seconds if sign == "-" else seconds)
 
 
+@lru_cache(64)
 def write_duration(length: timedelta) -> str:
     """A fraction of a second is written, not rounded away, so that validation refuses it."""
     size = abs(length)
@@ -61,7 +62,7 @@ def _write_number(number: Decimal) -> str:
 
 
 def _write_text(text: str) -> str:
-    return _SPECIAL.sub(lambda found: _ESCAPES[found[0]], text)
+    return _SPECIAL.sub(lambda found: _ESCAPES[found[0]], text) if _SPECIAL.search(text) else text
 
 
 class Scalar(NamedTuple):
