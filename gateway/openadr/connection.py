@@ -14,7 +14,8 @@ from certs.failures import TlsFailure, explain
 from gateway.openadr.profile import Limits
 
 _RECORD_BYTES = 16384
-"""OpenSSL's memory buffers never shrink, so they are given one record's worth at a time."""
+_PIECE_BYTES = 1536
+"""OpenSSL's memory buffers never shrink, and every VEN has two, so they are given a little at a time."""
 
 
 class Owner(Protocol):
@@ -63,8 +64,8 @@ class Connection(asyncio.Protocol, asyncio.Transport):
         self._heard = True
         self._await_the_rest()
         try:
-            for first in range(0, len(data), _RECORD_BYTES):
-                self._incoming.write(data[first : first + _RECORD_BYTES])
+            for first in range(0, len(data), _PIECE_BYTES):
+                self._incoming.write(data[first : first + _PIECE_BYTES])
                 self._decrypt()
         except ssl.SSLError as error:
             if not isinstance(error, ssl.SSLZeroReturnError) or self._http is None:
@@ -141,10 +142,12 @@ class Connection(asyncio.Protocol, asyncio.Transport):
             self._socket.write(self._outgoing.read())
 
     def write(self, data: Any) -> None:
-        for first in range(0, len(data), _RECORD_BYTES):
-            if not self._socket.is_closing():
-                self._tls.write(data[first : first + _RECORD_BYTES])
-                self._flush()
+        if not self._socket.is_closing():
+            records = []
+            for first in range(0, len(data), _PIECE_BYTES):
+                self._tls.write(data[first : first + _PIECE_BYTES])
+                records.append(self._outgoing.read())
+            self._socket.write(b"".join(records))
 
     def writelines(self, pieces: Iterable[Any]) -> None:
         self.write(b"".join(pieces))
