@@ -7,7 +7,6 @@ import struct
 from collections.abc import Collection
 from typing import Self, cast
 
-from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu import register_message as messages
 
@@ -56,14 +55,11 @@ class ModbusClient:
             holding = span.table == "holding"
             kind = messages.ReadHoldingRegistersRequest if holding else messages.ReadInputRegistersRequest
             data = await self._ask(kind(address=span.address, count=span.count), span)
-            answer = messages.ReadHoldingRegistersResponse()
-            try:
-                answer.x_decode(data)
-            except (ModbusException, IndexError, struct.error):
-                raise self._down("its answer was cut short") from None
-            if len(answer.registers) != span.count:
-                raise self._down(f"it sent {len(answer.registers)} registers where {span.count} were asked")
-            values |= span.decode(answer.registers)
+            if not data or data[0] >= len(data) or data[0] % 2:
+                raise self._down("its answer was cut short")
+            if data[0] != 2 * span.count:
+                raise self._down(f"it sent {data[0] // 2} registers where {span.count} were asked")
+            values |= span.decode(struct.unpack_from(f">{span.count}H", data, 1))
         return values
 
     async def write(self, values: Written) -> None:

@@ -120,8 +120,11 @@ class Span:
         words = [0] * self.count
         for coder in self.coders:
             if (value := values.get(coder.name)) is not None:
-                for place, word in enumerate(coder.to_words(value), coder.address - self.address):
-                    words[place] |= word
+                place = coder.address - self.address
+                if coder.bit is None:
+                    words[place : place + coder.size] = coder.to_words(value)
+                else:
+                    words[place] |= coder.to_words(value)[0]
         return words
 
     def decode(self, words: Sequence[int]) -> Values:

@@ -57,6 +57,8 @@ class ModbusServer:
     ) -> None:
         self.address = Address(host, port)
         """With the real port, once it listens."""
+        self.answers_last = False
+        """An answer waits for the tasks that its request started to take their first step."""
         self.silent = False
         """An emulated fault: requests vanish, as on a cut cable."""
         self.mute = False
@@ -116,7 +118,7 @@ class ModbusServer:
         # Modbus/TCP Security answers a request beyond the peer's role with "illegal function".
         if frame.function not in _REQUESTS or (writing and not peer.may_write):
             raise Refused(ExcCodes.ILLEGAL_FUNCTION)
-        request = _decode(frame)
+        request = _decode(frame.function, frame.data)
         if frame.function == 3:
             words = self._span("holding", request).encode(self._registers.read())
             return messages.ReadHoldingRegistersResponse(registers=words)
@@ -141,13 +143,14 @@ class ModbusServer:
         return span
 
 
-def _decode(frame: Frame) -> ModbusPDU:
-    request = _REQUESTS[frame.function](count=1)
+@lru_cache(64)  # nearly every request is the same read
+def _decode(function: int, data: bytes) -> ModbusPDU:
+    request = _REQUESTS[function](count=1)
     try:
-        request.x_decode(frame.data)
+        request.x_decode(data)
         # pymodbus decodes leniently; a request is well formed if it encodes to the same bytes.
-        complete = frame.function != 16 or len(request.registers) == request.count
-        if request.count and complete and request.x_encode() == frame.data:
+        complete = function != 16 or len(request.registers) == request.count
+        if request.count and complete and request.x_encode() == data:
             return request
     except (struct.error, ValueError):
         pass
@@ -215,5 +218,11 @@ class _Connection(asyncio.Protocol):
             self.transport.abort()
             return
         answer = self._server._answer(frame, self._peer)
+        if self._server.answers_last:
+            asyncio.get_running_loop().call_soon(self._send, answer, frame)
+        else:
+            self._send(answer, frame)
+
+    def _send(self, answer: ModbusPDU, request: Frame) -> None:
         if not self._server.mute and not self.transport.is_closing():
-            self.transport.write(self._frames.build(answer, frame.unit_id, frame.transaction))
+            self.transport.write(self._frames.build(answer, request.unit_id, request.transaction))

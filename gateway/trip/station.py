@@ -80,6 +80,8 @@ class Station:
             ModbusServer(link.map, link, security, self._settings.host, port)
             for link, port in zip(self._detectors, self._settings.ports, strict=True)
         ]
+        for server in self.servers:
+            server.answers_last = True  # the plants hear of a signal before its detector is answered
 
     @property
     def addresses(self) -> list[Address]:
