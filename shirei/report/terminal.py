@@ -45,13 +45,14 @@ class Narrator(Audience):
         self._scenario: Scenario | None = None
         self._brief = False
         self._console = plain_console(stderr=True)
+        self._styled = self._console.is_terminal
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             TaskProgressColumn(),
             console=self._console,
             transient=True,
-            disable=not self._console.is_terminal,
+            disable=not self._styled,
         )
         self._warnings = _Warnings(self._console)
 
@@ -85,9 +86,11 @@ class Narrator(Audience):
         if isinstance(fact, Breach):  # the link logs it itself, at a bounded rate
             return
         who = f"{fact.resource}  " if fact.resource else ""
-        self._console.print(
-            Text.assemble((f"{zoned(fact.at):%H:%M:%S}  ", "dim"), (who, "bold"), printable(text[0]))
-        )
+        when, what = f"{zoned(fact.at).time().isoformat('seconds')}  ", printable(text[0])
+        if self._styled:
+            self._console.print(Text.assemble((when, "dim"), (who, "bold"), what))
+        else:  # laying a line out costs more than the exchange that it tells of
+            self._console.file.write(f"{when}{who}{what}\n")
 
     def reached(self, now: datetime) -> None:
         if self._scenario is None or self._bar.disable:
