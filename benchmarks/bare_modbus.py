@@ -2,8 +2,7 @@
 
 import asyncio
 import contextlib
-import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import cast
 
@@ -16,8 +15,6 @@ from certs import tls
 from certs.folder import CertFolder
 from gateway.clock import Clock
 
-PAUSE_SECONDS = 0.003
-"""Before every sample on either side, since a real link is idle until its signal comes."""
 _REGISTERS = 64
 
 
@@ -50,13 +47,3 @@ async def bare_client(certs: CertFolder, name: str) -> AsyncIterator[AsyncModbus
             "127.0.0.1", port=await server.call("port"), sslctx=context
         ) as client:
             yield client
-
-
-async def milliseconds(samples: int, exchange: Callable[[int], Awaitable[None]]) -> list[float]:
-    times = []
-    for number in range(samples):
-        await asyncio.sleep(PAUSE_SECONDS)
-        began = time.perf_counter()
-        await exchange(number)
-        times.append((time.perf_counter() - began) * 1000)
-    return times

@@ -73,7 +73,7 @@ async def fleet(bench: Bench) -> list[Row]:
             await serve.order()
             return ordered
 
-        with cores_apart(serve.pid):
+        with cores_apart([serve.pid]):
             cpu_began = cpu_seconds(serve.pid)
             *_, ordered = await asyncio.gather(vens.run(), watch_memory(), order())
             share = (cpu_seconds(serve.pid) - cpu_began) / seconds

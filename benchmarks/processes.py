@@ -5,7 +5,7 @@ import contextlib
 import multiprocessing
 import os
 import sys
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager
 from multiprocessing.connection import Connection
 from typing import Any
@@ -64,23 +64,17 @@ def _serve(pipe: Connection, service: Service, arguments: tuple[object, ...]) ->
         run_real(main)
 
 
-def on_one_core(*pids: int) -> None:
-    """Hold every thread of these processes to the last core. Linux only."""
-    if sys.platform == "linux":
-        for pid in pids:
-            for thread in psutil.Process(pid).threads():
-                with contextlib.suppress(ProcessLookupError):
-                    os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
-
-
 @contextlib.contextmanager
-def cores_apart(*servers: int) -> Iterator[None]:
-    """Hold the servers to one core, and this process to the others. Linux only."""
-    on_one_core(*servers)
+def cores_apart(servers: Sequence[int], peers: Sequence[int] = ()) -> Iterator[None]:
+    """Hold the servers to one core, and this process and its peers to the others. Linux only."""
     with contextlib.ExitStack() as stack:
         if sys.platform == "linux" and len(cores := os.sched_getaffinity(0)) > 1:
             stack.callback(os.sched_setaffinity, 0, cores)
-            os.sched_setaffinity(0, cores - {max(cores)})
+            os.sched_setaffinity(0, others := cores - {max(cores)})
+            for pid in (*servers, *peers):
+                for thread in psutil.Process(pid).threads():
+                    with contextlib.suppress(ProcessLookupError):
+                        os.sched_setaffinity(thread.id, others if pid in peers else cores - others)
         yield
 
 

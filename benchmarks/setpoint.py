@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 
-from benchmarks.bare_modbus import PAUSE_SECONDS, bare_client, milliseconds
-from benchmarks.latency import latency_row
+from benchmarks.bare_modbus import bare_client
+from benchmarks.latency import latency_row, milliseconds, pauses
 from benchmarks.measure import Bench, Row, expect, in_turns
 from benchmarks.processes import child
 from benchmarks.vtns import enrolled, gateway
@@ -21,6 +21,7 @@ from gateway.line.signals import load_map
 from gateway.modbus import ModbusServer, device_security
 
 _UNIT = "unit"
+_PAUSE_SECONDS = 0.005
 _RESOURCES = """
 [[resources]]
 name = "unit"
@@ -48,14 +49,15 @@ async def _unit(clock: Clock, certs: Path) -> AsyncIterator[Routes]:
 
 
 async def setpoint(bench: Bench) -> list[Row]:
-    samples, certs = bench.size(500, 5), enrolled(bench.folder / "certs", [_UNIT])
+    samples, certs = bench.size(250, 5), enrolled(bench.folder / "certs", [_UNIT])
+    waits = pauses(samples, _PAUSE_SECONDS)
     [written], [read] = (
         load_map().spans(names) for names in (["setpoint_kw", "setpoint_sequence"], load_map().telemetry)
     )
 
     def send_setpoints() -> None:
-        for number in range(samples):
-            time.sleep(PAUSE_SECONDS)
+        for number, seconds in enumerate(waits):
+            time.sleep(seconds)
             serve.control.act(_UNIT, "setpoint", Decimal(60_000 + number))
 
     async def ours() -> list[float]:
@@ -74,5 +76,5 @@ async def setpoint(bench: Bench) -> list[Row]:
         resources = _RESOURCES.format(routes=await unit.call("addresses"))
         async with gateway(bench.folder, certs, resources=resources) as serve:
             await serve.until_up(_UNIT)
-            found = await in_turns(bench.size(7, 1), ours, lambda: milliseconds(samples, write_and_read))
+            found = await in_turns(bench.size(8, 1), ours, lambda: milliseconds(waits, write_and_read))
     return [latency_row("Setpoint round trip, p99", found[0], "pymodbus", found[1], 1.5)]

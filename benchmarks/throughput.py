@@ -97,7 +97,7 @@ async def _both(bench: Bench, vens: int) -> AsyncIterator[list[Vtn]]:
     async with gateway(bench.folder, certs, UNTHROTTLED) as ours, openleadr(certs) as theirs:
         for vtn in (ours, theirs):
             await vtn.register(names)
-        with cores_apart(ours.pid, theirs.pid):
+        with cores_apart([ours.pid, theirs.pid]):
             yield [ours, theirs]
 
 

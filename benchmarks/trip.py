@@ -7,10 +7,10 @@ from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from benchmarks.bare_modbus import PAUSE_SECONDS, bare_client, milliseconds
-from benchmarks.latency import latency_row
+from benchmarks.bare_modbus import bare_client
+from benchmarks.latency import latency_row, milliseconds, pauses
 from benchmarks.measure import Bench, Row, expect, in_turns, until
-from benchmarks.processes import child, on_one_core
+from benchmarks.processes import child, cores_apart
 from benchmarks.setpoint import Routes
 from benchmarks.ven import CONNECTIONS, MINUTE, Ven
 from benchmarks.vtns import UNTHROTTLED, enrolled, gateway, ven_names
@@ -24,6 +24,7 @@ from gateway.trip.facts import SignalTimed
 from gateway.trip.messages import Command, Kind, controller_map
 
 _PLANT, _DETECTOR = "plant", "detector"
+_PAUSE_SECONDS = 0.04
 _RESOURCES = """
 [[feeders]]
 name = "feeder"
@@ -75,8 +76,9 @@ async def _crowd(_: Clock, certs: Path, port: int) -> AsyncIterator[_Crowd]:
 
 
 async def trip(bench: Bench) -> list[Row]:
-    samples, ports = bench.size(500, 5), _free_ports()
+    samples, ports = bench.size(125, 3), _free_ports()
     certs = enrolled(bench.folder / "certs", [_PLANT, _DETECTOR, *ven_names(CONNECTIONS)])
+    waits = pauses(samples, _PAUSE_SECONDS)
     [command] = controller_map().spans(Command._fields)
 
     async def signal(kind: Kind) -> None:
@@ -85,9 +87,7 @@ async def trip(bench: Bench) -> list[Row]:
     async def idle() -> list[float]:
         await signal(Kind.HEARTBEAT)
         began = datetime.now(UTC)
-        for _ in range(samples):
-            await asyncio.sleep(PAUSE_SECONDS)
-            await signal(Kind.TEST)
+        await milliseconds(waits, lambda _: signal(Kind.TEST))
 
         def all_timed() -> list[SignalTimed]:
             with serve.reader() as reader:
@@ -118,14 +118,14 @@ async def trip(bench: Bench) -> list[Row]:
         resources = _RESOURCES.format(ports=ports, routes=await controller.call("addresses"))
         serve = await enter(gateway(bench.folder, certs, UNTHROTTLED, resources))
         crowd = await enter(child(_crowd, certs.path, serve.port))
-        await crowd.call("stop")
+        await crowd.call("stop")  # it answers once it has registered
         await serve.until_up(_PLANT)
         routes = [Address("127.0.0.1", port) for port in ports]
         detector = await enter(Sender(routes, detector_security(certs.credentials(_DETECTOR)), RealClock()))
-        # Real VENs have their own machines. The relay, the detector and the plant may use any core.
-        on_one_core(serve.pid, crowd.pid)
+        # Real devices have machines of their own, so these keep off the VTN's core. The relay is left free.
+        stack.enter_context(cores_apart([serve.pid, crowd.pid], [controller.pid]))
         ours, theirs, busy = await in_turns(
-            bench.size(7, 1), idle, lambda: milliseconds(samples, write), saturated
+            bench.size(8, 1), idle, lambda: milliseconds(waits, write), saturated
         )
     return [
         latency_row("Trip, detection to acknowledgement, p99", ours, "pymodbus", theirs, 3),
