@@ -124,7 +124,8 @@ def _coverage(result: Assessment, table: Table, breaks: Sequence[Gap]) -> Iterat
     if beyond := [slot.start for slot in result.slots if slot.start < first or last < slot.start + SLOT]:
         yield Remark(
             f"The log does not cover all of {name_slots(beyond)}. --start and --end choose the slots.",
-            f"ログがコマ全体を含んでいません（--start と --end で範囲を指定できます）: {name_slots(beyond)}",
+            "ログがコマ全体を含んでいません（--start と --end で範囲を指定できます）: "
+            + name_slots(beyond, language="ja"),
             warning=True,
         )
     if first - slot_of(first) == step:
