@@ -14,6 +14,9 @@ from market.calendar import Calendar
 Positive = Annotated[Decimal, Field(gt=0)]
 Minutes = Annotated[int, Field(gt=0, le=366 * 24 * 60)]
 
+# An order with exactly the notice that is owed takes a moment to reach the desk.
+_ON_ITS_WAY = timedelta(seconds=5)
+
 
 class Terms(Settings):
     """The `[product]` table of a profile. A term that is left out is not checked."""
@@ -40,9 +43,9 @@ class Terms(Settings):
         return self
 
     def notice_breaches(self, given_at: datetime, applies_at: datetime) -> list[str]:
-        if self.notice_minutes is None or applies_at - given_at >= timedelta(minutes=self.notice_minutes):
+        given = max(0, (applies_at - given_at + _ON_ITS_WAY) // timedelta(minutes=1))
+        if self.notice_minutes is None or given >= self.notice_minutes:
             return []
-        given = max(0, (applies_at - given_at) // timedelta(minutes=1))
         return [f"it gives {given} minutes' notice, and {self.name} needs {self.notice_minutes}"]
 
     def size_breaches(self, kw: Decimal) -> list[str]:

@@ -72,11 +72,14 @@ def test_an_order_outside_the_terms_is_refused_unless_overridden(with_desk, star
 
 def test_the_edges_of_the_terms_are_inside_them(with_desk):
     async def work(desk, clock, journal):
-        await clock.sleep_until(hour(6))
+        await clock.sleep_until(hour(6) + timedelta(seconds=5))
         [first] = await desk.issue(["a"], hour(9), 120, Decimal(1000), by="me")
         with pytest.raises(TermsBroken, match="call 2 of its day"):
             await desk.issue(["a"], hour(18), 120, KW, by="me")
         await desk.cancel(first.id, by="me")
+        await asyncio.sleep(1)
+        with pytest.raises(TermsBroken, match="179 minutes' notice"):
+            await desk.issue(["a"], hour(9), 120, KW, by="me")
         [second] = await desk.issue(["a"], hour(18), 120, KW, by="me")
         await clock.sleep_until(hour(17))
         with pytest.raises(TermsBroken, match="notice"):
