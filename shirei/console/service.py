@@ -55,7 +55,7 @@ class Service:
     def _count(self, seq: int, fact: Fact) -> None:
         self.last_seq = seq
         self.changed.set()
-        if isinstance(fact, Message):
+        if type(fact) is Message:
             self.messages[fact.link, fact.direction] += 1
-        elif isinstance(fact, Breach):
+        elif type(fact) is Breach:
             self.breaches[fact.link, fact.level] += 1

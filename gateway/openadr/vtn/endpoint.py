@@ -30,7 +30,8 @@ class Reply(NamedTuple):
 class _IdleExchange(NamedTuple):
     body: bytes
     poll: m.Poll
-    reply: bytes
+    reply: m.Payload
+    data: bytes
 
 
 class Endpoint:
@@ -61,11 +62,11 @@ class Endpoint:
             signed = self._signs(session, message)
             reply = self._handle(turn, certificate, service, body, decoded)
         empty = type(message) is m.Poll and type(reply) is m.Response and reply.response.ok
-        data = idle.reply if empty and idle else self._codec.encode(reply)
+        data = idle.data if idle and reply == idle.reply else self._codec.encode(reply)
         if signed:
             data = self._signer.sign(data, turn.now)
         elif empty and type(message) is m.Poll and len(body) <= _LONGEST_POLL:
-            self._idle[session.resource] = _IdleExchange(body, message, data)
+            self._idle[session.resource] = _IdleExchange(body, message, reply, data)
         routine = empty and not turn.facts
         if routine and self._profile.empty_polls == "count":
             self._empty_polls[session.resource] += 1
