@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks import commands, fleet, setpoint, settlement, throughput, trip
+from benchmarks import commands, console, fleet, setpoint, settlement, throughput, trip
 from benchmarks.measure import Bench, Row, WorkNotDone
 from gateway.clock import run_real
 
@@ -28,6 +28,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "day": commands.day,
     "demo": commands.demo,
     "help": commands.help_text,
+    "console": console.console,
 }
 
 
@@ -66,7 +67,7 @@ def main(arguments: list[str] | None = None) -> int:
             status = 2
             continue
         for row in rows:
-            met = "-" if options.quick else "yes" if row.met else "**no**"
+            met = "-" if options.quick or not row.target else "yes" if row.met else "**no**"
             print(
                 f"| {row.work} | {row.shirei} | {row.beside} | {row.result} | {row.target} | {met} |",
                 flush=True,

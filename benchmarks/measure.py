@@ -46,8 +46,8 @@ class Row:
     shirei: str
     beside: str
     result: str
-    target: str
-    met: bool
+    target: str = ""
+    met: bool = True
 
 
 async def in_turns(rounds: int, *sides: Callable[[], Awaitable[T]]) -> list[list[T]]:
