@@ -104,7 +104,7 @@ class Point:
         if not self._is_energy:
             return None
         rises = _rises({start: kwh for start, _, kwh in self._intervals})
-        if len(rises) >= _TELLING and min(rises) >= 0 and 2 * rises.count(0) < len(rises):
+        if len(rises) >= _TELLING and min(rises) >= 0 and 2 * rises.count(Decimal(0)) < len(rises):
             return "interval"
         rises = _rises(self._instants)
         if len(rises) >= _TELLING and any(self._instants.values()):

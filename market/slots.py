@@ -23,10 +23,6 @@ def slot_of(instant: datetime) -> datetime:
     return local.replace(minute=local.minute // 30 * 30, second=0, microsecond=0)
 
 
-def is_slot_start(instant: datetime) -> bool:
-    return slot_of(instant) == zoned(instant)
-
-
 def slot_at(day: date, number: int) -> datetime:
     """A day's slot by its number (時刻コード): 1 starts at 00:00 and 48 at 23:30."""
     return datetime.combine(day, time(), JST) + (number - 1) * SLOT

@@ -12,7 +12,11 @@ from gateway.openadr.scalars import write_duration
 checks = Checks()
 
 _NONE, _POWER, _ENERGY = ("none",), ("power",), ("energy",)
-_PER_KWH = {"price": ("currencyPerKWh",), "priceRelative": ("currencyPerKWh",), "priceMultiplier": _NONE}
+_PER_KWH: dict[str, tuple[str, ...]] = {
+    "price": ("currencyPerKWh",),
+    "priceRelative": ("currencyPerKWh",),
+    "priceMultiplier": _NONE,
+}
 _UNITS: dict[str, dict[str, tuple[str, ...]]] = {
     "ELECTRICITY_PRICE": _PER_KWH,
     "ENERGY_PRICE": _PER_KWH,

@@ -65,10 +65,6 @@ class Codec:
             raise LocalError(f"Our {message.name} is not valid, and was not sent: {error.reason}") from None
         return data
 
-    def tree(self, message: Payload) -> etree._Element:
-        """The message in its envelope, not validated, for a caller that means to alter it."""
-        return self._parse(write(message))
-
     def parse(self, data: bytes) -> etree._Element:
         """A well-formed document within the size limit and without a DTD."""
         if len(data) > self.max_bytes:

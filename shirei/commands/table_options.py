@@ -1,6 +1,5 @@
 """The options that every command which reads a table shares."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
@@ -8,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from groundwork.errors import InputError
+from shirei.commands.bundles import bundled
 
 
 def _option(name: str, kind: Any, flag: str, text: str, metavar: str | None = None) -> inspect.Parameter:
@@ -34,25 +34,15 @@ _OPTIONS = (
 
 def table_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command the options above, and passes them to its parameter `table` as one TableOptions."""
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        given = {option.name.removeprefix("table_"): arguments.pop(option.name) for option in _OPTIONS}
-        command(**arguments, table=_gather(given))
-
-    own = [
-        parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "table"
-    ]
-    run.__signature__ = inspect.Signature([*own, *_OPTIONS])  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *_OPTIONS)}
-    return run
+    return bundled(command, "table", _OPTIONS, lambda chosen, _: _gather(chosen))
 
 
-def _gather(given: dict[str, Any]) -> object:
+def _gather(chosen: dict[str, Any]) -> object:
     from pydantic import ValidationError
 
     from market.tables import TableOptions
 
+    given = {name.removeprefix("table_"): value for name, value in chosen.items()}
     columns = {}
     for pair in given.pop("columns") or []:
         name, _, heading = pair.partition("=")

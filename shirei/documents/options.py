@@ -1,6 +1,5 @@
 """The output options that every calculating command shares. Light enough for `shirei --help`."""
 
-import functools
 import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
+
+from shirei.commands.bundles import bundled
 
 if TYPE_CHECKING:
     from shirei.documents.model import Document
@@ -69,20 +70,16 @@ class Output:
 
 def output_options(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's keyword-only parameter `output` with --json --out --csv --xlsx --html --lang."""
-
-    @functools.wraps(command)
-    def run(**given: Any) -> None:
-        chosen = {name: given.pop(name) for name in _OPTIONS}
-        command(**given, output=Output(**chosen, inputs=tuple(_paths(list(given.values())))))
-
-    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "output"]
-    parameters += [
+    options = (
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         for name, (annotation, default) in _OPTIONS.items()
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+    )
+    return bundled(
+        command,
+        "output",
+        options,
+        lambda chosen, rest: Output(**chosen, inputs=tuple(_paths([*rest.values()]))),
+    )
 
 
 def _paths(value: object) -> Iterator[Path]:

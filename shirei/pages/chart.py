@@ -97,20 +97,6 @@ def steps(stretches: Iterable[tuple[datetime, datetime, Decimal]]) -> list[tuple
     return points
 
 
-def histogram(label: Label, values: Iterable[Number], bins: int = 30) -> Series:
-    """Bars that count the values in at most about `bins` bins of a round width."""
-    numbers = [Decimal(str(value)) for value in values]
-    if not numbers:
-        return Series(label, [], "bars")
-    rough = ((max(numbers) - min(numbers)) or abs(numbers[0]) or Decimal(1)) / bins
-    width = next(w for step in (1, 2, 5, 10) if (w := Decimal(step).scaleb(rough.adjusted())) >= rough)
-    first = math.floor(min(numbers) / width)
-    counts = [0] * (math.floor(max(numbers) / width) - first + 1)
-    for number in numbers:
-        counts[math.floor(number / width) - first] += 1
-    return Series(label, [((first + n) * width, count) for n, count in enumerate([*counts, None])], "bars")
-
-
 def _plain(value: X | None) -> float | None:
     if isinstance(value, datetime):
         return value.timestamp()

@@ -1,13 +1,14 @@
 """The options that every `shirei test` command has. Commands import this at start-up, so it stays light."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
+
+from shirei.commands.bundles import bundled
 
 _IDS = "An id, a group such as `event`, or a pattern such as `*cancel*`. Repeat it, or use commas."
 
@@ -44,15 +45,5 @@ class Common:
 
 def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command these options after its own, gathered into its first parameter, `common`."""
-    shared = inspect.signature(Common).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
-
-    @functools.wraps(command)
-    def gathered(**given: Any) -> None:
-        command(Common(**{name: given.pop(name) for name in shared}), **given)
-
-    # Typer reads a command's options from its signature and its annotations.
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
-    return gathered
+    options = inspect.signature(Common).parameters.values()
+    return bundled(command, "common", options, lambda chosen, _: Common(**chosen))

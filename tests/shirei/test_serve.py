@@ -17,8 +17,8 @@ from tests.shirei.live import dispatch, eventually, gateway
 
 
 @contextlib.asynccontextmanager
-async def reporting_ven(url, certs):
-    ven = stock_ven(url, certs.credentials("ven-1"))
+async def reporting_ven(url, files):
+    ven = stock_ven(url, files)
     ven.add_report(lambda: 1_200_000.0, "site", "real_power", sampling_rate=timedelta(seconds=1))
     await ven.run()
     try:
@@ -40,14 +40,14 @@ async def test_the_stock_ven_registers_answers_and_reports_to_serve(tmp_path, la
         return orders[order_id]["revision"] == revision and orders[order_id]["answer"]
 
     def issue(start, kw):
-        return dispatch(data, "issue", "--to", "ven-1", "--start", start, "--minutes", 60, "--kw", kw)["id"]
+        return dispatch(data, "issue", "--to", "ven-rsa", "--start", start, "--minutes", 60, "--kw", kw)["id"]
 
     options = ("--certs", lab_certs.path, "--data", data, "--port", 0, "--poll-seconds", 1)
     async with gateway("serve", *options) as serving:
         assert sys.platform == "win32" or stat.S_IMODE((data / "control.json").stat().st_mode) == 0o600
         waiting = issue("+180", "1,500")
         assert answered(waiting, 0) is None
-        async with reporting_ven(serving.url, lab_certs) as ven:
+        async with reporting_ven(serving.url, lab_certs.credentials("ven-rsa")) as ven:
             assert await eventually(lambda: answered(waiting, 0)) == "accepted"
             running, too_large = issue("now", 500), issue("+300", 9000)
             assert dispatch(data, "change", waiting, "--kw", 1800)["revision"] == 1
@@ -67,7 +67,7 @@ async def test_the_stock_ven_registers_answers_and_reports_to_serve(tmp_path, la
     assert dispatch(data, "list") == listed
     assert "no gateway is running" in dispatch(data, "cancel", waiting)
     assert shirei("meter", "--data", data, "--out", tmp_path).status == 0
-    rows = list(csv.DictReader((tmp_path / "ven-1.csv").read_text(encoding="utf-8").splitlines()))
+    rows = list(csv.DictReader((tmp_path / "ven-rsa.csv").read_text(encoding="utf-8").splitlines()))
     assert all("gap" in row["flag"] and not row["actual_kwh"] for row in rows)
     assert sum(Decimal(row["measured_kwh"] or 0) for row in rows) > 0
 
@@ -106,7 +106,10 @@ expect = "accepted"
 async def test_a_scenario_runs_in_real_time_against_the_stock_ven(tmp_path, lab_certs):
     (tmp_path / "s.toml").write_text(OUTSIDE.format(end="10:00:03"), encoding="utf-8")
     options = ("--out", tmp_path, "--certs", lab_certs.path, "--outside", "ven-1", "--json")
-    async with gateway("run", tmp_path / "s.toml", *options) as run, reporting_ven(run.url, lab_certs) as ven:
+    async with (
+        gateway("run", tmp_path / "s.toml", *options) as run,
+        reporting_ven(run.url, lab_certs.credentials("ven-1")) as ven,
+    ):
         await run.wait()
     assert run.returncode == 0, run.out + run.err
     assert ven.seen == [("far", [700])]

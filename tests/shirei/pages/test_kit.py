@@ -2,7 +2,6 @@ import json
 import re
 from datetime import datetime
 from decimal import Decimal
-from itertools import pairwise
 
 import lxml.html
 import pytest
@@ -10,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundwork.instants import JST
-from shirei.pages.chart import Chart, Series, histogram
+from shirei.pages.chart import Chart, Series
 from shirei.pages.render import render
 from shirei.pages.wire import wire_text
 
@@ -60,12 +59,3 @@ def test_xml_on_one_line_is_indented_and_its_values_are_kept():
 @given(st.text("<>/ a?!"))
 def test_indenting_broken_xml_changes_only_white_space(text):
     assert re.sub(r"\s", "", wire_text(f"<{text}", indent=True)) == f"<{text}".replace(" ", "")
-
-
-@given(st.lists(st.floats(-1e6, 1e6, width=32), min_size=1))
-def test_a_histogram_counts_each_value_in_its_bin(values):
-    points = histogram("n", values).points
-    assert sum(count for _, count in points[:-1]) == len(values)
-    assert len(points) <= 33
-    for (start, count), (end, _) in pairwise(points):
-        assert count == sum(start <= Decimal(str(value)) < end for value in values)
