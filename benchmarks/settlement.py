@@ -52,9 +52,11 @@ async def settlement(bench: Bench) -> list[Row]:
         [row[1:] for row in _read(years[0])],
     )
     ours, theirs = await in_turns(rounds, partial(_seconds, settle, years), partial(_seconds, _read, years))
-    longer, shorter = await in_turns(
-        3 * rounds, partial(_seconds, settle, [decade]), partial(_seconds, settle, years[:1])
+    # Ten short files take about as long as the long one, so that noise is as likely to hit either.
+    longer, tens = await in_turns(
+        3 * rounds, partial(_seconds, settle, [decade]), partial(_seconds, settle, ten := years[:10])
     )
+    shorter = [seconds / len(ten) for seconds in tens]
     ratio, growth = Ratio(ours, theirs), Ratio(longer, shorter)
     return [
         Row(

@@ -47,14 +47,14 @@ def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]
                 f"A cell that holds {grid.separator!r}, such as 1,000, needs quotation marks round it."
             )
         else:
-            line.extend([""] * (width - len(line)))
+            lines[row] = (*line, *[""] * (width - len(line)))
     rows = [row for row in rows if row not in skipped] if skipped else rows
     if not rows:
         raise InputError(f"{grid.place(header)}: there are headings, but no rows below them.")
     return rows
 
 
-def _doubtful(lines: list[list[str]], rows: Sequence[int], width: int, time_column: int) -> list[int]:
+def _doubtful(lines: list[Sequence[str]], rows: Sequence[int], width: int, time_column: int) -> list[int]:
     """The rows that are not plainly data: whole, with a time that starts with a digit."""
     body = lines[rows[0] :] if rows else []
     if set(map(len, body)) == {width}:
@@ -64,7 +64,7 @@ def _doubtful(lines: list[list[str]], rows: Sequence[int], width: int, time_colu
     return [row for row in rows if len(lines[row]) != width or not lines[row][time_column][:1].isdigit()]
 
 
-def _is_total(line: list[str], filled: list[str], time_column: int | None) -> bool:
+def _is_total(line: Sequence[str], filled: list[str], time_column: int | None) -> bool:
     if time_column is None:
         # A bidder may be called Total, but its row is full; a row of totals has empty cells or only sums.
         sums_only = all(re.fullmatch(r"[-+\d.,e]+", plain(cell)) for cell in filled[1:])
@@ -77,5 +77,5 @@ def _is_remark(cell: str, below_the_table: bool) -> bool:
     return words or _REMARK.match(plain(cell)) is not None
 
 
-def _has_split_number(line: list[str]) -> bool:
+def _has_split_number(line: Sequence[str]) -> bool:
     return re.search(r"(?:^|,)-?\d{1,3},\d{3}(?:[.,]|$)", ",".join(line)) is not None

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 
 from groundwork.errors import InputError
 from market.tables.grid import Grid
@@ -25,10 +26,11 @@ def split_text(text: str, separator: str, source: str) -> Grid:
         raise InputError(f"{source}: over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.")
     if '"' in text:  # hand-aligned files pad after the closing quote, which strict parsing refuses
         text = re.sub(rf'" +(?=[{separator}\n]|\Z)', '"', text)
-    rows: list[list[str]] = []
+    rows: list[Sequence[str]] = []
     try:
         # Without strictness, one unclosed quote would silently swallow every later row.
-        rows.extend(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True))
+        lines = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+        rows.extend(map(tuple, lines))  # the garbage collector would walk lists again and again
     except csv.Error as error:
         raise InputError(
             f"{source}, row {len(rows) + 1}: a quotation mark is unpaired, or a cell is too long ({error})."

@@ -1,13 +1,13 @@
 """A sheet of cells as text, whatever kind of file held it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Grid:
     source: str
-    rows: list[list[str]]
+    rows: list[Sequence[str]]
     separator: str = ""
     merged: Mapping[tuple[int, int], str] = field(default_factory=dict)
     """What a merged cell shows in the rows below its first, by row and column."""

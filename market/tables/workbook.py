@@ -37,7 +37,7 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
                     rows[row][column] = f"{Decimal(rows[row][column]).scaleb(2):f}%"
             for (row, column), error in errors.items():
                 rows[row][column] = error
-            yield Grid(place, rows, merged=_merged(rows, sheet.merged_cell_ranges or []))
+            yield Grid(place, list(rows), merged=_merged(rows, sheet.merged_cell_ranges or []))
     except (*_DAMAGE, EOFError, RuntimeError, OverflowError):
         raise InputError(
             f"{source}: not an xlsx workbook, or a damaged one. Save it as xlsx or CSV."
