@@ -14,7 +14,6 @@ _ACTUAL = (
 PLAN_KWH = Column("plan_kwh", unit="kWh", aliases=_PLAN)
 ACTUAL_KWH = Column("actual_kwh", unit="kWh", aliases=_ACTUAL)
 PLAN_KW = Column("plan_kw", unit="kW", aliases=_PLAN)
-ACTUAL_KW = Column("actual_kw", unit="kW", aliases=(*_ACTUAL, "output", "power", "出力", "電力", "実出力"))
 COMMAND_KW = Column("command_kw", unit="kW", aliases=("setpoint", "order", "指令値", "指令量", "指令"))
 COMMAND = Column(
     "command",

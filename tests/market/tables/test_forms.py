@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from groundwork.instants import JST
 from market.slots import slot_at
 from market.tables import Column, read_records, read_series, read_slots, read_slots_by
-from market.tables.headings import ACTUAL_KW, ACTUAL_KWH, COMMAND, COMMAND_KW, PLAN_KWH
+from market.tables.headings import ACTUAL_KWH, COMMAND, COMMAND_KW, PLAN_KWH
 
 DAY = date(2026, 7, 1)
 HEAD = "start,plan_kwh,actual_kwh\n"
@@ -151,7 +151,8 @@ def test_a_series_keeps_its_own_times(meter):
     text = (
         "時刻,指令値(MW),実績(kWh)\n2026/7/1 10:01:10,2,20\n2026/7/1 10:00:10,1,10\n2026/7/1 10:02:10,,30\n"
     )
-    table = meter(text, [COMMAND_KW, ACTUAL_KW], read_series)
+    actual_kw = Column("actual_kw", unit="kW", aliases=(*ACTUAL_KWH.aliases, "output", "出力"))
+    table = meter(text, [COMMAND_KW, actual_kw], read_series)
     assert (table.starts[0], table.step) == (
         datetime(2026, 7, 1, 10, 0, 10, tzinfo=JST),
         timedelta(minutes=1),
