@@ -43,6 +43,10 @@ class EventProfile(Settings):
     unit: Literal["W", "kW", "MW"] = "kW"
     positive: Literal["up", "down"] = "up"
     """What a positive delta asks for on the wire. Up is less load or more output."""
+    simple: Literal["none", "beside", "only"] = "none"
+    """Whether an order for upward help also has a SIMPLE level, or has only that."""
+    simple_from_kw: tuple[Annotated[Decimal, Field(gt=0)], ...] = Field(default=(), max_length=2)
+    """Where levels 2 and 3 begin. Any smaller order is level 1, and 0 kW is level 0."""
     hertz: Decimal = Field(default=Decimal(50), ge=0, le=1000)
     voltage: Decimal = Field(default=Decimal(200), ge=0, le=10**7)
     priority: int | None = Field(default=None, ge=0, lt=2**32)
@@ -61,6 +65,16 @@ class EventProfile(Settings):
         if name not in ("LOAD_DISPATCH", "BID_LOAD") and not (name.startswith("x-") and name[2:3].strip()):
             raise ValueError("an order is in kW, so use LOAD_DISPATCH, BID_LOAD or a name starting with x-.")
         return name
+
+    @field_validator("simple_from_kw")
+    @classmethod
+    def _rising(cls, bounds: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
+        if list(bounds) != sorted(set(bounds)):
+            raise ValueError("level 3 must begin above level 2, as in [500, 1000].")
+        return bounds
+
+    def simple_level(self, kw: Decimal) -> Decimal:
+        return Decimal((kw > 0) + sum(kw >= bound for bound in self.simple_from_kw))
 
     @property
     def wire_unit(self) -> Unit:

@@ -1,19 +1,19 @@
 """EiEvent: orders go out as events, and answers come back."""
 
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
-from gateway.openadr.profile import LinkProfile
+from gateway.openadr.profile import EventProfile, LinkProfile
 from gateway.openadr.vtn.session import Turn
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 
 
-def as_event(order: Order, profile: LinkProfile, now: datetime) -> m.Event:
-    style = profile.event
+def _power_signal(order: Order, style: EventProfile, now: datetime) -> m.EventSignal:
     unit, sign = style.wire_unit, style.sign(order.signal)
     current = order.kw_at(now)
-    signal = m.EventSignal(
+    return m.EventSignal(
         intervals=tuple(
             m.SignalInterval(duration=end - start, uid=str(uid), values=(unit.from_kilo(kw * sign) + 0,))
             for uid, (start, end, kw) in enumerate(order.stretches())
@@ -25,6 +25,32 @@ def as_event(order: Order, profile: LinkProfile, now: datetime) -> m.Event:
         # Adding 0 turns -0 into 0.
         current_value=None if current is None else unit.from_kilo(current * sign) + 0,
     )
+
+
+def _simple_signal(order: Order, style: EventProfile, now: datetime) -> m.EventSignal:
+    current = order.kw_at(now) if order.status(now) == "active" else None  # rule 14
+    return m.EventSignal(
+        intervals=tuple(
+            m.SignalInterval(duration=end - start, uid=str(uid), values=(style.simple_level(kw),))
+            for uid, (start, end, kw) in enumerate(order.stretches())
+        ),
+        name="SIMPLE",
+        type="level",
+        signal_id=f"{style.signal_id}-simple",
+        current_value=style.simple_level(current or Decimal(0)),
+    )
+
+
+def _signals(order: Order, style: EventProfile, now: datetime) -> tuple[m.EventSignal, ...]:
+    # No level means a setpoint or downward help. Sent in kW, such an order is refused, not misunderstood.
+    if style.simple == "none" or order.signal != "delta" or any(kw < 0 for *_, kw in order.stretches()):
+        return (_power_signal(order, style, now),)
+    simple = _simple_signal(order, style, now)
+    return (simple,) if style.simple == "only" else (_power_signal(order, style, now), simple)
+
+
+def as_event(order: Order, profile: LinkProfile, now: datetime) -> m.Event:
+    style = profile.event
     ramp_up = timedelta(seconds=style.ramp_up_seconds) if style.ramp_up_seconds else None
     status: m.EventStatus
     if (standing := order.status(now)) == "pending":
@@ -46,7 +72,7 @@ def as_event(order: Order, profile: LinkProfile, now: datetime) -> m.Event:
             notification=max(order.start - order.issued_at.replace(microsecond=0), timedelta(0)),
             ramp_up=ramp_up,
         ),
-        signals=(signal,),
+        signals=_signals(order, style, now),
         target=profile.target(order.to),
         response_required=style.response_required,
     )

@@ -2,6 +2,8 @@ import asyncio
 from dataclasses import replace
 from decimal import Decimal
 
+import pytest
+
 from gateway.facts import LinkChanged, Message
 from gateway.openadr import messages as m
 from gateway.openadr.vtn.facts import OptCancelled, OptCreated, PollsCounted
@@ -103,6 +105,31 @@ def test_wrong_answers_get_their_codes_and_cost_the_right_ones_nothing(play):
         assert (rig.book.get("a").answer, rig.book.get("a").reason) == ("rejected", "460")
 
     play(script)
+
+
+@pytest.mark.parametrize(("simple", "beside"), [("only", []), ("beside", ["LOAD_DISPATCH"])])
+def test_upward_orders_can_be_simple_levels(play, simple, beside):
+    async def script(rig):
+        await rig.issue(kw=499, after=MINUTE)
+        await rig.issue("b", kw=1000, after=300 * MINUTE)
+        await rig.issue("down", kw=-100, after=600 * MINUTE)
+        await rig.issue("absolute", kw=100, signal="setpoint", after=900 * MINUTE)
+        await asyncio.sleep(120)
+        await rig.change("a", kw=Decimal(500))
+        ven = await rig.peer()
+        await ven.register()
+        events = (await ven.poll()).events
+        names = [[signal.name for signal in event.signals] for event in events]
+        assert names == [[*beside, "SIMPLE"]] * 2 + [["LOAD_DISPATCH"]] * 2
+        levels = [
+            (s.type, s.unit, [each.values[0] for each in s.intervals], s.current_value)
+            for s in (event.signals[-1] for event in events[:2])
+        ]
+        assert levels == [("level", None, [1, 2], 2), ("level", None, [3], 0)]
+        await rig.cancel("a")
+        assert (await ven.poll()).events[0].signals[-1].current_value == 0
+
+    play(script, event={"simple": simple, "simple_from_kw": [500, 1000]})
 
 
 def test_the_profile_decides_how_an_order_is_written(play):
