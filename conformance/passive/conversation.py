@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 
 from conformance.passive.check import ABSENT, Checks, Look
 from conformance.passive.traffic import Seen, Traffic
@@ -51,6 +52,25 @@ def _after_new_registrations(traffic: Traffic) -> Iterator[tuple[Seen, list[Seen
         if not text(request.xml, "ei:registrationID") and not (registered and ven_id_of(request)):
             yield request, following
         registered = not any(seen.name == "oadrCanceledPartyRegistration" for seen in following)
+
+
+@checks.traffic(
+    "opening.query",
+    (404,),
+    Text("A query is not taken for a registration", "照会を登録とみなさない"),
+    Text(
+        "The reply to oadrQueryRegistration has no ids. Send oadrCreatePartyRegistration to get them.",
+        "oadrQueryRegistration の応答に ID はありません。oadrCreatePartyRegistration で取得してください。",
+    ),
+    optional=True,
+)
+def query_is_no_registration(look: Look, traffic: Traffic) -> None:
+    for query, look.seen in pairwise(seen for seen in traffic.from_ven() if seen.name):
+        if query.name == "oadrQueryRegistration" != (name := look.seen.name):
+            # With a venID of its own, it may have been registered out of band.
+            kept = name == "oadrCreatePartyRegistration" or ven_id_of(look.seen)
+            en, ja = "The VEN went to work after a mere query.", "照会しただけで運用を始めています。"
+            look.require(kept, None, en, ja, "oadrCreatePartyRegistration", name)
 
 
 @checks.traffic(
@@ -120,7 +140,7 @@ def ven_ids(look: Look, traffic: Traffic) -> None:
     for seen in traffic.messages:
         if _accepted(seen):
             known = ven_id_of(seen)
-        elif seen.from_ven and known and seen.name and seen.name not in _REGISTRATION[:2]:
+        elif seen.from_ven and seen.name and seen.name not in _REGISTRATION[:2]:
             look.seen, given = seen, ven_id_of(seen)
             # A refusal may repeat the wrong id that it refuses, or come from a VEN that no longer has one.
             refusal = seen.code.startswith("4") and (given or seen.code == "463")
@@ -128,7 +148,8 @@ def ven_ids(look: Look, traffic: Traffic) -> None:
                 f"{seen.name} does not carry the VEN's venID.",
                 f"{seen.name} に正しい venID がありません。",
             )
-            look.require(given == known or refusal, at(seen.xml, ".//ei:venID"), en, ja, known, given)
+            kept = given == known if known else given
+            look.require(kept or refusal, at(seen.xml, ".//ei:venID"), en, ja, known or "venID", given)
 
 
 @checks.traffic(

@@ -25,6 +25,7 @@ from gateway.openadr import messages as m
 _FIRST_POLL_SECONDS = 60
 _PUSH_OPENING_SECONDS = 5
 _TALKATIVE = 3
+_TOO_SLOW = 2.5
 # The cases for which something must be done as the VEN arrives.
 _EMBEDDED = "report.embedded-request"
 _IN_SERVICE = ("periodic.slots", "periodic.timing")
@@ -41,7 +42,7 @@ class Bench:
         self.subscriptions = Subscriptions(self.requests)
         self.dismissed = False
         """The tester has ended the registration, and the VEN need not come back."""
-        self.stays_away = False
+        self.stays_away = self.left_cases_out = False
         self.embedded: tuple[Seen, Seen | None] | None = None
         """The reply to the VEN's first metadata, with a request inside it, and the VEN's acknowledgement."""
         self._opened_by: Seen | None = None
@@ -98,6 +99,12 @@ class Bench:
                 lambda: self.record.first(sent, "oadrCreatePartyRegistration"), link.answer_seconds
             )
         await self.open()
+        if link.poll_seconds > _TOO_SLOW * (asked := self.profile.poll_seconds):
+            self.run.say(
+                f"The VEN polls every {link.poll_seconds:.0f} s, not every {asked} s as asked. "
+                "That is legal, but some cases may not fit into the run's time. "
+                f"--poll-seconds {link.poll_seconds:.0f} makes room for them."
+            )
         if script.offers is None:
             with suppress(Inconclusive):
                 await self.requests.metadata()
@@ -152,8 +159,14 @@ class Bench:
             f"最後のメッセージは通信記録 #{traffic.from_ven()[-1].number} です。",
         )
 
+    async def before_case(self) -> None:
+        if not self.link.to_come[0].knockout and self.run.clock.now() >= self.link.knockouts_at:
+            self.left_cases_out = True
+            raise Inconclusive(*self.link.out_of_time)
+        await self.recover()
+
     async def recover(self, *, finally_: bool = False) -> None:
-        """Before each case: the VEN is there, and nothing is left of the last case."""
+        """The VEN is there, and nothing is left of the last case."""
         if self.dismissed and not self.script.registered:
             return
         try:
@@ -191,14 +204,12 @@ class Bench:
         """The VEN's own HTTP requests, without its replies to pushes."""
         return [seen for seen in self.record.heard(mark) if seen.answers is None]
 
-    async def carries_on(self, last: Seen) -> bool:
-        """Whether the VEN goes back to work after this request of its own."""
+    async def carries_on(self, last: Seen, seconds: float) -> Seen | None:
+        """The request with which the VEN goes back to work, within `seconds` of this one."""
         names = ("oadrCreatedEvent", "oadrRegisterReport") if self.link.pushed else ("oadrPoll",)
         with suppress(Inconclusive):
             await self.provoke()
-        seconds = self.link.return_seconds - (self.run.clock.now() - time_of(last)).total_seconds()
-        return bool(
-            await self.link.until(
-                lambda: self.record.first(last, *names), max(seconds, self.link.answer_seconds)
-            )
+        seconds -= (self.run.clock.now() - time_of(last)).total_seconds()
+        return await self.link.until(
+            lambda: self.record.first(last, *names), max(seconds, self.link.answer_seconds)
         )

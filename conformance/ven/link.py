@@ -1,7 +1,7 @@
 """Reaching the VEN under test, and how long to wait for it."""
 
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import takewhile
@@ -13,6 +13,7 @@ from conformance.passive.traffic import Seen
 from conformance.passive.tree import instant
 from conformance.results import Text
 from conformance.runner import Run
+from conformance.suite import Case
 from conformance.trial import DeviceLost, Inconclusive
 from conformance.ven.pusher import NotPushed, push
 from conformance.ven.record import seconds_between, time_of
@@ -21,8 +22,8 @@ from gateway.openadr.messages import Payload
 
 T = TypeVar("T")
 
-RUN_SECONDS = 290
-"""For each second of the poll period. It leaves time to write the report within five minutes."""
+RUN_SECONDS = 288
+"""For each second of the poll period. It leaves time to start and to write the report within five minutes."""
 # The standard sets no time for an answer. A VEN that has already failed several cases by silence is given
 # less, so that the others still run.
 _FIRST_ANSWER_SECONDS, _ANSWER_SECONDS, _HURRIED_SECONDS = 20, 10, 3
@@ -39,11 +40,11 @@ class Link:
         self.poll_seconds = float(station.profile.poll_seconds)
         """As asked, or as seen if the VEN is slower."""
         self.slowest_answer = 0.0
-        self.deadline = self.clock.now()
         self._run_seconds = RUN_SECONDS * self.poll_seconds * max(1, run.options.timeout_multiplier)
+        self.deadline = self.after(self._run_seconds)
         self._answers = self._misses = 0
 
-    def start_the_clock(self) -> None:
+    def restart_the_clock(self) -> None:
         self.deadline = self.after(self._run_seconds)
 
     def after(self, seconds: float) -> datetime:
@@ -52,13 +53,36 @@ class Link:
     @property
     def spare_until(self) -> datetime:
         """Until when slow reports may be waited for, leaving time for the cases that come after them."""
-        cases, judged = [case for case in self.run.cases if case.steps], self.run.judged
-        times = [judged[case.id].seconds for case in cases if case.id in judged and not case.alongside]
-        pace = max(self.poll_seconds, median(times or [0]))
-        later = takewhile(lambda case: not case.alongside and case.id not in judged, reversed(cases))
-        seconds = sum(pace + _KNOCKOUT_SECONDS if case.knockout else pace * 1.5 for case in later)
-        return self.deadline - timedelta(
-            seconds=min(seconds + _SPARE_SECONDS, self._run_seconds * _MOST_KEPT_BACK)
+        later = takewhile(lambda case: not case.alongside, reversed(self.to_come))
+        return self._leaving_time_for(later, _SPARE_SECONDS)
+
+    @property
+    def knockouts_at(self) -> datetime:
+        """From then on the run's time belongs to the HTTP, TLS and registration cases, which come last."""
+        return self._leaving_time_for(case for case in self.to_come if case.knockout)
+
+    @property
+    def to_come(self) -> list[Case[Any]]:
+        return [case for case in self.run.cases if case.steps and case.id not in self.run.judged]
+
+    def _leaving_time_for(self, cases: Iterable[Case[Any]], seconds: float = 0) -> datetime:
+        judged = self.run.judged
+        alone = (case for case in self.run.cases if case.steps and not case.alongside)
+        pace = max(self.poll_seconds, median([judged[c.id].seconds for c in alone if c.id in judged] or [0]))
+        seconds += sum(pace + _KNOCKOUT_SECONDS if case.knockout else pace * 1.5 for case in cases)
+        return self.deadline - timedelta(seconds=min(seconds, self._run_seconds * _MOST_KEPT_BACK))
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.deadline - self.clock.now()).total_seconds()
+
+    @property
+    def out_of_time(self) -> Text:
+        slow = self.poll_seconds > self.station.profile.poll_seconds
+        option = f"--poll-seconds {self.poll_seconds:.0f}" if slow else "--timeout-multiplier 2"
+        return Text(
+            f"The run's time was not enough for every case. {option} gives it longer.",
+            f"試験全体の制限時間内にすべての項目を実施できませんでした。{option} で延長できます。",
         )
 
     @property
@@ -90,15 +114,7 @@ class Link:
         wanted = self.after(seconds)
         value = await self.record.until(found, min(wanted, self.deadline))
         if self.clock.now() >= self.deadline:
-            slow = (
-                f"{self.poll_seconds:.0f}" if self.poll_seconds > self.station.profile.poll_seconds else "N"
-            )
-            raise DeviceLost(
-                "The run reached its time limit. "
-                f"--poll-seconds {slow} or --timeout-multiplier gives it longer.",
-                "試験全体の制限時間に達しました。"
-                f"--poll-seconds {slow} か --timeout-multiplier で延長できます。",
-            )
+            raise DeviceLost(*self.out_of_time)
         return value
 
     async def pause(self, seconds: float) -> None:
@@ -123,7 +139,7 @@ class Link:
         message, address = stimulus.make(), self.script.push_address or ""
         assert self.station.handshake is not None
         body, ven = self.station.body_of(message, stimulus), self.station.handshake.certificate
-        seconds = min(self.answer_seconds, (self.deadline - self.clock.now()).total_seconds() / 2)
+        seconds = min(self.answer_seconds, self.seconds_left / 2)
         try:
             sent = await push(self.record, address, message.service, body, context, ven, seconds)
         except NotPushed as error:

@@ -52,7 +52,9 @@ class Answer:
 class Orders:
     def __init__(self, link: Link, kw: Decimal) -> None:
         self.link, self.script, self.profile, self.kw = link, link.script, link.station.profile, kw
-        self.kind: Kind = "delta"
+        self.own_kind: Kind = "simple" if self.profile.event.simple == "only" else "delta"
+        """The signal that the profile's orders have."""
+        self.kind: Kind = self.own_kind
         self.unusable: Inconclusive | None = None
         self._probed = False
         self._standing: dict[str, m.Event] = {}
@@ -60,7 +62,7 @@ class Orders:
     def signal(self, kind: Kind, *steps: tuple[timedelta, Decimal]) -> m.EventSignal:
         wire = self.profile.event
         if kind == "simple":
-            intervals = intervals_of(*((length, Decimal(1)) for length, _ in steps))
+            intervals = intervals_of(*((length, wire.simple_level(kw)) for length, kw in steps))
             return m.EventSignal(intervals=intervals, name="SIMPLE", type="level", signal_id="simple")
         scaled = ((length, wire.wire_unit.from_kilo(kw * wire.sign(kind))) for length, kw in steps)
         return m.EventSignal(
@@ -92,7 +94,7 @@ class Orders:
 
     async def send(
         self,
-        *events: m.Event,
+        *events: m.Event | Callable[[], m.Event],
         request_id: str | None = None,
         vtn_id: str | None = None,
         alter: Callable[[bytes], bytes] | None = None,
@@ -100,18 +102,21 @@ class Orders:
         encoding: Encoding | None = None,
         after_seconds: float = 0,
     ) -> Seen:
-        """Distribute these events. The VEN drops any that are left out (rule 61)."""
+        """Distribute these events. The VEN drops any that are left out (rule 61).
+
+        One that is given as a function is made at the moment it leaves.
+        """
 
         def make() -> m.Payload:
-            self.script.events = list(events)
-            for event in events:
+            self.script.events = made = [each() if callable(each) else each for each in events]
+            for event in made:
                 known = self._standing.get(event.event_id, event)
                 self._standing[event.event_id] = max(event, known, key=lambda each: each.modification_number)
             message = self.script.distribution(
                 self.link.clock.now(), request_id or self.script.new_id("events")
             )
             # What the VEN should refuse for its wrapping must not reach it again, well wrapped, if it asks.
-            self.script.events = [] if vtn_id or seal else [e for e in events if e.status != "cancelled"]
+            self.script.events = [] if vtn_id or seal else [e for e in made if e.status != "cancelled"]
             return replace(message, vtn_id=vtn_id) if vtn_id else message
 
         return await self.link.send(Stimulus(make, alter, seal, encoding, after_seconds))
@@ -137,7 +142,9 @@ class Orders:
                 answer.number == str(event.modification_number)
                 or text(answer.element, "pyld:requestID") == request_id
             ):
-                return answer
+                # Under an outer error, the entries count for nothing (rule 25).
+                overruled = answer.ok and not answer.seen.code.startswith("2")
+                return Answer(answer.seen, None, answer.seen.code) if overruled else answer
         for seen in self.link.record.heard(sent):
             if seen.answers is sent and seen.http and seen.http.status != 200:
                 return Answer(seen, None, f"HTTP {seen.http.status}")
@@ -229,13 +236,18 @@ class Orders:
         if self._probed:
             return
         # Only setpoint and SIMPLE are mandatory, so the profile's own signal may be unknown to the VEN.
+        # The code of its refusal is no guide, since rule 48 leaves that to the VEN.
         kinds: tuple[Kind, ...] = ("delta", "setpoint", "simple")
-        for self.kind in kinds:
+        answers = []
+        for kind in kinds[kinds.index(self.own_kind) :]:
+            self.kind = kind
             event = self.event()
-            answer = await self.answer(await self.send(event), event)
-            if answer is None or answer.code != "460":
+            answers.append(answer := await self.answer(await self.send(event), event))
+            if answer is None or answer.ok:
                 break
         self._probed = True
+        if len(answers) > 1 and not (answer and answer.ok):
+            self.kind, answer = self.own_kind, answers[0]
         if answer is None:
             self.unusable = Inconclusive(
                 "The VEN does not answer an ordinary event: see event.new.",
@@ -255,13 +267,16 @@ class Orders:
         """Put an event in place, as the first step of a case."""
         await self.ready()
         event = event or self.event()
-        answer = await self.answer(await self.send(event), event)
+        await self.require_understood(await self.send(event), event)
+        return event
+
+    async def require_understood(self, sent: Seen, event: m.Event) -> None:
+        answer = await self.answer(sent, event)
         if answer is None or not answer.ok:
             raise Inconclusive(
                 f"The event that this case begins with got {answer or 'no answer'}.",
                 f"前提となるイベントへの応答が「{answer or 'なし'}」でした。",
             )
-        return event
 
     async def flush(self) -> Seen:
         """Have a further event answered. Whatever the VEN had to say about earlier ones has come by then."""

@@ -47,6 +47,7 @@ class Requests:
         self.names = link.station.profile.reports
         self._running: list[str] = []
         self._asked: set[str] = set()
+        self._metadata_owed_since: Seen | None = None
         # One at a time, so that an acknowledgement with a wrong echo is still known for what it is.
         self.turn = asyncio.Lock()
 
@@ -174,11 +175,17 @@ class Requests:
                 found.append(Update(seen, reports[0], [each for r in reports for each in intervals_of(r)]))
         return found
 
+    async def metadata_after(self, sent: Seen) -> Seen | None:
+        self._metadata_owed_since = sent
+        return await self.link.expect(sent, lambda: self.record.first(sent, "oadrRegisterReport"))
+
     async def metadata(self) -> Seen:
         """Have the VEN send its metadata, as a step of a case."""
-        sent, _ = await self.start(self.create(self.request(None)))
-        if metadata := await self.link.expect(sent, lambda: self.record.first(sent, "oadrRegisterReport")):
-            return metadata
+        owed = self._metadata_owed_since
+        if owed is None or self.record.first(owed, "oadrRegisterReport"):
+            sent, _ = await self.start(self.create(self.request(None)))
+            if metadata := await self.metadata_after(sent):
+                return metadata
         raise Inconclusive(
             "The VEN does not send metadata on request: see report.metadata.",
             "要求してもメタデータを送らないため、判定できません（report.metadata を参照）。",

@@ -24,6 +24,7 @@ Companion = Callable[[Run[Bench], str], AbstractAsyncContextManager[object]]
 """Runs a VEN against the given address for as long as the test lasts."""
 
 _EVERY_ADDRESS = ("0.0.0.0", "::", "")
+_WAIT_SECONDS = 240
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +36,8 @@ class Session:
     ven: str | None = None
     """The resource to test. Without it, the first enrolled one that comes."""
     kw: Decimal = Decimal(100)
-    wait_seconds: float = 240
+    wait_seconds: float | None = None
+    """If it is given, the wait for a VEN is not taken from the run's time."""
     companion: Companion | None = None
 
     async def __call__(self, run: Run[Bench]) -> None:
@@ -54,15 +56,16 @@ class Session:
             await self._test(run, bench)
 
     async def _test(self, run: Run[Bench], bench: Bench) -> None:
-        station = bench.station
+        station, seconds = bench.station, self.wait_seconds or _WAIT_SECONDS
         try:
-            if not await bench.record.until(lambda: station.handshake, bench.link.after(self.wait_seconds)):
+            if not await bench.record.until(lambda: station.handshake, bench.link.after(seconds)):
                 nobody = Text(
-                    f"No VEN got through in {self.wait_seconds:g} s.",
-                    f"{self.wait_seconds:g} 秒待ちましたが、VEN と通信できませんでした。",
+                    f"No VEN got through in {seconds:g} s.",
+                    f"{seconds:g} 秒待ちましたが、VEN と通信できませんでした。",
                 )
                 raise DeviceLost(*station.diagnosis.explained(nobody))
-            bench.link.start_the_clock()
+            if self.wait_seconds:
+                bench.link.restart_the_clock()
             run.say(f"Testing {bench.record.resource}.")
             await bench.welcome()
         except Unjudged as lost:
@@ -74,10 +77,12 @@ class Session:
             raise
         finally:
             _describe(run, bench)
-        await run.execute(bench, bench.recover)
+        await run.execute(bench, bench.before_case)
         if not run.stopped:
             with contextlib.suppress(Unjudged):
                 await bench.recover(finally_=True)
+        if bench.left_cases_out:
+            run.stop(bench.link.out_of_time)
 
     def _url(self, port: int) -> str:
         host = self.folder.centre_hosts()[-1] if self.host in _EVERY_ADDRESS else self.host
@@ -91,12 +96,14 @@ class Session:
             files += f" (make them with `shirei certs issue {self.folder.path} NAME`)"
         elif len(names) > 1:
             files += f" (NAME is {', '.join(names[:5])}{', ...' * (len(names) > 5)})"
+        counted = "The wait comes out of the run's time. If the VEN is not ready, give --wait-seconds.\n"
         return (
-            f"Waiting up to {self.wait_seconds:g} s for a VEN. Give it:\n"
+            f"Waiting up to {self.wait_seconds or _WAIT_SECONDS:g} s for a VEN. Give it:\n"
             f"  address         {url}\n"
             f"  CA to trust     {self.folder.ca}\n"
             f"  certificate     {files}\n"
             f"  market context  {self.profile.market_context}\n"
+            f"{'' if self.wait_seconds else counted}"
             f"The test sends events of {self.kw:f} kW, and some start at once: keep the VEN from real loads."
         )
 

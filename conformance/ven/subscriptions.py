@@ -1,6 +1,7 @@
 """Periodic report requests, within the time that the run can spare for them."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -37,12 +38,12 @@ class Subscription:
             (update, each, each.start) for update in self.updates for each in update.intervals if each.start
         ]
 
-    async def wait(self, until: datetime, count: float = math.inf) -> list[Update]:
-        """The reports so far, once it is `until` or there are `count` of them."""
+    async def wait(self, until: datetime, enough: Callable[[], object]) -> list[Update]:
+        """The reports so far, once it is `until` or there are enough of them."""
         link = self.requests.link
         spare_until = link.spare_until
         seconds = (min(until, spare_until) - link.clock.now()).total_seconds()
-        if not await link.until(lambda: len(self.updates) >= count, seconds):
+        if not await link.until(enough, seconds):
             if until > spare_until:
                 raise _too_slow(self.step.seconds)
             await link.require_presence(self.sent)
@@ -52,7 +53,8 @@ class Subscription:
         """Wait until that many have come, or must have. The VEN may keep a rhythm of its own."""
         link = self.requests.link
         patience = timedelta(seconds=link.answer_seconds) + link.clocks_apart
-        return await self.wait(self.start + count * self.request.report_back + self.step + patience, count)
+        due = self.start + count * self.request.report_back + self.step + patience
+        return await self.wait(due, lambda: len(self.updates) >= count)
 
     async def first(self) -> Update:
         if not (updates := await self.reports(1)):
@@ -62,7 +64,7 @@ class Subscription:
 
 def _too_slow(seconds: int) -> Inconclusive:
     return Inconclusive(
-        f"Sampling every {seconds} s is too slow for the run's time. --timeout-multiplier gives it longer.",
+        f"The run has no time to wait for samples every {seconds} s. --timeout-multiplier gives it longer.",
         f"{seconds} 秒周期では試験時間内に確認できません。--timeout-multiplier で延長できます。",
     )
 

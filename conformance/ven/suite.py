@@ -12,6 +12,7 @@ from conformance.ven.cases import (
     bookkeeping,
     dispatch,
     events,
+    forms,
     operated,
     outages,
     periodic,
@@ -52,6 +53,7 @@ def _review(check: Check, trial: Trial, bench: Bench) -> None:
 
 _ACTIVE = (
     events,
+    forms,
     refusals,
     dispatch,
     transport,

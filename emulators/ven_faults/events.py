@@ -68,6 +68,12 @@ def _answers_for_old_events(good: Good, events: Events, responses: list[m.EventR
     return good([*responses, *(each for each in earlier if each.event_id not in listed)])
 
 
+def _refuses_completed(good: Good, _: Events, event: m.Event, now: datetime) -> Any:
+    if event.status == "completed":
+        return Answer("optOut", "The event is over.", Code.INVALID_DATA)
+    return good(event, now)
+
+
 def _wants_every_version(
     good: Good, events: Events, event: m.Event, known: Known | None, now: datetime
 ) -> Any:
@@ -155,6 +161,12 @@ FAULTS = (
         12,
         "Does not answer an event that has started",
         _silent_on(lambda event: event.status == "active"),
+    ),
+    Fault(
+        "ends-at-completed",
+        66,
+        "Takes a randomised event that is listed as completed for a past one",
+        Patch(Events, "answer", _refuses_completed),
     ),
     Fault(
         "silent-on-cancel",

@@ -4,9 +4,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from emulators.ven_faults.patches import Fault, Good, Patch, chokes_on, hears, ignores, returns, says
+from emulators.ven_faults.patches import Fault, Good, Patch, chokes_on, hears, ignores, returns, says, sets
 from gateway.openadr import messages as m
 from gateway.openadr.ven.core import Ven
+from gateway.openadr.ven.party import Registration
 
 _FOR_EVER = timedelta(days=36500)
 
@@ -61,7 +62,21 @@ def _stops_polling(good: Good, ven: Ven, reply: m.Payload | None, now: datetime)
         ven.pacing.poll_at = now + _FOR_EVER
 
 
+def _registered_by_query(good: Good, ven: Ven, request: m.Payload, reply: Any, now: datetime) -> Any:
+    if not isinstance(request, m.QueryRegistration):
+        return good(request, reply, now)
+    ven.party.registration = Registration("", reply.vtn_id, "", ven.party.profile.poll_period)
+    return ven.opening(now)
+
+
 FAULTS = (
+    Fault(
+        "only-queries",
+        404,
+        "Takes the reply to its query for a registration",
+        sets(query_first=True),
+        Patch(Ven, "follow_up", _registered_by_query),
+    ),
     Fault(
         "no-pull-model",
         402,

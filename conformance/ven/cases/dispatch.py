@@ -1,5 +1,6 @@
 """簡易指令: accepting and rejecting, and every mix of change and cancel, before and during an event."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
@@ -17,6 +18,7 @@ cases = Cases[Bench]()
 
 # One link carries at most 1,000 MW.
 _TOO_MUCH_KW = Decimal(9_999_000)
+_LEAST_NOTICE_SECONDS, _UNDER_WAY_SECONDS = 0.5, 0.1
 _ORDER = Text("an order", "指令")
 _STEPS = {
     "change": Text("a change before the start", "開始前の変更"),
@@ -28,7 +30,7 @@ _STEPS = {
 
 async def _profile_signal(bench: Bench) -> None:
     await bench.orders.find_signal()
-    if bench.orders.kind != "delta":
+    if bench.orders.kind != bench.orders.own_kind:
         wire = bench.profile.event
         raise NotApplicable(
             f"The VEN does not support the profile's signal, {wire.signal_name} {wire.delta_type}.",
@@ -61,6 +63,8 @@ async def reject(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await orders.ready()
     await _profile_signal(bench)
+    if orders.kind == "simple":
+        raise NotApplicable("A SIMPLE level states no amount.", "SIMPLE のレベルは量を指定しません。")
     event = orders.event(signals=(orders.signal("delta", (LENGTH, _TOO_MUCH_KW)),))
     what = Text("an order that it cannot deliver", "対応できない指令")
     answer = await orders.answered(trial, await orders.send(event), event, what, 12)
@@ -122,22 +126,25 @@ def _changed(bench: Bench, event: m.Event, at: datetime) -> m.Event:
 async def _flow(steps: tuple[str, ...], trial: Trial, bench: Bench) -> None:
     orders, link = bench.orders, bench.link
     await orders.ready()
-    start = None
-    if steps[-1].endswith("during"):
-        early = sum(not step.endswith("during") for step in steps)
-        start = link.after((early + 1) * (link.poll_seconds + link.slowest_answer) + 2)
-    event = await orders.issue(orders.event(start))
-    for step in steps:
+    event = orders.event()
+
+    def about_to_start() -> m.Event:
+        """Timed as it leaves, the last message before the start is neither late nor long before it."""
+        nonlocal event
+        event = replace(event, period=orders.event(link.after(_LEAST_NOTICE_SECONDS + 1)).period)
+        return event
+
+    def is_last_before_start(place: int) -> bool:
+        return place == next((n for n, step in enumerate(steps) if step.endswith("during")), None)
+
+    sent = await orders.send(about_to_start if is_last_before_start(0) else event)
+    await orders.require_understood(sent, event)
+    for place, step in enumerate(steps, 1):
         if step.endswith("during"):
-            await link.pause((event.period.start - link.clock.now()).total_seconds() + 1)
+            await link.pause((event.period.start - link.clock.now()).total_seconds() + _UNDER_WAY_SECONDS)
         cancel = step.startswith("cancel")
         event = cancelled(event) if cancel else _changed(bench, event, link.after(link.poll_seconds + 1))
-        sent = await orders.send(event)
-        if not step.endswith("during") and time_of(sent) >= event.period.start:
-            raise Inconclusive(
-                "The event started before the VEN fetched the change.",
-                "変更が届く前にイベントが始まってしまいました。",
-            )
+        sent = await orders.send(about_to_start if is_last_before_start(place) else event)
         if not await orders.understood(trial, sent, event, _STEPS[step], 36 if cancel else 12):
             return
 

@@ -90,7 +90,7 @@ async def bad_meter(trial: Trial, bench: Bench) -> None:
     try:
         # The interval under way began with a good reading, so only the one after it is surely bad.
         seconds = offer.quick_seconds
-        if bench.link.after(4 * seconds) > bench.link.spare_until:
+        if bench.link.after(3 * seconds) > bench.link.knockouts_at:
             raise Inconclusive(
                 "The VEN samples too slowly for the run's time.",
                 "サンプリングが遅く、試験時間内に確認できません。",
@@ -103,6 +103,7 @@ async def bad_meter(trial: Trial, bench: Bench) -> None:
         )
         if not updates:
             await bench.link.require_presence(sent)
+            updates = requests.updates(sent, request)
     finally:
         await bench.operate("mend-meter", Text("connect the meter again", "計量器の再接続"))
     payloads = every(updates[0].report, ".//oadr:oadrReportPayload") if updates else []

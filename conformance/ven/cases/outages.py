@@ -23,6 +23,10 @@ _HTTP, _TLS = "section 9.1", "section 9.2"
 _SHORTEST_WAIT_SECONDS = 5
 _MOST_RETRIES = 12
 _UNAVAILABLE, _DROPPED = Reply(b"Service Unavailable", 503, "text/plain"), Reply(hang_up=True)
+_BACK_OFF_FIX = Text(
+    "Wait about 1 s, and double it at each failure, with 10% jitter, up to a cap.",
+    "約 1 秒待ち、失敗のたびに 10% の揺らぎを付けて上限まで倍にしてください。",
+)
 
 
 def _page(status: int) -> Reply:
@@ -57,9 +61,12 @@ async def _disturb(
 
 
 async def _survives(trial: Trial, bench: Bench, last: Seen, what: Text) -> None:
-    seconds = bench.link.return_seconds
+    # A VEN that pauses for a minute is slow, and must not be called dead.
+    usual = bench.link.return_seconds
+    seconds = max(usual, min(2 * usual, bench.link.seconds_left - 1))
+    back = await bench.carries_on(last, seconds)
     trial.check(
-        await bench.carries_on(last),
+        back is not None,
         Text(f"The VEN did not come back after {what.en}.", f"{what.ja}の後、VEN が復帰しませんでした。"),
         rule=_HTTP,
         expected=Text(f"another request within {seconds:.0f} s", f"{seconds:.0f} 秒以内の再要求"),
@@ -72,6 +79,17 @@ async def _survives(trial: Trial, bench: Bench, last: Seen, what: Text) -> None:
         ),
         evidence=last.evidence(),
     )
+    if back and not bench.link.pushed:
+        trial.check(
+            (away := seconds_between(last, back)) <= usual,
+            Text(f"The VEN stays away long after {what.en}.", f"{what.ja}の後、再試行までが長すぎます。"),
+            rule=_HTTP,
+            level="should",
+            expected=f"≤ {usual:.0f} s",
+            actual=f"{away:.0f} s",
+            fix=_BACK_OFF_FIX,
+            evidence=back.evidence(),
+        )
 
 
 async def _once(what: Text, reply: Callable[[Bench], Reply], trial: Trial, bench: Bench) -> None:
@@ -118,10 +136,7 @@ async def _backs_off(trial: Trial, bench: Bench, reply: Reply, what: Text) -> No
             f"waits that double, to {calm:g} s or more", f"倍々に延びる待ち時間（{calm:g} 秒以上まで）"
         ),
         actual=", ".join(f"{gap:.2f}" for gap in gaps(met)) + " s",
-        fix=Text(
-            "Wait about 1 s, and double it at each failure, with 10% jitter, up to a cap.",
-            "約 1 秒待ち、失敗のたびに 10% の揺らぎを付けて上限まで倍にしてください。",
-        ),
+        fix=_BACK_OFF_FIX,
         evidence=met[-1].evidence(),
     )
     await _survives(trial, bench, met[-1], what)
@@ -168,11 +183,11 @@ async def answer_retried(trial: Trial, bench: Bench) -> None:
         bench.station.interfere = interfere
         if not await bench.link.expect(await orders.send(event), lambda: lost):
             raise Inconclusive("The VEN did not answer the event.", "イベントに応答しませんでした。")
-    again = await bench.link.until(lambda: orders.mentions(lost[0], event), bench.link.answer_seconds)
-    if not again:
+    again = partial(orders.mentions, lost[0], event)
+    if not await bench.link.until(again, bench.link.answer_seconds):
         await bench.link.require_presence(lost[0])
     trial.check(
-        bool(again),
+        bool(again()),
         Text("An answer that met a 503 was never sent again.", "503 で届かなかった応答が再送されません。"),
         rule=_HTTP,
         expected=Text("oadrCreatedEvent again", "oadrCreatedEvent の再送"),

@@ -11,7 +11,7 @@ from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.offers import Offer
 from conformance.ven.record import seconds_between, time_of
-from conformance.ven.requests import REPORTING
+from conformance.ven.requests import REPORTING, Update
 from conformance.ven.subscriptions import NONE_CAME, Subscription
 from gateway.openadr.scalars import write_instant
 from market.slots import SLOT, slot_of
@@ -209,7 +209,10 @@ async def window_end(trial: Trial, bench: Bench) -> None:
     running = await bench.subscriptions.begin(4, length=2)
     await running.first()
     end = running.start + 2 * running.step
-    await running.wait(end + 2 * running.step + _IN_FLIGHT_SECONDS * _SECOND)
+    await running.wait(
+        end + 2 * running.step + _IN_FLIGHT_SECONDS * _SECOND,
+        lambda: any(start >= end + running.step for *_, start in running.intervals),
+    )
     for update, interval, start in running.intervals:
         trial.check(
             start < end + running.step,
@@ -223,8 +226,11 @@ async def window_end(trial: Trial, bench: Bench) -> None:
 
 
 async def _stops(trial: Trial, running: Subscription, since: Seen, rule: int | str) -> None:
-    await running.wait(time_of(since) + 2 * running.step + _IN_FLIGHT_SECONDS * _SECOND)
-    late = [update for update in running.updates if seconds_between(since, update.seen) > _IN_FLIGHT_SECONDS]
+    def too_late() -> list[Update]:
+        return [each for each in running.updates if seconds_between(since, each.seen) > _IN_FLIGHT_SECONDS]
+
+    await running.wait(time_of(since) + 2 * running.step + _IN_FLIGHT_SECONDS * _SECOND, too_late)
+    late = too_late()
     trial.check(
         not late,
         Text("Reports go on after they were cancelled.", "取消の後もレポートが続いています。"),
@@ -283,8 +289,9 @@ async def last_report(trial: Trial, bench: Bench) -> None:
     sent, _ = await requests.start(requests.cancellation(running.request.report_request_id, to_follow=True))
     before = len(running.updates) - len(requests.updates(sent, running.request))
     patience = running.step + bench.link.answer_seconds * _SECOND
+    updates = await running.wait(time_of(sent) + patience, lambda: running.updates[before:])
     trial.check(
-        len(await running.wait(time_of(sent) + patience, before + 1)) > before,
+        len(updates) > before,
         Text("No last report followed the cancellation.", "取消の後に最後のレポートが届きませんでした。"),
         rule=345,
         expected="oadrUpdateReport",

@@ -70,11 +70,13 @@ def _for_another(bench: Bench) -> m.Event:
 
 
 def _other_case(identifier: str) -> str:
-    if identifier.swapcase() == identifier:
-        raise NotApplicable(
-            f"{identifier} has no letter with a case.", f"{identifier} に大文字小文字の区別がありません。"
-        )
-    return identifier.swapcase()
+    """Only one letter changes. Some VENs refuse any id in lower case, without comparing it."""
+    for place, letter in enumerate(identifier):
+        if letter.swapcase() != letter:
+            return identifier[:place] + letter.swapcase() + identifier[place + 1 :]
+    raise NotApplicable(
+        f"{identifier} has no letter with a case.", f"{identifier} に大文字小文字の区別がありません。"
+    )
 
 
 @cases.case(
@@ -108,7 +110,7 @@ async def target_case(trial: Trial, bench: Bench) -> None:
 async def wrong_vtn(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     what = Text("an event from another vtnID", "別の vtnID からのイベント")
-    await _refuses(trial, bench, bench.orders.event(), what, 21, "452", bench.script.new_id("another-vtn"))
+    await _refuses(trial, bench, bench.orders.event(), what, 21, "452", bench.script.new_id("Another-VTN"))
 
 
 @cases.case(

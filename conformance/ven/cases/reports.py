@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 from conformance.passive.traffic import Seen
 from conformance.passive.tree import at, has, text, texts
@@ -86,7 +87,7 @@ async def metadata_on_request(trial: Trial, bench: Bench) -> None:
     sent, reply = await requests.exchange(requests.create(request))
     if not requests.accepted(trial, sent, reply, 301):
         return
-    metadata = await bench.link.expect(sent, lambda: bench.record.first(sent, "oadrRegisterReport"))
+    metadata = await requests.metadata_after(sent)
     if not _metadata_came(trial, bench, sent, metadata, 301) or metadata is None:
         return
     named = text(metadata.xml, "ei:reportRequestID")
@@ -132,12 +133,14 @@ async def metadata_periodic(trial: Trial, bench: Bench) -> None:
     sent, reply = await requests.exchange(requests.create(requests.request(None, seconds, seconds, window)))
     if requests.accepted(trial, sent, reply, 324):
 
-        def twice() -> list[Seen]:
-            return bench.record.heard(sent, "oadrRegisterReport")[1:]
+        def came(times: int) -> list[Seen]:
+            return bench.record.heard(sent, "oadrRegisterReport")[times - 1 :]
 
-        if not await bench.link.until(twice, 2 * seconds + bench.link.answer_seconds):
-            await bench.link.require_presence(sent)
-        _metadata_came(trial, bench, sent, twice(), 324)
+        for times in (1, 2):
+            if not await bench.link.until(partial(came, times), seconds + bench.link.answer_seconds):
+                await bench.link.require_presence(sent)
+            if not _metadata_came(trial, bench, sent, came(times), 324):
+                return
 
 
 @cases.case(

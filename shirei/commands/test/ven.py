@@ -42,8 +42,14 @@ def ven(
         int, typer.Option(metavar="X", min=1, max=10**6, help="The size of the test's orders.")
     ] = 100,
     wait_seconds: Annotated[
-        int, typer.Option(metavar="S", min=1, max=7 * 86400, help="How long to wait for a VEN to come.")
-    ] = 240,
+        int | None,
+        typer.Option(
+            metavar="S",
+            min=1,
+            max=7 * 86400,
+            help="Wait this long for a VEN, on top of the run's time. Without it: 240 s, out of that time.",
+        ),
+    ] = None,
     fault: Annotated[
         list[str] | None,
         typer.Option(

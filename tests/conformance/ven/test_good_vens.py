@@ -42,6 +42,7 @@ def test_the_command_passes_the_emulated_ven(shirei, tmp_path):
     assert len(result["cases"]) >= 80
     assert {case["id"] for case in result["cases"] if case["verdict"] != "pass"} == {
         "tls.push-stranger",
+        "opening.query",
         "ids.own-requests",
         "metadata.subject",
         "request.form",
@@ -56,8 +57,9 @@ def test_the_command_passes_the_emulated_ven(shirei, tmp_path):
 
 
 def test_the_cases_that_the_plain_ven_gives_nothing_to_judge_can_pass_too(try_ven):
-    select = ["tls.push-stranger", "ids.own-requests", "metadata.subject", "request.form", "opt"]
-    result = try_ven("odd-optional-elements", "odd-asks-for-metadata", select=select, push_port=0).result()
+    select = ["tls.push-stranger", "ids.own-requests", "metadata.subject", "request.form", "opt", "opening"]
+    oddities = ("odd-optional-elements", "odd-asks-for-metadata", "odd-events-first")
+    result = try_ven(*oddities, select=select, push_port=0).result()
     assert with_verdict(result, "pass") == {case.id for case in result.cases}
 
 

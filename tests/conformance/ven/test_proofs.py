@@ -17,6 +17,7 @@ PROOFS = [
     event.skipped-version wants-every-version
     event.cancel-unknown cancel-unknown-is-error
     event.cancel-forgets answers-old-events
+    event.randomised ends-at-completed
     event.open-ended no-open-ended
     event.empty-target needs-target
     event.any-target needs-every-target
@@ -124,6 +125,7 @@ PROOFS = [
     poll.rate polls-too-fast dispatch.cancel-during
     signature.sent signs-unannounced
     signature.sent bad-signature
+    opening.query only-queries
     opening.metadata no-opening-metadata
     opening.events no-request-event
     ids.ven acks-without-ven-id
@@ -168,6 +170,7 @@ PROOFS = [
 WARNINGS = {
     "wants-every-version",
     "takes-stale-version",
+    "ends-at-completed",
     "one-message-a-poll",
     "takes-any-request",
     "request-for-any-ven",

@@ -25,12 +25,11 @@ INSIDE = "It is about what the resource does, which no message shows."
 MEANING = "It defines a meaning, and asks for nothing that can be seen."
 WHY_NONE = {
     18: "Overlapping events are left to the programme.",
-    **dict.fromkeys((30, 31, 32, 61, 65, 66), INSIDE),
+    **dict.fromkeys((30, 31, 32, 61, 65), INSIDE),
     112: "Only the VEN's own set-up decides whether a signal is ambiguous.",
     **dict.fromkeys((201, 202, 210, 302, 319, 330, 339, 343), MEANING),
     207: "It binds the reply to an opt, which only a VTN sends.",
     335: "It binds the party that asked for a report, and the tester offers none to ask for.",
-    404: "It binds the reply to a query, which only a VTN sends.",
     506: "2.0a is optional for a VEN, and Shirei does not offer it.",
     515: "Shirei does not offer XMPP.",
 }
