@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
 
-from market.assessment.band import judge_band
+from market.assessment.band import half_width_kw, judge_band
 from market.assessment.calls import judge_call
 from market.assessment.commands import LONG_AGO, NEVER, Command, allowances, during
 from market.assessment.evidence import Evidence
@@ -38,7 +38,11 @@ _OVER_CAPACITY: Words = (
     "The command was over the capacity. Check the capacity, and whether the command is a setpoint",
     "指令値が供出可能量を超えています。供出可能量と、指令が目標値でないかを確認してください",
 )
-_WARNINGS = (_AS_ZERO, _UNDER_CAPACITY, _OVER_CAPACITY)
+_UNPROVEN: Words = (
+    "There was no response, yet the slot passes, because a response time widens its band throughout",
+    "応動がありませんが、コマ全体が応動時間内で許容範囲が広いため、合格としています",
+)
+_WARNINGS = (_AS_ZERO, _UNDER_CAPACITY, _OVER_CAPACITY, _UNPROVEN)
 
 
 def judge(
@@ -100,6 +104,20 @@ def _remarks(
         yield _AS_ZERO
     if not frame.at_meter and any(abs(point.command_kw or Fraction()) > capacity_kw for point in slot.points):
         yield _OVER_CAPACITY
+    if (
+        slot.verdict == "pass"
+        and not frame.at_meter
+        and _did_nothing(slot, half_width_kw(terms, terms.product))
+    ):
+        yield _UNPROVEN
+
+
+def _did_nothing(slot: SlotVerdict, half_kw: Fraction) -> bool:
+    """Whether it stayed in the band of a command of 0, though the command was never in that band."""
+    return all(
+        each.in_response_time and abs(each.kw or Fraction()) <= half_kw < abs(each.command_kw or Fraction())
+        for each in slot.points
+    )
 
 
 def _contract_notes(terms: AssessmentTerms, contract: Dengen1PrimeContract | None) -> Iterator[Remark]:

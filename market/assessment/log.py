@@ -9,15 +9,16 @@ from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from market.assessment.commands import Command
 from market.assessment.evidence import Evidence, Kind
 from market.assessment.judge import judge
-from market.assessment.log_commands import LONGEST_GAP, Gap, Timing, commands_of, gaps_of, schedules_of
+from market.assessment.log_commands import Gap, Timing, commands_of, schedules_of, unrecorded
 from market.assessment.log_rows import averages, read_rows, row_ends
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.settlement.lines import Remark
-from market.slots import SLOT, name_slots, slot_of
+from market.settlement.lines import Remark, Words
+from market.slots import SLOT, name_slots, slot_of, slots_between
 from market.tables import Table, TableOptions
 from market.tables.axis import minutes
 
@@ -32,6 +33,10 @@ _TIMINGS: dict[Timing, Remark] = {
         "指令値はその時刻に到達すべき値で、応動時間の前に発信されたものとして扱っています。",
     ),
 }
+_CUT_SHORT: Words = (
+    "The log has only part of a call, which may have gone on here. --start and --end choose the slots.",
+    "ログが発動の一部しか含んでいません（--start と --end で範囲を指定できます）。",
+)
 
 
 def assess_log(
@@ -52,9 +57,10 @@ def assess_log(
         )
     ends = row_ends(table)
     evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)
-    commands = commands_of(table, ends, terms)
-    breaks = [(start, end) for start, end in gaps_of(table, ends) if end - start > LONGEST_GAP]
-    openings = [table.starts[0], *(end for _, end in breaks)]
+    commands, beyond = commands_of(table, ends, terms, contract), unrecorded(table, ends)
+    breaks, openings = beyond[1:-1], [end for _, end in beyond[:-1]]
+    if terms.product.rule != "band":
+        evidence = replace(evidence, excused=dict.fromkeys(_slots_in(beyond, commands), _CUT_SHORT))
 
     def judged(as_if: Timing) -> Assessment:
         schedules = schedules_of(commands, as_if, openings, terms.response_time)
@@ -66,6 +72,8 @@ def assess_log(
     chosen: Timing = timing or ("due" if table.step == SLOT else "sent")
     result = judged(chosen)
     notes = [*result.notes, *map(Remark.of, table.notes)]
+    if not (options and options.labels):
+        notes += _late_labels(table, commands, terms)
     if terms.product.rule == "band":
         notes += [_TIMINGS[chosen], *_coverage(result, table, breaks)]
         other: Timing = "sent" if chosen == "due" else "due"
@@ -119,19 +127,42 @@ def _measurements(
     return Evidence("", kind or "generator", [], [], meter, plan, delivery, notes=notes)
 
 
+def _slots_in(gaps: Sequence[Gap], commands: Sequence[Command]) -> Iterator[datetime]:
+    for each in commands:
+        for start, end in gaps:
+            if start < each.end and each.start < end:
+                yield from slots_between(max(start, each.start), min(end, each.end))
+
+
+def _late_labels(table: Table, commands: Sequence[Command], terms: AssessmentTerms) -> Iterator[Remark]:
+    """Times that end their rows put a call one row late, so that its first slot goes unassessed."""
+
+    def late(start: datetime) -> bool:
+        return start - slot_of(start) == table.step
+
+    late_log = late(table.starts[0])
+    late_call = terms.product.rule != "band" and bool(commands) and late(commands[0].start)
+    if late_log and late_call:
+        raise InputError(
+            f"{table.source}: the log and its call both start one row into a slot. "
+            "Say whether a time starts or ends its row, with --labels start or --labels end."
+        )
+    if late_log or late_call:
+        en, ja = ("log", "ログ") if late_log else ("call", "発動")
+        yield Remark(
+            f"The {en} starts one row into a slot. If its times are the ends of its rows, give --labels end.",
+            f"{ja}がコマの 2 行目から始まっています。時刻が終了時刻の場合は --labels end を指定します。",
+            warning=True,
+        )
+
+
 def _coverage(result: Assessment, table: Table, breaks: Sequence[Gap]) -> Iterator[Remark]:
-    first, last, step = table.starts[0], table.starts[-1] + table.step, table.step
+    first, last = table.starts[0], table.starts[-1] + table.step
     if beyond := [slot.start for slot in result.slots if slot.start < first or last < slot.start + SLOT]:
         yield Remark(
             f"The log does not cover all of {name_slots(beyond)}. --start and --end choose the slots.",
             "ログがコマ全体を含んでいません（--start と --end で範囲を指定できます）: "
             + name_slots(beyond, language="ja"),
-            warning=True,
-        )
-    if first - slot_of(first) == step:
-        yield Remark(
-            "The log starts one row into a slot. If its times are the ends of its rows, give --labels end.",
-            "ログがコマの 2 行目から始まっています。時刻が終了時刻の場合は --labels end を指定します。",
             warning=True,
         )
     if breaks and not (result.terms.start and result.terms.end):

@@ -9,6 +9,7 @@ from typing import Literal
 from groundwork.errors import InputError
 from market.assessment.commands import LONG_AGO, NEVER, Command, Schedule
 from market.assessment.products import AssessmentTerms
+from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of
 from market.tables import Table
 
@@ -25,7 +26,20 @@ def gaps_of(table: Table, ends: Sequence[datetime]) -> list[Gap]:
     return [(end, after) for end, after in zip(ends, table.starts[1:], strict=False) if end < after]
 
 
-def commands_of(table: Table, ends: Sequence[datetime], terms: AssessmentTerms) -> list[Command]:
+def unrecorded(table: Table, ends: Sequence[datetime]) -> list[Gap]:
+    """The time before the log, between its separate records, and after it."""
+    breaks = [(start, end) for start, end in gaps_of(table, ends) if end - start > LONGEST_GAP]
+    return [(LONG_AGO, table.starts[0]), *breaks, (table.starts[-1] if _closes(table) else ends[-1], NEVER)]
+
+
+def _closes(table: Table) -> bool:
+    """A log from 14:00 to 15:00 often has a row for both. The last closes the log, and opens no slot."""
+    return table.step < SLOT and table.starts[-1] == slot_of(table.starts[-1])
+
+
+def commands_of(
+    table: Table, ends: Sequence[datetime], terms: AssessmentTerms, contract: Dengen1PrimeContract | None
+) -> list[Command]:
     if not any(map(table.has, ("command", "command_kw", "setpoint_kw"))):
         if terms.product.rule != "band" and terms.start and terms.end:
             return [Command(terms.start, terms.end, Fraction(terms.capacity_kw))]
@@ -35,14 +49,19 @@ def commands_of(table: Table, ends: Sequence[datetime], terms: AssessmentTerms) 
             f"Name one with --column command_kw=HEADING{span}."
         )
     rows = [each for row, end in enumerate(ends) if (each := _command(table, row, end, terms))]
-    # A log from 14:00 to 15:00 often has a row for both. The last closes the log, and opens no slot.
-    if rows and table.step < SLOT and rows[-1].start == table.starts[-1] == slot_of(table.starts[-1]):
+    beyond = unrecorded(table, ends)
+    if not rows or rows[-1].start < table.starts[-1]:
+        beyond.pop()  # the last row shows that no call went on
+    elif _closes(table):
         rows.pop()
     gaps = [(start, end) for start, end in gaps_of(table, ends) if end - start <= LONGEST_GAP]
     if terms.product.rule == "band":
         held = dict(gaps)
         return _joined([each._replace(end=held.get(each.end, each.end)) for each in rows])
-    return _joined(_whole_calls(_joined(rows), gaps, timedelta(minutes=terms.product.call_minutes)))
+    length = timedelta(minutes=terms.product.call_minutes)
+    if contract and terms.product.rule == "shortfall":
+        length = timedelta(hours=float(contract.duration_hours))
+    return _joined(_whole_calls(_joined(rows), [*gaps, *beyond], length))
 
 
 def _command(table: Table, row: int, end: datetime, terms: AssessmentTerms) -> Command | None:
@@ -78,14 +97,18 @@ def _joined(commands: Sequence[Command]) -> list[Command]:
 
 
 def _whole_calls(commands: Sequence[Command], gaps: Sequence[Gap], length: timedelta) -> list[Command]:
-    """A file may hold the calls alone. But a call that is cut short beside lost rows went on in them."""
+    """A file may hold the calls alone. But a call that is cut short where rows lack went on there."""
     after, before = dict(gaps), {end: start for start, end in gaps}
     calls: list[list[Command]] = []
     for each in commands:
         last = calls[-1][-1] if calls else None
         if last and last.end == each.start:
             calls[-1].append(each)
-        elif last and after.get(last.end) == each.start and each.end - calls[-1][0].start <= length:
+        elif (
+            last
+            and after.get(last.end) == each.start
+            and (each.start - last.end < SLOT or each.end - calls[-1][0].start <= length)
+        ):
             calls[-1][-1:] = [last._replace(end=each.start), each]
         else:
             calls.append([each])

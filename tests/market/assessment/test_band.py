@@ -203,3 +203,10 @@ def test_commands_sent_for_now_allow_just_those_that_stood_in_the_last_response_
         for moment in range(minute - 15, minute + 1)
     }
     assert allowed(told, [minute]) == [stood]
+
+
+@pytest.mark.parametrize(("kw", "warnings"), [(0, 1), (1000, 0)])
+def test_a_pass_with_no_response_is_pointed_out(log, assess, kw, warnings):
+    found = assess(log("command_kw,delivery_kw", [(0, 0), (1000, kw), (0, 0)], 1800), "tertiary-2")
+    assert found["verdicts"] == ["pass"] * 3
+    assert sum("There was no response" in note for note in found["notes"]) == warnings

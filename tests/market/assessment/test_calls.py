@@ -46,13 +46,15 @@ def test_dengen_1_prime_counts_exactly_90_percent_and_nothing_under_it(log, asse
 
 
 def test_hatsudo_shirei_is_delivery_over_capacity_floored_at_zero(log, assess):
-    path = log(COLUMNS, [(1500, kwh, "up") for kwh in (2000, 1999.5, 2100, 1400)], 1800)
+    path = log(COLUMNS, [(1500, kwh, "up") for kwh in (2000, 1999.5, 2100, 1400, 1500, 1750)], 1800)
     slots = assess(path, "発動指令電源", "--kind", "generator")["slots"]
     assert [(slot["verdict"], slot["ratio"]) for slot in slots] == [
         ("pass", "1"),
         ("fail", "0.999"),
         ("pass", "1.2"),
         ("fail", "0"),
+        ("fail", "0"),
+        ("fail", "0.5"),
     ]
 
 
@@ -127,3 +129,52 @@ def test_a_log_with_no_commands_takes_the_call_from_the_options(log, assess):
 def test_with_no_upward_call_nothing_is_judged(log, assess, command):
     found = assess(log(COLUMNS, [(1500, 1000, command)] * 4, 1800), "dengen-1-prime", "--kind", "demand")
     assert (found["verdict"], found["status"]) == ("inconclusive", 2)
+
+
+UP, IDLE = (1500, 1000, "up"), (1500, 1500, "")
+
+
+@pytest.mark.parametrize(
+    ("rows", "verdicts"),
+    [
+        ([IDLE, UP, UP], "pass pass inconclusive inconclusive"),
+        ([UP, UP, UP, IDLE], "inconclusive pass pass pass"),
+        ([IDLE, UP, UP, UP, *[None] * 40, IDLE], "pass pass pass inconclusive"),
+        ([IDLE, UP, UP, IDLE], "pass pass"),
+    ],
+)
+def test_part_of_a_call_is_no_pass(log, assess, rows, verdicts):
+    found = assess(log(COLUMNS, rows, 1800), "dengen-1-prime", "--kind", "demand")
+    assert (found["verdicts"], found["status"]) == (verdicts.split(), 2 * ("inconclusive" in verdicts))
+
+
+@pytest.mark.parametrize("minutes", [105, 91])
+def test_a_log_of_minutes_that_stops_in_a_call_is_no_pass(log, assess, minutes):
+    path = log("command_kw,delivery_kw", [(0, 0)] * 30 + [(1000, 950)] * minutes)
+    assert assess(path, "dengen-1-prime")["verdicts"] == ["pass"] * 3 + ["inconclusive"]
+
+
+def test_a_closing_row_with_no_command_ends_a_short_call(log, assess):
+    path = log("command_kw,delivery_kw", [(0, 0)] * 30 + [(1000, 950)] * 60 + [(0, 0)])
+    assert assess(path, "dengen-1-prime")["verdicts"] == ["pass"] * 2
+
+
+def test_a_call_is_as_long_as_its_contract_or_the_options_say(log, assess, contract):
+    contract.write_text("duration_hours = 1" + CONTRACT.partition("outages")[0], encoding="utf-8")
+    path = log(COLUMNS, [UP, UP, None, IDLE], 1800)
+    assert assess(path, "dengen-1-prime", "--contract", contract)["verdicts"] == ["pass"] * 2
+    span = "--start", "2026-07-21 14:00", "--end", "2026-07-21 15:00"
+    assert assess(path, "dengen-1-prime", "--kind", "demand", *span)["verdicts"] == ["pass"] * 2
+
+
+def test_end_labels_do_not_hide_a_late_first_slot(log, assess, shirei):
+    rows = [None] + [(0, 0)] * 30 + [(1000, 0)] * 25 + [(1000, 1000)] * 95 + [(0, 0)] * 30
+    path = log("command_kw,delivery_kw", rows)
+    ran = shirei("assess", path, "--product", "dengen-1-prime", "--capacity-kw", 1000)
+    assert (ran.status, "--labels end" in ran.err) == (2, True)
+    assert assess(path, "dengen-1-prime", "--labels", "end")["verdicts"] == ["fail"] + ["pass"] * 3
+
+
+def test_a_lost_row_between_two_calls_end_to_end_fails_its_slot(log, assess):
+    path = log("command_kw,delivery_kw", [(1000, 950)] * 24 + [None] + [(1000, 950)] * 29, 300)
+    assert assess(path, "dengen-1-prime")["verdicts"] == ["pass"] * 4 + ["fail"] + ["pass"] * 4
