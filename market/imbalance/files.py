@@ -50,6 +50,13 @@ def price_file(
     offers = _by_slot(merit_order, OFFERS, _offer, beside, notes)
     plants = _by_slot(supply, PLANTS, counted_kw, beside, notes)
     deals = _by_slot(trades, TRADES, lambda row: Trade(**row), beside, notes)
+    if deals(None) and len(table.starts) > 1:
+        raise InputError(f"{trades}: a trade is for one slot. Add a column start, with its slot of delivery.")
+    indices = [index for index in table["index_percent"] if index is not None]
+    if any(indices) and all(abs(index) < 1 for index in indices):
+        en = "every index is under 1%. If 0.08 means 8%, write 8 or 8%."
+        ja = "インデックスがすべて 1% 未満です。0.08 が 8% の意味であれば、8 または 8% と記入します。"
+        notes.append(Notice.at(table.source, en, ja, warning=True))
     if gaps := table.gaps():
         en = f"there is no row, and so no price, for {name_slots(gaps)}."
         ja = f"行がないため、単価のないコマがあります: {name_slots(gaps, language='ja')}"
@@ -95,6 +102,8 @@ def _blackout_onsets(table: Table, first_began: date | None) -> list[date | None
                     f"--blackout-since: {began} is after the first blackout slot, {show(start)}."
                 )
         onsets.append(began)
+    if first_began:
+        raise InputError(f"--blackout-since: no row of {table.source} is flagged in a column blackout.")
     return onsets
 
 
@@ -104,7 +113,7 @@ def _by_slot(
     build: Callable[[dict[str, Any]], T],
     options: TableOptions | None,
     notes: list[str],
-) -> Callable[[datetime], list[T]]:
+) -> Callable[[datetime | None], list[T]]:
     """Looks up a slot's rows. Those of a table with no time column hold for every slot."""
     rows: defaultdict[datetime | None, list[T]] = defaultdict(list)
     if path is not None:

@@ -177,3 +177,22 @@ def test_what_is_missing_is_named(priced, cells, arguments, message):
 def test_scarcity_never_rises_with_more_supply(index, more):
     curve = DEFAULT_PARAMETERS.on(date(2022, 7, 1))
     assert 0 <= curve.price(index + more) <= curve.price(index) <= 200
+
+
+def test_trades_without_their_slot_do_not_price_every_slot(priced):
+    slots = "start,system,marginal_price,index_percent,area_price\n"
+    slots += "2022-07-01 12:00,short,10,20,9\n2022-07-01 12:30,short,10,20,9"
+    with pytest.raises(InputError, match="a trade is for one slot"):
+        priced({}, slots=slots, trades="traded_at,party,price\n2022-07-01 10:00,a,50", market_correction=True)
+
+
+def test_a_blackouts_date_with_no_flagged_row_is_refused(priced):
+    with pytest.raises(InputError, match="no row of"):
+        priced({}, blackout_since=date(2022, 6, 30))
+
+
+@pytest.mark.parametrize(("index", "warnings"), [("0.12", 1), ("12%", 0), ("0", 0)])
+def test_an_index_written_as_a_fraction_is_pointed_out(tmp_path, index, warnings):
+    path = tmp_path / "slots.csv"
+    path.write_text(f"start,system,marginal_price,index_percent\n2022-07-01 12:00,short,9,{index}", "utf-8")
+    assert sum("under 1%" in note for note in price_file(path).notes) == warnings
