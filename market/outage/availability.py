@@ -1,5 +1,6 @@
 """The kW that a unit has at each instant under an outage plan, for scenarios."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -11,7 +12,8 @@ from typing import NamedTuple, TypeVar
 
 from groundwork.errors import InputError
 from groundwork.instants import zoned
-from market.calendar import DAY, month_span
+from market.calendar import DAY, days_from, month_span
+from market.notes import Notice
 from market.outage.jobs import Job, UnitJobs, read_jobs
 from market.outage.plan import FiledJob, read_plan
 from market.outage.units import BidUnits
@@ -77,30 +79,55 @@ def _as_jobs(filed: Sequence[FiledJob], notes: list[str], path: Path) -> UnitJob
             raise InputError(f"{job.place}: this row cannot be right. `shirei outage` says why.")
     stops = [job.assessed_kw - job.available_kw for job in filed]
     days = [((job.end - job.start).days + 1, month_span(job.start)[1].day) for job in filed]
-    spread = [
-        min(stop * month / worked, job.assessed_kw)
-        for job, stop, (worked, month) in zip(filed, stops, days, strict=True)
-    ]
+    spread = _spread(filed)
     # Whole kW in a filing can put an average up to 1 kW above what a full stop gives.
     are_averages = all(
         job.end <= month_span(job.start)[1] and (stop - 1) * month < job.assessed_kw * worked
         for job, stop, (worked, month) in zip(filed, stops, days, strict=True)
     )
     if spread != stops:
-        notes.append(
-            f"{path}: available_kw is read as "
-            + (
-                "the month's average, as filed."
-                if are_averages
-                else "the kW during the job: it is too low for a month's average."
+        en, ja = (
+            ("the month's average, as filed", "提出どおり月平均値")
+            if are_averages
+            else (
+                "the kW during the job: it is too low for a month's average",
+                "作業中の値（月平均値としては過小）",
             )
-            + " To leave no doubt, give the raw jobs, with stopped_kw."
         )
+        en = f"available_kw is read as {en}. To leave no doubt, give the raw jobs, with stopped_kw."
+        ja = f"出力可能容量は{ja}として扱っています。正確を期すには、作業ごとの停止電力を指定します。"
+        notes.append(Notice.at(str(path), en, ja))
     jobs = [
         Job(job.unit, job.start, job.end, stop, assessed_kw=job.assessed_kw, place=job.place)
         for job, stop in zip(filed, spread if are_averages else stops, strict=True)
     ]
     return UnitJobs(filed[0].unit, jobs)
+
+
+def _spread(filed: Sequence[FiledJob]) -> list[Decimal]:
+    """For each row, the stop on its days that gives its average. A filing counts an overlap only once."""
+    days = [list(days_from(job.start, job.end)) for job in filed]
+    kw_days = [(job.assessed_kw - job.available_kw) * month_span(job.start)[1].day for job in filed]
+
+    def precedence(n: int) -> tuple[bool, date, date, Decimal]:
+        """A full stop carries its overlaps, and otherwise the job that starts first."""
+        job = filed[n]
+        return kw_days[n] < job.assessed_kw * len(days[n]), job.start, job.end, job.available_kw
+
+    taken: defaultdict[date, Decimal] = defaultdict(Decimal)
+    stops = [Decimal()] * len(filed)
+    for n in sorted(range(len(filed)), key=precedence):
+        rooms = sorted(max(filed[n].assessed_kw - taken[day], Decimal()) for day in days[n])
+        # The days with least room fill up first, and the others share what is left.
+        left = kw_days[n]
+        for full, room in enumerate(rooms):
+            stops[n] = min(room, left / (len(rooms) - full))
+            if stops[n] < room:
+                break
+            left -= room
+        for day in days[n]:
+            taken[day] += stops[n]
+    return stops
 
 
 def _availability(unit: UnitJobs, notes: list[str]) -> Availability:

@@ -61,7 +61,7 @@ def _month_rows(unit: UnitJobs, month: date) -> Iterator[FilingRow]:
         for n, stop in zip(working, unit.stops([jobs[n] for n in working], assessed), strict=True):
             days[n] += 1
             stopped[n] += stop / len(period)
-    coefficient = _coefficient(unit, month, jobs) if source == "pumped" else None
+    coefficient = _coefficient(unit, month, jobs, days) if source == "pumped" else None
     factor = Fraction(1 if coefficient is None else coefficient)
 
     # The capacity left after each job in turn, rounded down to whole kW. Filing the steps between these keeps
@@ -84,9 +84,12 @@ def _period(unit: UnitJobs, first: date, last: date) -> list[date]:
     return {"month": days, "first-half": days[:15], "second-half": days[15:]}[period]
 
 
-def _coefficient(unit: UnitJobs, month: date, jobs: Sequence[Job]) -> Decimal:
-    """The lowest that any of the month's jobs leads to."""
-    return min(_job_coefficient(unit, month, job) for job in jobs)
+def _coefficient(unit: UnitJobs, month: date, jobs: Sequence[Job], days: Sequence[int]) -> Decimal:
+    """The lowest of the jobs with `days` that count. With none, the usual one if it is known."""
+    counted = [job for job, count in zip(jobs, days, strict=True) if count]
+    if not counted and (usual := _usual_coefficient(unit, month)) is not None:
+        return usual
+    return min(_job_coefficient(unit, month, job) for job in counted or jobs)
 
 
 def _job_coefficient(unit: UnitJobs, month: date, job: Job) -> Decimal:

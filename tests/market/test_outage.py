@@ -203,3 +203,33 @@ def test_a_filed_average_is_spread_back_over_its_days(file, row, kw, note):
     assert found.spans == [(slot_at(date(2024, 4, 11), 1), slot_at(date(2024, 4, 21), 1), kw)]
     assert found.kw_at(found.spans[0].end) == 1000
     assert [note in each for each in found.notes] == ([True] if note else [])
+
+
+@pytest.mark.parametrize(
+    ("filed", "daily"),
+    [
+        ((600, 750), [0, 0, 0]),  # 15 days of a full stop, whichever row carries the overlap
+        ((750, 600), [0, 0, 0]),
+        ((700, 750), [300, 0, 300]),  # 600 kW each: the second adds 300 for five days, and 600 for five
+    ],
+)
+def test_overlapping_rows_are_spread_back_with_the_overlap_counted_once(file, filed, daily):
+    rows = f"u,900,2024-04-01,2024-04-10,{filed[0]}", f"u,900,2024-04-06,2024-04-15,{filed[1]}"
+    found = read_availability(file("plan.csv", PLAN, *rows))
+    assert [found.kw_at(slot_at(date(2024, 4, day), 1)) for day in (1, 6, 15)] == daily
+    assert "月平均値" in found.notes[0].ja
+
+
+@pytest.mark.parametrize(
+    ("job", "filed"),
+    [
+        ("2024-04-01,2024-04-15,300,,,,4", 300),  # (900 - 300) * 0.5
+        ("2024-04-16,2024-04-30,300,,,,4", 810),  # outside the period: 900 * 0.9
+        ("2024-04-06,2024-04-07,300,,,true,4", 810),
+    ],
+)
+def test_a_job_that_stops_nothing_leaves_pumped_hydro_its_usual_coefficient(file, job, filed):
+    keys = 'source = "pumped"\nperiods = "first-half"\nhours = 8\ncoefficients = { 4 = 0.5, 8 = 0.9 }'
+    units = file("units.toml", '[[units]]\nname = "u"\nassessed_kw = 900', keys)
+    (row,) = filing_from_file(file("jobs.csv", JOBS, f"u,{job}"), 2024, units).rows
+    assert row.filed.available_kw == filed
