@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from groundwork.config import load_toml
+from market.notes import Notice
 from market.settlement.lines import Words
 from market.tables import TableOptions
 from market.tender.awards import Award, Selection, select
@@ -68,7 +69,21 @@ def hold_tenders(terms_path: Path, bids_path: Path, options: TableOptions | None
         contests += decided
         for result in results:
             result.lost.update(contest.name for contest in decided if result.tender.tso in contest.losers)
-    return Outcome(terms.fiscal_year, results, contests, notes)
+    return Outcome(terms.fiscal_year, results, contests, [*notes, *_dropped(results, contests)])
+
+
+def _dropped(results: Sequence[Result], contests: Sequence[Contest]) -> list[Notice]:
+    """A TSO that loses another bid has a new remainder, and may then pass over a bid that it had won."""
+    awarded = {award.bid.name for result in results for award in result.selection().awards}
+    return [
+        Notice(
+            f"{name} went to one TSO in a contest, but has no award: that TSO lost another bid, and its last "
+            "award changed. The rules do not say whether such a bid must be kept.",
+            f"{name} は競合案件として落札先が決まりましたが、他の案件を除いた再評価により不落札となりました。"
+            "この場合に落札を維持するかどうかは、募集要綱に定めがありません。",
+        )
+        for name in sorted({contest.name for contest in contests} - awarded)
+    ]
 
 
 def _scored(tender: Tender, bids: Sequence[Bid]) -> Result:

@@ -260,3 +260,17 @@ def test_an_award_settles_as_a_contract(shirei, folder, tmp_path):
     contract.write_text(edited, encoding="utf-8")
     assert shirei("tender", *files, "--contracts", tmp_path).status == 2
     assert contract.read_text(encoding="utf-8") == edited
+
+
+def test_a_bid_that_wins_its_contest_and_then_has_no_award_is_named(folder):
+    # Both take p, and q for the last 1,000 kW. Then p goes home to hokuriku and q to chubu, where r now
+    # ranks next and fills all 3,000 kW.
+    bids = [
+        *both("p", "hokuriku", offered_kw=2000),
+        *both("q", "chubu", capacity_price=1200),
+        bid("r", tso="chubu", area="chubu", offered_kw=3000, capacity_price=1100),
+    ]
+    terms = tender(volume_kw=3000) + tender("chubu", 3000).replace("kansai", "hokuriku")
+    outcome = hold(folder, terms, *bids)
+    assert awards(outcome) == [("hokuriku", "p", 2000), ("chubu", "r", 3000)]
+    assert [note.partition(" in a contest")[0] for note in outcome["notes"]] == ["q went to one TSO"]
