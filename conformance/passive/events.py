@@ -46,7 +46,12 @@ _VALUES = "strm:intervals/ei:interval/ei:signalPayload/ei:payloadFloat/ei:value"
     "distribution.descriptor",
     (41, 63, 105, 107, 115),
     Text("Events are described in full", "イベントの記述がそろっている"),
-    Text("Correct the element that the finding names.", "指摘された要素を修正してください。"),
+    Text(
+        "Fill in requestID and x-eiNotification, give all events one createdDateTime, "
+        "and give each at most one venID and no signalID twice.",
+        "requestID と x-eiNotification を入れ、createdDateTime は全イベントで同じ値にしてください。"
+        "各イベントの venID は 1 つまでとし、signalID は重複させません。",
+    ),
     "oadrDistributeEvent",
 )
 def descriptors(look: Look, message: Element) -> None:
@@ -113,8 +118,10 @@ def _stream(look: Look, holder: Element, total: timedelta | None, uid_rule: int,
     (104, 9, 14, 116),
     Text("Signals follow the table of well-known signals", "シグナルが標準シグナル表に従う"),
     Text(
-        "Use a type, unit and range from the standard's table 1, or a signal name that begins with x-.",
-        "規格の表 1 の種別・単位・範囲を使うか、x- で始まるシグナル名にしてください。",
+        "Use a type, unit and range from the standard's table 1, or a signal name that begins with x-. "
+        "Until the event is active, the currentValue of SIMPLE is 0.",
+        "規格の表 1 の種別・単位・範囲を使うか、x- で始まるシグナル名にしてください。"
+        "SIMPLE の currentValue は、実施中でなければ 0 にします。",
     ),
     "oadrDistributeEvent",
 )

@@ -42,7 +42,7 @@ class Bench:
         self.subscriptions = Subscriptions(self.requests)
         self.dismissed = False
         """The tester has ended the registration, and the VEN need not come back."""
-        self.stays_away = self.left_cases_out = False
+        self.stays_away = False
         self.embedded: tuple[Seen, Seen | None] | None = None
         """The reply to the VEN's first metadata, with a request inside it, and the VEN's acknowledgement."""
         self._opened_by: Seen | None = None
@@ -161,7 +161,7 @@ class Bench:
 
     async def before_case(self) -> None:
         if not self.link.to_come[0].knockout and self.run.clock.now() >= self.link.knockouts_at:
-            self.left_cases_out = True
+            self.link.left_cases_out = True
             raise Inconclusive(*self.link.out_of_time)
         await self.recover()
 

@@ -31,6 +31,7 @@ _MISSES_BEFORE_HURRY = 2
 _RETURN_SECONDS = 35
 _KNOCKOUT_SECONDS, _SPARE_SECONDS = 2.5, 8
 _MOST_KEPT_BACK = 0.4
+_LATE = timedelta(seconds=20)
 
 
 class Link:
@@ -42,10 +43,20 @@ class Link:
         self.slowest_answer = 0.0
         self._run_seconds = RUN_SECONDS * self.poll_seconds * max(1, run.options.timeout_multiplier)
         self.deadline = self.after(self._run_seconds)
+        self.left_cases_out = False
+        self._lost_waiting = timedelta()
         self._answers = self._misses = 0
 
-    def restart_the_clock(self) -> None:
-        self.deadline = self.after(self._run_seconds)
+    def ven_came(self, *, wait_counts: bool) -> None:
+        waited = self.after(self._run_seconds) - self.deadline
+        if not wait_counts:
+            self.deadline += waited
+        elif waited > _LATE:
+            self._lost_waiting = waited
+
+    def note_shortfall(self, short: timedelta) -> None:
+        """Slow sampling is the VEN's right. Only a case that the wait for it crowded out spoils the run."""
+        self.left_cases_out |= short <= self._lost_waiting
 
     def after(self, seconds: float) -> datetime:
         return self.clock.now() + timedelta(seconds=seconds)
@@ -79,7 +90,8 @@ class Link:
     @property
     def out_of_time(self) -> Text:
         slow = self.poll_seconds > self.station.profile.poll_seconds
-        option = f"--poll-seconds {self.poll_seconds:.0f}" if slow else "--timeout-multiplier 2"
+        option = "--wait-seconds 600" if self._lost_waiting else "--timeout-multiplier 2"
+        option = f"--poll-seconds {self.poll_seconds:.0f}" if slow else option
         return Text(
             f"The run's time was not enough for every case. {option} gives it longer.",
             f"試験全体の制限時間内にすべての項目を実施できませんでした。{option} で延長できます。",

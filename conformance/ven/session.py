@@ -64,8 +64,7 @@ class Session:
                     f"{seconds:g} 秒待ちましたが、VEN と通信できませんでした。",
                 )
                 raise DeviceLost(*station.diagnosis.explained(nobody))
-            if self.wait_seconds:
-                bench.link.restart_the_clock()
+            bench.link.ven_came(wait_counts=self.wait_seconds is None)
             run.say(f"Testing {bench.record.resource}.")
             await bench.welcome()
         except Unjudged as lost:
@@ -81,7 +80,7 @@ class Session:
         if not run.stopped:
             with contextlib.suppress(Unjudged):
                 await bench.recover(finally_=True)
-        if bench.left_cases_out:
+        if bench.link.left_cases_out:
             run.stop(bench.link.out_of_time)
 
     def _url(self, port: int) -> str:

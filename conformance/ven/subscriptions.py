@@ -45,6 +45,7 @@ class Subscription:
         seconds = (min(until, spare_until) - link.clock.now()).total_seconds()
         if not await link.until(enough, seconds):
             if until > spare_until:
+                link.note_shortfall(until - spare_until)
                 raise _too_slow(self.step.seconds)
             await link.require_presence(self.sent)
         return self.updates
@@ -126,7 +127,10 @@ class Subscriptions:
         self, offer: Offer, seconds: int, periods: int, per_report: int = 1, delay: int = 0, length: int = 0
     ) -> tuple[Subscription, Seen | None]:
         requests, step = self._requests, timedelta(seconds=seconds)
-        if seconds > _LONGEST_SECONDS or self._next_start(seconds) + periods * step > self._link.spare_until:
+        if seconds > _LONGEST_SECONDS:
+            raise _too_slow(seconds)
+        if (end := self._next_start(seconds) + periods * step) > self._link.spare_until:
+            self._link.note_shortfall(end - self._link.spare_until)
             raise _too_slow(seconds)
         async with requests.turn:
             window = m.Period(start=self._next_start(seconds) + delay * step, duration=length * step)

@@ -12,7 +12,7 @@ from conformance.suite import Options
 from conformance.ven.emulated import START, EmulatedVen
 from conformance.ven.session import Session
 from conformance.ven.suite import SUITE
-from emulators.ven_faults.patches import Patch, patched, refuses
+from emulators.ven_faults.patches import Patch, patched, refuses, samples_every
 from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.events import Events
@@ -91,6 +91,12 @@ def test_a_late_ven_keeps_the_limit_and_its_tls_and_registration_cases(judge):
     assert (result.exit_status, result.counts["fail"]) == (2, 0)
     assert result.case("report.once").reason == result.stopped != ""
     assert result.case("tls.expired").verdict == result.case("registration.cancel").verdict == "pass"
+
+
+def test_reports_that_a_late_ven_leaves_no_time_for_do_not_make_a_pass(judge):
+    result = judge(samples_every(30), comes_after=230, select=["periodic.usage", "xml.schema"])
+    assert (result.exit_status, result.case("periodic.usage").verdict) == (2, "inconclusive")
+    assert "--wait-seconds" in result.stopped
 
 
 def test_a_wait_that_the_user_sets_is_not_taken_from_the_run(judge):
