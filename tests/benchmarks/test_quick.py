@@ -2,11 +2,11 @@
 
 import pytest
 
-from benchmarks.__main__ import BENCHMARKS, main
+from benchmarks.__main__ import main
 
 
-# The demo has tests of its own, and polls use nothing that events and reports do not.
-@pytest.mark.parametrize("name", [name for name in BENCHMARKS if name not in ("demo", "polls")])
+# Starting a gateway takes seconds. Between them, these use every helper that the other benchmarks do.
+@pytest.mark.parametrize("name", ["events", "trip", "settlement", "help", "console"])
 def test_it_gives_its_rows_and_leaves_nothing_behind(name, tmp_path, capsys):
     status = main([name, "--quick", "--folder", str(tmp_path)])
     out, err = capsys.readouterr()
