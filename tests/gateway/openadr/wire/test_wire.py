@@ -31,7 +31,7 @@ def test_compression_agrees_with_the_standard_library():
         == DATA
     )
     for encoding, packed in (
-        ("gzip", gzip.compress(DATA)),
+        ("gzip", gzip.compress(DATA, mtime=0)),
         ("deflate", zlib.compress(DATA)),
         ("deflate", zlib.compress(DATA, wbits=-15)),
     ):
@@ -41,7 +41,8 @@ def test_compression_agrees_with_the_standard_library():
 
 
 @pytest.mark.parametrize(
-    ("data", "encoding"), [(gzip.compress(DATA)[:-4], "gzip"), (DATA, "gzip"), (b"", "deflate"), (DATA, "br")]
+    ("data", "encoding"),
+    [(gzip.compress(DATA, mtime=0)[:-4], "gzip"), (DATA, "gzip"), (b"", "deflate"), (DATA, "br")],
 )
 def test_what_cannot_be_decompressed_is_refused(data, encoding):
     with pytest.raises(HttpRefusal, match=encoding):
