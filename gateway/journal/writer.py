@@ -25,6 +25,9 @@ Listener = Callable[[int, Fact], None]
 _Waiter = tuple[asyncio.Future[None], Sequence[Fact]]
 
 _RETRY_SECONDS = 1.0
+# A request that is on a socket takes this many turns of the loop to ask for its commit.
+_TURNS_TO_A_COMMIT = 2
+_MOST_GATHERINGS = 8
 MOST_WAITING = 20_000
 # Plants' telemetry keeps coming while the disk is full. Nobody was told that it is safe, and a gap shows.
 _EXPENDABLE = ("reading", "message")
@@ -132,7 +135,17 @@ class Journal:
         if self._waiting or self.failure:
             self._write_later(_RETRY_SECONDS if self.failure else self._linger_seconds)
 
+    async def _gather(self) -> None:
+        """A sync costs more than many requests, so those that have arrived already may join this one."""
+        for _ in range(_MOST_GATHERINGS):
+            joined = len(self._waiters)
+            for _ in range(_TURNS_TO_A_COMMIT):
+                await asyncio.sleep(0)
+            if len(self._waiters) == joined:
+                return
+
     async def _write_group(self) -> None:
+        await self._gather()
         facts, self._waiting = self._waiting, []
         waiters, self._waiters = self._waiters, []
         # This entry also tries the disk when nothing else waits, so that recovery is noticed.
