@@ -69,7 +69,7 @@ async def day(bench: Bench) -> list[Row]:
 
 async def demo(bench: Bench) -> list[Row]:
     times = [await _seconds("demo", f"--out={bench.folder / str(run)}") for run in range(bench.size(3, 1))]
-    return [_timed("`shirei demo`", times, 5)]
+    return [_timed("`shirei demo`", times, 15)]
 
 
 async def help_text(bench: Bench) -> list[Row]:
