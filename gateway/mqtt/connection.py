@@ -11,6 +11,7 @@ from typing import NamedTuple
 import aiomqtt
 
 from gateway.background import running
+from gateway.mqtt.client import Client
 from gateway.mqtt.settings import MqttSettings
 from gateway.openadr.backoff import Backoff
 
@@ -75,7 +76,7 @@ class Connection:
             await asyncio.sleep(backoff.failed())
 
     def _client(self, will: Publication | None) -> aiomqtt.Client:
-        client = aiomqtt.Client(
+        client = Client(
             self._settings.host,
             self._settings.port,
             identifier=self._identifier,
