@@ -13,7 +13,7 @@ import aiohttp
 from benchmarks.measure import Bench, Row
 from benchmarks.vtns import ven_names
 from gateway.clock import RealClock
-from gateway.facts import Message, Reading
+from gateway.facts import Reading, WireMessage
 from gateway.journal import Journal, fact
 from shirei.console.server import open_control
 from shirei.lab.lab import Lab
@@ -52,7 +52,7 @@ async def console(bench: Bench) -> list[Row]:
     async with Journal(path, clock) as journal:
         lab = Lab(journal, clock)
         lab.attach(_Vens(names))
-        await lab.desk.issue(names, clock.now(), 60, Decimal(5), by="benchmark")
+        await lab.orders.issue(names, clock.now(), 60, Decimal(5), by="benchmark")
         async with open_control(lab) as control, aiohttp.ClientSession(control.url) as session:
             session.headers["Authorization"] = f"Bearer {control.token}"
             for what, question in _QUESTIONS.items():
@@ -69,7 +69,7 @@ def _telemetry(names: list[str], minutes: int, now: datetime) -> Iterator[fact.R
     for minute in range(minutes):
         at = now - timedelta(minutes=minutes - minute)
         sent = {"at": at, "resource": "NAME", "link": "openadr"}
-        report = Message(**sent, direction="in", name="oadrUpdateReport", body=b"<a>" * 130).to_row()
+        report = WireMessage(**sent, direction="in", name="oadrUpdateReport", body=b"<a>" * 130).to_row()
         reading = Reading(**sent, quantity="load", start=at, seconds=60, value=minute).to_row()
         for name in names:
             for row in (report, reading):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from conformance.results import Evidence
-from gateway.facts import Message
+from gateway.facts import WireMessage
 
 _LINES_AROUND = 3
 _WIDEST_LINE = 300
@@ -15,7 +15,7 @@ class WireEntry:
     number: int
     case: str
     """The case that was running, or empty between cases."""
-    message: Message
+    message: WireMessage
     head: str
     """What came before the body, such as HTTP headers."""
 
@@ -25,7 +25,7 @@ class WireLog:
         self.entries: list[WireEntry] = []
         self.case = ""
 
-    def add(self, message: Message, head: str = "") -> int:
+    def add(self, message: WireMessage, head: str = "") -> int:
         """Record a message, and give its number."""
         self.entries.append(WireEntry(len(self.entries) + 1, self.case, message, head))
         return len(self.entries)

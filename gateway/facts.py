@@ -1,14 +1,15 @@
 """The facts that every link records."""
 
-import json
 from decimal import Decimal
 from typing import Literal, Self
 
 from pydantic import AwareDatetime, Field
 
-from gateway.journal.fact import Fact
+from gateway.journal.fact import Fact, fields_of
+from groundwork.text_fields import Text
 
-Link = Literal["openadr", "line", "trip"]
+Link = str
+"""A link's name."""
 Quantity = Literal["load", "output", "delivery"]
 """Load and output are at the meter. Delivery is against the baseline, and upward help is positive."""
 
@@ -20,10 +21,10 @@ class Breach(Fact):
     link: Link
     rule: int | None = None
     level: Literal["must", "should"] = "must"
-    message: str
+    message: Text
 
 
-class Message(Fact):
+class WireMessage(Fact):
     """Something crossed a link."""
 
     kind = "message"
@@ -32,7 +33,7 @@ class Message(Fact):
     """As the control centre sees it."""
     name: str
     """The protocol's name for it, such as oadrPoll."""
-    summary: str = ""
+    summary: Text = ""
     """One line for people."""
     channel: str = ""
     """The service or route that carried it."""
@@ -46,7 +47,7 @@ class Message(Fact):
 
     @classmethod
     def from_row(cls, data: str, body: bytes | None) -> Self:
-        return cls.model_validate({**json.loads(data), "body": body or b""})
+        return cls.model_validate({**fields_of(data), "body": body or b""})
 
 
 class LinkChanged(Fact):
@@ -57,7 +58,7 @@ class LinkChanged(Fact):
     up: bool
     route: str = ""
     """Empty for the link as a whole."""
-    reason: str = ""
+    reason: Text = ""
 
 
 class Reading(Fact):

@@ -1,9 +1,40 @@
 """The errors that reach a person as a message, never as a traceback."""
 
+import errno
+
+from groundwork.messages import msg
+
 
 class ShireiError(Exception):
     """Shirei could not do what was asked. The message names the place and the cause."""
 
 
 class InputError(ShireiError):
-    """A file, an option or an order is wrong, and the user can mend it."""
+    """A file, an option or an order is wrong, and the user can fix it."""
+
+
+def os_cause(error: OSError) -> str:
+    """What the operating system said. Python has it in English alone, so the usual causes are ours."""
+    causes = {
+        errno.ENOENT: msg("No such file or directory"),
+        errno.EACCES: msg("Permission denied"),
+        errno.EPERM: msg("Operation not permitted"),
+        errno.EEXIST: msg("File exists"),
+        errno.EISDIR: msg("Is a directory"),
+        errno.ENOTDIR: msg("Not a directory"),
+        errno.ENOSPC: msg("No space left on device"),
+        errno.EROFS: msg("Read-only file system"),
+        errno.ENAMETOOLONG: msg("File name too long"),
+        errno.EMFILE: msg("Too many open files"),
+        errno.EADDRINUSE: msg("Address already in use"),
+        errno.EADDRNOTAVAIL: msg("Cannot assign requested address"),
+        errno.ECONNREFUSED: msg("Connection refused"),
+        errno.ECONNRESET: msg("Connection reset by peer"),
+        errno.ETIMEDOUT: msg("Connection timed out"),
+        errno.EHOSTUNREACH: msg("No route to host"),
+        errno.ENETUNREACH: msg("Network is unreachable"),
+        errno.EPIPE: msg("Broken pipe"),
+    }
+    # The errno of an SSL or a name look-up error is that library's own number.
+    ours = causes.get(error.errno or 0) if type(error).__module__ == "builtins" else None
+    return ours or error.strerror or str(error)

@@ -5,7 +5,8 @@ import os
 import secrets
 from pathlib import Path
 
-from groundwork.errors import ShireiError
+from groundwork.errors import ShireiError, os_cause
+from groundwork.messages import msg
 
 
 def make_folder(folder: Path) -> None:
@@ -14,8 +15,12 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         if file := next((path for path in (folder, *folder.parents) if os.path.isfile(path)), None):  # noqa: PTH113
-            raise ShireiError(f"{file}: this is a file, and a folder is needed here.") from None
-        raise ShireiError(f"{folder}: cannot be written: {error.strerror}.") from None
+            raise ShireiError(
+                msg("{file}: this is a file, and a folder is needed here.", file=file)
+            ) from None
+        raise ShireiError(
+            msg("{folder}: cannot be written: {cause}.", folder=folder, cause=os_cause(error))
+        ) from None
 
 
 def write_whole(path: Path, content: bytes | str, *, private: bool = False) -> None:
@@ -34,9 +39,13 @@ def write_whole(path: Path, content: bytes | str, *, private: bool = False) -> N
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise ShireiError(f"{path}: cannot be written: {error.strerror}.") from None
+        raise ShireiError(
+            msg("{path}: cannot be written: {cause}.", path=path, cause=os_cause(error))
+        ) from None
     except UnicodeEncodeError:
-        raise ShireiError(f"{path}: this locale has no way to spell the name. Set PYTHONUTF8=1.") from None
+        raise ShireiError(
+            msg("{path}: this locale has no way to spell the name. Set PYTHONUTF8=1.", path=path)
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

@@ -4,6 +4,7 @@ import unicodedata
 from datetime import datetime, timedelta, timezone
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 # Japan has kept no summer time since 1951, so a fixed offset needs no zone database.
 JST = timezone(timedelta(hours=9), "JST")
@@ -26,7 +27,13 @@ def parse_instant(text: str, place: str) -> datetime:
             return datetime.strptime(plain, form).replace(tzinfo=JST)
         except ValueError:
             continue
-    raise InputError(f"{place}: {text!r} is not a date and time. Write it like 2026-07-21T14:00 (JST).")
+    raise InputError(
+        msg(
+            "{place}: {text!r} is not a date and time. Write it like 2026-07-21T14:00 (JST).",
+            place=place,
+            text=text,
+        )
+    )
 
 
 def show(instant: datetime) -> str:

@@ -3,7 +3,8 @@
 import codecs
 from pathlib import Path
 
-from groundwork.errors import InputError
+from groundwork.errors import InputError, os_cause
+from groundwork.messages import msg
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -25,11 +26,13 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
                 pieces.append(piece)
                 size += len(piece)
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.") from None
+        raise InputError(msg("{path}: there is no such file.", path=path)) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise InputError(msg("{path}: cannot be read: {cause}.", path=path, cause=os_cause(error))) from None
     if size > limit_bytes:
-        raise InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB.")
+        raise InputError(
+            msg("{path}: larger than the limit of {mib:g} MiB.", path=path, mib=limit_bytes / 2**20)
+        )
     return b"".join(pieces)
 
 
@@ -44,11 +47,23 @@ def decode(data: bytes, place: str) -> str:
             continue
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
-            raise InputError(f"{place}, line {line}: a NUL character, so this is damaged or not a text file.")
+            raise InputError(
+                msg(
+                    "{place}, line {line}: a NUL character, so this is damaged or not a text file.",
+                    place=place,
+                    line=line,
+                )
+            )
         # Some Windows tools end a file with Ctrl-Z, and saving twice can double the mark.
         return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     line = data.count(b"\n", 0, failed_at) + 1
-    raise InputError(f"{place}, line {line}: not UTF-8, UTF-16 or Shift_JIS (cp932) text. Save it as UTF-8.")
+    raise InputError(
+        msg(
+            "{place}, line {line}: not UTF-8, UTF-16 or Shift_JIS (cp932) text. Save it as UTF-8.",
+            place=place,
+            line=line,
+        )
+    )
 
 
 def _candidates(data: bytes) -> tuple[str, ...]:

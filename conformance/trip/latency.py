@@ -15,7 +15,7 @@ from conformance.trial import Inconclusive, Trial, series
 from conformance.trip.bench import Bench, Target
 from conformance.trip.checks import LINK, check_unmoved
 from emulators.feeder.sender import Sender, detector_security
-from gateway.facts import Message
+from gateway.facts import WireMessage
 from gateway.journal import Fact
 from gateway.trip.facts import PlantOrdered, PlantUnconfirmed, SignalTimed
 from gateway.trip.messages import Kind
@@ -96,7 +96,7 @@ async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str
                         times.append((*way, fact.to_confirmation_ms, sum(way)))
                     elif isinstance(fact, PlantUnconfirmed):
                         misses.append(fact.cause)
-                    elif isinstance(fact, Message):
+                    elif isinstance(fact, WireMessage):
                         bench.run.wire.add(fact.model_copy(update={"routine": bool(times)}))
                 if not any(isinstance(fact, SignalTimed | PlantUnconfirmed) for fact in facts):
                     if misses:

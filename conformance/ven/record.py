@@ -10,7 +10,7 @@ from conformance.passive.traffic import Http, Seen, Traffic
 from conformance.passive.transport import is_idle_poll
 from conformance.wire import WireLog
 from gateway.clock import Clock
-from gateway.facts import Message
+from gateway.facts import WireMessage
 from gateway.openadr.profile import LinkProfile
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ class Record:
         return self._log(what, True, head, b"", False)
 
     def _log(self, name: str, from_ven: bool, head: str, body: bytes, routine: bool) -> int:
-        message = Message(
+        message = WireMessage(
             at=self._clock.now(),
             resource=self.resource,
             link="openadr",

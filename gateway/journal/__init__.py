@@ -6,4 +6,15 @@ from gateway.journal.reader import Entry, JournalReader
 from gateway.journal.store import JournalError
 from gateway.journal.writer import Journal, JournalUnwritable
 
-__all__ = ["Entry", "Fact", "Journal", "JournalError", "JournalReader", "JournalUnwritable", "WritingResumed"]
+JOURNAL_NAME = "journal.sqlite"
+
+__all__ = [
+    "JOURNAL_NAME",
+    "Entry",
+    "Fact",
+    "Journal",
+    "JournalError",
+    "JournalReader",
+    "JournalUnwritable",
+    "WritingResumed",
+]

@@ -1,10 +1,17 @@
 """A fact, and the row that stores it."""
 
+import json
 from datetime import UTC, datetime, timedelta
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic_core import to_json
 
+from groundwork.messages import Message
+from groundwork.text_fields import messages_in, with_messages
+
+_MESSAGES = ',"messages":[['
+"""Begins the last key of a row's JSON. No text can hold it, since quotes in a text are escaped."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -32,6 +39,9 @@ class Fact(BaseModel):
 
     Stored journals must open in every later release: never rename a kind or a field, and give a new
     field a default.
+
+    A `Text` field is stored in English. Its template and values are stored beside it, under `messages`,
+    so that it can be shown in either language later.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -44,6 +54,8 @@ class Fact(BaseModel):
     def to_row(self) -> Row:
         # As `model_dump_json`, whose many options cost a third of its time.
         data = self.__pydantic_serializer__.to_json(self).decode()
+        if messages := [each.stored() for each in messages_in(self.__dict__)]:
+            data = f'{data[:-1]},"messages":{to_json(messages).decode()}}}'
         return Row(to_microseconds(self.at), self.kind, self.resource, data, self._stored_body())
 
     def _stored_body(self) -> bytes | None:
@@ -51,4 +63,15 @@ class Fact(BaseModel):
 
     @classmethod
     def from_row(cls, data: str, body: bytes | None) -> Self:
-        return cls.model_validate_json(data)
+        return cls.model_validate(fields_of(data)) if _MESSAGES in data else cls.model_validate_json(data)
+
+
+def fields_of(data: str) -> dict[str, Any]:
+    """A row's JSON as the fact's own fields, with its messages restored."""
+    fields: dict[str, Any] = json.loads(data)
+    if stored := fields.pop("messages", None):
+        try:
+            fields = with_messages(fields, {each: each for each in map(Message.restored, stored)})
+        except (LookupError, TypeError, AttributeError):
+            raise ValueError("its messages are damaged") from None
+    return fields

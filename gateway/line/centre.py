@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Literal, Self
 
 from gateway.clock import Clock
-from gateway.facts import Message
+from gateway.facts import WireMessage
 from gateway.journal import Fact, Journal, JournalUnwritable
 from gateway.line.answers import outcome_of
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome
@@ -309,7 +309,7 @@ class LineCentre:
             with contextlib.suppress(Refused):  # the setpoint has had its answer
                 await self._clients[route].write(values)
 
-    def _status_message(self, route: Route, now: datetime, *, routine: bool) -> Message:
+    def _status_message(self, route: Route, now: datetime, *, routine: bool) -> WireMessage:
         return status_message(
             self.resource, self._setup.line_map, route.name, self.status, now, routine=routine
         )

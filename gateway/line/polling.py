@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from gateway.facts import Message
+from gateway.facts import WireMessage
 from gateway.line.signals import ANSWERS, LineMap
 from gateway.modbus import LinkDown, ModbusClient, Values, Written
 
@@ -20,9 +20,9 @@ async def read_status(client: ModbusClient, line_map: LineMap) -> Values:
 
 def write_message(
     resource: str, line_map: LineMap, route: str, name: str, values: Written, now: datetime
-) -> Message:
+) -> WireMessage:
     kw = values.get("setpoint_kw", values.get("command_kw"))
-    return Message(
+    return WireMessage(
         at=now,
         resource=resource,
         link="line",
@@ -36,9 +36,9 @@ def write_message(
 
 def status_message(
     resource: str, line_map: LineMap, route: str, status: Values, now: datetime, *, routine: bool
-) -> Message:
+) -> WireMessage:
     answer = None if routine else ANSWERS.get(int(status.get("answer", 0)))
-    return Message(
+    return WireMessage(
         at=now,
         resource=resource,
         link="line",

@@ -16,6 +16,7 @@ from gateway.background import running
 from gateway.clock import Clock
 from gateway.facts import Reading
 from gateway.journal import Entry, Fact, Journal, JournalReader, JournalUnwritable
+from gateway.journal.fact import fields_of
 from gateway.mqtt.bookmark import Bookmark
 from gateway.mqtt.connection import Connection, Publication, Publish
 from gateway.mqtt.settings import MqttSettings, need_real_time
@@ -130,7 +131,7 @@ class _Feed:
         ) == _PAGE else last
 
     def _publication(self, entry: Entry) -> Publication:
-        fact = json.loads(entry.data)
+        fact = fields_of(entry.data)
         fact.pop("key", None)  # it means something only to the caller that chose it
         topic = self._settings.topic("resources", entry.resource.translate(_ESCAPES), _LEVEL_OF[entry.kind])
         return Publication(

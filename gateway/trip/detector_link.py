@@ -10,7 +10,7 @@ from pymodbus.constants import ExcCodes
 from certs.enrolment import NotAdmitted
 from certs.folder import CertFolder
 from gateway.clock import Clock
-from gateway.facts import LinkChanged, Message
+from gateway.facts import LinkChanged, WireMessage
 from gateway.journal.fact import to_microseconds
 from gateway.modbus import Peer, Refused, ServerSecurity, Values, Written
 from gateway.trip.messages import Kind, Signal, detector_map
@@ -78,8 +78,8 @@ class DetectorLink:
             LinkChanged(at=now, resource=detector, link="trip", up=up, route=self._route, reason=reason)
         )
 
-    def _message(self, detector: str, signal: Signal, at: datetime) -> Message:
-        return Message(
+    def _message(self, detector: str, signal: Signal, at: datetime) -> WireMessage:
+        return WireMessage(
             at=at,
             resource=detector,
             link="trip",

@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import partial
 
 from gateway.clock import Clock
-from gateway.facts import LinkChanged, Message
+from gateway.facts import LinkChanged, WireMessage
 from gateway.modbus import ClientSecurity, ModbusClient, ModbusError, Refused, RegisterMap
 from gateway.trip.attempt import Attempt
 from gateway.trip.facts import SignalTimed
@@ -38,14 +38,14 @@ def message_of(
     at: datetime,
     content: Command | Status,
     failure: str = "",
-) -> Message:
+) -> WireMessage:
     if isinstance(content, Status):
         name, breaker = "status", "closed" if content.breaker_closed else "open"
         summary = f"sequence {content.last_sequence}, breaker {breaker}, {content.output_kw:,} kW"
     else:
         name = next((action.name.lower() for action in Action if action == content.action), "command")
         summary = f"sequence {content.sequence}, {failure or 'acknowledged'}"
-    return Message(
+    return WireMessage(
         at=at,
         resource=plant,
         link="trip",

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from market.tables import TableOptions
-from shirei.calculations.assessment import as_data
-from shirei.calculations.assessment_source import Request, assess_source
+from shirei.accounting.assessment_source import Request, assess_source
+from shirei.output.calculations.assessment import as_data
 
 __all__ = ["assess"]
 

@@ -9,9 +9,9 @@ from market.settlement import Statement
 from market.settlement.compare import Difference, compare
 from market.tables import TableOptions
 from market.tender import hold_tenders
-from shirei.documents.delivery import save
-from shirei.statements import statement_document
-from shirei.statements.tender import outcome_data
+from shirei.output.documents.delivery import save
+from shirei.output.statements import statement_document
+from shirei.output.statements.tender import outcome_data
 
 __all__ = ["Statement", "award_tender", "compare_statement", "settle", "write_statement"]
 

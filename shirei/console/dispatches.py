@@ -154,18 +154,18 @@ async def get_dispatch(call: Call, id: str) -> Dispatch:
 async def change_dispatch(call: Call, id: str, body: Change) -> Dispatch:
     """Change an order's size, start or length. What is past stays as it was."""
     changes = body.model_dump(exclude={"by"})
-    return _shown(call, await call.service.lab.desk.change(id, by=call.who(body), key=call.key, **changes))
+    return _shown(call, await call.service.lab.orders.change(id, by=call.who(body), key=call.key, **changes))
 
 
 @routes.add("POST", "/api/dispatches/{id}/cancel", keyed=True)
 async def cancel_dispatch(call: Call, id: str, body: Cancellation) -> Dispatch:
     """Cancel an order, before or during it."""
-    return _shown(call, await call.service.lab.desk.cancel(id, by=call.who(body), key=call.key))
+    return _shown(call, await call.service.lab.orders.cancel(id, by=call.who(body), key=call.key))
 
 
 async def _issue(call: Call, to: list[str], body: _NewOrder) -> list[Dispatch]:
     terms = body.model_dump(exclude={"by", "to"})
-    orders = await call.service.lab.desk.issue(to, by=call.who(body), key=call.key, **terms)
+    orders = await call.service.lab.orders.issue(to, by=call.who(body), key=call.key, **terms)
     return [_shown(call, order) for order in orders]
 
 

@@ -3,21 +3,21 @@
 import asyncio
 import contextlib
 import functools
-import json
 from itertools import takewhile
 from typing import Any, Self
 
 from aiohttp import web
 from pydantic import Field
 
-from gateway.facts import Breach, Link, Message
+from gateway.facts import Breach, Link, WireMessage
 from gateway.journal import Entry, JournalError
+from gateway.journal.fact import fields_of
 from gateway.journal.search import Filter, JournalSearch
 from shirei.console.bodies import Asked, Refusal, Told
 from shirei.console.routing import Call, Routes
-from shirei.pages.wire import wire_text
-from shirei.results.routine import ROUTINE_KINDS, TELEMETRY_MESSAGES
-from shirei.results.story import NOTEWORTHY, tell
+from shirei.output.pages.wire import wire_text
+from shirei.output.report.log_lines import NOTEWORTHY, tell
+from shirei.output.report.routine import ROUTINE_KINDS, TELEMETRY_MESSAGES
 
 routes = Routes()
 
@@ -50,7 +50,7 @@ class Logged(Told):
             seq=entry.seq,
             kind=entry.kind,
             resource=entry.resource,
-            fact=json.loads(entry.data),
+            fact=fields_of(entry.data),
             text_en=en,
             text_ja=ja,
         )
@@ -175,16 +175,16 @@ async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
 def _message_of(reader: JournalSearch, entry: Entry) -> Entry | None:
     """The entry if it is a message; for a breach, the message that showed it."""
     if entry.kind != Breach.kind:
-        return entry if entry.kind == Message.kind else None
+        return entry if entry.kind == WireMessage.kind else None
     # A link records a breach after its message, with the same instant.
     earlier = reader.simultaneous(
-        entry, [Message.kind], after=entry.seq - _LONGEST_EXCHANGE, before=entry.seq
+        entry, [WireMessage.kind], after=entry.seq - _LONGEST_EXCHANGE, before=entry.seq
     )
     return earlier[-1] if earlier else None
 
 
 def _findings_on(reader: JournalSearch, message: Entry) -> list[Entry]:
-    kinds, far = [Message.kind, Breach.kind], message.seq + _LONGEST_EXCHANGE
+    kinds, far = [WireMessage.kind, Breach.kind], message.seq + _LONGEST_EXCHANGE
     later = reader.simultaneous(message, kinds, after=message.seq, before=far)
     return list(takewhile(lambda each: each.kind == Breach.kind, later))
 

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import re
 
-from shirei.pages.render import render
+from shirei.output.pages.render import render
 
 
 def console_page() -> tuple[str, str]:

@@ -10,8 +10,8 @@ from certs.names import folded
 from gateway.facts import Link
 from shirei.console.bodies import Asked, Jst, Kw, Signed, Told
 from shirei.console.routing import Call, Routes
-from shirei.lab.desk import MAX_KW
 from shirei.lab.lab import Lab, UnknownResource
+from shirei.lab.orders import MAX_KW
 from shirei.lab.resources import Health, ResourceStatus
 
 routes = Routes()

@@ -8,19 +8,19 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.journal import JournalReader
+from shirei.accounting.facts import Contracted
+from shirei.accounting.meter_log import meter_log
+from shirei.accounting.statements import statement_of
+from shirei.accounting.trip import trip_settlements
 from shirei.console.bodies import Asked, Refusal, Told
 from shirei.console.resources import find
 from shirei.console.routing import Call, Routes
 from shirei.console.series import Series
-from shirei.documents.json_file import json_text
-from shirei.documents.page import page_html
-from shirei.documents.workbook import workbook_bytes
-from shirei.pages.render import Language
-from shirei.results.facts import Contracted
-from shirei.results.meter_log import meter_log
-from shirei.results.statements import statement_of
-from shirei.results.trip import trip_settlements
-from shirei.statements import statement_document
+from shirei.output.documents.json_file import json_text
+from shirei.output.documents.page import page_html
+from shirei.output.documents.workbook import workbook_bytes
+from shirei.output.pages.render import Language
+from shirei.output.statements import statement_document
 
 routes = Routes()
 

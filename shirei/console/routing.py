@@ -15,8 +15,8 @@ from gateway.orders import OrderRefused, UnknownOrder
 from groundwork.errors import InputError, ShireiError
 from shirei.console.bodies import Asked, Refusal, Signed, Told
 from shirei.console.service import Service
-from shirei.lab.desk import KeyReused, TermsBroken
 from shirei.lab.lab import UnknownResource
+from shirei.lab.orders import KeyReused, TermsBroken
 
 log = logging.getLogger(__name__)
 

@@ -10,14 +10,14 @@ from gateway.journal import JournalReader
 from gateway.journal.search import Recent
 from gateway.orders import Order
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
+from shirei.accounting import calls
+from shirei.accounting.facts import Declared, Planned, by_slot
+from shirei.accounting.line import setpoints
+from shirei.accounting.meter_log import meter_log
+from shirei.accounting.telemetry import Telemetry
 from shirei.console.bodies import Jst, Told
-from shirei.pages.chart import steps
-from shirei.results import calls
-from shirei.results.facts import Declared, Planned, by_slot
-from shirei.results.line import setpoints
-from shirei.results.meter_log import meter_log
-from shirei.results.stretches import Stretch, periods, targets
-from shirei.results.telemetry import Telemetry
+from shirei.output.pages.chart import steps
+from shirei.output.report.stretches import Stretch, periods, targets
 
 Steps = list[tuple[float, float | None]]
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from conformance.runner import Run
-from gateway.facts import Breach, Message
+from gateway.facts import Breach, WireMessage
 from gateway.journal import Fact
 from gateway.journal.search import JournalSearch
 from shirei.console.series import Charting
@@ -55,7 +55,7 @@ class Service:
     def _count(self, seq: int, fact: Fact) -> None:
         self.last_seq = seq
         self.changed.set()
-        if type(fact) is Message:
+        if type(fact) is WireMessage:
             self.messages[fact.link, fact.direction] += 1
         elif type(fact) is Breach:
             self.breaches[fact.link, fact.level] += 1

@@ -9,11 +9,11 @@ from typing import Any
 
 from conformance.runner import Main, Run
 from conformance.suite import B
-from gateway.facts import Link, Message
-from gateway.journal import Journal
+from gateway.facts import Link, WireMessage
+from gateway.journal import JOURNAL_NAME, Journal
 from groundwork.errors import InputError
 from shirei.console.server import open_control
-from shirei.lab.lab import JOURNAL_NAME, Lab
+from shirei.lab.lab import Lab
 from shirei.lab.resources import ResourceStatus
 
 _COPY_SECONDS = 0.25
@@ -48,7 +48,7 @@ class _Mirror:
 
     def __init__(self, run: Run[Any], journal: Journal) -> None:
         self._run, self._journal = run, journal
-        self._heard: dict[tuple[str, Link], Message] = {}
+        self._heard: dict[tuple[str, Link], WireMessage] = {}
 
     def statuses(self) -> Iterable[ResourceStatus]:
         now = self._run.clock.now()

@@ -11,10 +11,8 @@ from gateway.journal import Fact, Journal
 from gateway.orders import Signal
 from groundwork.errors import InputError
 from market.terms import Terms
-from shirei.lab.desk import Desk
+from shirei.lab.orders import OrderService
 from shirei.lab.resources import Action, AttachedLink, ResourceStatus
-
-JOURNAL_NAME = "journal.sqlite"
 
 
 class UnknownResource(InputError):
@@ -38,8 +36,8 @@ class Lab:
         calendar_shift: timedelta = timedelta(0),
     ) -> None:
         self.journal, self.clock = journal, clock
-        self.desk = Desk(journal, clock, self._check_takes_orders, terms, signal, calendar_shift)
-        self.book = self.desk.book
+        self.orders = OrderService(journal, clock, self._check_takes_orders, terms, signal, calendar_shift)
+        self.book = self.orders.book
         self._links: list[AttachedLink] = []
         self._actions: dict[str, dict[str, Action]] = {}
         self._action_sources: list[Callable[[str], Sequence[Action]]] = []

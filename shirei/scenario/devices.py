@@ -15,23 +15,23 @@ from market.loads import read_load
 from market.slots import SLOT
 from market.tables import SlotValues, TableOptions, read_slots
 from market.tables.headings import PLAN_KWH
+from shirei.accounting.assessment import AssessmentAsked
+from shirei.accounting.baselines import moved
+from shirei.accounting.facts import Contracted, Declared, HistoryGiven, Planned
+from shirei.lab.resource_keys import Resource
 from shirei.lab.resources import Action
-from shirei.results.assessment import AssessmentAsked
-from shirei.results.baselines import moved
-from shirei.results.facts import Contracted, Declared, HistoryGiven, Planned
+from shirei.lab.testbed import Testbed
 from shirei.scenario.mqtt import make_aggregator
-from shirei.scenario.resource import Resource
-from shirei.scenario.stage import Stage
 
 log = logging.getLogger(__name__)
 
 
-async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSettings | None) -> None:
-    now, name = stage.clock.now(), resource.name
+async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSettings | None) -> None:
+    now, name = testbed.clock.now(), resource.name
     # An emulator's files move with its scenario, by whole slots. A real device's are of the real days.
-    shift = resource.aggregator.shift if resource.aggregator else stage.shift * resource.emulated
+    shift = resource.aggregator.shift if resource.aggregator else testbed.shift * resource.emulated
     shift = round(shift / SLOT) * SLOT
-    stage.journal.append(
+    testbed.journal.append(
         Declared(
             at=now,
             resource=name,
@@ -42,28 +42,28 @@ async def declare(stage: Stage, resource: Resource, seed: int, mqtt: MqttSetting
             slots_moved=shift // SLOT,
         )
     )
-    resource = _under_its_outage_plan(stage, resource)
+    resource = _under_its_outage_plan(testbed, resource)
     if resource.assessment:
-        stage.journal.append(AssessmentAsked(at=now, resource=name, terms=resource.assessment))
+        testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=resource.assessment))
     if resource.contract:
-        stage.journal.append(Contracted.of(now, name, resource.contract))
+        testbed.journal.append(Contracted.of(now, name, resource.contract))
     if resource.aggregator:
-        aggregator = await make_aggregator(stage, name, resource.aggregator.seeded(seed), mqtt)
-        _add_aggregator(stage, resource, aggregator, shift)
+        aggregator = await make_aggregator(testbed, name, resource.aggregator.seeded(seed), mqtt)
+        _add_aggregator(testbed, resource, aggregator, shift)
     if resource.generator:
-        plant = stage.devices[name] = ThermalPlant(resource.generator, now)
+        plant = testbed.devices[name] = ThermalPlant(resource.generator, now)
         if not resource.plan_file:
-            await stage.plan_by_slot(name, lambda slot: plant.planned_kwh(slot, slot + SLOT))
+            await testbed.plan_by_slot(name, lambda slot: plant.planned_kwh(slot, slot + SLOT))
     known: set[datetime] = set()
     if resource.history_file and (history := read_load(resource.history_file, resource.table)):
-        stage.journal.append(HistoryGiven.of(now, name, moved(history, shift)))
+        testbed.journal.append(HistoryGiven.of(now, name, moved(history, shift)))
         known |= history.keys()
-        stage.assume(name, history.notes)
+        testbed.assume(name, history.notes)
     if resource.plan_file and (plan := read_plan(resource.plan_file, resource.table)):
-        stage.journal.append(Planned.of(now, name, moved(plan, shift)))
-        known |= {slot for slot in plan if slot + SLOT > stage.start}
-        stage.assume(name, plan.notes)
-    oldest = stage.start - timedelta(days=resource.baseline.lookback_days)
+        testbed.journal.append(Planned.of(now, name, moved(plan, shift)))
+        known |= {slot for slot in plan if slot + SLOT > testbed.start}
+        testbed.assume(name, plan.notes)
+    oldest = testbed.start - timedelta(days=resource.baseline.lookback_days)
     needs_baseline = resource.contract and resource.quantity == "load" and not resource.emulated
     if needs_baseline and max(known, default=oldest) <= oldest:
         # Said now, since a run in real time would otherwise take hours to say it.
@@ -78,13 +78,13 @@ def read_plan(path: Path, options: TableOptions | None) -> SlotValues:
     return read_slots(path, [PLAN_KWH], options).by_start(PLAN_KWH.name)
 
 
-def _under_its_outage_plan(stage: Stage, resource: Resource) -> Resource:
+def _under_its_outage_plan(testbed: Testbed, resource: Resource) -> Resource:
     if (outage := resource.outage) is None:
         return resource
     plan, contract = outage.read(), resource.contract
-    stage.assume(resource.name, plan.notes)
+    testbed.assume(resource.name, plan.notes)
     if contract and contract.product == "dengen-1-prime":
-        contract = outage.entered(contract, plan, stage.start)
+        contract = outage.entered(contract, plan, testbed.start)
     return resource.model_copy(
         update={
             "aggregator": resource.aggregator and outage.derated(resource.aggregator, plan),
@@ -94,31 +94,36 @@ def _under_its_outage_plan(stage: Stage, resource: Resource) -> Resource:
     )
 
 
-def _add_aggregator(stage: Stage, resource: Resource, aggregator: Aggregator, shift: timedelta) -> None:
-    stage.devices[resource.name] = aggregator
+def _add_aggregator(testbed: Testbed, resource: Resource, aggregator: Aggregator, shift: timedelta) -> None:
+    testbed.devices[resource.name] = aggregator
     for site in aggregator.settings.sites:
-        stage.assume(
+        testbed.assume(
             resource.name, read_load(site.load_file, site.load_table).notes if site.load_file else ()
         )
-    today = zoned(stage.start - shift).date()
+    today = zoned(testbed.start - shift).date()
     # One day more than the look-back, for an adjustment window that reaches into the day before.
     days = aggregator.undisturbed_kwh(today - timedelta(days=resource.baseline.lookback_days + 1), today)
-    if history := {slot: kwh for slot, kwh in moved(days, shift).items() if slot < stage.start}:
-        stage.journal.append(HistoryGiven.of(stage.clock.now(), resource.name, history))
-    stage.lab.offer(
+    if history := {slot: kwh for slot, kwh in moved(days, shift).items() if slot < testbed.start}:
+        testbed.journal.append(HistoryGiven.of(testbed.clock.now(), resource.name, history))
+    testbed.lab.offer(
         resource.name,
         Action(
-            "fault-drop-site", "Drop a site", "需要家を脱落させる", _when(stage, partial(_drop, aggregator))
+            "fault-drop-site", "Drop a site", "需要家を脱落させる", _when(testbed, partial(_drop, aggregator))
         ),
         Action(
-            "restore", "Restore its sites", "需要家を復帰させる", _when(stage, partial(_restore, aggregator))
+            "restore",
+            "Restore its sites",
+            "需要家を復帰させる",
+            _when(testbed, partial(_restore, aggregator)),
         ),
     )
 
 
-def _when(stage: Stage, act: Callable[[datetime], str]) -> Callable[[Decimal | None, str], Awaitable[str]]:
+def _when(
+    testbed: Testbed, act: Callable[[datetime], str]
+) -> Callable[[Decimal | None, str], Awaitable[str]]:
     async def perform(kw: Decimal | None, by: str) -> str:
-        return act(stage.clock.now())
+        return act(testbed.clock.now())
 
     return perform
 

@@ -13,11 +13,11 @@ from gateway.mqtt.settings import MqttSettings
 from groundwork.config import Instant, Settings, TomlFile
 from groundwork.errors import InputError
 from groundwork.instants import show, zoned
-from shirei.lab.profile import Profile, read_profile
-from shirei.scenario.line import LineResource
-from shirei.scenario.openadr import VenResource
+from shirei.links.line.keys import LineResource
+from shirei.links.openadr.profile import Profile, read_profile
+from shirei.links.openadr.set_up import VenResource
+from shirei.links.trip.keys import Feeder, feeder_problems
 from shirei.scenario.orders import ScriptedOrder
-from shirei.scenario.trip_model import Feeder, feeder_problems
 
 _LONGEST = timedelta(days=366)
 

@@ -7,24 +7,24 @@ import logging
 
 from emulators.aggregator import Aggregator, AggregatorSettings
 from gateway.mqtt.settings import MqttSettings
-from shirei.scenario.stage import Stage
+from shirei.lab.testbed import Testbed
 
 log = logging.getLogger(__name__)
 
 
-async def open_feed(stage: Stage, mqtt: MqttSettings) -> None:
+async def open_feed(testbed: Testbed, mqtt: MqttSettings) -> None:
     from gateway.mqtt.feed import journal_feed
 
-    await stage.enter(journal_feed(mqtt, stage.journal, stage.clock, stage.certs.path, log.warning))
+    await testbed.enter(journal_feed(mqtt, testbed.journal, testbed.clock, testbed.certs.path, log.warning))
 
 
 async def make_aggregator(
-    stage: Stage, name: str, settings: AggregatorSettings, mqtt: MqttSettings | None
+    testbed: Testbed, name: str, settings: AggregatorSettings, mqtt: MqttSettings | None
 ) -> Aggregator:
     if mqtt is None or not settings.remote_sites:
-        return Aggregator(settings, stage.clock.now())
+        return Aggregator(settings, testbed.clock.now())
     from emulators.fleet.link import linked_aggregator
 
-    stage.enrol(name)
-    context = mqtt.tls_context(name, stage.certs.path)
-    return await stage.enter(linked_aggregator(name, settings, mqtt, context, stage.clock, log.warning))
+    testbed.enrol(name)
+    context = mqtt.tls_context(name, testbed.certs.path)
+    return await testbed.enter(linked_aggregator(name, settings, mqtt, context, testbed.clock, log.warning))

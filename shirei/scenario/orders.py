@@ -14,8 +14,8 @@ from gateway.orders import Answer, Signal
 from groundwork.config import Instant, Settings
 from groundwork.errors import ShireiError
 from groundwork.instants import show
-from shirei.lab.desk import Desk
-from shirei.scenario.stage import Stage, Step
+from shirei.lab.orders import OrderService
+from shirei.lab.testbed import Step, Testbed
 
 _BY = "scenario"
 
@@ -57,7 +57,7 @@ class ScriptedOrder(Settings):
         return [at for at in (self.at, *(change.at for change in self.changes), self.cancel_at) if at]
 
 
-def steps_of(order: ScriptedOrder, order_id: str, desk: Desk, start: datetime) -> Iterator[Step]:
+def steps_of(order: ScriptedOrder, order_id: str, desk: OrderService, start: datetime) -> Iterator[Step]:
     issue = partial(desk.issue, [order.to], order.start, order.minutes, order.kw, signal=order.signal)
     signed: dict[str, Any] = {"by": _BY, "override": order.override}
     yield Step(order.at or start, f"issue {order_id}", partial(issue, order_id=order_id, **signed))
@@ -68,16 +68,16 @@ def steps_of(order: ScriptedOrder, order_id: str, desk: Desk, start: datetime) -
         yield Step(order.cancel_at, f"cancel {order_id}", partial(desk.cancel, order_id, by=_BY))
 
 
-def script(stage: Stage, order: ScriptedOrder, order_id: str, end: datetime) -> None:
-    steps = list(steps_of(order, order_id, stage.lab.desk, stage.start))
+def script(testbed: Testbed, order: ScriptedOrder, order_id: str, end: datetime) -> None:
+    steps = list(steps_of(order, order_id, testbed.lab.orders, testbed.start))
     if order.expect:
-        check = partial(_expect, stage, order_id, order.expect)
+        check = partial(_expect, testbed, order_id, order.expect)
         steps.insert(len(order.changes) + 1, Step(order.cancel_at or end, f"answer to {order_id}", check))
-    stage.steps += steps
+    testbed.steps += steps
 
 
-async def _expect(stage: Stage, order_id: str, expected: Answer) -> None:
-    order = stage.lab.book.find(order_id)
+async def _expect(testbed: Testbed, order_id: str, expected: Answer) -> None:
+    order = testbed.lab.book.find(order_id)
     if order.answer != expected:
         raise ShireiError(
             f"it should be {expected}, but was {order.answer or 'not answered'}. {order.reason}".strip()

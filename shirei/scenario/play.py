@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from gateway.clock import Clock, run_real, run_virtual
 from gateway.facts import Reading
 from gateway.journal import Fact, JournalUnwritable
-from shirei.results.facts import ScenarioBegan, ScenarioEnded
+from shirei.accounting.facts import ScenarioBegan, ScenarioEnded
 from shirei.scenario import orders
+from shirei.scenario.gateway import Staged, Venue, staged
 from shirei.scenario.model import Scenario
-from shirei.scenario.staging import Staged, Venue, staged
 
 # Links come up this long before a virtual run starts, so that its first slot is measured whole.
 _LEAD_IN = timedelta(minutes=3)
@@ -43,7 +43,7 @@ def play(scenario: Scenario, venue: Venue, audience: Audience, *, shift: timedel
 
 
 async def _perform(scenario: Scenario, opened: Staged, audience: Audience) -> None:
-    stage, clock = opened.stage, opened.stage.clock
+    stage, clock = opened.testbed, opened.testbed.clock
     reported: dict[str, datetime] = {}
 
     def hear(_: int, fact: Fact) -> None:

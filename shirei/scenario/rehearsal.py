@@ -4,10 +4,9 @@ import tempfile
 from pathlib import Path
 
 from gateway.clock import Clock, run_virtual
-from gateway.journal import Journal
+from gateway.journal import JOURNAL_NAME, Journal
 from groundwork.errors import InputError
-from shirei.lab.desk import Desk
-from shirei.lab.lab import JOURNAL_NAME
+from shirei.lab.orders import OrderService
 from shirei.scenario.model import Scenario
 from shirei.scenario.orders import steps_of
 
@@ -17,7 +16,9 @@ def rehearse(scenario: Scenario, place: Path) -> None:
 
     async def main(clock: Clock) -> None:
         async with Journal(Path(scratch) / JOURNAL_NAME, clock) as journal:
-            desk = Desk(journal, clock, lambda name: None, scenario.profile.product, scenario.profile.signal)
+            desk = OrderService(
+                journal, clock, lambda name: None, scenario.profile.product, scenario.profile.signal
+            )
             steps = [
                 (step, number)
                 for number, (order, name) in enumerate(

@@ -9,19 +9,18 @@ from pathlib import Path
 
 from certs.folder import CertFolder
 from gateway.clock import RealClock
-from gateway.journal import JournalReader, store
+from gateway.journal import JOURNAL_NAME, JournalReader, store
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant, show
 from market.slots import SLOT, slot_of
-from shirei.lab.lab import JOURNAL_NAME
-from shirei.report.outcome import Outcome, outcome_of
-from shirei.report.page import REPORT_NAME, write_report
-from shirei.results.facts import ScenarioBegan
-from shirei.results.statements import files_of, result_names
+from shirei.accounting.facts import ScenarioBegan
+from shirei.accounting.statements import files_of, result_names
+from shirei.output.report.outcome import Outcome, outcome_of
+from shirei.output.report.page import REPORT_NAME, write_report
+from shirei.scenario.gateway import Listening, Venue
 from shirei.scenario.model import Scenario, read_scenario
 from shirei.scenario.play import Audience, play
 from shirei.scenario.rehearsal import rehearse
-from shirei.scenario.staging import Listening, Venue
 
 _TIME_TO_CONNECT = timedelta(seconds=3)
 

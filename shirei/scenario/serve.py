@@ -5,9 +5,9 @@ import contextlib
 import sys
 
 from gateway.clock import Clock, run_real
+from shirei.scenario.gateway import Venue, staged
 from shirei.scenario.model import Scenario
 from shirei.scenario.play import Audience
-from shirei.scenario.staging import Venue, staged
 
 
 def serve(scenario: Scenario, venue: Venue, audience: Audience) -> None:
@@ -15,7 +15,7 @@ def serve(scenario: Scenario, venue: Venue, audience: Audience) -> None:
 
     async def main(clock: Clock) -> None:
         async with staged(scenario, venue, clock, endless=True) as opened:
-            opened.stage.journal.listen(lambda _, fact: audience.heard(fact))
+            opened.testbed.journal.listen(lambda _, fact: audience.heard(fact))
             audience.ready(scenario, opened)
             await asyncio.Event().wait()
 

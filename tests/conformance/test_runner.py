@@ -14,10 +14,10 @@ from conformance.runner import perform
 from conformance.suite import Case, Cases, Options, Suite
 from conformance.trial import DeviceLost, Inconclusive, NotApplicable, series
 from conformance.wire import excerpt
-from gateway.facts import Message
+from gateway.facts import WireMessage
 from groundwork.errors import InputError
-from shirei.verdicts.command import begin, conduct
-from shirei.verdicts.options import Common, with_common_options
+from shirei.cli.test.options import Common, with_common_options
+from shirei.cli.test.running import begin, conduct
 
 START = datetime(2026, 7, 21, tzinfo=UTC)
 WRONG = Text("It is <b>wrong</b>\x1b[2J.", "誤りです。")
@@ -32,7 +32,7 @@ async def knockout(trial, run):
 @cases.case("good.plain", "Good", "良好", rules=(1,))
 async def good(trial, run):
     run.wire.add(
-        Message(at=run.clock.now(), resource="", link="line", direction="in", name="x", body=b"\xff")
+        WireMessage(at=run.clock.now(), resource="", link="line", direction="in", name="x", body=b"\xff")
     )
     trial.measure(Text("Latency", "遅延"), 4, "ms", at_most=5)
     trial.chart(

@@ -4,8 +4,8 @@ import contextlib
 from datetime import datetime
 
 from groundwork.instants import JST
+from shirei.scenario.gateway import Listening, Venue, staged
 from shirei.scenario.model import read_resources
-from shirei.scenario.staging import Listening, Venue, staged
 
 START = datetime(2026, 7, 21, 10, 0, tzinfo=JST)
 VEN = """
@@ -35,4 +35,4 @@ async def open_lab(folder, certs, clock, text=VEN + UNIT + FEEDER):
     (folder / "lab.toml").write_text(text, encoding="utf-8")
     scenario = read_resources(folder / "lab.toml", START)
     async with staged(scenario, Venue(folder, certs, Listening()), clock, endless=True) as opened:
-        yield opened.stage.lab
+        yield opened.testbed.lab

@@ -9,7 +9,13 @@ import typer
 from gateway.openadr.codec import Codec
 from shirei import cli
 
-for name in ("shirei.report.terminal", "shirei.scenario.run", "shirei.scenario.serve", "pytest", "uvloop"):
+for name in (
+    "shirei.output.report.terminal",
+    "shirei.scenario.run",
+    "shirei.scenario.serve",
+    "pytest",
+    "uvloop",
+):
     with contextlib.suppress(ImportError):
         importlib.import_module(name)
 Codec()

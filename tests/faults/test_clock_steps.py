@@ -8,6 +8,7 @@ from decimal import Decimal
 import pytest
 
 from gateway.clock import Clock, run_virtual
+from gateway.clock_steps import ClockStepped
 from gateway.facts import Reading
 from gateway.journal import Journal
 from gateway.openadr import messages as m
@@ -15,9 +16,8 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn.core import Core
 from gateway.orders import OrderBook
 from gateway.trip.facts import PlantLatched, PlantReleased
-from shirei.lab.clock_steps import ClockStepped
-from shirei.results.meter_log import meter_log
-from shirei.scenario import line_staging
+from shirei.accounting.meter_log import meter_log
+from shirei.links.line import set_up
 from tests.faults.labs import START, UNIT, open_lab
 from tests.gateway.trip import rig as trips
 
@@ -47,7 +47,7 @@ def test_every_link_carries_on(tmp_path, fresh_certs, minutes):
             async with asyncio.timeout(30):
                 await lab.act("unit", "setpoint", Decimal(70000), by="test")
                 start = clock.now() + timedelta(minutes=30)
-                await lab.desk.issue(["ven", "unit"], start, 30, Decimal(1000), by="test")
+                await lab.orders.issue(["ven", "unit"], start, 30, Decimal(1000), by="test")
                 await lab.act("feeder", "fault-circuit-1", None, by="test")
             await asyncio.sleep(180)
             await lab.act("feeder", "restore", None, by="test")
@@ -73,8 +73,8 @@ def test_every_link_carries_on(tmp_path, fresh_certs, minutes):
 @pytest.mark.parametrize("minutes", [-10, 10])
 def test_a_slot_that_was_not_thirty_minutes_long_is_a_gap(tmp_path, fresh_certs, monkeypatch, minutes):
     """The plant keeps true time, so its register counts 20 or 40 minutes in our slot of 10:30."""
-    station = line_staging.Station
-    monkeypatch.setattr(line_staging, "Station", lambda plant, now: station(plant, now.__self__.true.now))
+    station = set_up.Station
+    monkeypatch.setattr(set_up, "Station", lambda plant, now: station(plant, now.__self__.true.now))
 
     async def main(true):
         async with open_lab(tmp_path, fresh_certs, clock := Settable(true), UNIT) as lab:

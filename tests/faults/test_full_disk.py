@@ -10,7 +10,7 @@ from gateway.clock import RealClock, run_virtual
 from gateway.facts import Breach, Reading
 from gateway.journal import Journal, JournalReader, JournalUnwritable, WritingResumed, writer
 from gateway.trip.facts import PlantLatched
-from shirei.commands.gateway_options import EXAMPLES
+from shirei.cli.gateway_options import EXAMPLES
 from tests.faults.labs import FEEDER, START, open_lab
 from tests.faults.processes import Command, resource, serving
 from tests.faults.traffic import Ven, calling, control_api, recorded

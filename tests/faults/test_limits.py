@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 
 from gateway.openadr import messages as m
-from shirei.commands.gateway_options import EXAMPLES
+from shirei.cli.gateway_options import EXAMPLES
 from tests.faults.processes import Command, serving
 from tests.faults.traffic import calling, control_api
 from tests.gateway.openadr.vtn.rig import CODEC, XML, metadata

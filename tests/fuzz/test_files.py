@@ -11,7 +11,7 @@ import typer
 from certs.enrolment import Enrolment
 from groundwork.errors import ShireiError
 from shirei import cli
-from shirei.commands.gateway_options import EXAMPLES
+from shirei.cli.gateway_options import EXAMPLES
 from tests.fuzz.mutations import FRACTIONS, INSTANTS, TEXTS, WHOLE, mutate_bytes, mutate_data
 
 COMMANDS = [

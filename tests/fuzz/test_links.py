@@ -17,7 +17,7 @@ from gateway.modbus import LinkDown
 from gateway.modbus.frames import Frames
 from gateway.mqtt.settings import MqttSettings
 from groundwork.errors import ShireiError
-from shirei.results.statements import write_results
+from shirei.accounting.statements import write_results
 from tests.emulators.fleet import test_fleet as fleets
 from tests.faults.labs import FEEDER, START, UNIT, open_lab
 from tests.fuzz.mutations import mutate_bytes, mutate_data
@@ -62,7 +62,7 @@ def test_a_lab_outlasts_wrong_registers_in_either_direction(fuzz, tmp_path, fres
                         with contextlib.suppress(ShireiError):
                             async with asyncio.timeout(600):
                                 await lab.act(name, action.name, kw, by="test")
-                        await lab.desk.issue(["unit"], clock.now(), 5, Decimal(1000), by="test")
+                        await lab.orders.issue(["unit"], clock.now(), 5, Decimal(1000), by="test")
                         await asyncio.sleep(15)
                 await lab.journal.commit()
                 write_results(lab.journal.reader, lab.folder)

@@ -21,7 +21,7 @@ from gateway.openadr.vtn.endpoint import Endpoint
 from gateway.orders import OrderBook
 from groundwork.errors import InputError
 from market import metering
-from shirei.results.story import tell
+from shirei.output.report.log_lines import tell
 from tests.fuzz.mutations import mutate_bytes, mutate_xml
 from tests.gateway.openadr.ven import bench
 from tests.gateway.openadr.vtn.rig import CODEC, MINUTE, START, answer, metadata, point, update

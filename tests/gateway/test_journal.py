@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from gateway.clock import RealClock
-from gateway.facts import Message, Reading
+from gateway.facts import Reading, WireMessage
 from gateway.journal import Journal, JournalError, JournalReader, JournalUnwritable
 
 AT = datetime(2026, 7, 21, tzinfo=UTC)
@@ -25,14 +25,14 @@ def path(tmp_path):
 async def test_facts_come_back_exactly_and_in_order(path):
     facts = [
         reading("0.1000000000000000000001"),
-        Message(at=AT, resource="b", link="openadr", direction="in", name="?", body=b"\xff\x00<"),
+        WireMessage(at=AT, resource="b", link="openadr", direction="in", name="?", body=b"\xff\x00<"),
         *[reading(n) for n in range(400)],
     ]
     async with Journal(path, RealClock()) as journal:
         journal.append(*facts)
     with JournalReader(path) as reader:
-        assert list(reader.facts(Reading, Message)) == facts
-        assert list(reader.facts(Reading, Message, resource="b")) == [facts[1]]
+        assert list(reader.facts(Reading, WireMessage)) == facts
+        assert list(reader.facts(Reading, WireMessage, resource="b")) == [facts[1]]
         assert [entry.seq for entry in reader.entries(before=10, newest_first=True, limit=2)] == [9, 8]
 
 

@@ -9,7 +9,7 @@ from gateway.journal import Journal, JournalUnwritable
 from gateway.orders import OrderAnswered, OrderRefused, UnknownOrder
 from groundwork.instants import JST
 from market.terms import Terms
-from shirei.lab.desk import Desk, KeyReused, TermsBroken
+from shirei.lab.orders import KeyReused, OrderService, TermsBroken
 
 TUESDAY = datetime(2026, 7, 21, tzinfo=JST)
 TERMS = Terms(
@@ -36,7 +36,7 @@ def with_desk(tmp_path):
     def run(work, terms=None):
         async def main(clock):
             async with Journal(tmp_path / "journal.sqlite", clock) as journal:
-                return await work(Desk(journal, clock, lambda name: None, terms), clock, journal)
+                return await work(OrderService(journal, clock, lambda name: None, terms), clock, journal)
 
         return run_virtual(main, hour(5))
 

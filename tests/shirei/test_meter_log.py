@@ -12,7 +12,7 @@ from gateway.journal import Journal
 from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued, Step
 from groundwork.instants import JST
 from market.slots import slots_between
-from shirei.results.facts import HistoryGiven, Planned
+from shirei.accounting.facts import HistoryGiven, Planned
 
 DAY = datetime(2026, 7, 21, tzinfo=JST)
 

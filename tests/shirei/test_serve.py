@@ -11,7 +11,7 @@ from decimal import Decimal
 
 from gateway.facts import Reading
 from gateway.journal import JournalReader
-from shirei.commands.gateway_options import EXAMPLES
+from shirei.cli.gateway_options import EXAMPLES
 from tests.gateway.openadr.vtn.test_openleadr import stock_ven
 from tests.shirei.live import dispatch, eventually, gateway
 

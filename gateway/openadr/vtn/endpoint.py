@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
-from gateway.facts import Breach, Message
+from gateway.facts import Breach, WireMessage
 from gateway.journal import Fact
 from gateway.openadr import messages as m
 from gateway.openadr.codec import ENVELOPE, Decoded
@@ -143,7 +143,7 @@ def refused_request(
     """The record of a request that only an HTTP status answered."""
     reason = plain(f"HTTP {refusal.http_status}: {refusal}")
     return [
-        Message(
+        WireMessage(
             at=now,
             resource=resource,
             link="openadr",
@@ -165,8 +165,8 @@ def _message(
     message: m.Payload,
     body: bytes,
     routine: bool = False,
-) -> Message:
-    return Message(
+) -> WireMessage:
+    return WireMessage(
         at=at,
         resource=resource,
         link="openadr",

@@ -4,19 +4,19 @@ import socket
 from pathlib import Path
 
 import pytest
+from shirei.emulation import terminal
 
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
 from emulators.ven import running_ven
 from gateway.clock import run_virtual
-from gateway.facts import Message, Reading
+from gateway.facts import Reading, WireMessage
 from gateway.journal import Journal, JournalReader
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn.server import Vtn
 from gateway.orders import OrderBook
 from groundwork.instants import parse_instant
-from shirei.emulation import terminal
-from shirei.emulation.operator import HELP, obey
+from shirei.links.openadr.operator import HELP, obey
 
 EXAMPLES = Path(__file__).parents[3] / "shirei" / "examples"
 START = parse_instant("2026-07-21T14:00", "")
@@ -76,7 +76,7 @@ def test_a_listed_fault_shows_on_the_wire(emulate, shirei, tmp_path):
     assert emulate("--name", "ven-1", "--fault", "no-request-event").status == 0
     assert emulate("--name", "ven-2").status == 0
     with JournalReader(tmp_path / "journal.sqlite") as reader:
-        assert [each.resource for each in reader.facts(Message) if each.name == "oadrRequestEvent"] == [
+        assert [each.resource for each in reader.facts(WireMessage) if each.name == "oadrRequestEvent"] == [
             "ven-2"
         ]
 
@@ -139,7 +139,7 @@ def test_typed_commands_reach_the_vtn(lab_certs, tmp_path):
 
     run_virtual(main, START)
     with JournalReader(tmp_path / "journal.sqlite") as reader:
-        names = [each.name[4:] for each in reader.facts(Message) if each.direction == "in"]
+        names = [each.name[4:] for each in reader.facts(WireMessage) if each.direction == "in"]
     join, leave = "CreatePartyRegistration", "CancelPartyRegistration"
     assert [name for name in names if "Opt" in name or "Party" in name] == [
         join,

@@ -14,7 +14,7 @@ from emulators.line.controller import ThermalController, controller_of
 from emulators.line.routes import serve_station
 from emulators.thermal import ThermalPlant, ThermalSettings
 from gateway.clock import run_virtual
-from gateway.facts import LinkChanged, Message, Reading
+from gateway.facts import LinkChanged, Reading, WireMessage
 from gateway.journal import Journal
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven
@@ -104,7 +104,7 @@ def test_each_setpoint_gets_a_recorded_answer(tmp_path):
         outcomes = [fact.outcome for fact in await rig.facts(DirectiveAnswered)]
         assert outcomes == ["accepted", "band_switch", "outside_band", "outside_band", "excluded"]
         assert {fact.by for fact in await rig.facts(DirectiveGiven)} == {"desk"}
-        sent = next(message for message in await rig.facts(Message) if message.direction == "out")
+        sent = next(message for message in await rig.facts(WireMessage) if message.direction == "out")
         assert sent.body.startswith(b"holding 0: 0000 D6D8  setpoint_kw = 55000\n")
 
     play(tmp_path, script, Counting(band_switches=[{"at_percent": 60, "minutes": 1}]))
@@ -359,7 +359,7 @@ def test_a_setpoint_is_resent_until_a_command_ends_it_and_taken_once(tmp_path):
             await send(line, 55_000)
             rig.book.apply(rig.book.issue("1", "unit", at(3.2), at(4), Decimal(1000), START))
             await rig.until(6)
-        sent = [message.at for message in await rig.facts(Message) if message.name == "setpoint"]
+        sent = [message.at for message in await rig.facts(WireMessage) if message.name == "setpoint"]
         assert [round((each - START).total_seconds() / 60) for each in sent] == [0, 1, 2, 3]
         assert rig.plant.taken == [55_000]
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 
 from emulators.feeder.sender import detector_security
-from gateway.facts import LinkChanged, Message, Reading
+from gateway.facts import LinkChanged, Reading, WireMessage
 from gateway.journal.fact import to_microseconds
 from gateway.modbus import ModbusClient, Refused
 from gateway.trip.facts import (
@@ -34,7 +34,7 @@ def test_a_signal_on_two_routes_trips_one_plant_once_and_is_journalled(on_rig):
         assert chosen.taken[0].reason == "Without it, 50,000 kW would be shed, not 30,000 kW."
         assert (latched.resource, latched.shed_kw, latched.reconciled) == ("middle", 30_000, False)
         assert min(timed.in_gateway_ms, timed.to_acknowledgement_ms, timed.to_confirmation_ms) > 0
-        sent = [message for message in await rig.facts(Message) if message.name == "trip"]
+        sent = [message for message in await rig.facts(WireMessage) if message.name == "trip"]
         assert sorted(message.channel for message in sent) == ["A", "B"]
         assert b"holding 2: 0001  action = 1" in sent[0].body
         readings = await rig.facts(Reading, resource="middle")
@@ -177,7 +177,7 @@ def test_a_stale_or_repeated_signal_trips_nothing(on_rig):
             assert (await rig.facts(SignalIgnored))[0].cause == "it is dated 2.001 s ago"
             await client.write(good := signal(0))
             await asyncio.sleep(0.6)
-            await rig.gateway.release("middle", by="Desk 1")
+            await rig.gateway.release("middle", by="OrderService 1")
             await asyncio.sleep(1)
             await client.write(good)
             await asyncio.sleep(1)
@@ -228,22 +228,22 @@ def test_a_release_says_who_did_it_and_its_work_limit_holds_until_lifted(on_rig)
     @on_rig(poll_seconds=300)
     async def _(rig):
         with pytest.raises(InputError, match="nothing to release"):
-            await rig.gateway.release("middle", by="Desk 1")
+            await rig.gateway.release("middle", by="OrderService 1")
         await rig.overload(25_000)
         with pytest.raises(InputError, match="whole number of kW"):
-            await rig.gateway.set_work_limit("middle", -1, by="Desk 1")
-        await rig.gateway.set_work_limit("middle", 6000, by="Desk 1")
+            await rig.gateway.set_work_limit("middle", -1, by="OrderService 1")
+        await rig.gateway.set_work_limit("middle", 6000, by="OrderService 1")
         await asyncio.sleep(600)
         assert not rig.plants["middle"].breaker_closed
-        await rig.gateway.release("middle", by="Desk 2")
+        await rig.gateway.release("middle", by="OrderService 2")
         await asyncio.sleep(3600)
         assert rig.plants["middle"].power_kw == 6000
-        await rig.gateway.set_work_limit("middle", None, by="Desk 1")
+        await rig.gateway.set_work_limit("middle", None, by="OrderService 1")
         await asyncio.sleep(900)
         assert rig.plants["middle"].power_kw > 6000
         assert [fact.describe()[0] for fact in await rig.facts(PlantReleased, WorkLimitChanged)] == [
             "Work limit of 6,000 kW",
-            "Released by Desk 2",
+            "Released by OrderService 2",
             "Work limit lifted",
         ]
 
@@ -254,5 +254,5 @@ def test_a_release_that_the_plant_does_not_confirm_is_an_error_and_leaves_the_la
         await rig.overload(25_000)
         await rig.ends["middle"].__aexit__()
         with pytest.raises(ShireiError, match="middle: the release failed: it did not answer"):
-            await rig.gateway.release("middle", by="Desk 1")
+            await rig.gateway.release("middle", by="OrderService 1")
         assert rig.gateway.plants["middle"].record.latched is not None

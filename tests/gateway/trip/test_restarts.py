@@ -24,7 +24,7 @@ def test_a_latch_outlives_the_gateway_whose_restart_trips_nothing(on_rig):
         await rig.start_gateway()
         await asyncio.sleep(3)
         assert rig.gateway.plants["middle"].record.latched.action == "trip"
-        await rig.gateway.release("middle", by="Desk 1")
+        await rig.gateway.release("middle", by="OrderService 1")
         assert [type(fact) for fact in await rig.facts(PlantLatched, PlantReleased)] == [
             PlantLatched,
             PlantReleased,
@@ -63,10 +63,10 @@ def test_a_crash_after_a_release_keeps_who_ordered_it(on_rig):
     async def _(rig):
         await rig.overload(25_000)
         rig.gateway.station._record = lambda facts: None
-        await rig.gateway.release("middle", by="Desk 1")
+        await rig.gateway.release("middle", by="OrderService 1")
         await rig.start_gateway()
         [released] = await rig.facts(PlantReleased, LatchLost)
-        assert released.by == "Desk 1"
+        assert released.by == "OrderService 1"
 
 
 def test_the_signal_does_not_wait_for_a_disk_that_refuses(on_rig):
@@ -79,7 +79,7 @@ def test_the_signal_does_not_wait_for_a_disk_that_refuses(on_rig):
         await rig.overload(25_000)
         assert rig.operations() == {"middle": 1}
         with pytest.raises(ShireiError, match="disk is full"):
-            await rig.gateway.release("middle", by="Desk 1")
+            await rig.gateway.release("middle", by="OrderService 1")
         assert rig.ends["middle"].controller.memory.latch
         del rig.journal._insert
         assert len(await rig.facts(PlantLatched)) == 1
@@ -142,7 +142,7 @@ def test_in_real_time_the_relay_has_its_own_process_which_is_restarted_when_kill
         await until(rig, LinkChanged, lambda fact: fact.up and fact.resource == "middle")
         assert rig.gateway.station is not first
         assert rig.gateway.addresses == first.addresses
-        await rig.gateway.release("middle", by="Desk 1")
+        await rig.gateway.release("middle", by="OrderService 1")
         assert [type(fact) for fact in await rig.facts(PlantLatched, PlantReleased)] == [
             PlantLatched,
             PlantReleased,

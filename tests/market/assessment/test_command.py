@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 from lxml import html
 
-from shirei.commands.gateway_options import EXAMPLES
+from shirei.cli.gateway_options import EXAMPLES
 
 TERMS = "--product", "tertiary-1", "--capacity-kw", "1000"
 

@@ -9,7 +9,7 @@ from shirei.api.settlement import settle
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-class Desk:
+class OrderService:
     """Writes a contract and a meter file, and settles them."""
 
     examples = EXAMPLES
@@ -47,4 +47,4 @@ class Desk:
 
 @pytest.fixture(scope="module")
 def desk(tmp_path_factory):
-    return Desk(tmp_path_factory.mktemp("settlement"))
+    return OrderService(tmp_path_factory.mktemp("settlement"))

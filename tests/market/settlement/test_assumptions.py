@@ -5,8 +5,8 @@ from fractions import Fraction
 import pytest
 
 from groundwork.errors import InputError
-from shirei.documents.model import Note, Table
-from shirei.statements import statement_document
+from shirei.output.documents.model import Note, Table
+from shirei.output.statements import statement_document
 
 CALL = "plan_kwh,actual_kwh,command,imbalance_price,command_minutes"
 

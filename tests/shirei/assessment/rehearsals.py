@@ -1,7 +1,7 @@
 import re
 import shutil
 
-from shirei.commands.gateway_options import EXAMPLES
+from shirei.cli.gateway_options import EXAMPLES
 
 REHEARSALS = EXAMPLES / "rehearsals"
 # Orders fall on whole minutes, so these change no result. They save most of a run's messages.

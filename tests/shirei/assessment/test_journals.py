@@ -12,7 +12,7 @@ from gateway.journal import Journal
 from gateway.line.facts import DirectiveAnswered, DirectiveGiven
 from gateway.orders import OrderAnswered, OrderBook
 from groundwork.instants import JST
-from shirei.results.facts import Planned
+from shirei.accounting.facts import Planned
 
 
 def at(minute):

@@ -14,7 +14,7 @@ from conformance.results import Text
 from conformance.runner import Run, Watcher
 from conformance.suite import Cases, Options, Suite
 from gateway.clock import RealClock
-from gateway.facts import Breach, Message
+from gateway.facts import Breach, WireMessage
 from groundwork.instants import JST
 from shirei.console.watch import watched
 from shirei.lab.resources import ResourceStatus
@@ -121,8 +121,8 @@ async def test_a_large_lab_by_keyboard_where_a_peers_text_stays_text(api, page):
     api.links.all.append(ResourceStatus(HOSTILE, "openadr", "down", detail=HOSTILE))
     sent = {"at": now, "resource": HOSTILE, "link": "openadr"}
     await api.lab.journal.record(
-        *(Message(**sent, direction="out", name=f"filler-{n}") for n in range(150)),
-        Message(**sent, direction="in", name=HOSTILE, summary=HOSTILE, body=HOSTILE.encode()),
+        *(WireMessage(**sent, direction="out", name=f"filler-{n}") for n in range(150)),
+        WireMessage(**sent, direction="in", name=HOSTILE, summary=HOSTILE, body=HOSTILE.encode()),
         Breach(**sent, rule=42, message=HOSTILE),
     )
     await page.goto(api.control.url)
@@ -136,7 +136,7 @@ async def test_a_large_lab_by_keyboard_where_a_peers_text_stays_text(api, page):
     assert await page.locator("img").count() == 0
 
     # New rows arrive above the one with the focus, which keeps it.
-    await api.lab.journal.record(Message(**sent, direction="in", name="newer"))
+    await api.lab.journal.record(WireMessage(**sent, direction="in", name="newer"))
     await expect(page.locator("#log tbody")).to_contain_text("newer")
     await expect(page.get_by_role("button", name="Rule finding")).to_be_focused()
     await page.get_by_role("button", name="Look further back").press("Enter")
@@ -159,7 +159,7 @@ async def test_a_running_test_can_be_watched_but_not_steered(page):
 
     @cases.case("a.first", "First", "一番")
     async def first(trial, run):
-        run.wire.add(Message(at=run.clock.now(), resource="", link="line", direction="in", name="answer"))
+        run.wire.add(WireMessage(at=run.clock.now(), resource="", link="line", direction="in", name="answer"))
         trial.check(False, Text("It was late.", "遅延"), rule=7)
 
     @cases.case("a.second", "Second", "二番")

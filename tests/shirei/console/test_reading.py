@@ -5,13 +5,13 @@ from decimal import Decimal
 import aiohttp
 import pytest
 
-from gateway.facts import Breach, Message, Reading
+from gateway.facts import Breach, Reading, WireMessage
 from gateway.journal import Fact, search
 from shirei.lab.lab import ActionAsked
 
 
 def message(name, resource="ven-1", **more):
-    return Message(
+    return WireMessage(
         **{"at": datetime.now(UTC), "link": "openadr", "direction": "in", **more},
         resource=resource,
         name=name,

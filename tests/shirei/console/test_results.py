@@ -9,8 +9,8 @@ from gateway.journal import Journal, JournalReader
 from gateway.line.facts import DirectiveAnswered
 from gateway.orders import OrderAnswered, OrderBook
 from groundwork.instants import JST
+from shirei.accounting.facts import HistoryGiven, Planned
 from shirei.console.series import Charting
-from shirei.results.facts import HistoryGiven, Planned
 
 NOON = datetime(2026, 7, 21, 12, tzinfo=JST)
 

@@ -12,12 +12,12 @@ import pytest
 import typer
 
 from groundwork.errors import InputError
-from shirei.documents.csv_file import csv_bytes
-from shirei.documents.model import Column, Document, Facts, Note, Section, Table
-from shirei.documents.options import Output, output_options
-from shirei.documents.page import fragment_html, page_html
-from shirei.documents.terminal import print_document
-from shirei.documents.workbook import workbook_bytes
+from shirei.cli.output_options import Output, output_options
+from shirei.output.documents.csv_file import csv_bytes
+from shirei.output.documents.model import Column, Document, Facts, Note, Section, Table
+from shirei.output.documents.page import fragment_html, page_html
+from shirei.output.documents.terminal import print_document
+from shirei.output.documents.workbook import workbook_bytes
 
 AWKWARD = ["=1+1", "＝SUM(A1)", " @cell", "-2+3", "{=A1}", "<b>bold</b>", "[red]x[/red]", "http://localhost/"]
 SLOT = datetime(2026, 7, 21, 5, 0, tzinfo=UTC)

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundwork.instants import JST
-from shirei.pages.chart import Chart, Series
-from shirei.pages.render import render
-from shirei.pages.wire import wire_text
+from shirei.output.pages.chart import Chart, Series
+from shirei.output.pages.render import render
+from shirei.output.pages.wire import wire_text
 
 HOSTILE = "</script><!--<script><img src=x onerror=alert(1)>\"'"
 

@@ -12,12 +12,12 @@ from certs.folder import CertFolder
 from gateway.clock import RealClock, run_virtual
 from gateway.journal import Journal, JournalReader
 from groundwork.instants import JST
-from shirei.commands.gateway_options import EXAMPLES
-from shirei.results.meter_log import meter_log
+from shirei.accounting.meter_log import meter_log
+from shirei.cli.gateway_options import EXAMPLES
+from shirei.scenario.gateway import Listening, Venue, staged
 from shirei.scenario.model import read_scenario
 from shirei.scenario.play import Audience, _perform
 from shirei.scenario.run import _beginning
-from shirei.scenario.staging import Listening, Venue, staged
 
 SCENARIO = """
 title = "<b>Short</b>"

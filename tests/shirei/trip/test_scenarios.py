@@ -15,10 +15,10 @@ from gateway.journal import JournalReader
 from gateway.trip.controller import Controller
 from gateway.trip.end import Party
 from gateway.trip.facts import PlantLatched, SignalTimed
-from shirei.commands.gateway_options import DEMO
+from shirei.cli.gateway_options import DEMO
+from shirei.links.trip.set_up import _Reported
+from shirei.scenario.gateway import Listening, Venue, staged
 from shirei.scenario.model import read_scenario
-from shirei.scenario.staging import Listening, Venue, staged
-from shirei.scenario.trip import _Reported
 
 EXAMPLE = Path(package.__file__).parent / "examples" / "n-1" / "scenario.toml"
 HEAD = 'start = 2026-07-21T10:00:00\nend = "{end}"\n'
@@ -264,7 +264,7 @@ def test_a_tripped_plant_shows_as_latched_until_it_is_released(tmp_path, fresh_c
     async def main(clock):
         seen = []
         async with staged(scenario, Venue(tmp_path, fresh_certs, Listening()), clock) as opened:
-            lab = opened.stage.lab
+            lab = opened.testbed.lab
             for resource, action in (("north-line", "fault-circuit-1"), ("biomass", "release")):
                 await asyncio.sleep(30)
                 await lab.act(resource, action, None, by="me")

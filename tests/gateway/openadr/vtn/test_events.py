@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.facts import LinkChanged, Message
+from gateway.facts import LinkChanged, WireMessage
 from gateway.openadr import messages as m
 from gateway.openadr.vtn.facts import OptCancelled, OptCreated, PollsCounted
 from gateway.orders import OrderAnswered, OrderDelivered
@@ -210,7 +210,7 @@ def test_empty_polls_are_stored_as_routine_or_only_counted(play):
         await ven.register()
         for _ in range(3):
             await ven.poll()
-        return sum(fact.routine for fact in await rig.facts(Message)), [
+        return sum(fact.routine for fact in await rig.facts(WireMessage)), [
             f.count for f in await rig.facts(PollsCounted)
         ]
 

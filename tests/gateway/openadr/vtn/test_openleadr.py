@@ -8,7 +8,7 @@ from openleadr.objects import Target
 
 from certs.certificate import der_of, fingerprint, read_holder
 from gateway.clock import RealClock
-from gateway.facts import Breach, Message, Reading
+from gateway.facts import Breach, Reading, WireMessage
 from gateway.openadr.vtn.facts import VenRegistered
 from tests.gateway.openadr.vtn.rig import MINUTE, Rig, stock_ven
 
@@ -63,7 +63,7 @@ async def test_it_goes_through_every_step_of_a_dispatch(tmp_path, lab_certs):
         assert (ven.registration_id, rig.vtn.status("ven-1").registered) == (None, False)
 
         assert not [
-            fact.summary for fact in await rig.facts(Message) if fact.summary.startswith(("4", "HTTP"))
+            fact.summary for fact in await rig.facts(WireMessage) if fact.summary.startswith(("4", "HTTP"))
         ]
         assert {breach.rule for breach in await rig.facts(Breach)} == {331}
 

@@ -1,0 +1,208 @@
+"""A resource's 30-minute meter log, computed from the journal."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, field, fields
+from datetime import datetime, timedelta
+from decimal import Decimal
+from itertools import chain
+from typing import Literal
+
+from gateway.facts import Reading
+from gateway.journal import JournalReader
+from gateway.openadr.vtn.facts import MeterUnclear, ReportRequested, VenRegistered
+from gateway.orders import OrderIssued
+from groundwork.instants import show
+from market.baseline import Baseline, BaselineRules
+from market.metering import Metered
+from market.slots import SLOT, SLOT_HOURS, name_slots, slots_between
+from market.tables import SlotValues
+from shirei.accounting import calls
+from shirei.accounting.baselines import find_baselines
+from shirei.accounting.facts import Assumed, Declared, HistoryGiven, Planned, ScenarioBegan, by_slot
+from shirei.accounting.telemetry import Telemetry
+
+_SLOT_SECONDS = int(SLOT.total_seconds())
+_BACK_FILL = timedelta(days=62)
+_UNMEASURED = Metered(Decimal(0), Decimal(_SLOT_SECONDS))
+
+
+@dataclass(frozen=True, slots=True)
+class MeterRow:
+    """The columns of the file, in order. docs/meter-logs.md describes them."""
+
+    start: datetime
+    plan_kwh: Decimal | None
+    actual_kwh: Decimal | None
+    command: Literal["up", "down"] | None
+    command_kw: Decimal | None
+    command_minutes: Decimal | None
+    delivery_kwh: Decimal | None
+    measured_kwh: Decimal | None
+    missing_seconds: Decimal | None
+    flag: str
+
+
+@dataclass(frozen=True)
+class Given:
+    """What a user adds to the journal's own record. It replaces what a scenario gave."""
+
+    history: Mapping[datetime, Decimal] = field(default_factory=dict)
+    plan: Mapping[datetime, Decimal] = field(default_factory=dict)
+    baseline: BaselineRules | None = None
+
+
+@dataclass(frozen=True)
+class MeterLog:
+    resource: str
+    quantity: Literal["load", "output"]
+    rows: list[MeterRow]
+    timeline: list[calls.Asked]
+    baselines: list[Baseline]
+    telemetry: Telemetry
+    warnings: list[str]
+
+    def upward_kwh(self, row: MeterRow) -> Decimal | None:
+        """The slot's upward help at the meter, before any losses."""
+        if row.plan_kwh is None or row.actual_kwh is None:
+            return None
+        return row.plan_kwh - row.actual_kwh if self.quantity == "load" else row.actual_kwh - row.plan_kwh
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(column.name for column in fields(MeterRow))
+        writer.writerows([_cell(value) for value in astuple(row)] for row in self.rows)
+        return text.getvalue()
+
+
+def metered_resources(reader: JournalReader) -> list[str]:
+    """Those that were declared, reported anything or offered to, or were ordered."""
+    kinds = (Declared, Reading, MeterUnclear, OrderIssued)
+    return sorted({name for kind in kinds for name in reader.resources(kind)})
+
+
+def meter_log(reader: JournalReader, resource: str, given: Given | None = None) -> MeterLog:
+    given = given or Given()
+    declared = next(reversed(list(reader.facts(Declared, resource=resource))), None)
+    telemetry = Telemetry(reader, resource)
+    quantity = (declared.quantity if declared else None) or telemetry.quantity or "load"
+    # An outside VEN's one meter is a load unless the profile says otherwise, so the declaration decides.
+    measured = telemetry.slots(quantity) or telemetry.slots()
+    delivered = telemetry.slots("delivery")
+    timeline = calls.asked(calls.orders_of(reader, resource))
+    ordered = calls.by_slot(timeline)
+    slots = _span(reader, [*measured, *delivered], list(ordered))
+    called = ordered.keys() & slots
+
+    plan, baselines, warnings = by_slot(reader.facts(Planned, resource=resource)) | dict(given.plan), [], []
+    if quantity == "load" and (unplanned := called - plan.keys()):
+        load = by_slot(reader.facts(HistoryGiven, resource=resource)) | dict(given.history)
+        load |= {slot: found.kwh for slot, found in measured.items() if found.kwh is not None}
+        followed = {slot for slot in called if any(_was_followed(part) for part in ordered[slot])}
+        rules = given.baseline or (declared.baseline if declared else BaselineRules())
+        load |= {slot: plan[slot] for slot in followed - unplanned}  # as if that call had not been made
+        dr_days, shift = (declared.dr_days, declared.slots_moved * SLOT) if declared else ((), timedelta(0))
+        found = find_baselines(load, unplanned, followed, rules, dr_days, shift)
+        plan = {slot: round(kwh, 3) for slot, kwh in found.kwh.items()} | plan  # to 1 Wh, like the meter
+        baselines, warnings = found.calls, found.failures
+
+    upward = -1 if quantity == "load" else 1
+    rows = [
+        _row(slot, plan.get(slot), measured.get(slot), delivered.get(slot), ordered.get(slot, []), upward)
+        for slot in slots
+    ]
+    for flag, warning in (("gap", "Telemetry has a gap in"), ("no_plan", "There is no plan or baseline for")):
+        if flagged := [row.start for row in rows if flag in row.flag.split()]:
+            warnings.append(f"{warning} {name_slots(flagged)}.")
+    if not measured and not delivered:
+        warnings += _why_unmeasured(reader, resource)
+    warnings += dict.fromkeys(telemetry.doubts())
+    read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
+    warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
+    return MeterLog(resource, quantity, rows, timeline, baselines, telemetry, warnings)
+
+
+def _why_unmeasured(reader: JournalReader, resource: str) -> list[str]:
+    if reasons := dict.fromkeys(fact.reason for fact in reader.facts(MeterUnclear, resource=resource)):
+        return list(reasons)
+    if resource in reader.resources(Reading):
+        return ["Its readings are too few, too far apart or flagged as bad, so they measure no time."]
+    if resource in reader.resources(ReportRequested):
+        return ["Its VEN was asked for reports, but no value of power or energy was taken from it."]
+    if resource in reader.resources(VenRegistered):
+        return ["Its VEN offered no periodic usage report, so none was asked for."]
+    return []
+
+
+def _was_followed(part: calls.Asked) -> bool:
+    return part.answer != "rejected" and (part.kw != 0 or part.order.signal == "setpoint")
+
+
+def _span(reader: JournalReader, measured: Sequence[datetime], ordered: Sequence[datetime]) -> list[datetime]:
+    """A scenario's own slots; otherwise those from the first to the last that was measured or ordered."""
+    if (span := reader.span()) is None:
+        return []
+    first, now = span
+    if began := next(reader.facts(ScenarioBegan), None):
+        return list(slots_between(began.start, min(began.end, now)))
+    # A VEN whose clock is years out must not stretch the log to millions of rows.
+    known = [slot for slot in (*measured, *ordered) if first - _BACK_FILL < slot < now]
+    return list(slots_between(min(known), max(known) + SLOT)) if known else []
+
+
+def _row(
+    start: datetime,
+    plan: Decimal | None,
+    measured: Metered | None,
+    delivered: Metered | None,
+    parts: Sequence[calls.Asked],
+    upward: int,
+) -> MeterRow:
+    flags = []
+    delivery = delivered.kwh if delivered else None
+    actual = measured.kwh if measured else None
+    if measured is None and delivery is not None and plan is not None:
+        actual = plan + upward * delivery
+        flags.append("from_delivery")
+    gap = actual is None and (measured is not None or delivery is None)
+    incomplete = measured or delivered or _UNMEASURED
+    kw, seconds = _ordered_kw(parts, plan, upward), sum(part.seconds for part in parts)
+    flags += ["gap"] * gap + ["no_plan"] * (bool(parts) and plan is None)
+    flags += ["part_ordered"] * (0 < seconds < _SLOT_SECONDS)
+    flags += ["rejected"] * any(part.answer == "rejected" for part in parts)
+    flags += ["unanswered"] * any(part.answer is None for part in parts)
+    return MeterRow(
+        start=start,
+        plan_kwh=plan,
+        actual_kwh=actual,
+        command=None if not kw else "up" if kw > 0 else "down",
+        command_kw=None if kw is None else round(abs(kw), 3),
+        command_minutes=round(Decimal(seconds) / 60, 3) if parts else None,
+        delivery_kwh=delivery,
+        measured_kwh=measured.measured_kwh if gap and measured else None,
+        missing_seconds=incomplete.missing_seconds if gap else None,
+        flag=" ".join(flags),
+    )
+
+
+def _ordered_kw(parts: Sequence[calls.Asked], plan: Decimal | None, upward: int) -> Decimal | None:
+    """The average change that was asked for while an order stood. Upward help is positive."""
+    total = Decimal(0)
+    for part in parts:
+        if part.order.signal == "delta":
+            total += part.kw * part.seconds
+        elif plan is None:
+            return None
+        else:
+            total += upward * (part.kw - plan / SLOT_HOURS) * part.seconds
+    return total / sum(part.seconds for part in parts) if parts else None
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, datetime):
+        return show(value)
+    if isinstance(value, Decimal):
+        return f"{value.normalize() + 0:f}"
+    return "" if value is None else str(value)

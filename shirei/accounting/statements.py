@@ -1,0 +1,83 @@
+"""Writes a journal's meter logs and contracts, and settles those very files."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gateway.journal import JournalReader
+from groundwork.errors import InputError
+from groundwork.files import write_whole
+from market.settlement import Contract, Statement, settle_files, write_contract
+from shirei.accounting.facts import Contracted
+from shirei.accounting.line import with_line_times
+from shirei.accounting.meter_log import Given, MeterLog, meter_log, metered_resources
+from shirei.accounting.trip import trip_settlements
+from shirei.accounting.tripped_units import with_trips
+from shirei.output.documents.json_file import json_text
+from shirei.output.documents.workbook import workbook_bytes
+from shirei.output.statements import statement_document
+
+_FILES = ("meter/{}.csv", "contracts/{}.toml", "statements/{}.json", "statements/{}.xlsx")
+
+
+@dataclass
+class Results:
+    logs: list[MeterLog]
+    statements: dict[str, Statement] = field(default_factory=dict)
+    unsettled: dict[str, str] = field(default_factory=dict)
+    """Why a contract gave no statement."""
+
+
+def write_results(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Results:
+    """A statement with gaps is written as provisional: the run is over, and cannot fill them."""
+    results = Results(
+        [meter_log(reader, name, (given or {}).get(name)) for name in metered_resources(reader)]
+    )
+    for log in results.logs:
+        write_whole(files_of(folder, log.resource)[0], log.csv())
+    for name, contract, meter in _settlements(reader, results.logs):
+        _, _, json_path, workbook_path = files_of(folder, name)
+        try:
+            statement = results.statements[name] = _settle(folder, name, contract, meter)
+        except InputError as error:
+            results.unsettled[name] = str(error)
+            continue
+        write_whole(json_path, json_text(statement.as_data()))
+        write_whole(workbook_path, workbook_bytes(statement_document(statement), "ja"))
+    return results
+
+
+def statement_of(reader: JournalReader, name: str) -> Statement:
+    """One statement as the journal stands, with no file left behind."""
+    logs = [meter_log(reader, name)] if name in reader.resources(Contracted) else []
+    for found, contract, meter in _settlements(reader, logs):
+        if found == name:
+            with tempfile.TemporaryDirectory() as scratch:
+                return _settle(Path(scratch), name, contract, meter)
+    raise InputError(f"{name} has no contract, so it has no statement.")
+
+
+def result_names(reader: JournalReader) -> set[str]:
+    """The names that `write_results` gives to files."""
+    return {*metered_resources(reader), *(name for name, _, _ in _settlements(reader, []))}
+
+
+def files_of(folder: Path, name: str) -> list[Path]:
+    return [folder / pattern.format(name) for pattern in _FILES]
+
+
+def _settlements(reader: JournalReader, logs: list[MeterLog]) -> Iterator[tuple[str, Contract, str]]:
+    contracts = {fact.resource: fact for fact in reader.facts(Contracted)}
+    for log in logs:
+        if log.resource in contracts:
+            contract = with_line_times(contracts[log.resource].parsed(), reader, log.resource)
+            yield log.resource, with_trips(contract, reader, log.resource), log.csv()
+    yield from trip_settlements(reader)
+
+
+def _settle(folder: Path, name: str, contract: Contract, meter: str) -> Statement:
+    meter_path, contract_path, _, _ = files_of(folder, name)
+    write_whole(meter_path, meter)
+    write_contract(contract, contract_path)
+    return settle_files(contract_path, meter_path, provisional=True)

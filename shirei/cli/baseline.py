@@ -1,0 +1,72 @@
+"""`shirei baseline`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from shirei.cli.output_options import Output, output_options
+from shirei.cli.table_options import table_options
+
+if TYPE_CHECKING:
+    from market.tables import TableOptions
+
+app = typer.Typer()
+
+
+@app.command()
+@table_options
+@output_options
+def baseline(
+    loads: Annotated[list[Path], typer.Argument(metavar="LOAD...", help="Tables of start and actual_kwh.")],
+    start: Annotated[str, typer.Option(metavar="TIME", help="The event's start, like 2026-07-21T14:00.")],
+    end: Annotated[str, typer.Option(metavar="TIME", help="The event's end.")],
+    method: Annotated[
+        Literal["high-4-of-5", "no-adjustment", "pre-event"] | None,
+        typer.Option(help="High 4 of 5 with same-day adjustment (the default), or a variant."),
+    ] = None,
+    rules: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of baseline rules.")] = None,
+    dr_day: Annotated[
+        list[str] | None, typer.Option(metavar="DATE", help="A past DR day. Repeat it.")
+    ] = None,
+    dr_days: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of past DR days: date, and optionally site.")
+    ] = None,
+    holiday: Annotated[
+        list[str] | None, typer.Option(metavar="DATE", help="A day to treat as a holiday. Repeat it.")
+    ] = None,
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="HEADING", help="A column that is one site's load. Repeat it.")
+    ] = None,
+    sum_first: Annotated[
+        bool, typer.Option("--sum-first", help="Sum the sites' loads, then choose the days once.")
+    ] = False,
+    *,
+    table: "TableOptions",
+    output: Output,
+) -> None:
+    """Work out what a load would have used without a DR event."""
+    from groundwork.config import load_toml
+    from groundwork.instants import parse_instant
+    from market.baseline import BaselineRules
+    from market.site_baselines import site_baselines
+    from market.tables.dates import parse_days
+    from shirei.output.calculations.baseline import as_data, as_document
+
+    settings = load_toml(rules, BaselineRules) if rules else BaselineRules()
+    changes: dict[str, object] = {"holidays": (*settings.holidays, *parse_days(holiday, "--holiday"))}
+    if method:
+        changes |= {"method": "pre-event" if method == "pre-event" else "high-x-of-y"}
+        changes |= {"adjust": method == "high-4-of-5"}
+    result = site_baselines(
+        loads,
+        parse_instant(start, "--start"),
+        parse_instant(end, "--end"),
+        settings.model_copy(update=changes),
+        dr_days=parse_days(dr_day, "--dr-day"),
+        dr_days_file=dr_days,
+        site_columns=site or (),
+        sum_first=sum_first,
+        options=table,
+    )
+    output.deliver("baseline", result, as_data, as_document)

@@ -1,0 +1,139 @@
+"""`shirei meter` and `shirei report`: what a journal holds, also while its gateway runs."""
+
+import json
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from groundwork.errors import InputError
+from shirei.cli.gateway_options import AsJson, Data, Out
+from shirei.cli.table_options import table_options
+
+if TYPE_CHECKING:
+    from market.tables import TableOptions
+    from shirei.accounting.meter_log import Given
+
+app = typer.Typer()
+
+History = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=FILE", help="A load's past, for its baseline.")
+]
+Plan = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=FILE", help="A plan, or a baseline of your own.")
+]
+Rules = Annotated[Path | None, typer.Option(metavar="FILE", help="Baseline rules, as for `shirei baseline`.")]
+
+
+@app.command()
+@table_options
+def meter(
+    data: Data,
+    out: Out,
+    history: History = None,
+    plan: Plan = None,
+    rules: Rules = None,
+    as_json: AsJson = False,
+    *,
+    table: "TableOptions",
+) -> None:
+    """Write a journal's 30-minute meter logs, one RESOURCE.csv each."""
+    from gateway.journal import JOURNAL_NAME, JournalReader
+    from groundwork.files import write_whole
+    from shirei.accounting.meter_log import meter_log, metered_resources
+
+    written = []
+    with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
+        names = metered_resources(reader)
+        for name, given in _given(names, history, plan, rules, table, out).items():
+            log, path = meter_log(reader, name, given), out / f"{name}.csv"
+            write_whole(path, log.csv())
+            written.append(
+                {"resource": name, "file": str(path), "slots": len(log.rows), "warnings": log.warnings}
+            )
+            if not as_json:
+                print(f"{path}: {len(log.rows)} slot{'s' * (len(log.rows) != 1)}")
+                for warning in log.warnings:
+                    print(f"Warning: {name}: {warning}", file=sys.stderr)
+                if any("no_plan" in row.flag for row in log.rows):
+                    print(
+                        f"Give a baseline with --history {name}=FILE or --plan {name}=FILE.", file=sys.stderr
+                    )
+    if as_json:
+        print(json.dumps({"meter_logs": written}, indent=2))
+    elif not written:
+        print("The journal has no readings and no orders yet.")
+
+
+@app.command()
+@table_options
+def report(
+    data: Data,
+    out: Out,
+    history: History = None,
+    plan: Plan = None,
+    rules: Rules = None,
+    as_json: AsJson = False,
+    *,
+    table: "TableOptions",
+) -> None:
+    """Write a journal's report.html, with its meter logs and statements."""
+    from gateway.journal import JOURNAL_NAME, JournalReader
+    from shirei.accounting.meter_log import metered_resources
+    from shirei.output.documents.json_file import json_text
+    from shirei.output.report.outcome import outcome_of
+    from shirei.output.report.page import write_report
+    from shirei.output.report.terminal import print_summary
+
+    with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
+        outcome = outcome_of(
+            reader, out, _given(metered_resources(reader), history, plan, rules, table, out / "meter")
+        )
+        page = write_report(reader, outcome)
+    if as_json:
+        print(json_text(outcome.as_data()), end="")
+    else:
+        print_summary(outcome, page)
+
+
+def _given(
+    names: Collection[str],
+    history: list[str] | None,
+    plan: list[str] | None,
+    rules: Path | None,
+    table: "TableOptions",
+    logs: Path,
+) -> "dict[str, Given]":
+    from groundwork.config import load_toml
+    from market.baseline import BaselineRules
+    from market.loads import read_load
+    from shirei.accounting.meter_log import Given
+    from shirei.scenario.devices import read_plan
+
+    pasts, plans = _files("--history", history, names, logs), _files("--plan", plan, names, logs)
+    baseline = load_toml(rules, BaselineRules) if rules else None
+    return {
+        name: Given(
+            read_load(pasts[name], table) if name in pasts else {},
+            read_plan(plans[name], table) if name in plans else {},
+            baseline,
+        )
+        for name in names
+    }
+
+
+def _files(option: str, pairs: list[str] | None, names: Collection[str], logs: Path) -> dict[str, Path]:
+    files = {}
+    for pair in pairs or ():
+        name, _, file = pair.partition("=")
+        if name not in names or not file:
+            known = ", ".join(list(names)[:8]) or "none"
+            raise InputError(f"{option} {pair}: write NAME=FILE. The journal's resources: {known}.")
+        if Path(file).resolve() in {(logs / f"{each}.csv").resolve() for each in names}:
+            raise InputError(
+                f"{option} {pair}: a meter log would be written over that file. Choose another --out."
+            )
+        files[name] = Path(file)
+    return files

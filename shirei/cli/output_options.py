@@ -1,0 +1,90 @@
+"""The output options that every calculating command shares. Light enough for `shirei --help`."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+
+import typer
+
+from shirei.cli.bundles import bundled
+
+if TYPE_CHECKING:
+    from shirei.output.documents.model import Document
+
+R = TypeVar("R")
+
+
+def _file_option(kind: str, text: str) -> Any:
+    return Annotated[Path | None, typer.Option(f"--{kind}", metavar="FILE", help=text)]
+
+
+_OPTIONS: dict[str, tuple[Any, object]] = {
+    "json": (Annotated[bool, typer.Option("--json", help="Print one JSON document.")], False),
+    "out": (
+        Annotated[
+            Path | None, typer.Option("--out", metavar="DIR", help="Write JSON, CSV, xlsx and HTML there.")
+        ],
+        None,
+    ),
+    "csv": (_file_option("csv", "Write the main table as CSV for Excel."), None),
+    "xlsx": (_file_option("xlsx", "Write a workbook."), None),
+    "html": (_file_option("html", "Write a printable page."), None),
+    "lang": (
+        Annotated[
+            Literal["en", "ja"] | None,
+            typer.Option("--lang", envvar="SHIREI_LANG", help="English (the default) or Japanese."),
+        ],
+        None,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where the user wants a result."""
+
+    json: bool = False
+    out: Path | None = None
+    csv: Path | None = None
+    xlsx: Path | None = None
+    html: Path | None = None
+    lang: Literal["en", "ja"] | None = None
+    inputs: tuple[Path, ...] = ()
+    """The command's other paths, which no output may replace."""
+
+    def deliver(
+        self,
+        name: str,
+        result: R,
+        as_data: Callable[[R], object],
+        as_document: Callable[[R], "Document"],
+        also_written: Sequence[Path] = (),
+    ) -> None:
+        """Write the files that were asked for, `--out`'s as `name.csv` and so on, then print the result."""
+        from shirei.output.documents.delivery import deliver
+
+        deliver(self, name, lambda: as_data(result), lambda: as_document(result), also_written)
+
+
+def output_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's keyword-only parameter `output` with --json --out --csv --xlsx --html --lang."""
+    options = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        for name, (annotation, default) in _OPTIONS.items()
+    )
+    return bundled(
+        command,
+        "output",
+        options,
+        lambda chosen, rest: Output(**chosen, inputs=tuple(_paths([*rest.values()]))),
+    )
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from _paths(each)

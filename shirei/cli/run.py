@@ -1,0 +1,67 @@
+"""`shirei demo` and `shirei run`: play a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shirei.cli.gateway_options import DEMO, AsJson, Confirmed, ConsoleHost, ConsolePort, Host, Out, Port
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(out: Out = Path("shirei-demo"), as_json: AsJson = False) -> None:
+    """Run the bundled scenario: a summer weekday, from order to yen."""
+    run(DEMO, out, as_json=as_json)
+
+
+@app.command()
+def run(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml")],
+    out: Out,
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Use the wall clock, though every device is emulated.")
+    ] = False,
+    begin: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHEN",
+            help="In real time: now, next-slot, as-written or a time. "
+            "Default: next-slot with a contract or an assessment, else now.",
+        ),
+    ] = None,
+    outside: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A real device plays this resource. May be repeated."),
+    ] = None,
+    certs: Annotated[Path | None, typer.Option(metavar="DIR", help="Certificates, for real devices.")] = None,
+    host: Host = "127.0.0.1",
+    port: Port = 0,
+    console_host: ConsoleHost = "127.0.0.1",
+    console_port: ConsolePort = None,
+    confirmed: Confirmed = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a scenario on emulated or real devices."""
+    from shirei.output.documents.json_file import json_text
+    from shirei.output.report.page import REPORT_NAME
+    from shirei.output.report.terminal import Narrator, print_summary
+    from shirei.scenario.gateway import Listening
+    from shirei.scenario.run import Run, run_scenario
+
+    listening = Listening(host, port, console_host, console_port)
+    with Narrator() as narrator:
+        how = Run(real_time, begin, outside or (), certs, listening, confirmed)
+        outcome = run_scenario(scenario, out, how, narrator)
+    if as_json:
+        print(json_text(outcome.as_data()), end="")
+    else:
+        print_summary(outcome, out / REPORT_NAME)
+    if outcome.interrupted or outcome.results.unsettled:
+        raise typer.Exit(2)
+    verdicts = {assessment.verdict for assessment in outcome.assessments}
+    if outcome.failures or "fail" in verdicts:
+        raise typer.Exit(1)
+    if "inconclusive" in verdicts:
+        raise typer.Exit(2)

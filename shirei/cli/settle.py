@@ -1,0 +1,75 @@
+"""`shirei settle`: a statement from a contract and a meter file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from groundwork.errors import InputError
+from shirei.cli.output_options import Output, output_options
+from shirei.cli.table_options import table_options
+
+if TYPE_CHECKING:
+    from market.tables import TableOptions
+
+app = typer.Typer()
+
+
+@app.command()
+@table_options
+@output_options
+def settle(
+    contract: Annotated[Path, typer.Argument(metavar="CONTRACT.toml", help="電源Ⅰ', 電源Ⅱ or N-1電制.")],
+    meter: Annotated[Path, typer.Argument(metavar="METER.csv", help="Plan and actual by slot: CSV or xlsx.")],
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Only that month's invoice.")] = None,
+    year: Annotated[int | None, typer.Option(metavar="YYYY", help="The fiscal year from that April.")] = None,
+    provisional: Annotated[
+        bool, typer.Option("--provisional", help="Settle despite gaps, and name the slots left out.")
+    ] = False,
+    compare: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The TSO's figures by slot. Exit 1 if any differs.")
+    ] = None,
+    imbalance_prices: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Published imbalance prices. May be repeated.")
+    ] = None,
+    spot_prices: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="JEPX's spot results, for N-1.")
+    ] = None,
+    intraday_prices: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="JEPX's intraday results, for N-1.")
+    ] = None,
+    area: Annotated[str | None, typer.Option(metavar="NAME", help="Whose prices: tokyo, 東京, ...")] = None,
+    *,
+    table: "TableOptions",
+    output: Output,
+) -> None:
+    """Settle a meter file under a contract, to the yen."""
+    from market import settlement
+    from market.prices import PriceFile, area_name
+    from market.settlement import compare as comparing
+    from market.settlement.slot_prices import files_of, with_published
+    from shirei.output.statements import statement_document
+
+    published = [paths or [] for paths in (imbalance_prices, spot_prices, intraday_prices)]
+    if area is not None:
+        if not any(published):
+            raise InputError("--area goes with --imbalance-prices or --spot-prices.")
+        try:
+            area_name(area)
+        except ValueError as error:
+            raise InputError(f"--area: {error}") from None
+    files = [[PriceFile(file=path, area=area) for path in paths] for paths in published]
+    terms = with_published(settlement.read_contract(contract), *files)
+    period = settlement.Period.chosen(month, year)
+    statement = settlement.settle(terms, meter, period=period, provisional=provisional, options=table)
+    comparison = comparing.compare(statement, compare, table.for_other_files()) if compare else None
+    price_paths = [each.file for _, value in terms for each in files_of(value)]
+    replace(output, inputs=(*output.inputs, *price_paths)).deliver(
+        "statement",
+        statement,
+        lambda result: result.as_data() | ({"comparison": comparison.as_data()} if comparison else {}),
+        lambda result: statement_document(result, comparison),
+    )
+    if comparison and comparison.differences:
+        raise typer.Exit(1)

@@ -1,1 +1,0 @@
-"""Emulated VENs and sites, run by themselves against anybody's control centre or broker."""

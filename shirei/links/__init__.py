@@ -1,0 +1,1 @@
+"""Each link's wiring."""

@@ -1,0 +1,31 @@
+"""A unit's settings from a device file, from options, or from both."""
+
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from emulators.thermal import ThermalSettings
+from groundwork.config import TomlFile
+from groundwork.errors import InputError
+from groundwork.instants import zoned
+from shirei.links.device_file import DeviceFile
+
+
+def plant_settings(path: Path | None, now: datetime, **options: str | float | None) -> ThermalSettings:
+    """Options that were given replace the file's keys. A bare time of day falls on the day of `now`."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if path is not None:
+        file = TomlFile(path)
+        if not isinstance(file.data.get("generator"), dict):
+            raise InputError(f"{path}: it has no [generator] table.")
+        file.data["generator"] |= given
+        settings = file.validate(DeviceFile, day=zoned(now).date()).generator
+        assert settings is not None
+        return settings
+    try:
+        return ThermalSettings.model_validate(given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        option = str(problem["loc"][0] if problem["loc"] else "plan_kw").replace("_", "-")
+        raise InputError(f"--{option}: {problem['msg'].removeprefix('Value error, ').rstrip('.')}.") from None

@@ -1,0 +1,189 @@
+"""Sets a line resource up on the testbed: its emulated plant, the control centre's end, and its script."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from itertools import pairwise
+
+from emulators.line.controller import Controller, controller_of
+from emulators.line.routes import serve_station
+from emulators.thermal import ThermalPlant
+from gateway.line.centre import LineCentre, LineSetup
+from gateway.line.facts import OUTCOMES
+from gateway.line.limits import Limits, PlannedKw
+from gateway.line.signals import LineMap, load_map
+from gateway.line.station import Station
+from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
+from groundwork.errors import InputError, ShireiError
+from groundwork.instants import show
+from market.slots import SLOT, SLOT_HOURS, slots_between
+from shirei.accounting.line import PlannedBreaker
+from shirei.lab.resources import Action
+from shirei.lab.testbed import Testbed
+from shirei.links.line.attached import LineLink, direct
+from shirei.links.line.keys import Fault, LineResource, ScriptedSetpoint
+from shirei.scenario.devices import read_plan
+
+_BY = "scenario"
+_FAULT_LABELS: dict[Fault, tuple[str, str]] = {
+    "route-a": ("Cut route A", "ルートAを切断"),
+    "route-b": ("Cut route B", "ルートBを切断"),
+    "both-routes": ("Cut both routes", "両ルートを切断"),
+    "excluded": ("Exclude OTM", "OTMを除外"),
+}
+
+
+async def set_up_line(testbed: Testbed, resource: LineResource) -> None:
+    name, line_map = resource.name, load_map(resource.map)
+    limits = None
+    if resource.emulated:
+        routes = await _emulate(testbed, resource, line_map)
+    else:
+        routes = _reach(testbed, resource)
+        assert resource.min_kw is not None
+        assert resource.max_kw is not None
+        load = resource.quantity == "load"
+        limits = Limits(resource.min_kw, resource.max_kw, resource.allow_stop, _planned_kw(resource), load)
+    setup = LineSetup(
+        name,
+        routes,
+        line_map,
+        None if resource.plain else centre_security(testbed.certs, name),
+        quantity=resource.quantity or "output",
+        telemetry_seconds=resource.telemetry_seconds,
+        timeout_seconds=resource.timeout_seconds,
+        stale_seconds=resource.stale_seconds,
+        answer_seconds=resource.answer_seconds,
+        resend_seconds=resource.resend_seconds,
+        limits=limits,
+    )
+    if not resource.plan_file:
+        await _record_plan(testbed, resource)
+    line = await testbed.enter(LineCentre(setup, testbed.journal, testbed.lab.book, testbed.clock))
+    link = LineLink(line, testbed.journal)
+    testbed.lab.attach(link)
+    testbed.lab.offer(name, *link.actions(line_map, may_stop=bool(resource.generator) or resource.allow_stop))
+    if resource.generator and resource.generator.setpoint_kw and testbed.end is not None:
+        await line.send_setpoint(Decimal(str(resource.generator.setpoint_kw)), by=_BY)
+    for each in resource.setpoints:
+        what = f"setpoint {each.kw:,f} kW" if each.order is None else each.order
+        testbed.at(each.at, f"{name}: {what} at {show(each.at)}", partial(_play, line, each))
+
+
+async def _play(line: LineCentre, scripted: ScriptedSetpoint) -> None:
+    answer = await direct(line, scripted.order, scripted.kw, _BY)
+    if answer is None:  # no route works, so it waits for one
+        if scripted.expect is not None:
+            raise ShireiError(f"no route works, and the scenario expects {scripted.expect}.")
+    elif not (answer.taken if scripted.expect is None else answer.outcome == scripted.expect):
+        expected = (
+            f"the scenario expects {scripted.expect}"
+            if scripted.expect
+            else f'add expect = "{answer.outcome}" if that is meant'
+        )
+        raise ShireiError(f"{OUTCOMES[answer.outcome][0]}; {expected}.")
+
+
+def _reach(testbed: Testbed, resource: LineResource) -> list[Address]:
+    name = resource.name
+    if not testbed.confirmed:
+        raise InputError(
+            f"{name} is a real plant, and the line can move its output. "
+            "Once its operator agrees, add --confirm-real-devices."
+        )
+    if not resource.plain and name not in testbed.certs.enrolment:
+        raise InputError(
+            f"{name} is a real plant, but {testbed.certs.path} has not enrolled it. "
+            f"Run `shirei certs issue {testbed.certs.path} {name}`."
+        )
+    return [parse_address(route, name) for route in resource.routes]
+
+
+def _planned_kw(resource: LineResource) -> PlannedKw:
+    kwh = read_plan(resource.plan_file, resource.table) if resource.plan_file else None
+    steps = sorted((step.start, step.kw) for step in resource.plan)
+
+    def between(start: datetime, end: datetime) -> list[Decimal]:
+        if kwh is not None:
+            slots = list(slots_between(start, end))
+            return [kwh[slot] / SLOT_HOURS for slot in slots] if all(slot in kwh for slot in slots) else []
+        if resource.plan_kw is None:
+            return []
+        first = [resource.plan_kw, *(kw for at, kw in steps if at <= start)][-1]
+        return [Decimal(str(kw)) for kw in (first, *(kw for at, kw in steps if start < at < end))]
+
+    return between
+
+
+async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) -> list[Address]:
+    name, controller = resource.name, controller_of(testbed.devices[resource.name])
+    security = None if resource.plain else device_security(testbed.enrol(name))
+    servers = await testbed.enter(serve_station(Station(controller, testbed.clock.now), line_map, security))
+    faults = _Faults(controller, servers)
+    for each in resource.faults:
+        testbed.at(each.start, f"{name}: {each.fault}", partial(faults.begin, each.fault))
+        if each.end is not None and (testbed.end is None or each.end <= testbed.end):
+            testbed.at(each.end, f"{name}: end of {each.fault}", partial(faults.end, each.fault))
+    testbed.lab.offer(
+        name,
+        *(
+            Action(f"fault-{fault}", *labels, partial(faults.begin, fault))
+            for fault, labels in _FAULT_LABELS.items()
+        ),
+        Action("restore-line", "Restore the line and OTM", "回線とOTMを復旧", partial(faults.end, None)),
+    )
+    return [server.address for server in servers]
+
+
+class _Faults:
+    """The faults that stand. They may overlap, so ending one must not end another."""
+
+    def __init__(self, controller: Controller, servers: Sequence[ModbusServer]) -> None:
+        self._controller, self._servers = controller, servers
+        self._standing: list[Fault] = []
+
+    async def begin(self, fault: Fault, *_: object) -> str:
+        self._standing.append(fault)
+        return self._apply()
+
+    async def end(self, fault: Fault | None, *_: object) -> str:
+        if fault is None:
+            self._standing.clear()
+        elif fault in self._standing:
+            self._standing.remove(fault)
+        return self._apply()
+
+    def _apply(self) -> str:
+        self._controller.excluded = "excluded" in self._standing
+        for server, own in zip(self._servers, ("route-a", "route-b"), strict=True):
+            server.silent = own in self._standing or "both-routes" in self._standing
+        return f"Faults that stand: {', '.join(dict.fromkeys(self._standing)) or 'none'}."
+
+
+async def _record_plan(testbed: Testbed, resource: LineResource) -> None:
+    """The plan's times off and on line, for V3; and for a real plant, its energy by slot."""
+    device, now = testbed.devices.get(resource.name), testbed.clock.now()
+    changes: list[tuple[datetime | None, bool]] = []
+    if isinstance(device, ThermalPlant):
+        (_, first), *later = device.planned_line_times()
+        changes = [(None if first else now - timedelta(hours=device.settings.stopped_hours), first), *later]
+    elif (plan_kw := resource.plan_kw) is not None:
+        steps = sorted((step.start, step.kw) for step in resource.plan)
+
+        def slot_kwh(slot: datetime) -> float:
+            edges = [slot, *(min(max(start, slot), slot + SLOT) for start, _ in steps), slot + SLOT]
+            powers = [plan_kw, *(kw for _, kw in steps)]
+            return sum(
+                kw * (b - a).total_seconds() / 3600
+                for kw, (a, b) in zip(powers, pairwise(edges), strict=True)
+            )
+
+        await testbed.plan_by_slot(resource.name, slot_kwh)
+        changes = [(None, plan_kw > 0), *((start, kw > 0) for start, kw in steps)]
+    for place, (since, on_line) in enumerate(changes):
+        # The line carries whole seconds, and a start as planned must come out equal.
+        whole = since and (since + timedelta(milliseconds=500)).replace(microsecond=0)
+        testbed.journal.append(
+            PlannedBreaker(at=now, resource=resource.name, on_line=on_line, since=whole, first=not place)
+        )

@@ -1,0 +1,83 @@
+"""Runs one emulated VEN, or a fleet of them."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from certs.tls import Credentials
+from emulators.aggregator import Aggregator
+from emulators.aggregator.settings import BUNDLED
+from emulators.device import Device
+from emulators.fleet.link import linked_aggregator
+from emulators.thermal import ThermalPlant
+from emulators.ven import Variant, running_ven
+from gateway.clock import Clock
+from gateway.openadr.profile import LinkProfile
+from gateway.openadr.ven.happenings import Happening
+from shirei.lab.emulation import Say
+from shirei.links.device_file import DeviceFile
+from shirei.links.openadr import operator
+
+
+@dataclass
+class Vens:
+    """All are alike but for their names, certificates and seeds."""
+
+    names: list[str]
+    url: str
+    device: DeviceFile
+    profile: LinkProfile
+    variant: Variant
+    certs: Path | None
+    ca: Path | None
+    seed: int | None
+    interactive: bool
+    registered: set[str] = field(default_factory=set)
+
+    async def run(self, clock: Clock, say: Say) -> None:
+        first_seed = (self.device.aggregator or BUNDLED).seed if self.seed is None else self.seed
+        async with AsyncExitStack() as stack:
+            for seed, name in enumerate(self.names, first_seed):
+                device = await self._device(name, seed, stack, clock, say)
+                starting = running_ven(
+                    name,
+                    device,
+                    self.url,
+                    self._credentials(name),
+                    clock,
+                    settings=self.device.ven,
+                    profile=self.profile,
+                    seed=seed,
+                    listener=partial(self._hear, name, say),
+                    variant=self.variant,
+                )
+                client = await stack.enter_async_context(starting)
+            what = "a generator" if self.device.generator else "an aggregator"
+            who = self.names[0] if len(self.names) == 1 else f"Each of {len(self.names):,} VENs"
+            say(f"{who} is {what} at about {device.planned_kw(clock.now()):,.0f} kW, calling {client.root}")
+            if self.interactive:
+                say(operator.HELP)
+                operator.listen(lambda line: say(operator.obey(line, client, device)))
+            await asyncio.Event().wait()
+
+    async def _device(self, name: str, seed: int, stack: AsyncExitStack, clock: Clock, say: Say) -> Device:
+        if self.device.generator:
+            return ThermalPlant(self.device.generator, clock.now())
+        settings = (self.device.aggregator or BUNDLED).model_copy(update={"seed": seed})
+        if mqtt := self.device.mqtt:
+            linking = linked_aggregator(name, settings, mqtt, mqtt.tls_context(name, self.certs), clock, say)
+            return await stack.enter_async_context(linking)
+        return Aggregator(settings, clock.now())
+
+    def _credentials(self, name: str) -> Credentials | None:
+        if self.certs is None:
+            return None
+        credentials = Credentials.named(self.certs, name)
+        return replace(credentials, ca=self.ca or credentials.ca)
+
+    def _hear(self, name: str, say: Say, happening: Happening) -> None:
+        if happening.kind == "registered":
+            self.registered.add(name)
+        say(f"{name}: {happening.text}")

@@ -1,0 +1,62 @@
+"""Fills a template. Whatever it is given is escaped, so users' text stays text."""
+
+from decimal import Decimal
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from groundwork import messages
+from groundwork.instants import show
+from groundwork.messages import msg, msg_in, msg_n
+from shirei.output.pages.wire import wire_text
+
+Language = messages.Language
+_KIT = "shirei.output.pages"
+
+
+def render(package: str, template: str, *, lang: Language | None = None, **values: Any) -> str:
+    """One page from `package`'s templates folder. With no `lang` it opens in the browser's language."""
+    return _environment(package).get_template(template).render(lang=lang, **values)
+
+
+@cache
+def _environment(package: str) -> Environment:
+    """Kept, because compiling a template takes longer than filling it."""
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader(_KIT)]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        t=both, msg=msg, msg_in=msg_in, msg_n=msg_n, asset=_asset, shirei_version=version("shirei")
+    )
+    environment.filters.update(jst=show, grouped=_grouped, wire_text=wire_text)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    return environment
+
+
+def both(en: Any, ja: Any = None) -> Markup:
+    """A text in both languages, of which the page shows one. Takes two texts, a pair, something with
+    `en` and `ja`, or one text that serves for both."""
+    if ja is None:
+        en, ja = en if isinstance(en, tuple | list) else (getattr(en, "en", en), getattr(en, "ja", en))
+    if en == ja or not ja:
+        return Markup("{}").format(en)
+    return Markup('<span lang="en" class="en">{}</span><span lang="ja" class="ja">{}</span>').format(en, ja)
+
+
+def _asset(name: str, package: str = _KIT) -> Markup:
+    return Markup(files(package).joinpath("assets", *name.split("/")).read_text(encoding="utf-8"))
+
+
+def _grouped(number: Decimal | float | None, places: int | None = None) -> str:
+    """A number with thousands separators, and every digit that it has unless `places` says otherwise."""
+    if number is None:
+        return "–"
+    return f"{Decimal(str(number)):,f}" if places is None else f"{number:,.{places}f}"

@@ -1,0 +1,102 @@
+"""What came of a journal: its files, and the figures that the page and the summary both give."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from gateway.journal import JournalReader
+from gateway.orders import Order
+from market.assessment.result import Assessment
+from market.slots import SLOT, SLOT_HOURS
+from shirei.accounting import calls
+from shirei.accounting.assessment import asked_terms, assess_resource
+from shirei.accounting.facts import ScenarioBegan, ScenarioEnded, StepFailed
+from shirei.accounting.meter_log import Given, MeterLog
+from shirei.accounting.statements import Results, write_results
+from shirei.output.calculations.assessment import as_data as assessment_data
+
+
+@dataclass(frozen=True)
+class Call:
+    order: Order
+    status: str
+    delivered_kw: Decimal | None
+    """The average at the meter, over the slots that it covered whole. None where there is no such figure."""
+
+    @property
+    def accepted_until(self) -> datetime | None:
+        """For an order that was followed at first, and is now rejected."""
+        if self.order.answer != "rejected" or self.order.cancelled_at:
+            return None
+        stances = (stance for _, stance in self.order.stances())
+        return max((stance.until for stance in stances if stance.answer == "accepted"), default=None)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    scenario: ScenarioBegan | None
+    interrupted: bool
+    calls: list[Call]
+    failures: list[StepFailed]
+    results: Results
+    assessments: list[Assessment]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [f"{log.resource}: {warning}" for log in self.results.logs for warning in log.warnings]
+        return found + [f"{name} has no statement. {why}" for name, why in self.results.unsettled.items()]
+
+    def as_data(self) -> dict[str, Any]:
+        return {
+            "title": self.scenario.title if self.scenario else "",
+            "interrupted": self.interrupted,
+            "dispatches": [
+                {
+                    "id": call.order.id,
+                    "to": call.order.to,
+                    "revision": call.order.revision,
+                    "status": call.status,
+                    "answer": call.order.answer,
+                    "delivered_kw": call.delivered_kw,
+                }
+                for call in self.calls
+            ],
+            "statements": {
+                name: {"provisional": statement.provisional, "totals": dict(statement.totals)}
+                for name, statement in self.results.statements.items()
+            },
+            "assessments": assessment_data(self.assessments)["assessments"],
+            "failures": [{"step": failure.step, "reason": failure.reason} for failure in self.failures],
+            "warnings": self.warnings,
+        }
+
+
+def outcome_of(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Outcome:
+    """Writes the meter logs, contracts and statements into `folder`."""
+    results = write_results(reader, folder, given)
+    logs = {log.resource: log for log in results.logs}
+    began, span = next(reader.facts(ScenarioBegan), None), reader.span()
+    return Outcome(
+        folder,
+        began,
+        interrupted=began is not None and next(reader.facts(ScenarioEnded), None) is None,
+        calls=[_call(order, logs[order.to], span[1]) for order in calls.orders_of(reader) if span],
+        failures=list(reader.facts(StepFailed)),
+        results=results,
+        assessments=[
+            assess_resource(reader, logs[name], terms) for name, terms in asked_terms(reader).items()
+        ],
+    )
+
+
+def _call(order: Order, log: MeterLog, now: datetime) -> Call:
+    slots = calls.by_slot(part for part in log.timeline if part.order.id == order.id)
+    whole = {slot for slot, parts in slots.items() if sum(part.seconds for part in parts) == SLOT.seconds}
+    changes = [log.upward_kwh(row) for row in log.rows if row.start in whole]
+    known = [change for change in changes if change is not None]
+    delivered = round(sum(known) / (len(known) * SLOT_HOURS), 1) if known and known == changes else None
+    return Call(order, order.status(now), delivered)

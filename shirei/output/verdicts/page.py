@@ -1,0 +1,57 @@
+"""report.html: a test's result and its wire log, in Japanese and English."""
+
+from collections.abc import Sequence
+
+from conformance import results
+from conformance.results import CaseResult, Result
+from conformance.wire import WireEntry
+from shirei.output.pages.chart import Chart, Series
+from shirei.output.pages.render import render
+from shirei.output.verdicts.wording import outcome
+
+# wire.log has everything. The page keeps what a reader would open, so that it stays light.
+_MOST_PER_CASE = 40
+_LARGEST_BODY = 20_000
+
+
+def report_page(result: Result, wire: Sequence[WireEntry]) -> str:
+    cited = {found.evidence.wire for case in result.cases for found in case.findings if found.evidence}
+    exchanges = {case.id: _exchange(case, wire) for case in result.cases}
+    shown = cited | {entry.number for entries in exchanges.values() for entry in entries}
+    return render(
+        "shirei.output.verdicts",
+        "report.html",
+        result=result,
+        outcome=outcome(result),
+        to_mend=sorted((case for case in result.cases if _needs_attention(case)), key=_urgency),
+        exchanges=exchanges,
+        wire=[entry for entry in wire if entry.number in shown],
+        wire_total=len(wire),
+        largest_body=_LARGEST_BODY,
+        drawn=_drawn,
+    )
+
+
+def _needs_attention(case: CaseResult) -> bool:
+    return bool(case.findings) or case.verdict == "error"
+
+
+def _urgency(case: CaseResult) -> tuple[bool, bool]:
+    return case.verdict not in ("fail", "error"), case.expected_to_fail
+
+
+def _exchange(case: CaseResult, wire: Sequence[WireEntry]) -> list[WireEntry]:
+    first, last = case.wire or (1, 0)
+    return [entry for entry in wire[first - 1 : last] if not entry.message.routine][:_MOST_PER_CASE]
+
+
+def _drawn(chart: results.Chart) -> Chart:
+    series = [
+        Series((each.name, each.name_ja), each.points, "line", "red", dashed=True)
+        if each.style == "limit"
+        else Series(
+            (each.name, each.name_ja), each.points, each.style, "orange" if each.style == "step" else None
+        )
+        for each in chart.series
+    ]
+    return Chart((chart.title, chart.title_ja), series, y_label=chart.y_unit, x_label=chart.x_unit)
