@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from market.tables import Column, SlotValues, TableOptions, read_slots, read_slots_by
-from market.tables.headings import ACTUAL_KWH
+from market.tables.headings import ACTUAL_KWH, PLAN_KWH
 
 LOAD = replace(
     ACTUAL_KWH,
@@ -42,3 +42,8 @@ def read_site_loads(path: Path, options: TableOptions | None = None) -> dict[str
     """A load for each name in the file's `site` column, or one under the file's own name."""
     tables = read_slots_by(path, SITE, [LOAD], options, hourly=True)
     return {name or path.stem: table.by_start(LOAD.name) for name, table in tables.items()}
+
+
+def read_plan(path: Path, options: TableOptions | None = None) -> SlotValues:
+    """A generator's plan, or a load's own baseline."""
+    return read_slots(path, [PLAN_KWH], options).by_start(PLAN_KWH.name)

@@ -108,9 +108,8 @@ def _given(
 ) -> "dict[str, Given]":
     from groundwork.config import load_toml
     from market.baseline import BaselineRules
-    from market.loads import read_load
+    from market.loads import read_load, read_plan
     from shirei.accounting.meter_log import Given
-    from shirei.scenario.devices import read_plan
 
     pasts, plans = _files("--history", history, names, logs), _files("--plan", plan, names, logs)
     baseline = load_toml(rules, BaselineRules) if rules else None

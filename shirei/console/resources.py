@@ -109,7 +109,10 @@ async def act(call: Call, name: str, action: str, body: Act) -> Outcome:
 
 def find(lab: Lab, name: str) -> Resource:
     links = [_on_link(each) for each in lab.statuses() if each.name == name]
-    actions = [Action.model_validate(each, from_attributes=True) for each in lab.actions(name)]
+    actions = [
+        Action(name=each.name, label_en=each.label, label_ja=each.label.ja, kw=each.kw)
+        for each in lab.actions(name)
+    ]
     if not links and not actions:
         raise UnknownResource(f"There is no resource named {name!r}.")
     return Resource(name=name, links=links, takes_orders=lab.takes_orders(name), actions=actions)

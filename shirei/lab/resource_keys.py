@@ -1,6 +1,6 @@
 """What a scenario says of a resource, on whichever link."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -60,6 +60,15 @@ class Resource(Settings):
     def quantity(self) -> Literal["load", "output"] | None:
         kinds = self._kinds()
         return None if not kinds else "load" if "demand" in kinds else "output"
+
+    @property
+    def speaks_tls(self) -> bool:
+        return True
+
+    @property
+    def moments(self) -> list[datetime]:
+        """The times that its link's own keys script."""
+        return []
 
     def as_real(self) -> Self:
         kind = next(iter(self._kinds()), None)

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Literal, Protocol
 
 from gateway.facts import Link
+from groundwork.messages import Message
 
 Health = Literal["up", "degraded", "down", "waiting"]
 """Degraded has lost a route or is stale; waiting has not connected yet."""
@@ -38,8 +39,7 @@ class Action:
 
     name: str
     """Stable and lower case, since it is part of a route."""
-    label_en: str
-    label_ja: str
+    label: Message
     perform: Callable[[Decimal | None, str], Awaitable[str]]
     """Takes the kW and who asks; returns a line saying what came of it, or raises ShireiError."""
     kw: Literal["none", "optional", "required"] = "none"

@@ -5,16 +5,14 @@ from collections.abc import Awaitable, Callable
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
-from pathlib import Path
 
 from emulators.aggregator import Aggregator
 from emulators.thermal import ThermalPlant
 from gateway.mqtt.settings import MqttSettings
 from groundwork.instants import zoned
-from market.loads import read_load
+from groundwork.messages import msg
+from market.loads import read_load, read_plan
 from market.slots import SLOT
-from market.tables import SlotValues, TableOptions, read_slots
-from market.tables.headings import PLAN_KWH
 from shirei.accounting.assessment import AssessmentAsked
 from shirei.accounting.baselines import moved
 from shirei.accounting.facts import Contracted, Declared, HistoryGiven, Planned
@@ -74,10 +72,6 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
         )
 
 
-def read_plan(path: Path, options: TableOptions | None) -> SlotValues:
-    return read_slots(path, [PLAN_KWH], options).by_start(PLAN_KWH.name)
-
-
 def _under_its_outage_plan(testbed: Testbed, resource: Resource) -> Resource:
     if (outage := resource.outage) is None:
         return resource
@@ -107,13 +101,10 @@ def _add_aggregator(testbed: Testbed, resource: Resource, aggregator: Aggregator
         testbed.journal.append(HistoryGiven.of(testbed.clock.now(), resource.name, history))
     testbed.lab.offer(
         resource.name,
-        Action(
-            "fault-drop-site", "Drop a site", "需要家を脱落させる", _when(testbed, partial(_drop, aggregator))
-        ),
+        Action("fault-drop-site", msg("Drop a site"), _when(testbed, partial(_drop, aggregator))),
         Action(
             "restore",
-            "Restore its sites",
-            "需要家を復帰させる",
+            msg("Restore its sites"),
             _when(testbed, partial(_restore, aggregator)),
         ),
     )

@@ -9,6 +9,7 @@ from gateway.line.centre import LineCentre
 from gateway.line.facts import DirectiveAnswered
 from gateway.line.signals import LineMap, RunOrder
 from groundwork.errors import InputError
+from groundwork.messages import msg, msg_in
 from shirei.lab.resources import Action, ResourceStatus
 
 
@@ -38,12 +39,12 @@ class LineLink:
         return resource == self._line.resource and self._line.takes_orders
 
     def actions(self, line_map: LineMap, *, may_stop: bool) -> Iterator[Action]:
-        yield Action("setpoint", "Send a setpoint", "OTM指令", partial(self._send, None), kw="required")
+        yield Action("setpoint", msg("Send a setpoint"), partial(self._send, None), kw="required")
         if "order" in line_map.points:
-            yield Action("plan", "Return to plan", "計画値復帰", partial(self._send, "plan"))
+            yield Action("plan", msg("Return to plan"), partial(self._send, "plan"))
             if may_stop:
-                yield Action("start", "Start", "起動指令", partial(self._send, "start"))
-                yield Action("stop", "Stop", "停止指令", partial(self._send, "stop"))
+                yield Action("start", msg_in("an order", "Start"), partial(self._send, "start"))
+                yield Action("stop", msg_in("an order", "Stop"), partial(self._send, "stop"))
 
     async def _send(self, order: RunOrder | None, kw: Decimal | None, by: str) -> str:
         answer = await direct(self._line, order, kw, by)

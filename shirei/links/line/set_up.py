@@ -17,20 +17,21 @@ from gateway.line.station import Station
 from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
+from groundwork.messages import Message, msg
+from market.loads import read_plan
 from market.slots import SLOT, SLOT_HOURS, slots_between
 from shirei.accounting.line import PlannedBreaker
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
 from shirei.links.line.attached import LineLink, direct
 from shirei.links.line.keys import Fault, LineResource, ScriptedSetpoint
-from shirei.scenario.devices import read_plan
 
 _BY = "scenario"
-_FAULT_LABELS: dict[Fault, tuple[str, str]] = {
-    "route-a": ("Cut route A", "ルートAを切断"),
-    "route-b": ("Cut route B", "ルートBを切断"),
-    "both-routes": ("Cut both routes", "両ルートを切断"),
-    "excluded": ("Exclude OTM", "OTMを除外"),
+_FAULT_LABELS: dict[Fault, Message] = {
+    "route-a": msg("Cut route A"),
+    "route-b": msg("Cut route B"),
+    "both-routes": msg("Cut both routes"),
+    "excluded": msg("Exclude OTM"),
 }
 
 
@@ -128,10 +129,10 @@ async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) 
     testbed.lab.offer(
         name,
         *(
-            Action(f"fault-{fault}", *labels, partial(faults.begin, fault))
-            for fault, labels in _FAULT_LABELS.items()
+            Action(f"fault-{fault}", label, partial(faults.begin, fault))
+            for fault, label in _FAULT_LABELS.items()
         ),
-        Action("restore-line", "Restore the line and OTM", "回線とOTMを復旧", partial(faults.end, None)),
+        Action("restore-line", msg("Restore the line and OTM"), partial(faults.end, None)),
     )
     return [server.address for server in servers]
 

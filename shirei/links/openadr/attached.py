@@ -7,6 +7,7 @@ from decimal import Decimal
 from certs.enrolment import Enrolment
 from gateway.clock import Clock
 from gateway.openadr.vtn.server import Vtn
+from groundwork.messages import Message, msg
 from shirei.lab.resources import Action, ResourceStatus
 
 _HISTORY = timedelta(hours=1)
@@ -31,16 +32,16 @@ class VenLink:
         if not (self._is_ven(resource) and self._vtn.status(resource).registered):
             return []
         vtn = self._vtn
-        requests: Collection[tuple[str, str, str, Callable[[str], Awaitable[None]]]] = (
-            ("request-usage", "Ask for telemetry", "実績を要求", vtn.request_usage),
-            ("request-status", "Ask for status", "状態を要求", vtn.request_status),
-            ("request-history", "Ask for the last hour", "直近1時間の履歴を要求", self._request_history),
-            ("request-metadata", "Ask for its report catalogue", "メタデータを要求", vtn.request_metadata),
-            ("cancel-reports", "Stop its reports", "レポートを停止", vtn.cancel_reports),
-            ("reregister", "Ask it to register again", "再登録を要求", vtn.request_reregistration),
-            ("unregister", "Cancel its registration", "登録を取消", vtn.cancel_registration),
+        requests: Collection[tuple[str, Message, Callable[[str], Awaitable[None]]]] = (
+            ("request-usage", msg("Ask for telemetry"), vtn.request_usage),
+            ("request-status", msg("Ask for status"), vtn.request_status),
+            ("request-history", msg("Ask for the last hour"), self._request_history),
+            ("request-metadata", msg("Ask for its report catalogue"), vtn.request_metadata),
+            ("cancel-reports", msg("Stop its reports"), vtn.cancel_reports),
+            ("reregister", msg("Ask it to register again"), vtn.request_reregistration),
+            ("unregister", msg("Cancel its registration"), vtn.cancel_registration),
         )
-        return [Action(name, en, ja, _asking(request, resource)) for name, en, ja, request in requests]
+        return [Action(name, label, _asking(request, resource)) for name, label, request in requests]
 
     async def _request_history(self, resource: str) -> None:
         end = self._clock.now().replace(second=0, microsecond=0)

@@ -7,6 +7,7 @@ from functools import partial
 from gateway.trip.end import Party, TripEnd
 from gateway.trip.scheme import Candidate
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from shirei.lab.lab import Lab
 from shirei.lab.resources import Action, Health, ResourceStatus
 
@@ -27,19 +28,14 @@ class TripLink:
         for name in end.plants:
             lab.offer(
                 name,
-                Action(
-                    "release", "Release the trip", "電制を解除する", partial(self._release, name), "optional"
-                ),
+                Action("release", msg("Release the trip"), partial(self._release, name), "optional"),
                 Action(
                     "work-limit",
-                    "Set a work limit",
-                    "発電上限を設定する",
+                    msg("Set a work limit"),
                     partial(self._limit, name),
                     "required",
                 ),
-                Action(
-                    "lift-work-limit", "Lift the work limit", "発電上限を解除する", partial(self._limit, name)
-                ),
+                Action("lift-work-limit", msg("Lift the work limit"), partial(self._limit, name)),
             )
 
     def takes_orders_for(self, resource: str) -> bool:

@@ -18,6 +18,7 @@ from gateway.trip.memory_file import MemoryFile
 from gateway.trip.messages import Kind, controller_map
 from gateway.trip.settings import ControlledPlant, RelaySettings
 from groundwork.errors import InputError, ShireiError
+from groundwork.messages import msg
 from market.tables import read_slots
 from market.tables.headings import PLAN_KWH
 from shirei.accounting.facts import Declared, Planned
@@ -117,9 +118,9 @@ async def _emulate_controller(testbed: Testbed, feeder: Feeder, plant: FeederPla
 
     testbed.lab.offer(
         name,
-        Action("fault-trip-route-a", "Cut trip route A", "電制ルートAを切断する", partial(cut, "A")),
-        Action("fault-trip-route-b", "Cut trip route B", "電制ルートBを切断する", partial(cut, "B")),
-        Action("restore-trip-routes", "Restore the trip routes", "電制ルートを復旧する", partial(cut, "")),
+        Action("fault-trip-route-a", msg("Cut trip route A"), partial(cut, "A")),
+        Action("fault-trip-route-b", msg("Cut trip route B"), partial(cut, "B")),
+        Action("restore-trip-routes", msg("Restore the trip routes"), partial(cut, "")),
     )
     return device.addresses
 
@@ -171,10 +172,10 @@ class _EmulatedFeeder:
         await self._stage.spawn(self._sender.watch(self._detector, self._heartbeat_seconds))
         self._stage.lab.offer(
             self._name,
-            Action("fault-circuit-1", "Lose circuit 1", "1号線を故障させる", partial(self._change, 1)),
-            Action("fault-circuit-2", "Lose circuit 2", "2号線を故障させる", partial(self._change, 2)),
-            Action("restore", "Restore the circuit", "故障設備を復旧する", partial(self._change, None)),
-            Action("test-signal", "Send a test signal", "試験信号を送る", self._test, "optional"),
+            Action("fault-circuit-1", msg("Lose circuit 1"), partial(self._change, 1)),
+            Action("fault-circuit-2", msg("Lose circuit 2"), partial(self._change, 2)),
+            Action("restore", msg("Restore the circuit"), partial(self._change, None)),
+            Action("test-signal", msg("Send a test signal"), self._test, "optional"),
         )
 
     async def _change(self, lost: Circuit | None, kw: Decimal | None, by: str) -> str:

@@ -9,6 +9,7 @@ from gateway.clock import RealClock
 from gateway.journal import Journal
 from groundwork.errors import ShireiError
 from groundwork.instants import JST
+from groundwork.messages import msg
 from market.terms import Terms
 from shirei.console.server import open_control
 from shirei.lab.lab import Lab
@@ -67,7 +68,7 @@ def open_api(tmp_path):
         async with Journal(tmp_path / "journal.sqlite", clock) as journal:
             lab = Lab(journal, clock, Terms(max_kw=10_000))
             lab.attach(links)
-            lab.offer("plant-1", Action("setpoint", "Send setpoint", "出力指令", send_setpoint, "required"))
+            lab.offer("plant-1", Action("setpoint", msg("Send a setpoint"), send_setpoint, "required"))
             async with open_control(lab, **options) as control, aiohttp.ClientSession(control.url) as session:
                 yield Api(lab, links, control, session)
 

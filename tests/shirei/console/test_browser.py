@@ -147,7 +147,7 @@ async def test_a_large_lab_by_keyboard_where_a_peers_text_stays_text(api, page):
     await page.locator("#resources li button").first.press("Enter")
     await expect(page.locator("#unmetered")).to_be_visible()
     await page.get_by_role("button", name="日本語").press("Enter")
-    await page.get_by_role("button", name="出力指令").press("Enter")
+    await page.get_by_role("button", name="OTM指令").press("Enter")
     await page.keyboard.type("13\n")
     await expect(page.locator("#act [role=alert]")).to_have_text("The plant did not answer.")
     await page.keyboard.type("0\n")
