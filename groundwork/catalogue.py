@@ -1,22 +1,27 @@
 """Keeps the Japanese catalogue in step with the source: `./run messages`. Babel is needed only here."""
 
+import ast
+import inspect
 import io
+import json
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from string import Formatter
 from typing import Any
 
-from babel.messages import Catalog, extract, mofile, pofile
+from babel.messages import Catalog, mofile, pofile
+from jinja2 import Environment
+from jinja2.ext import extract_from_ast
 
-from groundwork.messages import CATALOGUE
+from groundwork.messages import CATALOGUE, Message
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("groundwork", "certs", "gateway", "market", "emulators", "conformance", "shirei")
 PO_FILE = CATALOGUE.with_suffix(".po")
 
-_KEYWORDS: Any = {"msg": None, "msg_in": ((1, "c"), 2), "msg_n": (1, 2)}
-_READERS = {".py": "python", ".html": "jinja2.ext:babel_extract", ".js": "javascript"}
+_FUNCTIONS = ("msg", "msg_in", "msg_n")
 _HEADER = "# Shirei's messages in Japanese. Terms follow docs/glossary.md and the source documents."
 _FIXED_HEADERS = [
     ("Project-Id-Version", "shirei"),
@@ -27,6 +32,8 @@ _FIXED_HEADERS = [
 
 Key = tuple[str | None, str]
 """A context and a template."""
+Call = tuple[str, list[str | None]]
+"""A function's name and its arguments, with None for one that is not a literal."""
 
 
 class _Catalog(Catalog):
@@ -47,14 +54,38 @@ def source_files() -> list[Path]:
 
 
 def messages_of(path: Path) -> Iterator[Key]:
-    content = path.read_bytes()
-    if b"msg" not in content:
+    """Babel's own readers of Python and JavaScript miss a message among the values of another."""
+    text = path.read_text(encoding="utf-8")
+    if "msg" not in text:
         return
-    for _, found, _, context in extract.extract(
-        _READERS[path.suffix], io.BytesIO(content), _KEYWORDS, options={"silent": "false"}
-    ):
-        for template in [found] if isinstance(found, str) else found:
-            yield context, template
+    for name, literals in _READERS[path.suffix](text):
+        needed = literals[: 1 if name == "msg" else 2]
+        if None in needed and path != Path(inspect.getfile(Message)):
+            raise ValueError(f"{path}: the template of {name}() must be a literal, unlike in {needed}")
+        templates = [each for each in needed if each is not None]
+        context = templates.pop(0) if name == "msg_in" else None
+        yield from ((context, template) for template in templates)
+
+
+def _in_python(text: str) -> Iterator[Call]:
+    calls = (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call))
+    for call in sorted(calls, key=lambda call: (call.lineno, call.col_offset)):
+        if isinstance(call.func, ast.Name) and call.func.id in _FUNCTIONS:
+            yield call.func.id, [str(a.value) if isinstance(a, ast.Constant) else None for a in call.args]
+
+
+def _in_template(text: str) -> Iterator[Call]:
+    for _, name, found in extract_from_ast(Environment().parse(text), _FUNCTIONS):
+        yield name, list(found) if isinstance(found, tuple) else [found]
+
+
+def _in_script(text: str) -> Iterator[Call]:
+    literal = r'("(?:[^"\\]|\\.)*")'
+    for name, *literals in re.findall(rf"\b({'|'.join(_FUNCTIONS)})\(\s*{literal}(?:,\s*{literal})?", text):
+        yield name, [json.loads(each) if each else None for each in literals]
+
+
+_READERS = {".py": _in_python, ".html": _in_template, ".js": _in_script}
 
 
 def in_source() -> dict[Key, Path]:

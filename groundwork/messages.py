@@ -107,6 +107,11 @@ def listed(items: Iterable[object]) -> Message:
     )
 
 
+def sentence(clause: str) -> Message:
+    """With a full stop after it."""
+    return msg_in("a sentence", "{clause}.", clause=clause)
+
+
 def message_of(error: BaseException) -> str:
     """What `str(error)` says, still translatable if the error was raised with a message."""
     return error.args[0] if len(error.args) == 1 and isinstance(error.args[0], Message) else str(error)

@@ -1,1 +1,1 @@
-"""What is computed from a journal: meter logs, contracts and statements."""
+"""From a journal to meter logs and contracts: which order counts, and which reading is trusted."""

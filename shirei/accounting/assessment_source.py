@@ -12,6 +12,7 @@ from gateway.line.facts import DirectiveGiven
 from gateway.orders import OrderIssued
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant
+from groundwork.messages import join, listed, msg
 from market.assessment.evidence import Kind
 from market.assessment.log import assess_log
 from market.assessment.log_commands import Timing
@@ -42,12 +43,12 @@ class Request:
 def assess_source(source: Path, request: Request) -> list[Assessment]:
     contract = _read_contract(request.contract) if request.contract else None
     if source.is_dir() or _is_database(source):
-        _refuse(request, "a log", "kind", "commands")
+        _refuse(request, msg("a log"), "kind", "commands")
         with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:
             return _from_journal(reader, request, contract)
     if not source.exists():
-        raise InputError(f"{source}: there is no such file or folder.")
-    _refuse(request, "a journal", "resource", "history")
+        raise InputError(msg("{source}: there is no such file or folder.", source=source))
+    _refuse(request, msg("a journal"), "resource", "history")
     others = request.table.for_other_files() if request.table else None
     plan = read_plan(request.plan, others) if request.plan else SlotValues()
     result = assess_log(
@@ -73,12 +74,14 @@ def _is_database(path: Path) -> bool:
 def _refuse(request: Request, meant_for: str, *options: str) -> None:
     for option in options:
         if getattr(request, option) is not None:
-            raise InputError(f"--{option} applies only to {meant_for}.")
+            raise InputError(
+                msg("--{option} applies only to {meant_for}.", option=option, meant_for=meant_for)
+            )
 
 
 def _read_contract(path: Path) -> Dengen1PrimeContract:
     if not isinstance(contract := read_contract(path), Dengen1PrimeContract):
-        raise InputError(f"{path}: only a dengen-1-prime contract bears on an assessment.")
+        raise InputError(msg("{path}: only a dengen-1-prime contract bears on an assessment.", path=path))
     return contract
 
 
@@ -91,11 +94,25 @@ def _from_journal(
     elif request.resource in known:
         names = [request.resource]
     else:
-        raise InputError(f"--resource {request.resource}: the journal has {', '.join(known[:8]) or 'none'}.")
+        raise InputError(
+            msg(
+                "--resource {resource}: the journal has {known}.",
+                resource=request.resource,
+                known=listed(known[:8]) or msg("none"),
+            )
+        )
     if not names:
-        raise InputError(f"{reader.path}: it has no order and no setpoint, so there is nothing to judge.")
+        raise InputError(
+            msg("{path}: it has no order and no setpoint, so there is nothing to judge.", path=reader.path)
+        )
     if len(names) > 1 and (contract or request.plan or request.history or request.terms["capacity_kw"]):
-        raise InputError(f"{reader.path}: say which of {', '.join(names[:8])} is meant, with --resource.")
+        raise InputError(
+            msg(
+                "{path}: say which of {names} is meant, with --resource.",
+                path=reader.path,
+                names=", ".join(names[:8]),
+            )
+        )
     given = Given(
         read_load(request.history, request.table) if request.history else SlotValues(),
         read_plan(request.plan, request.table) if request.plan else SlotValues(),
@@ -125,8 +142,11 @@ def _terms(
             keys[key] = parse_instant(value, f"--{key}") if typed_time else value
     if absent := [_flag(key) for key in ("product", "capacity_kw") if key not in keys]:
         raise InputError(
-            f"Give {' and '.join(absent)}, as in --product tertiary-1 --capacity-kw 1000. "
-            "The capacity is the awarded ΔkW, or what is offered in a pre-test."
+            msg(
+                "Give {absent}, as in --product tertiary-1 --capacity-kw 1000. The capacity is the "
+                "awarded ΔkW, or what is offered in a pre-test.",
+                absent=join(msg(" and "), absent),
+            )
         )
     try:
         return AssessmentTerms.model_validate(keys)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import msg
 from market.baseline import Baseline, BaselineRules, baseline
 from market.slots import SLOT, SLOTS_PER_DAY
 
@@ -46,7 +47,9 @@ def find_baselines(
         try:
             call = baseline(undisturbed, run[0], run[-1] + SLOT, rules, past_calls)
         except InputError as error:
-            found.failures.append(f"The call at {show(run[0] + shift)} has no baseline. {error}")
+            found.failures.append(
+                msg("The call at {time} has no baseline. {error}", time=show(run[0] + shift), error=error)
+            )
             call = None
         # Load shed for this call must not drag down the same-day adjustment of a later one.
         for slot in (slot for slot in run if slot in followed):

@@ -12,7 +12,7 @@ from market.slots import SLOT, slots_between
 
 
 @dataclass(frozen=True, slots=True)
-class Asked:
+class OrderedSpan:
     """A stretch of time in which one order asked for one value."""
 
     start: datetime
@@ -34,13 +34,13 @@ def orders_of(reader: JournalReader, resource: str | None = None) -> list[Order]
     return list(book)
 
 
-def asked(orders: Iterable[Order]) -> list[Asked]:
+def timeline_of(orders: Iterable[Order]) -> list[OrderedSpan]:
     """The orders as one timeline, on which one that starts later covers one that started earlier.
 
     A rejected order stays on it, since the source counts any call that was not met. One that broke its
     product's terms does not: the resource was free to reject it.
     """
-    timeline: list[Asked] = []
+    timeline: list[OrderedSpan] = []
     parts = (part for order in orders for part in _parts(order))
     # An order that the resource rejected cannot displace one that it is following.
     for part in sorted(parts, key=lambda part: (part.answer != "rejected", part.order.start)):
@@ -50,16 +50,16 @@ def asked(orders: Iterable[Order]) -> list[Asked]:
     return timeline
 
 
-def _parts(order: Order) -> Iterator[Asked]:
+def _parts(order: Order) -> Iterator[OrderedSpan]:
     for since, stance in order.stances():
         if stance.answer == "rejected" and stance.overridden:
             continue
         for start, end, kw in order.stretches():
             if max(start, since) < min(end, stance.until):
-                yield Asked(max(start, since), min(end, stance.until), kw, order, stance.answer)
+                yield OrderedSpan(max(start, since), min(end, stance.until), kw, order, stance.answer)
 
 
-def by_slot(timeline: Iterable[Asked]) -> dict[datetime, list[Asked]]:
+def by_slot(timeline: Iterable[OrderedSpan]) -> dict[datetime, list[OrderedSpan]]:
     """The timeline cut at slot boundaries."""
     slots = defaultdict(list)
     for stretch in timeline:

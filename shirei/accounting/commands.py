@@ -64,7 +64,7 @@ def _setpoints(reader: JournalReader, resource: str) -> Iterator[tuple[datetime,
 def _ordered(orders: Iterable[Order]) -> list[Command]:
     return [
         Command(each.start, each.end, Fraction(each.kw), each.order.signal == "setpoint")
-        for each in calls.asked(orders)
+        for each in calls.timeline_of(orders)
     ]
 
 

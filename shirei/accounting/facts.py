@@ -10,6 +10,8 @@ from pydantic import AwareDatetime, TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from gateway.journal import Fact
+from groundwork.messages import Message, msg
+from groundwork.text_fields import Text
 from market.baseline import BaselineRules
 from market.settlement import Contract
 from market.slots import SLOT, slot_of, slots_between
@@ -34,18 +36,18 @@ class StepFailed(Fact):
     """A scripted step was refused, or did not end as the scenario expects."""
 
     kind = "step_failed"
-    step: str
-    reason: str
+    step: Text
+    reason: Text
 
-    def describe(self) -> tuple[str, str]:
-        return f"Failed: {self.step}: {self.reason}", f"失敗: {self.step}: {self.reason}"
+    def describe(self) -> Message:
+        return msg("Failed: {step}: {reason}", step=self.step, reason=self.reason)
 
 
 class Assumed(Fact):
     """What was assumed in reading one of a resource's files."""
 
     kind = "assumed"
-    text: str
+    text: Text
 
 
 class Declared(Fact):
@@ -115,3 +117,10 @@ def by_slot(series: Iterable[SlotSeries]) -> dict[datetime, Decimal]:
         for index, kwh in enumerate(one.kwh)
         if kwh is not None
     }
+
+
+class ActionAsked(Fact):
+    kind = "action_asked"
+    action: str
+    kw: Decimal | None = None
+    by: str

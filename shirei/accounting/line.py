@@ -12,8 +12,6 @@ from market.settlement import Contract
 from market.settlement.dengen2.contract import Dengen2Contract, Stop
 from shirei.accounting.calls import orders_of
 
-NOTEWORTHY = (DirectiveAnswered, BreakerSeen)
-
 
 class PlannedBreaker(BreakerChange):
     """The plan has it go on line or off line. One that is `first` begins a plan that replaces any before."""

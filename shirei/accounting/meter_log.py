@@ -14,6 +14,7 @@ from gateway.journal import JournalReader
 from gateway.openadr.vtn.facts import MeterUnclear, ReportRequested, VenRegistered
 from gateway.orders import OrderIssued
 from groundwork.instants import show
+from groundwork.messages import msg
 from market.baseline import Baseline, BaselineRules
 from market.metering import Metered
 from market.slots import SLOT, SLOT_HOURS, name_slots, slots_between
@@ -58,7 +59,7 @@ class MeterLog:
     resource: str
     quantity: Literal["load", "output"]
     rows: list[MeterRow]
-    timeline: list[calls.Asked]
+    timeline: list[calls.OrderedSpan]
     baselines: list[Baseline]
     telemetry: Telemetry
     warnings: list[str]
@@ -91,7 +92,7 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     # An outside VEN's one meter is a load unless the profile says otherwise, so the declaration decides.
     measured = telemetry.slots(quantity) or telemetry.slots()
     delivered = telemetry.slots("delivery")
-    timeline = calls.asked(calls.orders_of(reader, resource))
+    timeline = calls.timeline_of(calls.orders_of(reader, resource))
     ordered = calls.by_slot(timeline)
     slots = _span(reader, [*measured, *delivered], list(ordered))
     called = ordered.keys() & slots
@@ -113,9 +114,10 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         _row(slot, plan.get(slot), measured.get(slot), delivered.get(slot), ordered.get(slot, []), upward)
         for slot in slots
     ]
-    for flag, warning in (("gap", "Telemetry has a gap in"), ("no_plan", "There is no plan or baseline for")):
-        if flagged := [row.start for row in rows if flag in row.flag.split()]:
-            warnings.append(f"{warning} {name_slots(flagged)}.")
+    if gaps := [row.start for row in rows if "gap" in row.flag.split()]:
+        warnings.append(msg("Telemetry has a gap in {slots}.", slots=name_slots(gaps)))
+    if no_plan := [row.start for row in rows if "no_plan" in row.flag.split()]:
+        warnings.append(msg("There is no plan or baseline for {slots}.", slots=name_slots(no_plan)))
     if not measured and not delivered:
         warnings += _why_unmeasured(reader, resource)
     warnings += dict.fromkeys(telemetry.doubts())
@@ -128,15 +130,15 @@ def _why_unmeasured(reader: JournalReader, resource: str) -> list[str]:
     if reasons := dict.fromkeys(fact.reason for fact in reader.facts(MeterUnclear, resource=resource)):
         return list(reasons)
     if resource in reader.resources(Reading):
-        return ["Its readings are too few, too far apart or flagged as bad, so they measure no time."]
+        return [msg("Its readings are too few, too far apart or flagged as bad, so they measure no time.")]
     if resource in reader.resources(ReportRequested):
-        return ["Its VEN was asked for reports, but no value of power or energy was taken from it."]
+        return [msg("Its VEN was asked for reports, but no value of power or energy was taken from it.")]
     if resource in reader.resources(VenRegistered):
-        return ["Its VEN offered no periodic usage report, so none was asked for."]
+        return [msg("Its VEN offered no periodic usage report, so none was asked for.")]
     return []
 
 
-def _was_followed(part: calls.Asked) -> bool:
+def _was_followed(part: calls.OrderedSpan) -> bool:
     return part.answer != "rejected" and (part.kw != 0 or part.order.signal == "setpoint")
 
 
@@ -157,7 +159,7 @@ def _row(
     plan: Decimal | None,
     measured: Metered | None,
     delivered: Metered | None,
-    parts: Sequence[calls.Asked],
+    parts: Sequence[calls.OrderedSpan],
     upward: int,
 ) -> MeterRow:
     flags = []
@@ -187,7 +189,7 @@ def _row(
     )
 
 
-def _ordered_kw(parts: Sequence[calls.Asked], plan: Decimal | None, upward: int) -> Decimal | None:
+def _ordered_kw(parts: Sequence[calls.OrderedSpan], plan: Decimal | None, upward: int) -> Decimal | None:
     """The average change that was asked for while an order stood. Upward help is positive."""
     total = Decimal(0)
     for part in parts:

@@ -8,17 +8,15 @@ from pathlib import Path
 from gateway.journal import JournalReader
 from groundwork.errors import InputError
 from groundwork.files import write_whole
+from groundwork.messages import message_of, msg
 from market.settlement import Contract, Statement, settle_files, write_contract
 from shirei.accounting.facts import Contracted
 from shirei.accounting.line import with_line_times
 from shirei.accounting.meter_log import Given, MeterLog, meter_log, metered_resources
 from shirei.accounting.trip import trip_settlements
 from shirei.accounting.tripped_units import with_trips
-from shirei.output.documents.json_file import json_text
-from shirei.output.documents.workbook import workbook_bytes
-from shirei.output.statements import statement_document
 
-_FILES = ("meter/{}.csv", "contracts/{}.toml", "statements/{}.json", "statements/{}.xlsx")
+_FILES = ("meter/{}.csv", "contracts/{}.toml")
 
 
 @dataclass
@@ -29,22 +27,20 @@ class Results:
     """Why a contract gave no statement."""
 
 
-def write_results(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Results:
+def settle_journal(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Results:
     """A statement with gaps is written as provisional: the run is over, and cannot fill them."""
     results = Results(
         [meter_log(reader, name, (given or {}).get(name)) for name in metered_resources(reader)]
     )
+    contracted = reader.resources(Contracted)
     for log in results.logs:
-        write_whole(files_of(folder, log.resource)[0], log.csv())
+        if log.resource not in contracted:  # the others are written as they are settled
+            write_whole(files_of(folder, log.resource)[0], log.csv())
     for name, contract, meter in _settlements(reader, results.logs):
-        _, _, json_path, workbook_path = files_of(folder, name)
         try:
-            statement = results.statements[name] = _settle(folder, name, contract, meter)
+            results.statements[name] = _settle(folder, name, contract, meter)
         except InputError as error:
-            results.unsettled[name] = str(error)
-            continue
-        write_whole(json_path, json_text(statement.as_data()))
-        write_whole(workbook_path, workbook_bytes(statement_document(statement), "ja"))
+            results.unsettled[name] = message_of(error)
     return results
 
 
@@ -55,11 +51,11 @@ def statement_of(reader: JournalReader, name: str) -> Statement:
         if found == name:
             with tempfile.TemporaryDirectory() as scratch:
                 return _settle(Path(scratch), name, contract, meter)
-    raise InputError(f"{name} has no contract, so it has no statement.")
+    raise InputError(msg("{name} has no contract, so it has no statement.", name=name))
 
 
 def result_names(reader: JournalReader) -> set[str]:
-    """The names that `write_results` gives to files."""
+    """The names that `settle_journal` gives to files."""
     return {*metered_resources(reader), *(name for name, _, _ in _settlements(reader, []))}
 
 
@@ -77,7 +73,7 @@ def _settlements(reader: JournalReader, logs: list[MeterLog]) -> Iterator[tuple[
 
 
 def _settle(folder: Path, name: str, contract: Contract, meter: str) -> Statement:
-    meter_path, contract_path, _, _ = files_of(folder, name)
+    meter_path, contract_path = files_of(folder, name)
     write_whole(meter_path, meter)
     write_contract(contract, contract_path)
     return settle_files(contract_path, meter_path, provisional=True)

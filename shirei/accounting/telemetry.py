@@ -9,13 +9,17 @@ from typing import Literal, NamedTuple
 from gateway.clock_steps import ClockStepped
 from gateway.facts import Quantity, Reading
 from gateway.journal import JournalReader
+from groundwork.messages import msg, sentence
 from market import metering
 from market.slots import SLOT, slot_of, slots_between
 
-_LINKS_BY_TRUST = ("line", "openadr", "trip")
+# The line's meter is trusted first and a trip controller's last. Any other link is between them.
+_RANKS = {"line": -1, "trip": 1}
 _MISTAKES = {
-    "interval": "the energy of each interval, but it only rises, as a register does",
-    "register": "a meter's register, but it does not rise as one does",
+    "interval": msg(
+        "Its energy is read as the energy of each interval, but it only rises, as a register does."
+    ),
+    "register": msg("Its energy is read as a meter's register, but it does not rise as one does."),
 }
 
 
@@ -30,7 +34,7 @@ class _Meter(NamedTuple):
 
 
 class Telemetry:
-    """Two links, units or sets of points measure the same energy twice: one serves, never their sum."""
+    """Two links, units or sets of points measure the same energy twice: one is used, never their sum."""
 
     def __init__(self, reader: JournalReader, resource: str) -> None:
         self._meters: defaultdict[_Meter, defaultdict[str, metering.Point]] = defaultdict(
@@ -49,7 +53,7 @@ class Telemetry:
         return "load" if "load" in measured else "output" if "output" in measured else None
 
     def slots(self, quantity: Quantity | None = None) -> dict[datetime, metering.Metered]:
-        """For each slot, the most complete measurement; of equals, the most trusted."""
+        """For each slot, the measurement with the least time missing. In a tie, the most trusted meter's."""
         best: dict[datetime, metering.Metered] = {}
         spans = (step.span() for step in self._steps)
         stepped = {slot for first, last in spans for slot in slots_between(first, slot_of(last) + SLOT)}
@@ -80,19 +84,26 @@ class Telemetry:
 
     def doubts(self) -> Iterator[str]:
         """What may be wrong with the readings as a whole."""
-        yield from (f"{step.describe()[0]}." for step in self._steps)
+        yield from (sentence(step.describe()[0]) for step in self._steps)
         for meter, points in self._meters.items():
             if len(points) < meter.parts:
-                yield f"Only {len(points)} of its {meter.parts} meters reported, so their total is not known."
+                yield msg(
+                    "Only {count} of its {parts} meters reported, so their total is not known.",
+                    count=len(points),
+                    parts=meter.parts,
+                )
             for taken_as in filter(None, (point.mistaken_for() for point in points.values())):
                 other = "register" if taken_as == "interval" else "interval"
-                advice = f' If it is not, set energy = "{other}" under [[reports.points]] in the profile.'
-                yield f"Its energy is read as {_MISTAKES[taken_as]}." + advice * (meter.link == "openadr")
+                advice = msg(
+                    'If it is not, set energy = "{other}" under [[reports.points]] in the profile.',
+                    other=other,
+                )
+                yield _MISTAKES[taken_as] + (" " + advice if meter.link == "openadr" else "")
 
     def _ranked(self, quantity: Quantity | None, first_unit: str = "kWh") -> list[_Meter]:
         wanted = quantity or self.quantity
         meters = [meter for meter in reversed(self._meters) if meter.quantity == wanted]
-        meters.sort(key=lambda meter: (_LINKS_BY_TRUST.index(meter.link), meter.unit != first_unit))
+        meters.sort(key=lambda meter: (_RANKS.get(meter.link, 0), meter.unit != first_unit))
         return meters
 
     def _points(self, meter: _Meter) -> list[metering.Point]:

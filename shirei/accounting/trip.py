@@ -18,18 +18,6 @@ from shirei.accounting.line import setpoints
 from shirei.accounting.telemetry import Telemetry
 from shirei.accounting.trip_facts import CircuitChanged, SchemeArmed, TripContracted
 
-NOTEWORTHY = (
-    SchemeArmed,
-    CircuitChanged,
-    facts.OverloadSignalled,
-    facts.SignalIgnored,
-    facts.PlantsChosen,
-    facts.PlantLatched,
-    facts.PlantUnconfirmed,
-    facts.PlantReleased,
-    facts.WorkLimitChanged,
-    facts.LatchLost,
-)
 MEASURED_TIMES = ("tripped_at", "ramp_started_at", "restarted_at")
 STATED_TIMES = ("further_order_at", "restored_at", "work_ended_at")
 """What no trip controller can know, so a scenario may state it."""

@@ -5,6 +5,8 @@ from typing import Literal, Self
 
 from gateway.journal import Fact
 from gateway.trip.settings import RelaySettings
+from groundwork.messages import Message, join, listed, msg
+from groundwork.text_fields import Text
 from shirei.accounting.facts import Contracted
 
 
@@ -19,10 +21,10 @@ class SchemeArmed(Fact):
 
     kind = "scheme_armed"
     plants: tuple[str, ...]
-    left_out: dict[str, str]
+    left_out: dict[str, Text]
     """Each ineligible plant, and why."""
     limit_kw: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Text, ...]
 
     @classmethod
     def of(cls, at: datetime, relay: RelaySettings) -> Self:
@@ -36,12 +38,13 @@ class SchemeArmed(Fact):
             warnings=tuple(relay.warnings(relay.plants)),
         )
 
-    def describe(self) -> tuple[str, str]:
-        en = [f"N-1 armed for {', '.join(self.plants) or 'no plant'}, up to {self.limit_kw:,} kW a fault."]
-        en += [f"Left out {name}: {cause}." for name, cause in self.left_out.items()]
-        ja = [f"N-1電制の対象：{'、'.join(self.plants) or 'なし'}（1故障あたり {self.limit_kw:,} kW まで）。"]
-        ja += [f"対象外：{'、'.join(self.left_out)}。"] * bool(self.left_out)
-        return " ".join([*en, *self.warnings]), " ".join([*ja, *self.warnings])
+    def describe(self) -> Message:
+        plants = listed(self.plants) or msg("no plant")
+        armed = msg("N-1 armed for {plants}, up to {kw:,} kW a fault.", plants=plants, kw=self.limit_kw)
+        left_out = (
+            msg("Left out {name}: {cause}.", name=name, cause=why) for name, why in self.left_out.items()
+        )
+        return join(" ", [armed, *left_out, *self.warnings])
 
 
 class CircuitChanged(Fact):
@@ -55,12 +58,15 @@ class CircuitChanged(Fact):
     rating_kw: int
     """Of the one circuit that a fault leaves."""
 
-    def describe(self) -> tuple[str, str]:
-        en, ja = ("Circuit", "号線") if self.facility == "line" else ("Transformer", "号変圧器")
-        en, ja = f"{en} {self.circuit}", f"{self.circuit}{ja}"
+    def describe(self) -> Message:
+        circuit = msg("Circuit {number}", number=self.circuit)
+        if self.facility == "transformer":
+            circuit = msg("Transformer {number}", number=self.circuit)
         if self.in_service:
-            return f"{en} is restored", f"{ja}が復旧しました"
-        return (
-            f"{en} is lost: {self.flow_kw:,} kW on the other, rated {self.rating_kw:,} kW",
-            f"{ja}が故障：残り設備の潮流 {self.flow_kw:,} kW（容量 {self.rating_kw:,} kW）",
+            return msg("{circuit} is restored", circuit=circuit)
+        return msg(
+            "{circuit} is lost: {flow_kw:,} kW on the other, rated {rating_kw:,} kW",
+            circuit=circuit,
+            flow_kw=self.flow_kw,
+            rating_kw=self.rating_kw,
         )

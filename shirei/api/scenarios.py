@@ -4,8 +4,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from shirei.console.control import control_on
 from shirei.scenario import run
-from shirei.scenario.play import Audience
+from shirei.scenario.gateway import Listening
+from shirei.scenario.play import Observer
 
 __all__ = ["run_scenario"]
 
@@ -15,4 +17,6 @@ def run_scenario(scenario: str | PathLike[str], out: str | PathLike[str]) -> dic
 
     It runs an event loop of its own, so from async code call it in a thread.
     """
-    return run.run_scenario(Path(scenario), Path(out), run.Run(), Audience()).as_data()
+    return run.run_scenario(
+        Path(scenario), Path(out), run.Run(listening=Listening(control=control_on())), Observer()
+    ).as_data()

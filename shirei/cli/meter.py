@@ -82,6 +82,7 @@ def report(
     """Write a journal's report.html, with its meter logs and statements."""
     from gateway.journal import JOURNAL_NAME, JournalReader
     from shirei.accounting.meter_log import metered_resources
+    from shirei.links.table import log_format
     from shirei.output.documents.json_file import json_text
     from shirei.output.report.outcome import outcome_of
     from shirei.output.report.page import write_report
@@ -91,7 +92,7 @@ def report(
         outcome = outcome_of(
             reader, out, _given(metered_resources(reader), history, plan, rules, table, out / "meter")
         )
-        page = write_report(reader, outcome)
+        page = write_report(reader, outcome, log_format())
     if as_json:
         print(json_text(outcome.as_data()), end="")
     else:

@@ -44,16 +44,18 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario on emulated or real devices."""
+    from shirei.cli.progress import ProgressPrinter
+    from shirei.console.control import control_on
     from shirei.output.documents.json_file import json_text
     from shirei.output.report.page import REPORT_NAME
-    from shirei.output.report.terminal import Narrator, print_summary
+    from shirei.output.report.terminal import print_summary
     from shirei.scenario.gateway import Listening
     from shirei.scenario.run import Run, run_scenario
 
-    listening = Listening(host, port, console_host, console_port)
-    with Narrator() as narrator:
-        how = Run(real_time, begin, outside or (), certs, listening, confirmed)
-        outcome = run_scenario(scenario, out, how, narrator)
+    listening = Listening(host, port, control_on(console_host, console_port))
+    with ProgressPrinter() as progress:
+        how = Run(real_time or console_port is not None, begin, outside or (), certs, listening, confirmed)
+        outcome = run_scenario(scenario, out, how, progress)
     if as_json:
         print(json_text(outcome.as_data()), end="")
     else:

@@ -47,10 +47,11 @@ def serve(
     from certs.folder import CertFolder
     from gateway.clock import RealClock
     from gateway.openadr.profile import ReportProfile
-    from shirei.links.openadr.profile import Profile, read_profile
-    from shirei.output.report.terminal import Narrator
+    from shirei.cli.progress import ProgressPrinter
+    from shirei.console.control import control_on
+    from shirei.links.openadr.keys import OpenAdrKeys, Profile, read_profile
     from shirei.scenario import serve as live
-    from shirei.scenario.gateway import Listening, Venue
+    from shirei.scenario.gateway import GatewayOptions, Listening
     from shirei.scenario.model import read_resources
 
     if demo and resources:
@@ -58,6 +59,7 @@ def serve(
     if certs is None and not demo:
         raise InputError("serve needs --certs DIR. Make one with `shirei certs init DIR`.")
     scenario = read_resources(DEMO if demo else resources, RealClock().now())
+    assert isinstance(scenario, OpenAdrKeys)
     chosen = read_profile(profile) if profile else scenario.profile
     if (
         demo and not profile
@@ -70,6 +72,12 @@ def serve(
     scenario = scenario.model_copy(update={"profile": chosen.model_copy(update=changes)})
     if certs is None and not (data / "certs").exists():
         CertFolder.create(data / "certs")
-    listening = Listening(host, port, console_host, 0 if demo and console_port is None else console_port)
-    with Narrator() as narrator:
-        live.serve(scenario, Venue(data, CertFolder(certs or data / "certs"), listening, confirmed), narrator)
+    listening = Listening(
+        host, port, control_on(console_host, 0 if demo and console_port is None else console_port)
+    )
+    with ProgressPrinter() as progress:
+        live.serve(
+            scenario,
+            GatewayOptions(data, CertFolder(certs or data / "certs"), listening, confirmed),
+            progress,
+        )

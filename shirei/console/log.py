@@ -13,15 +13,15 @@ from gateway.facts import Breach, Link, WireMessage
 from gateway.journal import Entry, JournalError
 from gateway.journal.fact import fields_of
 from gateway.journal.search import Filter, JournalSearch
+from groundwork.messages import render
 from shirei.console.bodies import Asked, Refusal, Told
 from shirei.console.routing import Call, Routes
+from shirei.links.table import log_format
 from shirei.output.pages.wire import wire_text
-from shirei.output.report.log_lines import NOTEWORTHY, tell
-from shirei.output.report.routine import ROUTINE_KINDS, TELEMETRY_MESSAGES
 
 routes = Routes()
 
-_TOLD = {each.kind: each for each in NOTEWORTHY}
+_FORMAT = log_format()
 _LARGEST_SEQ = 10**15  # a JSON number carries it exactly
 _LONGEST_EXCHANGE = 2000
 _STREAM_BATCH = 500
@@ -41,11 +41,12 @@ class Logged(Told):
     @classmethod
     def of(cls, entry: Entry) -> Self:
         en = ja = None
-        if told := _TOLD.get(entry.kind):
+        if noteworthy := _FORMAT.noteworthy.get(entry.kind):
             with contextlib.suppress(
                 ValueError, ArithmeticError
             ):  # one odd entry must not hide the whole log
-                en, ja = tell(told.from_row(entry.data, None)) or (None, None)
+                line = _FORMAT.line(noteworthy.from_row(entry.data, None)) or ""
+                en, ja = line if isinstance(line, tuple) else (render(line, "en"), render(line, "ja"))  # type: ignore[unreachable,unused-ignore]
         return cls(
             seq=entry.seq,
             kind=entry.kind,
@@ -86,9 +87,9 @@ class _Filtered(Asked):
         return Filter(
             resource=self.resource,
             kinds=kinds,
-            not_kinds=[] if self.routine else [kind for kind in ROUTINE_KINDS if kind not in kinds],
+            not_kinds=[] if self.routine else [kind for kind in _FORMAT.routine_kinds if kind not in kinds],
             fields={"link": self.link} if self.link else {},
-            not_fields={} if self.routine else {"routine": [True], "name": TELEMETRY_MESSAGES},
+            not_fields={} if self.routine else {"routine": [True], "name": _FORMAT.telemetry_messages},
             text=self.search,
         )
 

@@ -9,11 +9,11 @@ from aiohttp import web
 
 from conformance.results import Finding, Verdict
 from conformance.runner import Run
-from gateway.facts import Link
 from gateway.orders import Status
 from shirei.console.bodies import Jst, Refusal, Told
 from shirei.console.routing import Call, Routes
 from shirei.lab.resources import Health
+from shirei.links.table import LINKS
 
 routes = Routes()
 
@@ -88,7 +88,7 @@ def _progress(run: Run[Any]) -> Progress:
 async def get_metrics(call: Call) -> web.Response:
     """Prometheus metrics. Counters start from zero with the gateway."""
     service, lab = call.service, call.service.lab
-    now, links = lab.clock.now(), get_args(Link)
+    now, links = lab.clock.now(), tuple(link.format.name for link in LINKS)
     lines = [
         *_family(
             "resources",

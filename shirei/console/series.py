@@ -17,7 +17,7 @@ from shirei.accounting.meter_log import meter_log
 from shirei.accounting.telemetry import Telemetry
 from shirei.console.bodies import Jst, Told
 from shirei.output.pages.chart import steps
-from shirei.output.report.stretches import Stretch, periods, targets
+from shirei.output.stretches import Stretch, periods, targets
 
 Steps = list[tuple[float, float | None]]
 
@@ -74,7 +74,9 @@ class Charting:
 
         asked = [
             each
-            for each in calls.asked(order for order in orders if order.end > start and order.start < end)
+            for each in calls.timeline_of(
+                order for order in orders if order.end > start and order.start < end
+            )
             if each.answer != "rejected"
         ]
         kwh = by_slot(reader.facts(Planned, resource=name))

@@ -1,4 +1,4 @@
-"""Running until the user has had enough, and saying what happens meanwhile."""
+"""Runs an emulator by itself, and prints what it does."""
 
 import asyncio
 import contextlib
@@ -6,8 +6,9 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from gateway.clock import Clock, run_real
-from gateway.openadr.vtn.replies import plain
 from groundwork.instants import zoned
+from groundwork.messages import render
+from shirei.output.verdicts.terminal import printable
 
 Say = Callable[[str], None]
 
@@ -18,7 +19,7 @@ def run_for(seconds: float | None, main: Callable[[Clock, Say], Coroutine[Any, A
     async def timed(clock: Clock) -> None:
         def say(line: str) -> None:
             # A line may quote a peer, which must not get to control the terminal.
-            print(f"{zoned(clock.now()):%H:%M:%S} {plain(line)}", flush=True)
+            print(f"{zoned(clock.now()):%H:%M:%S} {printable(render(line))}", flush=True)
 
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):

@@ -1,29 +1,24 @@
-"""A running gateway: its journal, its dispatch desk, and the links attached to it."""
+"""A running gateway: its journal, its orders, and the links attached to it."""
 
-import difflib
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
 from gateway.clock import Clock
-from gateway.journal import Fact, Journal
+from gateway.journal import Journal
 from gateway.orders import Signal
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg
+from groundwork.suggestions import did_you_mean
 from market.terms import Terms
+from shirei.accounting.facts import ActionAsked
 from shirei.lab.orders import OrderService
 from shirei.lab.resources import Action, AttachedLink, ResourceStatus
 
 
 class UnknownResource(InputError):
     """No link has a resource of this name, or it offers no such action."""
-
-
-class ActionAsked(Fact):
-    kind = "action_asked"
-    action: str
-    kw: Decimal | None = None
-    by: str
 
 
 class Lab:
@@ -71,13 +66,18 @@ class Lab:
         offered = {action.name: action for action in self.actions(resource)}
         if name not in offered:
             raise UnknownResource(
-                f"{resource} has no action {name!r}. It has: {', '.join(offered) or 'none'}."
+                msg(
+                    "{resource} has no action {name!r}. It has: {offered}.",
+                    resource=resource,
+                    name=name,
+                    offered=listed(offered) or msg("none"),
+                )
             )
         action = offered[name]
         if kw is None and action.kw == "required":
-            raise InputError(f"The action {name} needs a kW value.")
+            raise InputError(msg("The action {name} needs a kW value.", name=name))
         if kw is not None and (action.kw == "none" or not kw.is_finite()):
-            raise InputError(f"The action {name} does not take {kw} kW.")
+            raise InputError(msg("The action {name} does not take {kw} kW.", name=name, kw=kw))
         await self.journal.record(
             ActionAsked(at=self.clock.now(), resource=resource, action=name, kw=kw, by=by)
         )
@@ -87,6 +87,5 @@ class Lab:
         if self.takes_orders(resource):
             return
         known = sorted({status.name for status in self.statuses() if self.takes_orders(status.name)})
-        near = difflib.get_close_matches(resource, known, n=1)
-        hint = f"Did you mean {near[0]}?" if near else "Enrol a VEN with `shirei certs issue`."
-        raise UnknownResource(f"No resource named {resource!r} takes orders. {hint}")
+        hint = did_you_mean(resource, known) or " " + msg("Enrol a VEN with `shirei certs issue`.")
+        raise UnknownResource(msg("No resource named {resource!r} takes orders.", resource=resource) + hint)

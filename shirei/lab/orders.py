@@ -1,4 +1,4 @@
-"""The dispatch desk: gives orders within the product's terms, once each, and durably."""
+"""Gives orders within the product's terms, once each, and durably."""
 
 import asyncio
 import secrets
@@ -19,7 +19,9 @@ from gateway.orders import (
     OrderRefused,
     Signal,
 )
+from groundwork.config import Settings
 from groundwork.instants import zoned
+from groundwork.messages import join, msg
 from market.terms import Terms
 
 MAX_KW = Decimal(100_000_000)
@@ -36,6 +38,12 @@ class TermsBroken(OrderRefused):
 
 class KeyReused(OrderRefused):
     """The key was used before, for a different request."""
+
+
+class OrderRules(Settings):
+    signal: Signal = "delta"
+    """What an order's kW means unless it says otherwise."""
+    product: Terms | None = None
 
 
 class OrderService:
@@ -107,7 +115,7 @@ class OrderService:
     ) -> Order:
         """`minutes` is the new whole length. A new `kw` applies from `kw_from`, or at once."""
         if kw is None and start is None and minutes is None:
-            raise OrderRefused("A change needs a new kW, start or length.")
+            raise OrderRefused(msg("A change needs a new kW, start or length."))
         start, kw_from = (None if time is None else self._checked_start(time) for time in (start, kw_from))
         async with self._turn:
             old = self.book.find(order_id)
@@ -165,7 +173,11 @@ class OrderService:
     def _repeated(self, earlier: Sequence[Command], *, same: bool) -> list[Order]:
         if not same:
             raise KeyReused(
-                f"The key {earlier[0].key!r} was used for a different request, on order {earlier[0].id}."
+                msg(
+                    "The key {key!r} was used for a different request, on order {id}.",
+                    key=earlier[0].key,
+                    id=earlier[0].id,
+                )
             )
         return [self.book.find(fact.id) for fact in earlier]
 
@@ -175,7 +187,7 @@ class OrderService:
                 return zoned(start).replace(microsecond=0)
         except OverflowError:
             pass
-        raise OrderRefused(f"{start.date()} is more than ten years from now.")
+        raise OrderRefused(msg("{date} is more than ten years from now.", date=start.date()))
 
     def _size_breaches(self, kw: Decimal, signal: Signal) -> list[str]:
         # A product's size is that of the change, which a setpoint does not state.
@@ -203,8 +215,12 @@ class OrderService:
 def _signed(fact: C, by: str, key: str | None, broken: list[str], override: bool) -> C:
     if broken and not override:
         raise TermsBroken(
-            f"The order to {fact.resource} breaks its product's terms: {'; '.join(broken)}. "
-            "Override the terms to send it as a test."
+            msg(
+                "The order to {resource} breaks its product's terms: {broken}. Override the terms to "
+                "send it as a test.",
+                resource=fact.resource,
+                broken=join("; ", broken),
+            )
         )
     return fact.model_copy(update={"by": by, "key": key, "overridden": tuple(broken)})
 
@@ -219,14 +235,16 @@ def _gives(fact: OrderChanged, kw: Decimal | None, start: datetime | None, minut
 
 def _checked_length(minutes: int) -> timedelta:
     if not 1 <= minutes <= MAX_MINUTES:
-        raise OrderRefused(f"An order lasts from 1 minute to a year, not {minutes} minutes.")
+        raise OrderRefused(
+            msg("An order lasts from 1 minute to a year, not {minutes} minutes.", minutes=minutes)
+        )
     return timedelta(minutes=minutes)
 
 
 def _check_kw(kw: Decimal, signal: Signal) -> None:
     if not kw.is_finite() or kw.copy_abs() > MAX_KW:
-        raise OrderRefused(f"An order's size is at most {MAX_KW:,} kW, not {kw}.")
+        raise OrderRefused(msg("An order's size is at most {max_kw:,} kW, not {kw}.", max_kw=MAX_KW, kw=kw))
     if kw != round(kw, 3):
-        raise OrderRefused(f"An order's size has at most three decimals, unlike {kw} kW.")
+        raise OrderRefused(msg("An order's size has at most three decimals, unlike {kw} kW.", kw=kw))
     if signal == "setpoint" and kw < 0:
-        raise OrderRefused(f"A setpoint cannot be negative, as {kw} kW is.")
+        raise OrderRefused(msg("A setpoint cannot be negative, as {kw} kW is.", kw=kw))

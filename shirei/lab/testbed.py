@@ -1,4 +1,4 @@
-"""What each link's part of a scenario is set up on."""
+"""A running lab with its emulated devices and its script: what each link is set up on."""
 
 from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
@@ -13,7 +13,8 @@ from emulators.device import Device
 from gateway.background import running
 from gateway.clock import Clock
 from gateway.journal import Journal
-from groundwork.errors import ShireiError
+from groundwork.errors import InputError, ShireiError
+from groundwork.messages import Message, message_of, msg
 from market.slots import SLOT, slot_of, slots_between
 from shirei.accounting.facts import Assumed, Planned, StepFailed
 from shirei.lab.lab import Lab
@@ -37,12 +38,19 @@ class Testbed:
     stack: AsyncExitStack
     start: datetime
     end: datetime | None
-    """None under `serve`, which stages the same files, plays no steps and has no end."""
+    """None under `serve`, which reads the same files, plays no steps and has no end."""
     seed: int = 1
     confirmed: bool = False
     """Whether the user agreed that real devices may be moved."""
     shift: timedelta = timedelta(0)
     """How far the scenario was moved to run in real time."""
+    host: str = "127.0.0.1"
+    port: int = 0
+    """Where the user asked the gateway to listen."""
+    addresses: dict[str, str] = field(default_factory=dict)
+    """By link, where devices call it."""
+    notices: list[Message] = field(default_factory=list)
+    """What the user is told once the gateway is open."""
     devices: dict[str, Device] = field(default_factory=dict)
     """The emulated ones."""
     steps: list[Step] = field(default_factory=list)
@@ -58,6 +66,17 @@ class Testbed:
     def enrol(self, name: str) -> Credentials:
         """An emulated device's certificate, issued now if it has none."""
         return self.certs.credentials(name) if name in self.certs.enrolment else self.certs.issue(name)
+
+    def check_enrolled(self, name: str) -> None:
+        if name not in self.certs.enrolment:
+            raise InputError(
+                msg(
+                    "{name} is a real device, but {folder} has not enrolled it. "
+                    "Run `shirei certs issue {folder} {name}`.",
+                    name=name,
+                    folder=self.certs.path,
+                )
+            )
 
     async def enter(self, part: AbstractAsyncContextManager[T]) -> T:
         """Keep something open until the run ends."""
@@ -109,5 +128,5 @@ class Testbed:
                 await step.perform()
             except ShireiError as error:
                 self.journal.append(
-                    StepFailed(at=self.clock.now(), resource="", step=step.label, reason=str(error))
+                    StepFailed(at=self.clock.now(), resource="", step=step.label, reason=message_of(error))
                 )

@@ -12,15 +12,17 @@ from gateway.clock import RealClock
 from gateway.journal import JOURNAL_NAME, JournalReader, store
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant, show
+from groundwork.messages import msg
 from market.slots import SLOT, slot_of
 from shirei.accounting.facts import ScenarioBegan
-from shirei.accounting.statements import files_of, result_names
+from shirei.links.table import log_format
+from shirei.output.report.files import earlier_files
 from shirei.output.report.outcome import Outcome, outcome_of
 from shirei.output.report.page import REPORT_NAME, write_report
-from shirei.scenario.gateway import Listening, Venue
+from shirei.scenario.gateway import GatewayOptions, Listening
 from shirei.scenario.model import Scenario, read_scenario
-from shirei.scenario.play import Audience, play
-from shirei.scenario.rehearsal import rehearse
+from shirei.scenario.orders import check_orders
+from shirei.scenario.play import Observer, play
 
 _TIME_TO_CONNECT = timedelta(seconds=3)
 
@@ -36,40 +38,45 @@ class Run:
     confirmed: bool = False
 
 
-def run_scenario(path: Path, out: Path, run: Run, audience: Audience) -> Outcome:
+def run_scenario(path: Path, out: Path, run: Run, observer: Observer) -> Outcome:
     """Ctrl-C ends the run early, and the results of what has happened are still written."""
     scenario = read_scenario(path).with_outside(run.outside)
-    rehearse(scenario, path)
-    if scenario.needing_certificates and run.certs is None:
+    check_orders(scenario.named_orders, scenario.order_rules(), scenario.start, path)
+    real = [each for each in scenario.participants() if each.real]
+    secured = [each.name for each in real if each.speaks_tls]
+    if secured and run.certs is None:
         raise InputError(
-            f"{path}: {scenario.needing_certificates[0]} is a real device, so the run needs --certs DIR. "
-            "To emulate it, give it an aggregator or a generator table."
+            msg(
+                "{path}: {name} is a real device, so the run needs --certs DIR. To "
+                "emulate it, give it a device's table, such as aggregator or generator.",
+                path=path,
+                name=secured[0],
+            )
         )
     shift = None
-    if run.real_time or run.begin or scenario.needs_real_time or run.listening.console_port is not None:
+    if run.real_time or run.begin or real:  # virtual time holds only while every party is in this process
         shift = _beginning(scenario, run.begin, RealClock().now()) - scenario.start
         scenario = read_scenario(path, shift).with_outside(run.outside)
     with _certificates(run.certs) as certs:
         _clear(out)
         try:
             with contextlib.suppress(KeyboardInterrupt):
-                play(scenario, Venue(out, certs, run.listening, run.confirmed), audience, shift=shift)
+                play(
+                    scenario, GatewayOptions(out, certs, run.listening, run.confirmed), observer, shift=shift
+                )
         finally:
             began = _forget_unless_begun(out)
     if not began:
-        raise InputError("Stopped before the run began.")
+        raise InputError(msg("Stopped before the run began."))
     with JournalReader(out / JOURNAL_NAME) as reader:
         outcome = outcome_of(reader, out)
-        write_report(reader, outcome)
+        write_report(reader, outcome, log_format())
     return outcome
 
 
 def _beginning(scenario: Scenario, asked: str | None, now: datetime) -> datetime:
     soonest = (now + _TIME_TO_CONNECT).replace(microsecond=0)
-    plants = [plant for feeder in scenario.feeders for plant in feeder.plants]
-    by_slot = any(each.contract or each.assessment for each in scenario.resources) or any(
-        each.contract for each in plants
-    )
+    by_slot = any(each.judged_by_slot for each in scenario.participants())
     match asked or ("next-slot" if by_slot else "now"):
         case "now":
             return soonest
@@ -79,10 +86,14 @@ def _beginning(scenario: Scenario, asked: str | None, now: datetime) -> datetime
         case "as-written":
             begin = scenario.start
         case text:
-            begin = parse_instant(text, "--begin (now, next-slot, as-written or a time)")
+            begin = parse_instant(text, msg("--begin (now, next-slot, as-written or a time)"))
     if begin < now:
         raise InputError(
-            f"The run would begin at {show(begin)} JST, which is past: it is now {show(now)} JST."
+            msg(
+                "The run would begin at {begin} JST, which is past: it is now {now} JST.",
+                begin=show(begin),
+                now=show(now),
+            )
         )
     return begin
 
@@ -106,9 +117,12 @@ def _clear(out: Path) -> None:
             began = next(reader.facts(ScenarioBegan), None)
             if began is None or not began.virtual:
                 raise InputError(
-                    f"{journal}: a record made in real time is here already. Choose another --out."
+                    msg(
+                        "{journal}: a record made in real time is here already. Choose another --out.",
+                        journal=journal,
+                    )
                 )
-            earlier = [file for name in result_names(reader) for file in files_of(out, name)]
+            earlier = earlier_files(reader, out)
         store.remove(journal, *earlier, out / REPORT_NAME)
 
 

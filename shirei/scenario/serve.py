@@ -5,18 +5,18 @@ import contextlib
 import sys
 
 from gateway.clock import Clock, run_real
-from shirei.scenario.gateway import Venue, staged
+from shirei.scenario.gateway import GatewayOptions, open_gateway
 from shirei.scenario.model import Scenario
-from shirei.scenario.play import Audience
+from shirei.scenario.play import Observer
 
 
-def serve(scenario: Scenario, venue: Venue, audience: Audience) -> None:
+def serve(scenario: Scenario, options: GatewayOptions, observer: Observer) -> None:
     """Runs until Ctrl-C or SIGTERM."""
 
     async def main(clock: Clock) -> None:
-        async with staged(scenario, venue, clock, endless=True) as opened:
-            opened.testbed.journal.listen(lambda _, fact: audience.heard(fact))
-            audience.ready(scenario, opened)
+        async with open_gateway(scenario, options, clock, endless=True) as testbed:
+            testbed.journal.listen(lambda _, fact: observer.recorded(fact))
+            observer.ready(scenario, testbed)
             await asyncio.Event().wait()
 
     allow_many_connections()

@@ -4,7 +4,7 @@ import contextlib
 from datetime import datetime
 
 from groundwork.instants import JST
-from shirei.scenario.gateway import Listening, Venue, staged
+from shirei.scenario.gateway import GatewayOptions, open_gateway
 from shirei.scenario.model import read_resources
 
 START = datetime(2026, 7, 21, 10, 0, tzinfo=JST)
@@ -34,5 +34,5 @@ async def open_lab(folder, certs, clock, text=VEN + UNIT + FEEDER):
     folder.mkdir(exist_ok=True)
     (folder / "lab.toml").write_text(text, encoding="utf-8")
     scenario = read_resources(folder / "lab.toml", START)
-    async with staged(scenario, Venue(folder, certs, Listening()), clock, endless=True) as opened:
-        yield opened.testbed.lab
+    async with open_gateway(scenario, GatewayOptions(folder, certs), clock, endless=True) as testbed:
+        yield testbed.lab

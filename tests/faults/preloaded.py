@@ -11,6 +11,8 @@ from shirei import cli
 
 for name in (
     "shirei.output.report.terminal",
+    "shirei.cli.progress",
+    "shirei.console.control",
     "shirei.scenario.run",
     "shirei.scenario.serve",
     "pytest",

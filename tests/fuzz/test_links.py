@@ -17,7 +17,7 @@ from gateway.modbus import LinkDown
 from gateway.modbus.frames import Frames
 from gateway.mqtt.settings import MqttSettings
 from groundwork.errors import ShireiError
-from shirei.accounting.statements import write_results
+from shirei.output.report.files import write_results
 from tests.emulators.fleet import test_fleet as fleets
 from tests.faults.labs import FEEDER, START, UNIT, open_lab
 from tests.fuzz.mutations import mutate_bytes, mutate_data

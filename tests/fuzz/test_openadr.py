@@ -21,12 +21,13 @@ from gateway.openadr.vtn.endpoint import Endpoint
 from gateway.orders import OrderBook
 from groundwork.errors import InputError
 from market import metering
-from shirei.output.report.log_lines import tell
+from shirei.links.table import log_format
 from tests.fuzz.mutations import mutate_bytes, mutate_xml
 from tests.gateway.openadr.ven import bench
 from tests.gateway.openadr.vtn.rig import CODEC, MINUTE, START, answer, metadata, point, update
 from tests.gateway.openadr.wire.test_codec import EVERY_MESSAGE, OPT, PERIOD, REQUEST
 
+LOG = log_format()
 PROFILE = LinkProfile()
 OFFER = m.RegisterReport(
     request_id="c",
@@ -71,7 +72,7 @@ def test_the_vtn_answers_validly_and_can_store_and_meter_what_it_took(fuzz, lab_
         for fact in turn.facts:
             row = fact.to_row()
             assert type(fact).from_row(row.data, row.body) == fact
-            tell(fact)
+            LOG.line(fact)
             if isinstance(fact, Reading):
                 meter.add(fact)
         metering.meter([meter])

@@ -178,4 +178,3 @@ LASTING: tuple[type[Fact], ...] = (
     OptCreated,
     OptCancelled,
 )
-NOTEWORTHY: tuple[type[Fact], ...] = (VenRegistered, VenUnregistered, MeterUnclear, OptCreated)

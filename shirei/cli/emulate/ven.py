@@ -73,7 +73,7 @@ def ven(
     from shirei.lab.emulation import run_for
     from shirei.links.device_file import read_device
     from shirei.links.openadr.emulator import Vens
-    from shirei.links.openadr.profile import read_profile
+    from shirei.links.openadr.keys import read_profile
 
     options = {"ven_id": ven_id, "poll_seconds": poll_seconds, "push_port": push_port}
     file = read_device(device, RealClock().now()).with_options(

@@ -1,1 +1,1 @@
-"""Wiring for the dedicated line's commands and for its place in a lab."""
+"""The dedicated line (専用線オンライン)."""

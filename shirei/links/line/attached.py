@@ -9,7 +9,7 @@ from gateway.line.centre import LineCentre
 from gateway.line.facts import DirectiveAnswered
 from gateway.line.signals import LineMap, RunOrder
 from groundwork.errors import InputError
-from groundwork.messages import msg, msg_in
+from groundwork.messages import join, msg, msg_in, sentence
 from shirei.lab.resources import Action, ResourceStatus
 
 
@@ -31,7 +31,7 @@ class LineLink:
         line = self._line
         return [
             ResourceStatus(
-                line.resource, "line", line.routes.health, line.last_seen, "; ".join(self._detail())
+                line.resource, "line", line.routes.health, line.last_seen, join("; ", self._detail())
             )
         ]
 
@@ -50,23 +50,28 @@ class LineLink:
         answer = await direct(self._line, order, kw, by)
         await self._journal.commit()
         if answer is None:
-            return "No route works. It will go out as soon as one does."
+            return msg("No route works. It will go out as soon as one does.")
         if not answer.taken:
-            raise InputError(f"{answer.describe()[0]}.")
-        return f"{answer.describe()[0]}."
+            raise InputError(sentence(answer.describe()[0]))
+        return sentence(answer.describe()[0])
 
     def _detail(self) -> Iterator[str]:
         line, status = self._line, self._line.status
         if line.routes.health in ("up", "degraded"):
             if status.get("on_line") == 0:
-                yield "off line"
+                yield msg("off line")
             elif "otm_in_use" in status:
-                yield "OTM in use" if status["otm_in_use"] else "OTM excluded"
+                yield msg("OTM in use") if status["otm_in_use"] else msg("OTM excluded")
             if "band_low_kw" in status:
-                yield f"band {status['band_low_kw']:,.0f}-{status['band_high_kw']:,.0f} kW"
+                yield msg(
+                    "band {low:,.0f}-{high:,.0f} kW", low=status["band_low_kw"], high=status["band_high_kw"]
+                )
         for route in line.routes.all:
-            if route.up is not None:
-                working = "in use" if route is line.routes.active else "standby"
-                yield f"route {route.name} {working if route.up else f'down ({route.reason})'}"
+            if route.up is False:
+                yield msg("route {route} down ({reason})", route=route.name, reason=route.reason)
+            elif route.up and route is line.routes.active:
+                yield msg("route {route} in use", route=route.name)
+            elif route.up:
+                yield msg("route {route} standby", route=route.name)
         if waiting := len(line.outbox):
-            yield f"{waiting} waiting to be sent"
+            yield msg("{waiting} waiting to be sent", waiting=waiting)

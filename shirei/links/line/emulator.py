@@ -11,6 +11,7 @@ from emulators.thermal import ThermalSettings
 from gateway.clock import Clock
 from gateway.line.signals import LineMap
 from gateway.modbus import device_security
+from groundwork.messages import listed, msg, render
 from shirei.lab.emulation import Say, run_for
 
 
@@ -28,7 +29,8 @@ def serve_generator(
     security = None
     if credentials is not None:
         security = device_security(
-            credentials, lambda why: print(f"Refused a connection. {why}", file=sys.stderr)
+            credentials,
+            lambda why: print(render(msg("Refused a connection. {why}", why=why)), file=sys.stderr),
         )
 
     async def main(clock: Clock, say: Say) -> None:
@@ -37,21 +39,40 @@ def serve_generator(
             servers,
         ):
             controller.excluded = excluded
-            where = " and ".join(str(server.address) for server in servers)
-            how = "mutual TLS" if security else "plain TCP"
-            say(f"A {settings.rated_kw:,.0f} kW unit listens on {where} ({how}, unit id {line_map.unit_id}).")
-            await _narrate(controller, clock, say)
+            where = listed(server.address for server in servers)
+            how = msg("mutual TLS") if security else msg("plain TCP")
+            say(
+                msg(
+                    "A {rated_kw:,.0f} kW unit listens on {where} ({how}, unit id {unit_id}).",
+                    rated_kw=settings.rated_kw,
+                    where=where,
+                    how=how,
+                    unit_id=line_map.unit_id,
+                )
+            )
+            await _print_changes(controller, clock, say)
 
     run_for(seconds, main)
 
 
-async def _narrate(controller: Controller, clock: Clock, say: Say) -> None:
+async def _print_changes(controller: Controller, clock: Clock, say: Say) -> None:
     last = ""
     while True:
         report = controller.report(clock.now())
-        setpoint = f"{report['setpoint_echo_kw']:,.0f} kW" if report["setpoint_echo_kw"] else "none"
-        state = "OTM in use" if report["otm_in_use"] else "OTM excluded" if report["on_line"] else "off line"
-        line = f"output {report['output_kw']:,.0f} kW, setpoint {setpoint}, {state}"
+        setpoint = f"{report['setpoint_echo_kw']:,.0f} kW" if report["setpoint_echo_kw"] else msg("none")
+        state = (
+            msg("OTM in use")
+            if report["otm_in_use"]
+            else msg("OTM excluded")
+            if report["on_line"]
+            else msg("off line")
+        )
+        line = msg(
+            "output {output_kw:,.0f} kW, setpoint {setpoint}, {state}",
+            output_kw=report["output_kw"],
+            setpoint=setpoint,
+            state=state,
+        )
         if line != last:
             say(line)
         last = line

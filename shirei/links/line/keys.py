@@ -12,6 +12,7 @@ from gateway.line.signals import RunOrder
 from gateway.modbus import parse_address
 from groundwork.config import Instant, NearbyPath, Settings
 from groundwork.errors import InputError
+from groundwork.messages import message_of, msg
 from shirei.lab.resource_keys import Resource
 
 Fault = Literal["route-a", "route-b", "both-routes", "excluded"]
@@ -22,7 +23,7 @@ def _checked_route(text: str) -> str:
     try:
         parse_address(text, "")
     except InputError as error:
-        raise ValueError(str(error).removeprefix(": ")) from None
+        raise ValueError(message_of(error)) from None
     return text
 
 
@@ -36,7 +37,7 @@ class ScriptedSetpoint(Settings):
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
         if (self.kw is None) == (self.order is None):
-            raise ValueError('give either kw, or order = "start", "stop" or "plan".')
+            raise ValueError(msg('give either kw, or order = "start", "stop" or "plan".'))
         return self
 
 
@@ -48,7 +49,7 @@ class ScriptedFault(Settings):
     @model_validator(mode="after")
     def _ends_after_its_start(self) -> Self:
         if self.end is not None and self.end <= self.start:
-            raise ValueError("end must be after start.")
+            raise ValueError(msg("end must be after start."))
         return self
 
 
@@ -73,6 +74,10 @@ class LineResource(Resource):
     plan: tuple[PlanStep, ...] = ()
 
     @property
+    def speaks_tls(self) -> bool:
+        return not self.plain
+
+    @property
     def moments(self) -> list[datetime]:
         return [*(each.at for each in self.setpoints), *(fault.start for fault in self.faults)]
 
@@ -83,7 +88,7 @@ class LineResource(Resource):
             kept |= {"plan_kw": self.generator.plan_kw, "plan": self.generator.plan}
         real = super().as_real().model_copy(update=kept)
         if problem := real._problem():
-            raise InputError(f"--outside {self.name}: {problem}")
+            raise InputError(f"--outside {self.name}: " + problem)
         return real
 
     @model_validator(mode="after")
@@ -94,19 +99,31 @@ class LineResource(Resource):
 
     def _problem(self) -> str | None:
         if self.resend_seconds is not None and self.resend_seconds < self.telemetry_seconds:
-            return "resend_seconds cannot be under telemetry_seconds: a setpoint is sent again after a read."
+            return msg(
+                "resend_seconds cannot be under telemetry_seconds: a setpoint is sent again after a read."
+            )
         if self.emulated:
             planned = self.plan or self.plan_kw is not None
-            return "an emulated unit's plan belongs under [resources.generator]." if planned else None
+            return msg("an emulated unit's plan belongs under [resources.generator].") if planned else None
         if not self.routes or self.min_kw is None or self.max_kw is None or self.min_kw > self.max_kw:
-            return 'a real plant needs routes = ["HOST:PORT"], and min_kw up to max_kw for its setpoints.'
+            return msg(
+                'a real plant needs routes = ["HOST:PORT"], and min_kw up to max_kw for its setpoints.'
+            )
         if self.faults:
-            return "only an emulated device can be given faults."
+            return msg("only an emulated device can be given faults.")
         if self.plan and self.plan_kw is None:
-            return "plan_kw is required with a plan: it applies until the first step."
+            return msg("plan_kw is required with a plan: it applies until the first step.")
         for number, each in enumerate(self.setpoints, 1):
             if each.kw is not None and not self.min_kw <= each.kw <= self.max_kw:
-                return f"setpoints[{number}] is {each.kw:,f} kW, which is outside min_kw and max_kw."
+                return msg(
+                    "setpoints[{number}] is {kw:,f} kW, which is outside min_kw and max_kw.",
+                    number=number,
+                    kw=each.kw,
+                )
             if each.order in ("start", "stop") and not self.allow_stop:
-                return f"setpoints[{number}] would {each.order} a real plant, which needs allow_stop = true."
+                return msg(
+                    "setpoints[{number}] would {order} a real plant, which needs allow_stop = true.",
+                    number=number,
+                    order=each.order,
+                )
         return None

@@ -9,6 +9,7 @@ from emulators.thermal import ThermalSettings
 from groundwork.config import TomlFile
 from groundwork.errors import InputError
 from groundwork.instants import zoned
+from groundwork.messages import msg
 from shirei.links.device_file import DeviceFile
 
 
@@ -18,7 +19,7 @@ def plant_settings(path: Path | None, now: datetime, **options: str | float | No
     if path is not None:
         file = TomlFile(path)
         if not isinstance(file.data.get("generator"), dict):
-            raise InputError(f"{path}: it has no [generator] table.")
+            raise InputError(msg("{path}: it has no [generator] table.", path=path))
         file.data["generator"] |= given
         settings = file.validate(DeviceFile, day=zoned(now).date()).generator
         assert settings is not None

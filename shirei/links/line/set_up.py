@@ -1,4 +1,4 @@
-"""Sets a line resource up on the testbed: its emulated plant, the control centre's end, and its script."""
+"""Sets each line resource up: its emulated plant, the control centre's end, and its script."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -17,7 +17,7 @@ from gateway.line.station import Station
 from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
-from groundwork.messages import Message, msg
+from groundwork.messages import Message, listed, msg
 from market.loads import read_plan
 from market.slots import SLOT, SLOT_HOURS, slots_between
 from shirei.accounting.line import PlannedBreaker
@@ -25,6 +25,7 @@ from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
 from shirei.links.line.attached import LineLink, direct
 from shirei.links.line.keys import Fault, LineResource, ScriptedSetpoint
+from shirei.links.link import ScenarioKeys
 
 _BY = "scenario"
 _FAULT_LABELS: dict[Fault, Message] = {
@@ -35,7 +36,13 @@ _FAULT_LABELS: dict[Fault, Message] = {
 }
 
 
-async def set_up_line(testbed: Testbed, resource: LineResource) -> None:
+async def set_up(testbed: Testbed, scenario: ScenarioKeys) -> None:
+    for resource in scenario.resources:
+        if isinstance(resource, LineResource):
+            await _set_up_resource(testbed, resource)
+
+
+async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
     name, line_map = resource.name, load_map(resource.map)
     limits = None
     if resource.emulated:
@@ -68,36 +75,42 @@ async def set_up_line(testbed: Testbed, resource: LineResource) -> None:
     if resource.generator and resource.generator.setpoint_kw and testbed.end is not None:
         await line.send_setpoint(Decimal(str(resource.generator.setpoint_kw)), by=_BY)
     for each in resource.setpoints:
-        what = f"setpoint {each.kw:,f} kW" if each.order is None else each.order
-        testbed.at(each.at, f"{name}: {what} at {show(each.at)}", partial(_play, line, each))
+        what = msg("setpoint {kw}", kw=f"{each.kw:,f} kW") if each.order is None else each.order
+        testbed.at(
+            each.at,
+            msg("{name}: {what} at {time}", name=name, what=what, time=show(each.at)),
+            partial(_play, line, each),
+        )
 
 
 async def _play(line: LineCentre, scripted: ScriptedSetpoint) -> None:
     answer = await direct(line, scripted.order, scripted.kw, _BY)
     if answer is None:  # no route works, so it waits for one
         if scripted.expect is not None:
-            raise ShireiError(f"no route works, and the scenario expects {scripted.expect}.")
+            raise ShireiError(
+                msg("no route works, and the scenario expects {expect}.", expect=scripted.expect)
+            )
     elif not (answer.taken if scripted.expect is None else answer.outcome == scripted.expect):
         expected = (
-            f"the scenario expects {scripted.expect}"
+            msg("the scenario expects {expect}", expect=scripted.expect)
             if scripted.expect
-            else f'add expect = "{answer.outcome}" if that is meant'
+            else msg('add expect = "{outcome}" if that is meant', outcome=answer.outcome)
         )
-        raise ShireiError(f"{OUTCOMES[answer.outcome][0]}; {expected}.")
+        raise ShireiError(msg("{outcome}; {advice}.", outcome=OUTCOMES[answer.outcome][0], advice=expected))
 
 
 def _reach(testbed: Testbed, resource: LineResource) -> list[Address]:
     name = resource.name
     if not testbed.confirmed:
         raise InputError(
-            f"{name} is a real plant, and the line can move its output. "
-            "Once its operator agrees, add --confirm-real-devices."
+            msg(
+                "{name} is a real plant, and the line can move its output. Once its operator agrees, add "
+                "--confirm-real-devices.",
+                name=name,
+            )
         )
-    if not resource.plain and name not in testbed.certs.enrolment:
-        raise InputError(
-            f"{name} is a real plant, but {testbed.certs.path} has not enrolled it. "
-            f"Run `shirei certs issue {testbed.certs.path} {name}`."
-        )
+    if not resource.plain:
+        testbed.check_enrolled(name)
     return [parse_address(route, name) for route in resource.routes]
 
 
@@ -125,7 +138,11 @@ async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) 
     for each in resource.faults:
         testbed.at(each.start, f"{name}: {each.fault}", partial(faults.begin, each.fault))
         if each.end is not None and (testbed.end is None or each.end <= testbed.end):
-            testbed.at(each.end, f"{name}: end of {each.fault}", partial(faults.end, each.fault))
+            testbed.at(
+                each.end,
+                msg("{name}: end of {fault}", name=name, fault=each.fault),
+                partial(faults.end, each.fault),
+            )
     testbed.lab.offer(
         name,
         *(
@@ -159,7 +176,9 @@ class _Faults:
         self._controller.excluded = "excluded" in self._standing
         for server, own in zip(self._servers, ("route-a", "route-b"), strict=True):
             server.silent = own in self._standing or "both-routes" in self._standing
-        return f"Faults that stand: {', '.join(dict.fromkeys(self._standing)) or 'none'}."
+        return msg(
+            "Faults that stand: {faults}.", faults=listed(dict.fromkeys(self._standing)) or msg("none")
+        )
 
 
 async def _record_plan(testbed: Testbed, resource: LineResource) -> None:

@@ -53,6 +53,6 @@ def _asking(
 ) -> Callable[[Decimal | None, str], Awaitable[str]]:
     async def ask(kw: Decimal | None, by: str) -> str:
         await request(resource)
-        return "The request goes out at the VEN's next poll."
+        return msg("The request goes out at the VEN's next poll.")
 
     return ask

@@ -16,6 +16,7 @@ from emulators.ven import Variant, running_ven
 from gateway.clock import Clock
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.happenings import Happening
+from groundwork.messages import msg
 from shirei.lab.emulation import Say
 from shirei.links.device_file import DeviceFile
 from shirei.links.openadr import operator
@@ -54,12 +55,24 @@ class Vens:
                     variant=self.variant,
                 )
                 client = await stack.enter_async_context(starting)
-            what = "a generator" if self.device.generator else "an aggregator"
-            who = self.names[0] if len(self.names) == 1 else f"Each of {len(self.names):,} VENs"
-            say(f"{who} is {what} at about {device.planned_kw(clock.now()):,.0f} kW, calling {client.root}")
+            what = msg("a generator") if self.device.generator else msg("an aggregator")
+            who = (
+                self.names[0]
+                if len(self.names) == 1
+                else msg("Each of {count:,} VENs", count=len(self.names))
+            )
+            say(
+                msg(
+                    "{who} is {what} at about {kw:,.0f} kW, calling {root}",
+                    who=who,
+                    what=what,
+                    kw=device.planned_kw(clock.now()),
+                    root=client.root,
+                )
+            )
             if self.interactive:
                 say(operator.HELP)
-                operator.listen(lambda line: say(operator.obey(line, client, device)))
+                operator.listen(lambda line: say(operator.carry_out(line, client, device)))
             await asyncio.Event().wait()
 
     async def _device(self, name: str, seed: int, stack: AsyncExitStack, clock: Clock, say: Say) -> Device:
@@ -80,4 +93,4 @@ class Vens:
     def _hear(self, name: str, say: Say, happening: Happening) -> None:
         if happening.kind == "registered":
             self.registered.add(name)
-        say(f"{name}: {happening.text}")
+        say(f"{name}: " + happening.text)

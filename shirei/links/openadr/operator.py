@@ -13,24 +13,28 @@ from gateway.openadr.messages import Period
 from gateway.openadr.ven.client import VenClient
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant
+from groundwork.messages import message_of, msg
 
-HELP = (
-    "Commands: opt-out EVENT, opt-in EVENT, away TIME MINUTES, cancel-opt OPT, "
-    "events, register, leave, restart, drop SITE, restore SITE."
+HELP = msg(
+    "Commands: opt-out EVENT, opt-in EVENT, away TIME MINUTES, cancel-opt OPT, events, register, "
+    "leave, restart, drop SITE, restore SITE."
 )
 _MOST_MINUTES = 366 * 24 * 60
 
 
-def obey(line: str, client: VenClient, device: Device) -> str:
+def carry_out(line: str, client: VenClient, device: Device) -> str:
     """Carry out one command, and say what came of it."""
     controls = client.controls
     try:
         match line.split():
             case ["opt-out" | "opt-in" as word, event]:
-                return f"Sending opt {controls.opt_event(event, 'optOut' if word == 'opt-out' else 'optIn')}."
+                return msg(
+                    "Sending opt {id}.",
+                    id=controls.opt_event(event, "optOut" if word == "opt-out" else "optIn"),
+                )
             case ["away", start, minutes] if minutes.isdecimal() and float(minutes) <= _MOST_MINUTES:
                 period = Period(start=parse_instant(start, "away"), duration=timedelta(minutes=int(minutes)))
-                return f"Sending opt {controls.opt_periods([period], 'optOut')}."
+                return msg("Sending opt {id}.", id=controls.opt_periods([period], "optOut"))
             case ["cancel-opt", opt]:
                 controls.cancel_opt(opt)
             case ["events"]:
@@ -46,8 +50,8 @@ def obey(line: str, client: VenClient, device: Device) -> str:
             case _:
                 return HELP
     except InputError as error:
-        return str(error)
-    return "Done."
+        return message_of(error)
+    return msg("Done.")
 
 
 def listen(on_line: Callable[[str], None]) -> None:

@@ -1,52 +1,45 @@
-"""A scenario's resources on 簡易指令システム, and the VTN that they call."""
-
-from collections.abc import Callable, Sequence
-from typing import Literal
+"""Opens a scenario's VTN, and starts its emulated VENs."""
 
 from emulators.ven import running_ven
-from gateway.openadr.ven.settings import VenSettings
 from gateway.openadr.vtn.server import Vtn
-from groundwork.errors import InputError
-from shirei.lab.resource_keys import Resource
+from groundwork.messages import msg
 from shirei.lab.testbed import Testbed
 from shirei.links.openadr.attached import VenLink
-from shirei.links.openadr.profile import Profile
+from shirei.links.openadr.keys import OpenAdrKeys, VenResource
 
 
-class VenResource(Resource):
-    link: Literal["openadr"] = "openadr"
-    ven: VenSettings = VenSettings()
+async def set_up(testbed: Testbed, scenario: OpenAdrKeys) -> None:
+    """A gateway with no end also serves every enrolled VEN that the scenario does not name."""
+    lab, certs, endless = testbed.lab, testbed.certs, testbed.end is None
+    vens = {each.name: each for each in scenario.resources if isinstance(each, VenResource)}
+    elsewhere = {status.name for status in lab.statuses()}
 
+    def is_ven(name: str) -> bool:
+        return name in vens or (endless and name not in elsewhere)
 
-async def open_vtn(
-    testbed: Testbed, profile: Profile, host: str, port: int, is_ven: Callable[[str], bool]
-) -> Vtn:
-    vtn = await testbed.enter(
-        Vtn(profile, testbed.certs, testbed.journal, testbed.lab.book, testbed.clock, host, port)
-    )
-    link = VenLink(vtn, testbed.certs.enrolment, testbed.clock, is_ven)
-    testbed.lab.attach(link)
-    testbed.lab.offer_by_name(link.actions)
-    return vtn
-
-
-async def set_up_vens(testbed: Testbed, resources: Sequence[VenResource], vtn: Vtn) -> None:
-    for seed, resource in enumerate(resources, testbed.seed):
-        name = resource.name
+    vtn = Vtn(scenario.profile, certs, lab.journal, lab.book, lab.clock, testbed.host, testbed.port)
+    await testbed.enter(vtn)
+    link = VenLink(vtn, certs.enrolment, lab.clock, is_ven)
+    lab.attach(link)
+    lab.offer_by_name(link.actions)
+    testbed.addresses["openadr"] = vtn.url
+    if endless or not all(each.emulated for each in vens.values()):
+        testbed.notices += [
+            msg("VTN:      {url}", url=vtn.url),
+            msg("VENs trust {ca} and each presents its own certificate.", ca=certs.ca),
+        ]
+    for seed, (name, resource) in enumerate(vens.items(), testbed.seed):
         if device := testbed.devices.get(name):
             ven = running_ven(
                 name,
                 device,
                 vtn.url,
                 testbed.enrol(name),
-                testbed.clock,
+                lab.clock,
                 settings=resource.ven,
                 profile=vtn.profile,
                 seed=seed,
             )
             await testbed.enter(ven)
-        elif name not in testbed.certs.enrolment:
-            raise InputError(
-                f"{name} is an outside VEN, but {testbed.certs.path} has not enrolled it. "
-                f"Run `shirei certs issue {testbed.certs.path} {name}`."
-            )
+        else:
+            testbed.check_enrolled(name)

@@ -1,1 +1,1 @@
-"""Wiring for N-1 protection: its emulators as commands, and its link in a running lab."""
+"""N-1 intertripping (N-1電制)."""

@@ -24,9 +24,10 @@ from gateway.trip.messages import NO_LIMIT, Kind, Latch, controller_map
 from gateway.trip.settings import Port
 from groundwork.config import NearbyPath, Settings
 from groundwork.instants import zoned
+from groundwork.messages import listed, msg, msg_in, render
 
 _HEARTBEAT_SECONDS = 1.0
-_NARRATE_SECONDS = 0.2
+_PRINT_SECONDS = 0.2
 
 
 class HostedPlant(Settings):
@@ -54,7 +55,7 @@ class _Host:
         self.jobs: list[Callable[[], Awaitable[None]]] = []
 
     def say(self, line: str) -> None:
-        print(f"{zoned(self.clock.now()):%H:%M:%S} {line}", flush=True)
+        print(f"{zoned(self.clock.now()):%H:%M:%S} {render(line)}", flush=True)
 
     def credentials(self, name: str) -> Credentials | None:
         if (folder := self._certs) is None:
@@ -72,33 +73,45 @@ class _Host:
             hosted.ports,
             fault=hosted.fault,
             file=self.held.enter_context(MemoryFile(hosted.state)) if hosted.state else None,
-            on_refused=lambda why: print(f"{hosted.name} refused a connection. {why}", file=sys.stderr),
+            on_refused=lambda why: print(
+                render(msg("{name} refused a connection. {why}", name=hosted.name, why=why)), file=sys.stderr
+            ),
         )
         await self.held.enter_async_context(device)
-        where = " and ".join(map(str, device.addresses))
-        forgets = "" if hosted.state else " It has no state file, so a restart forgets its latch."
+        where = listed(device.addresses)
+        forgets = "" if hosted.state else " " + msg("It has no state file, so a restart forgets its latch.")
         self.say(
-            f"{hosted.name} listens on {where} ({'mutual TLS' if self._certs else 'plain TCP'}).{forgets}"
+            msg(
+                "{name} listens on {where} ({how}).{forgets}",
+                name=hosted.name,
+                where=where,
+                how=msg("mutual TLS") if self._certs else msg("plain TCP"),
+                forgets=forgets,
+            )
         )
-        self.jobs.append(partial(self._narrate, hosted.name, device, plant))
+        self.jobs.append(partial(self._print_changes, hosted.name, device, plant))
         return plant
 
-    async def _narrate(self, name: str, device: EmulatedController, plant: RenewablePlant) -> None:
+    async def _print_changes(self, name: str, device: EmulatedController, plant: RenewablePlant) -> None:
         last = ""
         while True:
             plant.advance(self.clock.now())
             memory = device.controller.memory
             state = {
-                Latch.NONE: "running" if plant.breaker_closed else "restarting",
-                Latch.TRIPPED: "tripped",
-                Latch.CURTAILED: f"curtailed to {memory.curtailed_to_kw:,} kW",
+                Latch.NONE: msg_in("a plant", "running") if plant.breaker_closed else msg("restarting"),
+                Latch.TRIPPED: msg_in("a plant", "tripped"),
+                Latch.CURTAILED: msg(
+                    "curtailed to {curtailed_to_kw:,} kW", curtailed_to_kw=memory.curtailed_to_kw
+                ),
             }[Latch(memory.latch)]
             if memory.work_limit_kw != NO_LIMIT:
-                state += f", work limit {memory.work_limit_kw:,} kW"
+                state += msg(", work limit {work_limit_kw:,} kW", work_limit_kw=memory.work_limit_kw)
             if state != last:
-                self.say(f"{name}: {state}; output {plant.power_kw:,.0f} kW.")
+                self.say(
+                    msg("{name}: {state}; output {kw:,.0f} kW.", name=name, state=state, kw=plant.power_kw)
+                )
             last = state
-            await asyncio.sleep(_NARRATE_SECONDS)
+            await asyncio.sleep(_PRINT_SECONDS)
 
 
 def _run(
@@ -140,15 +153,19 @@ def serve_feeder(
 
         async def script() -> None:
             for wait, change, words in (
-                (fault_after, partial(grid.fail, 1), "lost"),
-                (restore_after, grid.restore, "restored"),
+                (fault_after, partial(grid.fail, 1), msg_in("a circuit", "lost")),
+                (restore_after, grid.restore, msg_in("a circuit", "restored")),
             ):
                 if wait is not None:
                     await asyncio.sleep(wait)
                     change()
                     sender.look_now()
                     hosting.say(
-                        f"Circuit 1 is {words}, with {grid.flow_kw(hosting.clock.now()):,.0f} kW flowing."
+                        msg(
+                            "Circuit 1 is {words}, with {kw:,.0f} kW flowing.",
+                            words=words,
+                            kw=grid.flow_kw(hosting.clock.now()),
+                        )
                     )
 
         kind = Kind.TEST if test else Kind.OVERLOAD

@@ -1,8 +1,6 @@
 """A scenario's `[[feeders]]`: a protected facility, its plants, and what happens to them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal, Self
 
@@ -16,11 +14,11 @@ from gateway.names import Name
 from gateway.trip.scheme import Candidate, Rules
 from gateway.trip.settings import Listening, Route, Timing
 from groundwork.config import Instant, NearbyPath, Settings
-from groundwork.instants import show
+from groundwork.messages import msg
 from market.settlement.n1.contract import N1Contract
 from market.tables import TableOptions
 from shirei.accounting.trip import MEASURED_TIMES, STATED_TIMES
-from shirei.lab.resource_keys import Resource
+from shirei.links.link import Participant, ScenarioKeys
 
 _ON_THE_FEEDER = ("fault-circuit-1", "fault-circuit-2", "restore", "test-signal")
 _ON_A_CONTROLLER = ("fault-trip-route-a", "fault-trip-route-b", "restore-trip-routes")
@@ -43,7 +41,9 @@ class FeederPlant(Candidate):
             return given
         shared = {"rated_kw": given.get("rated_kw", 1), "restart_minutes": given.get("restart_minutes", 60)}
         if misplaced := shared.keys() & given["emulate"].keys():
-            raise ValueError(f"{min(misplaced)} belongs to the plant, not to its `emulate` table.")
+            raise ValueError(
+                msg("{misplaced} belongs to the plant, not to its `emulate` table.", misplaced=min(misplaced))
+            )
         return {**given, "emulate": {**given["emulate"], **shared}}
 
     @field_validator("contract", mode="before")
@@ -52,7 +52,7 @@ class FeederPlant(Candidate):
         if not isinstance(given, dict):
             return given
         if measured := given.keys() & set(MEASURED_TIMES):
-            raise ValueError(f"{min(measured)} comes from the journal. Leave it out.")
+            raise ValueError(msg("{measured} comes from the journal. Leave it out.", measured=min(measured)))
         # A stand-in, which each trip's own times replace.
         time = next((given[key] for key in STATED_TIMES if key in given), "2023-04-01T00:00")
         return {"product": "n-1", "tripped_at": time, "restarted_at": time, **given}
@@ -60,7 +60,7 @@ class FeederPlant(Candidate):
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
         if self.emulate and self.routes:
-            raise ValueError("a plant is emulated or has routes to a real controller, not both.")
+            raise ValueError(msg("a plant is emulated or has routes to a real controller, not both."))
         return self
 
 
@@ -91,11 +91,15 @@ class FeederEvent(Settings):
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:
         if (self.do in _ON_THE_FEEDER) != (self.plant is None):
-            raise ValueError(f"{self.do} {'takes no' if self.plant else 'needs a'} plant.")
+            raise ValueError(
+                msg("{do} takes no plant.", do=self.do)
+                if self.plant
+                else msg("{do} needs a plant.", do=self.do)
+            )
         if self.do == "work-limit" and self.kw is None:
-            raise ValueError("work-limit needs kw.")
+            raise ValueError(msg("work-limit needs kw."))
         if self.kw is not None and self.do not in ("work-limit", "release", "test-signal"):
-            raise ValueError(f"{self.do} takes no kw.")
+            raise ValueError(msg("{do} takes no kw.", do=self.do))
         return self
 
 
@@ -123,43 +127,74 @@ class Feeder(Rules, Timing, Listening):
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
         if not self.grid and not self.detectors:
-            raise ValueError("a feeder needs a [feeders.grid] to emulate, or the names of outside detectors.")
+            raise ValueError(
+                msg("a feeder needs a [feeders.grid] to emulate, or the names of outside detectors.")
+            )
         if self.detectors and not all(self.ports):
-            raise ValueError("outside detectors need ports to connect to, such as ports = [8810, 8811].")
+            raise ValueError(msg("outside detectors need ports to connect to, such as ports = [8810, 8811]."))
         plants = {plant.name: plant for plant in self.plants}
         for number, event in enumerate(self.events, 1):
             if event.plant is None and not self.grid:
-                raise ValueError(f"events[{number}]: {event.do} needs a [feeders.grid].")
+                raise ValueError(
+                    msg("events[{number}]: {do} needs a [feeders.grid].", number=number, do=event.do)
+                )
             if event.plant is not None and event.plant not in plants:
                 raise ValueError(
-                    f"events[{number}]: no plant {event.plant!r}. There are: {', '.join(plants)}."
+                    msg(
+                        "events[{number}]: no plant {plant!r}. There are: {plants}.",
+                        number=number,
+                        plant=event.plant,
+                        plants=", ".join(plants),
+                    )
                 )
             if event.plant is not None and event.do in _ON_A_CONTROLLER and plants[event.plant].routes:
-                raise ValueError(f"events[{number}]: {event.do} needs an emulated plant.")
+                raise ValueError(
+                    msg("events[{number}]: {do} needs an emulated plant.", number=number, do=event.do)
+                )
         return self
 
 
-def feeder_problems(
-    feeders: Sequence[Feeder], resources: Sequence[Resource], start: datetime, end: datetime
-) -> Iterator[str]:
-    """What is wrong between the feeders and the rest of their scenario."""
-    by_name = {resource.name: resource for resource in resources}
-    names = list(by_name)
-    for number, feeder in enumerate(feeders, 1):
-        names += [feeder.name, *feeder.all_detectors]
-        for plant in feeder.plants:
-            resource = by_name.pop(plant.name, None)
-            if resource is None or plant.emulate:
-                names.append(plant.name)
-            if not (plant.emulate or plant.routes or (resource and resource.generator)):
-                yield (
-                    f"feeders[{number}]: {plant.name} needs `emulate`, `routes`, or a resource of its name "
-                    "with an emulated generator, on one feeder only."
+class TripKeys(ScenarioKeys):
+    feeders: tuple[Feeder, ...] = ()
+
+    def participants(self) -> list[Participant]:
+        found = super().participants()
+        for feeder in self.feeders:
+            found += [Participant(name, True, not feeder.plain, False) for name in feeder.detectors]
+            found += [
+                Participant(plant.name, bool(plant.routes), not feeder.plain, bool(plant.contract))
+                for plant in feeder.plants
+            ]
+        return found
+
+    @model_validator(mode="after")
+    def _feeders_fit_the_rest(self) -> Self:
+        by_name = {resource.name: resource for resource in self.resources}
+        names = list(by_name)
+        for number, feeder in enumerate(self.feeders, 1):
+            names += [feeder.name, *feeder.all_detectors]
+            for plant in feeder.plants:
+                resource = by_name.pop(plant.name, None)
+                if resource is None or plant.emulate:
+                    names.append(plant.name)
+                if not (plant.emulate or plant.routes or (resource and resource.generator)):
+                    raise ValueError(
+                        msg(
+                            "feeders[{number}]: {name} needs `emulate`, `routes`, or a resource of its name "
+                            "with an emulated generator, on one feeder only.",
+                            number=number,
+                            name=plant.name,
+                        )
+                    )
+            for event in feeder.events:
+                self.check_within(event.at, f"feeders[{number}]")
+        for name, count in Counter(map(folded, names)).items():
+            if count > 1 and self.feeders:
+                raise ValueError(
+                    msg(
+                        "{name} names {count} of the resources, feeders, plants and detectors.",
+                        name=name,
+                        count=count,
+                    )
                 )
-        for event in feeder.events:
-            if not start <= event.at <= end:
-                span = f"{show(start)} to {show(end)}"
-                yield f"feeders[{number}]: {show(event.at)} is outside the scenario, {span}."
-    for name, count in Counter(map(folded, names)).items():
-        if count > 1 and feeders:
-            yield f"{name} names {count} of the resources, feeders, plants and detectors."
+        return self

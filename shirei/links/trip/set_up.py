@@ -1,6 +1,5 @@
 """Sets a scenario's feeders up: their plants' controllers, the relay, and the emulated grid."""
 
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
@@ -18,7 +17,7 @@ from gateway.trip.memory_file import MemoryFile
 from gateway.trip.messages import Kind, controller_map
 from gateway.trip.settings import ControlledPlant, RelaySettings
 from groundwork.errors import InputError, ShireiError
-from groundwork.messages import msg
+from groundwork.messages import msg, sentence
 from market.tables import read_slots
 from market.tables.headings import PLAN_KWH
 from shirei.accounting.facts import Declared, Planned
@@ -26,7 +25,7 @@ from shirei.accounting.trip_facts import CircuitChanged, SchemeArmed, TripContra
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
 from shirei.links.trip.attached import TripLink, unconfirmed
-from shirei.links.trip.keys import EmulatedGrid, Feeder, FeederPlant
+from shirei.links.trip.keys import EmulatedGrid, Feeder, FeederPlant, TripKeys
 
 # At the pace of real time, a virtual day of idle polling would take minutes.
 _VIRTUAL_POLL_SECONDS = 60
@@ -34,8 +33,8 @@ _VIRTUAL_SCAN_SECONDS = 10
 _SLOWEST_TELEMETRY = timedelta(seconds=5)
 
 
-async def set_up_trips(testbed: Testbed, feeders: Sequence[Feeder]) -> None:
-    for feeder in feeders:
+async def set_up(testbed: Testbed, scenario: TripKeys) -> None:
+    for feeder in scenario.feeders:
         _check_real_devices(testbed, feeder)
         settings = {key: value for key, value in feeder if key in RelaySettings.model_fields}
         if testbed.clock.virtual and "poll_seconds" not in feeder.model_fields_set:
@@ -45,8 +44,8 @@ async def set_up_trips(testbed: Testbed, feeders: Sequence[Feeder]) -> None:
         certs = None if feeder.plain else testbed.certs.path
         end = await testbed.enter(TripEnd(testbed.journal, testbed.clock, relay, certs))
         testbed.journal.append(SchemeArmed.of(testbed.clock.now(), relay))
-        untouchable = [plant.name for plant in feeder.plants if plant.routes and not testbed.confirmed]
-        link = TripLink(testbed.lab, end, untouchable)
+        unconfirmed_plants = [plant.name for plant in feeder.plants if plant.routes and not testbed.confirmed]
+        link = TripLink(testbed.lab, end, unconfirmed_plants)
         if feeder.grid:
             await _EmulatedFeeder(testbed, feeder, feeder.grid, end, link).start()
         for event in feeder.events:
@@ -59,8 +58,12 @@ def _check_real_devices(testbed: Testbed, feeder: Feeder) -> None:
     real = [plant.name for plant in feeder.plants if plant.routes]
     if real and not (testbed.confirmed or feeder.test_mode):
         raise InputError(
-            f"{feeder.name} can trip {', '.join(real)} for real. Add --confirm-real-devices once that is "
-            "safe, or set test_mode = true."
+            msg(
+                "{name} can trip {real} for real. Add --confirm-real-devices once that is safe, or set "
+                "test_mode = true.",
+                name=feeder.name,
+                real=", ".join(real),
+            )
         )
     for event in feeder.events:
         if event.plant in real and not testbed.confirmed and testbed.end is not None:
@@ -68,12 +71,14 @@ def _check_real_devices(testbed: Testbed, feeder: Feeder) -> None:
     for plant in feeder.plants:
         if not (plant.emulate or plant.routes or plant.name in testbed.devices):
             raise InputError(
-                f"{plant.name} is a real device, so {feeder.name} needs routes to its controller."
+                msg(
+                    "{name} is a real device, so {feeder} needs routes to its controller.",
+                    name=plant.name,
+                    feeder=feeder.name,
+                )
             )
     for name in () if feeder.plain else feeder.real_devices:
-        if name not in testbed.certs.enrolment:
-            folder = testbed.certs.path
-            raise InputError(f"{folder} has not enrolled {name}. Run `shirei certs issue {folder} {name}`.")
+        testbed.check_enrolled(name)
 
 
 async def _set_up_plant(testbed: Testbed, feeder: Feeder, plant: FeederPlant) -> ControlledPlant:
@@ -114,7 +119,11 @@ async def _emulate_controller(testbed: Testbed, feeder: Feeder, plant: FeederPla
     async def cut(routes: str, kw: Decimal | None, by: str) -> str:
         for route, server in zip("AB", device.servers, strict=True):
             server.silent = bool(routes) and (server.silent or route == routes)
-        return f"Trip route {routes} of {name} is cut." if routes else f"The trip routes of {name} are whole."
+        return (
+            msg("Trip route {routes} of {name} is cut.", routes=routes, name=name)
+            if routes
+            else msg("The trip routes of {name} are whole.", name=name)
+        )
 
     testbed.lab.offer(
         name,
@@ -194,10 +203,10 @@ class _EmulatedFeeder:
             rating_kw=grid.single_rating_kw,
         )
         self._stage.journal.append(changed)
-        return f"{changed.describe()[0]}."
+        return sentence(changed.describe())
 
     async def _test(self, kw: Decimal | None, by: str) -> str:
         relief_kw = max(1, self._detector.relief_kw(self._stage.clock.now()) if kw is None else int(kw))
         if not any([await sent for sent in self._sender.send(Kind.TEST, relief_kw)]):
-            raise ShireiError(f"{self._name}: the relay did not acknowledge the test signal.")
-        return f"A test signal for {relief_kw:,} kW was sent. It trips nothing."
+            raise ShireiError(msg("{name}: the relay did not acknowledge the test signal.", name=self._name))
+        return msg("A test signal for {relief_kw:,} kW was sent. It trips nothing.", relief_kw=relief_kw)

@@ -9,14 +9,16 @@ from typing import Any
 
 from gateway.journal import JournalReader
 from gateway.orders import Order
+from groundwork.messages import msg
 from market.assessment.result import Assessment
 from market.slots import SLOT, SLOT_HOURS
 from shirei.accounting import calls
 from shirei.accounting.assessment import asked_terms, assess_resource
 from shirei.accounting.facts import ScenarioBegan, ScenarioEnded, StepFailed
 from shirei.accounting.meter_log import Given, MeterLog
-from shirei.accounting.statements import Results, write_results
+from shirei.accounting.statements import Results
 from shirei.output.calculations.assessment import as_data as assessment_data
+from shirei.output.report.files import write_results
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,11 @@ class Outcome:
 
     @property
     def warnings(self) -> list[str]:
-        found = [f"{log.resource}: {warning}" for log in self.results.logs for warning in log.warnings]
-        return found + [f"{name} has no statement. {why}" for name, why in self.results.unsettled.items()]
+        found = [f"{log.resource}: " + warning for log in self.results.logs for warning in log.warnings]
+        return found + [
+            msg("{name} has no statement. {why}", name=name, why=why)
+            for name, why in self.results.unsettled.items()
+        ]
 
     def as_data(self) -> dict[str, Any]:
         return {

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from gateway.journal import JournalReader
 from groundwork.files import write_whole
+from groundwork.messages import join
 from shirei.accounting.facts import Declared
 from shirei.output.calculations.assessment import as_document, headline
 from shirei.output.documents.page import fragment_html
+from shirei.output.log import LogFormat, kilowatts
 from shirei.output.pages.render import render
 from shirei.output.report.charts import response_chart
-from shirei.output.report.log_lines import kilowatts
 from shirei.output.report.outcome import Outcome
 from shirei.output.report.timeline import timeline
 from shirei.output.statements import statement_document
@@ -19,7 +20,7 @@ _MOST_RESOURCES = 50
 _MOST_ROWS = 500
 
 
-def write_report(reader: JournalReader, outcome: Outcome) -> Path:
+def write_report(reader: JournalReader, outcome: Outcome, log_format: LogFormat) -> Path:
     logs, statements = outcome.results.logs, outcome.results.statements
     shown = sorted(logs, key=lambda log: (not log.timeline, log.resource not in statements))[:_MOST_RESOURCES]
     orders = [call.order for call in outcome.calls]
@@ -30,7 +31,7 @@ def write_report(reader: JournalReader, outcome: Outcome) -> Path:
         logs=shown,
         other_logs=len(logs) - len(shown),
         charts={
-            log.resource: response_chart(reader, log, [o for o in orders if o.to == log.resource])
+            log.resource: response_chart(reader, log, [o for o in orders if o.to == log.resource], log_format)
             for log in shown
         },
         emulated={fact.resource for fact in reader.facts(Declared) if fact.emulated},
@@ -43,7 +44,8 @@ def write_report(reader: JournalReader, outcome: Outcome) -> Path:
             each.resource: (each.verdict, headline(each), fragment_html(as_document([each])))
             for each in outcome.assessments[:_MOST_RESOURCES]
         },
-        timeline=timeline(reader),
+        timeline=timeline(reader, log_format),
+        join=join,
         most_rows=_MOST_ROWS,
         kilowatts=kilowatts,
     )

@@ -4,7 +4,6 @@ import socket
 from pathlib import Path
 
 import pytest
-from shirei.emulation import terminal
 
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
@@ -16,7 +15,8 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn.server import Vtn
 from gateway.orders import OrderBook
 from groundwork.instants import parse_instant
-from shirei.links.openadr.operator import HELP, obey
+from shirei.links.openadr import terminal
+from shirei.links.openadr.operator import HELP, carry_out
 
 EXAMPLES = Path(__file__).parents[3] / "shirei" / "examples"
 START = parse_instant("2026-07-21T14:00", "")
@@ -127,13 +127,13 @@ def test_typed_commands_reach_the_vtn(lab_certs, tmp_path):
             Vtn(LinkProfile(), lab_certs, journal, OrderBook(), clock) as vtn,
             running_ven("ven-1", device, vtn.url, lab_certs.credentials("ven-1"), clock) as client,
         ):
-            assert obey("leave", client, device) == "The VEN ven-1 is not registered."
+            assert carry_out("leave", client, device) == "The VEN ven-1 is not registered."
             await asyncio.sleep(2)
-            opt = obey("away 2026-07-22T09:00 60", client, device).split()[-1].rstrip(".")
-            assert obey("away 2026-07-22T09:00 -1", client, device) == HELP
-            assert "no event x" in obey("opt-out x", client, device)
+            opt = carry_out("away 2026-07-22T09:00 60", client, device).split()[-1].rstrip(".")
+            assert carry_out("away 2026-07-22T09:00 -1", client, device) == HELP
+            assert "no event x" in carry_out("opt-out x", client, device)
             for line in (f"cancel-opt {opt}", "drop factory-1", "restart", "leave", "register"):
-                assert obey(line, client, device) == "Done."
+                assert carry_out(line, client, device) == "Done."
                 await asyncio.sleep(2)
             assert (device.sites["factory-1"].responding, vtn.status("ven-1").registered) == (False, True)
 

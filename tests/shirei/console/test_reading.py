@@ -7,7 +7,7 @@ import pytest
 
 from gateway.facts import Breach, Reading, WireMessage
 from gateway.journal import Fact, search
-from shirei.lab.lab import ActionAsked
+from shirei.accounting.facts import ActionAsked
 
 
 def message(name, resource="ven-1", **more):

@@ -14,9 +14,9 @@ from gateway.journal import Journal, JournalReader
 from groundwork.instants import JST
 from shirei.accounting.meter_log import meter_log
 from shirei.cli.gateway_options import EXAMPLES
-from shirei.scenario.gateway import Listening, Venue, staged
+from shirei.scenario.gateway import GatewayOptions, open_gateway
 from shirei.scenario.model import read_scenario
-from shirei.scenario.play import Audience, _perform
+from shirei.scenario.play import Observer, _perform
 from shirei.scenario.run import _beginning
 
 SCENARIO = """
@@ -202,11 +202,11 @@ def test_a_moved_scenario_gives_the_meter_log_of_the_times_as_written(run, tmp_p
     run(office)
     shift = timedelta(days=152, hours=-11)  # to the small hours of a Sunday
     moved = read_scenario(tmp_path / "s.toml", shift)
-    venue = Venue(tmp_path / "moved", CertFolder.create(tmp_path / "certs", quick=True), Listening())
+    options = GatewayOptions(tmp_path / "moved", CertFolder.create(tmp_path / "certs", quick=True))
 
     async def main(clock):
-        async with staged(moved, venue, clock, shift=shift) as opened:
-            await _perform(moved, opened, Audience())
+        async with open_gateway(moved, options, clock, shift=shift) as testbed:
+            await _perform(moved, testbed, Observer())
 
     run_virtual(main, moved.start - timedelta(minutes=3))
     with JournalReader(tmp_path / "moved/journal.sqlite") as reader:

@@ -17,7 +17,7 @@ from gateway.trip.end import Party
 from gateway.trip.facts import PlantLatched, SignalTimed
 from shirei.cli.gateway_options import DEMO
 from shirei.links.trip.set_up import _Reported
-from shirei.scenario.gateway import Listening, Venue, staged
+from shirei.scenario.gateway import GatewayOptions, open_gateway
 from shirei.scenario.model import read_scenario
 
 EXAMPLE = Path(package.__file__).parent / "examples" / "n-1" / "scenario.toml"
@@ -263,8 +263,8 @@ def test_a_tripped_plant_shows_as_latched_until_it_is_released(tmp_path, fresh_c
 
     async def main(clock):
         seen = []
-        async with staged(scenario, Venue(tmp_path, fresh_certs, Listening()), clock) as opened:
-            lab = opened.testbed.lab
+        async with open_gateway(scenario, GatewayOptions(tmp_path, fresh_certs), clock) as testbed:
+            lab = testbed.lab
             for resource, action in (("north-line", "fault-circuit-1"), ("biomass", "release")):
                 await asyncio.sleep(30)
                 await lab.act(resource, action, None, by="me")

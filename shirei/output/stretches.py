@@ -5,9 +5,10 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from market.slots import SLOT, slots_between
-from shirei.accounting.calls import Asked
+from shirei.accounting.calls import OrderedSpan
 
 Stretch = tuple[datetime, datetime, Decimal]
+Points = list[tuple[datetime, Decimal | None]]
 
 
 def periods(kw: Mapping[datetime, Decimal], length: timedelta) -> list[Stretch]:
@@ -15,7 +16,7 @@ def periods(kw: Mapping[datetime, Decimal], length: timedelta) -> list[Stretch]:
 
 
 def targets(
-    timeline: Iterable[Asked],
+    timeline: Iterable[OrderedSpan],
     plan_kw: Mapping[datetime, Decimal],
     first: datetime,
     last: datetime,
@@ -37,3 +38,9 @@ def targets(
                     min(end, slot + SLOT),
                     plan_kw[slot] + (-each.kw if is_load else each.kw),
                 )
+
+
+def within(changes: Points, start: datetime, end: datetime) -> Points:
+    """A stepped value from its changes, cut to a span."""
+    points = {max(at, start): value for at, value in changes if at < end}
+    return [*points.items(), (end, None)] if any(value is not None for value in points.values()) else []

@@ -1,0 +1,39 @@
+"""The dedicated line's entry in the table of links."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from gateway.journal import JournalReader
+from gateway.line import facts
+from groundwork.messages import msg, msg_in
+from shirei.accounting.line import PlannedBreaker, setpoints
+from shirei.links.line.keys import LineResource
+from shirei.links.line.set_up import set_up
+from shirei.links.link import Link
+from shirei.output.log import LinkFormat, Mark
+from shirei.output.pages.chart import Series
+from shirei.output.stretches import within
+
+
+def _marks(reader: JournalReader, resource: str, start: datetime, end: datetime) -> Iterator[Mark]:
+    points = within(setpoints(reader, resource), start, end)
+    yield Series(msg_in("on the line", "Setpoint"), points, "step", "green")
+
+
+LINE = Link(
+    LinkFormat(
+        "line",
+        msg("Dedicated line"),
+        kind_labels={
+            facts.DirectiveGiven.kind: msg("Line order"),
+            facts.DirectiveAnswered.kind: msg("Line answer"),
+            facts.BreakerSeen.kind: msg("On or off line"),
+            PlannedBreaker.kind: msg("Planned start or stop"),
+            facts.OtmSeen.kind: msg("OTM state"),
+        },
+        noteworthy=(facts.DirectiveAnswered, facts.BreakerSeen),
+        marks=_marks,
+    ),
+    set_up,
+    resource_keys=LineResource,
+)
