@@ -19,9 +19,9 @@ from gateway.facts import WireMessage
 from gateway.journal import Fact
 from gateway.trip.facts import PlantOrdered, PlantUnconfirmed, SignalTimed
 from gateway.trip.messages import Kind
+from gateway.trip.relay_server import RelayServer, RelaySetup
 from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import ControlledPlant, RelaySettings
-from gateway.trip.station import Briefing, Station
 from groundwork.errors import ShireiError
 
 cases = Cases[Bench]()
@@ -76,8 +76,8 @@ async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str
         settings = _settings(target)
         security = detector_security(folder.issue(settings.detectors[0]))
         async with (
-            Station(Briefing(settings, target.certs, (), folder.path), clock, facts.extend) as station,
-            Sender(station.addresses, security, clock) as detector,
+            RelayServer(RelaySetup(settings, target.certs, (), folder.path), clock, facts.extend) as relay,
+            Sender(relay.addresses, security, clock) as detector,
         ):
             await asyncio.gather(*detector.send(Kind.HEARTBEAT, 1))
             while len(times) + len(misses) < target.trips and len(misses) < _MOST_MISSES:
@@ -85,11 +85,11 @@ async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str
                 began = time.perf_counter()
                 # A thousand operations would wear a real breaker out. A test signal takes the same way.
                 await asyncio.gather(*detector.send(Kind.OVERLOAD if target.emulated else Kind.TEST, 1))
-                await station.finish()
+                await relay.finish()
                 for fact in facts:
                     if isinstance(fact, SignalTimed):
                         way = (
-                            (station.signalled - began) * 1000,
+                            (relay.signalled - began) * 1000,
                             fact.in_gateway_ms,
                             fact.to_acknowledgement_ms,
                         )
@@ -105,17 +105,17 @@ async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str
                         "The plant went off line or out of reach.",
                         "発電機が解列したか、通信できなくなりました。",
                     )
-                await _make_ready(bench, station)
+                await _make_ready(bench, relay)
     return times, misses
 
 
-async def _make_ready(bench: Bench, station: Station) -> None:
+async def _make_ready(bench: Bench, relay: RelayServer) -> None:
     if not bench.target.emulated:
         await asyncio.sleep(0.002)  # a signal is named by its time, which some systems count in milliseconds
         return
     now = bench.run.clock.now()
     with contextlib.suppress(ShireiError):  # the next signal then finds no plant, and says so
-        await station.order(
+        await relay.order(
             PlantOrdered(at=now, resource=bench.target.name, action="release", limit_kw=None, by="")
         )
     await asyncio.sleep(1.001)  # until the relay has read it back on line

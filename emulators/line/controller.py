@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 
 from emulators.device import Device, Instruction
 from emulators.thermal import ThermalPlant
+from gateway.line.rtu import Command
 from gateway.line.signals import Answer, RunOrder
-from gateway.line.station import Command
 
 _MOST_STRETCHES = 256
 # A command is done once the power is this close to it, as a share of the change that it asks for.
@@ -14,7 +14,7 @@ _BAND_PERIOD = timedelta(minutes=30)
 
 
 class Controller:
-    """Any device as a `gateway.line.station.Plant`.
+    """Any device as a `gateway.line.rtu.Plant`.
 
     A 電源Ⅰ' command ends the setpoint that stood and excludes OTM. Afterwards the plan applies.
     """

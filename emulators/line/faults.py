@@ -8,11 +8,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from emulators.line.controller import Controller, ThermalController
-from emulators.line.routes import serve_station
+from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
 from gateway.clock import Clock
+from gateway.line.rtu import Command, Rtu
 from gateway.line.signals import Answer, LineMap
-from gateway.line.station import Command, Station
 from gateway.modbus import ModbusServer, Peer, ServerSecurity, Written
 from groundwork.errors import InputError
 
@@ -49,7 +49,7 @@ class _IgnoresCommands(ThermalController):
         return "understood"
 
 
-class _StaleOutput(Station):
+class _StaleOutput(Rtu):
     _signal = "output_kw"
     _kept: tuple[datetime, Written] | None = None
 
@@ -64,12 +64,12 @@ class _SlowHeartbeat(_StaleOutput):
     _signal = "heartbeat"
 
 
-class _TakesRepeats(Station):
+class _TakesRepeats(Rtu):
     def _is_repeat(self, sequence: int) -> bool:
         return False
 
 
-class _FallsBack(Station):
+class _FallsBack(Rtu):
     """Returns to its plan once it has not been read for a minute."""
 
     _last_read: tuple[datetime, Written] | None = None
@@ -119,7 +119,7 @@ class Fault:
     """The case that it fails."""
     settings: Callable[[ThermalSettings], dict[str, Any]] = lambda _: {}
     controller: type[ThermalController] = ThermalController
-    station: type[Station] = Station
+    rtu: type[Rtu] = Rtu
     routes: Callable[[Sequence[ModbusServer]], None] = lambda _: None
     admits_anybody: bool = False
 
@@ -127,8 +127,8 @@ class Fault:
 FAULTS = {
     "slow-answer": Fault("link.round-trip", routes=_delay),
     "no-client-check": Fault("link.certificate", admits_anybody=True),
-    "slow-heartbeat": Fault("telemetry.age", station=_SlowHeartbeat),
-    "stale-output": Fault("telemetry.output", station=_StaleOutput),
+    "slow-heartbeat": Fault("telemetry.age", rtu=_SlowHeartbeat),
+    "stale-output": Fault("telemetry.output", rtu=_StaleOutput),
     "wrong-echo": Fault("setpoint.echo", controller=_WrongEcho),
     "takes-too-much": Fault("setpoint.outside-band", controller=_TakesTooMuch),
     "ignores-exclusion": Fault("setpoint.excluded", controller=_IgnoresExclusion),
@@ -141,8 +141,8 @@ FAULTS = {
     "high-minimum": Fault("range.minimum", lambda s: {"minimum_percent": 43 if s.kind == "other" else 53}),
     "ignores-commands": Fault("command.call", controller=_IgnoresCommands),
     "dead-route": Fault("route.failover", routes=_silence_second),
-    "takes-repeats": Fault("route.once", station=_TakesRepeats),
-    "falls-back": Fault("route.hold", station=_FallsBack),
+    "takes-repeats": Fault("route.once", rtu=_TakesRepeats),
+    "falls-back": Fault("route.hold", rtu=_FallsBack),
     "long-stop": Fault("start.dss", lambda _: {"least_stop_minutes": 220}),
     **{
         f"slow-{mode}-start": Fault(f"start.{mode}", _slow_start(mode))
@@ -180,6 +180,6 @@ async def emulated_unit(
     if flaw.admits_anybody and security is not None:
         security.context.verify_mode = ssl.CERT_NONE
         security = ServerSecurity(security.context, lambda _: Peer("", may_write=True))
-    async with serve_station(flaw.station(controller, clock.now), line_map, security, host, ports) as servers:
+    async with serve_rtu(flaw.rtu(controller, clock.now), line_map, security, host, ports) as servers:
         flaw.routes(servers)
         yield controller, servers

@@ -1,16 +1,16 @@
-"""A station, served on its routes."""
+"""An RTU, served on its routes."""
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 
+from gateway.line.rtu import Rtu
 from gateway.line.signals import LineMap
-from gateway.line.station import Station
 from gateway.modbus import ModbusServer, ServerSecurity
 
 
 @asynccontextmanager
-async def serve_station(
-    station: Station,
+async def serve_rtu(
+    rtu: Rtu,
     line_map: LineMap,
     security: ServerSecurity | None,
     host: str = "127.0.0.1",
@@ -19,6 +19,6 @@ async def serve_station(
     """A server for each port."""
     async with AsyncExitStack() as stack:
         yield [
-            await stack.enter_async_context(ModbusServer(line_map, station, security, host, port))
+            await stack.enter_async_context(ModbusServer(line_map, rtu, security, host, port))
             for port in ports
         ]

@@ -9,7 +9,7 @@ from gateway.clock import Clock
 from gateway.modbus import Peer, RegisterMap, ServerSecurity
 from gateway.modbus.security import device_security
 from gateway.trip.controller import Controller, Memory, Plant
-from gateway.trip.controller_end import ControllerEnd
+from gateway.trip.controller_server import ControllerServer
 from gateway.trip.memory_file import MemoryFile
 from groundwork.errors import InputError
 
@@ -44,7 +44,7 @@ def known_fault(name: str) -> str:
     return name
 
 
-class EmulatedController(ControllerEnd):
+class EmulatedController(ControllerServer):
     """`credentials` of None is plain TCP. Without a `file`, its memory lasts as long as the process."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""A station in a process of its own, where a busy gateway cannot hold a signal up.
+"""A relay in a process of its own, where a busy gateway cannot hold a signal up.
 
 A thread would not do: it gives up the interpreter's lock at every socket call, and must win it back. The two
 processes exchange pickles over the child's standard input and output, which nobody else can reach.
@@ -21,7 +21,7 @@ from gateway.clock import Clock, run_real
 from gateway.journal import Fact
 from gateway.modbus import Address
 from gateway.trip.facts import PlantOrdered
-from gateway.trip.station import Briefing, Station
+from gateway.trip.relay_server import RelayServer, RelaySetup
 from groundwork.errors import ShireiError
 
 _OPENING = 0
@@ -61,13 +61,13 @@ class _Pipes:
             loop.call_soon_threadsafe(self.received.put_nowait, None)
 
 
-class StationProcess:
-    """Stands in for a `Station`. The child ends when its input closes, so also when the gateway is killed."""
+class RelayProcess:
+    """Stands in for a `RelayServer`. The child ends when its input closes, as when the gateway is killed."""
 
-    def __init__(self, briefing: Briefing, record: Callable[[list[Fact]], None]) -> None:
+    def __init__(self, setup: RelaySetup, record: Callable[[list[Fact]], None]) -> None:
         self.addresses: list[Address] = []
         self.ended = asyncio.Event()
-        self._briefing, self._record = briefing, record
+        self._setup, self._record = setup, record
         self._numbers = itertools.count(_OPENING)
         self._answers: dict[int, asyncio.Future[Any]] = {}
 
@@ -80,7 +80,7 @@ class StationProcess:
         self._listening = asyncio.create_task(self._listen())
         async with contextlib.AsyncExitStack() as undo:
             undo.push_async_exit(self)
-            self.addresses = await self._ask(self._briefing)
+            self.addresses = await self._ask(self._setup)
             undo.pop_all()
         return self
 
@@ -137,17 +137,17 @@ async def _serve(clock: Clock) -> None:
         if (opening := await pipes.received.get()) is None:
             return
         try:
-            async with Station(opening[1], clock, pipes.send) as station, asyncio.TaskGroup() as orders:
-                pipes.send((_OPENING, station.addresses))
+            async with RelayServer(opening[1], clock, pipes.send) as relay, asyncio.TaskGroup() as orders:
+                pipes.send((_OPENING, relay.addresses))
                 while (request := await pipes.received.get()) is not None:
-                    orders.create_task(_carry_out(station, pipes, *request))
+                    orders.create_task(_carry_out(relay, pipes, *request))
         except ShireiError as error:
             pipes.send((_OPENING, ShireiError(str(error))))
 
 
-async def _carry_out(station: Station, pipes: _Pipes, number: int, order: PlantOrdered) -> None:
+async def _carry_out(relay: RelayServer, pipes: _Pipes, number: int, order: PlantOrdered) -> None:
     try:
-        await station.order(order)
+        await relay.order(order)
     except ShireiError as error:
         pipes.send((number, error))
     else:

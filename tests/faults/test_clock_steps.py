@@ -73,8 +73,8 @@ def test_every_link_carries_on(tmp_path, fresh_certs, minutes):
 @pytest.mark.parametrize("minutes", [-10, 10])
 def test_a_slot_that_was_not_thirty_minutes_long_is_a_gap(tmp_path, fresh_certs, monkeypatch, minutes):
     """The plant keeps true time, so its register counts 20 or 40 minutes in our slot of 10:30."""
-    station = set_up.Station
-    monkeypatch.setattr(set_up, "Station", lambda plant, now: station(plant, now.__self__.true.now))
+    rtu = set_up.Rtu
+    monkeypatch.setattr(set_up, "Rtu", lambda plant, now: rtu(plant, now.__self__.true.now))
 
     async def main(true):
         async with open_lab(tmp_path, fresh_certs, clock := Settable(true), UNIT) as lab:

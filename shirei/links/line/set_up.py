@@ -7,13 +7,13 @@ from functools import partial
 from itertools import pairwise
 
 from emulators.line.controller import Controller, controller_of
-from emulators.line.routes import serve_station
+from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import OUTCOMES
 from gateway.line.limits import Limits, PlannedKw
+from gateway.line.rtu import Rtu
 from gateway.line.signals import LineMap, load_map
-from gateway.line.station import Station
 from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
@@ -133,7 +133,7 @@ def _planned_kw(resource: LineResource) -> PlannedKw:
 async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) -> list[Address]:
     name, controller = resource.name, controller_of(testbed.devices[resource.name])
     security = None if resource.plain else device_security(testbed.enrol(name))
-    servers = await testbed.enter(serve_station(Station(controller, testbed.clock.now), line_map, security))
+    servers = await testbed.enter(serve_rtu(Rtu(controller, testbed.clock.now), line_map, security))
     faults = _Faults(controller, servers)
     for each in resource.faults:
         testbed.at(each.start, f"{name}: {each.fault}", partial(faults.begin, each.fault))

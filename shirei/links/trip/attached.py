@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from decimal import Decimal
 from functools import partial
 
-from gateway.trip.end import Party, TripEnd
 from gateway.trip.scheme import Candidate
+from gateway.trip.service import DeviceStatus, TripService
 from groundwork.errors import InputError
 from groundwork.messages import join, listed, msg
 from shirei.lab.lab import Lab
@@ -21,7 +21,7 @@ def unconfirmed(plant: str) -> str:
 
 
 class TripLink:
-    def __init__(self, lab: Lab, end: TripEnd, unconfirmed_plants: Collection[str]) -> None:
+    def __init__(self, lab: Lab, end: TripService, unconfirmed_plants: Collection[str]) -> None:
         """`unconfirmed_plants` are real plants that nobody has agreed to move."""
         self._end, self._unconfirmed_plants = end, unconfirmed_plants
         self.circuit_out: int | None = None
@@ -62,7 +62,7 @@ class TripLink:
             latched = party.record.latched.action if party.record.latched else None
             yield ResourceStatus(plant.name, "trip", party.health, party.last_seen, detail, latched)
 
-    def _standing(self, plant: Candidate, party: Party) -> Iterator[str]:
+    def _standing(self, plant: Candidate, party: DeviceStatus) -> Iterator[str]:
         record = party.record
         if record.latched:
             yield msg("{state}, until released.", state=record.latched.describe()[0])
@@ -95,7 +95,7 @@ class TripLink:
         return msg("{plant} has a work limit of {kw:,.0f} kW.", plant=plant, kw=kw)
 
 
-def _troubles(party: Party) -> list[str]:
+def _troubles(party: DeviceStatus) -> list[str]:
     return [
         msg("Route {route}: {reason}.", route=route, reason=last.reason)
         for route, last in sorted(party.routes.items())

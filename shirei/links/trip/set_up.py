@@ -12,9 +12,9 @@ from emulators.feeder.sender import Sender, detector_security
 from emulators.renewables import Biomass, RenewablePlant
 from emulators.trip.device import EmulatedController
 from gateway.modbus import Address
-from gateway.trip.end import Party, TripEnd
 from gateway.trip.memory_file import MemoryFile
 from gateway.trip.messages import Kind, controller_map
+from gateway.trip.service import DeviceStatus, TripService
 from gateway.trip.settings import ControlledPlant, RelaySettings
 from groundwork.errors import InputError, ShireiError
 from groundwork.messages import msg, sentence
@@ -42,7 +42,7 @@ async def set_up(testbed: Testbed, scenario: TripKeys) -> None:
         settings["plants"] = [await _set_up_plant(testbed, feeder, plant) for plant in feeder.plants]
         relay = RelaySettings.model_validate({**settings, "detectors": feeder.all_detectors})
         certs = None if feeder.plain else testbed.certs.path
-        end = await testbed.enter(TripEnd(testbed.journal, testbed.clock, relay, certs))
+        end = await testbed.enter(TripService(testbed.journal, testbed.clock, relay, certs))
         testbed.journal.append(SchemeArmed.of(testbed.clock.now(), relay))
         unconfirmed_plants = [plant.name for plant in feeder.plants if plant.routes and not testbed.confirmed]
         link = TripLink(testbed.lab, end, unconfirmed_plants)
@@ -137,7 +137,7 @@ async def _emulate_controller(testbed: Testbed, feeder: Feeder, plant: FeederPla
 class _Reported:
     """A real plant, as an emulated grid feels it: by what its controller last reported."""
 
-    def __init__(self, party: Party) -> None:
+    def __init__(self, party: DeviceStatus) -> None:
         self._party = party
 
     @property
@@ -153,7 +153,7 @@ class _Reported:
 
 class _EmulatedFeeder:
     def __init__(
-        self, testbed: Testbed, feeder: Feeder, grid: EmulatedGrid, end: TripEnd, link: TripLink
+        self, testbed: Testbed, feeder: Feeder, grid: EmulatedGrid, end: TripService, link: TripLink
     ) -> None:
         if testbed.clock.virtual and "scan_seconds" not in grid.model_fields_set:
             grid = grid.model_copy(update={"scan_seconds": _VIRTUAL_SCAN_SECONDS})

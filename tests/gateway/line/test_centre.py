@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
 from emulators.line.controller import ThermalController, controller_of
-from emulators.line.routes import serve_station
+from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
 from gateway.clock import run_virtual
 from gateway.facts import LinkChanged, Reading, WireMessage
@@ -19,8 +19,8 @@ from gateway.journal import Journal
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven
 from gateway.line.limits import Limits
+from gateway.line.rtu import Rtu
 from gateway.line.signals import LineMap, load_map
-from gateway.line.station import Station
 from gateway.orders import OrderAnswered, OrderBook, OrderDelivered
 from groundwork.errors import InputError
 from groundwork.instants import JST
@@ -56,9 +56,9 @@ def play(folder, script, plant=None, line_map=MAP, **options):
     plant = plant or Counting()
 
     async def main(clock):
-        station = Station(plant, clock.now)
+        rtu = Rtu(plant, clock.now)
         async with (
-            serve_station(station, line_map, None) as servers,
+            serve_rtu(rtu, line_map, None) as servers,
             Journal(folder / "j.sqlite", clock) as journal,
         ):
             book = OrderBook()
@@ -182,8 +182,8 @@ def test_frozen_telemetry_is_a_gap_and_not_a_flat_line(tmp_path):
         async with rig.centre() as line:
             await rig.until(1)
             await asyncio.sleep(0.1)
-            frozen = rig.station.read()
-            rig.station.read = lambda: frozen
+            frozen = rig.rtu.read()
+            rig.rtu.read = lambda: frozen
             await rig.until(1.4)
             assert line.routes.health == "down"
             assert "heartbeat" in line.routes.all[1].reason
@@ -197,7 +197,7 @@ def test_a_plant_that_restarts_is_told_its_setpoint_again(tmp_path):
     async def script(rig):
         async with rig.centre() as line:
             await send(line, 60_000)
-            rig.station.__init__(fresh := Counting(), rig.clock.now)
+            rig.rtu.__init__(fresh := Counting(), rig.clock.now)
             await rig.until(5)
         assert fresh.taken == [60_000]
 
@@ -315,7 +315,7 @@ def test_after_a_call_the_plant_returns_to_its_plan_and_not_to_the_setpoint(tmp_
                 (await rig.until(minute + 0.1), line.status["output_kw"])[1] for minute in (5, 10, 20, 25)
             ]
             assert seen == [80_000, 60_000, 60_000, 50_000]
-            rig.station.__init__(fresh := Counting(), rig.clock.now)
+            rig.rtu.__init__(fresh := Counting(), rig.clock.now)
             await rig.until(30)
             assert fresh.taken == []
 

@@ -10,9 +10,9 @@ from gateway.clock import run_real, run_virtual
 from gateway.journal import Journal
 from gateway.modbus.security import device_security
 from gateway.trip.controller import Controller, Memory
-from gateway.trip.controller_end import ControllerEnd
-from gateway.trip.end import TripEnd
+from gateway.trip.controller_server import ControllerServer
 from gateway.trip.messages import Kind, controller_map
+from gateway.trip.service import TripService
 from gateway.trip.settings import RelaySettings
 from groundwork.instants import JST
 
@@ -35,7 +35,7 @@ class Rig:
     async def start_controller(self, name, controller=None, ports=(0, 0)):
         controller = controller or Controller(self.plants[name], Memory(), self.clock.now())
         security = device_security(self.certs.credentials(name))
-        end = ControllerEnd(controller, self.clock, MAP, security, ports=ports)
+        end = ControllerServer(controller, self.clock, MAP, security, ports=ports)
         self.ends[name] = await self.held.enter_async_context(end)
 
     async def restart_controller(self, name, controller):
@@ -52,7 +52,7 @@ class Rig:
         settings = RelaySettings(
             name="feeder", area="tokyo", plants=plants, detectors=["main", "spare"], ports=self.ports, **more
         )
-        end = TripEnd(self.journal, self.clock, settings, self.certs.path)
+        end = TripService(self.journal, self.clock, settings, self.certs.path)
         self.gateway = await self.held.enter_async_context(end)
         self.ports = [port for _, port in end.addresses]
 

@@ -49,7 +49,7 @@ def test_cutting_either_route_in_the_middle_of_a_trip_still_gives_exactly_one(on
     async def _(rig):
         detector = await rig.detector()
         await asyncio.gather(*detector.send(Kind.HEARTBEAT, 25_000))
-        servers = rig.ends["middle"].servers if hop == "plant" else rig.gateway.station.servers
+        servers = rig.ends["middle"].servers if hop == "plant" else rig.gateway.relay.servers
         cut, other = servers[route], servers[1 - route]
         other.delay_seconds = 0.02  # the route that is cut is the one that would have won
         if moment == "before":

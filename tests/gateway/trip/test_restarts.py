@@ -10,10 +10,10 @@ from gateway.facts import LinkChanged
 from gateway.journal.fact import to_microseconds
 from gateway.modbus import ModbusClient, Refused
 from gateway.trip.controller import Controller, Memory
-from gateway.trip.end import TripEnd
 from gateway.trip.facts import LatchLost, PlantLatched, PlantReleased, SignalTimed
 from gateway.trip.memory_file import MemoryFile
 from gateway.trip.messages import Kind, Signal, detector_map
+from gateway.trip.service import TripService
 from groundwork.errors import InputError, ShireiError
 
 
@@ -40,7 +40,7 @@ def test_a_crash_between_signal_and_journal_is_reconciled_from_the_plant(on_rig,
         detected_us = to_microseconds(tripped_at + timedelta(seconds=detector_ahead_seconds))
         signal = Signal(Kind.OVERLOAD, 25_000, detected_us)._asdict()
         security = detector_security(rig.certs.credentials("main"))
-        rig.gateway.station._record = lambda facts: None  # nothing after this reaches the journal
+        rig.gateway.relay._record = lambda facts: None  # nothing after this reaches the journal
         async with ModbusClient(detector_map(), rig.gateway.addresses[0], security) as client:
             await client.write(signal)
             await asyncio.sleep(1)
@@ -62,7 +62,7 @@ def test_a_crash_after_a_release_keeps_who_ordered_it(on_rig):
     @on_rig()
     async def _(rig):
         await rig.overload(25_000)
-        rig.gateway.station._record = lambda facts: None
+        rig.gateway.relay._record = lambda facts: None
         await rig.gateway.release("middle", by="OrderService 1")
         await rig.start_gateway()
         [released] = await rig.facts(PlantReleased, LatchLost)
@@ -135,12 +135,12 @@ async def until(rig, fact_type, wanted=lambda fact: True):
 def test_in_real_time_the_relay_has_its_own_process_which_is_restarted_when_killed(on_rig, tmp_path):
     @on_rig(real=True, confirm_seconds=30, stale_seconds=60, poll_seconds=0.1)
     async def _(rig):
-        first = rig.gateway.station
+        first = rig.gateway.relay
         assert await rig.overload(25_000, wait=0) == [True, True]
         await until(rig, SignalTimed)
         first.child.kill()
         await until(rig, LinkChanged, lambda fact: fact.up and fact.resource == "middle")
-        assert rig.gateway.station is not first
+        assert rig.gateway.relay is not first
         assert rig.gateway.addresses == first.addresses
         await rig.gateway.release("middle", by="OrderService 1")
         assert [type(fact) for fact in await rig.facts(PlantLatched, PlantReleased)] == [
@@ -150,5 +150,5 @@ def test_in_real_time_the_relay_has_its_own_process_which_is_restarted_when_kill
         assert rig.operations() == {"middle": 1}
         taken = rig.gateway.settings.model_copy(update={"ports": rig.ports})
         with pytest.raises(ShireiError, match="Cannot listen on"):
-            async with TripEnd(rig.journal, rig.clock, taken, rig.certs.path):
+            async with TripService(rig.journal, rig.clock, taken, rig.certs.path):
                 pass

@@ -11,10 +11,10 @@ from pymodbus.client import AsyncModbusTcpClient
 
 import shirei as package
 from emulators.line.controller import ThermalController
-from emulators.line.routes import serve_station
+from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
+from gateway.line.rtu import Rtu
 from gateway.line.signals import DEFAULT_MAP, load_map
-from gateway.line.station import Station
 
 PLANT = Path(package.__file__).parent / "examples" / "line" / "plant.toml"
 
@@ -52,7 +52,7 @@ async def test_a_bare_client_with_the_documented_registers():
     now = [datetime(2026, 7, 21, tzinfo=UTC)]
     unit = ThermalPlant(ThermalSettings(preset="gt", plan_kw=50_000, dead_seconds=0), now[0])
     async with (
-        serve_station(Station(ThermalController(unit), lambda: now[0]), load_map(), None) as (route, _),
+        serve_rtu(Rtu(ThermalController(unit), lambda: now[0]), load_map(), None) as (route, _),
         AsyncModbusTcpClient("127.0.0.1", port=route.address.port) as client,
     ):
 

@@ -17,8 +17,8 @@ from gateway.clock import run_real
 from gateway.modbus import Address
 from gateway.trip.facts import PlantLatched
 from gateway.trip.messages import controller_map
+from gateway.trip.relay_server import RelayServer, RelaySetup
 from gateway.trip.settings import RelaySettings
-from gateway.trip.station import Briefing, Station
 from groundwork.errors import InputError
 
 EXAMPLES = Path(package.__file__).parent / "examples" / "n-1"
@@ -72,13 +72,13 @@ def test_an_outside_detector_trips_a_plant(peer, program):
         facts = asyncio.Queue()
         plant = RenewablePlant(Biomass(rated_kw=9000), clock.now())
         async with EmulatedController(plant, clock, controller_map(), None) as device:
-            briefing = Briefing(
+            setup = RelaySetup(
                 relay([{"name": "unit", "rated_kw": 9000, "routes": device.addresses}]), None, ()
             )
-            async with Station(
-                briefing, clock, lambda batch: [facts.put_nowait(f) for f in batch]
-            ) as station:
-                port = station.addresses[0].port
+            async with RelayServer(
+                setup, clock, lambda batch: [facts.put_nowait(f) for f in batch]
+            ) as server:
+                port = server.addresses[0].port
                 async with AsyncModbusTcpClient("127.0.0.1", port=port) as client:
                     signal = words("HI", 1, 5000) + (await client.read_input_registers(0, count=4)).registers
                     if mbpoll:
@@ -114,8 +114,8 @@ def test_the_example_feeder_has_its_overload_cleared_by_a_gateway(tmp_path):
                     }
                     for name in ("biomass-1", "wind-1")
                 ]
-                briefing = Briefing(relay(plants, ports=[port]), None, ())
-                async with Station(briefing, clock, lambda batch: [facts.put_nowait(f) for f in batch]):
+                setup = RelaySetup(relay(plants, ports=[port]), None, ())
+                async with RelayServer(setup, clock, lambda batch: [facts.put_nowait(f) for f in batch]):
                     return await until(lambda fact: isinstance(fact, PlantLatched), facts)
             finally:
                 feeder.kill()

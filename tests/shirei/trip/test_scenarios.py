@@ -13,8 +13,8 @@ from gateway.clock import run_virtual
 from gateway.facts import Reading
 from gateway.journal import JournalReader
 from gateway.trip.controller import Controller
-from gateway.trip.end import Party
 from gateway.trip.facts import PlantLatched, SignalTimed
+from gateway.trip.service import DeviceStatus
 from shirei.cli.gateway_options import DEMO
 from shirei.links.trip.set_up import _Reported
 from shirei.scenario.gateway import GatewayOptions, open_gateway
@@ -236,7 +236,7 @@ def test_a_call_that_a_trip_spoils_costs_no_rebate(run, tmp_path):
 
 
 def test_an_output_that_lags_its_breaker_does_not_keep_the_overload_up():
-    party, tripped = Party(1), datetime(2026, 7, 21, tzinfo=UTC)
+    party, tripped = DeviceStatus(1), datetime(2026, 7, 21, tzinfo=UTC)
     latch = {"action": "trip", "limit_kw": 0, "shed_kw": 50_000, "detected_us": 1, "reconciled": False}
     party.apply(PlantLatched(at=tripped, acted_at=tripped, resource="unit", **latch))
     felt = []

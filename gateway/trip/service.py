@@ -1,4 +1,4 @@
-"""The gateway's end of the trip link: the station, its journal, and what an operator can do."""
+"""The gateway's end of the trip link: the relay, its journal, and what an operator can do."""
 
 import asyncio
 import contextlib
@@ -15,10 +15,10 @@ from gateway.journal import Fact, Journal
 from gateway.modbus import Address
 from gateway.trip.facts import LATCH_FACTS, PlantOrdered
 from gateway.trip.plant_state import LatchRecord
-from gateway.trip.process import StationProcess
+from gateway.trip.process import RelayProcess
+from gateway.trip.relay_server import RelayServer, RelaySetup
 from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import RelaySettings
-from gateway.trip.station import Briefing, Station
 from groundwork.errors import InputError, ShireiError
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _RESTART_SECONDS = 1.0
 
 
 @dataclass(slots=True)
-class Party:
+class DeviceStatus:
     """A plant or a detector, as the facts so far leave it."""
 
     route_count: int
@@ -51,17 +51,17 @@ class Party:
             self.record.apply(fact)
 
 
-class TripEnd:
-    """Use as `async with TripEnd(journal, clock, settings, certs) as end`. `certs` of None is plain TCP.
+class TripService:
+    """Use as `async with TripService(journal, clock, settings, certs) as end`. `certs` of None is plain TCP.
 
-    In real time the station has a process of its own. In virtual time it must share the one loop.
+    In real time the relay has a process of its own. In virtual time it must share the one loop.
     """
 
     def __init__(self, journal: Journal, clock: Clock, settings: RelaySettings, certs: Path | None) -> None:
         self.settings = settings
-        self.plants = {plant.name: Party(len(plant.routes)) for plant in settings.plants}
-        self.detectors = {name: Party(len(settings.ports)) for name in settings.detectors}
-        self._parties = self.plants | self.detectors
+        self.plants = {plant.name: DeviceStatus(len(plant.routes)) for plant in settings.plants}
+        self.detectors = {name: DeviceStatus(len(settings.ports)) for name in settings.detectors}
+        self._devices = self.plants | self.detectors
         self._journal, self._clock, self._certs = journal, clock, certs
         self._history: list[Fact] = []
         self._keeping: asyncio.Task[None] | None = None
@@ -70,7 +70,7 @@ class TripEnd:
     @property
     def addresses(self) -> list[Address]:
         """Where detectors connect."""
-        return self.station.addresses
+        return self.relay.addresses
 
     async def __aenter__(self) -> Self:
         await self._journal.commit()
@@ -78,7 +78,7 @@ class TripEnd:
             [fact for fact in self._journal.reader.facts(*LATCH_FACTS) if fact.resource in self.plants]
         )
         await self._start(self.settings)
-        if isinstance(self.station, StationProcess):
+        if isinstance(self.relay, RelayProcess):
             self._keeping = asyncio.create_task(self._keep_running())
         return self
 
@@ -99,7 +99,7 @@ class TripEnd:
         self._plant(plant)
         await self._order(plant, "work_limit", limit_kw, by)
 
-    def _plant(self, name: str) -> Party:
+    def _plant(self, name: str) -> DeviceStatus:
         if name not in self.plants:
             raise InputError(f"{self.settings.name} has no plant {name!r}. It has: {', '.join(self.plants)}.")
         return self.plants[name]
@@ -113,24 +113,24 @@ class TripEnd:
         order = PlantOrdered(at=self._clock.now(), resource=plant, action=action, limit_kw=limit_kw, by=by)
         await self._journal.record(order)
         self._take_in([order])
-        await self.station.order(order)
+        await self.relay.order(order)
         await self._journal.commit()
 
     async def _start(self, settings: RelaySettings) -> None:
-        briefing = Briefing(settings, self._certs, tuple(self._history))
-        station = (
-            Station(briefing, self._clock, self._record)
+        setup = RelaySetup(settings, self._certs, tuple(self._history))
+        relay = (
+            RelayServer(setup, self._clock, self._record)
             if self._clock.virtual
-            else StationProcess(briefing, self._record)
+            else RelayProcess(setup, self._record)
         )
-        await self._open.enter_async_context(station)
-        self.station: Station | StationProcess = station
+        await self._open.enter_async_context(relay)
+        self.relay: RelayServer | RelayProcess = relay
 
     async def _keep_running(self) -> None:
-        """Start the station's process again whenever it dies, on the same ports."""
+        """Start the relay's process again whenever it dies, on the same ports."""
         settings = self.settings.model_copy(update={"ports": tuple(port for _, port in self.addresses)})
-        while isinstance(self.station, StationProcess):
-            await self.station.ended.wait()
+        while isinstance(self.relay, RelayProcess):
+            await self.relay.ended.wait()
             await self._open.aclose()
             self._mark_down("the relay's process ended")
             await asyncio.sleep(_RESTART_SECONDS)
@@ -144,8 +144,8 @@ class TripEnd:
         self._record(
             [
                 LinkChanged(at=now, resource=name, link="trip", up=False, route=route, reason=reason)
-                for name, party in self._parties.items()
-                for route, last in party.routes.items()
+                for name, device in self._devices.items()
+                for route, last in device.routes.items()
                 if last.up
             ]
         )
@@ -157,5 +157,5 @@ class TripEnd:
     def _take_in(self, facts: list[Fact]) -> None:
         self._history += [fact for fact in facts if isinstance(fact, LATCH_FACTS)]
         for fact in facts:
-            if party := self._parties.get(fact.resource):
-                party.apply(fact)
+            if device := self._devices.get(fact.resource):
+                device.apply(fact)

@@ -12,8 +12,8 @@ from gateway.trip.controller import CommandRefused, Controller
 from gateway.trip.messages import Command
 
 
-class ControllerEnd:
-    """Use as `async with ControllerEnd(...) as end`. Entered again, it listens on the same ports."""
+class ControllerServer:
+    """Use as `async with ControllerServer(...) as end`. Entered again, it listens on the same ports."""
 
     def __init__(
         self,

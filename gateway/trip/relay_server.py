@@ -31,8 +31,8 @@ _HAND_OVER_SECONDS = 0.05
 """By then a trip is over, and making its facts delays nothing."""
 
 
-class Briefing(NamedTuple):
-    """All that a station starts from."""
+class RelaySetup(NamedTuple):
+    """All that a relay starts from."""
 
     settings: RelaySettings
     certs: Path | None
@@ -42,11 +42,11 @@ class Briefing(NamedTuple):
     """Where the detectors are enrolled, if not with the plants."""
 
 
-class Station:
-    """Use as `async with Station(...)`. Once entered it has read every plant, and listens for detectors."""
+class RelayServer:
+    """Use with `async with`. Once entered it has read every plant, and listens for detectors."""
 
-    def __init__(self, briefing: Briefing, clock: Clock, record: Callable[[list[Fact]], None]) -> None:
-        self._settings, self._clock, self._record = briefing.settings, clock, record
+    def __init__(self, setup: RelaySetup, clock: Clock, record: Callable[[list[Fact]], None]) -> None:
+        self._settings, self._clock, self._record = setup.settings, clock, record
         self._notes: list[Note] = []
         self._tasks: set[asyncio.Task[Any]] = set()
         self._handing_over: asyncio.TimerHandle | None = None
@@ -57,8 +57,8 @@ class Station:
         self._delivering: list[asyncio.Task[None]] = []
         self.signalled = 0.0
         """When the last signal that needed a command came, by `time.perf_counter`."""
-        self._relay = Relay(self._settings, briefing.history, clock.now(), self._note)
-        folder = None if briefing.certs is None else CertFolder(briefing.certs)
+        self._relay = Relay(self._settings, setup.history, clock.now(), self._note)
+        folder = None if setup.certs is None else CertFolder(setup.certs)
         self._plants = {
             plant.name: PlantLink(
                 plant,
@@ -70,7 +70,7 @@ class Station:
             )
             for plant in self._settings.plants
         }
-        folder = CertFolder(briefing.detector_certs) if briefing.detector_certs else folder
+        folder = CertFolder(setup.detector_certs) if setup.detector_certs else folder
         security = detectors_only(folder, self._settings.detectors) if folder else None
         self._detectors = [
             DetectorLink(route, self._settings, clock, self._on_signal, self._note)

@@ -1,4 +1,4 @@
-"""The plant's end of the line: turns writes into orders, once each, whichever route brings them."""
+"""The plant's remote terminal unit (RTU, 子局): it takes each order once, whichever route brings it."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -40,7 +40,7 @@ class Plant(Protocol):
     def take_command(self, command: Command, now: datetime) -> Answer: ...
 
 
-class Station:
+class Rtu:
     """The `Registers` that every route's server shares."""
 
     def __init__(self, plant: Plant, now: Callable[[], datetime]) -> None:
