@@ -8,9 +8,9 @@ import subprocess
 import tempfile
 from collections.abc import Awaitable, Callable, Mapping
 
-from conformance.results import Text
 from conformance.trial import Inconclusive, NotApplicable
-from groundwork.errors import InputError
+from groundwork.errors import InputError, os_cause
+from groundwork.messages import join, msg
 
 Operator = Callable[[str, Mapping[str, str]], Awaitable[None]]
 """Does the named action with these values, or raises Inconclusive or NotApplicable."""
@@ -19,11 +19,13 @@ NOT_OFFERED = 3
 """The exit status with which the command says that the device has no such action."""
 
 
-def nobody(action: str, what: Text) -> Inconclusive:
+def nobody(action: str, what: str) -> Inconclusive:
     return Inconclusive(
-        f"It needs an operator to {what.en}. Give --operator COMMAND, which is called with `{action}`.",
-        f"操作員による操作（{what.ja}）が必要です。"
-        f"--operator COMMAND を指定すると `{action}` を付けて呼び出します。",
+        msg(
+            "It needs an operator to {what}. Give --operator COMMAND, which is called with `{action}`.",
+            what=what,
+            action=action,
+        ),
     )
 
 
@@ -34,10 +36,17 @@ class OperatorCommand:
         try:
             # Backslashes are separators in a Windows path, not escapes.
             words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
-        except ValueError as error:
-            raise InputError(f"--operator: {error}.") from None
+        except ValueError:
+            raise InputError(
+                msg(
+                    "--operator: {command!r} has a quotation mark or a backslash that is left open.",
+                    command=command,
+                )
+            ) from None
         if not words or shutil.which(words[0]) is None:
-            raise InputError(f"--operator: {command!r} does not begin with a program that can be run.")
+            raise InputError(
+                msg("--operator: {command!r} does not begin with a program that can be run.", command=command)
+            )
         self._words = words
         self._seconds = seconds
 
@@ -48,22 +57,22 @@ class OperatorCommand:
             try:
                 status = await self._run(action, environment, output.fileno())
             except (OSError, subprocess.TimeoutExpired) as error:
+                late = msg("it timed out after {seconds:g} seconds.", seconds=self._seconds)
+                cause = os_cause(error) if isinstance(error, OSError) else late
                 raise Inconclusive(
-                    f"The operator command did not do `{action}`: {error}",
-                    f"操作コマンドが `{action}` を完了しませんでした: {error}",
+                    msg("The operator command did not do `{action}`: {cause}", action=action, cause=cause),
                 ) from None
             output.seek(0)
             said = output.read(500).decode("utf-8", "replace").strip()
         if status == NOT_OFFERED:
             raise NotApplicable(
-                f"The operator command says that the device cannot do `{action}`.",
-                f"操作コマンドによると、この装置に `{action}` の機能はありません。",
+                msg("The operator command says that the device cannot do `{action}`.", action=action),
             )
         if status:
-            raise Inconclusive(
-                f"The operator command ended `{action}` with status {status}. {said}".strip(),
-                f"操作コマンドの `{action}` が終了コード {status} で終わりました。{said}",
+            ended = msg(
+                "The operator command ended `{action}` with status {status}.", action=action, status=status
             )
+            raise Inconclusive(join(" ", [ended, said]) if said else ended)
 
     async def _run(self, action: str, environment: Mapping[str, str], output: int) -> int:
         # asyncio's own subprocesses are missing from the event loop that Windows uses here.

@@ -5,9 +5,12 @@ Released files must stay readable, so a key is never renamed and a new one has a
 """
 
 from collections import Counter
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, computed_field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, computed_field, model_validator
+
+from groundwork import text_fields
+from groundwork.messages import Message, msg, render
 
 Verdict = Literal["pass", "fail", "not_applicable", "inconclusive", "error"]
 Level = Literal["must", "should"]
@@ -20,22 +23,39 @@ class Text(NamedTuple):
     ja: str
 
 
-def both(words: "Text | str") -> Text:
-    """A figure, an id or a piece of XML reads the same in either language."""
-    return words if isinstance(words, Text) else Text(words, words)
+class _Translated(Message):
+    """A text from a result.json, which has its Japanese beside it and not its template."""
+
+    @classmethod
+    def of(cls, en: str, ja: str) -> Self:
+        return cls("{en}", {"en": en, "ja": ja})
+
+    @property
+    def ja(self) -> str:
+        return self.values["ja"]
 
 
-def keyed(**fields: Text | str) -> dict[str, str]:
-    """Each field under its own key in English, and under `KEY_ja` in Japanese."""
-    return {
-        key + suffix: text
-        for key, words in fields.items()
-        for suffix, text in zip(("", "_ja"), both(words), strict=True)
-    }
+def one(words: Text | str) -> str:
+    return _Translated.of(*words) if isinstance(words, Text) else words
 
 
 class _Data(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_both_languages(cls, given: Any) -> Any:
+        """A message fills its `_ja` key, and a file's two keys become one message again."""
+        if not isinstance(given, dict):
+            return given
+        data = {key: one(value) for key, value in given.items()}
+        for key, text in list(data.items()):
+            if isinstance(text, str) and (key_ja := f"{key}_ja") in cls.model_fields:
+                if ja := data.get(key_ja):
+                    data[key] = _Translated.of(text, ja)
+                else:
+                    data[key_ja] = render(text, "ja")
+        return data
 
 
 class Evidence(_Data):
@@ -56,16 +76,16 @@ class Evidence(_Data):
 
 class Finding(_Data):
     rule: int | None = None
-    clause: str = ""
+    clause: text_fields.Text = ""
     """Where the requirement is written, when it has no rule number."""
     level: Level = "must"
-    message: str
+    message: text_fields.Text
     message_ja: str = ""
-    expected: str = ""
+    expected: text_fields.Text = ""
     expected_ja: str = ""
-    actual: str = ""
+    actual: text_fields.Text = ""
     actual_ja: str = ""
-    fix: str = ""
+    fix: text_fields.Text = ""
     fix_ja: str = ""
     evidence: Evidence | None = None
     times: int = 1
@@ -73,14 +93,14 @@ class Finding(_Data):
 
     @property
     def source(self) -> str:
-        return self.clause if self.rule is None else f"rule {self.rule}"
+        return self.clause if self.rule is None else msg("rule {rule}", rule=self.rule)
 
 
 class Measurement(_Data):
-    name: str
+    name: text_fields.Text
     name_ja: str = ""
     value: float
-    unit: str = ""
+    unit: text_fields.Text = ""
     at_least: float | None = None
     at_most: float | None = None
 
@@ -111,7 +131,7 @@ class Measurement(_Data):
 
 
 class Series(_Data):
-    name: str
+    name: text_fields.Text
     name_ja: str = ""
     points: list[tuple[float, float | None]]
     """(x, y) in order of x. A y of None is a gap."""
@@ -119,20 +139,20 @@ class Series(_Data):
 
 
 class Chart(_Data):
-    title: str
+    title: text_fields.Text
     title_ja: str = ""
-    x_unit: str
-    y_unit: str
+    x_unit: text_fields.Text
+    y_unit: text_fields.Text
     series: list[Series]
 
 
 class CaseResult(_Data):
     id: str
     verdict: Verdict
-    title: str = ""
+    title: text_fields.Text = ""
     title_ja: str = ""
     rules: list[int] = []
-    reason: str = ""
+    reason: text_fields.Text = ""
     """Why the case was not judged, or not to its end."""
     reason_ja: str = ""
     expected_to_fail: bool = False
@@ -149,23 +169,23 @@ class CaseResult(_Data):
 class Detail(_Data):
     """A fact about the device or the set-up, for the head of the report."""
 
-    name: str
+    name: text_fields.Text
     name_ja: str = ""
-    value: str
+    value: text_fields.Text
     value_ja: str = ""
 
 
 class Result(_Data):
     format: int = 1
     suite: str
-    title: str
+    title: text_fields.Text
     title_ja: str = ""
     version: str = ""
     started: AwareDatetime
     seconds: float
     virtual_time: bool = False
     strict: bool = False
-    stopped: str = ""
+    stopped: text_fields.Text = ""
     """Why the run ended before its last case. Empty if it did not."""
     stopped_ja: str = ""
     details: list[Detail] = []

@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any, Generic
 
 from conformance.operator import Operator, OperatorCommand, nobody
-from conformance.results import CaseResult, Detail, Result, Text, Verdict, keyed
+from conformance.results import CaseResult, Detail, Result, Text, Verdict, one
 from conformance.suite import B, Case, Options, Suite
 from conformance.trial import DeviceLost, Inconclusive, Trial, Unjudged
 from conformance.wire import WireLog
 from gateway.clock import Clock, run_real, run_virtual
 from groundwork.errors import ShireiError
+from groundwork.messages import Message, message_of, msg
 
 _OPERATOR_SECONDS = 60.0
-_INTERRUPTED = Text("The run was interrupted.", "試験が中断されました。")
-_NOTHING_SEEN = Text("Nothing that it checks was observed.", "確認の対象となる動作を観測できませんでした。")
+_INTERRUPTED = msg("The run was interrupted.")
+_NOTHING_SEEN = msg("Nothing that it checks was observed.")
 
 
 class Watcher:
@@ -28,7 +29,7 @@ class Watcher:
     def said(self, line: str) -> None:
         """Something that the person waiting should know."""
 
-    def began(self, case_id: str, title: Text) -> None:
+    def began(self, case_id: str, title: Text | str) -> None:
         """A case's steps begin."""
 
     def judged(self, case: CaseResult, done: int, total: int) -> None:
@@ -54,29 +55,29 @@ class Run(Generic[B]):
         self._started = clock.now()
         self._details: dict[str, Detail] = {}
         self.judged: dict[str, CaseResult] = {}
-        self.stopped: Text | None = None
+        self.stopped: str | None = None
 
     def patience(self, seconds: float) -> float:
         """A time-out of the tester's, stretched by the user's multiplier. Never use it on a rule's limit."""
         return seconds * self.options.timeout_multiplier
 
-    def describe(self, name: Text, value: Text | str) -> None:
+    def describe(self, name: Text | str, value: Text | str) -> None:
         """State a fact about the device or the set-up at the head of the report."""
-        self._details[name.en] = Detail(**keyed(name=name, value=value))
+        self._details[one(name)] = Detail(name=one(name), value=one(value))
 
-    async def operate(self, action: str, what: Text, **values: str) -> None:
+    async def operate(self, action: str, what: Text | str, **values: str) -> None:
         """Have the operator do `what` ("restart the VEN"). With none, the case is inconclusive at once."""
         await self.need_operator(action, what)(action, values)
 
-    def need_operator(self, action: str, what: Text) -> Operator:
+    def need_operator(self, action: str, what: Text | str) -> Operator:
         """Lets a case give up before it has prepared anything."""
         if self.operator is None:
-            raise nobody(action, what)
+            raise nobody(action, one(what))
         return self.operator
 
-    def stop(self, reason: Text) -> None:
+    def stop(self, reason: Text | str) -> None:
         """Leave every case that has not run inconclusive. The first reason stands."""
-        self.stopped = self.stopped or reason
+        self.stopped = self.stopped or one(reason)
 
     async def execute(self, bench: B, before_each: Callable[[], Awaitable[None]] | None = None) -> None:
         """Run the cases. `before_each` brings the device to a known state, or raises DeviceLost."""
@@ -93,7 +94,7 @@ class Run(Generic[B]):
     async def _try_together(
         self, cases: list[Case[B]], bench: B, before: Callable[[], Awaitable[None]] | None
     ) -> None:
-        self.wire.case = cases[0].id if len(cases) == 1 else "several at once"
+        self.wire.case = cases[0].id if len(cases) == 1 else msg("several at once")
         try:
             if len(cases) == 1:
                 await self._try(cases[0], bench, before)
@@ -119,14 +120,14 @@ class Run(Generic[B]):
                     limit.reschedule(asyncio.get_running_loop().time() + self.patience(case.seconds))
                 await case.steps(trial, bench)
         except asyncio.CancelledError:
-            ending = Inconclusive(*_INTERRUPTED)
+            ending = Inconclusive(_INTERRUPTED)
             raise
         except Exception as error:  # one broken case must not cost the user all the others
             ending = _out_of_time() if limit.expired() else error
             if isinstance(error, DeviceLost):
                 self.stop(error.reason)
         except KeyboardInterrupt:
-            ending = Inconclusive(*_INTERRUPTED)
+            ending = Inconclusive(_INTERRUPTED)
             raise
         finally:
             last = len(self.wire.entries)
@@ -162,19 +163,17 @@ class Run(Generic[B]):
         wire: tuple[int, int] | None = None,
     ) -> CaseResult:
         cut_short: Verdict | None = None
-        reason = Text("", "") if trial.observations else _NOTHING_SEEN
+        reason = "" if trial.observations else _NOTHING_SEEN
         if isinstance(ending, Unjudged):
-            cut_short, reason = ending.verdict, ending.reason
+            cut_short, reason = ending.verdict, one(ending.reason)
         elif ending is not None:
             cut_short, reason = "error", _our_fault(ending)
         return CaseResult(
             id=case.id,
             verdict=trial.verdict(cut_short, strict=self.options.strict),
-            title=case.title.en,
-            title_ja=case.title.ja,
+            title=one(case.title),
             rules=list(case.rules),
-            reason=reason.en,
-            reason_ja=reason.ja,
+            reason=reason,
             expected_to_fail=case.id in self._expected_to_fail,
             observations=trial.observations,
             seconds=round(seconds, 3),
@@ -185,21 +184,16 @@ class Run(Generic[B]):
         )
 
     def result(self) -> Result:
-        not_run = Inconclusive(
-            "It did not run, because the test was stopped.", "試験が途中で終了したため、実施していません。"
-        )
-        stopped = self.stopped or Text("", "")
+        not_run = Inconclusive(msg("It did not run, because the test was stopped."))
         return Result(
             suite=self._suite.name,
-            title=self._suite.title.en,
-            title_ja=self._suite.title.ja,
+            title=one(self._suite.title),
             version=version("shirei"),
             started=self._started,
             seconds=round((self.clock.now() - self._started).total_seconds(), 3),
             virtual_time=self.clock.virtual,
             strict=self.options.strict,
-            stopped=stopped.en,
-            stopped_ja=stopped.ja,
+            stopped=self.stopped or "",
             details=list(self._details.values()),
             cases=[
                 self.judged.get(case.id) or self._case_result(case, Trial(), not_run) for case in self.cases
@@ -229,10 +223,10 @@ def perform(
         except DeviceLost as lost:
             run.stop(lost.reason)
         except Exception as error:
-            # Bad input before the first message is the user's to mend. After it there is evidence to keep.
+            # Bad input before the first message is the user's to fix. After it there is evidence to keep.
             if not run.wire.entries:
                 raise
-            run.stop(Text(str(error), str(error)) if isinstance(error, ShireiError) else _our_fault(error))
+            run.stop(message_of(error) if isinstance(error, ShireiError) else _our_fault(error))
 
     try:
         run_real(begin) if virtual_start is None else run_virtual(begin, virtual_start)
@@ -245,15 +239,17 @@ def perform(
 
 def _out_of_time() -> Inconclusive:
     return Inconclusive(
-        "The case ran out of time. --timeout-multiplier gives a slow device longer.",
-        "時間内に終わりませんでした。遅い装置には --timeout-multiplier で時間を延ばせます。",
+        msg("The case ran out of time. --timeout-multiplier gives a slow device longer."),
     )
 
 
-def _our_fault(error: BaseException) -> Text:
+def _our_fault(error: BaseException) -> Message:
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
-    return Text(
-        f"The tester failed, which says nothing about the device. {cause}",
-        f"試験ツール側の不具合です。装置の判定ではありません。{cause}",
+    cause = msg(
+        "{kind}: {error} ({file}, line {line})",
+        kind=type(error).__name__,
+        error=error,
+        file=Path(frame.filename).name,
+        line=frame.lineno,
     )
+    return msg("The tester failed, which says nothing about the device. {cause}", cause=cause)

@@ -1,6 +1,5 @@
 """Cases, the suite that holds them, and the choice of which to run."""
 
-import difflib
 import math
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +9,8 @@ from typing import Generic, TypeVar
 from conformance.results import Text
 from conformance.trial import Trial
 from groundwork.errors import InputError
+from groundwork.messages import Message, msg
+from groundwork.suggestions import did_you_mean
 
 B = TypeVar("B")
 """A suite's bench: whatever its cases use to reach the device."""
@@ -21,7 +22,7 @@ Steps = Callable[[Trial, B], Awaitable[None]]
 class Case(Generic[B]):
     id: str
     """Users keep ids in their CI, so a released id is never changed."""
-    title: Text
+    title: Text | Message
     rules: tuple[int, ...] = ()
     steps: Steps[B] | None = None
     review: Callable[[Trial, B], None] | None = None
@@ -49,15 +50,17 @@ class Options:
     def __post_init__(self) -> None:
         if not (math.isfinite(self.timeout_multiplier) and 0 < self.timeout_multiplier <= 1000):
             raise InputError(
-                "--timeout-multiplier: it must be above 0 and at most 1000; "
-                f"it is {self.timeout_multiplier:g}."
+                msg(
+                    "--timeout-multiplier: it must be above 0 and at most 1000; it is {value:g}.",
+                    value=self.timeout_multiplier,
+                )
             )
 
 
 @dataclass(slots=True)
 class Suite(Generic[B]):
     name: str
-    title: Text
+    title: Text | Message
     cases: list[Case[B]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -76,7 +79,7 @@ class Suite(Generic[B]):
         wanted -= self.named(options.exclude, "--exclude")
         self.named(options.expect_fail, "--expect-fail")
         if not wanted:
-            raise InputError("--select and --exclude leave no case to run. --list shows the cases.")
+            raise InputError(msg("--select and --exclude leave no case to run. --list shows the cases."))
         cases = [case for case in self.cases if case.id in wanted]
         return sorted(cases, key=lambda case: (case.review is not None, case.knockout))
 
@@ -87,8 +90,14 @@ class Suite(Generic[B]):
         for pattern in (part.strip() for text in patterns for part in text.split(",")):
             matches = {id_ for id_ in ids if fnmatchcase(id_, pattern) or id_.startswith(f"{pattern}.")}
             if not matches:
-                near = "".join(f" Did you mean {id_}?" for id_ in difflib.get_close_matches(pattern, ids, 1))
-                raise InputError(f"{option}: no case matches {pattern!r}.{near} --list shows the cases.")
+                raise InputError(
+                    msg(
+                        "{option}: no case matches {pattern!r}.{near} --list shows the cases.",
+                        option=option,
+                        pattern=pattern,
+                        near=did_you_mean(pattern, ids),
+                    )
+                )
             found |= matches
         return found
 
@@ -99,8 +108,8 @@ class Cases(list[Case[B]]):
     def case(
         self,
         case_id: str,
-        en: str,
-        ja: str,
+        title: str,
+        ja: str = "",
         *,
         rules: tuple[int, ...] = (),
         knockout: bool = False,
@@ -110,7 +119,17 @@ class Cases(list[Case[B]]):
     ) -> Callable[[Steps[B]], Steps[B]]:
         def gather(steps: Steps[B]) -> Steps[B]:
             self.append(
-                Case(case_id, Text(en, ja), rules, steps, None, knockout, seconds, default, alongside)
+                Case(
+                    case_id,
+                    title if isinstance(title, Message) else Text(title, ja),
+                    rules,
+                    steps,
+                    None,
+                    knockout,
+                    seconds,
+                    default,
+                    alongside,
+                )
             )
             return steps
 

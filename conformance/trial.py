@@ -1,7 +1,7 @@
 """One case while it runs: what it observes, and the verdict that follows."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from conformance.results import (
     Chart,
@@ -12,9 +12,9 @@ from conformance.results import (
     Series,
     Text,
     Verdict,
-    both,
-    keyed,
+    one,
 )
+from groundwork.messages import msg
 
 _MOST_FINDINGS = 50
 
@@ -24,9 +24,9 @@ class Unjudged(Exception):
 
     verdict: Verdict = "inconclusive"
 
-    def __init__(self, en: str, ja: str) -> None:
-        super().__init__(en)
-        self.reason = Text(en, ja)
+    def __init__(self, reason: str, ja: str | None = None) -> None:
+        super().__init__(reason)
+        self.reason: Any = reason if ja is None else Text(reason, ja)
 
 
 class Inconclusive(Unjudged):
@@ -44,7 +44,7 @@ class DeviceLost(Unjudged):
 
 
 def finding(
-    message: Text,
+    message: Text | str,
     *,
     rule: int | str = "",
     level: Level = "must",
@@ -55,16 +55,16 @@ def finding(
 ) -> Finding:
     """`rule` is a rule's number, or else the clause in which the requirement is written."""
     source = {"rule": rule} if isinstance(rule, int) else {"clause": rule}
-    words = keyed(message=message, expected=expected, actual=actual, fix=fix)
+    words = {"message": message, "expected": expected, "actual": actual, "fix": fix}
     return Finding.model_validate({**source, **words, "level": level, "evidence": evidence})
 
 
 def series(
-    name: Text,
+    name: Text | str,
     points: Sequence[tuple[float, float | None]],
     style: Literal["line", "step", "limit", "bars"] = "line",
 ) -> Series:
-    return Series(name=name.en, name_ja=name.ja, points=list(points), style=style)
+    return Series(name=one(name), points=list(points), style=style)
 
 
 class Trial:
@@ -79,7 +79,7 @@ class Trial:
     def check(
         self,
         kept: bool,
-        message: Text,
+        message: Text | str,
         *,
         rule: int | str = "",
         level: Level = "must",
@@ -118,7 +118,7 @@ class Trial:
 
     def measure(
         self,
-        name: Text,
+        name: Text | str,
         value: float,
         unit: str = "",
         *,
@@ -129,13 +129,11 @@ class Trial:
         fix: Text | str = "",
     ) -> bool:
         """Record a figure beside its limit, and check it. A figure with no limit judges nothing."""
-        measured = Measurement(
-            name=name.en, name_ja=name.ja, value=value, unit=unit, at_least=at_least, at_most=at_most
-        )
+        measured = Measurement(name=one(name), value=value, unit=unit, at_least=at_least, at_most=at_most)
         self.measurements.append(measured)
         return measured.within is None or self.check(
             measured.within,
-            Text(f"{name.en} is outside its limit.", f"{name.ja}が基準を外れています。"),
+            msg("{name} is outside its limit.", name=one(name)),
             rule=rule,
             level=level,
             expected=measured.limit,
@@ -144,8 +142,7 @@ class Trial:
         )
 
     def chart(self, title: Text | str, x_unit: str, y_unit: str, *lines: Series) -> None:
-        en, ja = both(title)
-        self.charts.append(Chart(title=en, title_ja=ja, x_unit=x_unit, y_unit=y_unit, series=list(lines)))
+        self.charts.append(Chart(title=one(title), x_unit=x_unit, y_unit=y_unit, series=list(lines)))
 
     def verdict(self, cut_short: Verdict | None, *, strict: bool) -> Verdict:
         """`cut_short` is the verdict of whatever ended the case before its last line."""

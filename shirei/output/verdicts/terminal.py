@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 from rich.text import Text as Styled
 
-from conformance.results import CaseResult, Finding, Result, Text
+from conformance.results import CaseResult, Finding, Result, Text, one
 from conformance.runner import Watcher
 from conformance.suite import Case
 from shirei.output.verdicts.wording import VERDICTS, outcome
@@ -39,9 +39,9 @@ class Progress(Watcher):
     def said(self, line: str) -> None:
         self._console.print(printable(line))
 
-    def began(self, case_id: str, title: Text) -> None:
+    def began(self, case_id: str, title: Text | str) -> None:
         if self._console.is_terminal:
-            self._spinner.update(Styled(f"{case_id}: {title.en}"))
+            self._spinner.update(Styled(f"{case_id}: {one(title)}"))
             self._spinner.start()
 
     def judged(self, case: CaseResult, done: int, total: int) -> None:
