@@ -1,7 +1,6 @@
 """Users' TOML files, checked against a model, with errors that name the line and the field."""
 
 import contextlib
-import difflib
 import re
 import tomllib
 import unicodedata
@@ -24,7 +23,10 @@ from pydantic_core import ErrorDetails
 
 from groundwork.errors import InputError
 from groundwork.instants import zoned
+from groundwork.messages import join, msg, sentence
+from groundwork.suggestions import did_you_mean
 from groundwork.text import decode, read_bytes
+from groundwork.validation import toml_message, validation_message
 
 MAX_TOML_BYTES = 8 * 2**20
 _MOST_ERRORS = 10
@@ -46,12 +48,12 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 def _instant(value: Any, parse: ValidatorFunctionWrapHandler, info: ValidationInfo) -> datetime:
     context = info.context or {}
     if isinstance(value, int | Decimal):  # pydantic would take it as seconds since 1970
-        raise ValueError("expected a date and time, such as 2026-07-21T14:00:00.")
+        raise ValueError(msg("expected a date and time, such as 2026-07-21T14:00:00."))
     if "day" in context and (since_midnight := _time_of_day(value)) is not None:
         value = datetime.combine(context["day"], time.min) + since_midnight
     instant: datetime = parse(value.replace("/", "-") if isinstance(value, str) else value)
     if not 1970 < instant.year < 2200:
-        raise ValueError(f"the year {instant.year} is out of range.")
+        raise ValueError(msg("the year {year} is out of range.", year=instant.year))
     shift: timedelta = context.get("shift", timedelta(0))
     return zoned(instant) + shift
 
@@ -86,11 +88,14 @@ class TomlFile:
             self.data: dict[str, Any] = _parse(self._text)
             steps = next(_out_of_range(self.data), None)
         except RecursionError:
-            raise InputError(f"{path}: its tables are nested too deeply.") from None
+            raise InputError(msg("{path}: its tables are nested too deeply.", path=path)) from None
         except ValueError as error:
-            raise InputError(f"{path}: not valid TOML: {error}{self._quote(str(error))}") from None
+            problem = msg("{path}: not valid TOML: {cause}", path=path, cause=toml_message(error))
+            raise InputError(problem + self._quote(str(error))) from None
         if steps:
-            raise InputError(f"{self._place(steps)}: the number is too large, or too near zero.")
+            raise InputError(
+                msg("{place}: the number is too large, or too near zero.", place=self._place(steps))
+            )
 
     def validate(self, model: type[M], **context: Any) -> M:
         try:
@@ -99,8 +104,8 @@ class TomlFile:
             details = error.errors()
         problems = [self._describe(detail, model) for detail in details[:_MOST_ERRORS]]
         if len(details) > _MOST_ERRORS:
-            problems.append(f"... and {len(details) - _MOST_ERRORS} more.")
-        raise InputError("\n".join(problems))
+            problems.append(msg("... and {count} more.", count=len(details) - _MOST_ERRORS))
+        raise InputError(join("\n", problems))
 
     def _quote(self, message: str) -> str:
         found = re.search(r"at line (\d+)", message)
@@ -108,13 +113,13 @@ class TomlFile:
 
     def _describe(self, detail: ErrorDetails, model: type[BaseModel]) -> str:
         steps = _steps_in(self.data, detail["loc"], keep_last=detail["type"] == "missing")
-        return f"{self._place(steps)}: {_cause(detail, model)}"
+        return join(": ", [self._place(steps), _cause(detail, model)])
 
     def _place(self, steps: Sequence[int | str]) -> str:
         field = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
         line = _line_of(self._text, steps)
-        place = f"{self.path}, line {line}" if line else str(self.path)
-        return ": ".join(filter(None, [place, field.lstrip(".")]))
+        place = msg("{path}, line {line}", path=self.path, line=line) if line else str(self.path)
+        return join(": ", filter(None, [place, field.lstrip(".")]))
 
 
 def load_toml(path: Path, model: type[M]) -> M:
@@ -194,20 +199,19 @@ def _line_of(text: str, steps: Sequence[int | str]) -> int | None:
 
 def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
     if detail["type"] == "missing":
-        return "this key is required."
+        return msg("this key is required.")
     if detail["type"] == "extra_forbidden":
-        key = str(detail["loc"][-1])
-        near = difflib.get_close_matches(key, sorted(set(_keys(model, set()))), n=1)
-        if near == [key]:
-            return "this key does not belong in this table."
-        return "unknown key." + (f" Did you mean {near[0]}?" if near else "")
+        key, known = str(detail["loc"][-1]), sorted(set(_keys(model, set())))
+        if key in known:
+            return msg("this key does not belong in this table.")
+        return msg("unknown key.") + did_you_mean(key, known)
+    problem, given = validation_message(detail), detail["input"]
     if detail["type"] == "value_error":
-        return detail["msg"].removeprefix("Value error, ")
-    given = detail["input"]
+        return problem
     if isinstance(given, Mapping | list):
-        return f"{detail['msg']}."
-    return (
-        f"{detail['msg']}; it is {given!r}." if isinstance(given, str) else f"{detail['msg']}; it is {given}."
+        return sentence(problem)
+    return msg(
+        "{problem}; it is {given}.", problem=problem, given=repr(given) if isinstance(given, str) else given
     )
 
 
