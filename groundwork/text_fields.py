@@ -23,6 +23,8 @@ def messages_in(value: object) -> Iterator[Message]:
     elif isinstance(value, dict | list | tuple):
         for each in value.values() if isinstance(value, dict) else value:
             yield from messages_in(each)
+    elif hasattr(value, "__pydantic_fields__"):  # several times quicker than `isinstance` of a model
+        yield from messages_in(vars(value))
 
 
 def with_messages(value: Any, messages: Mapping[str, Message]) -> Any:

@@ -44,7 +44,7 @@ class Sent(NamedTuple):
 
     @property
     def words(self) -> Text:
-        return Text(*OUTCOMES[self.outcome])
+        return Text(OUTCOMES[self.outcome], OUTCOMES[self.outcome].ja)
 
 
 class Bench:

@@ -8,32 +8,36 @@ from pydantic import AwareDatetime
 from gateway.journal import Fact
 from gateway.line.signals import TAKEN, Answer, RunOrder
 from groundwork.instants import show
+from groundwork.messages import Message, join, msg, msg_in
 
 Outcome = Answer | Literal["written", "unanswered", "refused", "superseded", "forbidden"]
 """The plant's answer, or else what the control centre knows."""
 
-OUTCOMES: dict[Outcome, tuple[str, str]] = {
-    "accepted": ("accepted", "受理"),
-    "band_switch": ("accepted, after a band switch", "受理（出力帯を切替）"),
-    "understood": ("understood", "了解"),
-    "done": ("done", "完了"),
-    "outside_band": ("refused: outside the operable range", "不可（運転可能範囲外）"),
-    "excluded": ("refused: OTM is excluded", "不可（OTM除外中）"),
-    "unable": ("refused: the plant cannot do it", "不可（実施不能）"),
-    "invalid": ("refused: not a valid order", "不可（無効な指令）"),
-    "written": ("written; the map has no signal that confirms it", "書込済（確認信号なし）"),
-    "unanswered": ("written, but not answered in time", "応答なし"),
-    "refused": ("refused by a Modbus exception", "不可（Modbus例外応答）"),
-    "forbidden": (
-        "refused: not known to be within min_kw, max_kw and allow_stop",
-        "不可（min_kw・max_kw・allow_stop の範囲内と確認できず）",
-    ),
-    "superseded": ("replaced by a later one before it was answered", "後続の指令で置換"),
+REFUSAL_CAUSES: dict[Outcome, Message] = {
+    "outside_band": msg("outside the operable range"),
+    "excluded": msg("OTM is excluded"),
+    "unable": msg("the plant cannot do it"),
+    "invalid": msg("not a valid order"),
+    "forbidden": msg("not known to be within min_kw, max_kw and allow_stop"),
 }
-_ORDERS = {
-    "start": ("Start", "起動指令"),
-    "stop": ("Stop", "停止指令"),
-    "plan": ("Return to plan", "計画値復帰"),
+OUTCOMES: dict[Outcome, Message] = {
+    "accepted": msg_in("a plant's answer", "accepted"),
+    "band_switch": msg("accepted, after a band switch"),
+    "understood": msg_in("a plant's answer", "understood"),
+    "done": msg_in("a plant's answer", "done"),
+    "written": msg("written; the map has no signal that confirms it"),
+    "unanswered": msg("written, but not answered in time"),
+    "refused": msg("refused by a Modbus exception"),
+    "superseded": msg("replaced by a later one before it was answered"),
+    **{
+        outcome: msg_in("a plant's answer", "refused: {cause}", cause=cause)
+        for outcome, cause in REFUSAL_CAUSES.items()
+    },
+}
+RUN_ORDER_NAMES: dict[RunOrder, Message] = {
+    "start": msg_in("an order on the line", "Start"),
+    "stop": msg_in("an order on the line", "Stop"),
+    "plan": msg_in("an order on the line", "Return to plan"),
 }
 
 
@@ -41,11 +45,6 @@ class _Directive(Fact):
     sequence: int
     order: Literal["setpoint"] | RunOrder
     kw: Decimal | None = None
-
-    def _words(self) -> tuple[str, str]:
-        if self.order == "setpoint":
-            return f"Setpoint {self.kw:,f} kW", f"OTM指令 {self.kw:,f} kW"
-        return _ORDERS[self.order]
 
 
 class DirectiveGiven(_Directive):
@@ -66,9 +65,13 @@ class DirectiveAnswered(_Directive):
     def taken(self) -> bool:
         return self.outcome in (*TAKEN, "written")
 
-    def describe(self) -> tuple[str, str]:
-        (what, what_ja), (outcome, outcome_ja) = self._words(), OUTCOMES[self.outcome]
-        return f"{what}: {outcome}", f"{what_ja}：{outcome_ja}"
+    def describe(self) -> Message:
+        order = (
+            msg_in("an order on the line", "Setpoint {kw:,f} kW", kw=self.kw)
+            if self.order == "setpoint"
+            else RUN_ORDER_NAMES[self.order]
+        )
+        return join(": ", [order, OUTCOMES[self.outcome]])
 
 
 class BreakerChange(Fact):
@@ -83,11 +86,12 @@ class BreakerSeen(BreakerChange):
 
     kind = "line_breaker_seen"
 
-    def describe(self) -> tuple[str, str]:
-        state, state_ja = ("On line", "並列") if self.on_line else ("Off line", "解列")
+    def describe(self) -> Message:
         if self.since is None:
-            return state, f"{state_ja}中"
-        return f"{state} since {show(self.since)}", f"{state_ja}（{show(self.since)}）"
+            return msg_in("a breaker", "On line") if self.on_line else msg_in("a breaker", "Off line")
+        if self.on_line:
+            return msg("On line since {time}", time=show(self.since))
+        return msg("Off line since {time}", time=show(self.since))
 
 
 class OtmSeen(Fact):

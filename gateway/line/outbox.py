@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Literal
 
 from gateway.journal import Fact
-from gateway.line.facts import OUTCOMES, DirectiveAnswered, DirectiveGiven, Outcome
+from gateway.line.facts import OUTCOMES, REFUSAL_CAUSES, DirectiveAnswered, DirectiveGiven, Outcome
 from gateway.line.limits import Limits
 from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
 from gateway.modbus import Written
@@ -183,7 +183,7 @@ def order_answered(order: Order, outcome: Outcome, now: datetime) -> OrderAnswer
         id=order.id,
         revision=order.revision,
         answer="accepted" if outcome in TAKEN else "rejected",
-        reason=OUTCOMES[outcome][0].removeprefix("refused: "),
+        reason=REFUSAL_CAUSES.get(outcome, OUTCOMES[outcome]),
     )
 
 

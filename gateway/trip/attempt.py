@@ -6,9 +6,18 @@ from typing import Literal
 
 from gateway.trip.choice import Take
 from gateway.trip.messages import NO_LIMIT, Action, Command, Latch, Status
+from groundwork.messages import msg
 
 _CURTAIL_SLACK = 0.01
 """Of rated output: a real plant hunts around its limit."""
+
+# Made once, since a plant is read many times while a trip is under way.
+_NO_ANSWER = msg("it did not answer")
+_NOT_TAKEN = msg("it did not take the command")
+_STILL_CLOSED = msg("its breaker is still closed")
+_NOT_LATCHED = msg("it is not latched")
+_STILL_LATCHED = msg("it is still latched")
+_NO_WORK_LIMIT = msg("it did not take the work limit")
 
 
 @dataclass(slots=True, eq=False)
@@ -34,7 +43,7 @@ class Attempt:
     shed_in_all_kw: int = 0
     """What the plant will have shed, with any earlier curtailment."""
     state: Literal["sent", "accepted", "confirmed", "failed"] = "sent"
-    cause: str = "it did not answer"
+    cause: str = _NO_ANSWER
     """What is still missing."""
     confirmed_at: datetime | None = None
 
@@ -51,18 +60,22 @@ def missing(attempt: Attempt, status: Status, rated_kw: int) -> str | None:
     """What this status does not show yet, or None if it confirms the command."""
     command = attempt.command
     if status.last_sequence < command.sequence:
-        return "it did not take the command"
+        return _NOT_TAKEN
     match command.action:
         case Action.TRIP if status.breaker_closed:
-            return "its breaker is still closed"
+            return _STILL_CLOSED
         case Action.CURTAIL if status.output_kw > command.limit_kw + rated_kw * _CURTAIL_SLACK:
-            return f"its output is {status.output_kw:,} kW, above the limit of {command.limit_kw:,} kW"
+            return msg(
+                "its output is {kw:,} kW, above the limit of {limit_kw:,} kW",
+                kw=status.output_kw,
+                limit_kw=command.limit_kw,
+            )
         case Action.CURTAIL if status.latch == Latch.NONE:
-            return "it is not latched"
+            return _NOT_LATCHED
         case Action.RELEASE if status.latch != Latch.NONE:
-            return "it is still latched"
+            return _STILL_LATCHED
         case Action.RELEASE if command.limit_kw not in (NO_LIMIT, status.work_limit_kw):
-            return "it did not take the work limit"
+            return _NO_WORK_LIMIT
         case Action.WORK_LIMIT if status.work_limit_kw != command.limit_kw:
-            return "it did not take the work limit"
+            return _NO_WORK_LIMIT
     return None

@@ -1,12 +1,12 @@
-"""What the trip link records. `describe` gives one line in English and one in Japanese."""
+"""What the trip link records. `describe` gives a fact's line in the log."""
 
 from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from gateway.journal import Fact
-
-_JAPANESE = {"trip": "遮断", "curtail": "抑制"}
+from groundwork.messages import Message, join, msg, msg_in
+from groundwork.text_fields import Text
 
 
 class OverloadSignalled(Fact):
@@ -17,17 +17,30 @@ class OverloadSignalled(Fact):
     relief_kw: int
     test: bool
 
-    def describe(self) -> tuple[str, str]:
-        en, ja = ("Test signal", "試験信号") if self.test else ("Overload", "過負荷を検出")
-        return f"{en}: {self.relief_kw:,} kW of relief needed", f"{ja}：必要な解消量 {self.relief_kw:,} kW"
+    def describe(self) -> Message:
+        if self.test:
+            return msg("Test signal: {kw:,} kW of relief needed", kw=self.relief_kw)
+        return msg("Overload: {kw:,} kW of relief needed", kw=self.relief_kw)
 
 
 class SignalIgnored(Fact):
     kind = "signal_ignored"
-    cause: str
+    cause: Text
 
-    def describe(self) -> tuple[str, str]:
-        return f"Signal ignored: {self.cause}", f"信号を無視しました（{self.cause}）"
+    def describe(self) -> Message:
+        return msg("Signal ignored: {cause}", cause=self.cause)
+
+
+class _StoredInBoth(Message):
+    """A text that an earlier release stored in both languages, and without its template."""
+
+    @property
+    def ja(self) -> str:
+        return self.values["ja"]
+
+
+def _with_japanese(text: str, japanese: str) -> str:
+    return _StoredInBoth("{en}", {"en": text, "ja": japanese}) if japanese else text
 
 
 class Taken(BaseModel):
@@ -36,8 +49,15 @@ class Taken(BaseModel):
     plant: str
     action: Literal["trip", "curtail"]
     shed_kw: int
-    reason: str
+    reason: Text
     reason_ja: str = ""
+    """Only in the journals of earlier releases."""
+
+    def describe(self) -> Message:
+        reason = _with_japanese(self.reason, self.reason_ja)
+        if self.action == "trip":
+            return msg("Trip {plant} ({kw:,} kW). {reason}", plant=self.plant, kw=self.shed_kw, reason=reason)
+        return msg("Curtail {plant} ({kw:,} kW). {reason}", plant=self.plant, kw=self.shed_kw, reason=reason)
 
 
 class PlantsChosen(Fact):
@@ -48,22 +68,19 @@ class PlantsChosen(Fact):
     need_kw: int
     taken: tuple[Taken, ...]
     short_kw: int
-    shortfall: str
+    shortfall: Text
     shortfall_ja: str = ""
+    """Only in the journals of earlier releases."""
     proven_best: bool
     """False where there were too many plants to try every combination."""
     test: bool
 
-    def describe(self) -> tuple[str, str]:
-        en = [f"{one.action.title()} {one.plant} ({one.shed_kw:,} kW). {one.reason}" for one in self.taken]
-        ja = [
-            f"{one.plant} を{_JAPANESE[one.action]}（{one.shed_kw:,} kW）。{one.reason_ja}"
-            for one in self.taken
-        ]
+    def describe(self) -> Message:
+        sentences: list[str] = [one.describe() for one in self.taken]
         if self.short_kw:
-            en.append(self.shortfall)
-            ja.append(self.shortfall_ja)
-        return "Test only: " * self.test + " ".join(en), "試験：" * self.test + "".join(ja)
+            sentences.append(_with_japanese(self.shortfall, self.shortfall_ja))
+        choice = join(" ", sentences)
+        return msg("Test only: {choice}", choice=choice) if self.test else choice
 
 
 class PlantLatched(Fact):
@@ -80,22 +97,22 @@ class PlantLatched(Fact):
     reconciled: bool
     """True if it was learned from the plant's state: after a crash, or after its time to confirm."""
 
-    def describe(self) -> tuple[str, str]:
-        en = "Tripped" if self.action == "trip" else f"Curtailed to {self.limit_kw:,} kW"
-        ja = "遮断しました" if self.action == "trip" else f"{self.limit_kw:,} kW に抑制しました"
-        return (
-            en + " (learned from the plant's state)" * self.reconciled,
-            ja + "（状態照合で確認）" * self.reconciled,
+    def describe(self) -> Message:
+        done = (
+            msg_in("what a plant did", "Tripped")
+            if self.action == "trip"
+            else msg("Curtailed to {kw:,} kW", kw=self.limit_kw)
         )
+        return msg("{done} (learned from the plant's state)", done=done) if self.reconciled else done
 
 
 class PlantUnconfirmed(Fact):
     kind = "plant_unconfirmed"
     sequence: int
-    cause: str
+    cause: Text
 
-    def describe(self) -> tuple[str, str]:
-        return f"No confirmation in time: {self.cause}", f"時間内に動作を確認できません（{self.cause}）"
+    def describe(self) -> Message:
+        return msg("No confirmation in time: {cause}", cause=self.cause)
 
 
 class SignalTimed(Fact):
@@ -127,8 +144,8 @@ class PlantReleased(Fact):
     kind = "plant_released"
     by: str
 
-    def describe(self) -> tuple[str, str]:
-        return f"Released by {self.by}", f"電制を解除しました（{self.by}）"
+    def describe(self) -> Message:
+        return msg("Released by {by}", by=self.by)
 
 
 class WorkLimitChanged(Fact):
@@ -137,10 +154,10 @@ class WorkLimitChanged(Fact):
     kind = "work_limit_changed"
     limit_kw: int | None
 
-    def describe(self) -> tuple[str, str]:
+    def describe(self) -> Message:
         if self.limit_kw is None:
-            return "Work limit lifted", "作業時の発電上限を解除しました"
-        return f"Work limit of {self.limit_kw:,} kW", f"作業時の発電上限 {self.limit_kw:,} kW"
+            return msg("Work limit lifted")
+        return msg("Work limit of {kw:,} kW", kw=self.limit_kw)
 
 
 class LatchLost(Fact):
@@ -148,8 +165,8 @@ class LatchLost(Fact):
 
     kind = "latch_lost"
 
-    def describe(self) -> tuple[str, str]:
-        return "The controller lost its latch without a release", "解除指令なしに電制装置の保持が解けました"
+    def describe(self) -> Message:
+        return msg("The controller lost its latch without a release")
 
 
 LATCH_FACTS = (PlantLatched, PlantOrdered, PlantReleased, WorkLimitChanged, LatchLost)

@@ -23,6 +23,7 @@ from gateway.modbus import Address
 from gateway.trip.facts import PlantOrdered
 from gateway.trip.relay_server import RelayServer, RelaySetup
 from groundwork.errors import ShireiError
+from groundwork.messages import message_of, msg
 
 _OPENING = 0
 _EXIT_SECONDS = 10.0
@@ -98,7 +99,7 @@ class RelayProcess:
 
     async def _ask(self, request: object) -> Any:
         if self.ended.is_set():
-            raise ShireiError("The relay's process has ended. Try again once it is back.")
+            raise ShireiError(msg("The relay's process has ended. Try again once it is back."))
         number = next(self._numbers)
         self._answers[number] = asyncio.get_running_loop().create_future()
         self._pipes.send((number, request))
@@ -119,7 +120,7 @@ class RelayProcess:
         self.ended.set()
         for waiting in self._answers.values():
             if not waiting.done():
-                waiting.set_result(ShireiError("The relay's process ended before it answered."))
+                waiting.set_result(ShireiError(msg("The relay's process ended before it answered.")))
 
 
 def serve() -> None:
@@ -142,7 +143,7 @@ async def _serve(clock: Clock) -> None:
                 while (request := await pipes.received.get()) is not None:
                     orders.create_task(_carry_out(relay, pipes, *request))
         except ShireiError as error:
-            pipes.send((_OPENING, ShireiError(str(error))))
+            pipes.send((_OPENING, ShireiError(message_of(error))))
 
 
 async def _carry_out(relay: RelayServer, pipes: _Pipes, number: int, order: PlantOrdered) -> None:

@@ -1,68 +1,74 @@
-"""A choice in words, English then Japanese: why each plant was taken, and why the relief falls short."""
+"""A choice in words: why each plant was taken, and why the relief falls short."""
 
-from gateway.trip.choice import ArmedTable, Choice, Take
+from gateway.trip.choice import ArmedTable, Choice, Score, Take
+from groundwork.messages import Message, msg
 
 
-def why_taken(table: ArmedTable, choice: Choice, take: Take) -> tuple[str, str]:
+def why_taken(table: ArmedTable, choice: Choice, take: Take) -> Message:
     """The first priority on which the best choice without this plant is worse."""
     ours, other = choice.score, table.without(take.plant.name).row(choice.need_kw).score
+    effect = (
+        ["plants", "excess_steps"] if table.rules.prefer == "fewest_plants" else ["excess_steps", "plants"]
+    )
+    for priority in (
+        "short_w",
+        *effect,
+        "restart_minutes",
+        "lost_opportunity_yen",
+        "equipment_yen",
+        "shed_kw",
+    ):
+        if getattr(other, priority) > getattr(ours, priority):
+            return _without_it(priority, ours, other)
+        if getattr(other, priority) < getattr(ours, priority):
+            return msg("It is in the best choice found in time.")
+    return msg("Another choice is as good on every priority; this one came first by relief, then by name.")
 
-    def by(field: str, en: str, ja: str, shown: str = "") -> tuple[int, str, str]:
-        figures = (getattr(other, shown or field), getattr(ours, shown or field))
-        return getattr(other, field) - getattr(ours, field), en.format(*figures), ja.format(*figures)
 
-    more_shed = "{:,} kW would be shed, not {:,} kW", "電制量が {1:,} kW ではなく {0:,} kW になります"
-    effect = [
-        by(
-            "plants",
-            "the plants taken would number {}, not {}",
-            "電制対象が {1} か所ではなく {0} か所になります",
-        ),
-        by("excess_steps", *more_shed, shown="shed_kw"),
-    ]
-    short_kw = -(-other.short_w // 1000)
-    priorities = [
-        by("short_w", f"the relief would fall {short_kw:,} kW short", f"解消量が {short_kw:,} kW 不足します"),
-        *(effect if table.rules.prefer == "fewest_plants" else reversed(effect)),
-        by(
-            "restart_minutes",
-            "the restart would take {} minutes, not {}",
-            "再起動に {1} 分ではなく {0} 分かかります",
-        ),
-        by(
-            "lost_opportunity_yen",
-            "the lost opportunity would be {:,} yen, not {:,}",
-            "機会損失が {1:,} 円ではなく {0:,} 円になります",
-        ),
-        by(
-            "equipment_yen",
-            "the equipment would cost {:,} yen, not {:,}",
-            "設置費用が {1:,} 円ではなく {0:,} 円になります",
-        ),
-        by("shed_kw", *more_shed),
-    ]
-    for worse_by, en, ja in priorities:
-        if worse_by > 0:
-            return f"Without it, {en}.", f"この電源を除くと、{ja}。"
-        if worse_by < 0:
-            return "It is in the best choice found in time.", "時間内に見つかった最良の組合せに含まれます。"
-    return (
-        "Another choice is as good on every priority; this one came first by relief, then by name.",
-        "すべての優先順位で同等の組合せがあり、解消量、次いで名前の順で選びました。",
+def _without_it(priority: str, ours: Score, other: Score) -> Message:
+    match priority:
+        case "short_w":
+            return msg("Without it, the relief would fall {kw:,} kW short.", kw=-(-other.short_w // 1000))
+        case "plants":
+            return msg(
+                "Without it, the plants taken would number {other}, not {ours}.",
+                other=other.plants,
+                ours=ours.plants,
+            )
+        case "restart_minutes":
+            return msg(
+                "Without it, the restart would take {other} minutes, not {ours}.",
+                other=other.restart_minutes,
+                ours=ours.restart_minutes,
+            )
+        case "lost_opportunity_yen":
+            return msg(
+                "Without it, the lost opportunity would be {other:,} yen, not {ours:,}.",
+                other=other.lost_opportunity_yen,
+                ours=ours.lost_opportunity_yen,
+            )
+        case "equipment_yen":
+            return msg(
+                "Without it, the equipment would cost {other:,} yen, not {ours:,}.",
+                other=other.equipment_yen,
+                ours=ours.equipment_yen,
+            )
+    return msg(
+        "Without it, {other:,} kW would be shed, not {ours:,} kW.", other=other.shed_kw, ours=ours.shed_kw
     )
 
 
-def why_short(table: ArmedTable, choice: Choice) -> tuple[str, str]:
+def why_short(table: ArmedTable, choice: Choice) -> str:
     """Empty when the choice clears the overload."""
     if not choice.short_kw:
-        return "", ""
+        return ""
     if sum(kw for _, kw in table.outputs) > table.room_kw:
-        en = f"the limit of {table.rules.most_shed_kw:,} kW for one fault allows no more"
-        ja = f"1故障あたりの上限 {table.rules.most_shed_kw:,} kW を超えるため"
+        cause = msg("the limit of {kw:,} kW for one fault allows no more", kw=table.rules.most_shed_kw)
     else:
-        en = "no other plant is eligible, reachable and generating"
-        ja = "ほかに通信できる発電中の対象電源がないため"
-    return (
-        f"The relief falls {choice.short_kw:,} kW short of {choice.need_kw:,} kW: {en}.",
-        f"{ja}、必要な解消量 {choice.need_kw:,} kW に {choice.short_kw:,} kW 不足します。",
+        cause = msg("no other plant is eligible, reachable and generating")
+    return msg(
+        "The relief falls {short_kw:,} kW short of {need_kw:,} kW: {cause}.",
+        short_kw=choice.short_kw,
+        need_kw=choice.need_kw,
+        cause=cause,
     )

@@ -22,6 +22,7 @@ from gateway.trip.reasons import why_short, why_taken
 from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import RelaySettings
 from groundwork.errors import ShireiError
+from groundwork.messages import msg
 
 Note = Fact | Callable[[], Fact]
 """A fact, or a way to make it later: no signal waits while words are found for it."""
@@ -82,9 +83,18 @@ class Relay:
         """A release or a work limit."""
         state = self.plants[order.resource]
         if state.status is None:
-            raise ShireiError(f"{order.resource}: its controller has not answered since the gateway started.")
+            raise ShireiError(
+                msg(
+                    "{plant}: its controller has not answered since the gateway started.",
+                    plant=order.resource,
+                )
+            )
         if any(attempt.plant == order.resource and attempt.sheds for attempt in self._pending):
-            raise ShireiError(f"{order.resource}: a signal to it is still under way. Try again in a moment.")
+            raise ShireiError(
+                msg(
+                    "{plant}: a signal to it is still under way. Try again in a moment.", plant=order.resource
+                )
+            )
         state.record.apply(order)
         action = Action.RELEASE if order.action == "release" else Action.WORK_LIMIT
         if action == Action.RELEASE:
@@ -138,14 +148,16 @@ class Relay:
 
     def _objection(self, signal: Signal, now_us: int) -> str | None:
         if signal.kind > Kind.TEST or signal.relief_kw > MOST_KW:
-            return f"kind {signal.kind} with {signal.relief_kw:,} kW is not a signal"
+            return msg("kind {kind} with {kw:,} kW is not a signal", kind=signal.kind, kw=signal.relief_kw)
         if signal.kind == Kind.HEARTBEAT:
             return None
         if abs(age_us := now_us - signal.detected_us) > self._stale_us:
-            return f"it is dated {abs(age_us) / 1e6:,.3f} s {'ago' if age_us > 0 else 'ahead'}"
+            if age_us > 0:
+                return msg("it is dated {seconds:,.3f} s ago", seconds=age_us / 1e6)
+            return msg("it is dated {seconds:,.3f} s ahead", seconds=-age_us / 1e6)
         # The gateway before a crash may have acted on it. An overload that lasts is signalled anew.
         if signal.detected_us < self._started_us <= now_us:
-            return "it is from before the gateway started"
+            return msg("it is from before the gateway started")
         return None
 
     def _is_repeat(self, detector: str, detected_us: int, now_us: int) -> bool:
@@ -214,15 +226,15 @@ class Relay:
             self._table = None
 
     def _explain(self, table: ArmedTable, choice: Choice, overload: Overload, now: datetime) -> PlantsChosen:
-        taken = []
-        for take in choice.takes:
-            en, ja = why_taken(table, choice, take)
-            taken.append(
-                Taken(
-                    plant=take.plant.name, action=take.action, shed_kw=take.shed_kw, reason=en, reason_ja=ja
-                )
+        taken = [
+            Taken(
+                plant=take.plant.name,
+                action=take.action,
+                shed_kw=take.shed_kw,
+                reason=why_taken(table, choice, take),
             )
-        shortfall, shortfall_ja = why_short(table, choice)
+            for take in choice.takes
+        ]
         return PlantsChosen(
             at=now,
             resource=self._settings.name,
@@ -230,8 +242,7 @@ class Relay:
             need_kw=choice.need_kw,
             taken=tuple(taken),
             short_kw=choice.short_kw,
-            shortfall=shortfall,
-            shortfall_ja=shortfall_ja,
+            shortfall=why_short(table, choice),
             proven_best=choice.proven_best,
             test=overload.test,
         )

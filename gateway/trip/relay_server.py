@@ -24,6 +24,7 @@ from gateway.trip.plant_link import PlantLink, Stopwatch
 from gateway.trip.relay import Note, Relay
 from gateway.trip.settings import ROUTE_NAMES, RelaySettings
 from groundwork.errors import ShireiError
+from groundwork.messages import msg
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ARM_SECONDS = 0.02
@@ -120,9 +121,10 @@ class RelayServer:
         await asyncio.wait(self._send([attempt], 0.0), return_when=asyncio.FIRST_COMPLETED)
         self._hand_over()
         if attempt.state != "confirmed":
-            raise ShireiError(
-                f"{attempt.plant}: the {order.action.replace('_', ' ')} failed: {attempt.cause}."
-            )
+            plant, cause = attempt.plant, attempt.cause
+            if order.action == "release":
+                raise ShireiError(msg("{plant}: the release failed: {cause}.", plant=plant, cause=cause))
+            raise ShireiError(msg("{plant}: the work limit failed: {cause}.", plant=plant, cause=cause))
 
     async def finish(self) -> None:
         """Wait until every route is done with the last signal, and hand its facts over."""

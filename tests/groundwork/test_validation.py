@@ -51,7 +51,15 @@ ANNOTATIONS = [
 ]
 VALUES = [
     *(-1, 500, Decimal("0.25"), Decimal("nan"), True, "", "lots", "9" * 5000, "2026-02-30", "25:00"),
-    *(datetime(2026, 7, 21, 14), time(9), [], [1, 2, 3], [[1]], {}, {"kind": "x", "more": 1}),
+    *(
+        datetime.fromisoformat("2026-07-21T14:00"),
+        time(9),
+        [],
+        [1, 2, 3],
+        [[1]],
+        {},
+        {"kind": "x", "more": 1},
+    ),
 ]
 
 

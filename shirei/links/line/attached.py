@@ -52,8 +52,8 @@ class LineLink:
         if answer is None:
             return msg("No route works. It will go out as soon as one does.")
         if not answer.taken:
-            raise InputError(sentence(answer.describe()[0]))
-        return sentence(answer.describe()[0])
+            raise InputError(sentence(answer.describe()))
+        return sentence(answer.describe())
 
     def _detail(self) -> Iterator[str]:
         line, status = self._line, self._line.status

@@ -96,7 +96,7 @@ async def _play(line: LineCentre, scripted: ScriptedSetpoint) -> None:
             if scripted.expect
             else msg('add expect = "{outcome}" if that is meant', outcome=answer.outcome)
         )
-        raise ShireiError(msg("{outcome}; {advice}.", outcome=OUTCOMES[answer.outcome][0], advice=expected))
+        raise ShireiError(msg("{outcome}; {advice}.", outcome=OUTCOMES[answer.outcome], advice=expected))
 
 
 def _reach(testbed: Testbed, resource: LineResource) -> list[Address]:

@@ -65,7 +65,7 @@ class TripLink:
     def _standing(self, plant: Candidate, party: DeviceStatus) -> Iterator[str]:
         record = party.record
         if record.latched:
-            yield msg("{state}, until released.", state=record.latched.describe()[0])
+            yield msg("{state}, until released.", state=record.latched.describe())
         elif cause := self._end.settings.ineligible(plant):
             yield msg("Not armed: {cause}.", cause=cause)
         elif party.health in ("up", "degraded"):

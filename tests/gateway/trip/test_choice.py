@@ -38,7 +38,7 @@ def test_each_priority_outranks_the_next(loser, winner, words):
     table = armed(plant("a", **{"kw": 30_000, **loser}), plant("b", **{"kw": 30_000, **winner}))
     choice = table.row(30_000)
     assert list(taken(choice)) == ["b"]
-    assert words in why_taken(table, choice, choice.takes[0])[0]
+    assert words in why_taken(table, choice, choice.takes[0])
 
 
 def test_fewest_plants_come_before_the_closest_fit_unless_told_otherwise():
@@ -46,7 +46,8 @@ def test_fewest_plants_come_before_the_closest_fit_unless_told_otherwise():
     table = armed(*plants)
     choice = table.row(10_000)
     assert list(taken(choice)) == ["big"]
-    assert why_taken(table, choice, choice.takes[0]) == (
+    reason = why_taken(table, choice, choice.takes[0])
+    assert (reason, reason.ja) == (
         "Without it, the plants taken would number 2, not 1.",
         "この電源を除くと、電制対象が 1 か所ではなく 2 か所になります。",
     )
@@ -80,14 +81,14 @@ def test_an_ineligible_plant_is_left_out(flaw, words):
     table = armed(unfit)
     assert words in table.rules.ineligible(unfit)
     assert table.row(1000).takes == ()
-    assert "no other plant is eligible" in why_short(table, table.row(1000))[0]
+    assert "no other plant is eligible" in why_short(table, table.row(1000))
 
 
 def test_the_areas_limit_holds_unless_overridden():
     plants = plant("a", 30_000), plant("b", 25_000), plant("c", 9000)
     table = armed(*plants, area="北海道")
     assert list(taken(table.row(50_000))) == ["a", "c"]
-    assert why_short(table, table.row(50_000))[0] == (
+    assert why_short(table, table.row(50_000)) == (
         "The relief falls 11,000 kW short of 50,000 kW: the limit of 40,000 kW for one fault allows no more."
     )
     table = armed(*plants, area="Hokkaido", limit_kw=60_000)

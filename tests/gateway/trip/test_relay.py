@@ -101,7 +101,7 @@ def test_only_the_missing_relief_is_made_up_and_a_shortfall_is_said(on_rig):
         assert rig.operations() == {"small": 1, "middle": 1}
         _, second = await rig.facts(PlantsChosen)
         assert (second.need_kw, second.short_kw) == (48_000, 18_000)
-        assert "no other plant" in second.describe()[0]
+        assert "no other plant" in second.describe()
 
 
 def test_a_plant_that_acted_unheard_is_found_out_later(on_rig):
@@ -241,7 +241,7 @@ def test_a_release_says_who_did_it_and_its_work_limit_holds_until_lifted(on_rig)
         await rig.gateway.set_work_limit("middle", None, by="OrderService 1")
         await asyncio.sleep(900)
         assert rig.plants["middle"].power_kw > 6000
-        assert [fact.describe()[0] for fact in await rig.facts(PlantReleased, WorkLimitChanged)] == [
+        assert [fact.describe() for fact in await rig.facts(PlantReleased, WorkLimitChanged)] == [
             "Work limit of 6,000 kW",
             "Released by OrderService 2",
             "Work limit lifted",
