@@ -5,11 +5,23 @@ Released files must stay readable, so a key is never renamed and a new one has a
 """
 
 from collections import Counter
-from typing import Any, Literal, NamedTuple, Self, get_args
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, computed_field, model_validator
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    FiniteFloat,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    computed_field,
+    model_validator,
+)
 
 from groundwork import text_fields
+from groundwork.charts import Chart, Label, Series
 from groundwork.messages import Message, msg, render
 
 Verdict = Literal["pass", "fail", "not_applicable", "inconclusive", "error"]
@@ -130,20 +142,46 @@ class Measurement(_Data):
         return f"{digits} {self.unit}".strip()
 
 
-class Series(_Data):
-    name: text_fields.Text
-    name_ja: str = ""
-    points: list[tuple[float, float | None]]
-    """(x, y) in order of x. A y of None is a gap."""
-    style: Literal["line", "step", "limit", "bars"] = "line"
+_POINTS = TypeAdapter(list[tuple[FiniteFloat, FiniteFloat | None]])
 
 
-class Chart(_Data):
-    title: text_fields.Text
-    title_ja: str = ""
-    x_unit: text_fields.Text
-    y_unit: text_fields.Text
-    series: list[Series]
+def _read_chart(stored: Any) -> Chart:
+    if isinstance(stored, Chart):
+        return stored
+    try:
+        series = [
+            Series(_read_text(each, "name"), _POINTS.validate_python(each["points"]), each["style"])
+            for each in stored["series"]
+        ]
+        return Chart(_read_text(stored, "title"), series, y_label=stored["y_unit"], x_label=stored["x_unit"])
+    except (KeyError, TypeError) as error:
+        raise ValueError(msg("This is not a chart.")) from error
+
+
+def _stored_chart(chart: Chart) -> dict[str, Any]:
+    series = [
+        {
+            **_stored_text("name", each.label),
+            "points": _POINTS.validate_python(each.points),
+            "style": each.style,
+        }
+        for each in chart.series
+    ]
+    return {
+        **_stored_text("title", chart.title),
+        "x_unit": chart.x_label,
+        "y_unit": chart.y_label,
+        "series": series,
+    }
+
+
+def _read_text(stored: Mapping[str, Any], key: str) -> str:
+    return _Translated.of(stored[key], stored.get(f"{key}_ja") or stored[key])
+
+
+def _stored_text(key: str, text: Label) -> dict[str, str]:
+    assert isinstance(text, str)
+    return {key: render(text, "en"), f"{key}_ja": render(text, "ja")}
 
 
 class CaseResult(_Data):
@@ -161,7 +199,7 @@ class CaseResult(_Data):
     seconds: float = 0.0
     findings: list[Finding] = []
     measurements: list[Measurement] = []
-    charts: list[Chart] = []
+    charts: list[Annotated[Chart, PlainValidator(_read_chart), PlainSerializer(_stored_chart)]] = []
     wire: tuple[int, int] | None = None
     """The first and last number in the wire log while the case ran."""
 

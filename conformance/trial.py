@@ -1,19 +1,17 @@
 """One case while it runs: what it observes, and the verdict that follows."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 from conformance.results import (
-    Chart,
     Evidence,
     Finding,
     Level,
     Measurement,
-    Series,
     Text,
     Verdict,
     one,
 )
+from groundwork.charts import Chart, Series
 from groundwork.messages import msg
 
 _MOST_FINDINGS = 50
@@ -57,14 +55,6 @@ def finding(
     source = {"rule": rule} if isinstance(rule, int) else {"clause": rule}
     words = {"message": message, "expected": expected, "actual": actual, "fix": fix}
     return Finding.model_validate({**source, **words, "level": level, "evidence": evidence})
-
-
-def series(
-    name: Text | str,
-    points: Sequence[tuple[float, float | None]],
-    style: Literal["line", "step", "limit", "bars"] = "line",
-) -> Series:
-    return Series(name=one(name), points=list(points), style=style)
 
 
 class Trial:
@@ -142,7 +132,7 @@ class Trial:
         )
 
     def chart(self, title: Text | str, x_unit: str, y_unit: str, *lines: Series) -> None:
-        self.charts.append(Chart(title=one(title), x_unit=x_unit, y_unit=y_unit, series=list(lines)))
+        self.charts.append(Chart(one(title), list(lines), y_label=y_unit, x_label=x_unit))
 
     def verdict(self, cut_short: Verdict | None, *, strict: bool) -> Verdict:
         """`cut_short` is the verdict of whatever ended the case before its last line."""

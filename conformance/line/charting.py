@@ -6,7 +6,9 @@ from conformance.line.bench import Bench, Sample
 from conformance.line.moves import make_ready
 from conformance.results import Text
 from conformance.suite import Steps
-from conformance.trial import Trial, series
+from conformance.trial import Trial
+from groundwork.charts import Series
+from groundwork.messages import msg, msg_in
 
 _MOST_POINTS = 400
 
@@ -42,6 +44,8 @@ def _chart(trial: Trial, samples: list[Sample]) -> None:
         Text("Setpoint and output", "指令値と出力"),
         "min",
         "MW",
-        series(Text("Output", "出力"), list(zip(minutes, outputs, strict=True))),
-        series(Text("Setpoint", "指令値"), list(zip(minutes, setpoints, strict=True)), "step"),
+        Series(msg("Output"), list(zip(minutes, outputs, strict=True))),
+        Series(
+            msg_in("on the line", "Setpoint"), list(zip(minutes, setpoints, strict=True)), "step", "orange"
+        ),
     )

@@ -12,9 +12,11 @@ from conformance.line.moves import follow, go_to, insist_on, move, nearby_kw, pr
 from conformance.line.terms import ASSUMED
 from conformance.results import Text
 from conformance.suite import Cases
-from conformance.trial import Inconclusive, NotApplicable, Trial, series
+from conformance.trial import Inconclusive, NotApplicable, Trial
 from gateway.line.routes import ROUTE_NAMES
 from gateway.modbus import ModbusClient, ModbusError
+from groundwork.charts import Series
+from groundwork.messages import msg
 
 cases = Cases[Bench]()
 
@@ -139,7 +141,7 @@ async def round_trip(trial: Trial, bench: Bench) -> None:
         Text("Round trips by percentile", "往復時間の分布"),
         "%",
         "ms",
-        series(Text("Round trip", "往復時間"), shares),
+        Series(msg("Round trip"), shares),
     )
 
 

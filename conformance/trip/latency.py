@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from certs.folder import CertFolder
-from conformance.results import Text
+from conformance.results import Text, one
 from conformance.suite import Cases
-from conformance.trial import Inconclusive, Trial, series
+from conformance.trial import Inconclusive, Trial
 from conformance.trip.bench import Bench, Target
 from conformance.trip.checks import LINK, check_unmoved
 from emulators.feeder.sender import Sender, detector_security
@@ -22,6 +22,7 @@ from gateway.trip.messages import Kind
 from gateway.trip.relay_server import RelayServer, RelaySetup
 from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import ControlledPlant, RelaySettings
+from groundwork.charts import Series
 from groundwork.errors import ShireiError
 
 cases = Cases[Bench]()
@@ -146,5 +147,7 @@ def _report(trial: Trial, hops: list[list[float]]) -> None:
             trial.measure(
                 Text(f"{name.en}, {label}", f"{name.ja} {label}"), _percentile(ordered, percent), "ms"
             )
-        lines.append(series(name, [(percent, _percentile(ordered, percent)) for percent in _PERCENTILES]))
+        lines.append(
+            Series(one(name), [(percent, _percentile(ordered, percent)) for percent in _PERCENTILES])
+        )
     trial.chart(Text("Latency by percentile", "遅延の分布（パーセンタイル）"), "%", "ms", *lines)

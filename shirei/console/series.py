@@ -9,6 +9,7 @@ from typing import Literal
 from gateway.journal import JournalReader
 from gateway.journal.search import Recent
 from gateway.orders import Order
+from groundwork.charts import steps
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
 from shirei.accounting import calls
 from shirei.accounting.facts import Declared, Planned, by_slot
@@ -16,7 +17,6 @@ from shirei.accounting.line import setpoints
 from shirei.accounting.meter_log import meter_log
 from shirei.accounting.telemetry import Telemetry
 from shirei.console.bodies import Jst, Told
-from shirei.output.pages.chart import steps
 from shirei.output.stretches import Stretch, periods, targets
 
 Steps = list[tuple[float, float | None]]

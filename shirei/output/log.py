@@ -9,10 +9,10 @@ from gateway.clock_steps import ClockStepped
 from gateway.facts import Breach, LinkChanged, Reading
 from gateway.journal import Fact, JournalReader, WritingResumed
 from gateway.orders import OrderAnswered, OrderCancelled, OrderChanged, OrderIssued
+from groundwork.charts import Band, Series
 from groundwork.instants import zoned
 from groundwork.messages import Message, msg, msg_in
 from shirei.accounting.facts import ActionAsked, StepFailed
-from shirei.output.pages.chart import Band, Series
 
 Mark = Series | Band
 

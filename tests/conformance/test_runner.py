@@ -12,9 +12,10 @@ from typer.testing import CliRunner
 from conformance.results import Measurement, Result, Text
 from conformance.runner import perform
 from conformance.suite import Case, Cases, Options, Suite
-from conformance.trial import DeviceLost, Inconclusive, NotApplicable, series
+from conformance.trial import DeviceLost, Inconclusive, NotApplicable
 from conformance.wire import excerpt
 from gateway.facts import WireMessage
+from groundwork.charts import Series
 from groundwork.errors import InputError
 from shirei.cli.test.options import Common, with_common_options
 from shirei.cli.test.running import begin, conduct
@@ -35,9 +36,7 @@ async def good(trial, run):
         WireMessage(at=run.clock.now(), resource="", link="line", direction="in", name="x", body=b"\xff")
     )
     trial.measure(Text("Latency", "遅延"), 4, "ms", at_most=5)
-    trial.chart(
-        Text("Output", "出力"), "s", "MW", series(Text("Plant", "発電機"), [(0, 1), (1, None), (2, 3)])
-    )
+    trial.chart(Text("Output", "出力"), "s", "MW", Series("Plant", [(0, 1), (1, None), (2, 3)]))
 
 
 @cases.case("good.warned", "Warned", "警告")

@@ -5,13 +5,13 @@ from datetime import datetime
 
 from gateway.journal import JournalReader
 from gateway.line import facts
+from groundwork.charts import Series
 from groundwork.messages import msg, msg_in
 from shirei.accounting.line import PlannedBreaker, setpoints
 from shirei.links.line.keys import LineResource
 from shirei.links.line.set_up import set_up
 from shirei.links.link import Link
 from shirei.output.log import LinkFormat, Mark
-from shirei.output.pages.chart import Series
 from shirei.output.stretches import within
 
 

@@ -7,13 +7,13 @@ from itertools import zip_longest
 
 from gateway.journal import Fact, JournalReader
 from gateway.trip import facts
+from groundwork.charts import Band, Series
 from groundwork.messages import Message, msg
 from shirei.accounting.trip_facts import CircuitChanged, SchemeArmed, TripContracted
 from shirei.links.link import Link
 from shirei.links.trip.keys import TripKeys
 from shirei.links.trip.set_up import set_up
 from shirei.output.log import LinkFormat, Mark
-from shirei.output.pages.chart import Band, Series
 from shirei.output.stretches import within
 
 _NOTEWORTHY: dict[type[Fact], Message] = {

@@ -6,9 +6,9 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 
+from groundwork.charts import Band, Chart, Series, steps
 from market.assessment.result import Assessment, Point, SlotVerdict
 from market.slots import SLOT
-from shirei.output.pages.chart import Band, Chart, Series, steps
 
 MOST_CHARTS = 31
 

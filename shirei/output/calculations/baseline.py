@@ -5,12 +5,12 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from groundwork.charts import Band, Chart, Label, Series
 from market.baseline import BaselineRules, Reason, add_up
 from market.notes import in_both
 from market.site_baselines import SiteBaseline, SiteBaselines
 from market.slots import SLOT, slots_between
 from shirei.output.documents.model import Block, Cell, Column, Document, Facts, Note, Section, Table
-from shirei.output.pages.chart import Band, Chart, Label, Series
 
 _REASONS: dict[Reason, Label] = {
     "used": ("Used", "採用"),

@@ -6,6 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
+from groundwork.charts import Chart, Label, Series
 from market.exact import grouped_text
 from market.imbalance.curve import Curve
 from market.imbalance.files import ImbalancePrices
@@ -13,7 +14,6 @@ from market.imbalance.price import Rule, SlotPrice
 from market.notes import in_both
 from market.slots import SLOT
 from shirei.output.documents.model import Block, Cell, Column, Document, Note, Section, Table
-from shirei.output.pages.chart import Chart, Label, Series
 
 _RULES: dict[Rule, Label] = {
     "marginal": ("Marginal price", "限界的kWh価格"),

@@ -4,6 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from groundwork.charts import Chart, Series
 from market.calendar import DAY, fiscal_months, fiscal_span
 from market.exact import grouped_text
 from market.notes import in_both
@@ -11,7 +12,6 @@ from market.outage.filing import Filing
 from market.outage.plan import Finding, OutageCheck, Problem
 from market.slots import slot_at
 from shirei.output.documents.model import Block, Column, Document, Note, Section, Table
-from shirei.output.pages.chart import Chart, Series
 
 UNIT = Column(("Unit", "電源"), key="unit")
 MONTH = Column(("Month", "対象月"), key="month")

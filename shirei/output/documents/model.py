@@ -8,10 +8,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeGuard
 
+from groundwork.charts import Chart, Label
 from groundwork.instants import show
 from groundwork.messages import render
 from market.exact import Exact, grouped_text
-from shirei.output.pages.chart import Chart, Label
 from shirei.output.pages.render import Language
 
 Cell = Label | Exact | datetime | date | bool | None

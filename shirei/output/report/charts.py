@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 from gateway.facts import Quantity
 from gateway.journal import JournalReader
 from gateway.orders import Order
+from groundwork.charts import Band, Chart, Series, steps
 from groundwork.messages import msg
 from market.slots import SLOT, SLOT_HOURS
 from shirei.accounting.meter_log import MeterLog
 from shirei.output.log import LogFormat
-from shirei.output.pages.chart import Band, Chart, Series, steps
 from shirei.output.stretches import Points, periods, targets
 
 _MOST_POINTS = 3000

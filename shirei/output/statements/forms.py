@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from fractions import Fraction
 
+from groundwork.charts import Label
 from market.settlement import Statement
 from market.settlement.n1.charges import market_share
 from market.settlement.n1.contract import N1Contract, Restart
 from market.settlement.n1.slots import TripSlot
 from market.slots import SLOT
 from shirei.output.documents.model import Block, Cell, Column, Facts, Note, Section, Table
-from shirei.output.pages.chart import Label
 from shirei.output.statements.names import FIGURES, TOTAL
 
 _SLOTS_ACROSS = 14

@@ -1,6 +1,6 @@
 """What people call the products, the charges and the figures of a statement."""
 
-from shirei.output.pages.chart import Label
+from groundwork.charts import Label
 
 PRODUCTS: dict[str, Label] = {
     "dengen-1-prime": ("電源Ⅰ' (severe-weather reserve)", "電源Ⅰ' 厳気象対応調整力"),

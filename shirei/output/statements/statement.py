@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
+from groundwork.charts import Label
 from market.exact import decimal_text, grouped_text
 from market.notes import in_both
 from market.settlement import Contract, Statement
@@ -12,7 +13,6 @@ from market.settlement.lines import Line, OutputBand
 from market.settlement.statement import by_reason
 from market.slots import name_slots
 from shirei.output.documents.model import Block, Cell, Column, Document, Facts, Note, Section, Table
-from shirei.output.pages.chart import Label
 from shirei.output.statements.forms import form_sections
 from shirei.output.statements.names import FIGURES, PRODUCTS, SLOT, TOTAL
 

@@ -5,13 +5,13 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
+from groundwork.charts import Label
 from market.exact import grouped_text
 from market.notes import in_both
 from market.prices import AREAS
 from market.tender import Outcome
 from market.tender.contests import Contest, Result
 from shirei.output.documents.model import Block, Cell, Column, Document, Facts, Note, Section, Table
-from shirei.output.pages.chart import Label
 from shirei.output.statements.names import TOTAL
 
 _KEYS = {japanese: key for key, japanese in AREAS.items()}

@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-from conformance import results
 from conformance.results import CaseResult, Result
 from conformance.wire import WireEntry
-from shirei.output.pages.chart import Chart, Series
 from shirei.output.pages.render import render
 from shirei.output.verdicts.wording import outcome
 
@@ -28,7 +26,6 @@ def report_page(result: Result, wire: Sequence[WireEntry]) -> str:
         wire=[entry for entry in wire if entry.number in shown],
         wire_total=len(wire),
         largest_body=_LARGEST_BODY,
-        drawn=_drawn,
     )
 
 
@@ -43,15 +40,3 @@ def _urgency(case: CaseResult) -> tuple[bool, bool]:
 def _exchange(case: CaseResult, wire: Sequence[WireEntry]) -> list[WireEntry]:
     first, last = case.wire or (1, 0)
     return [entry for entry in wire[first - 1 : last] if not entry.message.routine][:_MOST_PER_CASE]
-
-
-def _drawn(chart: results.Chart) -> Chart:
-    series = [
-        Series((each.name, each.name_ja), each.points, "line", "red", dashed=True)
-        if each.style == "limit"
-        else Series(
-            (each.name, each.name_ja), each.points, each.style, "orange" if each.style == "step" else None
-        )
-        for each in chart.series
-    ]
-    return Chart((chart.title, chart.title_ja), series, y_label=chart.y_unit, x_label=chart.x_unit)

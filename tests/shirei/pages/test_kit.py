@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from groundwork.charts import Chart, Series
 from groundwork.instants import JST
-from shirei.output.pages.chart import Chart, Series
 from shirei.output.pages.render import render
 from shirei.output.pages.wire import wire_text
 

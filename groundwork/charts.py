@@ -1,4 +1,4 @@
-"""Charts as plain data. The page's script draws them."""
+"""Charts as plain data, for reports, test results and the console. A page's script draws them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal
 
+from groundwork.messages import Message
+
 Label = str | tuple[str, str]
-"""A text for both languages, or the English and the Japanese."""
+"""A message, a text for both languages, or the English and the Japanese."""
 Number = float | Decimal
 X = datetime | Number
 Colour = Literal["blue", "orange", "grey", "green", "red", "purple", "teal"]
@@ -67,21 +69,21 @@ class Chart:
     height: int = 280
 
     def data(self) -> dict[str, Any]:
-        """What the script takes. Instants become seconds since 1970."""
+        """What the script takes. Instants become seconds since 1970, and messages [English, Japanese]."""
         return {
-            "title": self.title,
-            "xLabel": self.x_label,
-            "yLabel": self.y_label,
+            "title": _both(self.title),
+            "xLabel": _both(self.x_label),
+            "yLabel": _both(self.y_label),
             "time": any(isinstance(each.points[0][0], datetime) for each in self.series if each.points),
             "fromZero": self.from_zero,
             "height": self.height,
             "series": [
-                vars(each) | {"points": [(_plain(x), _plain(y)) for x, y in each.points]}
+                _fields(each) | {"points": [(_plain(x), _plain(y)) for x, y in each.points]}
                 for each in self.series
             ],
-            "bands": [vars(b) | {"start": _plain(b.start), "end": _plain(b.end)} for b in self.bands],
-            "marks": [vars(mark) | {"x": _plain(mark.x), "y": _plain(mark.y)} for mark in self.marks],
-            "limits": [vars(limit) | {"y": _plain(limit.y)} for limit in self.limits],
+            "bands": [_fields(b) | {"start": _plain(b.start), "end": _plain(b.end)} for b in self.bands],
+            "marks": [_fields(mark) | {"x": _plain(mark.x), "y": _plain(mark.y)} for mark in self.marks],
+            "limits": [_fields(limit) | {"y": _plain(limit.y)} for limit in self.limits],
         }
 
 
@@ -95,6 +97,14 @@ def steps(stretches: Iterable[tuple[datetime, datetime, Decimal]]) -> list[tuple
             points.append((start, value))
         points.append((end, None))
     return points
+
+
+def _fields(part: Series | Band | Mark | Limit) -> dict[str, Any]:
+    return vars(part) | {"label": _both(part.label)}
+
+
+def _both(label: Label) -> str | tuple[str, str]:
+    return (label.en, label.ja) if isinstance(label, Message) else label
 
 
 def _plain(value: X | None) -> float | None:
