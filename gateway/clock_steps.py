@@ -9,6 +9,7 @@ from pydantic import AwareDatetime
 from gateway.clock import Clock
 from gateway.journal import Fact, Journal
 from groundwork.instants import show
+from groundwork.messages import Message, msg
 
 _SMALLEST_STEP_SECONDS = 1.0
 
@@ -27,10 +28,11 @@ class ClockStepped(Fact):
         times = (self.before, self.before + step, self.at - step, self.at)
         return min(times), max(times)
 
-    def describe(self) -> tuple[str, str]:
-        return (
-            f"The gateway's clock stepped by {self.seconds:+,.0f} s, to {show(self.at)}",
-            f"ゲートウェイの時計が {self.seconds:+,.0f} 秒動き、{show(self.at)} になりました",
+    def describe(self) -> Message:
+        return msg(
+            "The gateway's clock stepped by {seconds:+,.0f} s, to {time}",
+            seconds=self.seconds,
+            time=show(self.at),
         )
 
 

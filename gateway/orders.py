@@ -12,6 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 from gateway.journal.fact import Fact
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.text_fields import Text
 
 OrderId = NewType("OrderId", str)
 Signal = Literal["delta", "setpoint"]
@@ -43,7 +44,7 @@ class _OrderFact(Fact):
 
 
 class _Command(_OrderFact):
-    by: str = ""
+    by: Text = ""
     """Who gave it."""
     key: str | None = None
     """The caller's name for the request, by which a retry is recognised."""
@@ -53,7 +54,7 @@ class _Content(_Command):
     signal: Signal = "delta"
     steps: tuple[Step, ...]
     end: AwareDatetime
-    overridden: tuple[str, ...] = ()
+    overridden: tuple[Text, ...] = ()
     """The product's terms that the user chose to break."""
 
 
@@ -80,7 +81,7 @@ class OrderAnswered(_OrderFact):
 
     kind = "order_answered"
     answer: Answer
-    reason: str = ""
+    reason: Text = ""
 
 
 ORDER_FACTS = (OrderIssued, OrderChanged, OrderCancelled, OrderDelivered, OrderAnswered)

@@ -3,6 +3,8 @@
 from pydantic import AwareDatetime
 
 from gateway.journal.fact import Fact
+from groundwork.messages import Message, msg
+from groundwork.text_fields import Text
 
 
 class WritingResumed(Fact):
@@ -10,19 +12,22 @@ class WritingResumed(Fact):
 
     kind = "writing_resumed"
     since: AwareDatetime
-    cause: str
+    cause: Text
     dropped: int = 0
     """The readings and messages for which memory had no room."""
 
-    def describe(self) -> tuple[str, str]:
-        seconds = f"{(self.at - self.since).total_seconds():,.0f}"
-        en, ja = (
-            f"The journal could not be written for {seconds} s: {self.cause}",
-            f"ジャーナルに {seconds} 秒間書き込めませんでした: {self.cause}",
-        )
+    def describe(self) -> Message:
+        seconds = (self.at - self.since).total_seconds()
         if not self.dropped:
-            return en, ja
-        return (
-            f"{en}. {self.dropped:,} readings and messages were lost",
-            f"{ja}。計測値と電文 {self.dropped:,} 件が失われました",
+            return msg(
+                "The journal could not be written for {seconds:,.0f} s: {cause}",
+                seconds=seconds,
+                cause=self.cause,
+            )
+        return msg(
+            "The journal could not be written for {seconds:,.0f} s: {cause}. "
+            "{dropped:,} readings and messages were lost",
+            seconds=seconds,
+            cause=self.cause,
+            dropped=self.dropped,
         )

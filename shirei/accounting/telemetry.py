@@ -84,7 +84,7 @@ class Telemetry:
 
     def doubts(self) -> Iterator[str]:
         """What may be wrong with the readings as a whole."""
-        yield from (sentence(step.describe()[0]) for step in self._steps)
+        yield from (sentence(step.describe()) for step in self._steps)
         for meter, points in self._meters.items():
             if len(points) < meter.parts:
                 yield msg(

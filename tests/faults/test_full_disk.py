@@ -109,7 +109,7 @@ def test_memory_is_bounded_meanwhile_and_only_telemetry_is_dropped(tmp_path, mon
 
     *kept, resumed = run_virtual(main, AT)
     assert kept == [*map(reading, range(300)), breach]
-    assert "4,700 readings and messages were lost" in resumed.describe()[0]
+    assert "4,700 readings and messages were lost" in resumed.describe()
 
 
 def test_a_plant_is_still_tripped_and_the_record_follows(tmp_path, fresh_certs):

@@ -6,6 +6,8 @@ from typing import Literal
 from pydantic import AwareDatetime
 
 from gateway.journal import Fact
+from groundwork.messages import Message, msg
+from groundwork.text_fields import Text
 
 
 class VenRegistered(Fact):
@@ -18,21 +20,16 @@ class VenRegistered(Fact):
     signs: bool = False
     report_only: bool = False
 
-    def describe(self) -> tuple[str, str]:
-        return (
-            ("The VEN registered again", "VENが再登録しました")
-            if self.renewed
-            else ("The VEN registered", "VENが登録しました")
-        )
+    def describe(self) -> Message:
+        return msg("The VEN registered again") if self.renewed else msg("The VEN registered")
 
 
 class VenUnregistered(Fact):
     kind = "ven_unregistered"
     by: Literal["ven", "vtn"]
 
-    def describe(self) -> tuple[str, str]:
-        by = self.by.upper()
-        return f"The {by} cancelled the registration", f"{by}が登録を取り消しました"
+    def describe(self) -> Message:
+        return msg("The {by} cancelled the registration", by=self.by.upper())
 
 
 class RegistrationChangeAsked(Fact):
@@ -94,7 +91,7 @@ class ReportRequestChanged(Fact):
     kind = "report_request_changed"
     id: str
     state: Literal["accepted", "refused", "fulfilled", "cancelled"]
-    reason: str = ""
+    reason: Text = ""
 
 
 class ReportTaken(Fact):
@@ -120,13 +117,10 @@ class MeterUnclear(Fact):
     """The VEN's catalogue does not say which points make up its meter, so none is metered."""
 
     kind = "meter_unclear"
-    reason: str
+    reason: Text
 
-    def describe(self) -> tuple[str, str]:
-        return (
-            self.reason,
-            "計量点を特定できません。プロファイルの reports.points で指定してください",
-        )
+    def describe(self) -> str:
+        return self.reason
 
 
 class OptCreated(Fact):
@@ -143,14 +137,12 @@ class OptCreated(Fact):
     sources: tuple[str, ...] = ()
     """As for a point."""
 
-    def describe(self) -> tuple[str, str]:
-        english, japanese = ("in", "参加") if self.opt_in else ("out", "不参加")
-        if self.order_id:
-            return (
-                f"Opted {english} for order {self.order_id}",
-                f"指令 {self.order_id} に{japanese}を通知しました",
-            )
-        return f"Sent an opt-{english} schedule", f"{japanese}の予定を通知しました"
+    def describe(self) -> Message:
+        if not self.order_id:
+            return msg("Sent an opt-in schedule") if self.opt_in else msg("Sent an opt-out schedule")
+        if self.opt_in:
+            return msg("Opted in for order {id}", id=self.order_id)
+        return msg("Opted out for order {id}", id=self.order_id)
 
 
 class OptCancelled(Fact):

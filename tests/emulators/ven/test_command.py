@@ -15,7 +15,7 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn.server import Vtn
 from gateway.orders import OrderBook
 from groundwork.instants import parse_instant
-from shirei.links.openadr import terminal
+from shirei.lab import emulation
 from shirei.links.openadr.operator import HELP, carry_out
 
 EXAMPLES = Path(__file__).parents[3] / "shirei" / "examples"
@@ -38,7 +38,7 @@ def emulate(shirei, lab_certs, tmp_path, monkeypatch):
 
         run_virtual(both, START)
 
-    monkeypatch.setattr(terminal, "run_real", beside_a_vtn)
+    monkeypatch.setattr(emulation, "run_real", beside_a_vtn)
     return lambda *options, path="": shirei(
         "emulate",
         "ven",

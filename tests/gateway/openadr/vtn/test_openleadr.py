@@ -1,5 +1,6 @@
 """openleadr's stock VEN against our VTN, over mutual TLS."""
 
+import re
 from datetime import timedelta
 from decimal import Decimal
 
@@ -62,9 +63,10 @@ async def test_it_goes_through_every_step_of_a_dispatch(tmp_path, lab_certs):
         await ven._poll()
         assert (ven.registration_id, rig.vtn.status("ven-1").registered) == (None, False)
 
-        assert not [
-            fact.summary for fact in await rig.facts(WireMessage) if fact.summary.startswith(("4", "HTTP"))
-        ]
+        messages = await rig.facts(WireMessage)
+        codes = {code for each in messages for code in re.findall(rb"responseCode>(\d+)<", each.body)}
+        assert codes == {b"200"}
+        assert "(refused)" not in {each.name for each in messages}
         assert {breach.rule for breach in await rig.facts(Breach)} == {331}
 
 
