@@ -12,8 +12,7 @@ from gateway.clock import Clock
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.core import Ven
-from gateway.openadr.ven.happenings import Happening
-from gateway.openadr.ven.party import Party
+from gateway.openadr.ven.party import LogEntry, Party
 from gateway.openadr.ven.push import PushReceiver
 from gateway.openadr.ven.settings import VenSettings
 
@@ -38,7 +37,7 @@ async def running_ven(
     settings: VenSettings | None = None,
     profile: LinkProfile | None = None,
     seed: int = 1,
-    listener: Callable[[Happening], None] | None = None,
+    listener: Callable[[LogEntry], None] | None = None,
     variant: Variant | None = None,
 ) -> AsyncIterator[VenClient]:
     """The VEN works in the background until the block ends. It need not wait for the VTN to be up."""

@@ -19,7 +19,7 @@ from emulators.ven_faults.patches import (
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code
 from gateway.openadr.ven.events import Answer, Events, Known
-from gateway.openadr.ven.vetting import Vetting
+from gateway.openadr.ven.validation import EventValidator
 
 
 def _silent_on(when: Callable[[m.Event], object]) -> Patch:
@@ -88,8 +88,8 @@ def _cancels_only_known(good: Good, events: Events, event: m.Event, now: datetim
     )
 
 
-def _folds_target_case(good: Good, vetting: Vetting, event: m.Event) -> None:
-    if vetting.party.ven_id.lower() not in map(str.lower, event.target.ven_ids):
+def _folds_target_case(good: Good, validator: EventValidator, event: m.Event) -> None:
+    if validator.party.ven_id.lower() not in map(str.lower, event.target.ven_ids):
         good(event)
 
 
@@ -119,7 +119,7 @@ def _lacks(name: str, kind: str) -> Patch:
     )
 
 
-def _checks_first_signal(good: Good, _: Vetting, event: m.Event) -> None:
+def _checks_first_signal(good: Good, _: EventValidator, event: m.Event) -> None:
     good(replace(event, signals=event.signals[:1]))
 
 
@@ -280,12 +280,12 @@ FAULTS = (
     Fault("no-simple", 510, "Does not support SIMPLE", _lacks("SIMPLE", "level")),
     Fault("no-price", 510, "Does not support ELECTRICITY_PRICE", _lacks("ELECTRICITY_PRICE", "price")),
     Fault("no-setpoint", 510, "Does not support LOAD_DISPATCH setpoint", _lacks("LOAD_DISPATCH", "setpoint")),
-    Fault("ignores-target", 48, "Accepts events for other VENs", skips(Vetting, "check_target")),
+    Fault("ignores-target", 48, "Accepts events for other VENs", skips(EventValidator, "check_target")),
     Fault(
         "target-any-case",
         512,
         "Ignores case in a target's venID",
-        Patch(Vetting, "check_target", _folds_target_case),
+        Patch(EventValidator, "check_target", _folds_target_case),
     ),
     Fault("ignores-vtn-id", 21, "Accepts events from any vtnID", skips(Events, "check_sender")),
     Fault(
@@ -297,17 +297,27 @@ FAULTS = (
         "Gives optIn beside an error code",
         each_answer(lambda answer: answer if answer.ok else replace(answer, opt_type="optIn")),
     ),
-    Fault("any-signal", 48, "Accepts signals that it does not know", skips(Vetting, "check_supported")),
+    Fault(
+        "any-signal", 48, "Accepts signals that it does not know", skips(EventValidator, "check_supported")
+    ),
     Fault(
         "checks-first-signal-only",
         109,
         "Looks at only the first signal of an event",
-        Patch(Vetting, "check", _checks_first_signal),
+        Patch(EventValidator, "check", _checks_first_signal),
     ),
     Fault(
-        "takes-past-events", 33, "Accepts a new event that is already over", skips(Vetting, "check_not_past")
+        "takes-past-events",
+        33,
+        "Accepts a new event that is already over",
+        skips(EventValidator, "check_not_past"),
     ),
-    Fault("ignores-intervals", 33, "Accepts intervals that do not add up", skips(Vetting, "check_intervals")),
+    Fault(
+        "ignores-intervals",
+        33,
+        "Accepts intervals that do not add up",
+        skips(EventValidator, "check_intervals"),
+    ),
     Fault(
         "refuses-whole-message",
         19,

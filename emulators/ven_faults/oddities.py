@@ -28,7 +28,7 @@ from gateway.openadr.errors import Code
 from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.events import Answer, Events
-from gateway.openadr.ven.pacing import Pacing
+from gateway.openadr.ven.timers import Timers
 
 
 def _other_prefixes(body: bytes) -> bytes:
@@ -158,7 +158,7 @@ FAULTS = (
         "odd-slow-polls",
         None,
         "Polls half as often as asked",
-        returns(Pacing, "poll_period", lambda period: period * 2),
+        returns(Timers, "poll_period", lambda period: period * 2),
     ),
     Fault(
         "odd-slow-answers",

@@ -14,7 +14,7 @@ from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.party import Party
 from gateway.openadr.ven.push import PushReceiver
-from gateway.openadr.ven.vetting import Vetting
+from gateway.openadr.ven.validation import EventValidator
 
 P = TypeVar("P", bound=m.Payload)
 T = TypeVar("T")
@@ -113,12 +113,12 @@ def chokes_on(pattern: str) -> Patch:
 
 
 def refuses(code: Code, when: Callable[[m.Event, Party], object]) -> Patch:
-    def check(good: Good, vetting: Vetting, event: m.Event) -> None:
-        if when(event, vetting.party):
+    def check(good: Good, validator: EventValidator, event: m.Event) -> None:
+        if when(event, validator.party):
             raise Refusal(code, "The event is not understood.")
         good(event)
 
-    return Patch(Vetting, "check", check)
+    return Patch(EventValidator, "check", check)
 
 
 def sets(**settings: Any) -> Patch:
@@ -157,7 +157,7 @@ def samples_every(seconds: int) -> Patch:
 
     def begin(good: Good, ven: Ven, party: Party, start: datetime) -> None:
         good(party, start)
-        offers = ven.reports.catalogue.offers
+        offers = ven.reports.builder.offers
         for kind in ("usage", "status"):
             offers[kind] = replace(offers[kind], shortest_seconds=seconds, longest_seconds=seconds)
 

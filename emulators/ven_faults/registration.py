@@ -31,7 +31,7 @@ def _stays_registered(good: Good, ven: Ven, message: m.CancelPartyRegistration, 
 
 def _deaf_to_refusal(good: Good, ven: Ven, request: m.Payload, response: m.EiResponse, now: datetime) -> None:
     if isinstance(request, m.Poll):
-        ven.pacing.polled(now, empty=True)
+        ven.timers.polled(now, empty=True)
     else:
         good(request, response, now)
 
@@ -59,7 +59,7 @@ def _keeps_registration(good: Good, ven: Ven, *arguments: Any) -> Any:
 def _stops_polling(good: Good, ven: Ven, reply: m.Payload | None, now: datetime) -> None:
     good(reply, now)
     if "last_registration" in vars(ven):
-        ven.pacing.poll_at = now + _FOR_EVER
+        ven.timers.poll_at = now + _FOR_EVER
 
 
 def _registered_by_query(good: Good, ven: Ven, request: m.Payload, reply: Any, now: datetime) -> Any:

@@ -22,8 +22,8 @@ from emulators.ven_faults.patches import (
 )
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Refusal
-from gateway.openadr.ven.catalogue import Catalogue
 from gateway.openadr.ven.reports import Job, Reports
+from gateway.openadr.ven.telemetry import ReportBuilder
 
 _ZERO = timedelta()
 
@@ -75,7 +75,7 @@ def _history_of_last_week(good: Good, _: Reports, job: Job, *rest: Any) -> Any:
 
 
 def _shifted(by: Callable[[m.ReportInterval], timedelta]) -> Patch:
-    return returns(Catalogue, "recorded", lambda each: replace(each, start=each.start + by(each)))
+    return returns(ReportBuilder, "recorded", lambda each: replace(each, start=each.start + by(each)))
 
 
 def _skips_reports(good: Good, _: Reports, job: Job, now: datetime) -> Any:
@@ -86,7 +86,7 @@ def _skips_reports(good: Good, _: Reports, job: Job, now: datetime) -> Any:
 
 
 def _only_last_interval(
-    good: Good, _: Catalogue, offer: Any, request_id: str, intervals: Any, now: datetime
+    good: Good, _: ReportBuilder, offer: Any, request_id: str, intervals: Any, now: datetime
 ) -> Any:
     return good(offer, request_id, intervals[-1:], now)
 
@@ -107,7 +107,7 @@ FAULTS = (
         510,
         "Does not offer TELEMETRY_STATUS",
         returns(
-            Catalogue, "metadata", lambda reports: tuple(r for r in reports if r.specifier_id != "status")
+            ReportBuilder, "metadata", lambda reports: tuple(r for r in reports if r.specifier_id != "status")
         ),
     ),
     Fault(
@@ -196,7 +196,7 @@ FAULTS = (
         "only-last-interval",
         317,
         "Sends one interval, however many were sampled",
-        Patch(Catalogue, "report", _only_last_interval),
+        Patch(ReportBuilder, "report", _only_last_interval),
     ),
     Fault("starts-at-once", 325, "Reports before the window's start", _window(lambda _: None)),
     Fault(

@@ -12,8 +12,8 @@ from gateway.openadr import messages as m
 from gateway.openadr.errors import BadSignature, PeerError
 from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.core import Ven
-from gateway.openadr.ven.pacing import Pacing
 from gateway.openadr.ven.push import PushReceiver
+from gateway.openadr.ven.timers import Timers
 from gateway.openadr.wire import read_body
 
 _FOR_EVER = timedelta(days=36500)
@@ -28,14 +28,14 @@ def _dies_on(when: Callable[[int | None], bool]) -> Patch:
     ) -> None:
         good(request, reason, status, now)
         if when(status):
-            ven.pacing.quiet_until = now + _FOR_EVER
+            ven.timers.quiet_until = now + _FOR_EVER
 
     return Patch(Ven, "failed", failed)
 
 
 def _dies_on_wrong_message(good: Good, ven: Ven, message: m.Payload, now: datetime) -> Any:
     if isinstance(message, m.CreatedOpt | m.CanceledOpt):
-        ven.pacing.quiet_until = now + _FOR_EVER
+        ven.timers.quiet_until = now + _FOR_EVER
     return good(message, now)
 
 
@@ -104,7 +104,7 @@ def _requests_events(good: Good, ven: Ven, now: datetime) -> Any:
     request = good(now)
     if not isinstance(request, m.Poll):
         return request
-    ven.pacing.polled(now, empty=True)
+    ven.timers.polled(now, empty=True)
     return ven.event_request()
 
 
@@ -144,13 +144,13 @@ FAULTS = (
         "polls-too-fast",
         500,
         "Polls four times as often as asked",
-        returns(Pacing, "poll_period", lambda period: period / 4),
+        returns(Timers, "poll_period", lambda period: period / 4),
     ),
     Fault(
         "one-message-a-poll",
         500,
         "Waits a whole period even when the queue is not empty",
-        Patch(Pacing, "polled", lambda good, _, now, empty: good(now, empty=True)),
+        Patch(Timers, "polled", lambda good, _, now, empty: good(now, empty=True)),
     ),
     Fault(
         "cannot-deflate",
@@ -187,7 +187,7 @@ FAULTS = (
         "no-back-off",
         _HTTP,
         "Retries every 50 ms after a failure",
-        returns(Pacing, "back_off_seconds", lambda _: 0.05),
+        returns(Timers, "back_off_seconds", lambda _: 0.05),
     ),
     Fault(
         "no-retry",

@@ -20,7 +20,7 @@ from gateway.openadr.messages.parts import (
 )
 
 METADATA = "METADATA"
-"""The `reportSpecifierID` that asks for the catalogue of reports (rule 327)."""
+"""The `reportSpecifierID` that asks for the metadata report (rule 327)."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

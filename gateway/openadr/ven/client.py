@@ -15,10 +15,10 @@ from gateway.clock import Clock
 from gateway.openadr.errors import BadSignature, LocalError, PeerError
 from gateway.openadr.messages import Payload, Poll, QueryRegistration
 from gateway.openadr.profile import SERVICE_ROOT
+from gateway.openadr.ven.authentication import Authenticator
 from gateway.openadr.ven.controls import Controls
 from gateway.openadr.ven.core import Ven
-from gateway.openadr.ven.happenings import Happening
-from gateway.openadr.ven.trust import Trust
+from gateway.openadr.ven.party import LogEntry
 from gateway.openadr.wire import CONTENT_TYPE, read_body
 from groundwork.errors import InputError
 
@@ -60,7 +60,7 @@ class VenClient:
         url: str,
         credentials: tls.Credentials | None,
         clock: Clock,
-        listener: Callable[[Happening], None] | None = None,
+        listener: Callable[[LogEntry], None] | None = None,
     ) -> None:
         self.ven, self.clock, self.credentials = ven, clock, credentials
         self.settings, self.profile = ven.party.settings, ven.party.profile
@@ -69,12 +69,12 @@ class VenClient:
         # Nearly every exchange is the same poll and the same reply, which need not be validated again.
         self._encode_poll, self._decode = lru_cache(2)(self.codec.encode), lru_cache(2)(self.codec.decode)
         self.controls = Controls(ven, clock, self.wake)
-        self.trust: Trust | None = None
+        self.authenticator: Authenticator | None = None
         self._context: ssl.SSLContext | None = None
         if credentials is not None:
             window = timedelta(seconds=self.profile.signatures.window_seconds)
-            self.trust = Trust(credentials, sign=self.settings.sign, window=window)
-            self._context = self.trust.watch(self.tls_context(credentials))
+            self.authenticator = Authenticator(credentials, sign=self.settings.sign, window=window)
+            self._context = self.authenticator.watch(self.tls_context(credentials))
         elif self.settings.sign:
             raise InputError("Signing needs a certificate and its key.")
         self._listener = listener
@@ -87,7 +87,7 @@ class VenClient:
             while True:
                 self._to_send.clear()
                 request = self.ven.next_request(self.clock.now())
-                self._tell()
+                self._pass_on_log()
                 if request is None:
                     await self.clock.wait(self._to_send, self.ven.deadline)
                     continue
@@ -133,7 +133,7 @@ class VenClient:
         return self._encode_poll(message) if type(message) is Poll else self.codec.encode(message)
 
     def sign(self, body: bytes) -> bytes:
-        return self.trust.sign(body, self.clock.now()) if self.trust else body
+        return self.authenticator.sign(body, self.clock.now()) if self.authenticator else body
 
     def url(self, message: Payload) -> str:
         return f"{self.root}/{message.service}"
@@ -153,8 +153,8 @@ class VenClient:
     def decode(self, data: bytes) -> Payload:
         decoded = self._decode(data)
         try:
-            if self.trust:
-                self.trust.verify(decoded, self.clock.now())
+            if self.authenticator:
+                self.authenticator.verify(decoded, self.clock.now())
         except BadSignature as error:
             # It may be the VTN's refusal of our own signature, whose reason the user needs.
             response = getattr(decoded.message, "response", None)
@@ -166,7 +166,7 @@ class VenClient:
         return message
 
     async def session(self) -> aiohttp.ClientSession:
-        if self.trust and self.trust.lapsed:
+        if self.authenticator and self.authenticator.lapsed:
             await self.disconnect()
         if self._session is None:
             self._session = aiohttp.ClientSession(
@@ -197,11 +197,11 @@ class VenClient:
             reason = f"The VTN answered HTTP {status}.{_HINTS.get(status, '')}"
         self.ven.failed(request, reason, status, self.clock.now())
 
-    def _tell(self) -> None:
-        happenings, self.ven.party.happenings = self.ven.party.happenings, []
+    def _pass_on_log(self) -> None:
+        entries, self.ven.party.entries = self.ven.party.entries, []
         if self._listener is not None:
-            for happening in happenings:
-                self._listener(happening)
+            for entry in entries:
+                self._listener(entry)
 
 
 def _explain(error: BaseException) -> str:

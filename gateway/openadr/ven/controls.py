@@ -10,7 +10,7 @@ from groundwork.errors import InputError
 
 
 class Controls:
-    """Each queues its message and returns. How the VTN took it arrives as a happening."""
+    """Each queues its message and returns. How the VTN took it arrives as a log entry."""
 
     def __init__(self, ven: Ven, clock: Clock, wake: Callable[[], None]) -> None:
         self._ven, self._clock, self._wake = ven, clock, wake

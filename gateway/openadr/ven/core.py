@@ -8,14 +8,13 @@ from datetime import datetime, timedelta
 
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
-from gateway.openadr.ven.catalogue import Catalogue
 from gateway.openadr.ven.events import Events
 from gateway.openadr.ven.opts import Opts
-from gateway.openadr.ven.pacing import Pacing
 from gateway.openadr.ven.party import Party, Registration
-from gateway.openadr.ven.recorder import Recorder, instant
 from gateway.openadr.ven.reports import Reports
-from gateway.openadr.ven.vetting import Vetting
+from gateway.openadr.ven.telemetry import Recorder, ReportBuilder, instant
+from gateway.openadr.ven.timers import Timers
+from gateway.openadr.ven.validation import EventValidator
 
 _NEVER_RESEND = (404, 406, 413, 501)
 # A message that the VTN keeps choking on must not hold up polls for ever.
@@ -27,22 +26,22 @@ _OPENING = (m.QueryRegistration, m.RegisterReport, m.CreatedReport, m.RequestEve
 class Ven:
     """A variant replaces a method, or the type of one of its parts."""
 
-    vetting_type = Vetting
+    validator_type = EventValidator
     events_type = Events
     opts_type = Opts
-    catalogue_type = Catalogue
+    builder_type = ReportBuilder
     reports_type = Reports
-    pacing_type = Pacing
+    timers_type = Timers
 
     def __init__(self, party: Party, start: datetime) -> None:
         self.party = party
         self.push_address: str | None = None
         """Set before the first request, it makes this a push VEN."""
-        self.pacing = self.pacing_type(party, start)
+        self.timers = self.timers_type(party, start)
         self.recorder = Recorder(party.resource, party.settings.record_seconds, start)
         self.opts = self.opts_type(party)
-        self.events = self.events_type(party, self.vetting_type(party), self.opts)
-        self.reports = self.reports_type(party, self.catalogue_type(party, self.recorder))
+        self.events = self.events_type(party, self.validator_type(party), self.opts)
+        self.reports = self.reports_type(party, self.builder_type(party, self.recorder))
         self.outbox: deque[m.Payload] = deque()
         self._current: m.Payload | None = None
         self._tries = 0
@@ -58,14 +57,14 @@ class Ven:
     @property
     def deadline(self) -> datetime | None:
         """When `next_request` will have something, unless a push or an operator comes first."""
-        quiet_until = self.pacing.quiet_until
+        quiet_until = self.timers.quiet_until
         if self._current or self.outbox:
             return quiet_until
         if self.party.registration is None:
             return self.join_at and max(quiet_until, self.join_at)
-        due = [] if self.push_address else [self.pacing.poll_at]
+        due = [] if self.push_address else [self.timers.poll_at]
         if (second := self.reports.deadline) is not None:
-            due.append(instant(second) + self.pacing.offset)
+            due.append(instant(second) + self.timers.offset)
         return max(quiet_until, min(due)) if due else None
 
     @property
@@ -77,9 +76,9 @@ class Ven:
 
     def next_request(self, now: datetime) -> m.Payload | None:
         self.sample(now)
-        if set_back := self.pacing.follow_clock(now):
+        if set_back := self.timers.follow_clock(now):
             self.join_at = self.join_at and self.join_at - set_back
-        if now < self.pacing.quiet_until:
+        if now < self.timers.quiet_until:
             return None
         if self._current is None:
             self._current, self._tries = self._choose(now), 0
@@ -131,7 +130,7 @@ class Ven:
             return self.outbox.popleft()
         if self.party.registration is None:
             return self.registration_request() if self.join_at and now >= self.join_at else None
-        if not self.push_address and now >= self.pacing.poll_at:
+        if not self.push_address and now >= self.timers.poll_at:
             return m.Poll(ven_id=self.party.ven_id)
         return self.reports.take_due(now)
 
@@ -157,8 +156,8 @@ class Ven:
         asked = reply.poll_period if reply.poll_period and reply.poll_period > timedelta(0) else None
         period = min(asked or self.party.profile.poll_period, timedelta(days=1))
         self.party.registration = Registration(reply.ven_id, reply.vtn_id, reply.registration_id, period)
-        self.party.tell(now, "registered", f"Registered with {reply.vtn_id} as {reply.ven_id}.")
-        self.pacing.poll_at = now
+        self.party.log(now, "registered", f"Registered with {reply.vtn_id} as {reply.ven_id}.")
+        self.timers.poll_at = now
         self.outbox.extendleft(reversed(self.opening(now)))
 
     def opening(self, now: datetime) -> list[m.Payload]:
@@ -176,9 +175,9 @@ class Ven:
             self.forget_vtn()
             self._back_off(text, now)
             return
-        self.party.tell(now, "was_refused", text, getattr(request, "opt_id", ""))
+        self.party.log(now, "was_refused", text, getattr(request, "opt_id", ""))
         if isinstance(request, m.Poll):
-            self.pacing.polled(now, empty=True)
+            self.timers.polled(now, empty=True)
         elif isinstance(request, m.CancelPartyRegistration):
             self.unregister("The VEN has left.", now)
 
@@ -186,9 +185,9 @@ class Ven:
         """What a successful reply calls for."""
         match request, reply:
             case m.Poll(), m.Response() | None:
-                self.pacing.polled(now, empty=True)
+                self.timers.polled(now, empty=True)
             case m.Poll(), m.Payload():
-                self.pacing.polled(now, empty=False)
+                self.timers.polled(now, empty=False)
                 return self.answer(reply, now)
             case m.RequestEvent(), m.DistributeEvent():
                 return self.answer(reply, now)
@@ -197,7 +196,7 @@ class Ven:
             case m.UpdateReport(), m.UpdatedReport(cancel=m.CancelReport() as cancel):  # rule 328
                 self.reports.cancel(cancel, now)
             case m.CreateOpt() | m.CancelOpt(), _:
-                self.party.tell(now, "opt_answered", f"The VTN took {request.name}.", request.opt_id)
+                self.party.log(now, "opt_answered", f"The VTN took {request.name}.", request.opt_id)
             case m.CancelPartyRegistration(), _:
                 self.unregister("The VEN has left.", now)
         return []
@@ -266,13 +265,13 @@ class Ven:
         for event_id in list(self.events.known):
             self.events.cancel(event_id, now)
         self.forget_vtn()
-        self.party.tell(now, "unregistered", why)
+        self.party.log(now, "unregistered", why)
 
     def _back_off(self, text: str, now: datetime) -> None:
-        seconds = self.pacing.back_off(now)
-        self.party.tell(now, "failed", f"{text.rstrip('.')}. Trying again in {seconds:.1f} s.")
+        seconds = self.timers.back_off(now)
+        self.party.log(now, "failed", f"{text.rstrip('.')}. Trying again in {seconds:.1f} s.")
 
     def _recovered(self, now: datetime) -> None:
-        if self.pacing.failures:
-            self.party.tell(now, "recovered", "The VTN answers again.")
-            self.pacing.recovered()
+        if self.timers.failures:
+            self.party.log(now, "recovered", "The VTN answers again.")
+            self.timers.recovered()

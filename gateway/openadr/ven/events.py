@@ -15,9 +15,8 @@ from gateway.openadr.messages import (
 )
 from gateway.openadr.ven.opts import Opts
 from gateway.openadr.ven.party import Party
-from gateway.openadr.ven.resource import Stretch
-from gateway.openadr.ven.timeline import flatten, until
-from gateway.openadr.ven.vetting import Vetting
+from gateway.openadr.ven.resource import Stretch, flatten, until
+from gateway.openadr.ven.validation import EventValidator
 from groundwork.errors import InputError
 from groundwork.instants import show
 
@@ -41,8 +40,8 @@ class Known:
 
 
 class Events:
-    def __init__(self, party: Party, vetting: Vetting, opts: Opts) -> None:
-        self.party, self.vetting, self.opts = party, vetting, opts
+    def __init__(self, party: Party, validator: EventValidator, opts: Opts) -> None:
+        self.party, self.validator, self.opts = party, validator, opts
         self.known: dict[str, Known] = {}
         self.timeline: list[Stretch] = []
         self._winding_down: list[Stretch] = []
@@ -98,7 +97,7 @@ class Events:
 
     def answer_stale(self, event: Event, known: Known, now: datetime) -> Answer:
         reason = f"Modification {event.modification_number} came after {known.event.modification_number}."
-        self.party.tell(now, "refused", f"Event {event.event_id}: {reason}", event.event_id)
+        self.party.log(now, "refused", f"Event {event.event_id}: {reason}", event.event_id)
         return Answer("optOut", reason, Code.OUT_OF_SEQUENCE)
 
     def answer_cancellation(self, event: Event, now: datetime) -> Answer:
@@ -112,15 +111,15 @@ class Events:
         if earlier and all(now < stretch.start for stretch in earlier.stretches):
             self._follow(now)  # so that the version it replaces does not count against it
         try:
-            self.vetting.check(event)
+            self.validator.check(event)
             if earlier is None:
-                self.vetting.check_not_past(event, now)
+                self.validator.check_not_past(event, now)
         except Refusal as refusal:
             known.answer = Answer("optOut", str(refusal), refusal.code)
         else:
             same_spread = earlier and earlier.event.period.start_after == event.period.start_after
             known.delay = earlier.delay if earlier and same_spread else self._random_delay(event)
-            known.stretches = self.vetting.stretches(event, known.delay)
+            known.stretches = self.validator.stretches(event, known.delay)
             known.answer = self.decide(known, now)
         self._settle(known, now)
         return known.answer
@@ -141,7 +140,7 @@ class Events:
         if known.answer.opt_type == "optIn" and unfinished:
             if known.stretches[0].start <= now:  # rule 65
                 self._winding_down += until(unfinished, now + self._random_delay(known.event))
-            self.party.tell(now, "event_cancelled", f"Event {event_id} is cancelled.", event_id)
+            self.party.log(now, "event_cancelled", f"Event {event_id} is cancelled.", event_id)
         self._follow(now)
 
     def change_answer(self, event_id: str, opt_type: OptType, now: datetime) -> Known:
@@ -161,11 +160,9 @@ class Events:
         test = "" if event.test_event in (None, "false") else ", a test"
         name = f"event {event.event_id} (modification {event.modification_number}{test})"
         if answer.opt_type == "optIn":
-            self.party.tell(
-                now, "event_accepted", f"Accepted {name}{_asked(known.stretches)}", event.event_id
-            )
+            self.party.log(now, "event_accepted", f"Accepted {name}{_asked(known.stretches)}", event.event_id)
         else:
-            self.party.tell(now, "event_rejected", f"Rejected {name}. {answer.reason or ''}", event.event_id)
+            self.party.log(now, "event_rejected", f"Rejected {name}. {answer.reason or ''}", event.event_id)
         self._follow(now)
 
     def _follow(self, now: datetime) -> None:

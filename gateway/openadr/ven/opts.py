@@ -6,8 +6,7 @@ from datetime import datetime
 
 from gateway.openadr.messages import CancelOpt, CreateOpt, Event, OptType, Period, Target
 from gateway.openadr.ven.party import Party
-from gateway.openadr.ven.resource import Stretch
-from gateway.openadr.ven.timeline import overlaps
+from gateway.openadr.ven.resource import Stretch, overlaps
 from groundwork.errors import InputError
 from groundwork.instants import show
 

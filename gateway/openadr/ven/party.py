@@ -1,15 +1,42 @@
-"""Who a VEN is and whom it is registered with: what all its services share."""
+"""What all of a VEN's services share: who it is, its registration (EiRegisterParty) and its log."""
 
 import random
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Literal
 
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.messages import EiResponse
 from gateway.openadr.profile import LinkProfile
-from gateway.openadr.ven.happenings import Happening, Kind
 from gateway.openadr.ven.resource import Resource
 from gateway.openadr.ven.settings import VenSettings
+
+Kind = Literal[
+    "registered",
+    "unregistered",
+    "event_accepted",
+    "event_rejected",
+    "event_cancelled",
+    "report_started",
+    "report_ended",
+    "opt_answered",
+    "refused",  # we refused something of the VTN's
+    "was_refused",
+    "failed",
+    "recovered",
+]
+
+
+@dataclass(frozen=True, slots=True)
+class LogEntry:
+    """What a VEN tells whoever runs it."""
+
+    at: datetime
+    kind: Kind
+    text: str
+    """One line for people. It may quote the VTN."""
+    id: str = ""
+    """Of the event, report request or opt."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +59,7 @@ class Party:
     ) -> None:
         self.name, self.resource, self.settings, self.profile = name, resource, settings, profile
         self.registration: Registration | None = None
-        self.happenings: list[Happening] = []
+        self.entries: list[LogEntry] = []
         self._seed = f"{seed} {name}"
         # The start is part of every id, so a VEN that is run again does not reuse an optID.
         self._id_prefix = f"{int(start.timestamp()):x}"
@@ -55,8 +82,8 @@ class Party:
         """A seeded source for one purpose, so that a retry cannot change when an event starts."""
         return random.Random(f"{self._seed} {purpose}")
 
-    def tell(self, now: datetime, kind: Kind, text: str, about: str = "") -> None:
-        self.happenings.append(Happening(now, kind, text, about))
+    def log(self, now: datetime, kind: Kind, text: str, about: str = "") -> None:
+        self.entries.append(LogEntry(now, kind, text, about))
 
     def check_id(self, element: str, given: str | None, ours: str | None) -> None:
         """An ID that the VTN leaves out is no mismatch (rule 508). Case counts (rule 512)."""
@@ -64,5 +91,5 @@ class Party:
             raise Refusal(Code.INVALID_ID, f"The {element} is {ours}, not {given}.", 21)
 
     def refuse(self, refusal: Refusal, request_id: str, now: datetime) -> EiResponse:
-        self.tell(now, "refused", f"Answered {refusal.code}: {refusal}")
+        self.log(now, "refused", f"Answered {refusal.code}: {refusal}")
         return EiResponse(code=refusal.code, description=str(refusal), request_id=request_id)

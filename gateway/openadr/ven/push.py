@@ -49,7 +49,7 @@ class PushReceiver:
         try:
             reply = self.ven.pushed(self.read(request, body), self.client.clock.now())
         except (HttpRefusal, BadSignature) as refusal:
-            self.ven.party.tell(self.client.clock.now(), "refused", f"A push was dropped: {refusal}")
+            self.ven.party.log(self.client.clock.now(), "refused", f"A push was dropped: {refusal}")
             status = refusal.http_status if isinstance(refusal, HttpRefusal) else 403
             return web.Response(status=status, text=str(refusal))
         finally:
@@ -71,7 +71,7 @@ class PushReceiver:
         return self.client.incoming(self.client.decode(body))
 
     def check_caller(self, certificate: bytes) -> None:
-        if self.client.trust is None or not self.client.trust.is_centre(certificate):
+        if self.client.authenticator is None or not self.client.authenticator.is_centre(certificate):
             raise HttpRefusal(403, "The caller's certificate is not the VTN's.")
 
     def respond(self, request: web.BaseRequest, reply: Payload | None) -> web.StreamResponse:
@@ -82,7 +82,7 @@ class PushReceiver:
         return web.Response(body=body, headers=headers)
 
     def _refused(self, address: str, failure: TlsFailure) -> None:
-        self.ven.party.tell(
+        self.ven.party.log(
             self.client.clock.now(), "refused", f"A caller from {address} was refused: {failure}"
         )
         self.client.wake()

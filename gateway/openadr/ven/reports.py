@@ -15,10 +15,45 @@ from gateway.openadr.messages import (
     ReportRequest,
     UpdateReport,
 )
-from gateway.openadr.ven.catalogue import Catalogue, Offer
 from gateway.openadr.ven.party import Party
-from gateway.openadr.ven.recorder import ceiling, second_of
-from gateway.openadr.ven.schedule import Schedule
+from gateway.openadr.ven.telemetry import KEPT_INTERVALS, Offer, ReportBuilder, ceiling, second_of
+
+
+@dataclass(slots=True)
+class Schedule:
+    """When a periodic report is due, and which intervals it holds. Times are seconds since 1970."""
+
+    granularity: int
+    report_back: int
+    next_start: int
+    """Of the first interval not yet reported."""
+    due: int
+    end: int | None
+    """No interval starts at or after it."""
+
+    @property
+    def finished(self) -> bool:
+        return self.end is not None and self.next_start >= self.end
+
+    @property
+    def deadline(self) -> int:
+        return self.due if self.end is None else min(self.due, ceiling(self.end, self.granularity))
+
+    def take(self) -> range:
+        """The starts of the intervals that are whole at the deadline. A backlog goes one report at a time."""
+        whole = range(self.next_start, self.deadline - self.granularity + 1, self.granularity)
+        if len(whole) <= KEPT_INTERVALS:
+            self.due += self.report_back
+        starts = whole[:KEPT_INTERVALS]
+        self.next_start += len(starts) * self.granularity
+        return starts
+
+    def skip_to(self, oldest: int) -> None:
+        """Give up the reports whose samples are no longer kept."""
+        if self.due < oldest:
+            self.next_start = ceiling(oldest, self.granularity)
+            self.due = self.next_start + self.report_back
+
 
 _MOST_REQUESTS = 64
 _FURTHEST = timedelta(days=3660)
@@ -39,8 +74,8 @@ class Job:
 
 
 class Reports:
-    def __init__(self, party: Party, catalogue: Catalogue) -> None:
-        self.party, self.catalogue, self.recorder = party, catalogue, catalogue.recorder
+    def __init__(self, party: Party, builder: ReportBuilder) -> None:
+        self.party, self.builder, self.recorder = party, builder, builder.recorder
         self.jobs: dict[str, Job] = {}
 
     @property
@@ -55,12 +90,12 @@ class Reports:
         return tuple(self.jobs)
 
     def register(self, now: datetime, answering: str | None = None) -> RegisterReport:
-        """The whole catalogue. By rule 306 it ends every request but those for metadata."""
+        """The whole metadata report. By rule 306 it ends every request but those for metadata."""
         for request_id in [request_id for request_id, job in self.jobs.items() if job.offer]:
             self._end(request_id, now)
         return RegisterReport(
             request_id=self.party.new_id(),
-            reports=self.catalogue.metadata(now),
+            reports=self.builder.metadata(now),
             ven_id=self.party.ven_id,
             report_request_id=answering,
         )
@@ -90,12 +125,12 @@ class Reports:
         self.check_timing(request, offer, now)
         self.jobs[name] = Job(request, offer, second_of(now), self.schedule(request, offer, now))
         every = f"every {request.report_back.total_seconds():.0f} s" if request.report_back else "once"
-        self.party.tell(
+        self.party.log(
             now, "report_started", f"Reporting {offer.name if offer else 'metadata'} {every}.", name
         )
 
     def find_offer(self, request: ReportRequest) -> Offer:
-        offer = self.catalogue.offers.get(request.specifier_id)
+        offer = self.builder.offers.get(request.specifier_id)
         if offer is None:
             raise Refusal(Code.INVALID_ID, f"There is no reportSpecifierID {request.specifier_id}.", 304)
         r_ids = tuple(dict.fromkeys(point.r_id for point in request.points))
@@ -179,7 +214,7 @@ class Reports:
             if job.offer is None:
                 return self.register(now, answering=request_id)
             if intervals:
-                report = self.catalogue.report(job.offer, request_id, intervals, now)
+                report = self.builder.report(job.offer, request_id, intervals, now)
                 return UpdateReport(
                     request_id=self.party.new_id(), reports=(report,), ven_id=self.party.ven_id
                 )
@@ -193,10 +228,8 @@ class Reports:
             return []
         if schedule:
             schedule.skip_to(second_of(now) - self.recorder.kept_seconds)
-            return [self.catalogue.recorded(offer, start, schedule.granularity) for start in schedule.take()]
-        return (
-            self.history(job, offer, now) if offer.kind == "history" else [self.catalogue.latest(offer, now)]
-        )
+            return [self.builder.recorded(offer, start, schedule.granularity) for start in schedule.take()]
+        return self.history(job, offer, now) if offer.kind == "history" else [self.builder.latest(offer, now)]
 
     def history(self, job: Job, offer: Offer, now: datetime) -> list[ReportInterval]:
         """As recorded. A window with no record gets one flagged placeholder (rule 318)."""
@@ -206,8 +239,8 @@ class Reports:
             end = min(end, start + int(window.duration.total_seconds()))
         starts = range(max(ceiling(start, period), self.recorder.earliest(period)), end - period + 1, period)
         placeholder = [start // period * period if start else end // period * period - period]
-        return [self.catalogue.recorded(offer, each, period) for each in starts or placeholder]
+        return [self.builder.recorded(offer, each, period) for each in starts or placeholder]
 
     def _end(self, request_id: str, now: datetime) -> None:
         if self.jobs.pop(request_id).schedule:
-            self.party.tell(now, "report_ended", f"Report request {request_id} has ended.", request_id)
+            self.party.log(now, "report_ended", f"Report request {request_id} has ended.", request_id)

@@ -18,8 +18,8 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.vtn import opts, registration, reports, telemetry
 from gateway.openadr.vtn.events import Events
 from gateway.openadr.vtn.facts import VenUnregistered
-from gateway.openadr.vtn.replies import plain, refusal_of, request_id_of
-from gateway.openadr.vtn.session import CANCEL, CATALOGUE, Errand, Session, Turn
+from gateway.openadr.vtn.replies import one_line, refusal_of, request_id_of
+from gateway.openadr.vtn.session import CANCEL, OUR_METADATA, Outgoing, Session, Turn
 from gateway.orders import Order, OrderBook
 
 _MOST_TRIES = 3
@@ -36,9 +36,9 @@ class Core:
     def __init__(self, profile: LinkProfile, book: OrderBook) -> None:
         self.profile = profile
         self.sessions: dict[str, Session] = {}
-        self.patience = max(3 * profile.poll_period, timedelta(seconds=30))
+        self.timeout = max(3 * profile.poll_period, timedelta(seconds=30))
         """After this long an unanswered message is repeated, and a silent VEN is down."""
-        self._events = Events(profile, book, self.patience)
+        self._events = Events(profile, book, self.timeout)
         self._taken_ids = {ven_id: resource for resource, ven_id in profile.ven_ids.items()}
         # A handler that returns nothing is acknowledged with oadrResponse.
         self._handlers: dict[type[m.Payload], Callable[[Turn, Any], m.Payload | None]] = {
@@ -93,51 +93,52 @@ class Core:
     def refuse(self, turn: Turn, message: m.Payload, refusal: Refusal) -> m.Payload:
         # Out of sequence under no rule is an answer that crossed a change, which is nobody's fault.
         if refusal.rule is not None or refusal.code != Code.OUT_OF_SEQUENCE:
-            turn.breach(refusal.rule, plain(f"{message.name} was refused with {refusal.code}: {refusal}"))
+            turn.breach(refusal.rule, one_line(f"{message.name} was refused with {refusal.code}: {refusal}"))
         return refusal_of(message, refusal, self.profile.vtn_id)
 
     def due(self, turn: Turn) -> m.Payload | None:
         """The next message for a VEN. Tell `sent` once it has gone."""
-        errands = turn.session.errands
-        if not errands:
+        outbox = turn.session.outbox
+        if not outbox:
             return self._events.due(turn)
-        for key, errand in list(errands.items()):
-            if errand.tries >= _MOST_TRIES and self._is_due(errand, turn.now):
+        for key, outgoing in list(outbox.items()):
+            if outgoing.tries >= _MOST_TRIES and self._is_due(outgoing, turn.now):
                 turn.breach(
-                    errand.rule, f"{errand.message.name} was sent {_MOST_TRIES} times, and never answered."
+                    outgoing.rule,
+                    f"{outgoing.message.name} was sent {_MOST_TRIES} times, and never answered.",
                 )
-                del errands[key]
+                del outbox[key]
                 if key == CANCEL:
                     turn.record(VenUnregistered, by="vtn")
                     self.set_link(turn, False, "The registration was cancelled.")
                     return None
-        waiting = [errand.message for errand in errands.values() if self._is_due(errand, turn.now)]
-        if CANCEL in errands:
-            return errands[CANCEL].message if errands[CANCEL].message in waiting else None
-        # Our catalogue comes before all else (rule 309), but only the first time may it delay an order.
-        if CATALOGUE in errands and not errands[CATALOGUE].tries:
-            return errands[CATALOGUE].message
+        waiting = [outgoing.message for outgoing in outbox.values() if self._is_due(outgoing, turn.now)]
+        if CANCEL in outbox:
+            return outbox[CANCEL].message if outbox[CANCEL].message in waiting else None
+        # Our metadata comes before all else (rule 309), but only the first time may it delay an order.
+        if OUR_METADATA in outbox and not outbox[OUR_METADATA].tries:
+            return outbox[OUR_METADATA].message
         return self._events.due(turn) or next(iter(waiting), None)
 
     def sent(self, turn: Turn, message: m.Payload) -> None:
         if isinstance(message, m.DistributeEvent):
             self._events.sent(turn, message)
-        for errand in turn.session.errands.values():
-            if errand.message is message:
-                errand.sent_at, errand.tries = turn.now, errand.tries + 1
+        for outgoing in turn.session.outbox.values():
+            if outgoing.message is message:
+                outgoing.sent_at, outgoing.tries = turn.now, outgoing.tries + 1
 
     def unsent(self, turn: Turn) -> None:
         """The reply of this turn never left, so whatever it held is due again."""
         session = turn.session
         session.check_orders_at, session.must_list_orders = turn.now, True
-        session.errands = {
-            key: replace(errand, sent_at=None, tries=0) if errand.sent_at == turn.now else errand
-            for key, errand in session.errands.items()
+        session.outbox = {
+            key: replace(outgoing, sent_at=None, tries=0) if outgoing.sent_at == turn.now else outgoing
+            for key, outgoing in session.outbox.items()
         }
 
     def next_deadline(self, session: Session, now: datetime) -> datetime | None:
         """When `due` may next have something for this VEN, if nothing else happens."""
-        times = [errand.sent_at + self.patience for errand in session.errands.values() if errand.sent_at]
+        times = [outgoing.sent_at + self.timeout for outgoing in session.outbox.values() if outgoing.sent_at]
         return min((time for time in (*times, session.check_orders_at) if time and time > now), default=None)
 
     def notice_silence(self, now: datetime) -> list[Fact]:
@@ -145,9 +146,9 @@ class Core:
         facts: list[Fact] = []
         for session in self.sessions.values():
             pulls = session.registration and not session.registration.push_address
-            if session.up and pulls and session.last_seen and abs(now - session.last_seen) > self.patience:
+            if session.up and pulls and session.last_seen and abs(now - session.last_seen) > self.timeout:
                 turn = Turn(session, now)
-                self.set_link(turn, False, f"Nothing came for {self.patience.total_seconds():.0f} s.")
+                self.set_link(turn, False, f"Nothing came for {self.timeout.total_seconds():.0f} s.")
                 facts += turn.facts
         return facts
 
@@ -158,7 +159,7 @@ class Core:
 
     def _poll(self, turn: Turn, message: m.Poll) -> m.Payload | None:
         if turn.session.registration and turn.session.registration.push_address:
-            turn.bent(500, "The VEN registered for push, and polls.")
+            turn.breach_once(500, "The VEN registered for push, and polls.")
         if (reply := self.due(turn)) is not None:
             self.sent(turn, reply)
         return reply
@@ -180,13 +181,13 @@ class Core:
             advice = " Register with that venID or with none, or set ven_ids in the profile."
             raise Refusal(code, reason + advice * (session.registration is None), 517)
         if not ven_id and not isinstance(message, _WITHOUT_VEN_ID):
-            turn.bent(508, f"{message.name} has no venID.")
+            turn.breach_once(508, f"{message.name} has no venID.")
         if message.schema_version not in ("2.0b", "2.0a"):
-            turn.bent(509, "A message has no schemaVersion, or an unknown one.")
+            turn.breach_once(509, "A message has no schemaVersion, or an unknown one.")
 
-    def _is_due(self, errand: Errand, now: datetime) -> bool:
-        return errand.sent_at is None or abs(now - errand.sent_at) >= self.patience
+    def _is_due(self, outgoing: Outgoing, now: datetime) -> bool:
+        return outgoing.sent_at is None or abs(now - outgoing.sent_at) >= self.timeout
 
     def _order_revised(self, order: Order) -> None:
         if session := self.sessions.get(order.to):
-            session.check_orders_at = order.revised_at - self.patience  # the wall clock may step back
+            session.check_orders_at = order.revised_at - self.timeout  # the wall clock may step back

@@ -13,7 +13,7 @@ from gateway.openadr.errors import BadSignature, Code, HttpRefusal, Refusal
 from gateway.openadr.signatures import Signer, Verifier
 from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.facts import PollsCounted
-from gateway.openadr.vtn.replies import plain, refusal_of, summary_of
+from gateway.openadr.vtn.replies import one_line, refusal_of, summary_of
 from gateway.openadr.vtn.session import Session, Turn
 
 _KEPT_OF_REFUSED = 16384
@@ -75,7 +75,9 @@ class Endpoint:
             turn.facts.append(_message(turn.now, session.resource, "out", service, reply, data, routine))
         return Reply(data, routine)
 
-    def turn_away(self, service: str, body: bytes, reason: str, now: datetime) -> tuple[bytes, list[Fact]]:
+    def refuse_unknown(
+        self, service: str, body: bytes, reason: str, now: datetime
+    ) -> tuple[bytes, list[Fact]]:
         """The reply to a peer whose certificate passed TLS, but speaks for no resource."""
         message = self._codec.decode(body).message
         reply = refusal_of(message, Refusal(Code.NOT_AUTHORIZED, reason), self._profile.vtn_id)
@@ -84,7 +86,7 @@ class Endpoint:
             data = self._signer.sign(data, now)
         return data, [
             _message(now, "", "in", service, message, body[:_KEPT_OF_REFUSED]),
-            Breach(at=now, resource="", link="openadr", rule=517, message=plain(reason)),
+            Breach(at=now, resource="", link="openadr", rule=517, message=one_line(reason)),
             _message(now, "", "out", service, reply, data),
         ]
 
@@ -119,11 +121,11 @@ class Endpoint:
             return self._core.refuse(turn, message, Refusal(Code.COMPLIANCE_ERROR, reason, 33))
         reply = self._core.handle(turn, message)
         if root.tag != ENVELOPE:
-            turn.bent(None, "A message comes without its oadrPayload envelope.", "should")
+            turn.breach_once(None, "A message comes without its oadrPayload envelope.", "should")
         if b":schemaLocation=" in body:
-            turn.bent(45, "A message has a schemaLocation attribute.")
+            turn.breach_once(45, "A message has a schemaLocation attribute.")
         if _WITHOUT_Z.search(body):
-            turn.bent(1, "A timestamp does not end in Z; UTC is assumed.")
+            turn.breach_once(1, "A timestamp does not end in Z; UTC is assumed.")
         return reply
 
     def _signs(self, session: Session, message: m.Payload) -> bool:
@@ -141,7 +143,7 @@ def refused_request(
     now: datetime, resource: str, service: str, body: bytes, refusal: HttpRefusal
 ) -> list[Fact]:
     """The record of a request that only an HTTP status answered."""
-    reason = plain(f"HTTP {refusal.http_status}: {refusal}")
+    reason = one_line(f"HTTP {refusal.http_status}: {refusal}")
     return [
         WireMessage(
             at=now,

@@ -118,9 +118,9 @@ class Events:
             turn.breach(None, f"The VEN refused the whole distribution: {reason_of(outer)}", "should")
             return
         if not message.event_responses:
-            turn.bent(35, "oadrCreatedEvent reports success, but answers no event.")
+            turn.breach_once(35, "oadrCreatedEvent reports success, but answers no event.")
         elif outer.request_id:
-            turn.bent(42, "oadrCreatedEvent fills in its outer requestID, which must be empty.")
+            turn.breach_once(42, "oadrCreatedEvent fills in its outer requestID, which must be empty.")
         refusals = []
         for response in message.event_responses or ():
             try:
@@ -151,9 +151,9 @@ class Events:
     def _take_response(self, turn: Turn, response: m.EventResponse) -> None:
         order = self.order_named(turn, response.event_id, response.modification_number)
         if not self._wants_answers:
-            turn.bent(12, "The VEN answers events that are marked never.")
+            turn.breach_once(12, "The VEN answers events that are marked never.")
         if not response.request_id:
-            turn.bent(42, "An eventResponse does not echo the distribution's requestID.")
+            turn.breach_once(42, "An eventResponse does not echo the distribution's requestID.")
         opt = turn.session.order_opts.get(order.id)
         if opt and response.ok and order.cancelled_at is None:  # rule 206
             self.answer(turn, order, opt.opt_in, "" if opt.opt_in else opt.reason)

@@ -37,7 +37,7 @@ class RegistrationChangeAsked(Fact):
     change: Literal["renew", "cancel"]
 
 
-class CatalogueAcknowledged(Fact):
+class MetadataAcknowledged(Fact):
     """The VEN has our own, empty, report metadata."""
 
     kind = "catalogue_acknowledged"
@@ -63,7 +63,7 @@ class OfferedPoint:
 
 
 class ReportsOffered(Fact):
-    """The VEN's whole catalogue. It ends every request made from the one before (rule 306)."""
+    """The VEN's whole metadata report. It ends every request made from the one before (rule 306)."""
 
     kind = "reports_offered"
     points: tuple[OfferedPoint, ...]
@@ -114,7 +114,7 @@ class StatusReported(Fact):
 
 
 class MeterUnclear(Fact):
-    """The VEN's catalogue does not say which points make up its meter, so none is metered."""
+    """The VEN's metadata does not say which points make up its meter, so none is metered."""
 
     kind = "meter_unclear"
     reason: Text
@@ -161,7 +161,7 @@ LASTING: tuple[type[Fact], ...] = (
     VenRegistered,
     VenUnregistered,
     RegistrationChangeAsked,
-    CatalogueAcknowledged,
+    MetadataAcknowledged,
     ReportsOffered,
     ReportRequested,
     ReportCancelAsked,

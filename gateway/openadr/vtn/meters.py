@@ -74,20 +74,20 @@ def rule_for(point: OfferedPoint, profile: ReportProfile) -> PointProfile | None
 def choose_meters(
     points: Sequence[OfferedPoint], profile: ReportProfile
 ) -> tuple[dict[PointKey, Meter], str]:
-    """The meters among a catalogue's points, and what kept any from being chosen."""
-    live, doubt = _choose([point for point in points if point.report_name == profile.usage_name], profile)
-    past, past_doubt = _choose(
+    """The meters among the points of a VEN's metadata, and what kept any from being chosen."""
+    live, problem = _choose([point for point in points if point.report_name == profile.usage_name], profile)
+    past, past_problem = _choose(
         [point for point in points if point.report_name == profile.history_name], profile
     )
-    if not live and not doubt:
-        return _in_sets(past), past_doubt
+    if not live and not problem:
+        return _in_sets(past), past_problem
     # History repeats what telemetry said. Only under the same name does it replace that, and not add to it.
     meters = _in_sets(live)
     known = {(meter.point, meter.quantity): meter for meter in meters.values()}
     for key, meter in past.items():
         if same := known.get((meter.point, meter.quantity)):
             meters.setdefault(key, replace(meter, whole=same.whole, parts=same.parts))
-    return meters, doubt
+    return meters, problem
 
 
 def _in_sets(meters: dict[PointKey, Meter]) -> dict[PointKey, Meter]:

@@ -24,12 +24,12 @@ def create(events: Events, turn: Turn, message: m.CreateOpt) -> m.Payload:
     if any(seconds < 0 for _, seconds in periods):
         raise Refusal(Code.INVALID_DATA, "A period of availability has a negative length.", 33)
     if any(p.start_after or p.notification or p.ramp_up or p.recovery for p in message.availability or ()):
-        turn.bent(200, "A period of availability has a tolerance, notification, ramp-up or recovery.")
+        turn.breach_once(200, "A period of availability has a tolerance, notification, ramp-up or recovery.")
     order = None
     if message.event_id is not None:
         order = events.order_named(turn, message.event_id, message.modification_number)
         if message.market_context:
-            turn.bent(206, "An opt for an event has a marketContext.")
+            turn.breach_once(206, "An opt for an event has a marketContext.")
     values = {
         "id": message.opt_id,
         "opt_in": message.opt_type == "optIn",

@@ -23,7 +23,7 @@ from gateway.openadr.errors import HttpRefusal
 from gateway.openadr.profile import SERVICE_ROOT
 from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.endpoint import Endpoint, refused_request
-from gateway.openadr.vtn.replies import plain
+from gateway.openadr.vtn.replies import one_line
 from gateway.openadr.vtn.session import Session, Turn
 
 log = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ class Pusher:
 
     async def run(self, enrolment: Enrolment, context: ssl.SSLContext) -> None:
         profile, session = self._core.profile, self._session
-        backoff = Backoff(longest_seconds=self._core.patience.total_seconds(), seed=session.resource)
+        backoff = Backoff(longest_seconds=self._core.timeout.total_seconds(), seed=session.resource)
         self._connector = _OnlyTo(session.resource, enrolment, context)
         async with aiohttp.ClientSession(
             connector=self._connector,
@@ -112,7 +112,7 @@ class Pusher:
             return False
         except (aiohttp.ClientError, OSError, ValueError, HttpRefusal, NotAdmitted) as error:
             cause = error if isinstance(error, HttpRefusal | NotAdmitted) else explain(error)
-            self._failed(plain(f"Pushing to {address} failed. {cause}"))
+            self._failed(one_line(f"Pushing to {address} failed. {cause}"))
             return False
         turn = Turn(session, self._clock.now())
         session.last_seen = turn.now

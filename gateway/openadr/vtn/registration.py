@@ -31,7 +31,7 @@ def create(turn: Turn, message: m.CreatePartyRegistration) -> m.Payload:
             f"There is no registration {message.registration_id!r}. Register anew, without a registrationID."
         )
         raise Refusal(Code.INVALID_ID, reason, 400)
-    was_asked_to_renew = RENEW in session.errands and session.errands[RENEW].sent_at is not None
+    was_asked_to_renew = RENEW in session.outbox and session.outbox[RENEW].sent_at is not None
     turn.record(
         VenRegistered,
         registration_id=message.registration_id or f"{session.ven_id}-{turn.now:%Y%m%dT%H%M%S}",
@@ -43,11 +43,13 @@ def create(turn: Turn, message: m.CreatePartyRegistration) -> m.Payload:
     )
     session.must_list_orders = session.must_list_orders or not message.registration_id
     if message.http_pull_model is None:
-        turn.bent(402, "The registration has no oadrHttpPullModel; pull is assumed.")
+        turn.breach_once(402, "The registration has no oadrHttpPullModel; pull is assumed.")
     if message.registration_id and not message.ven_id:
-        turn.bent(402, "The re-registration has no venID.")
+        turn.breach_once(402, "The re-registration has no venID.")
     if was_asked_to_renew and not message.registration_id:
-        turn.bent(402, "The re-registration has no registrationID, so it counts as a new registration.")
+        turn.breach_once(
+            402, "The re-registration has no registrationID, so it counts as a new registration."
+        )
     return query(turn, message)
 
 
@@ -66,7 +68,7 @@ def cancel(turn: Turn, message: m.CancelPartyRegistration) -> m.Payload:
 
 
 def canceled(turn: Turn, message: m.CanceledPartyRegistration) -> None:
-    if CANCEL in turn.session.errands:
+    if CANCEL in turn.session.outbox:
         if not message.response.ok:
             turn.breach(407, f"The VEN answered the cancellation with {message.response.code}. It stands.")
         turn.record(VenUnregistered, by="vtn")

@@ -13,7 +13,7 @@ def request_id_of(message: m.Payload) -> str:
 
 def refusal_of(message: m.Payload, refusal: Refusal, vtn_id: str) -> m.Payload:
     response = m.EiResponse(
-        code=refusal.code, description=plain(str(refusal)), request_id=request_id_of(message)
+        code=refusal.code, description=one_line(str(refusal)), request_id=request_id_of(message)
     )
     match message:
         case m.QueryRegistration() | m.CreatePartyRegistration():
@@ -42,16 +42,16 @@ def refusal_of(message: m.Payload, refusal: Refusal, vtn_id: str) -> m.Payload:
 def summary_of(message: m.Payload) -> str:
     response = getattr(message, "response", None)
     if response is not None and not response.ok:
-        return plain(f"{response.code} {response.description or ''}")
+        return one_line(f"{response.code} {response.description or ''}")
     match message:
         case m.DistributeEvent():
             parts = [
                 f"{event.event_id} rev {event.modification_number} {event.status}" for event in message.events
             ]
-            return plain(", ".join(parts)) or "no events"
+            return one_line(", ".join(parts)) or "no events"
         case m.CreatedEvent():
             answers = message.event_responses or ()
-            return plain(
+            return one_line(
                 ", ".join(
                     f"{each.event_id} rev {each.modification_number} {each.opt_type}" for each in answers
                 )
@@ -64,13 +64,13 @@ def summary_of(message: m.Payload) -> str:
         case m.RegisterReport():
             return f"points offered: {sum(len(report.descriptions) for report in message.reports)}"
         case m.CreateReport() | m.RegisteredReport():
-            return plain(", ".join(request.specifier_id for request in message.requests))
+            return one_line(", ".join(request.specifier_id for request in message.requests))
         case m.CreateOpt():
-            return plain(f"{message.opt_type} {message.event_id or 'schedule'}")
+            return one_line(f"{message.opt_type} {message.event_id or 'schedule'}")
     return ""
 
 
-def plain(text: str) -> str:
+def one_line(text: str) -> str:
     """Text that may hold a peer's words, made short and safe for one line of a log."""
     text = text[:_LONGEST_TEXT].strip()
     return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)

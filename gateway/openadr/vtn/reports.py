@@ -1,4 +1,4 @@
-"""EiReport: the VEN's catalogue, and the requests that we make from it."""
+"""EiReport: the VEN's metadata, and the requests that we make from it."""
 
 from collections import defaultdict
 from datetime import UTC, datetime
@@ -9,7 +9,7 @@ from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn import facts as f
 from gateway.openadr.vtn.events import reason_of
 from gateway.openadr.vtn.meters import rule_for, sources_of, unit_of
-from gateway.openadr.vtn.session import CATALOGUE, Turn
+from gateway.openadr.vtn.session import OUR_METADATA, Turn
 from groundwork.errors import InputError
 
 _PREFIX = "METADATA_"
@@ -21,21 +21,21 @@ def register(turn: Turn, message: m.RegisterReport) -> m.Payload:
     session = turn.session
     points = tuple(_point(report, each) for report in message.reports for each in report.descriptions)
     if len(points) > _MOST_POINTS:
-        raise Refusal(Code.DEPLOYMENT_ERROR, f"The catalogue has more than {_MOST_POINTS:,} points.")
+        raise Refusal(Code.DEPLOYMENT_ERROR, f"The metadata has more than {_MOST_POINTS:,} points.")
     if len({(point.specifier_id, point.r_id) for point in points}) < len(points):
         raise Refusal(Code.INVALID_ID, "An rID appears twice under one reportSpecifierID.", 308)
     for report in message.reports:
-        _note_bent_metadata(turn, report)
+        _check_metadata(turn, report)
     turn.record(f.ReportsOffered, points=points)
-    if session.meter_doubt:
-        turn.record(f.MeterUnclear, reason=session.meter_doubt)
+    if session.meter_problem:
+        turn.record(f.MeterUnclear, reason=session.meter_problem)
     start_telemetry(turn)
     requests: list[m.ReportRequest] = []
     for request_id in session.requests:
-        errand = session.errands[request_id]
-        assert isinstance(errand.message, m.CreateReport)
-        requests += errand.message.requests
-        errand.sent_at, errand.tries = turn.now, 1
+        outgoing = session.outbox[request_id]
+        assert isinstance(outgoing.message, m.CreateReport)
+        requests += outgoing.message.requests
+        outgoing.sent_at, outgoing.tries = turn.now, 1
     return m.RegisteredReport(
         response=m.EiResponse(request_id=message.request_id), requests=tuple(requests), ven_id=session.ven_id
     )
@@ -81,7 +81,7 @@ def ask_once(turn: Turn, report_name: str, start: datetime | None = None, second
         _request(turn, specifier_id, r_ids, start=start, seconds=seconds)
 
 
-def ask_for_catalogue(turn: Turn) -> None:
+def ask_for_metadata(turn: Turn) -> None:
     _check_room(turn)
     _request(turn, m.METADATA, ["0"])
 
@@ -96,7 +96,7 @@ def stop_telemetry(turn: Turn, report_to_follow: bool) -> None:
 
 def created(turn: Turn, message: m.CreatedReport) -> None:
     session, response = turn.session, message.response
-    waiting = [key for key in session.requests if key in session.errands and session.errands[key].sent_at]
+    waiting = [key for key in session.requests if key in session.outbox and session.outbox[key].sent_at]
     # Requests that went inside oadrRegisteredReport had no requestID of ours, and are answered together.
     alone = response.request_id in session.requests or response.request_id in session.ended_requests
     for key in waiting:
@@ -105,7 +105,7 @@ def created(turn: Turn, message: m.CreatedReport) -> None:
         elif alone and key != response.request_id:
             continue
         elif response.ok:
-            turn.bent(329, "oadrCreatedReport does not list a requested report as pending.")
+            turn.breach_once(329, "oadrCreatedReport does not list a requested report as pending.")
             turn.record(f.ReportRequestChanged, id=key, state="accepted")
         else:
             turn.record(f.ReportRequestChanged, id=key, state="refused", reason=reason_of(response))
@@ -113,17 +113,17 @@ def created(turn: Turn, message: m.CreatedReport) -> None:
 
 
 def canceled(turn: Turn, message: m.CanceledReport) -> None:
-    errand = turn.session.errands.get(message.response.request_id)
-    if errand and isinstance(errand.message, m.CancelReport):
-        [request_id] = errand.message.report_request_ids
+    outgoing = turn.session.outbox.get(message.response.request_id)
+    if outgoing and isinstance(outgoing.message, m.CancelReport):
+        [request_id] = outgoing.message.report_request_ids
         turn.record(
             f.ReportRequestChanged, id=request_id, state="cancelled", reason=reason_of(message.response)
         )
 
 
 def registered(turn: Turn, message: m.RegisteredReport) -> None:
-    if CATALOGUE in turn.session.errands:
-        turn.record(f.CatalogueAcknowledged)
+    if OUR_METADATA in turn.session.outbox:
+        turn.record(f.MetadataAcknowledged)
     _serve(turn, message.requests)
 
 
@@ -137,11 +137,11 @@ def cancel(turn: Turn, message: m.CancelReport) -> m.Payload:
 
 
 def _serve(turn: Turn, requests: tuple[m.ReportRequest, ...]) -> None:
-    """We offer no report, so only our catalogue can be asked for, and it is sent once (rule 510)."""
+    """We offer no report, so only our metadata can be asked for, and it is sent once (rule 510)."""
     for request in requests:
         if request.specifier_id != m.METADATA:
             raise Refusal(Code.INVALID_ID, f"The VTN offers no report {request.specifier_id!r}.", 304)
-        turn.session.offer_catalogue(request.report_request_id)
+        turn.session.offer_metadata(request.report_request_id)
 
 
 def _wanted(turn: Turn, *report_names: str) -> list[f.OfferedPoint]:
@@ -185,20 +185,20 @@ def _point(report: m.Report, description: m.ReportDescription) -> f.OfferedPoint
     )
 
 
-def _note_bent_metadata(turn: Turn, report: m.Report) -> None:
+def _check_metadata(turn: Turn, report: m.Report) -> None:
     name = report.name or ""
     if not name.startswith((_PREFIX, "x-")):
-        turn.bent(331, "Metadata has a reportName that does not begin with METADATA_.")
+        turn.breach_once(331, "Metadata has a reportName that does not begin with METADATA_.")
     if report.start or report.intervals:
-        turn.bent(305, "Metadata has a dtstart or intervals.")
+        turn.breach_once(305, "Metadata has a dtstart or intervals.")
     if report.report_request_id != "0":
-        turn.bent(311, "Metadata has a reportRequestID other than 0.")
+        turn.breach_once(311, "Metadata has a reportRequestID other than 0.")
     if report.duration is None:
-        turn.bent(312, "Metadata has no duration.")
+        turn.breach_once(312, "Metadata has no duration.")
     for description in report.descriptions:
         if "TELEMETRY" in name and description.sampling_rate is None:
-            turn.bent(333, "Telemetry metadata has no oadrSamplingRate.")
+            turn.breach_once(333, "Telemetry metadata has no oadrSamplingRate.")
         if name.endswith("_USAGE") and description.report_type != "usage":
-            turn.bent(331, "A usage report has a point whose reportType is not usage.")
+            turn.breach_once(331, "A usage report has a point whose reportType is not usage.")
         if any(not source.startswith("device_classes:") for source in sources_of(description.subject)):
-            turn.bent(307, "A reportSubject holds something other than device classes.")
+            turn.breach_once(307, "A reportSubject holds something other than device classes.")

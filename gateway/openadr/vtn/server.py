@@ -19,7 +19,7 @@ from gateway.openadr.vtn import opts, reports
 from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.endpoint import Endpoint
 from gateway.openadr.vtn.facts import LASTING, RegistrationChangeAsked, ReportTaken
-from gateway.openadr.vtn.gate import Gate
+from gateway.openadr.vtn.handler import RequestHandler
 from gateway.openadr.vtn.push import Pusher
 from gateway.openadr.vtn.session import Session, Turn
 from gateway.orders import OrderBook, OrderDelivered
@@ -65,12 +65,17 @@ class Vtn:
         self._core.resume(reader.facts(ReportTaken, since=self._clock.now() - _RETRIES_COME_WITHIN))
         centre = self._certs.centre(profile.signatures.key)
         self._endpoint = Endpoint(self._core, Signer.from_files(centre.certificate, centre.key))
-        self._gate = Gate(
+        self._handler = RequestHandler(
             self._core, self._endpoint, self._certs.enrolment, self._journal, self._clock, self._wake
         )
         context = profile.tls.apply(self._certs.server_context())
         self._listener = Listener(
-            self._gate.serve, context, self.host, self.port, profile.limits, self._gate.refused_connection
+            self._handler.serve,
+            context,
+            self.host,
+            self.port,
+            profile.limits,
+            self._handler.refused_connection,
         )
         self.port = (await self._listener.__aenter__()).port
         self._running = True
@@ -142,11 +147,11 @@ class Vtn:
         await self._ask(resource, lambda turn: reports.ask_once(turn, name, start, seconds))
 
     async def request_metadata(self, resource: str) -> None:
-        """Ask for the VEN's catalogue. When it comes, periodic reports are requested anew."""
-        await self._ask(resource, reports.ask_for_catalogue)
+        """Ask for the VEN's metadata. When it comes, periodic reports are requested anew."""
+        await self._ask(resource, reports.ask_for_metadata)
 
     async def cancel_reports(self, resource: str, *, report_to_follow: bool = True) -> None:
-        """Stop the periodic reports, until the VEN next sends its catalogue."""
+        """Stop the periodic reports, until the VEN next sends its metadata."""
         await self._ask(resource, partial(reports.stop_telemetry, report_to_follow=report_to_follow))
 
     async def _ask(self, resource: str, step: Callable[[Turn], None]) -> None:
@@ -157,13 +162,13 @@ class Vtn:
         await self._journal.commit()
         turn = Turn(session, self._clock.now())
         step(turn)
-        self._gate.keep(turn)
+        self._handler.keep(turn)
         self._wake(resource)
         await self._journal.commit()
 
     def _trouble(self, session: Session) -> str:
-        if session.meter_doubt:
-            return session.meter_doubt
+        if session.meter_problem:
+            return session.meter_problem
         if any(not online for online, _ in session.statuses.values()):
             return "It reports a resource as offline."
         if any(overridden for _, overridden in session.statuses.values()):
@@ -180,7 +185,9 @@ class Vtn:
             return
         session = self._core.sessions.get(resource)
         if self._running and session and session.registration and session.registration.push_address:
-            pusher = Pusher(session, self._core, self._endpoint, self._journal, self._clock, self._gate.keep)
+            pusher = Pusher(
+                session, self._core, self._endpoint, self._journal, self._clock, self._handler.keep
+            )
             self._pushers[resource] = pusher
             self._start(pusher.run(self._certs.enrolment, self._push_context))
 
@@ -195,7 +202,7 @@ class Vtn:
     async def _keep_watch(self) -> None:
         counted_at = self._clock.now()
         while True:
-            await asyncio.sleep(self._core.patience.total_seconds() / 3)
+            await asyncio.sleep(self._core.timeout.total_seconds() / 3)
             now = self._clock.now()
             self._journal.append(*self._core.notice_silence(now))
             if now - counted_at >= _COUNT_POLLS_EVERY:

@@ -12,8 +12,8 @@ from gateway.openadr.vtn import facts as f
 from gateway.openadr.vtn.meters import Meter, PointKey, choose_meters
 from gateway.orders import OrderDelivered
 
-CATALOGUE, RENEW, CANCEL = "catalogue", "renew", "cancel"
-"""The errands of which a VEN has at most one. The others are named after their report request."""
+OUR_METADATA, RENEW, CANCEL = "catalogue", "renew", "cancel"
+"""The messages of which a VEN has at most one. The others are named after their report request."""
 
 _REMEMBERED_REPORTS = 8
 _REMEMBERED_REQUESTS = 256
@@ -23,7 +23,7 @@ V = TypeVar("V")
 
 
 @dataclass(slots=True)
-class Errand:
+class Outgoing:
     """A message of ours that waits for a poll or a push, and then for its answer."""
 
     message: m.Payload
@@ -39,10 +39,10 @@ class Session:
         self.ven_id = profile.ven_id(resource)
         self.registration: f.VenRegistered | None = None
         self.last_registration_id = ""
-        self.errands: dict[str, Errand] = {}
+        self.outbox: dict[str, Outgoing] = {}
         self.points: dict[PointKey, f.OfferedPoint] = {}
         self.meters: dict[PointKey, Meter] = {}
-        self.meter_doubt = ""
+        self.meter_problem = ""
         self.requests: dict[str, f.ReportRequested] = {}
         self.ended_requests: dict[str, f.ReportRequested] = {}
         self.requests_made = 0
@@ -60,7 +60,7 @@ class Session:
         self.check_orders_at: datetime | None = None
         self.must_list_orders = False
         self.late_reports: dict[str, int] = {}
-        self._bent: set[str] = set()
+        self._breaches: set[str] = set()
 
     def apply(self, fact: Fact) -> None:
         match fact:
@@ -73,27 +73,27 @@ class Session:
             case f.VenUnregistered():
                 self._forget()
             case f.RegistrationChangeAsked(change="renew"):
-                self.errands[RENEW] = Errand(m.RequestReregistration(ven_id=self.ven_id), 401)
+                self.outbox[RENEW] = Outgoing(m.RequestReregistration(ven_id=self.ven_id), 401)
             case f.RegistrationChangeAsked():
                 cancel = m.CancelPartyRegistration(
                     request_id=CANCEL, registration_id=self.last_registration_id, ven_id=self.ven_id
                 )
-                self.errands = {CANCEL: Errand(cancel, 407)}
-            case f.CatalogueAcknowledged():
-                self.errands.pop(CATALOGUE, None)
+                self.outbox = {CANCEL: Outgoing(cancel, 407)}
+            case f.MetadataAcknowledged():
+                self.outbox.pop(OUR_METADATA, None)
             case f.ReportsOffered():
-                self._take_catalogue(fact.points)
+                self._take_metadata(fact.points)
             case f.ReportRequested():
                 self.requests[fact.id] = fact
                 self.requests_made += 1
                 create = m.CreateReport(
                     request_id=fact.id, requests=(_on_the_wire(fact),), ven_id=self.ven_id
                 )
-                self.errands[fact.id] = Errand(create, 324)
+                self.outbox[fact.id] = Outgoing(create, 324)
             case f.ReportCancelAsked():
                 self._ask_to_cancel(fact)
             case f.ReportRequestChanged(state="accepted"):
-                self.errands.pop(fact.id, None)
+                self.outbox.pop(fact.id, None)
             case f.ReportRequestChanged():
                 self._end_request(fact.id)
             case f.StatusReported():
@@ -105,34 +105,36 @@ class Session:
                 _keep(self.cancelled_opts, fact.id, None, _REMEMBERED_OPTS)
                 self.schedules = {key: opt for key, opt in self.schedules.items() if opt.id != fact.id}
 
-    def first_time_bent(self, message: str) -> bool:
-        """A VEN bends a rule the same way in every message, so it is recorded once a registration."""
-        first = message not in self._bent
-        self._bent.add(message)
+    def is_first_breach(self, message: str) -> bool:
+        """A VEN breaks a rule the same way in every message, so it is recorded once a registration."""
+        first = message not in self._breaches
+        self._breaches.add(message)
         return first
 
-    def offer_catalogue(self, report_request_id: str | None = None) -> None:
-        ours = m.RegisterReport(request_id=CATALOGUE, ven_id=self.ven_id, report_request_id=report_request_id)
-        self.errands[CATALOGUE] = Errand(ours, 405)
+    def offer_metadata(self, report_request_id: str | None = None) -> None:
+        ours = m.RegisterReport(
+            request_id=OUR_METADATA, ven_id=self.ven_id, report_request_id=report_request_id
+        )
+        self.outbox[OUR_METADATA] = Outgoing(ours, 405)
 
     def _register(self, fact: f.VenRegistered) -> None:
-        self.errands.pop(RENEW, None)
+        self.outbox.pop(RENEW, None)
         if not fact.renewed:
             self._forget()
-            self.offer_catalogue()
+            self.offer_metadata()
         self.registration, self.last_registration_id = fact, fact.registration_id
         self.check_orders_at = fact.at
 
     def _forget(self) -> None:
-        self._take_catalogue(())
-        self.registration, self.errands = None, {}
-        self._bent.clear()
+        self._take_metadata(())
+        self.registration, self.outbox = None, {}
+        self._breaches.clear()
 
-    def _take_catalogue(self, points: tuple[f.OfferedPoint, ...]) -> None:
+    def _take_metadata(self, points: tuple[f.OfferedPoint, ...]) -> None:
         for request_id in list(self.requests):
             self._end_request(request_id)
         self.points = {(point.specifier_id, point.r_id): point for point in points}
-        self.meters, self.meter_doubt = choose_meters(points, self.profile.reports)
+        self.meters, self.meter_problem = choose_meters(points, self.profile.reports)
         self.statuses.clear()
         self.recent_reports.clear()
 
@@ -143,12 +145,12 @@ class Session:
             report_to_follow=fact.report_to_follow,
             ven_id=self.ven_id,
         )
-        self.errands.pop(fact.id, None)
-        self.errands[cancel.request_id] = Errand(cancel, 336)
+        self.outbox.pop(fact.id, None)
+        self.outbox[cancel.request_id] = Outgoing(cancel, 336)
 
     def _end_request(self, request_id: str) -> None:
-        self.errands.pop(request_id, None)
-        self.errands.pop(f"cancel-{request_id}", None)
+        self.outbox.pop(request_id, None)
+        self.outbox.pop(f"cancel-{request_id}", None)
         if request := self.requests.pop(request_id, None):
             _keep(self.ended_requests, request_id, request, _REMEMBERED_REQUESTS)
 
@@ -189,9 +191,9 @@ class Turn:
     def breach(self, rule: int | None, message: str, level: Literal["must", "should"] = "must") -> None:
         self.record(Breach, link="openadr", rule=rule, level=level, message=message)
 
-    def bent(self, rule: int | None, message: str, level: Literal["must", "should"] = "must") -> None:
+    def breach_once(self, rule: int | None, message: str, level: Literal["must", "should"] = "must") -> None:
         """A fault that does no harm. Its message must not vary, since that is how a repeat is known."""
-        if self.session.first_time_bent(message):
+        if self.session.is_first_breach(message):
             self.breach(rule, message, level)
 
 

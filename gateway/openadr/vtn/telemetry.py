@@ -75,7 +75,7 @@ def _should_stop(turn: Turn, request: f.ReportRequested) -> bool:
     }
     late = session.late_reports[request.id] = session.late_reports.get(request.id, 0) + 1
     if late == 3:
-        turn.bent(328, "Reports keep coming for a request that has ended.")
+        turn.breach_once(328, "Reports keep coming for a request that has ended.")
         turn.record(f.ReportCancelAsked, id=request.id)
     return late > 1
 
@@ -85,9 +85,9 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
     samples = list(_samples(turn, report, request))
     reported = {sample.payload.r_id for sample in samples}
     if not reported.issuperset(request.r_ids):
-        turn.bent(300, "A report lacks a point that was requested.")
+        turn.breach_once(300, "A report lacks a point that was requested.")
     if report.descriptions or (report.name or "METADATA_").startswith("METADATA_"):
-        turn.bent(313, "A report of data has descriptions, or lacks its plain reportName.")
+        turn.breach_once(313, "A report of data has descriptions, or lacks its plain reportName.")
 
     readings = []
     statuses = {}
@@ -104,8 +104,8 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
 
     if request.id in session.requests and not request.report_back_seconds:
         turn.record(f.ReportRequestChanged, id=request.id, state="fulfilled")
-    elif request.id in session.errands:
-        turn.bent(344, "A report came before its request was acknowledged.", "should")
+    elif request.id in session.outbox:
+        turn.breach_once(344, "A report came before its request was acknowledged.", "should")
         turn.record(f.ReportRequestChanged, id=request.id, state="accepted")
     if unknown := sorted(r_id for r_id in reported if (specifier_id, r_id) not in session.points):
         raise Refusal(Code.INVALID_ID, f"The metadata has no rID {unknown[0]!r} in {specifier_id!r}.", 304)
@@ -113,7 +113,7 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
 
 def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterator[_Sample]:
     if report.intervals and (report.start is None or report.intervals[0].start not in (None, report.start)):
-        turn.bent(314, "A report's dtstart is missing, or is not that of its first interval.")
+        turn.breach_once(314, "A report's dtstart is missing, or is not that of its first interval.")
     earliest, latest = turn.now - _MOST_BEHIND, turn.now + _MOST_AHEAD
     following = report.start
     for interval in report.intervals:
@@ -141,7 +141,7 @@ def _reading(turn: Turn, meter: Meter, sample: _Sample, request: f.ReportRequest
     if meter.unit == "kWh" and meter.energy == "register":
         start, seconds = start + timedelta(seconds=seconds), 0
     elif meter.unit == "kWh" and meter.energy == "interval" and not seconds:
-        turn.bent(342, "Energy comes without a duration; the requested granularity is assumed.")
+        turn.breach_once(342, "Energy comes without a duration; the requested granularity is assumed.")
         if not (seconds := request.granularity_seconds):
             raise Refusal(Code.COMPLIANCE_ERROR, "Energy has no duration, and none can be assumed.", 342)
     return Reading(

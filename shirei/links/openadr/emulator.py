@@ -15,7 +15,7 @@ from emulators.thermal import ThermalPlant
 from emulators.ven import Variant, running_ven
 from gateway.clock import Clock
 from gateway.openadr.profile import LinkProfile
-from gateway.openadr.ven.happenings import Happening
+from gateway.openadr.ven.party import LogEntry
 from groundwork.messages import msg
 from shirei.lab.emulation import Say
 from shirei.links.device_file import DeviceFile
@@ -90,7 +90,7 @@ class Vens:
         credentials = Credentials.named(self.certs, name)
         return replace(credentials, ca=self.ca or credentials.ca)
 
-    def _hear(self, name: str, say: Say, happening: Happening) -> None:
-        if happening.kind == "registered":
+    def _hear(self, name: str, say: Say, entry: LogEntry) -> None:
+        if entry.kind == "registered":
             self.registered.add(name)
-        say(f"{name}: " + happening.text)
+        say(f"{name}: " + entry.text)

@@ -16,7 +16,7 @@ from emulators.ven_faults.patches import Patch, patched, refuses, samples_every
 from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.events import Events
-from gateway.openadr.ven.pacing import Pacing
+from gateway.openadr.ven.timers import Timers
 
 PROFILE = LinkProfile(poll_seconds=1)
 
@@ -67,12 +67,12 @@ def test_another_signal_is_tried_whatever_code_refuses_the_first(judge):
 
 
 def pauses(seconds):
-    def back_off(good, pacing, now):
+    def back_off(good, timers, now):
         good(now)
-        pacing.quiet_until = now + timedelta(seconds=seconds)
+        timers.quiet_until = now + timedelta(seconds=seconds)
         return seconds
 
-    return Patch(Pacing, "back_off", back_off)
+    return Patch(Timers, "back_off", back_off)
 
 
 def test_a_ven_that_pauses_for_a_minute_is_warned_and_not_called_dead(judge):

@@ -46,7 +46,7 @@ def test_an_event_from_openleadr_is_answered_delivered_and_reported_over_mutual_
         "registration_id": "r",
         "fingerprint": fingerprint(der_of(read_holder(ours.certificate))),
     }
-    answers, loads, happenings = {}, {}, []
+    answers, loads, entries = {}, {}, []
 
     def on_answer(ven_id, event_id, opt_type):
         answers[event_id] = opt_type
@@ -79,7 +79,7 @@ def test_an_event_from_openleadr_is_answered_delivered_and_reported_over_mutual_
         )
         try:
             async with running_ven(
-                "ven-1", device, url, ours, clock, settings=settings, listener=happenings.append
+                "ven-1", device, url, ours, clock, settings=settings, listener=entries.append
             ):
                 await asyncio.sleep(5)
                 vtn.add_raw_event("ven-1", dispatch("fits", start + timedelta(minutes=10), 400.0), on_answer)
@@ -89,6 +89,6 @@ def test_an_event_from_openleadr_is_answered_delivered_and_reported_over_mutual_
             await vtn.stop()
 
     run_virtual(main, start)
-    assert [each.text for each in happenings if each.kind in ("failed", "refused", "was_refused")] == []
+    assert [each.text for each in entries if each.kind in ("failed", "refused", "was_refused")] == []
     assert answers == {"fits": "optIn", "too-big": "optOut"}
     assert [loads[minute] for minute in (0, 7, 10, 11, 12, 13)] == [1000, 1000, 600, 600, 600, 600]

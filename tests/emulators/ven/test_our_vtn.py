@@ -29,9 +29,9 @@ START = datetime(2026, 7, 21, 14, tzinfo=JST)
 SITE = {"name": "a", "profile": "flat", "load_kw": 1000, "capacity_kw": 600, "noise_percent": 0}
 
 
-def ven(url, certs, clock, happenings, name="ven-1", **settings):
+def ven(url, certs, clock, entries, name="ven-1", **settings):
     device = Aggregator(AggregatorSettings(sites=[SITE]), clock.now())
-    options = {"settings": VenSettings(**settings), "listener": happenings.append}
+    options = {"settings": VenSettings(**settings), "listener": entries.append}
     return running_ven(name, device, url, certs.credentials(name), clock, **options)
 
 
@@ -45,13 +45,13 @@ def ven(url, certs, clock, happenings, name="ven-1", **settings):
     ],
 )
 def test_orders_answers_and_telemetry_cross_with_no_rule_bent(lab_certs, tmp_path, name, settings):
-    book, happenings = OrderBook(), []
+    book, entries = OrderBook(), []
 
     async def main(clock):
         async with (
             Journal(tmp_path / "journal.sqlite", clock) as journal,
             Vtn(LinkProfile(poll_seconds=30), lab_certs, journal, book, clock) as vtn,
-            ven(vtn.url, lab_certs, clock, happenings, name, **settings) as client,
+            ven(vtn.url, lab_certs, clock, entries, name, **settings) as client,
         ):
             for order, minute, kw in (("fits", 4, 400), ("too-big", 60, 601), ("dropped", 90, 10)):
                 start = START + timedelta(minutes=minute)
@@ -72,8 +72,8 @@ def test_orders_answers_and_telemetry_cross_with_no_rule_bent(lab_certs, tmp_pat
     assert [order.answer for order in book] == ["accepted", "rejected", "rejected"]
     assert book.get("too-big").reason.endswith("The sites can shed 600 kW of 601 kW at 2026-07-21 15:00 JST.")
     assert [loads[minute] for minute in (0, 1, 4, 5, 6)] == [1000, 1000, 600, 600, 600]
-    assert [each.text for each in happenings if each.kind in ("failed", "refused", "was_refused")] == []
-    assert [each.kind for each in happenings].count("registered") == 2
+    assert [each.text for each in entries if each.kind in ("failed", "refused", "was_refused")] == []
+    assert [each.kind for each in entries].count("registered") == 2
 
 
 @asynccontextmanager
@@ -89,19 +89,19 @@ async def serving(credentials, handler):
 
 def failures_against(certs, server, reply, **settings):
     """What a VEN says of its first 15 s with this server, and how many requests reached it."""
-    happenings, requests = [], []
+    entries, requests = [], []
 
     async def handler(request):
         requests.append(request)
         return await asyncio.sleep(99) if reply is None else web.Response(**reply)
 
     async def main(clock):
-        async with serving(server, handler) as url, ven(url, certs, clock, happenings, **settings):
+        async with serving(server, handler) as url, ven(url, certs, clock, entries, **settings):
             await asyncio.sleep(13)
 
     run_virtual(main, START)
-    assert {each.kind for each in happenings} == {"failed"}
-    return happenings[0].text, len(requests)
+    assert {each.kind for each in entries} == {"failed"}
+    return entries[0].text, len(requests)
 
 
 REGISTERED = write(m.CreatedPartyRegistration(registration_id="r", ven_id="v", vtn_id="t"))

@@ -44,7 +44,7 @@ def test_it_backs_off_by_doubling_with_jitter_and_recovers(failure):
     bench.script = lambda request: None
     bench.run(220)
     assert gaps(bench.times(m.Poll))[-1] == 10
-    assert bench.party.happenings[-1].kind == "recovered"
+    assert bench.party.entries[-1].kind == "recovered"
 
 
 @pytest.mark.parametrize(("failure", "sendings"), [(404, 1), (406, 1), (500, 6), (503, 11), ("down", 11)])

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
-from gateway.openadr.ven.resource import Stretch
-from gateway.openadr.ven.timeline import flatten
+from gateway.openadr.ven.resource import Stretch, flatten
 from groundwork.errors import InputError
 from tests.gateway.openadr.ven.bench import at, codec, event, registered, signal, span
 

@@ -139,7 +139,7 @@ def test_a_certificate_that_expires_while_connected_gets_no_message(play, monkey
         ven = await rig.peer()
         await ven.register()
         monkeypatch.setattr("certs.enrolment.datetime", Later)
-        monkeypatch.setattr("gateway.openadr.vtn.gate.datetime", Later)
+        monkeypatch.setattr("gateway.openadr.vtn.handler.datetime", Later)
         assert (await ven.post("OadrPoll", POLL)).status == 403
         assert "expired at" in await rig.breaches()
 

@@ -19,18 +19,36 @@ from gateway.openadr import wire
 from gateway.openadr.errors import HttpRefusal, LocalError
 from gateway.openadr.listener import peer_certificate
 from gateway.openadr.messages import Service
-from gateway.openadr.vtn.allowance import Allowance
 from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.endpoint import Endpoint, refused_request
-from gateway.openadr.vtn.replies import plain
+from gateway.openadr.vtn.replies import one_line
 from gateway.openadr.vtn.session import Turn
 
 log = logging.getLogger(__name__)
 
-_STRANGER = ""
+_UNKNOWN_PEER = ""
 
 
-class Gate:
+class RateLimiter:
+    """A token bucket for each name."""
+
+    def __init__(self, per_second: float, burst: int) -> None:
+        """With 0 a second there is no limit."""
+        self._per_second, self._burst = per_second, burst
+        self._buckets: dict[str, tuple[float, float]] = {}
+
+    def take(self, name: str, seconds: float) -> bool:
+        """Whether one more is allowed at this monotonic time. Names must come from a bounded set."""
+        if not self._per_second:
+            return True
+        left, then = self._buckets.get(name, (self._burst, seconds))
+        left = min(self._burst, left + (seconds - then) * self._per_second)
+        allowed = left >= 1
+        self._buckets[name] = (left - allowed, seconds)
+        return allowed
+
+
+class RequestHandler:
     def __init__(
         self,
         core: Core,
@@ -44,10 +62,10 @@ class Gate:
         self._journal, self._clock, self._on_news = journal, clock, on_news
         profile = core.profile
         self._services = {f"{profile.base_path}/{service}": service for service in get_args(Service)}
-        self._requests = Allowance(profile.limits.requests_per_second, profile.limits.burst)
+        self._requests = RateLimiter(profile.limits.requests_per_second, profile.limits.burst)
         # A peer that fails all day must not fill the disk, or the terminal.
-        self._complaints = Allowance(0.1, 50)
-        self._log_lines = Allowance(0.1, 20)
+        self._complaints = RateLimiter(0.1, 50)
+        self._log_lines = RateLimiter(0.1, 20)
         self._compress_again = lru_cache(profile.limits.connections)(wire.compress)
         self._loop = asyncio.get_running_loop()
 
@@ -56,7 +74,7 @@ class Gate:
         try:
             resource, not_admitted = self._enrolment.identify(certificate), ""
         except NotAdmitted as error:
-            resource, not_admitted = _STRANGER, str(error)
+            resource, not_admitted = _UNKNOWN_PEER, str(error)
         if self._journal.failure:
             return _unavailable("The journal cannot be written.")
         if not self._requests.take(resource, self._loop.time()):
@@ -68,26 +86,26 @@ class Gate:
         service = self._services.get(request.path, "")
         try:
             data = self._check(request, service, body)
-            if resource != _STRANGER:
+            if resource != _UNKNOWN_PEER:
                 return await self._answer(request, self._core.turn(resource, now), certificate, service, data)
             if not certificate or x509.load_der_x509_certificate(
                 certificate
             ).not_valid_after_utc < datetime.now(UTC):
                 raise HttpRefusal(403, not_admitted, 516)
-            reply, facts = self._endpoint.turn_away(service, data, not_admitted, now)
+            reply, facts = self._endpoint.refuse_unknown(service, data, not_admitted, now)
             self._complain(resource, "stranger", facts)
             return _xml(request, reply)
         except HttpRefusal as refusal:
             kept = body if isinstance(body, bytes) else b""
             self._complain(resource, "request", refused_request(now, resource, service, kept, refusal))
-            return web.Response(status=refusal.http_status, text=f"{plain(str(refusal))}\n")
+            return web.Response(status=refusal.http_status, text=f"{one_line(str(refusal))}\n")
 
     def refused_connection(self, address: str, failure: TlsFailure) -> None:
         reason = f"A connection from {address} was refused. {failure}"
         self._complain(
-            _STRANGER,
+            _UNKNOWN_PEER,
             failure.cause,
-            [Breach(at=self._clock.now(), resource=_STRANGER, link="openadr", message=reason)],
+            [Breach(at=self._clock.now(), resource=_UNKNOWN_PEER, link="openadr", message=reason)],
         )
 
     def keep(self, turn: Turn) -> None:
@@ -116,7 +134,7 @@ class Gate:
         try:
             reply = self._endpoint.answer(turn, certificate, service, body)
             if "Content-Length" not in request.headers:
-                turn.bent(53, "A request is chunked, and has no Content-Length.")
+                turn.breach_once(53, "A request is chunked, and has no Content-Length.")
         except LocalError as error:
             log.error("%s: %s", turn.session.resource, error)
             self._core.unsent(turn)

@@ -16,7 +16,7 @@ _LARGEST = Decimal("1e15")
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 
 
-class Vetting:
+class EventValidator:
     """Each check raises `Refusal`."""
 
     def __init__(self, party: Party) -> None:

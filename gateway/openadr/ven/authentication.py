@@ -15,7 +15,7 @@ from gateway.openadr.signatures import Signer, Verifier, signing_certificate
 _NEVER_FIT = datetime.min.replace(tzinfo=UTC)
 
 
-class Trust:
+class Authenticator:
     def __init__(self, credentials: Credentials, *, sign: bool, window: timedelta) -> None:
         self.centre: x509.Certificate | None = None
         """The certificate that the VTN showed at the last handshake."""
@@ -27,7 +27,7 @@ class Trust:
 
     def watch(self, context: ssl.SSLContext) -> ssl.SSLContext:
         """Have each handshake end before a byte is sent, if the server is not fit to be a VTN."""
-        trust = self
+        authenticator = self
 
         class Watched(ssl.SSLObject):
             def do_handshake(self) -> None:
@@ -35,7 +35,7 @@ class Trust:
                 der = self.getpeercert(binary_form=True) or b""
                 if context.verify_mode != ssl.CERT_NONE and role_of(der) == "resource":
                     raise ssl.SSLError(1, "the server has a resource's certificate, not a control centre's")
-                trust._meet(der)
+                authenticator._meet(der)
 
         context.sslobject_class = Watched
         return context

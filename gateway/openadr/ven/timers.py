@@ -1,4 +1,4 @@
-"""When a VEN may next speak: its polls, and its back-off after a failure."""
+"""When a VEN may next send: its polls, and its back-off after a failure."""
 
 from datetime import datetime, timedelta
 
@@ -9,23 +9,23 @@ from gateway.openadr.ven.party import Party
 _MOST_HURRIED_POLLS = 16
 
 
-class Pacing:
+class Timers:
     def __init__(self, party: Party, start: datetime) -> None:
         self.party = party
-        self._chance = party.chance("pacing")
+        self._chance = party.chance("pacing")  # the word is part of the seed
         self.offset = timedelta(milliseconds=100 + int(self._chance.random() * 800))
         """It speaks this long after whole seconds, on which orders start and scripts act. In virtual time
         a result then never hangs on which of two simultaneous things came first."""
         self.quiet_until = self.poll_at = start + self.offset
-        self._looked_at = start
+        self._checked_at = start
         self.failures = 0
         self._full_polls = 0
         settings, seed = party.settings, self._chance.getrandbits(64)
         self._backoff = Backoff(settings.back_off_seconds, settings.longest_back_off_seconds, seed)
 
     def follow_clock(self, now: datetime) -> timedelta:
-        """How far the clock was set back since the last look. That lengthens no wait."""
-        set_back, self._looked_at = max(self._looked_at - now, timedelta(0)), now
+        """How far the clock was set back since the last call. That lengthens no wait."""
+        set_back, self._checked_at = max(self._checked_at - now, timedelta(0)), now
         self.quiet_until -= set_back
         self.poll_at -= set_back
         return set_back
