@@ -6,15 +6,11 @@ from decimal import Decimal
 from typing import Literal
 
 from groundwork.instants import JST, show, zoned
+from groundwork.messages import listed, msg, msg_in
 
 SLOT = timedelta(minutes=30)
 SLOT_HOURS = Decimal("0.5")
 SLOTS_PER_DAY = 48
-
-_WORDING = {
-    "en": ("{} to {} ({} slots)", "and {} more", ", "),
-    "ja": ("{}～{}（{} コマ）", "ほか {} コマ", "、"),
-}
 
 
 def slot_of(instant: datetime) -> datetime:
@@ -54,8 +50,12 @@ def name_slots(slots: Iterable[datetime], most: int = 5, *, language: Literal["e
             runs.append([slot])
         else:
             break
-    span, more, comma = _WORDING[language]
-    names = [span.format(show(run[0]), show(run[-1]), len(run)) if run[1:] else show(run[0]) for run in runs]
+    names = [
+        msg("{first} to {last} ({count} slots)", first=show(run[0]), last=show(run[-1]), count=len(run))
+        if run[1:]
+        else show(run[0])
+        for run in runs
+    ]
     if others := len(ordered) - sum(map(len, runs)):
-        names.append(more.format(others))
-    return comma.join(names)
+        names.append(msg_in("slots", "and {count} more", count=others))
+    return listed(names).ja if language == "ja" else listed(names)

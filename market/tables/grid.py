@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from groundwork.messages import msg
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -14,9 +16,15 @@ class Grid:
 
     def place(self, row: int, column: int | None = None, heading: str = "") -> str:
         """Rows and columns are counted as a spreadsheet shows them."""
+        if column is None:
+            return msg("{source}, row {row}", source=self.source, row=row + 1)
         name = f" ({quote(heading)[1:-1]})" if heading.strip() else ""
-        return f"{self.source}, row {row + 1}" + (
-            "" if column is None else f", column {letter(column)}{name}"
+        return msg(
+            "{source}, row {row}, column {column}{heading}",
+            source=self.source,
+            row=row + 1,
+            column=letter(column),
+            heading=name,
         )
 
 

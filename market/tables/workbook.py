@@ -13,6 +13,7 @@ from lxml import etree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.tables.grid import Grid, column_index, quote
 from market.tables.options import offer
 from market.tables.units import plain
@@ -28,7 +29,7 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
         package = _Package(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in _choose(book, source, wanted):
-            place = f"{source}, sheet {quote(name)}"
+            place = msg("{source}, sheet {name}", source=source, name=quote(name))
             percents, errors = package.survey(name, place)
             sheet = book.get_sheet_by_name(name)
             rows = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
