@@ -25,7 +25,7 @@ def nobody(action: str, what: str) -> Inconclusive:
             "It needs an operator to {what}. Give --operator COMMAND, which is called with `{action}`.",
             what=what,
             action=action,
-        ),
+        )
     )
 
 
@@ -60,13 +60,13 @@ class OperatorCommand:
                 late = msg("it timed out after {seconds:g} seconds.", seconds=self._seconds)
                 cause = os_cause(error) if isinstance(error, OSError) else late
                 raise Inconclusive(
-                    msg("The operator command did not do `{action}`: {cause}", action=action, cause=cause),
+                    msg("The operator command did not do `{action}`: {cause}", action=action, cause=cause)
                 ) from None
             output.seek(0)
             said = output.read(500).decode("utf-8", "replace").strip()
         if status == NOT_OFFERED:
             raise NotApplicable(
-                msg("The operator command says that the device cannot do `{action}`.", action=action),
+                msg("The operator command says that the device cannot do `{action}`.", action=action)
             )
         if status:
             ended = msg(

@@ -29,7 +29,7 @@ class Watcher:
     def said(self, line: str) -> None:
         """Something that the person waiting should know."""
 
-    def began(self, case_id: str, title: Text | str) -> None:
+    def began(self, case_id: str, title: str) -> None:
         """A case's steps begin."""
 
     def judged(self, case: CaseResult, done: int, total: int) -> None:
@@ -110,7 +110,7 @@ class Run(Generic[B]):
         assert case.steps is not None
         trial, began, first = Trial(), self.clock.now(), len(self.wire.entries) + 1
         ending: BaseException | None = None
-        self._watcher.began(case.id, case.title)
+        self._watcher.began(case.id, one(case.title))
         limit = asyncio.timeout(None)
         try:
             if before is not None:
@@ -238,9 +238,7 @@ def perform(
 
 
 def _out_of_time() -> Inconclusive:
-    return Inconclusive(
-        msg("The case ran out of time. --timeout-multiplier gives a slow device longer."),
-    )
+    return Inconclusive(msg("The case ran out of time. --timeout-multiplier gives a slow device longer."))
 
 
 def _our_fault(error: BaseException) -> Message:

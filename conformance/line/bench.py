@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from conformance.line.terms import Terms
-from conformance.results import Evidence, Text
+from conformance.results import Evidence
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive
 from gateway.line.answers import outcome_of
@@ -19,6 +19,7 @@ from gateway.line.polling import read_status, status_message, write_message
 from gateway.line.routes import ROUTE_NAMES
 from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
 from gateway.modbus import Address, ClientSecurity, ModbusClient, ModbusError, Refused, Values, Written
+from groundwork.messages import Message, join, listed, message_of, msg
 
 TIMEOUT_SECONDS = 5.0
 ANSWER_SECONDS = 10.0
@@ -43,8 +44,8 @@ class Sent(NamedTuple):
         return self.outcome in (*TAKEN, "written")
 
     @property
-    def words(self) -> Text:
-        return Text(OUTCOMES[self.outcome], OUTCOMES[self.outcome].ja)
+    def answer(self) -> Message:
+        return OUTCOMES[self.outcome]
 
 
 class Bench:
@@ -55,10 +56,10 @@ class Bench:
         line_map: LineMap,
         routes: Sequence[Address],
         security: ClientSecurity | None,
-        stranger: ClientSecurity | None,
+        anonymous: ClientSecurity | None,
     ) -> None:
-        """`stranger` is a client that trusts the plant and has no certificate."""
-        self.run, self.terms, self.map, self.stranger = run, terms, line_map, stranger
+        """`anonymous` is a client that trusts the plant and has no certificate."""
+        self.run, self.terms, self.map, self.anonymous = run, terms, line_map, anonymous
         timeout = run.patience(TIMEOUT_SECONDS)
         self.clients = [ModbusClient(line_map, address, security, timeout) for address in routes]
         self.status: Values = {}
@@ -93,10 +94,8 @@ class Bench:
         return float(self.map.step(point, self.terms.max_kw))
 
     def need(self, *points: str) -> None:
-        if missing := ", ".join(point for point in points if point not in self.map.points):
-            raise Inconclusive(
-                f"The register map has no {missing}.", f"レジスタマップに {missing} がありません。"
-            )
+        if missing := [point for point in points if point not in self.map.points]:
+            raise Inconclusive(msg("The register map has no {points}.", points=listed(missing)))
 
     def settable(self, kw: float) -> float:
         """The nearest setpoint that is within the user's limits once its register has rounded it."""
@@ -117,16 +116,17 @@ class Bench:
                 try:
                     return await self.read(self._route, routine=routine)
                 except ModbusError as error:
-                    causes[self._route] = str(error)
+                    causes[self._route] = message_of(error)
                     self._route = (self._route + 1) % len(self.clients)
                     await asyncio.sleep(0.1)
-            why = "; ".join(causes.values())
-            raise DeviceLost(f"No route to the plant works: {why}.", f"どのルートでも通信できません：{why}")
+            raise DeviceLost(
+                msg("No route to the plant works: {causes}.", causes=join("; ", causes.values()))
+            )
         self.status = status = await read_status(self.clients[route], self.map)
         now = self.run.clock.now()
         self.run.wire.add(status_message("", self.map, ROUTE_NAMES[route], status, now, routine=routine))
         if not status["output_kw"].is_finite():
-            raise Inconclusive("The plant's output is not a number.", "現在出力が数値ではありません。")
+            raise Inconclusive(msg("The plant's output is not a number."))
         self.samples.append(Sample(self.seconds, float(status["output_kw"]), self._setpoint_kw))
         return status
 
@@ -175,7 +175,7 @@ class Bench:
             if isinstance(error, Refused) and not error.passing:
                 outcome = "refused"
             elif route is None:
-                raise Inconclusive(f"A write failed: {error}.", f"書き込みに失敗しました：{error}") from None
+                raise Inconclusive(msg("A write failed: {error}.", error=error)) from None
             else:
                 raise
         while outcome is None:
@@ -193,10 +193,11 @@ class Bench:
     def _keep_within_limits(self, values: Written) -> None:
         kw = values.get("setpoint_kw", values.get("command_kw"))
         if kw is not None and not self.terms.min_kw <= float(kw) <= self.terms.max_kw:
-            shown = f"{Decimal(kw):,.0f} kW"
             raise Inconclusive(
-                f"It needs a setpoint of {shown}, which --min-kw and --max-kw do not allow.",
-                f"必要な指令値 {shown} が --min-kw と --max-kw の範囲外です。",
+                msg(
+                    "It needs a setpoint of {kw:,.0f} kW, which --min-kw and --max-kw do not allow.",
+                    kw=Decimal(kw),
+                )
             )
 
     def _next(self) -> int:

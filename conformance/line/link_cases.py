@@ -7,16 +7,14 @@ from collections.abc import Iterable
 from itertools import groupby, pairwise
 
 from conformance.line.bench import Bench
-from conformance.line.charting import moving
-from conformance.line.moves import follow, go_to, insist_on, move, nearby_kw, present_kw, reach_kw
+from conformance.line.moves import follow, go_to, insist_on, move, moving, nearby_kw, present_kw, reach_kw
 from conformance.line.terms import ASSUMED
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from gateway.line.routes import ROUTE_NAMES
 from gateway.modbus import ModbusClient, ModbusError
 from groundwork.charts import Series
-from groundwork.messages import msg
+from groundwork.messages import message_of, msg
 
 cases = Cases[Bench]()
 
@@ -25,33 +23,31 @@ _OLDEST_SECONDS = 5.0
 _SILENCE_SECONDS = 180.0
 
 
-@cases.case("link.certificate", "Serves no client without a certificate", "証明書のない接続の拒否")
+@cases.case("link.certificate", msg("Serves no client without a certificate"))
 async def certificate(trial: Trial, bench: Bench) -> None:
-    if bench.stranger is None:
-        raise NotApplicable("The line is plain TCP.", "TLSを使わない接続です。")
+    if bench.anonymous is None:
+        raise NotApplicable(msg("The line is plain TCP."))
     for route, ours in enumerate(bench.clients):
         try:
             await bench.read(route)
         except ModbusError:
             continue  # a route that serves nobody proves nothing here
         ours.close()  # a device that serves one client at a time would refuse for that reason alone
-        async with ModbusClient(bench.map, ours.address, bench.stranger, bench.run.patience(5)) as stranger:
+        async with ModbusClient(bench.map, ours.address, bench.anonymous, bench.run.patience(5)) as anonymous:
             try:
-                served = bool(await stranger.read(["output_kw"]))
+                served = bool(await anonymous.read(["output_kw"]))
             except ModbusError:
                 served = False
         trial.check(
             not served,
-            Text(
-                "It served a client that showed no certificate.", "証明書のないクライアントに応答しました。"
-            ),
+            msg("It served a client that showed no certificate."),
             rule=ASSUMED,
             actual=f"{ROUTE_NAMES[route]}: {ours.address}",
-            fix=Text("Require a client certificate.", "クライアント証明書を必須にしてください。"),
+            fix=msg("Require a client certificate."),
         )
 
 
-@cases.case("telemetry.age", "Its heartbeat is at most 5 s old", "ハートビートの更新周期")
+@cases.case("telemetry.age", msg("Its heartbeat is at most 5 s old"))
 async def age(trial: Trial, bench: Bench) -> None:
     bench.need("heartbeat")
     beats = []
@@ -60,22 +56,18 @@ async def age(trial: Trial, bench: Bench) -> None:
         await asyncio.sleep(0.25)
     oldest = max(_ages(beats))
     trial.measure(
-        Text("Longest time with no refresh", "最長の未更新時間"),
-        round(oldest, 2),
-        "s",
-        at_most=_OLDEST_SECONDS,
-        rule=ASSUMED,
+        msg("Longest time with no refresh"), round(oldest, 2), "s", at_most=_OLDEST_SECONDS, rule=ASSUMED
     )
 
 
-@cases.case("telemetry.output", "Its output is at most 5 s old", "現在出力の更新周期")
+@cases.case("telemetry.output", msg("Its output is at most 5 s old"))
 @moving
 async def output_age(trial: Trial, bench: Bench) -> None:
     leg = await move(bench, nearby_kw(bench, 0.1), every=0.25)
     # The first value stood through the dead time, and the last was seen only once.
     ages = _ages((sample.output_kw, sample.seconds) for sample in leg.samples)[1:-1]
     if not leg.reached:
-        raise Inconclusive("The output did not follow the setpoint.", "出力が指令値に追従しませんでした。")
+        raise Inconclusive(msg("The output did not follow the setpoint."))
     # The median, since the output may rest at a hold. With no value in between, all came in one refresh.
     age = statistics.median(ages) if ages else leg.samples[-1].seconds - leg.samples[0].seconds
     steps = [abs(b.output_kw - a.output_kw) for a, b in pairwise(leg.samples) if a.output_kw != b.output_kw]
@@ -84,11 +76,10 @@ async def output_age(trial: Trial, bench: Bench) -> None:
     coarse = min(steps) <= 1.5 * max(bench.step_kw("output_kw"), rounding)
     if age > _OLDEST_SECONDS and (coarse or not ages):
         raise Inconclusive(
-            "The output took too few values on its way to show how often it is refreshed.",
-            "出力の変化が粗く、更新周期を判定できません。",
+            msg("The output took too few values on its way to show how often it is refreshed.")
         )
     trial.measure(
-        Text("Usual time with no refresh, in a ramp", "出力変化中の未更新時間（中央値）"),
+        msg("Usual time with no refresh, in a ramp"),
         round(age, 2),
         "s",
         at_most=_OLDEST_SECONDS,
@@ -102,7 +93,7 @@ def _ages(sightings: Iterable[tuple[object, float]]) -> list[float]:
     return [times[-1] - times[0] for times in runs]
 
 
-@cases.case("link.round-trip", "Answers a setpoint quickly", "指令の往復時間")
+@cases.case("link.round-trip", msg("Answers a setpoint quickly"))
 @moving
 async def round_trip(trial: Trial, bench: Bench) -> None:
     if "setpoint_sequence" not in bench.map.points:
@@ -118,62 +109,56 @@ async def round_trip(trial: Trial, bench: Bench) -> None:
         sent = await bench.setpoint(here if len(times) % 2 else other)
         if not trial.check(
             sent.outcome != "unanswered",
-            Text("A setpoint got no answer.", "指令への応答がありません。"),
+            msg("A setpoint got no answer."),
             rule=ASSUMED,
             evidence=sent.evidence,
         ):
             return
         insist_on(sent)
         times.append(sent.round_trip_ms)
-    trial.measure(Text("Round trips", "往復回数"), len(times))
+    trial.measure(msg("Round trips"), len(times))
     ordered = sorted(times)
-    trial.measure(Text("Round trip, p50", "往復時間 p50"), round(statistics.median(times), 2), "ms")
+    trial.measure(msg("Round trip, p50"), round(statistics.median(times), 2), "ms")
     trial.measure(
-        Text("Round trip, p99", "往復時間 p99"),
+        msg("Round trip, p99"),
         round(ordered[math.ceil(0.99 * len(times)) - 1], 2),
         "ms",
         at_most=bench.terms.accuracy.round_trip_ms,
         rule=ASSUMED,
     )
-    trial.measure(Text("Round trip, longest", "往復時間 最大"), round(ordered[-1], 2), "ms")
+    trial.measure(msg("Round trip, longest"), round(ordered[-1], 2), "ms")
     shares = [(100 * (rank + 1) / len(times), round(ms, 3)) for rank, ms in enumerate(ordered)]
-    trial.chart(
-        Text("Round trips by percentile", "往復時間の分布"),
-        "%",
-        "ms",
-        Series(msg("Round trip"), shares),
-    )
+    trial.chart(msg("Round trips by percentile"), "%", "ms", Series(msg("Round trip"), shares))
 
 
-@cases.case("route.failover", "Takes setpoints on either route", "ルート切替")
+@cases.case("route.failover", msg("Takes setpoints on either route"))
 @moving
 async def failover(trial: Trial, bench: Bench) -> None:
     if len(bench.clients) < 2:
-        raise NotApplicable("Only one route was given.", "ルートが1つしか指定されていません。")
+        raise NotApplicable(msg("Only one route was given."))
     for route in (0, 1, 0):
         name, kw = ROUTE_NAMES[route], nearby_kw(bench, 0.03)
         bench.close()
+        actual: str
         try:
             sent = await bench.setpoint(kw, route)
-            worked, actual = sent.taken and await follow(bench, kw), sent.words
+            worked, actual = sent.taken and await follow(bench, kw), sent.answer
         except ModbusError as error:
-            worked, actual = False, Text(str(error), str(error))
+            worked, actual = False, message_of(error)
         trial.check(
             worked,
-            Text(
-                f"The plant did not follow a setpoint on route {name}.", f"ルート{name}の指令に追従しません。"
-            ),
+            msg("The plant did not follow a setpoint on route {route}.", route=name),
             rule=ASSUMED,
             expected=f"{kw:,.0f} kW",
             actual=actual,
         )
 
 
-@cases.case("route.once", "Ignores an old setpoint that arrives late", "遅着した旧指令の無視")
+@cases.case("route.once", msg("Ignores an old setpoint that arrives late"))
 @moving
 async def once(trial: Trial, bench: Bench) -> None:
     if "setpoint_sequence" not in bench.map.points:
-        raise NotApplicable("Its setpoints have no sequence number.", "指令に通番がありません。")
+        raise NotApplicable(msg("Its setpoints have no sequence number."))
     here, there = present_kw(bench), nearby_kw(bench, 0.03)
     insist_on(old := await bench.setpoint(there))
     await go_to(bench, here)
@@ -184,16 +169,16 @@ async def once(trial: Trial, bench: Bench) -> None:
     trial.check(
         moved < min(abs(there - here) / 2, 2 * bench.terms.tolerance_kw)
         and not bench.map.echoes(bench.status, old.values["setpoint_kw"]),
-        Text("It carried out an old setpoint a second time.", "古い指令を再び実行しました。"),
+        msg("It carried out an old setpoint a second time."),
         rule=ASSUMED,
         expected=f"{here:,.0f} kW",
         actual=f"{bench.output_kw:,.0f} kW",
-        fix=Text("Ignore a sequence number that is not new.", "新しくない通番の指令は無視してください。"),
+        fix=msg("Ignore a sequence number that is not new."),
         evidence=late.evidence,
     )
 
 
-@cases.case("route.hold", "Holds its output when both routes are lost", "両ルート断時の出力保持")
+@cases.case("route.hold", msg("Holds its output when both routes are lost"))
 @moving
 async def hold(trial: Trial, bench: Bench) -> None:
     kw = nearby_kw(bench, 0.067)  # an odd step, so as not to land on its plan
@@ -202,7 +187,7 @@ async def hold(trial: Trial, bench: Bench) -> None:
     await asyncio.sleep(_SILENCE_SECONDS)
     await bench.read(routine=False)
     trial.measure(
-        Text("Drift after 3 minutes with no line", "3分間の回線断後の出力偏差"),
+        msg("Drift after 3 minutes with no line"),
         round(abs(await bench.steady_kw() - kw)),
         "kW",
         at_most=round(bench.terms.tolerance_kw),

@@ -1,11 +1,15 @@
-"""Moving the plant: to a setpoint, across its bands, and on and off line."""
+"""Moving the plant: to a setpoint, across its bands, and on and off line, with a chart of what it did."""
 
 import asyncio
+import functools
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from conformance.line.bench import Bench, Sample, Sent
-from conformance.trial import DeviceLost, Inconclusive
+from conformance.suite import Steps
+from conformance.trial import DeviceLost, Inconclusive, Trial
+from groundwork.charts import Series
+from groundwork.messages import msg, msg_in
 
 Direction = Literal[1, -1]
 
@@ -13,6 +17,7 @@ STALL_SECONDS = 1800.0
 """Output that comes no nearer for this long has stopped. It is above any band switch or hold in use."""
 _SETTLE_SECONDS = 30.0
 _LONGEST_START_SECONDS = 24 * 3600.0
+_MOST_POINTS = 400
 
 
 class Leg(NamedTuple):
@@ -56,15 +61,18 @@ def _insist(leg: Leg) -> None:
     if not leg.reached:
         kw = leg.goal_kw
         raise Inconclusive(
-            f"The plant could not be brought to {kw:,.0f} kW. The setpoint was {leg.sent.words.en}.",
-            f"出力を {kw:,.0f} kW にできませんでした。指令への応答：{leg.sent.words.ja}",
+            msg(
+                "The plant could not be brought to {kw:,.0f} kW. The setpoint was {answer}.",
+                kw=kw,
+                answer=leg.sent.answer,
+            )
         )
 
 
 def insist_on(sent: Sent) -> None:
     """A setpoint that the plant refused shows nothing of what it does with one that it takes."""
     if not sent.taken:
-        raise Inconclusive(f"A setpoint was {sent.words.en}.", f"指令への応答：{sent.words.ja}")
+        raise Inconclusive(msg("A setpoint was {answer}.", answer=sent.answer))
 
 
 def reach_kw(bench: Bench) -> tuple[float, float]:
@@ -93,10 +101,7 @@ def nearby_kw(bench: Bench, share: float = 0.05) -> float:
 
 
 def no_room() -> Inconclusive:
-    return Inconclusive(
-        "The band, --min-kw and --max-kw leave too little room to move the output.",
-        "出力帯と --min-kw、--max-kw の範囲では、出力を十分に動かせません。",
-    )
+    return Inconclusive(msg("The band, --min-kw and --max-kw leave too little room to move the output."))
 
 
 async def sweep(bench: Bench, direction: Direction, every: float = 5.0) -> list[Leg]:
@@ -141,10 +146,7 @@ async def go_off_line(bench: Bench) -> float:
     """Stop it, and give the time at which it was first seen off line."""
     sent = await bench.order("stop")
     if not sent.taken or not await wait_for(bench, lambda: not bench.status["on_line"], 4 * 3600):
-        raise Inconclusive(
-            f"The plant did not go off line. The stop was {sent.words.en}.",
-            f"解列しませんでした。停止指令への応答：{sent.words.ja}",
-        )
+        raise Inconclusive(msg("The plant did not go off line. The stop was {answer}.", answer=sent.answer))
     return bench.seconds
 
 
@@ -167,17 +169,52 @@ async def make_ready(bench: Bench) -> None:
     await bench.read()
     if bench.status.get("on_line") == 0:
         if not (bench.terms.may_stop and "order" in bench.map.points and await go_on_line(bench)):
-            raise DeviceLost("The plant is off line. Start it first.", "解列中です。先に起動してください。")
+            raise DeviceLost(msg("The plant is off line. Start it first."))
         await await_otm(bench)
     if not await await_otm(bench, 60):
-        raise DeviceLost(
-            "OTM is excluded. Put it in use at the plant.", "OTMが除外中です。使用にしてください。"
-        )
+        raise DeviceLost(msg("OTM is excluded. Put it in use at the plant."))
     terms, kw = bench.terms, bench.output_kw
     if not terms.min_kw - terms.tolerance_kw <= kw <= terms.max_kw + terms.tolerance_kw:
         if not bench.has_written:
             raise DeviceLost(
-                f"The output, {kw:,.0f} kW, is outside --min-kw and --max-kw, so nothing was sent.",
-                f"現在出力 {kw:,.0f} kW が --min-kw と --max-kw の範囲外のため、指令を送っていません。",
+                msg("The output, {kw:,.0f} kW, is outside --min-kw and --max-kw, so nothing was sent.", kw=kw)
             )
         await go_to(bench, bench.settable(kw))
+
+
+def moving(steps: Steps[Bench]) -> Steps[Bench]:
+    """For a case that moves the plant: makes it ready first, and charts what happened, however it ends."""
+
+    @functools.wraps(steps)
+    async def charted(trial: Trial, bench: Bench) -> None:
+        await make_ready(bench)
+        first = len(bench.samples) - 1
+        try:
+            await steps(trial, bench)
+        finally:
+            _chart(trial, bench.samples[first:])
+
+    return charted
+
+
+def _chart(trial: Trial, samples: list[Sample]) -> None:
+    began, length = samples[0].seconds, samples[-1].seconds - samples[0].seconds
+    if length < 20:
+        return
+    kept = [samples[0]]
+    for sample in samples[1:]:
+        due = sample.seconds - kept[-1].seconds >= length / _MOST_POINTS
+        if due or sample.setpoint_kw != kept[-1].setpoint_kw or sample is samples[-1]:
+            kept.append(sample)
+    minutes = [round((sample.seconds - began) / 60, 3) for sample in kept]
+    setpoints = [None if sample.setpoint_kw is None else sample.setpoint_kw / 1000 for sample in kept]
+    outputs = [sample.output_kw / 1000 for sample in kept]
+    trial.chart(
+        msg("Setpoint and output"),
+        "min",
+        "MW",
+        Series(msg("Output"), list(zip(minutes, outputs, strict=True))),
+        Series(
+            msg_in("on the line", "Setpoint"), list(zip(minutes, setpoints, strict=True)), "step", "orange"
+        ),
+    )

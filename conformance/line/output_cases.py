@@ -1,13 +1,12 @@
 """Cases on how fast and how far the output moves."""
 
 from conformance.line.bench import Bench
-from conformance.line.charting import moving
-from conformance.line.moves import Direction, go_to, go_to_lowest, move, no_room, reach_kw, sweep
+from conformance.line.moves import Direction, go_to, go_to_lowest, move, moving, no_room, reach_kw, sweep
 from conformance.line.ramps import average_ramp
 from conformance.line.terms import TENDER
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
+from groundwork.messages import msg
 
 cases = Cases[Bench]()
 
@@ -16,7 +15,7 @@ _ADJUSTMENT_KW = 5000
 _ADJUSTMENT_SECONDS = 1800
 
 
-@cases.case("range.minimum", "Runs down to the minimum output that the tender asks", "最低出力")
+@cases.case("range.minimum", msg("Runs down to the minimum output that the tender asks"))
 @moving
 async def minimum(trial: Trial, bench: Bench) -> None:
     terms = bench.terms
@@ -28,22 +27,18 @@ async def minimum(trial: Trial, bench: Bench) -> None:
         if (await move(bench, bench.rounded_into(needed, 0, needed))).reached:
             percent = terms.highest_minimum_percent
     trial.measure(
-        Text("Lowest output reached", "到達した最低出力"),
-        percent,
-        "%",
-        at_most=terms.highest_minimum_percent,
-        rule=TENDER,
+        msg("Lowest output reached"), percent, "%", at_most=terms.highest_minimum_percent, rule=TENDER
     )
 
 
-@cases.case("ramp.up", "Ramps up fast enough", "OTM変化速度（上げ）")
+@cases.case("ramp.up", msg("Ramps up fast enough"))
 @moving
 async def ramp_up(trial: Trial, bench: Bench) -> None:
     await go_to_lowest(bench)
     await _judge_ramps(trial, bench, 1)
 
 
-@cases.case("ramp.down", "Ramps down fast enough", "OTM変化速度（下げ）")
+@cases.case("ramp.down", msg("Ramps down fast enough"))
 @moving
 async def ramp_down(trial: Trial, bench: Bench) -> None:
     await sweep(bench, 1)
@@ -59,15 +54,11 @@ async def _judge_ramps(trial: Trial, bench: Bench, direction: Direction) -> None
             continue
         if not leg.sent.taken:
             raise Inconclusive(
-                f"The setpoint for {span} was {leg.sent.words.en}.",
-                f"{span} の指令への応答：{leg.sent.words.ja}",
+                msg("The setpoint for {span} was {answer}.", span=span, answer=leg.sent.answer)
             )
         if not trial.check(
             leg.reached,
-            Text(
-                "The output stalled short of a setpoint that it took.",
-                "受理した指令値の手前で出力が止まりました。",
-            ),
+            msg("The output stalled short of a setpoint that it took."),
             rule=TENDER,
             expected=f"{leg.goal_kw:,.0f} kW",
             actual=f"{leg.samples[-1].output_kw:,.0f} kW",
@@ -75,7 +66,7 @@ async def _judge_ramps(trial: Trial, bench: Bench, direction: Direction) -> None
         ):
             return
         least, rate, most = (round(terms.percent(kw), 2) for kw in average_ramp(leg, terms.tolerance_kw))
-        name, measured = Text(f"Average ramp, {span}", f"平均変化速度 {span}"), True
+        name, measured = msg("Average ramp, {span}", span=span), True
         if least < terms.least_ramp_percent <= most:
             doubtful = True
             trial.measure(name, rate, "%/min")
@@ -84,13 +75,10 @@ async def _judge_ramps(trial: Trial, bench: Bench, direction: Direction) -> None
     if not measured:
         raise no_room()
     if doubtful:
-        raise Inconclusive(
-            "A ramp is too close to the limit for the telemetry to tell.",
-            "変化速度が基準値に近く、伝送値の精度では判定できません。",
-        )
+        raise Inconclusive(msg("A ramp is too close to the limit for the telemetry to tell."))
 
 
-@cases.case("range.five-mw", "Moves 5 MW up and down within 30 minutes", "出力調整幅（30分以内に±5MW）")
+@cases.case("range.five-mw", msg("Moves 5 MW up and down within 30 minutes"))
 @moving
 async def five_mw(trial: Trial, bench: Bench) -> None:
     terms, wanted = bench.terms, _ADJUSTMENT_KW + 4 * bench.terms.tolerance_kw
@@ -107,8 +95,8 @@ async def five_mw(trial: Trial, bench: Bench) -> None:
             raise no_room()
     high = bench.settable(min(high, low + wanted))
     for origin, goal, name in (
-        (low, high, Text("Rise within 30 minutes", "30分以内の上げ量")),
-        (high, low, Text("Fall within 30 minutes", "30分以内の下げ量")),
+        (low, high, msg("Rise within 30 minutes")),
+        (high, low, msg("Fall within 30 minutes")),
     ):
         await go_to(bench, origin)
         # Noise and rounding must not make a range look wider than it is.

@@ -4,13 +4,21 @@ import contextlib
 from decimal import Decimal
 
 from conformance.line.bench import ANSWER_SECONDS, Bench, Sent
-from conformance.line.charting import moving
-from conformance.line.moves import STALL_SECONDS, await_otm, go_to, move, nearby_kw, reach_kw, wait_for
+from conformance.line.moves import (
+    STALL_SECONDS,
+    await_otm,
+    go_to,
+    move,
+    moving,
+    nearby_kw,
+    reach_kw,
+    wait_for,
+)
 from conformance.line.terms import ASSUMED, PRIME_TENDER, TENDER, TENDER_TESTS
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, NotApplicable, Trial, Unjudged
 from gateway.line.signals import CODES
+from groundwork.messages import msg
 
 cases = Cases[Bench]()
 
@@ -30,7 +38,7 @@ async def _check_unmoved(trial: Trial, bench: Bench, kw: float, sent: Sent, rule
     await bench.watch(120, 5)
     trial.check(
         abs(bench.output_kw - kw) <= 2 * bench.terms.tolerance_kw,
-        Text("The output left the setpoint that stood.", "出力が直前の指令値から変化しました。"),
+        msg("The output left the setpoint that stood."),
         rule=rule,
         expected=f"{kw:,.0f} kW",
         actual=f"{bench.output_kw:,.0f} kW",
@@ -38,11 +46,11 @@ async def _check_unmoved(trial: Trial, bench: Bench, kw: float, sent: Sent, rule
     )
 
 
-@cases.case("setpoint.echo", "Echoes each setpoint", "指令値の打ち返し")
+@cases.case("setpoint.echo", msg("Echoes each setpoint"))
 @moving
 async def echo(trial: Trial, bench: Bench) -> None:
     if "setpoint_echo_kw" not in bench.map.points:
-        raise NotApplicable("Its map has no echo.", "指令値の打ち返し信号がありません。")
+        raise NotApplicable(msg("Its map has no echo."))
     for share in (0.02, 0.033, 0.047):
         sent = await bench.setpoint(nearby_kw(bench, share))
         wanted = bench.map.as_sent("setpoint_kw", sent.values["setpoint_kw"])
@@ -52,18 +60,16 @@ async def echo(trial: Trial, bench: Bench) -> None:
 
         trial.check(
             await wait_for(bench, echoed, ANSWER_SECONDS, 0.5),
-            Text("The echo differs from the setpoint.", "打ち返しの値が指令値と一致しません。"),
+            msg("The echo differs from the setpoint."),
             rule=TENDER_TESTS,
             expected=f"{wanted:,f} kW",
             actual=f"{bench.status['setpoint_echo_kw']:,f} kW",
-            fix=Text(
-                "Check the scale and word order at both ends.", "両端の倍率とワード順を確認してください。"
-            ),
+            fix=msg("Check the scale and word order at both ends."),
             evidence=sent.evidence,
         )
 
 
-@cases.case("setpoint.outside-band", "Refuses a setpoint that it cannot run at", "運転可能範囲外の指令")
+@cases.case("setpoint.outside-band", msg("Refuses a setpoint that it cannot run at"))
 @moving
 async def outside_band(trial: Trial, bench: Bench) -> None:
     bench.need("band_low_kw")
@@ -82,29 +88,26 @@ async def outside_band(trial: Trial, bench: Bench) -> None:
     low, high = bench.band_kw
     trial.check(
         leg.reached and low - terms.tolerance_kw <= kw <= high + terms.tolerance_kw,
-        Text(
-            "It took a setpoint outside its band, and did not switch band to reach it.",
-            "出力帯の外の指令を受理しましたが、出力帯を切り替えて到達しませんでした。",
-        ),
+        msg("It took a setpoint outside its band, and did not switch band to reach it."),
         rule=ASSUMED,
         # With an echo alone, a plant that limits the value afterwards has no way to say so.
         level="must" if "setpoint_sequence" in bench.map.points else "should",
-        expected=Text(f"{kw:,.0f} kW refused or reached", f"{kw:,.0f} kW を拒否、または到達"),
+        expected=msg("{kw:,.0f} kW refused or reached", kw=kw),
         actual=f"{bench.output_kw:,.0f} kW",
         evidence=leg.sent.evidence,
     )
 
 
-@cases.case("setpoint.excluded", "Reports exclusion, and then follows no setpoint", "OTMの使用/除外")
+@cases.case("setpoint.excluded", msg("Reports exclusion, and then follows no setpoint"))
 @moving
 async def excluded(trial: Trial, bench: Bench) -> None:
     bench.need("otm_in_use")
     await _hold_still(bench)
-    await bench.run.operate("exclude-otm", Text("switch OTM to excluded", "OTMの除外操作"))
+    await bench.run.operate("exclude-otm", msg("switch OTM to excluded"))
     try:
         trial.check(
             await wait_for(bench, lambda: not bench.status["otm_in_use"], 30, 1),
-            Text("It does not report that OTM is excluded.", "OTM除外が伝送されません。"),
+            msg("It does not report that OTM is excluded."),
             rule=TENDER,
         )
         # Once excluded it may go its own way, so it gets time to do that first.
@@ -115,35 +118,29 @@ async def excluded(trial: Trial, bench: Bench) -> None:
         followed = abs(bench.output_kw - kw) <= bench.terms.tolerance_kw
         trial.check(
             not followed and sent.outcome not in ("accepted", "band_switch"),
-            Text("It took a setpoint while OTM was excluded.", "OTM除外中の指令を受理しました。"),
+            msg("It took a setpoint while OTM was excluded."),
             rule=TENDER,
             expected=f"{here:,.0f} kW",
-            actual=Text(
-                f"{bench.output_kw:,.0f} kW; {sent.words.en}", f"{bench.output_kw:,.0f} kW、{sent.words.ja}"
-            ),
+            actual=msg("{kw:,.0f} kW; {answer}", kw=bench.output_kw, answer=sent.answer),
             evidence=sent.evidence,
         )
     finally:
-        await bench.run.operate("use-otm", Text("put OTM in use", "OTMの使用操作"))
-    trial.check(
-        await await_otm(bench, 30),
-        Text("It does not report that OTM is in use again.", "OTM使用への復帰が伝送されません。"),
-        rule=TENDER,
-    )
+        await bench.run.operate("use-otm", msg("put OTM in use"))
+    trial.check(await await_otm(bench, 30), msg("It does not report that OTM is in use again."), rule=TENDER)
 
 
-@cases.case("band.reported", "Reports a band that it can run in", "バンド状態（運転可能出力帯）")
+@cases.case("band.reported", msg("Reports a band that it can run in"))
 @moving
 async def band(trial: Trial, bench: Bench) -> None:
     bench.need("band_low_kw")
     assert bench.band_kw is not None
     (low, high), tolerance = bench.band_kw, bench.terms.tolerance_kw
     shown = f"{low:,.0f} - {high:,.0f} kW"
-    trial.measure(Text("Band, low", "出力帯 下限"), low, "kW")
-    trial.measure(Text("Band, high", "出力帯 上限"), high, "kW")
+    trial.measure(msg("Band, low"), low, "kW")
+    trial.measure(msg("Band, high"), high, "kW")
     if not trial.check(
         low - tolerance <= bench.output_kw <= high + tolerance,
-        Text("The output is outside the band that it reports.", "現在出力が伝送された出力帯の外にあります。"),
+        msg("The output is outside the band that it reports."),
         rule=TENDER,
         expected=shown,
         actual=f"{bench.output_kw:,.0f} kW",
@@ -154,27 +151,23 @@ async def band(trial: Trial, bench: Bench) -> None:
         leg = await move(bench, bench.settable(edge))
         trial.check(
             leg.reached,
-            Text("It does not reach a setpoint inside its band.", "出力帯の中の指令値に到達しません。"),
+            msg("It does not reach a setpoint inside its band."),
             rule=TENDER,
             expected=f"{leg.goal_kw:,.0f} kW",
-            actual=Text(
-                f"{bench.output_kw:,.0f} kW; {leg.sent.words.en}",
-                f"{bench.output_kw:,.0f} kW、{leg.sent.words.ja}",
-            ),
+            actual=msg("{kw:,.0f} kW; {answer}", kw=bench.output_kw, answer=leg.sent.answer),
             evidence=leg.sent.evidence,
         )
     if any(abs(bench.settable(edge) - edge) > tolerance for edge in edges):
         raise Inconclusive(
-            f"--min-kw and --max-kw do not reach the ends of its band, {shown}.",
-            f"--min-kw と --max-kw の範囲では、出力帯 {shown} の両端を確認できません。",
+            msg("--min-kw and --max-kw do not reach the ends of its band, {band}.", band=shown)
         )
 
 
-@cases.case("command.call", "Answers a 電源Ⅰ' command, and carries it out", "電源Ⅰ'指令の了解と実施")
+@cases.case("command.call", msg("Answers a 電源Ⅰ' command, and carries it out"))
 @moving
 async def call(trial: Trial, bench: Bench) -> None:
     if "command_signal" not in bench.map.points:
-        raise NotApplicable("Its map has no 電源Ⅰ' command.", "電源Ⅰ'指令の信号がありません。")
+        raise NotApplicable(msg("Its map has no 電源Ⅰ' command."))
     await _hold_still(bench)
     kw = bench.rounded_into(nearby_kw(bench, 0.043), *reach_kw(bench), "command_kw")
     clock, tolerance = bench.run.clock, bench.terms.tolerance_kw
@@ -189,24 +182,19 @@ async def call(trial: Trial, bench: Bench) -> None:
     sent = await bench.command(command | {"command_signal": CODES["setpoint"]})
     try:
         if sent.outcome == "unable":
-            raise Inconclusive(
-                "It declined a call at 10 minutes' notice.", "10分前の指令は実施不能との応答でした。"
-            )
+            raise Inconclusive(msg("It declined a call at 10 minutes' notice."))
         if not trial.check(
             sent.outcome in ("understood", "done"),
-            Text('It answered neither "understood" nor "done".', "了解・完了のいずれの応答もありません。"),
+            msg('It answered neither "understood" nor "done".'),
             rule=PRIME_TENDER,
-            actual=sent.words,
+            actual=sent.answer,
             evidence=sent.evidence,
         ):
             return
         await bench.watch(2 * _CALL_SECONDS - 40, 10)
         trial.check(
             abs(await bench.steady_kw() - kw) <= tolerance,
-            Text(
-                "The output is not at the command near its end.",
-                "指令時間の終了前に指令値へ到達していません。",
-            ),
+            msg("The output is not at the command near its end."),
             rule=PRIME_TENDER,
             expected=f"{kw:,.0f} kW",
             actual=f"{bench.output_kw:,.0f} kW",
@@ -215,7 +203,7 @@ async def call(trial: Trial, bench: Bench) -> None:
         await bench.watch(40, 10)
         trial.check(
             await wait_for(bench, lambda: abs(bench.output_kw - kw) > 2 * tolerance, STALL_SECONDS),
-            Text("It did not return by itself after the command.", "指令時間の終了後に自主復帰しません。"),
+            msg("It did not return by itself after the command."),
             rule=PRIME_TENDER,
             level="should",
         )

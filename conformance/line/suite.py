@@ -12,7 +12,6 @@ from certs.folder import CertFolder
 from conformance.line import link_cases, output_cases, signal_cases, start_cases
 from conformance.line.bench import Bench
 from conformance.line.terms import STOP_HOURS, Accuracy, Terms
-from conformance.results import Text
 from conformance.runner import Run
 from conformance.suite import Suite
 from conformance.trial import Unjudged
@@ -21,10 +20,11 @@ from emulators.thermal import ThermalSettings
 from emulators.thermal.machine import Machine
 from gateway.line.signals import LineMap
 from gateway.modbus import Address, ClientSecurity, Values, centre_security, device_security
+from groundwork.messages import Message, msg, msg_in
 
 SUITE = Suite(
     "line",
-    Text("Dedicated line test", "専用線オンライン試験"),
+    msg("Dedicated line test"),
     [*link_cases.cases, *signal_cases.cases, *output_cases.cases, *start_cases.cases],
 )
 READ_ONLY = ("link.certificate", "telemetry.age")
@@ -44,26 +44,24 @@ async def examine(
 
     Without terms, only the cases that read can run.
     """
-    security = stranger = None
+    security = anonymous = None
     if folder is not None:
-        security, stranger = centre_security(folder, name), _stranger(folder)
-    run.describe(Text("Routes", "ルート"), ", ".join(map(str, routes)) + (" (TLS)" if folder else " (TCP)"))
+        security, anonymous = centre_security(folder, name), _without_certificate(folder)
+    run.describe(msg("Routes"), ", ".join(map(str, routes)) + (" (TLS)" if folder else " (TCP)"))
     if terms is not None:
         terms = replace(terms, output_step_kw=float(line_map.step("output_kw", terms.rated_kw)))
-        run.describe(Text("Plant", "設備"), f"{terms.kind}, {terms.rated_kw:,.0f} kW")
-        run.describe(
-            Text("Limits of setpoints", "指令値の範囲"), f"{terms.min_kw:,.0f} - {terms.max_kw:,.0f} kW"
-        )
-        run.describe(Text("Tolerance", "許容差"), f"±{terms.tolerance_kw:,.0f} kW")
-    with contextlib.closing(Bench(run, terms or _NO_MOVES, line_map, routes, security, stranger)) as bench:
+        run.describe(msg_in("under test", "Plant"), f"{terms.kind}, {terms.rated_kw:,.0f} kW")
+        run.describe(msg("Limits of setpoints"), f"{terms.min_kw:,.0f} - {terms.max_kw:,.0f} kW")
+        run.describe(msg("Tolerance"), f"±{terms.tolerance_kw:,.0f} kW")
+    with contextlib.closing(Bench(run, terms or _NO_MOVES, line_map, routes, security, anonymous)) as bench:
         found = await bench.read(routine=False)
         try:
             await run.execute(bench)
         finally:
             if bench.has_written:
                 left = await _put_back(bench, found)
-                run.describe(Text("Afterwards", "試験後の状態"), left)
-                run.say(left.en)
+                run.describe(msg("Afterwards"), left)
+                run.say(left)
 
 
 async def examine_emulated(
@@ -86,7 +84,7 @@ async def examine_emulated(
                 controller.excluded = action == "exclude-otm"
 
             run.operator = operate
-            run.describe(Text("Emulated unit", "模擬設備"), settings.preset + (f", {fault}" if fault else ""))
+            run.describe(msg("Emulated unit"), settings.preset + (f", {fault}" if fault else ""))
             await examine(run, terms, line_map, [server.address for server in servers], folder, "unit")
 
 
@@ -100,7 +98,7 @@ def _declared_starts(settings: ThermalSettings) -> dict[str, float]:
     return declared
 
 
-def _stranger(folder: CertFolder) -> ClientSecurity:
+def _without_certificate(folder: CertFolder) -> ClientSecurity:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = False
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
@@ -109,18 +107,15 @@ def _stranger(folder: CertFolder) -> ClientSecurity:
     return ClientSecurity(context, lambda _: None)
 
 
-async def _put_back(bench: Bench, found: Values) -> Text:
+async def _put_back(bench: Bench, found: Values) -> Message:
     """Return the plant to the order that it had. One that is off line is never started on the way out."""
     with contextlib.suppress(Unjudged):
         if (await bench.read()).get("on_line") == 0:
-            return Text("The plant was left off line.", "解列のまま終了しました。")
+            return msg("The plant was left off line.")
         echo = float(found.get("setpoint_echo_kw", 0))
         if not echo and "setpoint_echo_kw" in found and "order" in bench.map.points:
             if (await bench.order("plan")).taken:
-                return Text("The plant was returned to its plan.", "計画値に復帰させました。")
+                return msg("The plant was returned to its plan.")
         elif (await bench.setpoint(kw := bench.settable(echo or float(found["output_kw"])))).taken:
-            return Text(f"The plant was set back to {kw:,.0f} kW.", f"指令値を {kw:,.0f} kW に戻しました。")
-    return Text(
-        "The plant could not be put back, and may still follow the test's last order. Check it.",
-        "元の状態に戻せませんでした。試験の最後の指令が残っている可能性があります。確認してください。",
-    )
+            return msg("The plant was set back to {kw:,.0f} kW.", kw=kw)
+    return msg("The plant could not be put back, and may still follow the test's last order. Check it.")

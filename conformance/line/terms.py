@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg
 
 TENDER = "電源Ⅱ募集要綱 第5章"
 TENDER_TESTS = "電源Ⅱ募集要綱 第8章 5"
@@ -31,7 +32,7 @@ class Accuracy:
 
     def __post_init__(self) -> None:
         if not 0.01 <= self.tolerance_percent <= 1:
-            raise InputError("--tolerance-percent: it must be from 0.01 to 1.")
+            raise InputError(msg("--tolerance-percent: it must be from 0.01 to 1."))
         _positive(self.round_trip_ms, "--round-trip-ms")
 
 
@@ -83,17 +84,21 @@ def stated_terms(
     """From the command's options. Nothing about a real plant has a default."""
     known: Kind | None = next((each for each in get_args(Kind) if each == kind), None)
     if known is None:
-        raise InputError("--kind: say whether the plant is a gt, a gtcc or other.")
+        raise InputError(msg("--kind: say whether the plant is a gt, a gtcc or other."))
     rated = _positive(rated_kw, "--rated-kw")
     low, high = _positive(min_kw, "--min-kw"), _positive(max_kw, "--max-kw")
     if low >= min(high, rated):
-        raise InputError("--min-kw must be under both --max-kw and --rated-kw.")
+        raise InputError(msg("--min-kw must be under both --max-kw and --rated-kw."))
     declared = {}
     for text in start_minutes:
         mode, _, minutes = text.partition("=")
         if mode not in STOP_HOURS or not minutes.replace(".", "", 1).isdecimal():
             raise InputError(
-                f"--start-minutes: {text!r} is not like hot=45. The modes are {', '.join(STOP_HOURS)}."
+                msg(
+                    "--start-minutes: {text!r} is not like hot=45. The modes are {modes}.",
+                    text=text,
+                    modes=listed(STOP_HOURS),
+                )
             )
         declared[mode] = _positive(float(minutes), "--start-minutes")
     return Terms(known, rated, low, high, may_stop, declared, accuracy)
@@ -101,5 +106,5 @@ def stated_terms(
 
 def _positive(value: float | None, option: str) -> float:
     if value is None or not (math.isfinite(value) and 0 < value <= 1e8):
-        raise InputError(f"{option}: give a number above 0.")
+        raise InputError(msg("{option}: give a number above 0.", option=option))
     return value

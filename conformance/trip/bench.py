@@ -1,4 +1,4 @@
-"""The tester's hold on a plant controller: its routes, and the commands that it can send down each."""
+"""The tester's end of the link to a controller: its routes, and the commands that it sends down each."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from certs.folder import CertFolder
-from conformance.results import Evidence, Text
+from conformance.results import Evidence
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive, NotApplicable
 from gateway.journal.fact import to_microseconds
@@ -17,6 +17,8 @@ from gateway.modbus.security import centre_security
 from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map
 from gateway.trip.plant_link import message_of
 from gateway.trip.settings import ROUTE_NAMES
+from groundwork import messages
+from groundwork.messages import join, msg
 
 _ANSWER_SECONDS = 2.0
 _RECONNECT_SECONDS = 30.0
@@ -72,7 +74,7 @@ class Bench:
 
     def need_two_routes(self) -> None:
         if len(self.routes) < 2:
-            raise NotApplicable("Only one route was given.", "伝送路が1ルートのみです。")
+            raise NotApplicable(msg("Only one route was given."))
 
     async def read(self, route: str) -> Status:
         """Raises ModbusError, or ValueError for registers that make no status."""
@@ -93,12 +95,9 @@ class Bench:
                 try:
                     return await self.read(route)
                 except (ModbusError, ValueError) as error:
-                    causes.append(f"route {route}: {error}")
+                    causes.append(msg("route {route}: {error}", route=route, error=error))
             if self.run.clock.now() >= give_up:
-                said = "; ".join(causes)
-                raise DeviceLost(
-                    f"The controller gives no status ({said}).", f"電制装置の状態を読めません（{said}）。"
-                )
+                raise DeviceLost(msg("The controller gives no status ({causes}).", causes=join("; ", causes)))
             await asyncio.sleep(1)
 
     async def wait_for(
@@ -136,9 +135,9 @@ class Bench:
         try:
             await self.routes[route].write(command._asdict())
         except LinkDown as error:
-            failure = self._unanswered = str(error)
+            failure = self._unanswered = messages.message_of(error)
         except ModbusError as error:
-            failure = str(error)
+            failure = messages.message_of(error)
         self.run.wire.add(message_of(self.map, self.target.name, route, now, command, failure))
         return failure
 
@@ -146,8 +145,7 @@ class Bench:
         """That nothing happened proves nothing, unless the last command is known to have arrived."""
         if self._unanswered:
             raise Inconclusive(
-                f"The command got no answer, so it may not have arrived: {self._unanswered}.",
-                f"指令に応答がなく、到達したか確認できません：{self._unanswered}",
+                msg("The command got no answer, so it may not have arrived: {cause}.", cause=self._unanswered)
             )
 
     async def free(self) -> bool:
@@ -166,17 +164,21 @@ class Bench:
     async def running(self, above_kw: int = -1) -> Status:
         """The plant free and on line, as a case that acts on it needs it."""
         if not await self.free():
-            raise Inconclusive("The controller is latched, and stays so.", "電制装置の保持を解除できません。")
+            raise Inconclusive(msg("The controller is latched, and stays so."))
         seconds = self.run.patience(self.target.restart_seconds)
         if (
             await self.wait_for(lambda now: now.breaker_closed and max(0, now.output_kw) > above_kw, seconds)
             is None
         ):
-            en, ja = (f" above {above_kw:,} kW", f"（{above_kw:,} kW 超）") if above_kw >= 0 else ("", "")
-            raise Inconclusive(
-                f"The plant was not on line{en} within {seconds:g} s. --restart-seconds gives it longer.",
-                f"{seconds:g} 秒以内に発電機が並列{ja}しませんでした。--restart-seconds で延長できます。",
-            )
+            if above_kw >= 0:
+                late = msg(
+                    "The plant was not on line above {kw:,} kW within {seconds:g} s.",
+                    kw=above_kw,
+                    seconds=seconds,
+                )
+            else:
+                late = msg("The plant was not on line within {seconds:g} s.", seconds=seconds)
+            raise Inconclusive(late + " " + msg("--restart-seconds gives it longer."))
         return self.last
 
     async def tripped(self) -> tuple[Status, Command]:
@@ -185,13 +187,11 @@ class Bench:
         await self.send(command := self.command(Action.TRIP))
         seconds = self.run.patience(_ANSWER_SECONDS) + self.target.confirm_seconds
         if await self.wait_for(lambda now: now.latch and not now.breaker_closed, seconds) is None:
-            raise Inconclusive(
-                "The plant did not trip: see trip.opens.", "遮断しませんでした（trip.opens 参照）。"
-            )
+            raise Inconclusive(msg("The plant did not trip: see trip.opens."))
         return before, command
 
     async def restart(self) -> Status:
-        await self.run.operate("restart-controller", Text("restart the controller", "電制装置の再起動"))
+        await self.run.operate("restart-controller", msg("restart the controller"))
         self.hang_up()
         return await self.status(self.target.restart_seconds)
 
@@ -200,5 +200,7 @@ class Bench:
         with contextlib.suppress(DeviceLost):
             freed = not self.may_have_latched or await self.free()
         if not freed:
-            self.run.say(f"{self.target.name} may still be tripped or limited. Release it at the plant.")
+            self.run.say(
+                msg("{name} may still be tripped or limited. Release it at the plant.", name=self.target.name)
+            )
         self.hang_up()

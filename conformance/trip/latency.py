@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from certs.folder import CertFolder
-from conformance.results import Text, one
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.trip.bench import Bench, Target
@@ -24,21 +23,22 @@ from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import ControlledPlant, RelaySettings
 from groundwork.charts import Series
 from groundwork.errors import ShireiError
+from groundwork.messages import listed, msg, msg_in
 
 cases = Cases[Bench]()
 
 _HOPS = (
-    Text("Detector to gateway", "検出装置→ゲートウェイ"),
-    Text("In the gateway", "ゲートウェイ内"),
-    Text("Gateway to acknowledgement", "ゲートウェイ→受信応答"),
-    Text("Acknowledgement to confirmation", "受信応答→動作確認"),
-    Text("Detection to acknowledgement", "検出→受信応答"),
+    msg("Detector to gateway"),
+    msg("In the gateway"),
+    msg("Gateway to acknowledgement"),
+    msg("Acknowledgement to confirmation"),
+    msg("Detection to acknowledgement"),
 )
 _PERCENTILES = (0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98, 99)
 _MOST_MISSES = 5
 
 
-@cases.case("latency.hops", "Every signal is confirmed in time", "すべての信号を時間内に確認できる")
+@cases.case("latency.hops", msg("Every signal is confirmed in time"))
 async def hops(trial: Trial, bench: Bench) -> None:
     target = bench.target
     before = await bench.running(above_kw=0)
@@ -47,21 +47,17 @@ async def hops(trial: Trial, bench: Bench) -> None:
     times, misses = await _signal_often(bench)
     trial.check(
         not misses,
-        Text("A signal was not confirmed in time.", "時間内に確認できない信号がありました。"),
+        msg("A signal was not confirmed in time."),
         rule=LINK,
         expected=f"≤ {target.confirm_seconds * 1000:g} ms",
-        actual=f"{len(misses)} / {len(times) + len(misses)}: {', '.join(sorted(set(misses)))}",
+        actual=f"{len(misses)} / {len(times) + len(misses)}: " + listed(sorted(set(misses))),
     )
     if not target.emulated:
         await bench.status()
-        fix = Text("See link.test-signal.", "link.test-signal を参照してください。")
-        check_unmoved(
-            trial, bench, before, Text("It acted on a test signal.", "試験信号で動作しました。"), fix
-        )
+        fix = msg("See link.test-signal.")
+        check_unmoved(trial, bench, before, msg("It acted on a test signal."), fix)
     if times:
-        trial.measure(
-            Text("Trips", "遮断回数") if target.emulated else Text("Test signals", "試験信号の数"), len(times)
-        )
+        trial.measure(msg("Trips") if target.emulated else msg("Test signals"), len(times))
         _report(trial, [sorted(hop) for hop in zip(*times, strict=True)])
 
 
@@ -102,10 +98,7 @@ async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str
                 if not any(isinstance(fact, SignalTimed | PlantUnconfirmed) for fact in facts):
                     if misses:
                         break
-                    raise Inconclusive(
-                        "The plant went off line or out of reach.",
-                        "発電機が解列したか、通信できなくなりました。",
-                    )
+                    raise Inconclusive(msg("The plant went off line or out of reach."))
                 await _make_ready(bench, relay)
     return times, misses
 
@@ -143,11 +136,9 @@ def _percentile(ordered: Sequence[float], percent: int) -> float:
 def _report(trial: Trial, hops: list[list[float]]) -> None:
     lines = []
     for name, ordered in zip(_HOPS, hops, strict=True):
-        for label, percent in (("p50", 50), ("p99", 99), ("max", 100)):
+        for label, percent in (("p50", 50), ("p99", 99), (msg_in("of a latency", "max"), 100)):
             trial.measure(
-                Text(f"{name.en}, {label}", f"{name.ja} {label}"), _percentile(ordered, percent), "ms"
+                msg("{hop}, {statistic}", hop=name, statistic=label), _percentile(ordered, percent), "ms"
             )
-        lines.append(
-            Series(one(name), [(percent, _percentile(ordered, percent)) for percent in _PERCENTILES])
-        )
-    trial.chart(Text("Latency by percentile", "遅延の分布（パーセンタイル）"), "%", "ms", *lines)
+        lines.append(Series(name, [(percent, _percentile(ordered, percent)) for percent in _PERCENTILES]))
+    trial.chart(msg("Latency by percentile"), "%", "ms", *lines)

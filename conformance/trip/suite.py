@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 
 from certs.folder import CertFolder
-from conformance.results import Text
 from conformance.runner import Run
 from conformance.suite import Suite
 from conformance.trip import holding, latency, link, tripping
@@ -17,11 +16,10 @@ from emulators.trip.device import EmulatedController
 from gateway.trip.messages import NO_LIMIT, controller_map
 from groundwork.errors import InputError
 from groundwork.instants import JST
+from groundwork.messages import msg, msg_in
 
 SUITE = Suite(
-    "trip",
-    Text("N-1 trip controller test", "N-1電制装置の試験"),
-    [*link.cases, *tripping.cases, *holding.cases, *latency.cases],
+    "trip", msg("N-1 trip controller test"), [*link.cases, *tripping.cases, *holding.cases, *latency.cases]
 )
 VIRTUAL_START = datetime(2026, 7, 21, 10, tzinfo=JST)
 _HARMLESS = {case.id for case in (*link.cases, *latency.cases)}
@@ -31,25 +29,29 @@ _EMULATED_PLANT = Biomass(rated_kw=50_000, restart_minutes=0, ramp_percent_per_m
 async def judge(run: Run[Bench], target: Target, *, confirmed: bool) -> None:
     if not confirmed and any(case.id not in _HARMLESS for case in run.cases):
         raise InputError(
-            f"These cases trip {target.name} for real, several times. Add --confirm-real-devices once "
-            "that is safe, or --select link,latency for the cases that send only test signals."
+            msg(
+                "These cases trip {name} for real, several times. Add --confirm-real-devices once that "
+                "is safe, or --select link,latency for the cases that send only test signals.",
+                name=target.name,
+            )
         )
     bench = Bench(run, target)
     run.describe(
-        Text("Controller", "電制装置"), Text("emulated", "模擬装置") if target.emulated else target.name
+        msg("Controller"), msg_in("a device under test", "emulated") if target.emulated else target.name
     )
-    run.describe(Text("Routes", "伝送路"), ", ".join(map(str, target.routes)))
-    security = Text("mutual TLS", "相互TLS") if target.certs else Text("plain TCP", "平文TCP")
-    run.describe(Text("Security", "保護"), security)
-    run.describe(
-        Text("Time to confirm (assumed)", "動作確認の制限時間（仮定）"), f"{target.confirm_seconds:g} s"
-    )
+    run.describe(msg("Routes"), ", ".join(map(str, target.routes)))
+    security = msg("mutual TLS") if target.certs else msg("plain TCP")
+    run.describe(msg_in("of a link", "Security"), security)
+    run.describe(msg("Time to confirm (assumed)"), f"{target.confirm_seconds:g} s")
     try:
         status = await bench.status(patience_seconds=3)
         if status.latch or status.work_limit_kw != NO_LIMIT:
             raise InputError(
-                f"{target.name} is already latched or under a work limit, which the tester would undo. "
-                "Have it released first."
+                msg(
+                    "{name} is already latched or under a work limit, which the tester would undo. Have "
+                    "it released first.",
+                    name=target.name,
+                )
             )
         await run.execute(bench)
     finally:

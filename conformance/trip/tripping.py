@@ -2,41 +2,35 @@
 
 import asyncio
 
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Trial
 from conformance.trip.bench import Bench
 from conformance.trip.checks import LINK, SURE_CONTROL, check_acknowledged, check_tripped_once, check_unmoved
 from gateway.trip.messages import Action
+from groundwork.messages import msg
 
 cases = Cases[Bench]()
 
-_BY_SEQUENCE = Text(
-    "Act only on a sequence above last_sequence.",
-    "last_sequence より大きい sequence でのみ動作してください。",
-)
+_BY_SEQUENCE = msg("Act only on a sequence above last_sequence.")
 _REPORT_SECONDS = 5
 """The slowest that telemetry on a dedicated line may be."""
 
 
-@cases.case("trip.opens", "The breaker opens in time", "時間内に遮断する")
+@cases.case("trip.opens", msg("The breaker opens in time"))
 async def opens(trial: Trial, bench: Bench) -> None:
     await bench.running()
     limit, began = bench.target.confirm_seconds, bench.run.clock.now()
     check_acknowledged(trial, await bench.send(bench.command(Action.TRIP)), bench.route)
     opened = await bench.wait_for(lambda now: not now.breaker_closed, bench.run.patience(10 * limit), 0.01)
     if trial.check(
-        opened is not None,
-        Text("The breaker did not open.", "遮断器が開放されませんでした。"),
-        rule=SURE_CONTROL,
-        evidence=bench.evidence,
+        opened is not None, msg("The breaker did not open."), rule=SURE_CONTROL, evidence=bench.evidence
     ):
         elapsed = (bench.run.clock.now() - began).total_seconds()
-        name = Text("From signal to open breaker", "信号から遮断確認まで")
+        name = msg("From signal to open breaker")
         trial.measure(name, elapsed * 1000, "ms", at_most=limit * 1000, rule=LINK)
 
 
-@cases.case("trip.reports", "It reports what it did", "動作結果を正しく返す")
+@cases.case("trip.reports", msg("It reports what it did"))
 async def reports(trial: Trial, bench: Bench) -> None:
     # A meter at rest shows noise, and station load flows the other way.
     slack_kw = max(1, bench.most_kw // 100)
@@ -58,7 +52,7 @@ async def reports(trial: Trial, bench: Bench) -> None:
         value = getattr(after, name)
         trial.check(
             low <= value <= high,
-            Text(f"{name} is wrong after a trip.", f"遮断後の {name} が正しくありません。"),
+            msg("{name} is wrong after a trip.", name=name),
             rule=LINK,
             expected=str(low) if low == high else f"{low} – {high}",
             actual=str(value),
@@ -66,7 +60,7 @@ async def reports(trial: Trial, bench: Bench) -> None:
         )
 
 
-@cases.case("trip.once", "Two routes give one trip", "2ルートの信号で1回だけ動作する")
+@cases.case("trip.once", msg("Two routes give one trip"))
 async def once(trial: Trial, bench: Bench) -> None:
     bench.need_two_routes()
     before = await bench.running()
@@ -75,11 +69,11 @@ async def once(trial: Trial, bench: Bench) -> None:
     for route, failure in zip(bench.routes, failures, strict=True):
         check_acknowledged(trial, failure, route)
     await bench.after_a_while()
-    message = Text("Two copies did not give exactly one trip.", "2通の信号に対する動作が1回ではありません。")
+    message = msg("Two copies did not give exactly one trip.")
     check_tripped_once(trial, bench, before, message, _BY_SEQUENCE)
 
 
-@cases.case("trip.route-cut", "Either route alone gives one trip", "片ルート断でも1回だけ動作する")
+@cases.case("trip.route-cut", msg("Either route alone gives one trip"))
 async def route_cut(trial: Trial, bench: Bench) -> None:
     bench.need_two_routes()
     for kept, cut in (("A", "B"), ("B", "A")):
@@ -90,20 +84,16 @@ async def route_cut(trial: Trial, bench: Bench) -> None:
         bench.routes[cut].close()
         check_acknowledged(trial, await sending, kept)
         await bench.after_a_while()
-        alone = Text(
-            f"Route {kept} alone did not trip it once.", f"ルート{kept}のみでは1回の遮断になりません。"
-        )
-        fix = Text("Act on the first copy that arrives.", "先に届いた信号で動作してください。")
+        alone = msg("Route {route} alone did not trip it once.", route=kept)
+        fix = msg("Act on the first copy that arrives.")
         if check_tripped_once(trial, bench, before, alone, fix):
             await bench.send(command, cut)
             await bench.after_a_while()
-            late = Text(
-                f"It acted again when route {cut} came back.", f"ルート{cut}の復旧時に再動作しました。"
-            )
+            late = msg("It acted again when route {route} came back.", route=cut)
             check_tripped_once(trial, bench, before, late, _BY_SEQUENCE)
 
 
-@cases.case("trip.stale", "An expired signal trips nothing", "期限切れの信号で動作しない")
+@cases.case("trip.stale", msg("An expired signal trips nothing"))
 async def stale(trial: Trial, bench: Bench) -> None:
     before = await bench.running()
     await bench.send(bench.command(Action.TRIP, lifetime=-1))
@@ -112,38 +102,31 @@ async def stale(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         before,
-        Text("It acted on a signal that had expired.", "期限切れの信号で動作しました。"),
-        Text(
-            "Refuse a command once clock_ms is past expires_ms.",
-            "clock_ms が expires_ms を過ぎた指令は拒否してください。",
-        ),
+        msg("It acted on a signal that had expired."),
+        msg("Refuse a command once clock_ms is past expires_ms."),
     )
     bench.need_answer()
 
 
-@cases.case(
-    "trip.repeated", "A signal repeated after its release trips nothing", "解除後の再送信号で動作しない"
-)
+@cases.case("trip.repeated", msg("A signal repeated after its release trips nothing"))
 async def repeated(trial: Trial, bench: Bench) -> None:
     _, command = await bench.tripped()
     before = await bench.running()
     # With a fresh expiry, so that only its sequence can tell that it is old.
     await bench.send(command._replace(expires_ms=bench.command(Action.TEST).expires_ms))
     await bench.after_a_while()
-    check_unmoved(
-        trial, bench, before, Text("It acted on an old signal.", "過去の信号で動作しました。"), _BY_SEQUENCE
-    )
+    check_unmoved(trial, bench, before, msg("It acted on an old signal."), _BY_SEQUENCE)
     bench.need_answer()
 
 
-@cases.case("trip.nonsense", "An unknown action trips nothing", "未定義の指令で動作しない")
+@cases.case("trip.nonsense", msg("An unknown action trips nothing"))
 async def nonsense(trial: Trial, bench: Bench) -> None:
     before = await bench.running()
     for action in (0, max(Action) + 1, 0x101):
         await bench.send(bench.command(action, limit_kw=0))
         await bench.after_a_while()
-        message = Text(f"It acted on action {action}.", f"action {action} で動作しました。")
-        fix = Text("Refuse any action but 1 to 5.", "action は 1〜5 以外を拒否してください。")
+        message = msg("It acted on action {action}.", action=action)
+        fix = msg("Refuse any action but 1 to 5.")
         if not check_unmoved(trial, bench, before, message, fix):
             return
         bench.need_answer()

@@ -9,7 +9,7 @@ import typer
 from lxml import etree
 from typer.testing import CliRunner
 
-from conformance.results import Measurement, Result, Text
+from conformance.results import Measurement, Result
 from conformance.runner import perform
 from conformance.suite import Case, Cases, Options, Suite
 from conformance.trial import DeviceLost, Inconclusive, NotApplicable
@@ -17,81 +17,82 @@ from conformance.wire import excerpt
 from gateway.facts import WireMessage
 from groundwork.charts import Series
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from shirei.cli.test.options import Common, with_common_options
 from shirei.cli.test.running import begin, conduct
 
 START = datetime(2026, 7, 21, tzinfo=UTC)
-WRONG = Text("It is <b>wrong</b>\x1b[2J.", "誤りです。")
+WRONG = msg("It opened the breaker.") + " It is <b>wrong</b>\x1b[2J."
 cases = Cases()
 
 
-@cases.case("last.knockout", "Knocks out", "停止", knockout=True)
+@cases.case("last.knockout", msg("Knocks out"), knockout=True)
 async def knockout(trial, run):
     trial.check(True, WRONG)
 
 
-@cases.case("good.plain", "Good", "良好", rules=(1,))
+@cases.case("good.plain", msg("Good"), rules=(1,))
 async def good(trial, run):
     run.wire.add(
         WireMessage(at=run.clock.now(), resource="", link="line", direction="in", name="x", body=b"\xff")
     )
-    trial.measure(Text("Latency", "遅延"), 4, "ms", at_most=5)
-    trial.chart(Text("Output", "出力"), "s", "MW", Series("Plant", [(0, 1), (1, None), (2, 3)]))
+    trial.measure(msg("Latency"), 4, "ms", at_most=5)
+    trial.chart(msg("Output"), "s", "MW", Series("Plant", [(0, 1), (1, None), (2, 3)]))
 
 
-@cases.case("good.warned", "Warned", "警告")
+@cases.case("good.warned", msg("Warned"))
 async def warned(trial, run):
     trial.check(False, WRONG, rule=58, level="should")
 
 
-@cases.case("bad.twice", "Bad", "不良")
+@cases.case("bad.twice", msg("Bad"))
 async def bad(trial, run):
     for _ in range(2):
         trial.check(False, WRONG, rule=42, expected="a", actual="b", evidence=excerpt("<a>\n<b/>", 2, wire=1))
-    raise Inconclusive("and then silence", "無応答")
+    raise Inconclusive(msg("and then silence"))
 
 
-@cases.case("unjudged.silent", "Checks nothing", "確認なし")
+@cases.case("unjudged.silent", msg("Checks nothing"))
 async def silent(trial, run):
-    trial.measure(Text("No limit", "基準なし"), 1)
+    trial.measure(msg("No limit"), 1)
 
 
-@cases.case("unjudged.absent", "Not offered", "対象外")
+@cases.case("unjudged.absent", msg("Not offered"))
 async def absent(trial, run):
-    raise NotApplicable("not offered", "非対応")
+    raise NotApplicable(msg("not offered"))
 
 
-@cases.case("unjudged.slow", "Slow", "遅い", seconds=10)
+@cases.case("unjudged.slow", msg("Slow"), seconds=10)
 async def slow(trial, run):
     trial.check(True, WRONG)
     await asyncio.sleep(15)
 
 
-@cases.case("unjudged.operated", "Operated", "操作")
+@cases.case("unjudged.operated", msg("Operated"))
 async def operated(trial, run):
-    await run.operate("restart", Text("restart it", "再起動"), event_id="e 1")
+    await run.operate("restart", msg("restart it"), event_id="e 1")
     trial.check(True, WRONG)
 
 
-@cases.case("broken", "Broken", "故障", default=False)
+@cases.case("broken", msg("Broken"), default=False)
 async def broken(trial, run):
     raise TimeoutError("a time-out that the case forgot")
 
 
-@cases.case("gone", "Gone", "消失", default=False)
+@cases.case("gone", msg("Gone"), default=False)
 async def gone(trial, run):
-    raise DeviceLost("It never came back.", "戻りません。")
+    raise DeviceLost(msg("It never came back."))
 
 
-@cases.case("signalled", "Interrupted", "中断", default=False)
+@cases.case("signalled", msg("Interrupted"), default=False)
 async def signalled(trial, run):
     trial.check(True, WRONG)
     signal.raise_signal(run.signal)
     await asyncio.sleep(1)
 
 
-REVIEW = Case("record", Text("Record", "記録"), review=lambda trial, run: trial.check(True, WRONG))
-SUITE = Suite("toy", Text("Toy", "見本"), [REVIEW, *cases])
+REVIEW = Case("record", msg("Record"), review=lambda trial, run: trial.check(True, WRONG))
+SUITE = Suite("toy", msg("Toy"), [REVIEW, *cases])
 
 
 def judge(**options):
@@ -202,7 +203,7 @@ def test_the_evidence_folder(tmp_path):
     assert [suite.get(key) for key in ("tests", "failures", "errors", "skipped")] == ["9", "1", "0", "4"]
     assert "[good.plain]\n\\xff" in (tmp_path / "wire.log").read_text(encoding="utf-8")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "誤りです。" in page
+    assert msg("It opened the breaker.").ja in page
     assert "&lt;b&gt;wrong" in page
     assert "<b>wrong" not in page
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from conformance.results import Result
 from conformance.wire import WireEntry
-from groundwork.errors import InputError
+from groundwork.errors import InputError, os_cause
 from groundwork.files import write_whole
 from groundwork.instants import zoned
+from groundwork.messages import msg
 from shirei.output.verdicts.junit import junit
 from shirei.output.verdicts.page import report_page
 from shirei.output.verdicts.terminal import printable
@@ -20,7 +21,9 @@ def prepare(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"--out: {folder} cannot be written to: {error.strerror}.") from None
+        raise InputError(
+            msg("--out: {folder} cannot be written to: {cause}.", folder=folder, cause=os_cause(error))
+        ) from None
 
 
 def write_evidence(folder: Path, result: Result, wire: Sequence[WireEntry]) -> None:

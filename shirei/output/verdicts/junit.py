@@ -1,4 +1,4 @@
-"""junit.xml, for CI servers."""
+"""junit.xml, for CI servers. It is always in English."""
 
 import re
 
@@ -49,7 +49,7 @@ def _kind(result: Result, case: CaseResult) -> tuple[str, str] | None:
 
 
 def _account(case: CaseResult) -> str:
-    lines = [line for found in case.findings for line in finding_lines(found)]
+    lines = [line for found in case.findings for line in finding_lines(found, "en")]
     lines += [f"{each.name}: {each.shown} {each.limit}".strip() for each in case.measurements]
     return "\n".join(lines)
 

@@ -21,7 +21,7 @@ def report_page(result: Result, wire: Sequence[WireEntry]) -> str:
         "report.html",
         result=result,
         outcome=outcome(result),
-        to_mend=sorted((case for case in result.cases if _needs_attention(case)), key=_urgency),
+        to_fix=sorted((case for case in result.cases if _needs_attention(case)), key=_urgency),
         exchanges=exchanges,
         wire=[entry for entry in wire if entry.number in shown],
         wire_total=len(wire),

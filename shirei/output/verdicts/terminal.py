@@ -4,12 +4,14 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text as Styled
 
-from conformance.results import CaseResult, Finding, Result, Text, one
+from conformance.results import CaseResult, Finding, Result, one
 from conformance.runner import Watcher
 from conformance.suite import Case
+from groundwork.messages import Language, join, listed, msg, msg_in, render, sentence
 from shirei.output.verdicts.wording import VERDICTS, outcome
 
 if TYPE_CHECKING:  # a line or trip test need not load the OpenADR checks
@@ -17,12 +19,28 @@ if TYPE_CHECKING:  # a line or trip test need not load the OpenADR checks
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "error": "bold magenta"}
 _MOST_IDS, _WIDEST_ID = 6, 30
+_LABEL_WIDTH = 10
+_WARNING = msg_in("a finding", "warning")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
     """A device's words must not steer the terminal, nor make an XML file invalid."""
     return _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+def _shown(text: str, language: Language | None = None) -> str:
+    return printable(render(text, language))
+
+
+def _padded(text: str, width: int, language: Language | None = None) -> str:
+    """By the terminal's cells, of which a Japanese character takes two."""
+    shown = render(text, language)
+    return shown + " " * max(1, width - cell_len(shown))
+
+
+def _aside(notes: str) -> str:
+    return render(msg_in("after a test case", " ({notes})", notes=notes)) if notes else ""
 
 
 def plain_console(*, stderr: bool = False) -> Console:
@@ -37,84 +55,103 @@ class Progress(Watcher):
         self._spinner = console.status("")
 
     def said(self, line: str) -> None:
-        self._console.print(printable(line))
+        self._console.print(_shown(line))
 
-    def began(self, case_id: str, title: Text | str) -> None:
+    def began(self, case_id: str, title: str) -> None:
         if self._console.is_terminal:
-            self._spinner.update(Styled(f"{case_id}: {one(title)}"))
+            self._spinner.update(Styled(f"{case_id}: {render(title)}"))
             self._spinner.start()
 
     def judged(self, case: CaseResult, done: int, total: int) -> None:
         self._spinner.stop()
-        notes = ["expected to fail"] * case.expected_to_fail
-        notes += ["warning"] * (case.verdict != "fail" and bool(case.findings))
+        notes = [msg("expected to fail")] * case.expected_to_fail
+        notes += [_WARNING] * (case.verdict != "fail" and bool(case.findings))
         self._console.print(
             Styled.assemble(
                 (f"{done:>{len(str(total))}}/{total} ", "dim"),
-                (f"{VERDICTS[case.verdict].en:<15}", _STYLES.get(case.verdict, "dim")),
+                (_padded(VERDICTS[case.verdict], 15), _STYLES.get(case.verdict, "dim")),
                 f"{case.id}  ",
-                (case.title, "dim"),
-                (f" ({', '.join(notes)})" if notes else "", "yellow"),
+                (render(case.title), "dim"),
+                (_aside(listed(notes)), "yellow"),
             )
         )
 
 
-def finding_lines(found: Finding) -> list[str]:
+def finding_lines(found: Finding, language: Language | None = None) -> list[str]:
     """A finding as plain text, for the terminal and for JUnit."""
-    source = ", ".join(filter(None, [found.source, "warning" if found.level == "should" else ""]))
-    times = f" (seen {found.times} times)" if found.times > 1 else ""
-    lines = [f"{source}: {found.message}{times}" if source else found.message + times]
-    parts = {"expected": found.expected, "actual": found.actual, "fix": found.fix}
+    source = listed(filter(None, [found.source, _WARNING if found.level == "should" else ""]))
+    said = found.message
+    if found.times > 1:
+        said = msg("{finding} (seen {count} times)", finding=said, count=found.times)
+    lines: list[str] = [join(": ", filter(None, [source, said]))]
+    parts = {
+        msg("expected:"): found.expected,
+        msg("actual:"): found.actual,
+        msg("fix:"): found.fix,
+    }
     if evidence := found.evidence:
-        where = [evidence.file, evidence.wire and f"wire.log #{evidence.wire}"]
-        parts["at"] = ", ".join(map(str, filter(None, [*where, evidence.line and f"line {evidence.line}"])))
-    lines += [f"  {name + ':':<10}{words}" for name, words in parts.items() if words]
-    return [printable(line) for line in lines]
+        where = [
+            evidence.file,
+            evidence.wire and f"wire.log #{evidence.wire}",
+            evidence.line and msg("line {line}", line=evidence.line),
+        ]
+        parts[msg("at:")] = listed(filter(None, where))
+    lines += ["  " + _padded(name, _LABEL_WIDTH, language) + text for name, text in parts.items() if text]
+    return [_shown(line, language) for line in lines]
 
 
 def show_summary(console: Console, result: Result) -> None:
     for case in result.cases:
         if case.findings or case.verdict == "error":
-            console.print(f"\n{case.id}: {case.title}", style=_STYLES.get(case.verdict))
+            console.print(f"\n{case.id}: {render(case.title)}", style=_STYLES.get(case.verdict))
             lines = [line for found in case.findings for line in finding_lines(found)]
-            for line in lines + [printable(case.reason)] * bool(case.reason):
+            for line in lines + [_shown(case.reason)] * bool(case.reason):
                 console.print(f"  {line}")
     unjudged: dict[str, list[str]] = {}
     for case in result.cases:
         if case.verdict == "inconclusive" and not result.stopped:
             unjudged.setdefault(case.reason, []).append(case.id)
     if unjudged:
-        console.print("\nInconclusive:", style="yellow")
+        console.print("\n" + render(msg("Inconclusive:")), style="yellow")
     for reason, ids in unjudged.items():
-        named = ", ".join(ids[:_MOST_IDS]) + f" and {len(ids) - _MOST_IDS} more" * (len(ids) > _MOST_IDS)
-        console.print(f"  {named}: {printable(reason)}")
+        named = listed(ids[:_MOST_IDS])
+        if len(ids) > _MOST_IDS:
+            named = msg("{cases} and {count} more", cases=named, count=len(ids) - _MOST_IDS)
+        console.print(f"  {render(named)}: {_shown(reason)}")
     if result.stopped:
-        console.print(f"\n{printable(result.stopped)}", style="yellow")
-    counts = ", ".join(f"{n} {VERDICTS[verdict].en}" for verdict, n in result.counts.items() if n)
+        console.print(f"\n{_shown(result.stopped)}", style="yellow")
+    counts = listed(
+        msg("{count} {verdict}", count=count, verdict=VERDICTS[verdict])
+        for verdict, count in result.counts.items()
+        if count
+    )
     style = ("bold green", "bold red", "bold yellow")[result.exit_status]
-    console.print(Styled.assemble("\n", (outcome(result).en, style), f": {counts}."))
+    console.print(Styled.assemble("\n", (render(outcome(result)), style), ": ", render(sentence(counts))))
 
 
 def show_cases(console: Console, cases: Sequence[Case[Any]]) -> None:
     width = min(max(len(case.id) for case in cases), _WIDEST_ID)
     for case in cases:
-        notes = [f"rules {', '.join(map(str, case.rules))}"] * bool(case.rules)
-        notes += ["runs last"] * case.knockout + ["only when selected"] * (not case.default)
-        noted = f" ({'; '.join(notes)})" if notes else ""
-        console.print(Styled.assemble(f"{case.id:<{width}}  {case.title.en}", (noted, "dim")))
+        notes = [msg("rules {numbers}", numbers=listed(case.rules))] * bool(case.rules)
+        notes += [msg("runs last")] * case.knockout + [msg("only when selected")] * (not case.default)
+        title = render(one(case.title))
+        console.print(Styled.assemble(f"{case.id:<{width}}  {title}", (_aside(join("; ", notes)), "dim")))
 
 
 def show_linted(results: Sequence["Linted"]) -> None:
     console = plain_console()
     judged = [each for each in results if each.verdict != "error"]
+    width = 1 + max(cell_len(render(VERDICTS[verdict])) for verdict in ("pass", "fail"))
     for each in judged:
-        verdict = (f"{VERDICTS[each.verdict].en:<5}", _STYLES[each.verdict])
+        verdict = (_padded(VERDICTS[each.verdict], width), _STYLES[each.verdict])
         console.print(Styled.assemble(verdict, printable(each.id), (f"  {each.message}", "dim")))
         for found in each.findings:
             lines = finding_lines(found)
             if (evidence := found.evidence) and evidence.marked:
                 shown = evidence.excerpt.split("\n")[evidence.marked - 1 : evidence.marked]
-                lines += [f"  {'':<10}{printable(line.strip())}" for line in shown]
+                lines += [f"  {'':<{_LABEL_WIDTH}}{printable(line.strip())}" for line in shown]
             console.print("\n".join(f"  {line}" for line in lines))
     failed = sum(each.verdict == "fail" for each in judged)
-    console.print(f"{len(judged) - failed} passed, {failed} failed.")
+    console.print(
+        render(msg("{passed} passed, {failed} failed.", passed=len(judged) - failed, failed=failed))
+    )

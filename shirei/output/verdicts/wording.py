@@ -1,24 +1,25 @@
 """The words for verdicts, shared by the terminal and the pages."""
 
-from conformance.results import Result, Text, Verdict
+from conformance.results import Result, Verdict
+from groundwork.messages import Message, msg, msg_in
 
-VERDICTS: dict[Verdict, Text] = {
-    "pass": Text("pass", "合格"),
-    "fail": Text("fail", "不合格"),
-    "not_applicable": Text("not applicable", "対象外"),
-    "inconclusive": Text("inconclusive", "判定不能"),
-    "error": Text("tester error", "試験側エラー"),
+VERDICTS: dict[Verdict, Message] = {
+    "pass": msg_in("a verdict", "pass"),
+    "fail": msg_in("a verdict", "fail"),
+    "not_applicable": msg_in("a verdict", "not applicable"),
+    "inconclusive": msg_in("a verdict", "inconclusive"),
+    "error": msg("tester error"),
 }
 
 
-def outcome(result: Result) -> Text:
+def outcome(result: Result) -> Message:
     """The run in a few words, which never claim more than was seen."""
     if result.exit_status == 1:
-        return Text("Failed", "不合格")
+        return msg_in("a test run", "Failed")
     if result.exit_status == 2:
-        return Text("Could not judge", "判定できませんでした")
+        return msg("Could not judge")
     if result.counts["fail"]:
-        return Text("Passed, but for expected failures", "合格（既知の不合格を除く）")
+        return msg("Passed, but for expected failures")
     if result.counts["inconclusive"]:
-        return Text("Passed what could be judged", "判定できた項目はすべて合格")
-    return Text("Passed", "合格")
+        return msg("Passed what could be judged")
+    return msg_in("a test run", "Passed")
