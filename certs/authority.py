@@ -18,6 +18,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from certs.certificate import UNITS, Role, read_holder
 from groundwork.errors import InputError
 from groundwork.files import write_whole
+from groundwork.messages import msg
 from groundwork.text import read_bytes
 
 KeyKind = Literal["rsa", "ecc"]
@@ -67,9 +68,13 @@ class Authority(Signed):
         try:
             key = serialization.load_pem_private_key(read_bytes(key_path, 2**20), None)
         except (ValueError, TypeError, UnsupportedAlgorithm):
-            raise InputError(f"{key_path}: damaged, or not an unencrypted private key in PEM form.") from None
+            raise InputError(
+                msg("{path}: damaged, or not an unencrypted private key in PEM form.", path=key_path)
+            ) from None
         if not isinstance(key, PrivateKey) or key.public_key() != certificate.public_key():
-            raise InputError(f"{key_path}: not the key of {certificate_path}.")
+            raise InputError(
+                msg("{key}: not the key of {certificate}.", key=key_path, certificate=certificate_path)
+            )
         return cls(certificate, key)
 
     def sign(self, name: str, role: Role, kind: KeyKind, hosts: Sequence[str], days: int = DAYS) -> Signed:
@@ -104,7 +109,11 @@ def host_entry(host: str) -> x509.GeneralName:
     except UnicodeError:
         name = ""
     if len(name) > 253 or not _HOST_NAME.fullmatch(name) or name.rpartition(".")[2].isdigit():
-        raise InputError(f"{host!r} is not a host name or an IP address. Give it with no scheme and no port.")
+        raise InputError(
+            msg(
+                "{host!r} is not a host name or an IP address. Give it with no scheme and no port.", host=host
+            )
+        )
     return x509.DNSName(name)
 
 

@@ -15,6 +15,7 @@ from cryptography.x509.oid import NameOID
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import msg, msg_in
 from groundwork.text import decode, read_bytes
 
 Role = Literal["centre", "resource"]
@@ -55,10 +56,20 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
         # Mail and editors indent and rewrap the lines.
         found = [_from_base64("".join(body.split())) for body in _PEM.findall(text)]
     except (ValueError, x509.InvalidVersion):
-        raise InputError(f"{path}: damaged, or not a certificate in PEM or DER form.") from None
+        raise InputError(
+            msg("{path}: damaged, or not a certificate in PEM or DER form.", path=path)
+        ) from None
+    if not found and "PRIVATE KEY-----" in text:
+        raise InputError(
+            msg(
+                "{path}: holds a private key, not a certificate. Give a certificate in PEM or DER form.",
+                path=path,
+            )
+        )
     if not found:
-        holds = "a private key, not a certificate" if "PRIVATE KEY-----" in text else "no whole certificate"
-        raise InputError(f"{path}: holds {holds}. Give a certificate in PEM or DER form.")
+        raise InputError(
+            msg("{path}: holds no whole certificate. Give a certificate in PEM or DER form.", path=path)
+        )
     return found
 
 
@@ -68,7 +79,13 @@ def read_holder(path: Path) -> x509.Certificate:
     issuers = {each.issuer for each in chain if each.issuer != each.subject}
     holders = {each for each in chain if each.subject not in issuers}
     if len(holders) != 1:
-        raise InputError(f"{path}: its {len(chain)} certificates are not one chain. Give one holder's alone.")
+        raise InputError(
+            msg(
+                "{path}: its {count} certificates are not one chain. Give one holder's alone.",
+                path=path,
+                count=len(chain),
+            )
+        )
     return holders.pop()
 
 
@@ -77,7 +94,7 @@ def key_name(certificate: x509.Certificate) -> str:
     try:
         key = certificate.public_key()
     except (UnsupportedAlgorithm, ValueError):
-        return "unknown"
+        return msg_in("a key", "unknown")
     if isinstance(key, rsa.RSAPublicKey):
         return f"RSA {key.key_size}"
     if isinstance(key, ec.EllipticCurvePublicKey):
@@ -89,9 +106,12 @@ def unfitness(certificate: x509.Certificate) -> str | None:
     """Why it cannot serve on a link today (OpenADR's rules 68 and 516), if it cannot."""
     kind, _, bits = key_name(certificate).partition(" ")
     if kind not in ("RSA", "ECC") or int(bits) < (2048 if kind == "RSA" else 224):
-        return f"its key is {key_name(certificate)}, and a link needs RSA of 2048 bits or ECC of 224, or more"
+        return msg(
+            "its key is {key}, and a link needs RSA of 2048 bits or ECC of 224, or more",
+            key=key_name(certificate),
+        )
     if certificate.not_valid_after_utc < datetime.now(UTC):
-        return f"it expired at {show(certificate.not_valid_after_utc)} JST"
+        return msg("it expired at {time} JST", time=show(certificate.not_valid_after_utc))
     return None
 
 

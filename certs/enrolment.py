@@ -4,6 +4,7 @@ The record is one file that only grows, a JSON line for each change. So its size
 that something changed, whatever the file system's clock, and only the new lines need parsing.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -19,9 +20,10 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from certs.certificate import der_of, fingerprint, key_name
 from certs.names import folded
-from groundwork.errors import InputError, ShireiError
+from groundwork.errors import InputError, ShireiError, os_cause
 from groundwork.files import write_whole
 from groundwork.instants import show
+from groundwork.messages import message_of, msg, sentence
 
 FORMAT_VERSION = 1
 _ABANDONED = b" (abandoned)"
@@ -98,18 +100,35 @@ class Enrolment:
         """The resource that a peer's certificate speaks for. Ask on every request: a connection outlives
         a withdrawal and an expiry. Certificates age in real time, whichever clock the links run on."""
         if not der:
-            raise NotAdmitted("The peer gave no certificate.")
+            raise NotAdmitted(sentence(msg("The peer gave no certificate")))
         try:
             found = self.holder(der)
         except InputError as error:
-            raise NotAdmitted(str(error)) from None
+            raise NotAdmitted(message_of(error)) from None
         if found is None:
-            raise NotAdmitted(f"Certificate {fingerprint(der)} is not enrolled.")
+            raise NotAdmitted(
+                sentence(msg("Certificate {fingerprint} is not enrolled", fingerprint=fingerprint(der)))
+            )
         if found.status == "withdrawn":
-            raise NotAdmitted(f"Certificate {found.fingerprint} of {found.name} was withdrawn.")
+            raise NotAdmitted(
+                sentence(
+                    msg(
+                        "Certificate {fingerprint} of {name} was withdrawn",
+                        fingerprint=found.fingerprint,
+                        name=found.name,
+                    )
+                )
+            )
         if found.expires < datetime.now(UTC):
             raise NotAdmitted(
-                f"Certificate {found.fingerprint} of {found.name} expired at {show(found.expires)} JST."
+                sentence(
+                    msg(
+                        "Certificate {fingerprint} of {name} expired at {time} JST",
+                        fingerprint=found.fingerprint,
+                        name=found.name,
+                        time=show(found.expires),
+                    )
+                )
             )
         return found.name
 
@@ -142,7 +161,9 @@ class Enrolment:
                 return
             data = self._path.read_bytes()
         except OSError as error:
-            raise InputError(f"{self._path}: cannot be read: {error.strerror}.") from None
+            raise InputError(
+                sentence(msg("{path}: cannot be read: {cause}", path=self._path, cause=os_cause(error)))
+            ) from None
         if not data.startswith(self._taken):  # put back from a copy, or edited
             self._forget()
         whole = data[: data.rfind(b"\n") + 1]
@@ -165,8 +186,15 @@ class Enrolment:
     def _check_format(self, version: int) -> None:
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{self._path}: the folder has format {version}, and this Shirei reads up to format "
-                f"{FORMAT_VERSION}. Upgrade Shirei."
+                sentence(
+                    msg(
+                        "{path}: the folder has format {version}, and this Shirei reads up to "
+                        "format {latest}. Upgrade Shirei",
+                        path=self._path,
+                        version=version,
+                        latest=FORMAT_VERSION,
+                    )
+                )
             )
 
     def _apply(self, line: Enrolled) -> None:
@@ -185,14 +213,24 @@ class Enrolment:
             with self._path.open("ab", buffering=0) as file:
                 data = _ABANDONED + b"\n" + data if self._cut_short else data
                 if file.write(data) < len(data):
-                    raise OSError(0, "the disk is full")
+                    raise OSError(errno.ENOSPC, "")
                 os.fsync(file.fileno())
         except OSError as error:
-            raise ShireiError(f"{self._path}: cannot be written: {error.strerror}.") from None
+            raise ShireiError(
+                msg("{path}: cannot be written: {cause}.", path=self._path, cause=os_cause(error))
+            ) from None
         return line
 
     def _damaged(self, number: int) -> InputError:
-        return InputError(f"{self._path}, line {number}: damaged. Nobody is admitted until it is mended.")
+        return InputError(
+            sentence(
+                msg(
+                    "{path}, line {line}: damaged. Nobody is admitted until it is fixed",
+                    path=self._path,
+                    line=number,
+                )
+            )
+        )
 
 
 def _trust(context: ssl.SSLContext, line: Enrolled) -> None:

@@ -16,7 +16,8 @@ from certs.certificate import Role, der_of, read_holder, role_of, unfitness
 from certs.enrolment import Enrolled, Enrolment
 from certs.names import resource_name
 from certs.tls import Credentials, OnRefused, Suites
-from groundwork.errors import InputError, ShireiError
+from groundwork.errors import InputError, ShireiError, os_cause
+from groundwork.messages import msg
 
 Flaw = Literal["expired", "other_ca", "wrong_host", "not_enrolled"]
 
@@ -28,7 +29,9 @@ _KINDS: tuple[KeyKind, ...] = ("ecc", "rsa")
 class CertFolder:
     def __init__(self, path: Path) -> None:
         if not (path / _ENROLMENT).exists():
-            raise InputError(f"{path}: not a certificate folder. Make one with `shirei certs init`.")
+            raise InputError(
+                msg("{path}: not a certificate folder. Make one with `shirei certs init`.", path=path)
+            )
         self.path = path
         self.ca = path / "ca.crt"
         self.enrolment = Enrolment(path / _ENROLMENT)
@@ -75,7 +78,13 @@ class CertFolder:
         """The files of a resource whose certificate this folder issued."""
         files = Credentials.named(self.path, resource_name(name))
         if not files.key.exists():
-            raise InputError(f"{self.path}: has no key for {name}. Make one with `shirei certs issue`.")
+            raise InputError(
+                msg(
+                    "{path}: has no key for {name}. Make one with `shirei certs issue`.",
+                    path=self.path,
+                    name=name,
+                )
+            )
         return files
 
     def issue(
@@ -93,7 +102,7 @@ class CertFolder:
         if not replace and self.enrolment.find(name) is None:
             for path in (files.key, files.certificate):
                 if path.exists():
-                    raise InputError(f"{path}: already exists. Add --replace to overwrite it.")
+                    raise InputError(msg("{path}: already exists. Add --replace to overwrite it.", path=path))
         signed = self._authority.sign(name, "resource", key, [*LOOPBACK, *hosts], days)
         signed.save(files.certificate, files.key)
         self.enrolment.add(name, signed.certificate, outside=False)
@@ -105,19 +114,25 @@ class CertFolder:
         ours = self._issued_here(certificate)
         holder = self.enrolment.holder(der_of(certificate))
         if reason := unfitness(certificate):
-            raise InputError(f"{file}: cannot be enrolled: {reason}.")
+            raise InputError(msg("{path}: cannot be enrolled: {cause}.", path=file, cause=reason))
         if ours and role_of(der_of(certificate)) != "resource":
-            raise InputError(f"{file}: this is the CA's or the control centre's own certificate.")
+            raise InputError(
+                msg("{path}: this is the CA's or the control centre's own certificate.", path=file)
+            )
         if holder and holder.status == "enrolled" and holder.name != name:
             raise InputError(
-                f"{file}: already enrolled as {holder.name}. It can speak for one resource only."
+                msg(
+                    "{path}: already enrolled as {name}. It can speak for one resource only.",
+                    path=file,
+                    name=holder.name,
+                )
             )
         return self.enrolment.add(name, certificate, outside=not ours)
 
     def withdraw(self, name: str) -> Enrolled:
         """End a resource's enrolment. A running gateway refuses its next request."""
         if (name := resource_name(name)) not in self.enrolment or not (found := self.enrolment.find(name)):
-            raise InputError(f"{self.path}: no resource {name} is enrolled.")
+            raise InputError(msg("{path}: no resource {name} is enrolled.", path=self.path, name=name))
         return self.enrolment.withdraw(found)
 
     def vacant(self, name: str, *, replace: bool = False) -> str:
@@ -125,10 +140,21 @@ class CertFolder:
         name = resource_name(name)
         found = self.enrolment.find(name)
         if found and found.name != name:
-            raise InputError(f"{self.path}: {name} is too like {found.name}: their files could clash.")
+            raise InputError(
+                msg(
+                    "{path}: {name} is too similar to {other}: their files could clash.",
+                    path=self.path,
+                    name=name,
+                    other=found.name,
+                )
+            )
         if found and found.status == "enrolled" and not replace:
             raise InputError(
-                f"{self.path}: {name} is already enrolled. Add --replace to change its certificate."
+                msg(
+                    "{path}: {name} is already enrolled. Add --replace to change its certificate.",
+                    path=self.path,
+                    name=name,
+                )
             )
         return name
 
@@ -167,7 +193,9 @@ class CertFolder:
     def _fit(self, centres: list[Credentials]) -> list[Credentials]:
         for each in centres:
             if reason := unfitness(read_holder(each.certificate)):
-                raise InputError(f"{each.certificate}: {reason}. Run `shirei certs renew`.")
+                raise InputError(
+                    msg("{path}: {cause}. Run `shirei certs renew`.", path=each.certificate, cause=reason)
+                )
         return centres
 
     def _issued_here(self, certificate: x509.Certificate) -> bool:
@@ -191,8 +219,14 @@ def _claim(path: Path) -> None:
             (path / "ca.key").touch(mode=0o600, exist_ok=False)
             return
     except OSError as error:
-        raise ShireiError(f"{error.filename}: cannot be made: {error.strerror}.") from None
+        raise ShireiError(
+            msg("{path}: cannot be made: {cause}.", path=error.filename, cause=os_cause(error))
+        ) from None
     raise InputError(
-        f"{path}: already has a CA ({taken[0]}), and Shirei never overwrites one. "
-        "Use another folder, or `shirei certs renew` to add a host."
+        msg(
+            "{path}: already has a CA ({file}), and Shirei never overwrites one. "
+            "Use another folder, or `shirei certs renew` to add a host.",
+            path=path,
+            file=taken[0],
+        )
     )

@@ -3,6 +3,7 @@
 import unicodedata
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 # At four bytes a character, the longest name and its suffix still fit a file name's 255 bytes.
 _LONGEST = 60
@@ -15,7 +16,9 @@ def resource_name(text: str) -> str:
     """The name in its composed form (macOS hands over decomposed kana), or an error saying what is wrong."""
     name = unicodedata.normalize("NFC", text)
     if fault := _fault_in(name):
-        raise InputError(f"{text[: _LONGEST + 20]!r} cannot name a resource: {fault}.")
+        raise InputError(
+            msg("{name!r} cannot name a resource: {cause}.", name=text[: _LONGEST + 20], cause=fault)
+        )
     return name
 
 
@@ -26,16 +29,18 @@ def folded(name: str) -> str:
 
 def _fault_in(name: str) -> str | None:
     if not 0 < len(name) <= _LONGEST:
-        return f"a name has 1 to {_LONGEST} characters"
+        return msg("a name has 1 to {most} characters", most=_LONGEST)
     for character in name:
         if unicodedata.category(character)[0] not in "LMN" and character not in _PUNCTUATION:
-            return f"it contains {character!r}. Use letters, digits, spaces and - _ . ( ) ・"
+            return msg(
+                "it contains {character!r}. Use letters, digits, spaces and - _ . ( ) ・", character=character
+            )
     if not name[0].isalnum():
-        return "it must begin with a letter or a digit"
+        return msg("it must begin with a letter or a digit")
     if name[-1] in ". ":
-        return "it must not end with a full stop or a space"
+        return msg("it must not end with a full stop or a space")
     if folded(name) in _OURS:
-        return "that name belongs to the CA or the control centre"
+        return msg("that name belongs to the CA or the control centre")
     if folded(name).partition(".")[0].rstrip() in _WINDOWS_DEVICES:
-        return "Windows keeps that name for a device"
+        return msg("Windows keeps that name for a device")
     return None

@@ -10,6 +10,7 @@ from typing import Literal, Self
 from certs.certificate import der_of, read_certificates
 from certs.failures import TlsFailure, explain
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from groundwork.text import read_bytes
 
 MANDATORY_SUITES = ("ECDHE-ECDSA-AES128-SHA256", "AES128-SHA256")
@@ -68,7 +69,9 @@ def load_identity(context: ssl.SSLContext, certificate: Path, key: Path) -> None
     """Give a context its certificate and key, or say which file is wrong."""
 
     def refuse_password() -> str:  # OpenSSL would otherwise wait at the terminal
-        raise InputError(f"{key}: the key is encrypted. Give an unencrypted copy (openssl pkey -in ...).")
+        raise InputError(
+            msg("{path}: the key is encrypted. Give an unencrypted copy (openssl pkey -in ...).", path=key)
+        )
 
     try:
         context.load_cert_chain(certificate, key, refuse_password)
@@ -77,10 +80,20 @@ def load_identity(context: ssl.SSLContext, certificate: Path, key: Path) -> None
         read_bytes(key, 2**20)
         reason = getattr(error, "reason", None)
         if reason in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
-            raise InputError(f"{key}: not the key of {certificate}.") from None
+            raise InputError(
+                msg("{key}: not the key of {certificate}.", key=key, certificate=certificate)
+            ) from None
         if reason in ("EE_KEY_TOO_SMALL", "CA_KEY_TOO_SMALL", "CA_MD_TOO_WEAK"):
-            raise InputError(f"{certificate}: its key or signature is too weak for TLS.") from None
-        raise InputError(f"{certificate} and {key}: not a certificate and its key in PEM form.") from None
+            raise InputError(
+                msg("{path}: its key or signature is too weak for TLS.", path=certificate)
+            ) from None
+        raise InputError(
+            msg(
+                "{certificate} and {key}: not a certificate and its key in PEM form.",
+                certificate=certificate,
+                key=key,
+            )
+        ) from None
 
 
 def _context(context: ssl.SSLContext, credentials: list[Credentials], suites: Suites) -> ssl.SSLContext:

@@ -1,6 +1,7 @@
 """The errors that reach a person as a message, never as a traceback."""
 
 import errno
+import socket
 
 from groundwork.messages import msg
 
@@ -15,6 +16,8 @@ class InputError(ShireiError):
 
 def os_cause(error: OSError) -> str:
     """What the operating system said. Python has it in English alone, so the usual causes are ours."""
+    if isinstance(error, socket.gaierror):
+        return msg("The host name cannot be resolved")
     causes = {
         errno.ENOENT: msg("No such file or directory"),
         errno.EACCES: msg("Permission denied"),
@@ -35,6 +38,6 @@ def os_cause(error: OSError) -> str:
         errno.ENETUNREACH: msg("Network is unreachable"),
         errno.EPIPE: msg("Broken pipe"),
     }
-    # The errno of an SSL or a name look-up error is that library's own number.
+    # The errno of an SSL error is that library's own number.
     ours = causes.get(error.errno or 0) if type(error).__module__ == "builtins" else None
     return ours or error.strerror or str(error)

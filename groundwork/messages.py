@@ -112,6 +112,11 @@ def sentence(clause: str) -> Message:
     return msg_in("a sentence", "{clause}.", clause=clause)
 
 
+def clause_of(text: str) -> str:
+    """Without the full stop that `sentence` gave it. Any other text is left as it is."""
+    return text.values["clause"] if isinstance(text, Message) and text.key == sentence("").key else text
+
+
 def message_of(error: BaseException) -> str:
     """What `str(error)` says, still translatable if the error was raised with a message."""
     return error.args[0] if len(error.args) == 1 and isinstance(error.args[0], Message) else str(error)

@@ -13,9 +13,8 @@ from conformance.line.terms import Terms
 from conformance.results import Evidence
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive
-from gateway.line.answers import outcome_of
 from gateway.line.facts import OUTCOMES, Outcome
-from gateway.line.polling import read_status, status_message, write_message
+from gateway.line.polling import outcome_of, read_status, status_message, write_message
 from gateway.line.routes import ROUTE_NAMES
 from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
 from gateway.modbus import Address, ClientSecurity, ModbusClient, ModbusError, Refused, Values, Written
@@ -172,7 +171,7 @@ class Bench:
         try:
             await self.clients[way].write(values)
         except ModbusError as error:
-            if isinstance(error, Refused) and not error.passing:
+            if isinstance(error, Refused) and not error.transient:
                 outcome = "refused"
             elif route is None:
                 raise Inconclusive(msg("A write failed: {error}.", error=error)) from None

@@ -15,10 +15,9 @@ from gateway.journal.fact import to_microseconds
 from gateway.modbus import Address, LinkDown, ModbusClient, ModbusError
 from gateway.modbus.security import centre_security
 from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map
-from gateway.trip.plant_link import message_of
+from gateway.trip.plant_link import wire_message
 from gateway.trip.settings import ROUTE_NAMES
-from groundwork import messages
-from groundwork.messages import join, msg
+from groundwork.messages import join, message_of, msg
 
 _ANSWER_SECONDS = 2.0
 _RECONNECT_SECONDS = 30.0
@@ -82,7 +81,7 @@ class Bench:
         same = self._last_wire > 0 and status[:3] == self.last[:3]
         self.last, self.route, self._seen_at = status, route, self.run.clock.now()
         self.most_kw = max(self.most_kw, status.output_kw)
-        message = message_of(self.map, self.target.name, route, self._seen_at, status)
+        message = wire_message(self.map, self.target.name, route, self._seen_at, status)
         self._last_wire = self.run.wire.add(message.model_copy(update={"routine": same}))
         return status
 
@@ -135,10 +134,10 @@ class Bench:
         try:
             await self.routes[route].write(command._asdict())
         except LinkDown as error:
-            failure = self._unanswered = messages.message_of(error)
+            failure = self._unanswered = message_of(error)
         except ModbusError as error:
-            failure = messages.message_of(error)
-        self.run.wire.add(message_of(self.map, self.target.name, route, now, command, failure))
+            failure = message_of(error)
+        self.run.wire.add(wire_message(self.map, self.target.name, route, now, command, failure))
         return failure
 
     def need_answer(self) -> None:

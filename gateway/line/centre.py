@@ -12,17 +12,17 @@ from typing import Literal, Self
 from gateway.clock import Clock
 from gateway.facts import WireMessage
 from gateway.journal import Fact, Journal, JournalUnwritable
-from gateway.line.answers import outcome_of
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome
 from gateway.line.limits import Limits
 from gateway.line.outbox import Outbox, Telegram, command_id, ends_setpoint, order_answered
-from gateway.line.polling import read_status, status_message, write_message
+from gateway.line.polling import outcome_of, read_status, status_message, write_message
 from gateway.line.routes import Route, Routes
 from gateway.line.signals import LineMap, RunOrder
 from gateway.line.telemetry import Telemetry
 from gateway.modbus import Address, ClientSecurity, LinkDown, ModbusClient, ModbusError, Refused, Values
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 from groundwork.errors import InputError
+from groundwork.messages import join, message_of, msg
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _STANDBY_SECONDS = 30.0
@@ -68,7 +68,7 @@ class LineCentre:
         self._wake, self._giving = asyncio.Event(), asyncio.Lock()
         self._poll_due = self._message_due = clock.now()
         self._written_ns, self._resent_in = 0, 0.0
-        self._forgetful = self._closing = False
+        self._restarted = self._closing = False
 
     async def __aenter__(self) -> Self:
         if self.takes_orders:
@@ -98,7 +98,7 @@ class LineCentre:
         A setpoint does not wait for the disk. Commit the journal before telling anybody of its answer.
         """
         if not kw.is_finite() or not 0 <= kw < 10**12:
-            raise InputError(f"A setpoint must be a number of kW, 0 or more, and {kw} is not.")
+            raise InputError(msg("A setpoint must be a number of kW, 0 or more, and {kw} is not.", kw=kw))
         if self._journal.failure:
             raise JournalUnwritable(self._journal.failure)
         async with self._giving:
@@ -143,11 +143,11 @@ class LineCentre:
                         continue
                 if closing:
                     return
-                await self._rest()
+                await self._wait_for_work()
         finally:
             self._release_callers()
 
-    async def _rest(self) -> None:
+    async def _wait_for_work(self) -> None:
         """Until the next poll, or until there is something to send."""
         now = self._clock.now()
         if self._poll_due - now > self._period:  # the clock was stepped back
@@ -175,7 +175,7 @@ class LineCentre:
             try:
                 await self._exchange(route, polling=polling)
             except ModbusError as error:
-                self._record(self.routes.failed(route, str(error), self._clock.now()))
+                self._record(self.routes.failed(route, message_of(error), self._clock.now()))
                 if self.outbox.head is not None:
                     self.outbox.head.written_at = None
             else:
@@ -224,7 +224,7 @@ class LineCentre:
         try:
             await self._clients[route].write(telegram.values)
         except Refused as refusal:
-            if refusal.passing:
+            if refusal.transient:
                 raise
             return "refused"
         self._record(self.outbox.delivered(self._clock.now()))
@@ -247,17 +247,17 @@ class LineCentre:
                 self._record([self._status_message(route, now, routine=True)])
         if done := status.get("command_done"):
             self._note_done(int(done), now)
-        forgetful = status.get("answer") == 0 and status["answered_sequence"] == 0
-        if forgetful and not self._forgetful:
-            self._remind(now)
-        self._forgetful = forgetful
+        restarted = status.get("answer") == 0 and status["answered_sequence"] == 0
+        if restarted and not self._restarted:
+            self._send_again(now)
+        self._restarted = restarted
         return status
 
     async def _read_fresh(self, route: Route) -> Values:
         status = await read_status(self._clients[route], self._setup.line_map)
         now = self._clock.now()
         if stale := self.routes.staleness(route, status.get("heartbeat"), now):
-            raise LinkDown(f"{self._clients[route].address}: {stale}")
+            raise LinkDown(join(": ", [str(self._clients[route].address), stale]))
         self._record(self.routes.worked(route, now))
         return status
 
@@ -267,7 +267,7 @@ class LineCentre:
                 try:
                     await self._read_fresh(route)
                 except ModbusError as error:
-                    self._record(self.routes.failed(route, str(error), self._clock.now()))
+                    self._record(self.routes.failed(route, message_of(error), self._clock.now()))
             await asyncio.sleep(max(_STANDBY_SECONDS, 2 * self._setup.telemetry_seconds))
 
     def _note_done(self, done: int, now: datetime) -> None:
@@ -275,13 +275,13 @@ class LineCentre:
             if order.reason == "understood" and order.status(now) == "active" and command_id(order) == done:
                 self._record([order_answered(order, "done", now)])
 
-    def _remind(self, now: datetime) -> None:
+    def _send_again(self, now: datetime) -> None:
         """The plant has answered nothing since it started, so it has lost whatever it took before.
 
         A start or a stop is not repeated: that is for a person to decide.
         """
         if standing := self._standing_setpoint(now):
-            given = self.outbox.directive("setpoint", standing.kw, "shirei, as the plant restarted", now)
+            given = self.outbox.directive("setpoint", standing.kw, msg("shirei, as the plant restarted"), now)
             self._record([given, *self.outbox.put(given)])
         for order in self._book.to(self.resource):
             if order.answer == "accepted" and order.cancelled_at is None:

@@ -9,6 +9,7 @@ from gateway.journal import Fact
 from gateway.line.signals import TAKEN, Answer, RunOrder
 from groundwork.instants import show
 from groundwork.messages import Message, join, msg, msg_in
+from groundwork.text_fields import Text
 
 Outcome = Answer | Literal["written", "unanswered", "refused", "superseded", "forbidden"]
 """The plant's answer, or else what the control centre knows."""
@@ -51,7 +52,7 @@ class DirectiveGiven(_Directive):
     """A setpoint, or an order to start, to stop or to return to plan, was put in line for the plant."""
 
     kind = "line_directive_given"
-    by: str
+    by: Text
 
 
 class DirectiveAnswered(_Directive):

@@ -16,6 +16,7 @@ from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
 from gateway.modbus import Written
 from gateway.orders import Order, OrderAnswered, OrderDelivered, Signal
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 
 @dataclass(slots=True, eq=False)
@@ -79,10 +80,16 @@ class Outbox:
         if kw is not None:
             kw = self._map.as_sent("setpoint_kw", kw)
             if not self.allows(order, kw):
-                raise InputError(f"{self._resource}: {kw:,f} kW is outside its min_kw and max_kw.")
+                raise InputError(
+                    msg("{name}: {kw:,f} kW is outside its min_kw and max_kw.", name=self._resource, kw=kw)
+                )
         elif "order" not in self._map.points:
             raise InputError(
-                f"{self._resource}: its register map has no point `order`, so it cannot be told to {order}."
+                msg(
+                    "{name}: its register map has no point `order`, so it cannot take the order `{order}`.",
+                    name=self._resource,
+                    order=order,
+                )
             )
         return DirectiveGiven(
             at=now, resource=self._resource, sequence=self._next(), order=order, kw=kw, by=by

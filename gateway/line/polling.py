@@ -1,10 +1,12 @@
-"""Reading a plant's telemetry, and the wire log's entries for the line."""
+"""Reading a plant's telemetry and the answer in it, and the wire log's entries for the line."""
 
 from datetime import datetime
 
 from gateway.facts import WireMessage
-from gateway.line.signals import ANSWERS, LineMap
+from gateway.line.facts import OUTCOMES, Outcome
+from gateway.line.signals import ANSWERS, LineMap, is_behind
 from gateway.modbus import LinkDown, ModbusClient, Values, Written
+from groundwork.messages import listed, msg
 
 _MAY_BE_BAD = ("output_kw", "energy_kwh")
 
@@ -14,8 +16,38 @@ async def read_status(client: ModbusClient, line_map: LineMap) -> Values:
     status = await client.read(line_map.telemetry)
     for name in line_map.floats:
         if name not in _MAY_BE_BAD and not status[name].is_finite():
-            raise LinkDown(f"{client.address}: {name} is {status[name]}. Check its type and word order")
+            raise LinkDown(
+                msg(
+                    "{address}: {name} is {value}. Check its type and word order",
+                    address=client.address,
+                    name=name,
+                    value=status[name],
+                )
+            )
     return status
+
+
+def outcome_of(line_map: LineMap, written: Written, status: Values, *, overdue: bool) -> Outcome | None:
+    """What came of a write, by a later read. None while the answer may yet come."""
+    sequence = next((int(value) for name, value in written.items() if name.endswith("_sequence")), 0)
+    if sequence:
+        answered = int(status["answered_sequence"])
+        if answered == sequence and status["answer"] in ANSWERS:
+            return ANSWERS[int(status["answer"])]
+        if is_behind(sequence, answered):
+            return "superseded"
+        return "unanswered" if overdue else None
+    kw = written.get("setpoint_kw")
+    if kw is not None and status.get("otm_in_use") == 0:
+        return "excluded"
+    if kw is None or "setpoint_echo_kw" not in status:
+        return "written"
+    if line_map.echoes(status, kw):
+        return "accepted"
+    if not overdue:
+        return None
+    in_band = status.get("band_low_kw", kw) <= kw <= status.get("band_high_kw", kw)
+    return "unanswered" if in_band else "outside_band"
 
 
 def write_message(
@@ -37,6 +69,7 @@ def write_message(
 def status_message(
     resource: str, line_map: LineMap, route: str, status: Values, now: datetime, *, routine: bool
 ) -> WireMessage:
+    output = f"{status['output_kw']:,} kW"
     answer = None if routine else ANSWERS.get(int(status.get("answer", 0)))
     return WireMessage(
         at=now,
@@ -44,7 +77,7 @@ def status_message(
         link="line",
         direction="in",
         name="telemetry",
-        summary=f"{status['output_kw']:,} kW" + (f", {answer}" if answer else ""),
+        summary=listed([output, OUTCOMES[answer]]) if answer else output,
         channel=route,
         routine=routine,
         body=line_map.describe(status).encode(),

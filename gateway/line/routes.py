@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from gateway.facts import LinkChanged
+from groundwork.messages import msg
 
 ROUTE_NAMES = ("A", "B")
 
@@ -55,7 +56,9 @@ class Routes:
         if route is self.active:
             self._beat = route.beat
         if abs(now - route.beat.since).total_seconds() > self._stale_seconds:
-            return f"its heartbeat has stood still for more than {self._stale_seconds:g} s"
+            return msg(
+                "its heartbeat has stood still for more than {seconds:g} s", seconds=self._stale_seconds
+            )
         return None
 
     def worked(self, route: Route, now: datetime) -> list[LinkChanged]:
@@ -74,7 +77,7 @@ class Routes:
         whole = True if True in states else False if states == {False} else self._up
         if whole is not None and whole != self._up:
             self._up = whole
-            facts.append(self._changed(whole, "", "" if whole else "no route works", now))
+            facts.append(self._changed(whole, "", "" if whole else msg("no route works"), now))
         return facts
 
     def _changed(self, up: bool, route: str, reason: str, now: datetime) -> LinkChanged:

@@ -1,6 +1,5 @@
 """The signals of the line, their codes, and the register map that places them."""
 
-import difflib
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import cached_property
@@ -11,6 +10,8 @@ from pydantic import model_validator
 
 from gateway.modbus import RegisterMap, Values
 from groundwork.config import load_toml
+from groundwork.messages import join, listed, msg, msg_in
+from groundwork.suggestions import did_you_mean
 
 DEFAULT_MAP = Path(__file__).with_name("default-map.toml")
 
@@ -99,22 +100,25 @@ class LineMap(RegisterMap):
         commands = (*SETPOINT, *ORDER, *COMMAND)
         for name, point in self.points.items():
             if name not in (*commands, *_TELEMETRY):
-                near = difflib.get_close_matches(name, (*commands, *_TELEMETRY), n=1)
-                raise ValueError(
-                    f"{name} is not a signal of the line." + "".join(f" Did you mean {n}?" for n in near)
-                )
-            if point.writable != (name in commands):
-                raise ValueError(f"{name} must {'' if name in commands else 'not '}have writable = true.")
+                suggestion = did_you_mean(name, (*commands, *_TELEMETRY))
+                raise ValueError(msg("{name} is not a signal of the line.", name=name) + suggestion)
+            if name in commands and not point.writable:
+                raise ValueError(msg("{name} must have writable = true.", name=name))
+            if name not in commands and point.writable:
+                raise ValueError(msg("{name} must not have writable = true.", name=name))
             if name in _COUNTERS and (point.type != "uint32" or point.scale != 1 or point.offset):
-                raise ValueError(f"{name} must be a uint32 with no scale or offset.")
+                raise ValueError(msg("{name} must be a uint32 with no scale or offset.", name=name))
             if missing := [needed for needed in _NEEDS.get(name, ()) if needed not in self.points]:
-                raise ValueError(f"{name} needs {' and '.join(missing)} as well.")
+                names = join(msg_in("between two items", " and "), missing)
+                raise ValueError(msg("{name} needs {others} as well.", name=name, others=names))
         for name in ("setpoint_kw", "output_kw"):
             if name not in self.points:
-                raise ValueError(f"the point {name} is required.")
+                raise ValueError(msg("the point {name} is required.", name=name))
         for group in (SETPOINT, ORDER, COMMAND, _ANSWER):
             if len(self.spans([name for name in group if name in self.points])) > 1:
-                raise ValueError(f"{', '.join(group)} must be adjacent, so that one request carries them.")
+                raise ValueError(
+                    msg("{names} must be adjacent, so that one request carries them.", names=listed(group))
+                )
         return self
 
 

@@ -1,7 +1,6 @@
 """A Modbus/TCP client of named values."""
 
 import asyncio
-import os
 import ssl
 import struct
 from collections.abc import Collection
@@ -13,10 +12,11 @@ from pymodbus.pdu import register_message as messages
 from certs.failures import explain
 from certs.tls import peer_certificate
 from gateway.modbus.address import Address
-from gateway.modbus.errors import LinkDown, Refused
+from gateway.modbus.errors import LinkDown, Refused, socket_cause
 from gateway.modbus.frames import Frame, Frames
 from gateway.modbus.registers import RegisterMap, Span, Values, Written
 from gateway.modbus.security import ClientSecurity
+from groundwork.messages import clause_of, join, message_of, msg
 
 
 class ModbusClient:
@@ -45,7 +45,7 @@ class ModbusClient:
 
     def close(self) -> None:
         if self._connection is not None:
-            self._connection.drop("the connection was closed")
+            self._connection.drop(msg("the connection was closed"))
             self._connection = None
 
     async def read(self, names: Collection[str]) -> Values:
@@ -56,9 +56,15 @@ class ModbusClient:
             kind = messages.ReadHoldingRegistersRequest if holding else messages.ReadInputRegistersRequest
             data = await self._ask(kind(address=span.address, count=span.count), span)
             if not data or data[0] >= len(data) or data[0] % 2:
-                raise self._down("its answer was cut short")
+                raise self._down(msg("its answer was cut short"))
             if data[0] != 2 * span.count:
-                raise self._down(f"it sent {data[0] // 2} registers where {span.count} were asked")
+                raise self._down(
+                    msg(
+                        "it sent {sent} registers where {asked} were asked",
+                        sent=data[0] // 2,
+                        asked=span.count,
+                    )
+                )
             values |= span.decode(struct.unpack_from(f">{span.count}H", data, 1))
         return values
 
@@ -68,7 +74,7 @@ class ModbusClient:
         for span, words in [(span, span.encode(values)) for span in self._map.spans(values)]:
             request = messages.WriteMultipleRegistersRequest(address=span.address, registers=words)
             if await self._ask(request, span) != struct.pack(">HH", span.address, span.count):
-                raise self._down("it confirmed other registers than were written")
+                raise self._down(msg("it confirmed other registers than were written"))
 
     async def _ask(self, request: ModbusPDU, span: Span) -> bytes:
         async with self._turn:
@@ -80,12 +86,22 @@ class ModbusClient:
                     raise LinkDown(why)
                 frame = await self._connection.ask(request, self._map.unit_id, self._timeout_seconds)
             except LinkDown as error:
-                raise self._down(str(error)) from None
+                raise self._down(message_of(error)) from None
         if frame.function == request.function_code | 0x80 and frame.data:
-            registers = f"{span.table} registers {span.address} to {span.address + span.count - 1}"
-            raise Refused(frame.data[0], f"from {self.address} for {registers}")
+            first, last = span.address, span.address + span.count - 1
+            if span.table == "holding":
+                registers = msg("holding registers {first} to {last}", first=first, last=last)
+            else:
+                registers = msg("input registers {first} to {last}", first=first, last=last)
+            raise Refused(frame.data[0], str(self.address), registers)
         if frame.function != request.function_code:
-            raise self._down(f"it answered function {request.function_code} with {frame.function}")
+            raise self._down(
+                msg(
+                    "it answered function {asked} with {answered}",
+                    asked=request.function_code,
+                    answered=frame.function,
+                )
+            )
         return frame.data
 
     async def _connect(self) -> "_Connection":
@@ -97,20 +113,22 @@ class ModbusClient:
                     lambda: _Connection(secure=tls is not None), *self.address, ssl=tls
                 )
         except TimeoutError:
-            raise LinkDown(f"no connection within {3 * self._timeout_seconds:g} s") from None
+            raise LinkDown(
+                msg("no connection within {seconds:g} s", seconds=3 * self._timeout_seconds)
+            ) from None
         except OSError as error:
             raise LinkDown(_cause(error, secure=tls is not None)) from None
         return connection
 
     def _down(self, cause: str) -> LinkDown:
         self.close()
-        return LinkDown(f"{self.address}: {cause}")
+        return LinkDown(join(": ", [str(self.address), cause]))
 
 
 def _cause(error: OSError, *, secure: bool) -> str:
     if secure and isinstance(error, ssl.SSLError | ConnectionResetError):
-        return f"TLS failed. {explain(error)}".rstrip(".")
-    return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+        return msg("TLS failed. {cause}", cause=clause_of(explain(error).message))
+    return socket_cause(error)
 
 
 class _Connection(asyncio.Protocol):
@@ -130,11 +148,14 @@ class _Connection(asyncio.Protocol):
         self._transaction = self._transaction % 65535 + 1
         self._answer = loop.create_future()
         self._transport.write(self._frames.build(request, unit_id, self._transaction))
-        timer = loop.call_later(timeout_seconds, self.drop, f"no answer within {timeout_seconds:g} s")
+        timer = loop.call_later(timeout_seconds, self._time_out, timeout_seconds)
         try:
             return await self._answer
         finally:
             timer.cancel()
+
+    def _time_out(self, seconds: float) -> None:
+        self.drop(msg("no answer within {seconds:g} s", seconds=seconds))
 
     def drop(self, cause: str) -> None:
         self.lost = self.lost or cause
@@ -148,12 +169,12 @@ class _Connection(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._ever_answered:
-            self.drop("it closed the connection")
+            self.drop(msg("it closed the connection"))
         elif self._secure:
             # In TLS 1.3 the client's handshake ends before the server has judged its certificate.
-            self.drop("it hung up without answering: it may not accept this certificate")
+            self.drop(msg("it hung up without answering: it may not accept this certificate"))
         else:
-            self.drop("it hung up without answering: it may require TLS")
+            self.drop(msg("it hung up without answering: it may require TLS"))
 
     def data_received(self, data: bytes) -> None:
         try:
@@ -163,4 +184,4 @@ class _Connection(asyncio.Protocol):
                     self._ever_answered = True
                     self._answer.set_result(frame)
         except LinkDown as error:
-            self.drop(str(error))
+            self.drop(message_of(error))

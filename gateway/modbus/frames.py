@@ -7,6 +7,7 @@ from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
 from gateway.modbus.errors import LinkDown
+from groundwork.messages import msg
 
 _HEADER_BYTES = 6
 _LONGEST_BYTES = 254
@@ -37,7 +38,7 @@ class Frames:
             # pymodbus would skip a bad header and read on from the middle of a frame.
             length = int.from_bytes(self._buffer[4:6])
             if self._buffer[2:4] != b"\0\0" or not 2 <= length <= _LONGEST_BYTES:
-                raise LinkDown("it sent something that is not Modbus/TCP")
+                raise LinkDown(msg("it sent something that is not Modbus/TCP"))
             end = _HEADER_BYTES + length
             if len(self._buffer) < end:
                 return

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 
 from groundwork.config import Settings
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 Table = Literal["holding", "input"]
 WordOrder = Literal["big", "little"]
@@ -47,13 +48,19 @@ class Point(Settings):
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if not self.scale:
-            raise ValueError("scale cannot be 0.")
+            raise ValueError(msg("scale cannot be 0."))
         if self.address + self.size > 65536:
-            raise ValueError(f"a {self.type} at {self.address} runs past the last register, 65535.")
+            raise ValueError(
+                msg(
+                    "a {type} at {address} runs past the last register, 65535.",
+                    type=self.type,
+                    address=self.address,
+                )
+            )
         if self.writable and self.table != "holding":
-            raise ValueError('only a point with table = "holding" can be writable.')
+            raise ValueError(msg('only a point with table = "holding" can be writable.'))
         if self.bit is not None and (self.type != "uint16" or self.writable):
-            raise ValueError("bit needs a uint16 that is not writable.")
+            raise ValueError(msg("bit needs a uint16 that is not writable."))
         return self
 
 
@@ -89,7 +96,12 @@ class _Coder:
         except (struct.error, ArithmeticError, ValueError):
             point = self.point
             raise InputError(
-                f"{self.name}: the value does not fit its register, a {point.type} of scale {point.scale}."
+                msg(
+                    "{name}: the value does not fit its register, a {type} of scale {scale}.",
+                    name=self.name,
+                    type=point.type,
+                    scale=point.scale,
+                )
             ) from None
 
     def _from_words(self, *words: int) -> Decimal:
@@ -149,7 +161,13 @@ class RegisterMap(Settings):
                 continue
             if before.bit is None or after.bit is None or before.bit == after.bit:
                 raise ValueError(
-                    f"{before.name} and {after.name} both use {after.point.table} register {after.address}."
+                    msg(
+                        "{first} and {second} both use {table} register {address}.",
+                        first=before.name,
+                        second=after.name,
+                        table=after.point.table,
+                        address=after.address,
+                    )
                 )
         return self
 
@@ -167,7 +185,7 @@ class RegisterMap(Settings):
         key = frozenset(names)
         if key not in self._known_spans:
             if unknown := key - self.points.keys():
-                raise InputError(f"The register map has no point {min(unknown)}.")
+                raise InputError(msg("The register map has no point {name}.", name=min(unknown)))
             self._known_spans[key] = _join(coder for coder in self._coders if coder.name in key)
         return self._known_spans[key]
 

@@ -9,6 +9,7 @@ from certs import tls
 from certs.certificate import role_of
 from certs.enrolment import NotAdmitted
 from certs.folder import CertFolder
+from groundwork.messages import clause_of, message_of, msg
 
 
 class Peer(NamedTuple):
@@ -50,7 +51,11 @@ def centre_security(folder: CertFolder, resource: str) -> ClientSecurity:
         try:
             found = folder.enrolment.identify(der)
         except NotAdmitted as cause:
-            return str(cause).rstrip(".")
-        return None if found == resource else f"its certificate is that of {found}, not of {resource}"
+            return clause_of(message_of(cause))
+        return (
+            None
+            if found == resource
+            else msg("its certificate is that of {found}, not of {expected}", found=found, expected=resource)
+        )
 
     return ClientSecurity(folder.client_context(suites="modern"), objection_to)

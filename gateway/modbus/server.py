@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import struct
 from functools import lru_cache
 from typing import Protocol, Self, cast
@@ -13,11 +12,12 @@ from pymodbus.pdu import register_message as messages
 
 from certs.tls import peer_certificate
 from gateway.modbus.address import Address
-from gateway.modbus.errors import LinkDown, Refused
+from gateway.modbus.errors import LinkDown, Refused, socket_cause
 from gateway.modbus.frames import Frame, Frames
 from gateway.modbus.registers import RegisterMap, Span, Table, Values, Written
 from gateway.modbus.security import Peer, ServerSecurity
 from groundwork.errors import ShireiError
+from groundwork.messages import join, message_of, msg
 
 log = logging.getLogger(__name__)
 
@@ -88,9 +88,10 @@ class ModbusServer:
                 ssl_handshake_timeout=_HANDSHAKE_SECONDS if tls else None,
             )
         except (OSError, UnicodeError) as error:
-            number = getattr(error, "errno", None) or 0
-            cause = os.strerror(number) if number > 0 else error
-            raise ShireiError(f"Cannot listen on {self.address}: {cause}.") from None
+            cause = socket_cause(error) if isinstance(error, OSError) else msg("it is not a host name")
+            raise ShireiError(
+                msg("Cannot listen on {address}: {cause}.", address=self.address, cause=cause)
+            ) from None
         self.address = Address(self.address.host, self._listener.sockets[0].getsockname()[1])
 
     def close(self) -> None:
@@ -107,7 +108,7 @@ class ModbusServer:
         except Refused as refusal:
             return ExceptionResponse(frame.function, refusal.code)
         except ShireiError as error:
-            log.warning("%s: %s", self.address, error)
+            log.warning(join(": ", [str(self.address), message_of(error)]))
             return ExceptionResponse(frame.function, ExcCodes.DEVICE_FAILURE)
 
     def _carry_out(self, frame: Frame, peer: Peer) -> ModbusPDU:

@@ -10,16 +10,18 @@ from typing import NamedTuple
 
 import aiomqtt
 
+from certs.failures import explain
 from gateway.background import running
 from gateway.mqtt.client import Client
 from gateway.mqtt.settings import MqttSettings
 from gateway.openadr.backoff import Backoff
+from groundwork.errors import os_cause
+from groundwork.messages import clause_of, msg
 
 _TIMEOUT_SECONDS = 5
 _KEEPALIVE_SECONDS = 10
 _IN_FLIGHT = 100
 _LARGEST_BYTES = 2**20
-_SILENT = "it gave no answer. Check that it admits our certificate, and that both ends use TLS"
 
 
 class Publication(NamedTuple):
@@ -98,17 +100,44 @@ class Connection:
 
     def _connected(self) -> None:
         if self._complained:
-            self._say(f"MQTT: {self._role} has reached the broker at {self._settings.address}.")
+            self._say(
+                msg(
+                    "MQTT: {role} has reached the broker at {address}.",
+                    role=self._role,
+                    address=self._settings.address,
+                )
+            )
         self.up, self._complained = True, False
 
     def _lost(self, error: Exception) -> None:
         if self._complained:
             return
-        self._complained, broker = True, f"the broker at {self._settings.address}"
-        # A broker that refuses a client under TLS 1.3 just hangs up, which the library takes for silence.
-        why = _SILENT if "timed out" in str(error) else error
-        what = f"lost {broker}" if self.up else f"cannot reach {broker}: {why}"
-        self._say(f"MQTT: {self._role} {what}. It keeps trying.")
+        self._complained, role, address = True, self._role, self._settings.address
+        if self.up:
+            self._say(
+                msg("MQTT: {role} lost the broker at {address}. It keeps trying.", role=role, address=address)
+            )
+        else:
+            self._say(
+                msg(
+                    "MQTT: {role} cannot reach the broker at {address}: {cause}. It keeps trying.",
+                    role=role,
+                    address=address,
+                    cause=_cause(error),
+                )
+            )
+
+
+def _cause(error: Exception) -> str:
+    # A broker that refuses a client under TLS 1.3 just hangs up, which the library takes for silence.
+    if "timed out" in str(error):
+        return msg("it gave no answer. Check that it admits our certificate, and that both ends use TLS")
+    if isinstance(error, UnicodeError):
+        return msg("it is not a host name")
+    # The library keeps only the text of the socket's error, which is still its context.
+    if isinstance(error.__context__, ssl.SSLError):
+        return clause_of(explain(error.__context__).message)
+    return os_cause(error.__context__) if isinstance(error.__context__, OSError) else str(error)
 
 
 async def _publish(client: aiomqtt.Client, publications: Sequence[Publication]) -> None:

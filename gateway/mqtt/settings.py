@@ -11,6 +11,7 @@ from certs.folder import CertFolder
 from gateway.clock import Clock
 from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 
 class MqttSettings(Settings):
@@ -37,9 +38,9 @@ class MqttSettings(Settings):
     def _one_way_in(self) -> Self:
         files = [self.ca, self.certificate, self.key]
         if any(files) and not all(files):
-            raise ValueError("ca, certificate and key go together: give all three.")
+            raise ValueError(msg("ca, certificate and key go together: give all three."))
         if [any(files), self.certs is not None, self.plain].count(True) > 1:
-            raise ValueError("choose one of certs, plain, and ca with certificate and key.")
+            raise ValueError(msg("choose one of certs, plain, and ca with certificate and key."))
         return self
 
     @property
@@ -58,12 +59,14 @@ class MqttSettings(Settings):
         elif folder := self.certs or default_certs:
             credentials = CertFolder(folder).centre() if name is None else tls.Credentials.named(folder, name)
         else:
-            raise InputError("MQTT needs a certificate folder, or plain = true for a broker without TLS.")
+            raise InputError(
+                msg("MQTT needs a certificate folder, or plain = true for a broker without TLS.")
+            )
         return tls.client_context(credentials, suites="modern")
 
 
 def need_real_time(clock: Clock) -> None:
     if clock.virtual:
         raise InputError(
-            "MQTT needs real time, since a broker cannot share a virtual clock. Add --real-time."
+            msg("MQTT needs real time, since a broker cannot share a virtual clock. Add --real-time.")
         )

@@ -13,7 +13,7 @@ from gateway.trip.messages import Command
 
 
 class ControllerServer:
-    """Use as `async with ControllerServer(...) as end`. Entered again, it listens on the same ports."""
+    """Use as `async with ControllerServer(...) as server`. Entered again, it listens on the same ports."""
 
     def __init__(
         self,

@@ -16,6 +16,7 @@ from gateway.modbus import Peer, Refused, ServerSecurity, Values, Written
 from gateway.trip.messages import Kind, Signal, detector_map
 from gateway.trip.relay import Note, SignalRefused
 from gateway.trip.settings import RelaySettings
+from groundwork.messages import msg
 
 _MISSED_HEARTBEATS = 3
 
@@ -68,10 +69,15 @@ class DetectorLink:
             raise Refused(ExcCodes.ILLEGAL_VALUE) from None
 
     def note_silence(self, now: datetime) -> None:
-        patience = timedelta(seconds=_MISSED_HEARTBEATS * max(1, self._settings.poll_seconds))
-        for detector in [name for name, heard_at in self._heard_at.items() if abs(now - heard_at) > patience]:
+        timeout = timedelta(seconds=_MISSED_HEARTBEATS * max(1, self._settings.poll_seconds))
+        for detector in [name for name, heard_at in self._heard_at.items() if abs(now - heard_at) > timeout]:
             del self._heard_at[detector]
-            self._changed(detector, now, up=False, reason=f"no heartbeat for {patience.total_seconds():g} s")
+            self._changed(
+                detector,
+                now,
+                up=False,
+                reason=msg("no heartbeat for {seconds:g} s", seconds=timeout.total_seconds()),
+            )
 
     def _changed(self, detector: str, now: datetime, *, up: bool, reason: str = "") -> None:
         self._note(
@@ -85,7 +91,7 @@ class DetectorLink:
             link="trip",
             direction="in",
             name="test" if signal.kind == Kind.TEST else "overload",
-            summary=f"{signal.relief_kw:,} kW of relief",
+            summary=msg("{kw:,} kW of relief", kw=signal.relief_kw),
             channel=self._route,
             body=self.map.describe(signal._asdict()).encode(),
         )

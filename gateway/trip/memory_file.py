@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Self
 
 from gateway.trip.controller import Memory
-from groundwork.errors import InputError, ShireiError
+from groundwork.errors import InputError, ShireiError, os_cause
 from groundwork.files import write_whole
+from groundwork.messages import msg
 from groundwork.text import read_bytes
 
 _MARK = b"SHIREI-LATCH-1\n\0"
@@ -39,14 +40,19 @@ class MemoryFile:
         fields = data[len(_MARK) : -4]
         if len(fields) != _FIELDS.size or _record(memory := Memory(*_FIELDS.unpack(fields))) != data:
             raise InputError(
-                f"{self._path}: damaged, or not a controller's state file. It was left as it is. "
-                "Remove it to start the controller with no latch."
+                msg(
+                    "{path}: damaged, or not a controller's state file. It was left as it is. "
+                    "Remove it to start the controller with no latch.",
+                    path=self._path,
+                )
             )
         self.memory = memory
         try:
             self._file = self._path.open("r+b", buffering=0)
         except OSError as error:
-            raise InputError(f"{self._path}: cannot be written: {error.strerror}.") from None
+            raise InputError(
+                msg("{path}: cannot be written: {cause}.", path=self._path, cause=os_cause(error))
+            ) from None
         self._syncer = ThreadPoolExecutor(1, "latch")
         return self
 
@@ -59,7 +65,9 @@ class MemoryFile:
             self._file.seek(0)
             self._file.write(_record(memory))
         except OSError as error:
-            raise ShireiError(f"{self._path}: cannot be written: {error.strerror}.") from None
+            raise ShireiError(
+                msg("{path}: cannot be written: {cause}.", path=self._path, cause=os_cause(error))
+            ) from None
         asyncio.get_running_loop().call_soon(self._sync)
 
     def _sync(self) -> None:

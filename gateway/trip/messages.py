@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from gateway.modbus import RegisterMap
 from groundwork.config import load_toml
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg
 
 NO_LIMIT = 2**32 - 1
 
@@ -76,10 +77,12 @@ class Status(NamedTuple):
     def of(cls, values: Mapping[str, Decimal]) -> Self:
         """Raises ValueError for registers that make no status."""
         if not all(value.is_finite() for value in values.values()):
-            raise ValueError("its status holds a value that is not a number")
+            raise ValueError(msg("its status holds a value that is not a number"))
         status = cls(*(round(values[name]) for name in cls._fields))
         if not Latch.NONE <= status.latch <= Latch.CURTAILED:
-            raise ValueError(f"its latch register holds {status.latch}, which is not 0, 1 or 2")
+            raise ValueError(
+                msg("its latch register holds {value}, which is not 0, 1 or 2", value=status.latch)
+            )
         return status
 
 
@@ -91,15 +94,23 @@ def controller_map(path: Path | None = None) -> RegisterMap:
     """The default map, or a user's that holds the same points in other places."""
     path = path or Path(__file__).with_name("controller_map.toml")
     found = load_toml(path, RegisterMap)
-    for what, names in (("command", Command._fields), ("status", Status._fields)):
+    for names in (Command._fields, Status._fields):
         if missing := [name for name in names if name not in found.points]:
-            raise InputError(f"{path}: points: a trip controller's map needs {', '.join(missing)}.")
+            raise InputError(
+                msg(
+                    "{path}: points: a trip controller's map needs {names}.", path=path, names=listed(missing)
+                )
+            )
         if len(found.spans(names)) != 1:
             raise InputError(
-                f"{path}: the {what}'s points must be adjacent, so that one request carries them."
+                msg(
+                    "{path}: the points {names} must be adjacent, so that one request carries them.",
+                    path=path,
+                    names=listed(names),
+                )
             )
     if not found.spans(Command._fields)[0].writable:
-        raise InputError(f"{path}: {', '.join(Command._fields)} must be writable.")
+        raise InputError(msg("{path}: {names} must be writable.", path=path, names=listed(Command._fields)))
     # Both ends write these at their full size, whatever the plant.
     widest = {
         "limit_kw": NO_LIMIT,
@@ -114,5 +125,12 @@ def controller_map(path: Path | None = None) -> RegisterMap:
         except InputError:
             fits = False
         if not fits:
-            raise InputError(f"{path}: points.{name}: its type and scale must hold {value} exactly.")
+            raise InputError(
+                msg(
+                    "{path}: points.{name}: its type and scale must hold {value} exactly.",
+                    path=path,
+                    name=name,
+                    value=value,
+                )
+            )
     return found

@@ -15,8 +15,9 @@ from gateway.trip.facts import SignalTimed
 from gateway.trip.messages import Action, Command, Status, controller_map
 from gateway.trip.relay import Note, Relay
 from gateway.trip.settings import ROUTE_NAMES, ControlledPlant
+from groundwork.messages import message_of, msg
 
-_LOOKS = 25
+_POLLS = 25
 """How often a plant is read while it has time to confirm."""
 
 
@@ -31,7 +32,7 @@ class Stopwatch:
     noted: bool = False
 
 
-def message_of(
+def wire_message(
     register_map: RegisterMap,
     plant: str,
     route: str,
@@ -40,11 +41,17 @@ def message_of(
     failure: str = "",
 ) -> WireMessage:
     if isinstance(content, Status):
-        name, breaker = "status", "closed" if content.breaker_closed else "open"
-        summary = f"sequence {content.last_sequence}, breaker {breaker}, {content.output_kw:,} kW"
+        name, sequence, kw = "status", content.last_sequence, content.output_kw
+        if content.breaker_closed:
+            summary = msg("sequence {sequence}, breaker closed, {kw:,} kW", sequence=sequence, kw=kw)
+        else:
+            summary = msg("sequence {sequence}, breaker open, {kw:,} kW", sequence=sequence, kw=kw)
     else:
         name = next((action.name.lower() for action in Action if action == content.action), "command")
-        summary = f"sequence {content.sequence}, {failure or 'acknowledged'}"
+        if failure:
+            summary = msg("sequence {sequence}, {failure}", sequence=content.sequence, failure=failure)
+        else:
+            summary = msg("sequence {sequence}, acknowledged", sequence=content.sequence)
     return WireMessage(
         at=at,
         resource=plant,
@@ -86,7 +93,7 @@ class PlantLink:
         try:
             status = Status.of(await self.routes[route].read(Status._fields))
         except (ModbusError, ValueError) as error:
-            self._set_up(route, False, str(error))
+            self._set_up(route, False, message_of(error))
             return None
         now = self._clock.now()
         self._set_up(route, True)
@@ -94,7 +101,7 @@ class PlantLink:
         state = (status.last_sequence, status.latch, status.breaker_closed, status.work_limit_kw)
         if state != self._last_state:
             self._last_state = state
-            self._note(partial(message_of, self._map, self.name, route, now, status))
+            self._note(partial(wire_message, self._map, self.name, route, now, status))
         self._relay.observe(self.name, status, asked_at, now)
         return status
 
@@ -108,7 +115,7 @@ class PlantLink:
                 await self.read(route)
             if not attempt.pending:
                 break
-            await asyncio.sleep(max((attempt.deadline - self._clock.now()).total_seconds() / _LOOKS, 0.01))
+            await asyncio.sleep(max((attempt.deadline - self._clock.now()).total_seconds() / _POLLS, 0.01))
             if not attempt.pending:
                 break
         if attempt.state == "confirmed" and attempt.overload and watch.route and not watch.noted:
@@ -122,13 +129,13 @@ class PlantLink:
         try:
             await self.routes[route].write(attempt.command._asdict())
         except Refused as error:
-            refusal = str(error)
+            refusal = message_of(error)
         except ModbusError as error:
-            self._set_up(route, False, str(error))
+            self._set_up(route, False, message_of(error))
             return False
         if not (refusal or watch.route):
             watch.acknowledged, watch.route = time.perf_counter(), route
-        self._note(partial(message_of, self._map, self.name, route, sent_at, attempt.command, refusal))
+        self._note(partial(wire_message, self._map, self.name, route, sent_at, attempt.command, refusal))
         return True
 
     def _set_up(self, route: str, up: bool, reason: str = "") -> None:

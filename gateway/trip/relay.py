@@ -7,7 +7,7 @@ from functools import partial
 from gateway.journal import Fact
 from gateway.journal.fact import to_microseconds
 from gateway.trip.attempt import Attempt, Overload, missing
-from gateway.trip.choice import ArmedTable, Choice
+from gateway.trip.choice import ArmedTable, Choice, why_short, why_taken
 from gateway.trip.facts import (
     OverloadSignalled,
     PlantOrdered,
@@ -18,7 +18,6 @@ from gateway.trip.facts import (
 )
 from gateway.trip.messages import NO_LIMIT, Action, Kind, Signal, Status
 from gateway.trip.plant_state import PlantState
-from gateway.trip.reasons import why_short, why_taken
 from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import RelaySettings
 from groundwork.errors import ShireiError

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.names import Name
 from groundwork.config import Settings
+from groundwork.messages import listed, msg
 
 AREA_LIMITS_KW = {
     "hokkaido": 40_000,
@@ -23,7 +24,7 @@ AREA_LIMITS_KW = {
 }
 """OCCTO, N-1電制の考え方について, table 1-3: the smaller of its two guide values for one fault."""
 
-_JAPANESE = ("北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄")
+_JAPANESE_AREAS = ("北海道", "東北", "東京", "中部", "北陸", "関西", "中国", "四国", "九州", "沖縄")
 USUAL_PLANTS = 10
 _HIGH_VOLTAGE_KV = 7
 MOST_KW = 100_000_000
@@ -32,9 +33,11 @@ MOST_KW = 100_000_000
 
 def _area(given: Any) -> str:
     name = str(given).strip().lower()
-    name = dict(zip(_JAPANESE, AREA_LIMITS_KW, strict=True)).get(name, name)
+    name = dict(zip(_JAPANESE_AREAS, AREA_LIMITS_KW, strict=True)).get(name, name)
     if name not in AREA_LIMITS_KW:
-        raise ValueError(f"{given!r} is not an area. Use one of {', '.join(AREA_LIMITS_KW)}.")
+        raise ValueError(
+            msg("{given!r} is not an area. Use one of {areas}.", given=given, areas=listed(AREA_LIMITS_KW))
+        )
     return name
 
 
@@ -60,7 +63,7 @@ class Candidate(Settings):
     @model_validator(mode="after")
     def _curtails_below_rating(self) -> Self:
         if self.curtail_to_kw is not None and self.curtail_to_kw >= self.rated_kw:
-            raise ValueError(f"curtail_to_kw must be under rated_kw, which is {self.rated_kw}.")
+            raise ValueError(msg("curtail_to_kw must be under rated_kw, which is {kw}.", kw=self.rated_kw))
         return self
 
 
@@ -85,29 +88,46 @@ class Rules(Settings):
     def ineligible(self, plant: Candidate) -> str | None:
         """Why the plant may never be taken, or None if it may."""
         if plant.voltage_kv <= _HIGH_VOLTAGE_KV:
-            return f"it connects at {plant.voltage_kv} kV, which is not extra-high voltage"
+            return msg("it connects at {kv} kV, which is not extra-high voltage", kv=plant.voltage_kv)
         if plant.endangers_public:
-            return "a sudden stop would endanger the public"
+            return msg("a sudden stop would endanger the public")
         if plant.must_run:
-            return "it must run"
+            return msg("it must run")
         if plant.restart_minutes > self.slowest_restart_minutes:
-            return f"its restart takes {plant.restart_minutes} minutes, over {self.slowest_restart_minutes}"
+            return msg(
+                "its restart takes {minutes} minutes, over {most}",
+                minutes=plant.restart_minutes,
+                most=self.slowest_restart_minutes,
+            )
         if plant.rated_kw > self.most_shed_kw:
-            return f"its {plant.rated_kw:,} kW alone exceed the limit of {self.most_shed_kw:,} kW"
+            return msg(
+                "its {kw:,} kW alone exceed the limit of {limit_kw:,} kW",
+                kw=plant.rated_kw,
+                limit_kw=self.most_shed_kw,
+            )
         if plant.sensitivity == 0:
-            return "its output does not load this facility"
+            return msg("its output does not load this facility")
         return None
 
     def warnings(self, plants: Sequence[Candidate]) -> list[str]:
         """Where the scheme departs from the guideline."""
-        found = []
+        found: list[str] = []
         count = sum(self.ineligible(plant) is None for plant in plants)
         if count > USUAL_PLANTS:
-            found.append(f"{count} plants are armed; the guideline keeps to about ten for one facility.")
+            found.append(
+                msg(
+                    "{count} plants are armed; the guideline keeps to about ten for one facility.",
+                    count=count,
+                )
+            )
         if count == 0:
-            found.append("No plant is eligible, so no overload can be cleared.")
+            found.append(msg("No plant is eligible, so no overload can be cleared."))
         if self.most_shed_kw > (guide := AREA_LIMITS_KW[self.area]):
             found.append(
-                f"The limit of {self.most_shed_kw:,} kW exceeds the area's guide value, {guide:,} kW."
+                msg(
+                    "The limit of {limit_kw:,} kW exceeds the area's guide value, {guide_kw:,} kW.",
+                    limit_kw=self.most_shed_kw,
+                    guide_kw=guide,
+                )
             )
         return found

@@ -1,4 +1,4 @@
-"""The gateway's end of the trip link: the relay, its journal, and what an operator can do."""
+"""The gateway's end of the trip link: the relay's server, its journal, and what an operator can do."""
 
 import asyncio
 import contextlib
@@ -20,6 +20,7 @@ from gateway.trip.relay_server import RelayServer, RelaySetup
 from gateway.trip.scheme import MOST_KW
 from gateway.trip.settings import RelaySettings
 from groundwork.errors import InputError, ShireiError
+from groundwork.messages import listed, msg
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ class DeviceStatus:
 
 
 class TripService:
-    """Use as `async with TripService(journal, clock, settings, certs) as end`. `certs` of None is plain TCP.
+    """Use with `async with`. `certs` of None is plain TCP.
 
     In real time the relay has a process of its own. In virtual time it must share the one loop.
     """
@@ -91,7 +92,9 @@ class TripService:
     async def release(self, plant: str, *, by: str, work_limit_kw: Decimal | int | None = None) -> None:
         """End a trip or curtailment. Without a new work limit, any that stands goes on standing."""
         if self._plant(plant).record.latched is None:
-            raise InputError(f"{plant} is neither tripped nor curtailed, so there is nothing to release.")
+            raise InputError(
+                msg("{plant} is neither tripped nor curtailed, so there is nothing to release.", plant=plant)
+            )
         await self._order(plant, "release", work_limit_kw, by)
 
     async def set_work_limit(self, plant: str, limit_kw: Decimal | int | None, *, by: str) -> None:
@@ -101,14 +104,27 @@ class TripService:
 
     def _plant(self, name: str) -> DeviceStatus:
         if name not in self.plants:
-            raise InputError(f"{self.settings.name} has no plant {name!r}. It has: {', '.join(self.plants)}.")
+            raise InputError(
+                msg(
+                    "{facility} has no plant {name!r}. It has: {plants}.",
+                    facility=self.settings.name,
+                    name=name,
+                    plants=listed(self.plants),
+                )
+            )
         return self.plants[name]
 
     async def _order(
         self, plant: str, action: Literal["release", "work_limit"], kw: Decimal | int | None, by: str
     ) -> None:
         if kw is not None and not (0 <= kw <= MOST_KW and kw == int(kw)):
-            raise InputError(f"A work limit is a whole number of kW from 0 to {MOST_KW:,}; it is {kw}.")
+            raise InputError(
+                msg(
+                    "A work limit is a whole number of kW from 0 to {most:,}; it is {kw}.",
+                    most=MOST_KW,
+                    kw=kw,
+                )
+            )
         limit_kw = None if kw is None else int(kw)
         order = PlantOrdered(at=self._clock.now(), resource=plant, action=action, limit_kw=limit_kw, by=by)
         await self._journal.record(order)
@@ -132,12 +148,14 @@ class TripService:
         while isinstance(self.relay, RelayProcess):
             await self.relay.ended.wait()
             await self._open.aclose()
-            self._mark_down("the relay's process ended")
+            self._mark_down(msg("the relay's process ended"))
             await asyncio.sleep(_RESTART_SECONDS)
             try:
                 await self._start(settings)
             except ShireiError as error:
-                log.error("%s: the relay cannot start again: %s", settings.name, error)
+                log.error(
+                    msg("{name}: the relay cannot start again: {cause}", name=settings.name, cause=error)
+                )
 
     def _mark_down(self, reason: str) -> None:
         now = self._clock.now()

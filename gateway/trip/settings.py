@@ -10,13 +10,14 @@ from gateway.names import Name
 from gateway.trip.scheme import Candidate, Rules
 from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
+from groundwork.messages import message_of, msg
 
 
 def _address(given: Any) -> Any:
     try:
-        return given if isinstance(given, Address) else parse_address(str(given), "")
+        return given if isinstance(given, Address) else parse_address(str(given))
     except InputError as error:
-        raise ValueError(str(error).removeprefix(": ")) from None
+        raise ValueError(message_of(error)) from None
 
 
 Route = Annotated[Address, BeforeValidator(_address)]
@@ -39,7 +40,7 @@ class Timing(Settings):
     stale_seconds: float = Field(default=2, ge=0.01, le=600)
     """The greatest age of a detector's signal."""
     overlap_seconds: float = Field(default=0.5, ge=0, le=600)
-    """Relief this recent is taken not to show in a detector's measurement yet."""
+    """Relief confirmed within this time is assumed not to show in a detector's measurement yet."""
 
 
 class Listening(Settings):
@@ -60,5 +61,7 @@ class RelaySettings(Rules, Timing, Listening):
     def _names_differ(self) -> Self:
         [(name, times)] = Counter([*self.detectors, *(plant.name for plant in self.plants)]).most_common(1)
         if times > 1:
-            raise ValueError(f"{name} is named {times} times among the plants and detectors.")
+            raise ValueError(
+                msg("{name} is named {count} times among the plants and detectors.", name=name, count=times)
+            )
         return self

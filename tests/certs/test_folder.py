@@ -82,7 +82,7 @@ def test_nothing_is_overwritten_unasked(shirei, fresh_certs):
     for arguments, cause in [
         (["init"], "never overwrites"),
         (["issue", "Ven"], "already enrolled"),
-        (["issue", "new", "ｖｅｎ", "--replace"], "too like Ven"),
+        (["issue", "new", "ｖｅｎ", "--replace"], "too similar to Ven"),
         (["issue", "a", "A"], "differ only in case"),
         (["issue", "CA", "--replace"], "belongs to the CA"),
         (["issue", "Centre-RSA"], "belongs to the CA"),

@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.trip.choice import ArmedTable
-from gateway.trip.reasons import why_short, why_taken
+from gateway.trip.choice import ArmedTable, why_short, why_taken
 from gateway.trip.scheme import Candidate, Rules
 
 
