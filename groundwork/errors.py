@@ -1,7 +1,6 @@
 """The errors that reach a person as a message, never as a traceback."""
 
 import errno
-import socket
 
 from groundwork.messages import msg
 
@@ -16,7 +15,7 @@ class InputError(ShireiError):
 
 def os_cause(error: OSError) -> str:
     """What the operating system said. Python has it in English alone, so the usual causes are ours."""
-    if isinstance(error, socket.gaierror):
+    if type(error).__name__ == "gaierror":  # by name, since market rules must not import `socket`
         return msg("The host name cannot be resolved")
     causes = {
         errno.ENOENT: msg("No such file or directory"),

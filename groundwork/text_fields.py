@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BaseModel, ValidatorFunctionWrapHandler, WrapValidator
 
 from groundwork.messages import Message
+
+_MAY_HOLD_MESSAGES = (Message, dict, list, tuple)
 
 
 def _kept(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
@@ -18,13 +20,17 @@ Text = Annotated[str, WrapValidator(_kept)]
 
 
 def messages_in(value: object) -> Iterator[Message]:
+    """In containers, and in the models that a list or a tuple holds."""
     if isinstance(value, Message):
         yield value
-    elif isinstance(value, dict | list | tuple):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from messages_in(each)
-    elif hasattr(value, "__pydantic_fields__"):  # several times quicker than `isinstance` of a model
-        yield from messages_in(vars(value))
+    elif isinstance(value, dict):
+        # Every fact's fields pass here, and most hold no message, so those get no call of their own.
+        for each in value.values():
+            if isinstance(each, _MAY_HOLD_MESSAGES):
+                yield from messages_in(each)
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from messages_in(vars(each) if isinstance(each, BaseModel) else each)
 
 
 def with_messages(value: Any, messages: Mapping[str, Message]) -> Any:
