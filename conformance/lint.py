@@ -5,11 +5,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from conformance.passive.catalogue import FOR_A_FILE
-from conformance.passive.traffic import Seen, Traffic
+from conformance.passive.traffic import Captured, Traffic
 from conformance.results import Finding, Verdict
 from conformance.trial import Trial
 from gateway.openadr.profile import LinkProfile
 from groundwork.text import decode, read_bytes
+from groundwork.text_fields import Text
 
 
 class Linted(BaseModel):
@@ -18,7 +19,7 @@ class Linted(BaseModel):
     verdict: Verdict
     message: str = ""
     """Which OpenADR message it holds."""
-    reason: str = ""
+    reason: Text = ""
     """Why it could not be read."""
     findings: list[Finding] = []
 
@@ -30,7 +31,7 @@ def lint_file(path: Path, profile: LinkProfile, *, strict: bool = False) -> Lint
     text = saved.lstrip()
     blank = "\n" * (saved.count("\n") - text.count("\n"))
     declaration, end, rest = text.partition("?>") if text.startswith("<?xml") else ("", "", text)
-    seen = Seen.parse((declaration + end + blank + rest or " ").encode(), profile.codec())
+    seen = Captured.parse((declaration + end + blank + rest or " ").encode(), profile.codec())
     trial = Trial()
     for check in FOR_A_FILE:
         check.judge_all(trial, Traffic(profile, [seen]))

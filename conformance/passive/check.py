@@ -3,31 +3,32 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from conformance.passive.traffic import Seen, Traffic
+from conformance.passive.traffic import Captured, Traffic
 from conformance.passive.tree import Element
-from conformance.results import Evidence, Level, Text
+from conformance.results import Evidence, Level
 from conformance.trial import Trial, finding
+from groundwork.messages import Message, msg
 
-ABSENT = Text("absent", "なし")
-PRESENT = Text("present", "あり")
+ABSENT = msg("absent")
+PRESENT = msg("present")
+_LONGEST = 600
 
 
 @dataclass(slots=True)
-class Look:
+class Checker:
     """One check at work. `seen` is the message that it is looking at."""
 
     trial: Trial
     check: "Check"
-    seen: Seen
+    seen: Captured
 
     def require(
         self,
         kept: object,
         where: Element | Evidence | None,
-        en: str,
-        ja: str,
-        expected: Text | str,
-        actual: Text | str,
+        problem: Message,
+        expected: str,
+        actual: str,
         *,
         rule: int | str | None = None,
         level: Level = "must",
@@ -38,7 +39,7 @@ class Look:
             return True
         self.trial.add(
             finding(
-                Text(en, ja),
+                problem,
                 rule=rule or (self.check.rules[0] if self.check.rules else self.check.clause),
                 level=level,
                 expected=expected,
@@ -50,12 +51,13 @@ class Look:
         return False
 
 
-def _clipped(words: Text | str) -> Text | str:
-    return words[:600] + "…" if isinstance(words, str) and len(words) > 600 else words
+def _clipped(words: str) -> str:
+    """A slice of a message would lose its translation, so only plain text is cut."""
+    return words if isinstance(words, Message) or len(words) <= _LONGEST else words[:_LONGEST] + "…"
 
 
-OnMessage = Callable[[Look, Element], None]
-OnTraffic = Callable[[Look, Traffic], None]
+OnMessage = Callable[[Checker, Element], None]
+OnTraffic = Callable[[Checker, Traffic], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,26 +65,26 @@ class Check:
     id: str
     rules: tuple[int, ...]
     clause: str
-    title: Text
-    fix: Text
+    title: Message
+    fix: Message
     names: tuple[str, ...]
     """The messages that it reads. None named means all."""
     on_message: OnMessage | None = None
     on_traffic: OnTraffic | None = None
-    """For what one message cannot show. It moves `look.seen` along by itself."""
+    """For what one message cannot show. It moves `checker.seen` along by itself."""
     optional: bool = False
     """True if a VEN need never send what it checks."""
 
-    def judge(self, trial: Trial, seen: Seen) -> None:
+    def judge(self, trial: Trial, seen: Captured) -> None:
         if self.on_message and seen.message is not None and (not self.names or seen.name in self.names):
-            self.on_message(Look(trial, self, seen), seen.message)
+            self.on_message(Checker(trial, self, seen), seen.message)
 
     def judge_all(self, trial: Trial, traffic: Traffic) -> None:
         """Everything that the VEN sent."""
         for seen in traffic.from_ven():
             self.judge(trial, seen)
         if self.on_traffic and traffic.messages:
-            self.on_traffic(Look(trial, self, traffic.messages[0]), traffic)
+            self.on_traffic(Checker(trial, self, traffic.messages[0]), traffic)
 
 
 class Checks(list[Check]):
@@ -92,8 +94,8 @@ class Checks(list[Check]):
         self,
         check_id: str,
         source: tuple[int, ...] | str,
-        title: Text,
-        fix: Text,
+        title: Message,
+        fix: Message,
         *names: str,
         optional: bool = False,
     ) -> Callable[[OnMessage], OnMessage]:
@@ -104,7 +106,13 @@ class Checks(list[Check]):
         return gather
 
     def traffic(
-        self, check_id: str, source: tuple[int, ...] | str, title: Text, fix: Text, *, optional: bool = False
+        self,
+        check_id: str,
+        source: tuple[int, ...] | str,
+        title: Message,
+        fix: Message,
+        *,
+        optional: bool = False,
     ) -> Callable[[OnTraffic], OnTraffic]:
         def gather(judge: OnTraffic) -> OnTraffic:
             self.append(Check(check_id, *_split(source), title, fix, (), None, judge, optional))

@@ -1,21 +1,20 @@
 """EiOpt."""
 
 from conformance.passive import targets
-from conformance.passive.check import ABSENT, Checks, Look
+from conformance.passive.check import ABSENT, Checker, Checks
 from conformance.passive.tree import Element, at, every, has, local, text
-from conformance.results import Text
+from groundwork.messages import msg
 
 checks = Checks()
 
 
-def bare_period(look: Look, properties: Element) -> None:
+def bare_period(checker: Checker, properties: Element) -> None:
     """A period that may have a start and a length, and nothing else."""
     extras = [child for child in properties if local(child) not in ("dtstart", "duration")]
-    look.require(
+    checker.require(
         not extras,
         next(iter(extras), None),
-        "The period has a tolerance, notification, ramp-up or recovery.",
-        "期間に許容幅・通知・ランプアップ・リカバリーのいずれかが付いています。",
+        msg("The period has a tolerance, notification, ramp-up or recovery."),
         "dtstart, duration",
         ", ".join(map(local, properties)),
     )
@@ -24,47 +23,45 @@ def bare_period(look: Look, properties: Element) -> None:
 @checks.message(
     "opt.periods",
     (200,),
-    Text("Availability has only a start and a length", "可用期間は開始と長さだけを持つ"),
-    Text("Keep only dtstart and duration.", "dtstart と duration だけにしてください。"),
+    msg("Availability has only a start and a length"),
+    msg("Keep only dtstart and duration."),
     "oadrCreateOpt",
 )
-def periods(look: Look, message: Element) -> None:
+def periods(checker: Checker, message: Element) -> None:
     for properties in every(message, ".//xcal:available/xcal:properties"):
-        bare_period(look, properties)
+        bare_period(checker, properties)
 
 
 @checks.message(
     "opt.ids",
     (204, 208),
-    Text("An opt has its optID and venID", "オプトに optID と venID がある"),
-    Text("Fill in both optID and venID.", "optID と venID の両方に値を入れてください。"),
+    msg("An opt has its optID and venID"),
+    msg("Fill in both optID and venID."),
     "oadrCreateOpt",
     "oadrCancelOpt",
 )
-def ids(look: Look, message: Element) -> None:
+def ids(checker: Checker, message: Element) -> None:
     for name, rule in (("optID", 204), ("venID", 208)):
-        en, ja = f"The opt has no {name}.", f"オプトに {name} がありません。"
-        look.require(text(message, f"ei:{name}"), at(message, f"ei:{name}"), en, ja, name, ABSENT, rule=rule)
+        problem = msg("The opt has no {name}.", name=name)
+        checker.require(
+            text(message, f"ei:{name}"), at(message, f"ei:{name}"), problem, name, ABSENT, rule=rule
+        )
 
 
 @checks.message(
     "opt.subject",
     (206,),
-    Text("An opt is for an event or a schedule", "オプトの対象はイベントかスケジュールの一方である"),
-    Text(
-        "Send qualifiedEventID alone, or vavailability with an optional marketContext.",
-        "qualifiedEventID だけを送るか、vavailability（marketContext は任意）を送ってください。",
-    ),
+    msg("An opt is for an event or a schedule"),
+    msg("Send qualifiedEventID alone, or vavailability with an optional marketContext."),
     "oadrCreateOpt",
 )
-def subject(look: Look, message: Element) -> None:
+def subject(checker: Checker, message: Element) -> None:
     paths = ("ei:qualifiedEventID", "xcal:vavailability", "emix:marketContext")
     given = [path.split(":")[1] for path in paths if has(message, path)]
-    look.require(
+    checker.require(
         given in (["qualifiedEventID"], ["vavailability"], ["vavailability", "marketContext"]),
         message,
-        "The opt mixes an event with a schedule, or names neither.",
-        "イベントとスケジュールが混在しているか、どちらもありません。",
+        msg("The opt mixes an event with a schedule, or names neither."),
         "qualifiedEventID | vavailability",
         ", ".join(given),
     )
@@ -73,11 +70,11 @@ def subject(look: Look, message: Element) -> None:
 @checks.message(
     "opt.device-class",
     (209,),
-    Text("oadrDeviceClass holds device classes", "oadrDeviceClass は機器種別だけを持つ"),
+    msg("oadrDeviceClass holds device classes"),
     targets.FIX,
     "oadrCreateOpt",
     optional=True,
 )
-def device_class(look: Look, message: Element) -> None:
+def device_class(checker: Checker, message: Element) -> None:
     for target in every(message, "oadr:oadrDeviceClass"):
-        targets.only_device_classes(look, target)
+        targets.only_device_classes(checker, target)

@@ -1,8 +1,8 @@
 """Device classes, which three rules restrict in the same way."""
 
-from conformance.passive.check import Look
+from conformance.passive.check import Checker
 from conformance.passive.tree import Element, local, text
-from conformance.results import Text
+from groundwork.messages import msg
 
 _DEVICE_CLASSES = frozenset(
     """Thermostat Strip_Heater Baseboard_Heater Water_Heater Pool_Pump Sauna Hot_tub Smart_Appliance
@@ -11,22 +11,20 @@ _DEVICE_CLASSES = frozenset(
     Energy_Management_System Smart_Energy_Module Storage""".split()  # noqa: SIM905
 )
 
-FIX = Text(
-    "List only endDeviceAsset classes, such as Storage or x-…, and leave the element out when it is empty.",
-    "endDeviceAsset の機器種別（Storage や x-… など）だけを並べ、空のときは要素ごと省いてください。",
+FIX = msg(
+    "List only endDeviceAsset classes, such as Storage or x-…, and leave the element out when it is empty."
 )
 
 
-def only_device_classes(look: Look, target: Element) -> None:
+def only_device_classes(checker: Checker, target: Element) -> None:
     name = local(target)
-    look.require(len(target), target, f"{name} is empty.", f"{name} が空です。", "endDeviceAsset", "")
+    checker.require(len(target), target, msg("{name} is empty.", name=name), "endDeviceAsset", "")
     for entry in target:
         kind = text(entry, "power:mrid")
-        look.require(
+        checker.require(
             local(entry) == "endDeviceAsset" and (kind in _DEVICE_CLASSES or kind.startswith("x-")),
             entry,
-            f"{name} holds something that is not a device class.",
-            f"{name} に機器種別以外のものが入っています。",
-            Text("a device class of rule 111", "ルール 111 の機器種別"),
+            msg("{name} holds something that is not a device class.", name=name),
+            msg("a device class of rule 111"),
             kind or local(entry),
         )

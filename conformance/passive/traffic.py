@@ -1,16 +1,20 @@
 """A message as it was seen, with the HTTP and TLS facts around it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from xml.sax.saxutils import escape
 
-from conformance.passive.layout import laid_out
 from conformance.passive.tree import Element, find, local, text
 from conformance.results import Evidence
 from conformance.wire import excerpt
 from gateway.openadr.codec import ENVELOPE, Codec
 from gateway.openadr.errors import BadXml, Problem, TooLarge
 from gateway.openadr.profile import LinkProfile
+from groundwork.messages import message_of
+
+_LINES_BEFORE, _LINES_AFTER = 4, 12
+_LONGEST_TEXT = 120
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +51,7 @@ class Handshake:
 
 
 @dataclass(eq=False, slots=True)
-class Seen:
+class Captured:
     body: bytes
     root: Element | None = None
     """None when the body is not well-formed."""
@@ -61,12 +65,12 @@ class Seen:
     from_ven: bool = True
     http: Http | None = None
     handshake: Handshake | None = None
-    answers: "Seen | None" = None
+    answers: "Captured | None" = None
     """The request, if this is the body of an HTTP response."""
     signature_fault: str | None = None
 
     @classmethod
-    def parse(cls, body: bytes, codec: Codec) -> "Seen":
+    def parse(cls, body: bytes, codec: Codec) -> "Captured":
         """A message that the schema refuses is still read as far as it goes, so that testing can go on."""
         seen = cls(body)
         try:
@@ -79,7 +83,7 @@ class Seen:
         except BadXml as error:
             seen.problems = error.problems
         except TooLarge as error:
-            seen.problems = (Problem(1, str(error)),)
+            seen.problems = (Problem(1, message_of(error)),)
         return seen
 
     @property
@@ -104,7 +108,7 @@ class Seen:
         line = element.sourceline or 1
         if "".join(body.split("\n")[line - 1 : line]).count("</") <= 1:
             return excerpt(body, line, near=local(element), wire=self.number)
-        lines, marked = laid_out(element)
+        lines, marked = _indented(element)
         return Evidence(wire=self.number, line=line, first_line=None, excerpt="\n".join(lines), marked=marked)
 
     def head_evidence(self) -> Evidence:
@@ -116,9 +120,40 @@ class Traffic:
     """Both sides of a conversation, in order."""
 
     profile: LinkProfile
-    messages: list[Seen] = field(default_factory=list)
+    messages: list[Captured] = field(default_factory=list)
     gave_up_on_polls: bool = False
     """The VEN registered for pull, kept talking, and did not poll in all the time that it was given."""
 
-    def from_ven(self, *names: str) -> list[Seen]:
+    def from_ven(self, *names: str) -> list[Captured]:
         return [seen for seen in self.messages if seen.from_ven and (not names or seen.name in names)]
+
+
+def _indented(element: Element) -> tuple[list[str], int]:
+    """The lines round an element, indented and without namespace declarations, and which of them opens it.
+
+    Many senders write a message as one endless line.
+    """
+    parent = element.getparent()
+    lines = list(_lines(element if len(element) or parent is None else parent, 0))
+    place = next(place for place, (owner, _) in enumerate(lines) if owner is element)
+    first = max(0, place - _LINES_BEFORE)
+    shown = [line for _, line in lines[first : place + _LINES_AFTER]]
+    return shown + ["…"] * (len(lines) > place + _LINES_AFTER), place - first + 1
+
+
+def _lines(element: Element, depth: int) -> Iterator[tuple[Element, str]]:
+    name, indent = ":".join(filter(None, [element.prefix, local(element)])), "  " * depth
+    attributes = "".join(
+        f' {str(key).rpartition("}")[2]}="{_short(value)}"' for key, value in element.items()
+    )
+    if not len(element):
+        yield element, f"{indent}<{name}{attributes}>{_short(element.text or '')}</{name}>"
+        return
+    yield element, f"{indent}<{name}{attributes}>"
+    for child in element:
+        yield from _lines(child, depth + 1)
+    yield element, f"{indent}</{name}>"
+
+
+def _short(text: str) -> str:
+    return escape(" ".join(text[:_LONGEST_TEXT].split())) + "…" * (len(text) > _LONGEST_TEXT)

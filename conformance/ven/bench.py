@@ -8,48 +8,48 @@ from itertools import pairwise
 from pathlib import Path
 
 from conformance.passive.conversation import IDLE_POLLS_IN_OPENING
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.transport import is_idle_poll
 from conformance.passive.tree import has
-from conformance.results import Text
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive, NotApplicable, Unjudged
 from conformance.ven.link import Link
 from conformance.ven.orders import Orders
 from conformance.ven.record import time_of
 from conformance.ven.requests import Requests
-from conformance.ven.station import Station
 from conformance.ven.subscriptions import Subscriptions
+from conformance.ven.vtn import TesterVtn
 from gateway.openadr import messages as m
+from groundwork.messages import Message, msg
 
 _FIRST_POLL_SECONDS = 60
 _PUSH_OPENING_SECONDS = 5
-_TALKATIVE = 3
+_FETCHES_IN_PLACE_OF_POLLS = 3
 _TOO_SLOW = 2.5
 # The cases for which something must be done as the VEN arrives.
 _EMBEDDED = "report.embedded-request"
 _IN_SERVICE = ("periodic.slots", "periodic.timing")
-RESTART = Text("restart the VEN", "VEN の再起動")
+RESTART = msg("restart the VEN")
 
 
 class Bench:
-    def __init__(self, run: "Run[Bench]", station: Station, kw: Decimal, scratch: Path) -> None:
-        self.run, self.station, self.scratch = run, station, scratch
-        self.profile, self.script, self.record = station.profile, station.script, station.record
-        self.link = Link(run, station)
+    def __init__(self, run: "Run[Bench]", vtn: TesterVtn, kw: Decimal, scratch: Path) -> None:
+        self.run, self.vtn, self.scratch = run, vtn, scratch
+        self.profile, self.script, self.record = vtn.profile, vtn.script, vtn.record
+        self.link = Link(run, vtn)
         self.orders = Orders(self.link, kw)
         self.requests = Requests(self.link)
         self.subscriptions = Subscriptions(self.requests)
-        self.dismissed = False
+        self.deregistered = False
         """The tester has ended the registration, and the VEN need not come back."""
         self.stays_away = False
-        self.embedded: tuple[Seen, Seen | None] | None = None
+        self.embedded: tuple[Captured, Captured | None] | None = None
         """The reply to the VEN's first metadata, with a request inside it, and the VEN's acknowledgement."""
-        self._opened_by: Seen | None = None
+        self._opened_by: Captured | None = None
         if any(case.id == _EMBEDDED for case in run.cases):
             self.script.adjust = self._embed_request
 
-    def _embed_request(self, _: Seen, reply: m.Payload) -> m.Payload:
+    def _embed_request(self, _: Captured, reply: m.Payload) -> m.Payload:
         """Not every VEN can be made to send metadata later, so the first is the one sure chance."""
         if isinstance(reply, m.RegisteredReport):
             self.script.adjust = None
@@ -58,7 +58,7 @@ class Bench:
                 return replace(reply, requests=(request,))
         return reply
 
-    async def operate(self, action: str, what: Text, **values: str) -> None:
+    async def operate(self, action: str, what: Message, **values: str) -> None:
         """The operator's time is not taken from the run's."""
         began = self.run.clock.now()
         try:
@@ -66,44 +66,44 @@ class Bench:
         finally:
             self.link.deadline += self.run.clock.now() - began
 
-    def dismiss(self, sent: Seen) -> None:
+    def deregister(self, sent: Captured) -> None:
         """End the registration that `sent` cancelled, unless the VEN has already made another."""
-        self.dismissed = True
+        self.deregistered = True
         if self.script.opened_by not in self.record.after(sent):
             self.script.registered, self.script.registration_id = False, ""
 
     @contextmanager
-    def meddling(self) -> Iterator[None]:
-        """Whatever a case changes in the station inside this block is put back."""
+    def overriding(self) -> Iterator[None]:
+        """Whatever a case changes in the VTN inside this block is put back."""
         try:
             yield
         finally:
-            self.station.interfere = self.script.adjust = None
-            if self.station.door.context is not self.station.door.usual:
-                self.station.door.switch_to(self.station.door.usual)
+            self.vtn.intercept = self.script.adjust = None
+            if self.vtn.listener.context is not self.vtn.listener.usual:
+                self.vtn.listener.switch_to(self.vtn.listener.usual)
 
-    async def welcome(self) -> None:
+    async def wait_until_ready(self) -> None:
         """From the VEN's first request to the point where cases can begin."""
         link, script = self.link, self.script
         if not await link.until(lambda: script.opened_by, link.return_seconds):
-            lost = Text(
-                "The VEN connected, but never registered.", "VEN は接続しましたが、登録しませんでした。"
-            )
-            raise DeviceLost(
-                *self.station.diagnosis.explained(lost) if self.station.diagnosis.causes else lost
-            )
+            lost = msg("The VEN connected, but never registered.")
+            raise DeviceLost(self.vtn.diagnosis.explained(lost) if self.vtn.diagnosis.causes else lost)
         if not script.registration_id:
             # A VEN that is registered already has not said whether it signs, or what it offers.
             sent = await link.send(m.RequestReregistration(ven_id=script.ven_id))
             await link.until(
                 lambda: self.record.first(sent, "oadrCreatePartyRegistration"), link.answer_seconds
             )
-        await self.open()
+        await self.wait_for_start_up()
         if link.poll_seconds > _TOO_SLOW * (asked := self.profile.poll_seconds):
             self.run.say(
-                f"The VEN polls every {link.poll_seconds:.0f} s, not every {asked} s as asked. "
-                "That is legal, but some cases may not fit into the run's time. "
-                f"--poll-seconds {link.poll_seconds:.0f} makes room for them."
+                msg(
+                    "The VEN polls every {seconds:.0f} s, not every {asked} s as asked. That is legal, "
+                    "but some cases may not fit into the run's time. --poll-seconds {seconds:.0f} makes "
+                    "room for them.",
+                    seconds=link.poll_seconds,
+                    asked=asked,
+                )
             )
         if script.offers is None:
             with suppress(Inconclusive):
@@ -119,11 +119,11 @@ class Bench:
         if any(case.id in _IN_SERVICE for case in self.run.cases):
             await self.subscriptions.ask_early()
 
-    async def open(self) -> None:
+    async def wait_for_start_up(self) -> None:
         """Let the VEN finish what it does after registering, undisturbed."""
         mark = self._opened_by = self.script.opened_by
         assert mark is not None
-        link, self.dismissed = self.link, False
+        link, self.deregistered = self.link, False
         wanted = {"oadrRegisterReport"} | (set() if self.script.report_only else {"oadrRequestEvent"})
 
         def introduced() -> bool:
@@ -134,7 +134,7 @@ class Bench:
             try:
                 await link.send(self.script.own_metadata())
             except Inconclusive as failure:
-                raise DeviceLost(*failure.reason) from None
+                raise DeviceLost(failure.reason) from None
             return
         for enough in range(1, IDLE_POLLS_IN_OPENING + 2):
             idle = await self._idle_polls(mark, enough)
@@ -143,36 +143,38 @@ class Bench:
         for earlier, later in pairwise(idle):
             link.note_polls(earlier, later)
 
-    async def _idle_polls(self, mark: Seen, count: int) -> list[Seen]:
-        def idle() -> list[Seen]:
+    async def _idle_polls(self, mark: Captured, count: int) -> list[Captured]:
+        def idle() -> list[Captured]:
             return [seen for seen in self.record.after(mark) if is_idle_poll(seen)]
 
         seconds = self.run.patience(_FIRST_POLL_SECONDS) + 3 * self.link.poll_seconds
         if await self.link.until(lambda: len(idle()) >= count, seconds):
             return idle()
         traffic = self.record.traffic
-        traffic.gave_up_on_polls = len(traffic.from_ven("oadrRequestEvent")) >= _TALKATIVE
+        traffic.gave_up_on_polls = len(traffic.from_ven("oadrRequestEvent")) >= _FETCHES_IN_PLACE_OF_POLLS
         raise DeviceLost(
-            f"The VEN registered for pull, and then did not poll for {seconds:.0f} s. "
-            f"Its last message is #{traffic.from_ven()[-1].number} in the wire log.",
-            f"VEN はプル型で登録しましたが、{seconds:.0f} 秒間ポーリングしませんでした。"
-            f"最後のメッセージは通信記録 #{traffic.from_ven()[-1].number} です。",
+            msg(
+                "The VEN registered for pull, and then did not poll for {seconds:.0f} s. Its last "
+                "message is #{number} in the wire log.",
+                seconds=seconds,
+                number=traffic.from_ven()[-1].number,
+            ),
         )
 
     async def before_case(self) -> None:
         if not self.link.to_come[0].knockout and self.run.clock.now() >= self.link.knockouts_at:
             self.link.left_cases_out = True
-            raise Inconclusive(*self.link.out_of_time)
+            raise Inconclusive(self.link.out_of_time)
         await self.recover()
 
     async def recover(self, *, finally_: bool = False) -> None:
         """The VEN is there, and nothing is left of the last case."""
-        if self.dismissed and not self.script.registered:
+        if self.deregistered and not self.script.registered:
             return
         try:
             await self._recover(finally_)
         except DeviceLost as lost:
-            await self.link.pause(0)  # no restart mends the time limit
+            await self.link.pause(0)  # a restart cannot help once the run's time is over
             try:
                 await self.operate("restart", RESTART)
             except Unjudged:
@@ -182,33 +184,33 @@ class Bench:
     async def _recover(self, all_events: bool) -> None:
         link = self.link
         if not await link.until(lambda: self.script.registered, link.return_seconds):
-            raise DeviceLost("The VEN cancelled its registration.", "VEN が登録を解除しました。")
+            raise DeviceLost(msg("The VEN cancelled its registration."))
         if self.script.opened_by is not self._opened_by:
-            await self.open()
+            await self.wait_for_start_up()
         try:
             if not (link.pushed and self.record.latest.answers):
                 await link.require_presence(self.record.traffic.messages[0])
-            await self.orders.tidy(all_of_them=all_events)
-            await self.requests.tidy()
+            await self.orders.clean_up(all_of_them=all_events)
+            await self.requests.clean_up()
         except Inconclusive as failure:
-            raise DeviceLost(*failure.reason) from None
+            raise DeviceLost(failure.reason) from None
 
-    async def provoke(self) -> None:
+    async def prompt_request(self) -> None:
         """Make sure that the VEN has something to post. A pull VEN always has."""
         if self.link.pushed and self.script.report_only:
             await self.link.send(self.requests.create(self.requests.request(None)))
         elif self.link.pushed:
             await self.orders.send(self.orders.event())
 
-    def requests_since(self, mark: Seen) -> list[Seen]:
+    def requests_since(self, mark: Captured) -> list[Captured]:
         """The VEN's own HTTP requests, without its replies to pushes."""
         return [seen for seen in self.record.heard(mark) if seen.answers is None]
 
-    async def carries_on(self, last: Seen, seconds: float) -> Seen | None:
+    async def resumes(self, last: Captured, seconds: float) -> Captured | None:
         """The request with which the VEN goes back to work, within `seconds` of this one."""
         names = ("oadrCreatedEvent", "oadrRegisterReport") if self.link.pushed else ("oadrPoll",)
         with suppress(Inconclusive):
-            await self.provoke()
+            await self.prompt_request()
         seconds -= (self.run.clock.now() - time_of(last)).total_seconds()
         return await self.link.until(
             lambda: self.record.first(last, *names), max(seconds, self.link.answer_seconds)

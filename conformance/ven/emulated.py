@@ -18,6 +18,7 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.settings import VenSettings
 from groundwork.errors import InputError
+from groundwork.messages import message_of
 
 START = datetime(2026, 7, 21, 1, tzinfo=UTC)
 """A summer weekday morning in Japan."""
@@ -50,7 +51,7 @@ class EmulatedVen:
                 try:
                     _operate(client, action, values)
                 except InputError as error:
-                    raise Inconclusive(str(error), str(error)) from None
+                    raise Inconclusive(message_of(error)) from None
 
             if self.attended:
                 run.operator = operate

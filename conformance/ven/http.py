@@ -12,6 +12,7 @@ from http import HTTPStatus
 from conformance.passive.traffic import Http
 from gateway.openadr.errors import HttpRefusal, TooLarge
 from gateway.openadr.wire import CONTENT_TYPE, Encoding, compress, decompress
+from groundwork.messages import msg
 
 _FIRST_LINE = re.compile(r"[A-Za-z]+ \S+ HTTP/1\.[01]|HTTP/1\.[01] [0-9]{3}( .*)?")
 
@@ -44,13 +45,13 @@ async def read_head(reader: asyncio.StreamReader) -> Http:
     try:
         return _parse((await reader.readuntil(b"\r\n\r\n")).decode("latin-1").strip())
     except asyncio.LimitOverrunError:
-        raise HttpRefusal(400, "The HTTP headers never end.") from None
+        raise HttpRefusal(400, msg("The HTTP headers never end.")) from None
 
 
 def _parse(head: str) -> Http:
     first_line, *lines = head.split("\r\n")
     if not _FIRST_LINE.fullmatch(first_line):
-        raise HttpRefusal(400, f"{first_line[:80]!r} is not HTTP/1.1.")
+        raise HttpRefusal(400, msg("{line!r} is not HTTP/1.1.", line=first_line[:80]))
     pairs = (line.partition(":") for line in lines)
     return Http(first_line, {name.strip().lower(): value.strip() for name, _, value in pairs}, head)
 
@@ -76,5 +77,5 @@ async def read_body(reader: asyncio.StreamReader, http: Http, limit_bytes: int) 
             while len(body) <= limit_bytes and (piece := await reader.read(65536)):
                 body.extend(piece)
     except ValueError:
-        raise HttpRefusal(400, "The body's length, or a chunk's, is not a number.") from None
+        raise HttpRefusal(400, msg("The body's length, or a chunk's, is not a number.")) from None
     return decompress(bytes(body), http.headers.get("content-encoding", ""), limit_bytes) if body else b""

@@ -1,5 +1,6 @@
 """Reaching the VEN under test, and how long to wait for it."""
 
+import asyncio
 import ssl
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
@@ -7,18 +8,24 @@ from functools import cached_property
 from itertools import takewhile
 from statistics import median
 from typing import Any, TypeVar
+from urllib.parse import quote, urlsplit
 
+from certs import tls
+from certs.failures import explain
 from conformance.passive.deliveries import CLOCK_TOLERANCE
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import instant
-from conformance.results import Text
 from conformance.runner import Run
 from conformance.suite import Case
 from conformance.trial import DeviceLost, Inconclusive
-from conformance.ven.pusher import NotPushed, push
-from conformance.ven.record import seconds_between, time_of
-from conformance.ven.station import Station, Stimulus
+from conformance.ven.http import frame, read_body, read_head
+from conformance.ven.record import Record, seconds_between, time_of
+from conformance.ven.vtn import Stimulus, TesterVtn
+from gateway.openadr.errors import HttpRefusal
 from gateway.openadr.messages import Payload
+from gateway.openadr.profile import SERVICE_ROOT
+from gateway.openadr.wire import CONTENT_TYPE
+from groundwork.messages import Message, message_of, msg, msg_in
 
 T = TypeVar("T")
 
@@ -26,8 +33,8 @@ RUN_SECONDS = 288
 """For each second of the poll period. It leaves time to start and to write the report within five minutes."""
 # The standard sets no time for an answer. A VEN that has already failed several cases by silence is given
 # less, so that the others still run.
-_FIRST_ANSWER_SECONDS, _ANSWER_SECONDS, _HURRIED_SECONDS = 20, 10, 3
-_MISSES_BEFORE_HURRY = 2
+_FIRST_ANSWER_SECONDS, _ANSWER_SECONDS, _SHORTENED_SECONDS = 20, 10, 3
+_MISSES_BEFORE_SHORTENING = 2
 _RETURN_SECONDS = 35
 _KNOCKOUT_SECONDS, _SPARE_SECONDS = 2.5, 8
 _MOST_KEPT_BACK = 0.4
@@ -35,10 +42,10 @@ _LATE = timedelta(seconds=20)
 
 
 class Link:
-    def __init__(self, run: Run[Any], station: Station) -> None:
-        self.run, self.station, self.clock = run, station, run.clock
-        self.record, self.script = station.record, station.script
-        self.poll_seconds = float(station.profile.poll_seconds)
+    def __init__(self, run: Run[Any], vtn: TesterVtn) -> None:
+        self.run, self.vtn, self.clock = run, vtn, run.clock
+        self.record, self.script = vtn.record, vtn.script
+        self.poll_seconds = float(vtn.profile.poll_seconds)
         """As asked, or as seen if the VEN is slower."""
         self.slowest_answer = 0.0
         self._run_seconds = RUN_SECONDS * self.poll_seconds * max(1, run.options.timeout_multiplier)
@@ -88,14 +95,11 @@ class Link:
         return (self.deadline - self.clock.now()).total_seconds()
 
     @property
-    def out_of_time(self) -> Text:
-        slow = self.poll_seconds > self.station.profile.poll_seconds
+    def out_of_time(self) -> Message:
+        slow = self.poll_seconds > self.vtn.profile.poll_seconds
         option = "--wait-seconds 600" if self._lost_waiting else "--timeout-multiplier 2"
         option = f"--poll-seconds {self.poll_seconds:.0f}" if slow else option
-        return Text(
-            f"The run's time was not enough for every case. {option} gives it longer.",
-            f"試験全体の制限時間内にすべての項目を実施できませんでした。{option} で延長できます。",
-        )
+        return msg("The run's time was not enough for every case. {option} gives it longer.", option=option)
 
     @property
     def clocks_apart(self) -> timedelta:
@@ -113,7 +117,7 @@ class Link:
     @property
     def answer_seconds(self) -> float:
         usual = _ANSWER_SECONDS if self._answers or self._misses else _FIRST_ANSWER_SECONDS
-        floor = _HURRIED_SECONDS if self._misses >= _MISSES_BEFORE_HURRY else usual
+        floor = _SHORTENED_SECONDS if self._misses >= _MISSES_BEFORE_SHORTENING else usual
         return round(self.run.patience(max(floor, 3 * self.slowest_answer)) + 2 * self.poll_seconds)
 
     @property
@@ -126,46 +130,45 @@ class Link:
         wanted = self.after(seconds)
         value = await self.record.until(found, min(wanted, self.deadline))
         if self.clock.now() >= self.deadline:
-            raise DeviceLost(*self.out_of_time)
+            raise DeviceLost(self.out_of_time)
         return value
 
     async def pause(self, seconds: float) -> None:
         await self.until(lambda: False, seconds)
 
-    async def send(self, message: Payload | Stimulus) -> Seen:
+    async def send(self, message: Payload | Stimulus) -> Captured:
         """Deliver a message, at the next poll or by push."""
         stimulus = message if isinstance(message, Stimulus) else Stimulus(lambda: message)
         if self.pushed:
             return await self.push(stimulus, self._client_context)
-        self.station.queue.append(stimulus)
+        self.vtn.queue.append(stimulus)
         try:
             if sent := await self.until(lambda: stimulus.sent, self.return_seconds):
                 return sent
         finally:
-            if stimulus in self.station.queue:
-                self.station.queue.remove(stimulus)
+            if stimulus in self.vtn.queue:
+                self.vtn.queue.remove(stimulus)
         raise self._gone()
 
-    async def push(self, stimulus: Stimulus, context: ssl.SSLContext) -> Seen:
+    async def push(self, stimulus: Stimulus, context: ssl.SSLContext) -> Captured:
         await self.pause(0)
         message, address = stimulus.make(), self.script.push_address or ""
-        assert self.station.handshake is not None
-        body, ven = self.station.body_of(message, stimulus), self.station.handshake.certificate
+        assert self.vtn.handshake is not None
+        body, ven = self.vtn.body_of(message, stimulus), self.vtn.handshake.certificate
         seconds = min(self.answer_seconds, self.seconds_left / 2)
         try:
-            sent = await push(self.record, address, message.service, body, context, ven, seconds)
-        except NotPushed as error:
-            self.record.remark("push failed", str(error))
+            sent = await _post(self.record, address, message.service, body, context, ven, seconds)
+        except _NotPushed as error:
+            self.record.remark(msg("push failed"), message_of(error))
             raise Inconclusive(
-                f"Nothing could be pushed to {address!r}. {error}",
-                f"{address!r} にプッシュできません。{error}",
+                msg("Nothing could be pushed to {address!r}. {error}", address=address, error=error),
             ) from None
         for reply in self.record.heard(sent):
             if reply.answers is sent:
-                self.station.verify(reply)
+                self.vtn.verify(reply)
         return sent
 
-    async def expect(self, sent: Seen, found: Callable[[], T]) -> T:
+    async def expect(self, sent: Captured, found: Callable[[], T]) -> T:
         """Wait for an answer. Its absence is the VEN's fault only if the VEN is still there."""
         began = self.clock.now()
         value = await self.until(found, self.answer_seconds)
@@ -177,7 +180,7 @@ class Link:
         self._misses += 1
         return found()
 
-    async def require_presence(self, since: Seen) -> None:
+    async def require_presence(self, since: Captured) -> None:
         """Raise unless the VEN shows that it is still running."""
         if self.pushed:
             if not self.record.heard(await self.send(self.script.own_metadata())):
@@ -189,24 +192,82 @@ class Link:
         if not await self.until(lambda: self.record.first(mark, "oadrPoll"), self.return_seconds):
             raise self._gone()
 
-    def within(self) -> Text:
+    def within(self) -> Message:
         """The wait of `expect`, for a finding."""
-        return Text(f"within {self.answer_seconds:.0f} s", f"{self.answer_seconds:.0f} 秒以内")
+        return msg("within {seconds:.0f} s", seconds=self.answer_seconds)
 
-    def note_polls(self, earlier: Seen, later: Seen) -> None:
+    def note_polls(self, earlier: Captured, later: Captured) -> None:
         """Polling more slowly than asked is legal, and stretches every wait."""
         if (gap := seconds_between(earlier, later)) > self.poll_seconds * 1.2:
             self.poll_seconds = gap
 
     @cached_property
     def _client_context(self) -> ssl.SSLContext:
-        return self.station.profile.tls.apply(self.station.folder.client_context(key=self.station.key_kind))
+        return self.vtn.profile.tls.apply(self.vtn.folder.client_context(key=self.vtn.key_kind))
 
     def _gone(self) -> DeviceLost:
         last = self.record.traffic.from_ven()[-1]
         return DeviceLost(
-            f"The VEN went silent after its {last.name or 'message'} (#{last.number} in the wire log), "
-            "and did not come back.",
-            f"VEN が {last.name or 'メッセージ'}（通信記録 #{last.number}）の後に応答しなくなり、"
-            "復帰しませんでした。",
+            msg(
+                "The VEN went silent after its {name} (#{number} in the wire log), and did not come back.",
+                name=last.name or msg_in("the last thing sent", "message"),
+                number=last.number,
+            ),
         )
+
+
+class _NotPushed(Exception):
+    """The message never left: the VEN's address could not be reached, or somebody else answers there."""
+
+
+async def _post(
+    record: Record,
+    address: str,
+    service: str,
+    body: bytes,
+    context: ssl.SSLContext,
+    ven: bytes,
+    seconds: float,
+) -> Captured:
+    """The message as sent. Any reply follows it in the record. Only the holder of `ven` is sent a byte."""
+    host, port, authority, prefix = _split(address)
+    try:
+        async with asyncio.timeout(seconds):
+            reader, writer = await asyncio.open_connection(host, port, ssl=context)
+    except (OSError, UnicodeError) as error:
+        raise _NotPushed(explain(error).message) from None
+    try:
+        if tls.peer_certificate(writer) != ven:
+            raise _NotPushed(
+                msg("The server there does not show the certificate that the VEN registered with.")
+            )
+        headers = {"Host": authority, "Content-Type": CONTENT_TYPE, "Connection": "close"}
+        http, data = frame(f"POST {prefix}{SERVICE_ROOT}/{service} HTTP/1.1", headers, body)
+        sent = record.add(body, http, from_ven=False)
+        writer.write(data)
+        try:
+            async with asyncio.timeout(seconds):
+                while (head := await read_head(reader)).is_request or head.status < 200:
+                    pass
+                reply = await read_body(reader, head, record.traffic.profile.limits.message_bytes)
+        except (OSError, asyncio.IncompleteReadError, HttpRefusal) as error:
+            record.remark(msg("no reply to the push"), message_of(error))
+        else:
+            # The body of an HTTP error is undefined.
+            record.add(
+                reply.strip() and reply if head.status == 200 else b"", head, from_ven=True, answers=sent
+            )
+        return sent
+    finally:
+        writer.transport.abort()
+
+
+def _split(address: str) -> tuple[str, int, str, str]:
+    try:
+        parts = urlsplit(address)
+        if parts.scheme == "https" and parts.hostname and address.isprintable():
+            prefix = quote(parts.path.rstrip("/").removesuffix(SERVICE_ROOT), safe="/%~")
+            return parts.hostname, parts.port or 443, parts.netloc.rpartition("@")[2], prefix
+    except ValueError:
+        pass
+    raise _NotPushed(msg("It is not an https address."))

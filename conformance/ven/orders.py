@@ -6,29 +6,29 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import Element, at, every, has, text
-from conformance.results import Evidence, Level, Text
+from conformance.results import Evidence, Level
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.link import Link
-from conformance.ven.station import Stimulus
+from conformance.ven.vtn import Stimulus
 from gateway.openadr import messages as m
 from gateway.openadr.wire import Encoding
+from groundwork.messages import Message, msg
 from market.slots import SLOT, slot_of
 
 Kind = Literal["delta", "setpoint", "simple"]
 
 NOTICE, LENGTH = timedelta(hours=3), timedelta(hours=2)
 _MOST_LEFT_STANDING = 12
-_ANSWER_FIX = Text(
-    "Answer every event marked `always`, each time it is delivered, with its own eventResponse.",
-    "`always` のイベントには、配信されるたびに eventResponse で応答してください。",
+_ANSWER_FIX = msg(
+    "Answer every event marked `always`, each time it is delivered, with its own eventResponse."
 )
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    seen: Seen
+    seen: Captured
     element: Element | None
     """The eventResponse, or None where the VEN refused the whole message."""
     code: str
@@ -51,7 +51,7 @@ class Answer:
 
 class Orders:
     def __init__(self, link: Link, kw: Decimal) -> None:
-        self.link, self.script, self.profile, self.kw = link, link.script, link.station.profile, kw
+        self.link, self.script, self.profile, self.kw = link, link.script, link.vtn.profile, kw
         self.own_kind: Kind = "simple" if self.profile.event.simple == "only" else "delta"
         """The signal that the profile's orders have."""
         self.kind: Kind = self.own_kind
@@ -101,7 +101,7 @@ class Orders:
         seal: Callable[[bytes], bytes] | None = None,
         encoding: Encoding | None = None,
         after_seconds: float = 0,
-    ) -> Seen:
+    ) -> Captured:
         """Distribute these events. The VEN drops any that are left out (rule 61).
 
         One that is given as a function is made at the moment it leaves.
@@ -121,7 +121,7 @@ class Orders:
 
         return await self.link.send(Stimulus(make, alter, seal, encoding, after_seconds))
 
-    def mentions(self, since: Seen, event: m.Event) -> list[Answer]:
+    def mentions(self, since: Captured, event: m.Event) -> list[Answer]:
         return [
             Answer(
                 seen,
@@ -133,7 +133,7 @@ class Orders:
             if text(each, ".//ei:eventID") == event.event_id
         ]
 
-    def answer_so_far(self, sent: Seen, event: m.Event) -> Answer | None:
+    def answer_so_far(self, sent: Captured, event: m.Event) -> Answer | None:
         request_id = text(sent.xml, "pyld:requestID")
         for answer in self.mentions(sent, event):
             assert answer.element is not None
@@ -157,21 +157,27 @@ class Orders:
                 return Answer(seen, None, seen.code)
         return None
 
-    async def answer(self, sent: Seen, event: m.Event) -> Answer | None:
+    async def answer(self, sent: Captured, event: m.Event) -> Answer | None:
         return await self.link.expect(sent, lambda: self.answer_so_far(sent, event))
 
     async def answered(
-        self, trial: Trial, sent: Seen, event: m.Event, what: Text, rule: int | str, fix: Text | None = None
+        self,
+        trial: Trial,
+        sent: Captured,
+        event: m.Event,
+        what: Message,
+        rule: int | str,
+        fix: Message | None = None,
     ) -> Answer | None:
         """Check that an answer comes. `what` names the event, as in "a cancellation"."""
         within = self.link.within()
         answer = await self.answer(sent, event)
         trial.check(
             answer is not None,
-            Text(f"The VEN did not answer {what.en}.", f"{what.ja}に応答しませんでした。"),
+            msg("The VEN did not answer {what}.", what=what),
             rule=rule,
-            expected=Text(f"oadrCreatedEvent {within.en}", f"{within.ja}の oadrCreatedEvent"),
-            actual=Text("no answer", "応答なし"),
+            expected=msg("oadrCreatedEvent {within}", within=within),
+            actual=msg("no answer"),
             fix=fix or _ANSWER_FIX,
             evidence=sent.evidence(_element_of(sent, event)),
         )
@@ -180,21 +186,18 @@ class Orders:
     async def understood(
         self,
         trial: Trial,
-        sent: Seen,
+        sent: Captured,
         event: m.Event,
-        what: Text,
+        what: Message,
         rule: int | str,
-        fix: Text | None = None,
+        fix: Message | None = None,
         level: Level = "must",
     ) -> Answer | None:
-        """Check that a sound event is answered without an error. Opting out is the VEN's right."""
+        """Check that a valid event is answered without an error. Opting out is the VEN's right."""
         if (answer := await self.answered(trial, sent, event, what, rule, fix)) is None:
             return None
-        fix = fix or Text(
-            "The event is valid. To decline it, answer 200 with optOut.",
-            "正しいイベントです。応じない場合は 200 と optOut で応答してください。",
-        )
-        refused = Text(f"The VEN answered {what.en} with an error.", f"{what.ja}にエラーで応答しました。")
+        fix = fix or msg("The event is valid. To decline it, answer 200 with optOut.")
+        refused = msg("The VEN answered {what} with an error.", what=what)
         evidence = answer.evidence
         trial.check(
             answer.ok,
@@ -209,15 +212,11 @@ class Orders:
         if answer.ok:
             trial.check(
                 answer.number == str(event.modification_number),
-                Text(
-                    f"The answer to {what.en} is for another version.", f"{what.ja}への応答の版が違います。"
-                ),
+                msg("The answer to {what} is for another version.", what=what),
                 rule=rule,
                 expected=f"modificationNumber {event.modification_number}",
                 actual=f"modificationNumber {answer.number}",
-                fix=Text(
-                    "Answer with the number that was delivered.", "配信された版の番号で応答してください。"
-                ),
+                fix=msg("Answer with the number that was delivered."),
                 evidence=evidence,
             )
         return answer
@@ -226,13 +225,11 @@ class Orders:
         """Most cases vary one thing in an ordinary event, and say nothing if that one is not understood."""
         await self.find_signal()
         if self.unusable:
-            raise Inconclusive(*self.unusable.reason)
+            raise Inconclusive(self.unusable.reason)
 
     async def find_signal(self) -> None:
         if self.script.report_only:
-            raise NotApplicable(
-                "A report-only VEN has no events.", "レポート専用の VEN はイベントを扱いません。"
-            )
+            raise NotApplicable(msg("A report-only VEN has no events."))
         if self._probed:
             return
         # Only setpoint and SIMPLE are mandatory, so the profile's own signal may be unknown to the VEN.
@@ -250,17 +247,17 @@ class Orders:
             self.kind, answer = self.own_kind, answers[0]
         if answer is None:
             self.unusable = Inconclusive(
-                "The VEN does not answer an ordinary event: see event.new.",
-                "通常のイベントに応答しないため、判定できません（event.new を参照）。",
+                msg("The VEN does not answer an ordinary event: see event.new."),
             )
         elif not answer.ok:
             self.unusable = Inconclusive(
-                f"The VEN refuses an ordinary event with {answer}. Give --profile with the market context, "
-                "target and signal that it expects. "
-                f"The market context sent was {self.profile.market_context}.",
-                f"通常のイベントが {answer} で拒否されます。VEN が想定する marketContext・対象・シグナルを "
-                "--profile で指定してください。"
-                f"送信した marketContext は {self.profile.market_context} です。",
+                msg(
+                    "The VEN refuses an ordinary event with {answer}. Give --profile with the market "
+                    "context, target and signal that it expects. The market context sent was "
+                    "{market_context}.",
+                    answer=answer,
+                    market_context=self.profile.market_context,
+                ),
             )
 
     async def issue(self, event: m.Event | None = None) -> m.Event:
@@ -270,23 +267,22 @@ class Orders:
         await self.require_understood(await self.send(event), event)
         return event
 
-    async def require_understood(self, sent: Seen, event: m.Event) -> None:
+    async def require_understood(self, sent: Captured, event: m.Event) -> None:
         answer = await self.answer(sent, event)
         if answer is None or not answer.ok:
             raise Inconclusive(
-                f"The event that this case begins with got {answer or 'no answer'}.",
-                f"前提となるイベントへの応答が「{answer or 'なし'}」でした。",
+                msg("The event that this case begins with got {answer}.", answer=answer or msg("no answer")),
             )
 
-    async def flush(self) -> Seen:
+    async def flush(self) -> Captured:
         """Have a further event answered. Whatever the VEN had to say about earlier ones has come by then."""
         marker = self.event()
         sent = await self.send(*self.script.events, marker)
         if await self.answer(sent, marker) is None:
-            raise Inconclusive("The VEN stopped answering events.", "イベントに応答しなくなりました。")
+            raise Inconclusive(msg("The VEN stopped answering events."))
         return sent
 
-    async def tidy(self, *, all_of_them: bool) -> None:
+    async def clean_up(self, *, all_of_them: bool) -> None:
         """Cancel what cases left, in case the VEN keeps events that are no longer listed."""
         self.script.events = []
         left = [event for event in self._standing.values() if event.status != "cancelled"]
@@ -314,7 +310,7 @@ def cancelled(event: m.Event) -> m.Event:
     return revised(event, status="cancelled")
 
 
-def _element_of(sent: Seen, event: m.Event) -> Element:
+def _element_of(sent: Captured, event: m.Event) -> Element:
     descriptors = every(sent.xml, ".//ei:eventDescriptor")
     return next(
         (at(d, "ei:eventID") for d in descriptors if text(d, "ei:eventID") == event.event_id), sent.xml

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from conformance.passive.metadata import REPORTS
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import Element, Interval, at, every, intervals_of, text, texts
-from conformance.results import Text
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.link import Link
 from conformance.ven.offers import Offer
 from gateway.openadr import messages as m
+from groundwork.messages import msg
 from market.slots import slot_of
 
 _ACKNOWLEDGEMENT = {
@@ -21,14 +21,14 @@ _ACKNOWLEDGEMENT = {
     "oadrCancelReport": "oadrCanceledReport",
     "oadrRegisterReport": "oadrRegisteredReport",
 }
-REPORTING = "section 8.3"
+REPORTING = msg("section {number}", number="8.3")
 
 
 @dataclass(frozen=True, slots=True)
 class Update:
     """What one oadrUpdateReport holds for one request."""
 
-    seen: Seen
+    seen: Captured
     report: Element
     intervals: list[Interval]
 
@@ -37,27 +37,27 @@ class Update:
         return Counter(r_id for interval in self.intervals for r_id in set(interval.r_ids))
 
 
-def pending_in(acknowledgement: Seen) -> list[str]:
+def pending_in(acknowledgement: Captured) -> list[str]:
     return texts(acknowledgement.xml, "oadr:oadrPendingReports/ei:reportRequestID")
 
 
 class Requests:
     def __init__(self, link: Link) -> None:
         self.link, self.script, self.record = link, link.script, link.record
-        self.names = link.station.profile.reports
+        self.names = link.vtn.profile.reports
         self._running: list[str] = []
         self._asked: set[str] = set()
-        self._metadata_owed_since: Seen | None = None
+        self._metadata_owed_since: Captured | None = None
         # One at a time, so that an acknowledgement with a wrong echo is still known for what it is.
         self.turn = asyncio.Lock()
 
     def offer(self, name: str) -> Offer:
         if self.script.offers is None:
-            raise Inconclusive("The VEN has sent no metadata.", "VEN がメタデータを送っていません。")
+            raise Inconclusive(msg("The VEN has sent no metadata."))
         for offer in self.script.offers:
             if offer.name == name:
                 return offer
-        raise NotApplicable(f"The VEN does not offer {name}.", f"VEN は {name} を提供していません。")
+        raise NotApplicable(msg("The VEN does not offer {name}.", name=name))
 
     def usage(self) -> Offer:
         return self.offer(self.names.usage_name)
@@ -108,64 +108,62 @@ class Requests:
             ven_id=self.script.ven_id,
         )
 
-    async def exchange(self, message: m.Payload) -> tuple[Seen, Seen | None]:
+    async def exchange(self, message: m.Payload) -> tuple[Captured, Captured | None]:
         """The message as sent, and its acknowledgement."""
         async with self.turn:
             sent = await self.link.send(message)
             return sent, await self.acknowledgement(sent)
 
-    async def acknowledgement(self, sent: Seen) -> Seen | None:
+    async def acknowledgement(self, sent: Captured) -> Captured | None:
         own = text(sent.xml, ".//pyld:requestID")
         others, name = self._asked - {own}, _ACKNOWLEDGEMENT[sent.name]
         self._asked.add(own)
 
-        def found() -> Seen | None:
+        def found() -> Captured | None:
             return next((seen for seen in self.record.heard(sent, name) if seen.echo not in others), None)
 
         return await self.link.expect(sent, found)
 
-    def acknowledged(self, trial: Trial, sent: Seen, reply: Seen | None, rule: int | str) -> bool:
+    def acknowledged(self, trial: Trial, sent: Captured, reply: Captured | None, rule: int | str) -> bool:
         name, within = _ACKNOWLEDGEMENT[sent.name], self.link.within()
         return trial.check(
             reply is not None,
-            Text(f"The VEN did not acknowledge {sent.name}.", f"{sent.name} に受領応答を返しませんでした。"),
+            msg("The VEN did not acknowledge {name}.", name=sent.name),
             rule=rule,
-            expected=Text(f"{name} {within.en}", f"{within.ja}の {name}"),
-            actual=Text("no reply", "応答なし"),
-            fix=Text(f"Reply with {name}, also to refuse.", f"拒否する場合も {name} で応答してください。"),
+            expected=msg("{name} {within}", name=name, within=within),
+            actual=msg("no reply"),
+            fix=msg("Reply with {name}, also to refuse.", name=name),
             evidence=sent.evidence(),
         )
 
-    def accepted(self, trial: Trial, sent: Seen, reply: Seen | None, rule: int | str) -> bool:
-        """Check that a sound message is acknowledged without an error."""
+    def accepted(self, trial: Trial, sent: Captured, reply: Captured | None, rule: int | str) -> bool:
+        """Check that a valid message is acknowledged without an error."""
         return (self.acknowledged(trial, sent, reply, rule) and reply is not None) and trial.check(
             reply.code.startswith("2"),
-            Text(f"The VEN refused a valid {sent.name}.", f"正しい {sent.name} を拒否しました。"),
+            msg("The VEN refused a valid {name}.", name=sent.name),
             rule=rule,
             expected="200",
             actual=f"{reply.code} {text(reply.xml, './/ei:responseDescription')[:200]}".strip(),
-            fix=Text(
-                "Accept whatever stays within the metadata, or offer less.",
-                "メタデータの範囲内の要求は受け付けてください。対応できないものは提供対象から外します。",
-            ),
+            fix=msg("Accept whatever stays within the metadata, or offer less."),
             evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")),
         )
 
-    async def start(self, message: m.Payload) -> tuple[Seen, Seen]:
+    async def start(self, message: m.Payload) -> tuple[Captured, Captured]:
         """Put requests in place, as the first step of a case."""
         sent, reply = await self.exchange(message)
         return sent, self.require_accepted(reply)
 
-    def require_accepted(self, reply: Seen | None) -> Seen:
+    def require_accepted(self, reply: Captured | None) -> Captured:
         if reply is None or not reply.code.startswith("2"):
-            got = reply.code if reply else None
             raise Inconclusive(
-                f"The report request that this case begins with got {got or 'no reply'}.",
-                f"前提となるレポート要求への応答が「{got or 'なし'}」でした。",
+                msg(
+                    "The report request that this case begins with got {answer}.",
+                    answer=reply.code if reply else msg("no reply"),
+                ),
             )
         return reply
 
-    def updates(self, since: Seen, request: m.ReportRequest) -> list[Update]:
+    def updates(self, since: Captured, request: m.ReportRequest) -> list[Update]:
         found = []
         for seen in self.record.heard(since, "oadrUpdateReport"):
             wanted = request.report_request_id
@@ -175,11 +173,11 @@ class Requests:
                 found.append(Update(seen, reports[0], [each for r in reports for each in intervals_of(r)]))
         return found
 
-    async def metadata_after(self, sent: Seen) -> Seen | None:
+    async def metadata_after(self, sent: Captured) -> Captured | None:
         self._metadata_owed_since = sent
         return await self.link.expect(sent, lambda: self.record.first(sent, "oadrRegisterReport"))
 
-    async def metadata(self) -> Seen:
+    async def metadata(self) -> Captured:
         """Have the VEN send its metadata, as a step of a case."""
         owed = self._metadata_owed_since
         if owed is None or self.record.first(owed, "oadrRegisterReport"):
@@ -187,11 +185,10 @@ class Requests:
             if metadata := await self.metadata_after(sent):
                 return metadata
         raise Inconclusive(
-            "The VEN does not send metadata on request: see report.metadata.",
-            "要求してもメタデータを送らないため、判定できません（report.metadata を参照）。",
+            msg("The VEN does not send metadata on request: see report.metadata."),
         )
 
-    async def tidy(self) -> None:
+    async def clean_up(self) -> None:
         self.script.cancel_on_update.clear()
         if self._running:
             message = self.cancellation(*dict.fromkeys(self._running))

@@ -10,7 +10,7 @@ from datetime import datetime
 from itertools import count
 
 from conformance.passive.conversation import ven_id_of
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import flag, text, texts
 from conformance.ven.offers import Offer, offers_in
 from gateway.openadr import messages as m
@@ -27,11 +27,11 @@ class Script:
         self.push_address: str | None = None
         self.offers: list[Offer] | None = None
         """None until the VEN has sent its metadata."""
-        self.opened_by: Seen | None = None
+        self.opened_by: Captured | None = None
         """The request with which the VEN last registered, or its first if it never did."""
         self.owes_metadata = False
         self.events: list[m.Event] = []
-        self.adjust: Callable[[Seen, m.Payload], m.Payload] | None = None
+        self.adjust: Callable[[Captured, m.Payload], m.Payload] | None = None
         """A case's chance to change a reply."""
         self.cancel_on_update: dict[str, str] = {}
         """Report requests to cancel inside the next acknowledgement, each with the requestID to use."""
@@ -54,7 +54,7 @@ class Script:
         self.owes_metadata = False
         return m.RegisterReport(request_id=self.new_id("metadata"), ven_id=self.ven_id)
 
-    def reply(self, seen: Seen, resource: str, now: datetime) -> m.Payload:
+    def reply(self, seen: Captured, resource: str, now: datetime) -> m.Payload:
         """A poll gets the reply of an empty queue."""
         reply = self._reply(seen, resource, now)
         if isinstance(reply, m.CreatedPartyRegistration) and seen.name == "oadrCreatePartyRegistration":
@@ -64,7 +64,7 @@ class Script:
             self._register(seen, reply)
         return reply
 
-    def _reply(self, seen: Seen, resource: str, now: datetime) -> m.Payload:
+    def _reply(self, seen: Captured, resource: str, now: datetime) -> m.Payload:
         request_id = text(seen.xml, ".//pyld:requestID")
         response = m.EiResponse(request_id=request_id)
         if seen.name in ("oadrQueryRegistration", "oadrCreatePartyRegistration"):
@@ -83,7 +83,7 @@ class Script:
             response = replace(response, code=Code.NOT_AUTHORIZED, description="Not registered.")
         return self._reply_by_service(seen, response, now)
 
-    def _reply_by_service(self, seen: Seen, response: m.EiResponse, now: datetime) -> m.Payload:
+    def _reply_by_service(self, seen: Captured, response: m.EiResponse, now: datetime) -> m.Payload:
         ven_id, message = self.ven_id, seen.xml
         match seen.name:
             case "oadrRequestEvent":
@@ -113,21 +113,21 @@ class Script:
                 )
         return m.Response(response=response, ven_id=ven_id)
 
-    def _embedded_cancel(self, seen: Seen) -> m.CancelReport | None:
+    def _embedded_cancel(self, seen: Captured) -> m.CancelReport | None:
         for report_request_id in texts(seen.xml, ".//ei:reportRequestID"):
             if request_id := self.cancel_on_update.pop(report_request_id, None):
                 ids = (report_request_id,)
                 return m.CancelReport(request_id=request_id, report_request_ids=ids, ven_id=self.ven_id)
         return None
 
-    def _ids_for(self, seen: Seen, resource: str) -> dict[str, str]:
+    def _ids_for(self, seen: Captured, resource: str) -> dict[str, str]:
         """A venID that the VEN brings is taken as pre-assigned: its certificate has said who it is."""
         return {
             "ven_id": ven_id_of(seen) or self.profile.ven_id(resource),
             "registration_id": text(seen.xml, "ei:registrationID") or self.new_id("registration"),
         }
 
-    def _register(self, seen: Seen, reply: m.CreatedPartyRegistration) -> None:
+    def _register(self, seen: Captured, reply: m.CreatedPartyRegistration) -> None:
         message = seen.xml
         self.signs = self.profile.signatures.required or bool(flag(message, "oadr:oadrXmlSignature"))
         self.registered = reply.response.ok

@@ -1,4 +1,4 @@
-"""One sitting of the tester: listen, wait for a VEN, play the cases."""
+"""One run of the tester: listen, wait for a VEN, run the cases."""
 
 import contextlib
 import tempfile
@@ -12,15 +12,15 @@ from cryptography import x509
 
 from certs.certificate import fingerprint, key_name
 from certs.folder import CertFolder
-from conformance.results import Text
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Unjudged
 from conformance.ven.bench import Bench
-from conformance.ven.station import Station
+from conformance.ven.vtn import TesterVtn
 from gateway.openadr.profile import LinkProfile
 from groundwork.errors import InputError
+from groundwork.messages import Message, join, listed, msg, msg_in
 
-Companion = Callable[[Run[Bench], str], AbstractAsyncContextManager[object]]
+VenLauncher = Callable[[Run[Bench], str], AbstractAsyncContextManager[object]]
 """Runs a VEN against the given address for as long as the test lasts."""
 
 _EVERY_ADDRESS = ("0.0.0.0", "::", "")
@@ -38,41 +38,40 @@ class Session:
     kw: Decimal = Decimal(100)
     wait_seconds: float | None = None
     """If it is given, the wait for a VEN is not taken from the run's time."""
-    companion: Companion | None = None
+    companion: VenLauncher | None = None
 
     async def __call__(self, run: Run[Bench]) -> None:
         if self.ven is not None and self.ven not in self.folder.enrolment:
-            raise InputError(f"--ven: {self.ven} is not enrolled in {self.folder.path}.")
-        station = Station(self.folder, self.profile, run.clock, run.wire, run.say, self.ven)
+            raise InputError(
+                msg("--ven: {name} is not enrolled in {folder}.", name=self.ven, folder=self.folder.path)
+            )
+        vtn = TesterVtn(self.folder, self.profile, run.clock, run.wire, run.say, self.ven)
         async with contextlib.AsyncExitStack() as stack:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="shirei-"))
-            bench = Bench(run, station, self.kw, Path(scratch))
-            url = self._url(await stack.enter_async_context(station.door.open(self.host, self.port)))
-            run.describe(Text("Tester's address", "試験側のアドレス"), url)
+            bench = Bench(run, vtn, self.kw, Path(scratch))
+            url = self._url(await stack.enter_async_context(vtn.listener.open(self.host, self.port)))
+            run.describe(msg("Tester's address"), url)
             if self.companion:
                 await stack.enter_async_context(self.companion(run, url))
             else:
-                run.say(self._invitation(url))
+                run.say(self._instructions(url))
             await self._test(run, bench)
 
     async def _test(self, run: Run[Bench], bench: Bench) -> None:
-        station, seconds = bench.station, self.wait_seconds or _WAIT_SECONDS
+        vtn, seconds = bench.vtn, self.wait_seconds or _WAIT_SECONDS
         try:
-            if not await bench.record.until(lambda: station.handshake, bench.link.after(seconds)):
-                nobody = Text(
-                    f"No VEN got through in {seconds:g} s.",
-                    f"{seconds:g} 秒待ちましたが、VEN と通信できませんでした。",
-                )
-                raise DeviceLost(*station.diagnosis.explained(nobody))
+            if not await bench.record.until(lambda: vtn.handshake, bench.link.after(seconds)):
+                nobody = msg("No VEN got through in {seconds:g} s.", seconds=seconds)
+                raise DeviceLost(vtn.diagnosis.explained(nobody))
             bench.link.ven_came(wait_counts=self.wait_seconds is None)
-            run.say(f"Testing {bench.record.resource}.")
-            await bench.welcome()
+            run.say(msg("Testing {resource}.", resource=bench.record.resource))
+            await bench.wait_until_ready()
         except Unjudged as lost:
             run.stop(lost.reason)
         except BaseException:
-            if station.handshake is None:
-                gave_up = Text("The wait for a VEN was interrupted.", "VEN の接続待ちが中断されました。")
-                run.stop(station.diagnosis.explained(gave_up))
+            if vtn.handshake is None:
+                gave_up = msg("The wait for a VEN was interrupted.")
+                run.stop(vtn.diagnosis.explained(gave_up))
             raise
         finally:
             _describe(run, bench)
@@ -87,46 +86,61 @@ class Session:
         host = self.folder.centre_hosts()[-1] if self.host in _EVERY_ADDRESS else self.host
         return f"https://{f'[{host}]' if ':' in host else host}:{port}{self.profile.base_path}"
 
-    def _invitation(self, url: str) -> str:
+    def _instructions(self, url: str) -> Message:
         names = [self.ven] if self.ven else self.folder.enrolment.names()
         name = names[0] if len(names) == 1 else "NAME"
-        files = f"{self.folder.path / name}.crt and {name}.key"
+        files = msg("{path}.crt and {name}.key", path=self.folder.path / name, name=name)
         if not names:
-            files += f" (make them with `shirei certs issue {self.folder.path} NAME`)"
+            files = msg(
+                "{files} (make them with `shirei certs issue {folder} NAME`)",
+                files=files,
+                folder=self.folder.path,
+            )
         elif len(names) > 1:
-            files += f" (NAME is {', '.join(names[:5])}{', ...' * (len(names) > 5)})"
-        counted = "The wait comes out of the run's time. If the VEN is not ready, give --wait-seconds.\n"
-        return (
-            f"Waiting up to {self.wait_seconds or _WAIT_SECONDS:g} s for a VEN. Give it:\n"
-            f"  address         {url}\n"
-            f"  CA to trust     {self.folder.ca}\n"
-            f"  certificate     {files}\n"
-            f"  market context  {self.profile.market_context}\n"
-            f"{'' if self.wait_seconds else counted}"
-            f"The test sends events of {self.kw:f} kW, and some start at once: keep the VEN from real loads."
+            files = msg(
+                "{files} (NAME is {names})", files=files, names=listed(names[:5] + ["..."] * (len(names) > 5))
+            )
+        settings = msg(
+            "Waiting up to {seconds:g} s for a VEN. Give it:\n"
+            "  address         {url}\n"
+            "  CA to trust     {ca}\n"
+            "  certificate     {files}\n"
+            "  market context  {context}",
+            seconds=self.wait_seconds or _WAIT_SECONDS,
+            url=url,
+            ca=self.folder.ca,
+            files=files,
+            context=self.profile.market_context,
         )
+        counted = msg("The wait comes out of the run's time. If the VEN is not ready, give --wait-seconds.")
+        warning = msg(
+            "The test sends events of {kw:f} kW, and some start at once: keep the VEN from real loads.",
+            kw=self.kw,
+        )
+        return join("\n", [settings, warning] if self.wait_seconds else [settings, counted, warning])
 
 
 def _describe(run: Run[Bench], bench: Bench) -> None:
-    script, handshake = bench.script, bench.station.handshake
+    script, handshake = bench.script, bench.vtn.handshake
     if handshake is None:
         return
     key = key_name(x509.load_der_x509_certificate(handshake.certificate))
-    run.describe(Text("Resource", "リソース"), bench.record.resource)
+    run.describe(msg("Resource"), bench.record.resource)
     run.describe(
-        Text("venID", "venID"),
+        "venID",
         script.ven_id + (f" ({script.ven_name})" if script.ven_name not in ("", script.ven_id) else ""),
     )
-    run.describe(Text("Certificate", "証明書"), f"{fingerprint(handshake.certificate)} ({key})")
-    run.describe(Text("TLS", "TLS"), f"{handshake.version}, {handshake.suite}")
+    run.describe(msg("Certificate"), f"{fingerprint(handshake.certificate)} ({key})")
+    run.describe("TLS", f"{handshake.version}, {handshake.suite}")
     seconds = bench.link.poll_seconds
-    mode = Text(f"pull, every {seconds:.3g} s", f"プル型（{seconds:.3g} 秒間隔）")
+    mode = msg("pull, every {seconds:.3g} s", seconds=seconds)
     if bench.link.pushed:
-        mode = Text(f"push to {script.push_address}", f"プッシュ型（{script.push_address}）")
-    run.describe(Text("Transport", "通信方式"), mode)
+        mode = msg("push to {push_address}", push_address=script.push_address)
+    run.describe(msg("Transport"), mode)
     run.describe(
-        Text("XML signatures", "XML 署名"), Text("yes", "あり") if script.signs else Text("no", "なし")
+        msg("XML signatures"),
+        msg_in("signatures in use", "yes") if script.signs else msg_in("signatures in use", "no"),
     )
     offered = ", ".join(f"{offer.name} (≥ {offer.shortest_seconds} s)" for offer in script.offers or ())
-    run.describe(Text("Reports offered", "提供レポート"), offered or Text("none", "なし"))
-    run.describe(Text("Market context", "マーケットコンテキスト"), bench.profile.market_context)
+    run.describe(msg_in("by a VEN under test", "Reports offered"), offered or msg("none"))
+    run.describe(msg("Market context"), bench.profile.market_context)

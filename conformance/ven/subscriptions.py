@@ -6,14 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import Interval
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.offers import Offer
 from conformance.ven.requests import Requests, Update
 from gateway.openadr import messages as m
+from groundwork.messages import msg
 
-NONE_CAME = ("No report came: see periodic.usage.", "レポートが届きません（periodic.usage を参照）。")
+NONE_CAME = msg("No report came: see periodic.usage.")
 _LONGEST_SECONDS = 86399
 
 
@@ -21,7 +22,7 @@ _LONGEST_SECONDS = 86399
 class Subscription:
     requests: Requests
     request: m.ReportRequest
-    sent: Seen
+    sent: Captured
     start: datetime
 
     @property
@@ -59,14 +60,17 @@ class Subscription:
 
     async def first(self) -> Update:
         if not (updates := await self.reports(1)):
-            raise Inconclusive(*NONE_CAME)
+            raise Inconclusive(NONE_CAME)
         return updates[0]
 
 
 def _too_slow(seconds: int) -> Inconclusive:
     return Inconclusive(
-        f"The run has no time to wait for samples every {seconds} s. --timeout-multiplier gives it longer.",
-        f"{seconds} 秒周期では試験時間内に確認できません。--timeout-multiplier で延長できます。",
+        msg(
+            "The run has no time to wait for samples every {seconds} s. --timeout-multiplier gives it "
+            "longer.",
+            seconds=seconds,
+        ),
     )
 
 
@@ -125,7 +129,7 @@ class Subscriptions:
 
     async def _ask(
         self, offer: Offer, seconds: int, periods: int, per_report: int = 1, delay: int = 0, length: int = 0
-    ) -> tuple[Subscription, Seen | None]:
+    ) -> tuple[Subscription, Captured | None]:
         requests, step = self._requests, timedelta(seconds=seconds)
         if seconds > _LONGEST_SECONDS:
             raise _too_slow(seconds)

@@ -4,7 +4,6 @@ from functools import partial
 
 from conformance.passive.catalogue import FOR_A_VEN
 from conformance.passive.check import Check
-from conformance.results import Text
 from conformance.suite import Case, Suite
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.bench import Bench
@@ -21,13 +20,14 @@ from conformance.ven.cases import (
     reports,
     transport,
 )
+from groundwork.messages import msg
 
 _NEED_EVENTS = ("event.", "opt.", "ids.event")
 
 
 def _review(check: Check, trial: Trial, bench: Bench) -> None:
     if not bench.record.traffic.from_ven():
-        raise Inconclusive("No VEN got through.", "VEN と通信できませんでした。")
+        raise Inconclusive(msg("No VEN got through."))
     check.judge_all(trial, bench.record.traffic)
     offers, status_name = bench.script.offers, bench.profile.reports.status_name
     no_status = offers is not None and all(offer.name != status_name for offer in offers)
@@ -41,13 +41,11 @@ def _review(check: Check, trial: Trial, bench: Bench) -> None:
     )
     if not_offered and not trial.observations:
         raise NotApplicable(
-            "The VEN sent nothing that this is about, and need not.",
-            "該当するメッセージは任意で、送られませんでした。",
+            msg("The messages that this checks are optional, and the VEN sent none."),
         )
     if check.id.startswith("opt.") and not trial.observations:
         raise Inconclusive(
-            "No opt was seen. opt.event and opt.schedule ask --operator for them.",
-            "オプトを観測できませんでした。opt.event と opt.schedule が --operator に操作を求めます。",
+            msg("No opt was seen. opt.event and opt.schedule ask --operator for them."),
         )
 
 
@@ -67,7 +65,7 @@ _ACTIVE = (
 
 SUITE = Suite[Bench](
     "ven",
-    Text("OpenADR 2.0b VEN test", "OpenADR 2.0b VEN 試験"),
+    msg("OpenADR 2.0b VEN test"),
     [
         *(case for module in _ACTIVE for case in module.cases),
         *(Case(check.id, check.title, check.rules, review=partial(_review, check)) for check in FOR_A_VEN),

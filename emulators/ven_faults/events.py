@@ -20,6 +20,7 @@ from gateway.openadr import messages as m
 from gateway.openadr.errors import Code
 from gateway.openadr.ven.events import Answer, Events, Known
 from gateway.openadr.ven.validation import EventValidator
+from groundwork.messages import msg
 
 
 def _silent_on(when: Callable[[m.Event], object]) -> Patch:
@@ -135,55 +136,57 @@ def _periods_with_ramp_up(opt: m.CreateOpt) -> m.CreateOpt:
 
 
 FAULTS = (
-    Fault("never-answers", 12, "Answers no event", _silent_on(lambda _: True)),
+    Fault("never-answers", 12, msg("Answers no event"), _silent_on(lambda _: True)),
     Fault(
         "answers-only-news",
         12,
-        "Does not answer an event that it has answered before",
+        msg("Does not answer an event that it has answered before"),
         Patch(Events, "receive", _answers_only_news),
     ),
     Fault(
         "answers-first-event-only",
         12,
-        "Answers one event of each distribution",
+        msg("Answers one event of each distribution"),
         Patch(Events, "replies", lambda good, _, responses: good(responses[:1])),
     ),
     Fault(
         "answers-never",
         12,
-        "Answers events that are marked `never`",
+        msg("Answers events that are marked `never`"),
         returns(Events, "must_answer", lambda _: True),
     ),
-    Fault("silent-on-change", 12, "Does not answer a change before the start", _changed("far")),
-    Fault("silent-on-change-during", 12, "Does not answer a change during the event", _changed("active")),
+    Fault("silent-on-change", 12, msg("Does not answer a change before the start"), _changed("far")),
+    Fault(
+        "silent-on-change-during", 12, msg("Does not answer a change during the event"), _changed("active")
+    ),
     Fault(
         "silent-on-active",
         12,
-        "Does not answer an event that has started",
+        msg("Does not answer an event that has started"),
         _silent_on(lambda event: event.status == "active"),
     ),
     Fault(
         "ends-at-completed",
         66,
-        "Takes a randomised event that is listed as completed for a past one",
+        msg("Takes a randomised event that is listed as completed for a past one"),
         Patch(Events, "answer", _refuses_completed),
     ),
     Fault(
         "silent-on-cancel",
         36,
-        "Does not answer a cancellation before the start",
+        msg("Does not answer a cancellation before the start"),
         _silent_on_cancellation(during=False),
     ),
     Fault(
         "silent-on-cancel-during",
         36,
-        "Does not answer a cancellation during the event",
+        msg("Does not answer a cancellation during the event"),
         _silent_on_cancellation(during=True),
     ),
     Fault(
         "silent-rejection",
         12,
-        "Rejects an order by not answering it",
+        msg("Rejects an order by not answering it"),
         Patch(
             Events,
             "replies",
@@ -193,141 +196,152 @@ FAULTS = (
     Fault(
         "answers-version-0",
         12,
-        "Always answers with modification number 0",
+        msg("Always answers with modification number 0"),
         each_answer(lambda answer: replace(answer, modification_number=0)),
     ),
     Fault(
         "answers-old-events",
         36,
-        "Answers again for events that are gone",
+        msg("Answers again for events that are gone"),
         Patch(Events, "replies", _answers_for_old_events),
     ),
     Fault(
         "unique-request-id",
         43,
-        "Drops a distribution whose requestID it has seen",
+        msg("Drops a distribution whose requestID it has seen"),
         Patch(Events, "receive", _drops_known_request_id),
     ),
     Fault(
         "wants-every-version",
         57,
-        "Refuses a modification number that jumps",
+        msg("Refuses a modification number that jumps"),
         Patch(Events, "answer_new", _wants_every_version),
     ),
     Fault(
         "takes-stale-version",
         58,
-        "Accepts an older version of an event",
+        msg("Accepts an older version of an event"),
         Patch(Events, "answer_stale", lambda *_: Answer("optIn")),
     ),
     Fault(
         "cancel-unknown-is-error",
         60,
-        "Answers 452 to the cancellation of an unknown event",
+        msg("Answers 452 to the cancellation of an unknown event"),
         Patch(Events, "answer_cancellation", _cancels_only_known),
     ),
     Fault(
         "no-open-ended",
         47,
-        "Refuses an event of length 0",
+        msg("Refuses an event of length 0"),
         refuses(Code.INVALID_DATA, lambda event, _: not event.period.duration),
     ),
     Fault(
         "needs-target",
         22,
-        "Refuses an empty target",
+        msg("Refuses an empty target"),
         refuses(Code.TARGET_MISMATCH, lambda event, _: event.target == m.Target()),
     ),
     Fault(
         "needs-every-target",
         22,
-        "Refuses a target that also names others",
+        msg("Refuses a target that also names others"),
         refuses(Code.TARGET_MISMATCH, lambda event, _: event.target.group_ids),
     ),
     Fault(
         "context-as-text",
         512,
-        "Compares market contexts letter for letter",
+        msg("Compares market contexts letter for letter"),
         refuses(
             Code.TARGET_MISMATCH, lambda event, party: event.market_context != party.profile.market_context
         ),
     ),
-    Fault("chokes-on-baseline", 46, "Loses an event that has a baseline", chokes_on("eiEventBaseline")),
+    Fault("chokes-on-baseline", 46, msg("Loses an event that has a baseline"), chokes_on("eiEventBaseline")),
     Fault(
         "test-flag-as-boolean",
         6,
-        "Refuses a testEvent that is neither true nor false",
+        msg("Refuses a testEvent that is neither true nor false"),
         refuses(Code.INVALID_DATA, lambda event, _: event.test_event not in (None, "true", "false")),
     ),
     Fault(
         "chokes-on-fractions",
         1,
-        "Loses an event whose times have milliseconds",
+        msg("Loses an event whose times have milliseconds"),
         chokes_on(r"\.\d+Z</\w+:date-time"),
     ),
     Fault(
         "needs-usual-prefixes",
         "XSD",
-        "Reads only the usual namespace prefixes",
+        msg("Reads only the usual namespace prefixes"),
         chokes_on("<(?!oadr:)(\\w+:)?oadrDistributeEvent"),
     ),
     Fault(
         "chokes-on-device-class",
         111,
-        "Loses an event with a signal for a device class",
+        msg("Loses an event with a signal for a device class"),
         chokes_on("endDeviceAsset"),
     ),
-    Fault("no-simple", 510, "Does not support SIMPLE", _lacks("SIMPLE", "level")),
-    Fault("no-price", 510, "Does not support ELECTRICITY_PRICE", _lacks("ELECTRICITY_PRICE", "price")),
-    Fault("no-setpoint", 510, "Does not support LOAD_DISPATCH setpoint", _lacks("LOAD_DISPATCH", "setpoint")),
-    Fault("ignores-target", 48, "Accepts events for other VENs", skips(EventValidator, "check_target")),
+    Fault("no-simple", 510, msg("Does not support SIMPLE"), _lacks("SIMPLE", "level")),
+    Fault("no-price", 510, msg("Does not support ELECTRICITY_PRICE"), _lacks("ELECTRICITY_PRICE", "price")),
+    Fault(
+        "no-setpoint",
+        510,
+        msg("Does not support LOAD_DISPATCH setpoint"),
+        _lacks("LOAD_DISPATCH", "setpoint"),
+    ),
+    Fault("ignores-target", 48, msg("Accepts events for other VENs"), skips(EventValidator, "check_target")),
     Fault(
         "target-any-case",
         512,
-        "Ignores case in a target's venID",
+        msg("Ignores case in a target's venID"),
         Patch(EventValidator, "check_target", _folds_target_case),
     ),
-    Fault("ignores-vtn-id", 21, "Accepts events from any vtnID", skips(Events, "check_sender")),
+    Fault("ignores-vtn-id", 21, msg("Accepts events from any vtnID"), skips(Events, "check_sender")),
     Fault(
-        "vtn-id-any-case", 512, "Ignores case in the vtnID", Patch(Events, "check_sender", _folds_vtn_case)
+        "vtn-id-any-case",
+        512,
+        msg("Ignores case in the vtnID"),
+        Patch(Events, "check_sender", _folds_vtn_case),
     ),
     Fault(
         "error-with-opt-in",
         48,
-        "Gives optIn beside an error code",
+        msg("Gives optIn beside an error code"),
         each_answer(lambda answer: answer if answer.ok else replace(answer, opt_type="optIn")),
     ),
     Fault(
-        "any-signal", 48, "Accepts signals that it does not know", skips(EventValidator, "check_supported")
+        "any-signal",
+        48,
+        msg("Accepts signals that it does not know"),
+        skips(EventValidator, "check_supported"),
     ),
     Fault(
         "checks-first-signal-only",
         109,
-        "Looks at only the first signal of an event",
+        msg("Looks at only the first signal of an event"),
         Patch(EventValidator, "check", _checks_first_signal),
     ),
     Fault(
         "takes-past-events",
         33,
-        "Accepts a new event that is already over",
+        msg("Accepts a new event that is already over"),
         skips(EventValidator, "check_not_past"),
     ),
     Fault(
         "ignores-intervals",
         33,
-        "Accepts intervals that do not add up",
+        msg("Accepts intervals that do not add up"),
         skips(EventValidator, "check_intervals"),
     ),
     Fault(
         "refuses-whole-message",
         19,
-        "Refuses all events of a message if one is bad",
+        msg("Refuses all events of a message if one is bad"),
         says(m.CreatedEvent, _whole_message_refused),
     ),
     Fault(
         "empty-answers",
         35,
-        "Sends an empty eventResponses when there is nothing to answer",
+        msg("Sends an empty eventResponses when there is nothing to answer"),
         Patch(
             Events,
             "replies",
@@ -339,44 +353,44 @@ FAULTS = (
     Fault(
         "outer-request-id",
         42,
-        "Fills in the outer requestID of oadrCreatedEvent",
+        msg("Fills in the outer requestID of oadrCreatedEvent"),
         says(m.CreatedEvent, _outer_request_id),
     ),
     Fault(
         "no-inner-request-id",
         42,
-        "Leaves the requestID of each eventResponse empty",
+        msg("Leaves the requestID of each eventResponse empty"),
         each_answer(lambda answer: replace(answer, request_id="")),
     ),
     Fault(
         "opt-wrong-version",
         206,
-        "Opts out of a version that does not exist",
+        msg("Opts out of a version that does not exist"),
         says(m.CreateOpt, lambda opt: replace(opt, modification_number=99) if opt.event_id else opt),
     ),
     Fault(
         "opt-event-with-context",
         206,
-        "Puts a market context in an opt for an event",
+        msg("Puts a market context in an opt for an event"),
         _opt(market_context="http://shirei.example/dispatch"),
     ),
-    Fault("opt-without-id", 204, "Sends opts with an empty optID", _opt(opt_id="")),
+    Fault("opt-without-id", 204, msg("Sends opts with an empty optID"), _opt(opt_id="")),
     Fault(
         "opt-cancels-other-id",
         204,
-        "Cancels an opt by another optID",
+        msg("Cancels an opt by another optID"),
         says(m.CancelOpt, lambda cancel: replace(cancel, opt_id=cancel.request_id)),
     ),
     Fault(
         "opt-with-ramp-up",
         200,
-        "Gives periods of availability a ramp-up",
+        msg("Gives periods of availability a ramp-up"),
         says(m.CreateOpt, _periods_with_ramp_up),
     ),
     Fault(
         "opt-bad-device-class",
         209,
-        "Puts a resourceID in oadrDeviceClass",
+        msg("Puts a resourceID in oadrDeviceClass"),
         _opt(device_class=m.Target(resource_ids=("meter",))),
     ),
 )

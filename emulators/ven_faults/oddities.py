@@ -29,6 +29,7 @@ from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.events import Answer, Events
 from gateway.openadr.ven.timers import Timers
+from groundwork.messages import msg
 
 
 def _other_prefixes(body: bytes) -> bytes:
@@ -114,19 +115,19 @@ def _headers(headers: dict[str, str]) -> dict[str, str]:
 
 
 FAULTS = (
-    Fault("odd-clock-ahead", None, "Has a clock that is 15 s fast", _clock_off_by(15)),
-    Fault("odd-clock-behind", None, "Has a clock that is 15 s slow", _clock_off_by(-15)),
-    Fault("odd-asks-for-metadata", None, "Asks the VTN for its metadata", asks_for_metadata()),
+    Fault("odd-clock-ahead", None, msg("Has a clock that is 15 s fast"), _clock_off_by(15)),
+    Fault("odd-clock-behind", None, msg("Has a clock that is 15 s slow"), _clock_off_by(-15)),
+    Fault("odd-asks-for-metadata", None, msg("Asks the VTN for its metadata"), asks_for_metadata()),
     Fault(
         "odd-prefixes",
         None,
-        "Uses other namespace prefixes, indents, and has no XML declaration",
+        msg("Uses other namespace prefixes, indents, and has no XML declaration"),
         returns(VenClient, "encode", _other_prefixes),
     ),
     Fault(
         "odd-optional-elements",
         None,
-        "Sends optional elements",
+        msg("Sends optional elements"),
         says(m.Payload, _described),
         each_report(m.UpdateReport, _with_extras),
         says(m.CreateOpt, lambda opt: replace(opt, device_class=m.Target(device_classes=("Storage",)))),
@@ -135,7 +136,7 @@ FAULTS = (
     Fault(
         "odd-split-answers",
         None,
-        "Answers each event in a message of its own",
+        msg("Answers each event in a message of its own"),
         Patch(
             Events,
             "replies",
@@ -145,80 +146,82 @@ FAULTS = (
     Fault(
         "odd-split-reports",
         None,
-        "Sends an oadrReport for each point",
+        msg("Sends an oadrReport for each point"),
         says(m.UpdateReport, _one_report_a_point),
     ),
     Fault(
         "odd-numbered-intervals",
         None,
-        "Gives intervals uids in place of starts",
+        msg("Gives intervals uids in place of starts"),
         each_report(m.UpdateReport, _without_starts),
     ),
     Fault(
         "odd-slow-polls",
         None,
-        "Polls half as often as asked",
+        msg("Polls half as often as asked"),
         returns(Timers, "poll_period", lambda period: period * 2),
     ),
     Fault(
         "odd-slow-answers",
         None,
-        "Takes more than a second to answer an event",
+        msg("Takes more than a second to answer an event"),
         Patch(VenClient, "exchange", _thinks_first),
     ),
     Fault(
         "odd-poll-before-answer",
         None,
-        "Polls again before it answers an event",
+        msg("Polls again before it answers an event"),
         Patch(Ven, "follow_up", _polls_before_answering),
     ),
     Fault(
         "odd-events-first",
         None,
-        "Queries, and fetches events before it sends its metadata",
+        msg("Queries, and fetches events before it sends its metadata"),
         sets(query_first=True),
         returns(Ven, "opening", lambda messages: messages[::-1]),
     ),
     Fault(
         "odd-quiet-reregistration",
         None,
-        "Sends no metadata after registering again",
+        msg("Sends no metadata after registering again"),
         Patch(Ven, "registered", _quiet_after_reregistering),
     ),
-    Fault("odd-own-ven-id", None, "Brings a pre-assigned venID", sets(ven_id="VEN_東京-01")),
+    Fault("odd-own-ven-id", None, msg("Brings a pre-assigned venID"), sets(ven_id="VEN_東京-01")),
     Fault(
         "odd-headers",
         None,
-        "Names the charset, sends no Accept, and closes each connection",
+        msg("Names the charset, sends no Accept, and closes each connection"),
         returns(VenClient, "headers", _headers),
     ),
     Fault(
         "odd-advisory-codes",
         None,
-        "Answers 469 where the exact code is advisory",
+        msg("Answers 469 where the exact code is advisory"),
         each_answer(lambda answer: replace(answer, code=469) if answer.code in (454, 459, 462) else answer),
     ),
-    Fault("odd-flat-back-off", None, "Caps its back-off at one second", sets(longest_back_off_seconds=1)),
-    Fault("odd-any-context", None, "Accepts any market context", sets(any_market_context=True)),
+    Fault(
+        "odd-flat-back-off", None, msg("Caps its back-off at one second"), sets(longest_back_off_seconds=1)
+    ),
+    Fault("odd-any-context", None, msg("Accepts any market context"), sets(any_market_context=True)),
     Fault(
         "odd-rejects-all",
         None,
-        "Opts out of every event",
+        msg("Opts out of every event"),
         Patch(Events, "decide", lambda *_: Answer("optOut")),
     ),
     Fault(
         "odd-no-delta",
         None,
-        "Supports only the mandatory signals",
+        msg("Supports only the mandatory signals"),
         refuses(Code.SIGNAL_NOT_SUPPORTED, lambda event, _: any(s.type == "delta" for s in event.signals)),
     ),
-    Fault("odd-minute-sampling", None, "Samples only once a minute", samples_every(60)),
-    Fault("odd-slot-sampling", None, "Samples only once in 30 minutes", samples_every(1800)),
+    Fault("odd-minute-sampling", None, msg("Samples only once a minute"), samples_every(60)),
+    Fault("odd-slot-sampling", None, msg("Samples only once in 30 minutes"), samples_every(1800)),
     Fault(
         "odd-stays-away",
         None,
-        "Does not register again for a day after a cancellation",
+        msg("Does not register again for a day after a cancellation"),
         sets(rejoin_seconds=timedelta(days=1).total_seconds()),
     ),
-    Fault("odd-report-only", None, "Has reports, and no events", sets(report_only=True)),
+    Fault("odd-report-only", None, msg("Has reports, and no events"), sets(report_only=True)),
 )

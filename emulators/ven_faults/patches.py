@@ -15,6 +15,7 @@ from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.party import Party
 from gateway.openadr.ven.push import PushReceiver
 from gateway.openadr.ven.validation import EventValidator
+from groundwork.messages import Message, msg, msg_in
 
 P = TypeVar("P", bound=m.Payload)
 T = TypeVar("T")
@@ -30,12 +31,16 @@ class Patch(NamedTuple):
 
 
 class Fault:
-    def __init__(self, name: str, rule: int | str | None, what: str, *patches: Patch) -> None:
+    def __init__(self, name: str, rule: int | str | None, what: Message, *patches: Patch) -> None:
         self.name, self.patches = name, patches
         self.rule = rule
         """The rule or clause that it breaks, or None if it is legal."""
-        source = "legal" if rule is None else f"rule {rule}" if isinstance(rule, int) else rule
-        self.summary = f"{what} ({source})"
+        source = (
+            msg("rule {rule}", rule=rule)
+            if isinstance(rule, int)
+            else rule or msg_in("a VEN's behaviour", "legal")
+        )
+        self.summary = msg("{what} ({source})", what=what, source=source)
 
 
 def patched(patches: Sequence[Patch]) -> Variant:

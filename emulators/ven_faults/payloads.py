@@ -16,6 +16,7 @@ from emulators.ven_faults.patches import (
     writes,
 )
 from gateway.openadr import messages as m
+from groundwork.messages import msg
 
 _SCHEMA_LOCATION = (
     'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" '
@@ -57,13 +58,13 @@ FAULTS = (
     Fault(
         "invalid-unit",
         "XSD",
-        "Writes its unit as kW, not as W with a scale",
+        msg("Writes its unit as kW, not as W with a scale"),
         writes("itemUnits>W<", "itemUnits>kW<"),
     ),
     Fault(
         "no-envelope",
-        "section 8",
-        "Sends polls without oadrPayload",
+        msg("section {number}", number="8"),
+        msg("Sends polls without oadrPayload"),
         writes(
             r"<oadr:oadrPayload([^>]*)><oadr:oadrSignedObject><oadr:oadrPoll(.*)</oadr:oadrSignedObject>.*",
             r"<oadr:oadrPoll\1\2",
@@ -71,117 +72,120 @@ FAULTS = (
     ),
     Fault(
         "shift-jis",
-        "section 9.1",
-        "Declares its XML as Shift_JIS",
+        msg("section {number}", number="9.1"),
+        msg("Declares its XML as Shift_JIS"),
         writes('encoding="UTF-8"', 'encoding="Shift_JIS"'),
     ),
-    Fault("no-z", 1, "Writes times without their Z", writes(r"(T[0-9:.]+)Z<", r"\1<")),
+    Fault("no-z", 1, msg("Writes times without their Z"), writes(r"(T[0-9:.]+)Z<", r"\1<")),
     Fault(
         "schema-location",
         45,
-        "Sends a schemaLocation",
+        msg("Sends a schemaLocation"),
         writes("<oadr:oadrPayload ", f"<oadr:oadrPayload {_SCHEMA_LOCATION} "),
     ),
     Fault(
         "no-schema-version",
         509,
-        "Leaves out schemaVersion",
+        msg("Leaves out schemaVersion"),
         says(m.Payload, lambda message: replace(message, schema_version=None)),
     ),
     Fault(
         "acks-without-ven-id",
         508,
-        "Leaves the venID out of acknowledgements",
+        msg("Leaves the venID out of acknowledgements"),
         says(m.RegisteredReport, lambda reply: replace(reply, ven_id=None)),
         says(m.CreatedReport, lambda reply: replace(reply, ven_id=None)),
     ),
     Fault(
         "wrong-report-echo",
         303,
-        "Does not echo a report request's requestID",
+        msg("Does not echo a report request's requestID"),
         says(m.CreatedReport, _wrong_echo),
     ),
     Fault(
         "request-ids-mixed-up",
         311,
-        "Swaps the two reportRequestID fields of its metadata",
+        msg("Swaps the two reportRequestID fields of its metadata"),
         says(m.RegisterReport, _request_ids_mixed_up),
     ),
     Fault(
         "metadata-with-start",
         305,
-        "Gives its metadata a dtstart",
+        msg("Gives its metadata a dtstart"),
         each_report(m.RegisterReport, lambda report: replace(report, start=report.created_at)),
     ),
     Fault(
         "subject-not-a-class",
         307,
-        "Puts a resourceID in reportSubject",
+        msg("Puts a resourceID in reportSubject"),
         _points(subject=m.Target(resource_ids=("meter",))),
     ),
     Fault(
         "same-specifier-id",
         308,
-        "Gives all its reports one reportSpecifierID",
+        msg("Gives all its reports one reportSpecifierID"),
         _metadata(specifier_id="usage"),
     ),
     Fault(
-        "metadata-without-duration", 312, "Leaves the duration out of its metadata", _metadata(duration=None)
+        "metadata-without-duration",
+        312,
+        msg("Leaves the duration out of its metadata"),
+        _metadata(duration=None),
     ),
     Fault(
         "usage-as-reading",
         331,
-        "Describes usage with the type `reading`",
+        msg("Describes usage with the type `reading`"),
         writes("reportType>usage<", "reportType>reading<"),
     ),
-    Fault("no-sampling-rate", 333, "Leaves out oadrSamplingRate", _points(sampling_rate=None)),
+    Fault("no-sampling-rate", 333, msg("Leaves out oadrSamplingRate"), _points(sampling_rate=None)),
     Fault(
         "reuses-request-id",
         322,
-        "Asks the VTN for reports under one id",
+        msg("Asks the VTN for reports under one id"),
         asks_for_metadata(report_request_id="1"),
     ),
     Fault(
         "request-with-reading-type",
         338,
-        "Asks the VTN for a reading type",
+        msg("Asks the VTN for a reading type"),
         asks_for_metadata(points=(m.SpecifierPayload(r_id="0", reading_type="Direct Read"),)),
     ),
     Fault(
         "data-named-as-metadata",
         313,
-        "Keeps METADATA_ in the name of a data report",
+        msg("Keeps METADATA_ in the name of a data report"),
         each_report(m.UpdateReport, lambda report: replace(report, name=f"METADATA_{report.name}")),
     ),
     Fault(
         "report-starts-when-sent",
         314,
-        "Gives a report the time of sending as its dtstart",
+        msg("Gives a report the time of sending as its dtstart"),
         each_report(m.UpdateReport, lambda report: replace(report, start=report.created_at)),
     ),
     Fault(
         "wrong-report-duration",
         315,
-        "Gives every report a duration of a day",
+        msg("Gives every report a duration of a day"),
         _data(duration=timedelta(days=1)),
     ),
     Fault(
         "unnumbered-intervals",
         316,
-        "Sends intervals with neither dtstart nor uid",
+        msg("Sends intervals with neither dtstart nor uid"),
         each_interval(lambda interval: replace(interval, start=None)),
     ),
-    Fault("status-as-number", 334, "Sends its status as a number", each_interval(_number_for_status)),
+    Fault("status-as-number", 334, msg("Sends its status as a number"), each_interval(_number_for_status)),
     Fault(
         "status-with-duration",
         342,
-        "Gives instant samples a duration",
+        msg("Gives instant samples a duration"),
         each_interval(lambda each: replace(each, duration=each.duration or timedelta(minutes=1))),
     ),
     Fault(
         "missing-point",
         300,
-        "Reports only the first requested rID",
+        msg("Reports only the first requested rID"),
         each_interval(lambda interval: replace(interval, payloads=interval.payloads[:1])),
     ),
 )

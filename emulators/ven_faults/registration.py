@@ -8,6 +8,7 @@ from emulators.ven_faults.patches import Fault, Good, Patch, chokes_on, hears, i
 from gateway.openadr import messages as m
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.party import Registration
+from groundwork.messages import msg
 
 _FOR_EVER = timedelta(days=36500)
 
@@ -73,53 +74,56 @@ FAULTS = (
     Fault(
         "only-queries",
         404,
-        "Takes the reply to its query for a registration",
+        msg("Takes the reply to its query for a registration"),
         sets(query_first=True),
         Patch(Ven, "follow_up", _registered_by_query),
     ),
     Fault(
         "no-pull-model",
         402,
-        "Registers without oadrHttpPullModel",
+        msg("Registers without oadrHttpPullModel"),
         says(m.CreatePartyRegistration, lambda request: replace(request, http_pull_model=None)),
     ),
     Fault(
-        "no-opening-metadata", 309, "Sends no metadata after registering", _opens_without(m.RegisterReport)
+        "no-opening-metadata",
+        309,
+        msg("Sends no metadata after registering"),
+        _opens_without(m.RegisterReport),
     ),
     Fault(
         "no-request-event",
         405,
-        "Starts to poll without fetching the current events",
+        msg("Starts to poll without fetching the current events"),
         _opens_without(m.RequestEvent),
     ),
     Fault(
         "ignores-reregistration",
         401,
-        "Does not register again when it is asked to",
+        msg("Does not register again when it is asked to"),
         ignores(m.RequestReregistration),
     ),
     Fault(
         "reregisters-without-id",
         402,
-        "Registers again without its registrationID",
+        msg("Registers again without its registrationID"),
         says(m.CreatePartyRegistration, lambda request: replace(request, registration_id=None)),
     ),
     Fault(
         "chokes-on-extensions",
         46,
-        "Cannot read a registration reply with extensions",
+        msg("Cannot read a registration reply with extensions"),
         chokes_on("oadrExtensions"),
     ),
     Fault(
         "no-metadata-after-restart",
         301,
-        "Sends its metadata only at its first start",
+        msg("Sends its metadata only at its first start"),
         Patch(Ven, "opening", _metadata_only_once),
     ),
     Fault(
         "cancelled-by-any-id",
         400,
-        "Takes the cancellation of any registrationID as its own",
+        msg("Takes the cancellation of any registrationID as its own"),
         Patch(
             Ven,
             "acknowledge",
@@ -133,27 +137,27 @@ FAULTS = (
     Fault(
         "polls-after-cancel",
         407,
-        "Goes on polling after its registration is cancelled",
+        msg("Goes on polling after its registration is cancelled"),
         Patch(Ven, "answer_cancellation", _stays_registered),
         Patch(Ven, "was_refused", _deaf_to_refusal),
     ),
     Fault(
         "carries-on-when-refused",
         405,
-        "Takes a refused registration for an accepted one",
+        msg("Takes a refused registration for an accepted one"),
         hears(m.CreatedPartyRegistration, _takes_refusal_for_success),
     ),
     Fault(
         "keeps-cancelled-id",
         407,
-        "Registers anew with the id that was cancelled",
+        msg("Registers anew with the id that was cancelled"),
         Patch(Ven, "answer_cancellation", _keeps_registration),
         Patch(Ven, "registration_request", _remembers_ids),
     ),
     Fault(
         "no-polls-after-rejoining",
         401,
-        "Stops polling after a cancellation and a new registration",
+        msg("Stops polling after a cancellation and a new registration"),
         Patch(Ven, "answer_cancellation", _keeps_registration),
         Patch(Ven, "registered", _stops_polling),
     ),

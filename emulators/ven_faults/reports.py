@@ -24,6 +24,7 @@ from gateway.openadr import messages as m
 from gateway.openadr.errors import Refusal
 from gateway.openadr.ven.reports import Job, Reports
 from gateway.openadr.ven.telemetry import ReportBuilder
+from groundwork.messages import msg
 
 _ZERO = timedelta()
 
@@ -105,7 +106,7 @@ FAULTS = (
     Fault(
         "no-status-report",
         510,
-        "Does not offer TELEMETRY_STATUS",
+        msg("Does not offer TELEMETRY_STATUS"),
         returns(
             ReportBuilder, "metadata", lambda reports: tuple(r for r in reports if r.specifier_id != "status")
         ),
@@ -113,127 +114,148 @@ FAULTS = (
     Fault(
         "no-metadata-on-request",
         301,
-        "Acknowledges a request for metadata, and sends none",
+        msg("Acknowledges a request for metadata, and sends none"),
         _drops(lambda each: each.specifier_id == m.METADATA),
     ),
     Fault(
         "partial-metadata",
         306,
-        "Sends only one report when metadata is asked for",
+        msg("Sends only one report when metadata is asked for"),
         says(m.RegisterReport, lambda r: replace(r, reports=r.reports[:1]) if r.report_request_id else r),
     ),
     Fault(
-        "metadata-only-once", 324, "Sends metadata once when it is asked for periodically", _once(m.METADATA)
+        "metadata-only-once",
+        324,
+        msg("Sends metadata once when it is asked for periodically"),
+        _once(m.METADATA),
     ),
     Fault(
         "metadata-keeps-requests",
         306,
-        "Keeps its report requests after sending metadata",
+        msg("Keeps its report requests after sending metadata"),
         Patch(Reports, "register", _keeps_requests),
     ),
-    Fault("ignores-vtn-metadata", 405, "Never acknowledges the VTN's metadata", ignores(m.RegisterReport)),
+    Fault(
+        "ignores-vtn-metadata", 405, msg("Never acknowledges the VTN's metadata"), ignores(m.RegisterReport)
+    ),
     Fault(
         "chokes-on-empty-description",
         46,
-        "Loses metadata with an empty itemDescription",
+        msg("Loses metadata with an empty itemDescription"),
         chokes_on(r"itemDescription(/>|></)"),
     ),
-    Fault("no-created-report", 324, "Never acknowledges a polled report request", withholds(m.CreatedReport)),
+    Fault(
+        "no-created-report",
+        324,
+        msg("Never acknowledges a polled report request"),
+        withholds(m.CreatedReport),
+    ),
     Fault(
         "no-one-shot",
         324,
-        "Sends no one-shot usage report",
+        msg("Sends no one-shot usage report"),
         _drops(lambda each: each.specifier_id == "usage" and not each.report_back),
     ),
     Fault(
         "no-one-shot-status",
         324,
-        "Sends no one-shot status report",
+        msg("Sends no one-shot status report"),
         _drops(lambda each: each.specifier_id == "status" and not each.report_back),
     ),
     Fault(
         "ignores-embedded-request",
         344,
-        "Ignores requests inside oadrRegisteredReport",
+        msg("Ignores requests inside oadrRegisteredReport"),
         hears(m.RegisteredReport, lambda reply: replace(reply, requests=())),
     ),
     Fault(
         "pending-only-latest",
         329,
-        "Lists only the latest requests as pending",
+        msg("Lists only the latest requests as pending"),
         Patch(Reports, "create", _pending_is_last),
     ),
-    Fault("takes-any-request", 304, "Acknowledges requests for reports that it lacks", _forgives("start")),
+    Fault(
+        "takes-any-request", 304, msg("Acknowledges requests for reports that it lacks"), _forgives("start")
+    ),
     Fault(
         "request-for-any-ven",
         304,
-        "Takes report requests for other VENs",
+        msg("Takes report requests for other VENs"),
         hears(m.CreateReport, lambda create: replace(create, ven_id=None)),
     ),
-    Fault("promises-too-much", 340, "Takes a request for more than it keeps", skips(Reports, "check_timing")),
-    Fault("cancels-anything", 336, "Acknowledges the cancellation of an unknown request", _forgives("stop")),
+    Fault(
+        "promises-too-much",
+        340,
+        msg("Takes a request for more than it keeps"),
+        skips(Reports, "check_timing"),
+    ),
+    Fault(
+        "cancels-anything", 336, msg("Acknowledges the cancellation of an unknown request"), _forgives("stop")
+    ),
     Fault(
         "history-outside-window",
         325,
-        "Sends history from another week",
+        msg("Sends history from another week"),
         Patch(Reports, "history", _history_of_last_week),
     ),
-    Fault("usage-only-once", 324, "Sends a periodic usage report once", _once("usage")),
-    Fault("status-only-once", 324, "Sends a periodic status report once", _once("status")),
+    Fault("usage-only-once", 324, msg("Sends a periodic usage report once"), _once("usage")),
+    Fault("status-only-once", 324, msg("Sends a periodic status report once"), _once("status")),
     Fault(
         "off-grid-intervals",
-        "EPRX trading guide",
-        "Starts its intervals 17 s before the minute",
+        msg("EPRX trading guide"),
+        msg("Starts its intervals 17 s before the minute"),
         _shifted(lambda _: timedelta(seconds=-17)),
     ),
     Fault(
         "stamps-interval-end",
         315,
-        "Dates an interval by its end",
+        msg("Dates an interval by its end"),
         _shifted(lambda each: each.duration or _ZERO),
     ),
     Fault(
         "only-last-interval",
         317,
-        "Sends one interval, however many were sampled",
+        msg("Sends one interval, however many were sampled"),
         Patch(ReportBuilder, "report", _only_last_interval),
     ),
-    Fault("starts-at-once", 325, "Reports before the window's start", _window(lambda _: None)),
+    Fault("starts-at-once", 325, msg("Reports before the window's start"), _window(lambda _: None)),
     Fault(
         "never-ends",
         325,
-        "Reports after the window's end",
+        msg("Reports after the window's end"),
         _window(lambda window: replace(window, duration=_ZERO)),
     ),
     Fault(
         "ignores-report-cancel",
-        "section 8.3",
-        "Acknowledges a report's cancellation, and goes on",
+        msg("section {number}", number="8.3"),
+        msg("Acknowledges a report's cancellation, and goes on"),
         Patch(Reports, "stop", _never_stops),
     ),
     Fault(
         "ignores-embedded-cancel",
         328,
-        "Ignores a cancellation inside oadrUpdatedReport",
+        msg("Ignores a cancellation inside oadrUpdatedReport"),
         hears(m.UpdatedReport, lambda reply: replace(reply, cancel=None)),
     ),
     Fault(
         "no-last-report",
         345,
-        "Ignores reportToFollow",
+        msg("Ignores reportToFollow"),
         hears(m.CancelReport, lambda cancel: replace(cancel, report_to_follow=False)),
     ),
     Fault(
         "late-reports",
         346,
-        "Lets every second report wait for the next",
+        msg("Lets every second report wait for the next"),
         Patch(Reports, "intervals", _skips_reports),
     ),
-    Fault("unflagged-gaps", 318, "Reports 0 with no flag when its meter is lost", each_interval(_unflagged)),
+    Fault(
+        "unflagged-gaps", 318, msg("Reports 0 with no flag when its meter is lost"), each_interval(_unflagged)
+    ),
     Fault(
         "wrong-clock",
         114,
-        "Writes JST as UTC in createdDateTime",
+        msg("Writes JST as UTC in createdDateTime"),
         *(
             each_report(kind, lambda r: replace(r, created_at=r.created_at + timedelta(hours=9)))
             for kind in (m.RegisterReport, m.UpdateReport)

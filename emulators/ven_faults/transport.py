@@ -15,9 +15,10 @@ from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.push import PushReceiver
 from gateway.openadr.ven.timers import Timers
 from gateway.openadr.wire import read_body
+from groundwork.messages import msg
 
 _FOR_EVER = timedelta(days=36500)
-_HTTP = "section 9.1"
+_HTTP = msg("section {number}", number="9.1")
 # OpenSSL's X509_V_FLAG_NO_CHECK_TIME, which the ssl module does not name.
 _NO_CHECK_TIME = 0x200000
 
@@ -56,7 +57,7 @@ async def _gzip_only(good: Good, client: VenClient, url: str, headers: dict[str,
         reply = await send(request)
         if reply.headers.get("Content-Encoding") == "deflate":
             reply.close()
-            raise PeerError("It cannot be read.")
+            raise PeerError(msg("It cannot be read."))
         return reply
 
     session = await client.session()
@@ -115,115 +116,115 @@ def _sends_vtn_message(good: Good, ven: Ven, now: datetime) -> Any:
 _SIGNS = sets(sign=True)
 
 FAULTS = (
-    Fault("chunked", 53, "Sends its bodies in chunks", Patch(VenClient, "post", _chunked)),
+    Fault("chunked", 53, msg("Sends its bodies in chunks"), Patch(VenClient, "post", _chunked)),
     Fault(
         "text-xml",
         53,
-        "Sends Content-Type: text/xml",
+        msg("Sends Content-Type: text/xml"),
         returns(VenClient, "headers", lambda headers: headers | {"Content-Type": "text/xml"}),
     ),
     Fault(
         "lower-case-poll",
         511,
-        "Polls at oadrPoll, not OadrPoll",
+        msg("Polls at oadrPoll, not OadrPoll"),
         returns(VenClient, "url", lambda url: url.replace("/OadrPoll", "/oadrPoll")),
     ),
     Fault(
         "sends-vtn-message",
         51,
-        "Sends oadrRequestReregistration, which is the VTN's",
+        msg("Sends oadrRequestReregistration, which is the VTN's"),
         Patch(Ven, "opening", _sends_vtn_message),
     ),
     Fault(
         "never-polls",
         501,
-        "Repeats oadrRequestEvent in place of polling",
+        msg("Repeats oadrRequestEvent in place of polling"),
         Patch(Ven, "_choose", _requests_events),
     ),
     Fault(
         "polls-too-fast",
         500,
-        "Polls four times as often as asked",
+        msg("Polls four times as often as asked"),
         returns(Timers, "poll_period", lambda period: period / 4),
     ),
     Fault(
         "one-message-a-poll",
         500,
-        "Waits a whole period even when the queue is not empty",
+        msg("Waits a whole period even when the queue is not empty"),
         Patch(Timers, "polled", lambda good, _, now, empty: good(now, empty=True)),
     ),
     Fault(
         "cannot-deflate",
         _HTTP,
-        "Asks for deflate, and cannot read it",
+        msg("Asks for deflate, and cannot read it"),
         sets(compress=True),
         Patch(VenClient, "post", _gzip_only),
     ),
     Fault(
         "dies-on-http-error",
         _HTTP,
-        "Stops for good at an HTTP error",
+        msg("Stops for good at an HTTP error"),
         _dies_on(lambda status: status not in (None, 200)),
     ),
     Fault(
         "dies-on-bad-xml",
         _HTTP,
-        "Stops for good at a reply that it cannot read",
+        msg("Stops for good at a reply that it cannot read"),
         _dies_on(lambda status: status == 200),
     ),
     Fault(
         "dies-on-disconnect",
         _HTTP,
-        "Stops for good when a connection fails",
+        msg("Stops for good when a connection fails"),
         _dies_on(lambda status: status is None),
     ),
     Fault(
         "dies-on-wrong-message",
         _HTTP,
-        "Stops for good at a reply of the wrong type",
+        msg("Stops for good at a reply of the wrong type"),
         Patch(Ven, "answer", _dies_on_wrong_message),
     ),
     Fault(
         "no-back-off",
         _HTTP,
-        "Retries every 50 ms after a failure",
+        msg("Retries every 50 ms after a failure"),
         returns(Timers, "back_off_seconds", lambda _: 0.05),
     ),
     Fault(
         "no-retry",
         _HTTP,
-        "Gives a message up at its first failure",
+        msg("Gives a message up at its first failure"),
         returns(Ven, "may_resend", lambda _: False),
     ),
-    Fault("short-timeout", _HTTP, "Waits only 2 s for a reply", Patch(VenClient, "post", _impatient)),
+    Fault("short-timeout", _HTTP, msg("Waits only 2 s for a reply"), Patch(VenClient, "post", _impatient)),
     Fault(
         "trusts-any-server",
         68,
-        "Never checks the VTN's certificate",
+        msg("Never checks the VTN's certificate"),
         _tls(check_hostname=False, verify_mode=ssl.CERT_NONE),
     ),
     Fault(
         "trusts-expired-server",
         516,
-        "Ignores the dates of the VTN's certificate",
+        msg("Ignores the dates of the VTN's certificate"),
         returns(VenClient, "tls_context", _ignores_dates),
     ),
     Fault(
         "trusts-any-host",
-        "section 9.2",
-        "Ignores the host name in the VTN's certificate",
+        msg("section {number}", number="9.2"),
+        msg("Ignores the host name in the VTN's certificate"),
         _tls(check_hostname=False),
     ),
     Fault(
         "no-mandatory-suite",
         67,
-        "Offers only modern cipher suites",
+        msg("Offers only modern cipher suites"),
         returns(VenClient, "tls_context", _modern_only),
     ),
     Fault(
         "push-from-anybody",
         68,
-        "Takes pushes without a client certificate",
+        msg("Takes pushes without a client certificate"),
         sets(push_port=0),
         returns(PushReceiver, "tls_context", _takes_any_caller),
         skips(PushReceiver, "check_caller"),
@@ -231,7 +232,7 @@ FAULTS = (
     Fault(
         "signs-unannounced",
         514,
-        "Signs because it has a certificate, and registers as not signing",
+        msg("Signs because it has a certificate, and registers as not signing"),
         _SIGNS,
         says(m.CreatePartyRegistration, lambda request: replace(request, xml_signature=False)),
         _forgives_signature("no XML signature"),
@@ -239,24 +240,32 @@ FAULTS = (
     Fault(
         "bad-signature",
         514,
-        "Changes its messages after signing them",
+        msg("Changes its messages after signing them"),
         _SIGNS,
         returns(VenClient, "sign", lambda body: body.replace(b"</ei:venID>", b"</ei:venID> ")),
     ),
     Fault(
         "takes-unsigned",
         514,
-        "Signs, but takes unsigned messages",
+        msg("Signs, but takes unsigned messages"),
         _SIGNS,
         _forgives_signature("no XML signature"),
     ),
     Fault(
         "ignores-digest",
         514,
-        "Takes a message that changed after signing",
+        msg("Takes a message that changed after signing"),
         _SIGNS,
         _forgives_signature("digest of"),
     ),
-    Fault("ignores-replay", 514, "Takes a signature of any age", _SIGNS, _forgives_signature("is dated")),
-    Fault("takes-any-signer", 514, "Takes anybody's signature", _SIGNS, _forgives_signature("not the VTN's")),
+    Fault(
+        "ignores-replay", 514, msg("Takes a signature of any age"), _SIGNS, _forgives_signature("is dated")
+    ),
+    Fault(
+        "takes-any-signer",
+        514,
+        msg("Takes anybody's signature"),
+        _SIGNS,
+        _forgives_signature("not the VTN's"),
+    ),
 )

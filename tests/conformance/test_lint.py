@@ -10,7 +10,7 @@ from lxml import etree
 
 from conformance.lint import lint_file
 from conformance.passive.catalogue import FOR_A_FILE, FOR_A_VEN
-from conformance.passive.traffic import Seen, Traffic
+from conformance.passive.traffic import Captured, Traffic
 from conformance.trial import Trial, Unjudged
 from gateway.openadr import codec
 from gateway.openadr import messages as m
@@ -214,7 +214,7 @@ def test_no_damage_to_a_message_breaks_a_check(edits):
                 element.text = words
             elif element.getparent() is not None:
                 element.getparent().remove(element)
-        seen = Seen.parse(etree.tostring(elements[0]), PROFILE.codec())
+        seen = Captured.parse(etree.tostring(elements[0]), PROFILE.codec())
         seen.at, seen.from_ven = NOW, not isinstance(message, m.CreateReport)
         traffic.messages.append(seen)
     trial = Trial()

@@ -3,37 +3,30 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import at
-from conformance.results import Level, Text
+from conformance.results import Level
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.requests import pending_in
 from gateway.openadr import messages as m
+from groundwork.messages import Message, listed, msg
 
 cases = Cases[Bench]()
 
 
-def _lists(trial: Trial, reply: Seen, due: list[str], gone: list[str], rule: int) -> None:
-    listed = pending_in(reply)
-    fix = Text(
-        "List every request that is still due, whichever message made it, and no other.",
-        "どのメッセージで要求されたかにかかわらず、未完了の要求をすべて、かつそれだけを列挙してください。",
-    )
+def _lists(trial: Trial, reply: Captured, due: list[str], gone: list[str], rule: int) -> None:
+    named = pending_in(reply)
+    fix = msg("List every request that is still due, whichever message made it, and no other.")
     if rule == 306:
-        fix = Text(
-            "Drop all data requests when sending metadata.",
-            "メタデータを送るときは、データの要求をすべて破棄してください。",
-        )
+        fix = msg("Drop all data requests when sending metadata.")
     trial.check(
-        set(due) <= set(listed) and not set(gone) & set(listed),
-        Text(
-            f"The pending list in {reply.name} is wrong.", f"{reply.name} の未完了リストが正しくありません。"
-        ),
+        set(due) <= set(named) and not set(gone) & set(named),
+        msg("The pending list in {name} is wrong.", name=reply.name),
         rule=rule,
-        expected=Text(*(", ".join([*due, *(f"{no} {each}" for each in gone)]) for no in ("not", "除外:"))),
-        actual=", ".join(listed) or Text("empty", "空"),
+        expected=listed([*due, *(msg("not {request_id}", request_id=each) for each in gone)]),
+        actual=", ".join(named) or msg("empty"),
         fix=fix,
         evidence=reply.evidence(at(reply.xml, "oadr:oadrPendingReports")),
     )
@@ -41,8 +34,7 @@ def _lists(trial: Trial, reply: Seen, due: list[str], gone: list[str], rule: int
 
 @cases.case(
     "report.pending",
-    "Pending lists name every running request",
-    "未完了リストに実行中の要求がすべて載る",
+    msg("Pending lists name every running request"),
     rules=(329,),
 )
 async def pending(trial: Trial, bench: Bench) -> None:
@@ -56,8 +48,7 @@ async def pending(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "report.metadata-ends-requests",
-    "New metadata ends the running requests",
-    "メタデータの再送で実行中の要求が終わる",
+    msg("New metadata ends the running requests"),
     rules=(306,),
 )
 async def metadata_ends_requests(trial: Trial, bench: Bench) -> None:
@@ -65,8 +56,7 @@ async def metadata_ends_requests(trial: Trial, bench: Bench) -> None:
     old = requests.far_off(requests.usage())
     if old.report_request_id not in pending_in((await requests.start(requests.create(old)))[1]):
         raise Inconclusive(
-            "The pending list is no guide: see report.pending.",
-            "未完了リストで判定できません（report.pending を参照）。",
+            msg("The pending list is not reliable: see report.pending."),
         )
     await requests.metadata()
     _, reply = await requests.start(requests.create(requests.far_off(requests.usage())))
@@ -74,30 +64,26 @@ async def metadata_ends_requests(trial: Trial, bench: Bench) -> None:
 
 
 async def _refused(
-    trial: Trial, bench: Bench, message: m.Payload, what: Text, rule: int, code: str, level: Level
+    trial: Trial, bench: Bench, message: m.Payload, what: Message, rule: int, code: str, level: Level
 ) -> None:
     sent, reply = await bench.requests.exchange(message)
     # Silence about a message for somebody else is no worse than the wrong code.
-    got = reply.code if reply else Text("no reply", "応答なし")
+    got = reply.code if reply else msg("no reply")
     trial.check(
-        isinstance(got, str) and (got.startswith("4") if code == "4xx" else got == code),
-        Text(f"The VEN did not answer {code} to {what.en}.", f"{what.ja}を {code} で拒否しませんでした。"),
+        reply is not None and (got.startswith("4") if code == "4xx" else got == code),
+        msg("The VEN did not answer {code} to {what}.", code=code, what=what),
         rule=rule,
         level=level,
         expected=code,
         actual=got,
-        fix=Text(
-            f"Check the request, and reply with {code} in eiResponse.",
-            f"要求を検査し、eiResponse で {code} を返してください。",
-        ),
+        fix=msg("Check the request, and reply with {code} in eiResponse.", code=code),
         evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")) if reply else sent.evidence(),
     )
 
 
 @cases.case(
     "report.unknown-report",
-    "An unknown reportSpecifierID is refused",
-    "未知の reportSpecifierID を拒否する",
+    msg("An unknown reportSpecifierID is refused"),
     rules=(304,),
 )
 async def unknown_report(trial: Trial, bench: Bench) -> None:
@@ -106,14 +92,14 @@ async def unknown_report(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         bench.requests.create(request),
-        Text("an unknown report", "未知のレポート"),
+        msg("an unknown report"),
         304,
         "452",
         "should",
     )
 
 
-@cases.case("report.unknown-point", "An unknown rID is refused", "未知の rID を拒否する", rules=(304,))
+@cases.case("report.unknown-point", msg("An unknown rID is refused"), rules=(304,))
 async def unknown_point(trial: Trial, bench: Bench) -> None:
     request = replace(
         bench.requests.request(bench.requests.usage()), points=(m.SpecifierPayload(r_id="no-such-point"),)
@@ -122,49 +108,41 @@ async def unknown_point(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         bench.requests.create(request),
-        Text("an unknown point", "未知のデータ点"),
+        msg("an unknown point"),
         304,
         "452",
         "should",
     )
 
 
-@cases.case(
-    "report.wrong-ven", "A request for another VEN is refused", "他の VEN 宛ての要求を拒否する", rules=(304,)
-)
+@cases.case("report.wrong-ven", msg("A request for another VEN is refused"), rules=(304,))
 async def wrong_ven(trial: Trial, bench: Bench) -> None:
     requests = bench.requests
     message = requests.create(requests.request(requests.usage()), ven_id=bench.script.new_id("another-ven"))
-    await _refused(
-        trial, bench, message, Text("a request for another VEN", "他の VEN 宛ての要求"), 304, "452", "should"
-    )
+    await _refused(trial, bench, message, msg("a request for another VEN"), 304, "452", "should")
 
 
 @cases.case(
     "report.too-much",
-    "A request for more than is kept is refused",
-    "保持量を超える要求を拒否する",
+    msg("A request for more than is kept is refused"),
     rules=(340,),
 )
 async def too_much(trial: Trial, bench: Bench) -> None:
     requests, offer = bench.requests, bench.requests.usage()
     if not offer.kept or offer.kept < timedelta():
-        raise Inconclusive(
-            "The metadata does not say how much is kept.", "メタデータに保持期間がありません。"
-        )
+        raise Inconclusive(msg("The metadata does not say how much is kept."))
     # Twice what is kept, at the fastest rate, is too much by any reading of the rule.
     fastest = timedelta(seconds=offer.shortest_seconds)
     request = replace(
         requests.far_off(offer), granularity=fastest, report_back=fastest * (2 * offer.kept // fastest + 1)
     )
-    what = Text("a request for twice what it keeps", "保持量の 2 倍の要求")
+    what = msg("a request for twice what it keeps")
     await _refused(trial, bench, requests.create(request), what, 340, "454", "must")
 
 
 @cases.case(
     "report.cancel-unknown",
-    "Cancelling an unknown request is an error",
-    "未知の要求の取消をエラーにする",
+    msg("Cancelling an unknown request is an error"),
     rules=(336,),
 )
 async def cancel_unknown(trial: Trial, bench: Bench) -> None:
@@ -173,7 +151,7 @@ async def cancel_unknown(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         message,
-        Text("the cancellation of an unknown request", "未知の要求の取消"),
+        msg("the cancellation of an unknown request"),
         336,
         "4xx",
         "must",

@@ -6,25 +6,25 @@ from decimal import Decimal
 from functools import partial
 from itertools import product
 
-from conformance.results import Text
 from conformance.suite import Case, Cases
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.orders import LENGTH, cancelled, revised
 from conformance.ven.record import time_of
 from gateway.openadr import messages as m
+from groundwork.messages import join, msg, msg_in
 
 cases = Cases[Bench]()
 
 # One link carries at most 1,000 MW.
 _TOO_MUCH_KW = Decimal(9_999_000)
 _LEAST_NOTICE_SECONDS, _UNDER_WAY_SECONDS = 0.5, 0.1
-_ORDER = Text("an order", "指令")
+_ORDER = msg("an order")
 _STEPS = {
-    "change": Text("a change before the start", "開始前の変更"),
-    "cancel": Text("a cancellation before the start", "開始前の取消"),
-    "change-during": Text("a change during the event", "実施中の変更"),
-    "cancel-during": Text("a cancellation during the event", "実施中の取消"),
+    "change": msg("a change before the start"),
+    "cancel": msg("a cancellation before the start"),
+    "change-during": msg("a change during the event"),
+    "cancel-during": msg("a cancellation during the event"),
 }
 
 
@@ -33,12 +33,15 @@ async def _profile_signal(bench: Bench) -> None:
     if bench.orders.kind != bench.orders.own_kind:
         wire = bench.profile.event
         raise NotApplicable(
-            f"The VEN does not support the profile's signal, {wire.signal_name} {wire.delta_type}.",
-            f"VEN はプロファイルのシグナル（{wire.signal_name} {wire.delta_type}）に対応していません。",
+            msg(
+                "The VEN does not support the profile's signal, {signal_name} {delta_type}.",
+                signal_name=wire.signal_name,
+                delta_type=wire.delta_type,
+            ),
         )
 
 
-@cases.case("dispatch.accept", "An order is accepted", "指令を応諾する", rules=(12,))
+@cases.case("dispatch.accept", msg("An order is accepted"), rules=(12,))
 async def accept(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await _profile_signal(bench)
@@ -47,58 +50,52 @@ async def accept(trial: Trial, bench: Bench) -> None:
     if answer := await orders.answered(trial, sent, event, _ORDER, 12):
         await orders.ready()
         seconds = (time_of(answer.seen) - time_of(sent)).total_seconds()
-        trial.measure(Text("Time to answer", "応答までの時間"), seconds, "s")
+        trial.measure(msg("Time to answer"), seconds, "s")
         if answer.opt != "optIn":
             raise Inconclusive(
-                f"The VEN rejected {orders.kw:f} kW, as it may. Give --kw with an amount that it accepts.",
-                f"{orders.kw:f} kW の指令は拒否されました（拒否は正当です）。"
-                "応諾できる値を --kw で指定してください。",
+                msg(
+                    "The VEN rejected {kw:f} kW, as it may. Give --kw with an amount that it accepts.",
+                    kw=orders.kw,
+                ),
             )
 
 
-@cases.case(
-    "dispatch.reject", "An order beyond the resource is rejected", "対応できない指令を拒否する", rules=(12,)
-)
+@cases.case("dispatch.reject", msg("An order beyond the resource is rejected"), rules=(12,))
 async def reject(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await orders.ready()
     await _profile_signal(bench)
     if orders.kind == "simple":
-        raise NotApplicable("A SIMPLE level states no amount.", "SIMPLE のレベルは量を指定しません。")
+        raise NotApplicable(msg("A SIMPLE level states no amount."))
     event = orders.event(signals=(orders.signal("delta", (LENGTH, _TOO_MUCH_KW)),))
-    what = Text("an order that it cannot deliver", "対応できない指令")
+    what = msg("an order that it cannot deliver")
     answer = await orders.answered(trial, await orders.send(event), event, what, 12)
     if answer is None:
         return
     if answer.ok and answer.opt == "optIn":
         raise Inconclusive(
-            f"The VEN accepted {_TOO_MUCH_KW:,} kW, so no rejection was seen.",
-            f"{_TOO_MUCH_KW:,} kW の指令も応諾したため、拒否の動作を確認できませんでした。",
+            msg("The VEN accepted {too_much_kw:,} kW, so no rejection was seen.", too_much_kw=_TOO_MUCH_KW),
         )
     smaller = revised(event, signals=orders.event().signals)
     await orders.understood(
         trial,
         await orders.send(smaller),
         smaller,
-        Text("a change to a rejected order", "拒否した指令の変更"),
+        msg("a change to a rejected order"),
         12,
     )
 
 
-@cases.case("dispatch.move", "An order is moved and shortened", "指令の時刻と長さを変更する", rules=(12, 57))
+@cases.case("dispatch.move", msg("An order is moved and shortened"), rules=(12, 57))
 async def move(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     event = await orders.issue()
     other = orders.event(event.period.start + timedelta(minutes=30), LENGTH / 2)
     moved = revised(event, period=other.period, signals=other.signals)
-    await orders.understood(
-        trial, await orders.send(moved), moved, Text("a change of time", "時刻の変更"), 12
-    )
+    await orders.understood(trial, await orders.send(moved), moved, msg("a change of time"), 12)
 
 
-@cases.case(
-    "dispatch.at-once", "An order that starts at once is answered", "即時に始まる指令に応答する", rules=(12,)
-)
+@cases.case("dispatch.at-once", msg("An order that starts at once is answered"), rules=(12,))
 async def at_once(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await orders.ready()
@@ -107,7 +104,7 @@ async def at_once(trial: Trial, bench: Bench) -> None:
         trial,
         await orders.send(event),
         event,
-        Text("an order that is already active", "すでに実施中の指令"),
+        msg("an order that is already active"),
         12,
     )
 
@@ -157,11 +154,11 @@ def _flows() -> list[tuple[str, ...]]:
 
 
 for _steps in _flows():
-    _english, _japanese = zip(*(_STEPS[step] for step in _steps), strict=True)
+    _sequence = join(msg_in("between steps", ", then "), (_STEPS[step] for step in _steps))
     cases.append(
         Case(
             f"dispatch.{'-then-'.join(_steps)}",
-            Text(f"An order, then {', then '.join(_english)}", f"指令の後、{'、'.join(_japanese)}"),
+            msg("An order, then {steps}", steps=_sequence),
             (12, 57) * any("change" in step for step in _steps) + (36, 59) * ("cancel" in _steps[-1]),
             partial(_flow, _steps),
         )

@@ -7,72 +7,62 @@ from decimal import Decimal
 
 from lxml import etree
 
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import NotApplicable, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.orders import LENGTH, intervals_of
 from gateway.openadr import messages as m
 from gateway.openadr.namespaces import NAMESPACES
+from groundwork.messages import Message, msg
 
 cases = Cases[Bench]()
 
-_MANDATORY = Text("Every VEN must support this signal.", "このシグナルへの対応はすべての VEN に必須です。")
-_ACCEPT_IT = Text(
-    "Parse with a namespace-aware XML library, and pass over what the VEN does not use.",
-    "名前空間に対応した XML ライブラリで解析し、使わない要素は読み飛ばしてください。",
-)
+_MANDATORY = msg("Every VEN must support this signal.")
+_ACCEPT_IT = msg("Parse with a namespace-aware XML library, and pass over what the VEN does not use.")
 
 
 async def _understands(
-    trial: Trial, bench: Bench, event: m.Event, what: Text, rule: int, fix: Text | None = None
+    trial: Trial, bench: Bench, event: m.Event, what: Message, rule: int, fix: Message | None = None
 ) -> None:
     await bench.orders.understood(trial, await bench.orders.send(event), event, what, rule, fix)
 
 
 @cases.case(
     "event.open-ended",
-    "An event of length 0 is understood",
-    "長さ 0（終了未定）のイベントを理解する",
+    msg("An event of length 0 is understood"),
     rules=(47,),
 )
 async def open_ended(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     event = bench.orders.event(length=timedelta())
-    fix = Text(
-        "A duration of 0 means until it is cancelled.", "長さ 0 は「取り消されるまで」という意味です。"
-    )
-    await _understands(trial, bench, event, Text("an open-ended event", "終了未定のイベント"), 47, fix)
+    fix = msg("A duration of 0 means until it is cancelled.")
+    await _understands(trial, bench, event, msg("an open-ended event"), 47, fix)
 
 
-@cases.case(
-    "event.empty-target", "An empty target means this VEN", "対象が空なら自分宛てとみなす", rules=(22,)
-)
+@cases.case("event.empty-target", msg("An empty target means this VEN"), rules=(22,))
 async def empty_target(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     event = bench.orders.event(target=m.Target())
-    await _understands(trial, bench, event, Text("an event with an empty target", "対象が空のイベント"), 22)
+    await _understands(trial, bench, event, msg("an event with an empty target"), 22)
 
 
 @cases.case(
     "event.any-target",
-    "One matching target among several is enough",
-    "複数の対象のうち 1 つが一致すればよい",
+    msg("One matching target among several is enough"),
     rules=(22,),
 )
 async def any_target(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     others = {"group_ids": ("another-group",), "party_ids": ("another-party",)}
     event = bench.orders.event(target=m.Target(ven_ids=(bench.script.ven_id,), **others))
-    what = Text("an event for it and for others", "自分と他者を対象とするイベント")
-    fix = Text("Target entries are alternatives.", "対象の各項目は「いずれか」の意味です。")
+    what = msg("an event for it and for others")
+    fix = msg("Target entries are alternatives.")
     await _understands(trial, bench, event, what, 22, fix)
 
 
 @cases.case(
     "event.context-case",
-    "Market contexts are compared as URIs",
-    "marketContext を URI として比較する",
+    msg("Market contexts are compared as URIs"),
     rules=(512,),
 )
 async def context_case(trial: Trial, bench: Bench) -> None:
@@ -80,22 +70,16 @@ async def context_case(trial: Trial, bench: Bench) -> None:
     context = bench.profile.market_context
     found = re.fullmatch(r"([A-Za-z][A-Za-z0-9+.-]*://[^/?#@]*)([/?#].*)?", context)
     if found is None:
-        raise NotApplicable(
-            "The market context has no scheme and host.", "marketContext にスキームとホストがありません。"
-        )
+        raise NotApplicable(msg("The market context has no scheme and host."))
     event = bench.orders.event(market_context=found[1].swapcase() + (found[2] or ""))
-    what = Text("its market context with the host in capitals", "ホスト名を大文字にした marketContext")
-    fix = Text(
-        "Ignore case in the scheme and the host.",
-        "スキームとホスト名は大文字小文字を区別せずに比較してください。",
-    )
+    what = msg("its market context with the host in capitals")
+    fix = msg("Ignore case in the scheme and the host.")
     await _understands(trial, bench, event, what, 512, fix)
 
 
 @cases.case(
     "event.optional-elements",
-    "Optional elements are tolerated",
-    "任意の要素があっても処理できる",
+    msg("Optional elements are tolerated"),
     rules=(46,),
 )
 async def optional_elements(trial: Trial, bench: Bench) -> None:
@@ -122,24 +106,23 @@ async def optional_elements(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         event,
-        Text("an event with its optional elements", "任意要素付きのイベント"),
+        msg("an event with its optional elements"),
         46,
         _ACCEPT_IT,
     )
 
 
-@cases.case("event.test-flag", "testEvent may hold any text", "testEvent は任意の文字列でよい", rules=(6,))
+@cases.case("event.test-flag", msg("testEvent may hold any text"), rules=(6,))
 async def marked_as_test(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     event = bench.orders.event(test_event="monthly drill")
-    fix = Text("Any text but `false` marks a test.", "`false` 以外の文字列はすべて試験イベントを意味します。")
-    await _understands(trial, bench, event, Text("a test event", "試験イベント"), 6, fix)
+    fix = msg("Any text but `false` marks a test.")
+    await _understands(trial, bench, event, msg("a test event"), 6, fix)
 
 
 @cases.case(
     "event.fractional-seconds",
-    "Times may have fractions of a second",
-    "秒の小数部がある時刻を読める",
+    msg("Times may have fractions of a second"),
     rules=(1,),
 )
 async def fractional_seconds(trial: Trial, bench: Bench) -> None:
@@ -148,9 +131,7 @@ async def fractional_seconds(trial: Trial, bench: Bench) -> None:
     sent = await bench.orders.send(
         event, alter=lambda body: re.sub(rb"(T\d\d:\d\d:\d\d)Z<", rb"\1.000Z<", body)
     )
-    await bench.orders.understood(
-        trial, sent, event, Text("an event with milliseconds", "ミリ秒付きのイベント"), 1, _ACCEPT_IT
-    )
+    await bench.orders.understood(trial, sent, event, msg("an event with milliseconds"), 1, _ACCEPT_IT)
 
 
 def _other_prefixes(body: bytes) -> bytes:
@@ -166,21 +147,19 @@ def _other_prefixes(body: bytes) -> bytes:
 
 @cases.case(
     "event.other-prefixes",
-    "Any namespace prefixes and layout will do",
-    "名前空間接頭辞や整形が違っても読める",
+    msg("Any namespace prefixes and layout will do"),
 )
 async def other_prefixes(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     event = bench.orders.event()
     sent = await bench.orders.send(event, alter=_other_prefixes)
-    what = Text("an event with other prefixes", "別の接頭辞のイベント")
+    what = msg("an event with other prefixes")
     await bench.orders.understood(trial, sent, event, what, "XSD", _ACCEPT_IT)
 
 
 @cases.case(
     "event.device-class",
-    "A signal may be aimed at a device class",
-    "機器種別を指定したシグナルに応答する",
+    msg("A signal may be aimed at a device class"),
     rules=(111,),
 )
 async def device_class(trial: Trial, bench: Bench) -> None:
@@ -193,19 +172,19 @@ async def device_class(trial: Trial, bench: Bench) -> None:
         trial,
         await orders.send(event),
         event,
-        Text("a signal for a device class", "機器種別付きのシグナル"),
+        msg("a signal for a device class"),
         111,
     )
 
 
-@cases.case("signal.simple", "SIMPLE is supported", "SIMPLE に対応する", rules=(510, 116))
+@cases.case("signal.simple", msg("SIMPLE is supported"), rules=(510, 116))
 async def simple(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     event = bench.orders.event(signals=(bench.orders.signal("simple", (LENGTH, Decimal(1))),))
-    await _understands(trial, bench, event, Text("a SIMPLE event", "SIMPLE のイベント"), 510, _MANDATORY)
+    await _understands(trial, bench, event, msg("a SIMPLE event"), 510, _MANDATORY)
 
 
-@cases.case("signal.price", "ELECTRICITY_PRICE is supported", "ELECTRICITY_PRICE に対応する", rules=(510,))
+@cases.case("signal.price", msg("ELECTRICITY_PRICE is supported"), rules=(510,))
 async def price(trial: Trial, bench: Bench) -> None:
     await bench.orders.ready()
     signal = m.EventSignal(
@@ -219,7 +198,7 @@ async def price(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         bench.orders.event(signals=(signal,)),
-        Text("a price event", "価格イベント"),
+        msg("a price event"),
         510,
         _MANDATORY,
     )
@@ -227,8 +206,7 @@ async def price(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "signal.setpoint",
-    "LOAD_DISPATCH setpoint is supported",
-    "LOAD_DISPATCH の setpoint に対応する",
+    msg("LOAD_DISPATCH setpoint is supported"),
     rules=(510,),
 )
 async def setpoint(trial: Trial, bench: Bench) -> None:
@@ -239,7 +217,7 @@ async def setpoint(trial: Trial, bench: Bench) -> None:
         trial,
         bench,
         orders.event(signals=(signal,)),
-        Text("a setpoint event", "setpoint のイベント"),
+        msg("a setpoint event"),
         510,
         _MANDATORY,
     )

@@ -3,9 +3,8 @@
 import math
 from datetime import timedelta
 
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import instant
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
@@ -14,11 +13,12 @@ from conformance.ven.record import seconds_between, time_of
 from conformance.ven.requests import REPORTING, Update
 from conformance.ven.subscriptions import NONE_CAME, Subscription
 from gateway.openadr.scalars import write_instant
+from groundwork.messages import msg
 from market.slots import SLOT, slot_of
 
 cases = Cases[Bench]()
 
-_EPRX = "EPRX trading guide"
+_EPRX = msg("EPRX trading guide")
 _SECOND = timedelta(seconds=1)
 # A report that was on its way when it was cancelled is no fault.
 _IN_FLIGHT_SECONDS = 2
@@ -31,22 +31,18 @@ async def _keeps_coming(trial: Trial, bench: Bench, offer: Offer) -> None:
         seconds = (bench.run.clock.now() - running.start).total_seconds()
         trial.check(
             len(updates) >= 2,
-            Text("Periodic reports do not keep coming.", "定期レポートが継続して届きません。"),
+            msg("Periodic reports do not keep coming."),
             rule=324,
-            expected=Text(f"one every {running.step.seconds} s", f"{running.step.seconds} 秒ごとに 1 件"),
-            actual=Text(f"{len(updates)} in {seconds:.0f} s", f"{seconds:.0f} 秒間に {len(updates)} 件"),
-            fix=Text(
-                "Send a report every reportBackDuration. A reportInterval of length 0 has no end.",
-                "reportBackDuration ごとに送ってください。長さ 0 の reportInterval は「終了なし」です。",
-            ),
+            expected=msg("one every {seconds} s", seconds=running.step.seconds),
+            actual=msg("{count} in {seconds:.0f} s", count=len(updates), seconds=seconds),
+            fix=msg("Send a report every reportBackDuration. A reportInterval of length 0 has no end."),
             evidence=running.sent.evidence(),
         )
 
 
 @cases.case(
     "periodic.usage",
-    "Usage is reported periodically",
-    "使用量を定期的に報告する",
+    msg("Usage is reported periodically"),
     rules=(324, 325),
     alongside=True,
 )
@@ -56,8 +52,7 @@ async def usage(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "periodic.slots",
-    "Intervals are aligned to minutes and slots",
-    "インターバルが正分とコマにそろう",
+    msg("Intervals are aligned to minutes and slots"),
     alongside=True,
 )
 async def slots(trial: Trial, bench: Bench) -> None:
@@ -68,30 +63,20 @@ async def slots(trial: Trial, bench: Bench) -> None:
         end = start + (interval.duration or timedelta())
         trial.check(
             start.timestamp() % math.gcd(seconds, 60) < 1 and end < slot_of(start) + SLOT + _SECOND,
-            Text(
-                "An interval is off the grid, or crosses a 30-minute slot.",
-                "インターバルの開始がずれているか、30 分コマをまたいでいます。",
-            ),
+            msg("An interval is off the grid, or crosses a 30-minute slot."),
             rule=_EPRX,
             # The guide speaks of whole minutes. A finer interval only hints at what the VEN would do.
             level="must" if seconds % 60 == 0 else "should",
-            expected=Text(
-                f"a multiple of {math.gcd(seconds, 60)} s, within one slot",
-                f"{math.gcd(seconds, 60)} 秒の倍数で始まり、1 コマに収まる",
-            ),
+            expected=msg("a multiple of {seconds} s, within one slot", seconds=math.gcd(seconds, 60)),
             actual=f"{write_instant(start)} … {write_instant(end)}",
-            fix=Text(
-                "Sample on the clock's multiples of the granularity, not from when the request came.",
-                "要求を受けた時点からではなく、時計の正時を基準とする周期でサンプリングしてください。",
-            ),
+            fix=msg("Sample on the clock's multiples of the granularity, not from when the request came."),
             evidence=update.seen.evidence(interval.element),
         )
 
 
 @cases.case(
     "periodic.timing",
-    "An interval is sent after it ends, and in time",
-    "インターバルを終了後、期限内に送る",
+    msg("An interval is sent after it ends, and in time"),
     rules=(315,),
     alongside=True,
 )
@@ -99,27 +84,22 @@ async def timing(trial: Trial, bench: Bench) -> None:
     running = await bench.subscriptions.as_in_service()
     update = await running.first()
     if not (ends := [(each.end, each) for each in update.intervals if each.end]):
-        raise Inconclusive("The report's intervals have no times.", "インターバルに時刻がありません。")
+        raise Inconclusive(msg("The report's intervals have no times."))
     (end, last), came = max(ends, key=lambda pair: pair[0]), time_of(update.seen)
     # By its own clock where that is ahead of ours: the clock is another case's business.
     written = max(came, instant(update.report, "ei:createdDateTime") or came)
     trial.check(
         end <= written + max(_ROUNDING, running.step / 2),
-        Text("An interval was sent before it had ended.", "インターバルが終わる前に送られています。"),
+        msg("An interval was sent before it had ended."),
         rule=315,
         expected=f"≤ {write_instant(written)}",
         actual=write_instant(end),
-        fix=Text(
-            "dtstart is the beginning of the period that a value covers. Check the VEN's clock too.",
-            "dtstart は値の対象期間の始まりです。VEN の時計も確認してください。",
-        ),
+        fix=msg("dtstart is the beginning of the period that a value covers. Check the VEN's clock too."),
         evidence=update.seen.evidence(last.element),
     )
     allowed = slot_of(end - _SECOND) + 2 * SLOT - end
-    name = Text("Delay after the interval's end", "インターバル終了からの遅れ")
-    fix = Text(
-        "An interval is due by the end of the next slot.", "インターバルは次のコマの終わりまでに送ります。"
-    )
+    name = msg("Delay after the interval's end")
+    fix = msg("An interval is due by the end of the next slot.")
     trial.measure(
         name, (came - end).total_seconds(), "s", at_most=allowed.total_seconds(), rule=_EPRX, fix=fix
     )
@@ -127,8 +107,7 @@ async def timing(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "periodic.status",
-    "Status is reported periodically",
-    "状態を定期的に報告する",
+    msg("Status is reported periodically"),
     rules=(324, 510),
     alongside=True,
 )
@@ -138,17 +117,14 @@ async def status(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "periodic.intervals",
-    "A report holds one interval for each granularity",
-    "粒度ごとに 1 つのインターバルを含む",
+    msg("A report holds one interval for each granularity"),
     rules=(317,),
     alongside=True,
 )
 async def interval_count(trial: Trial, bench: Bench) -> None:
     offer = bench.requests.usage()
     if offer.kept is not None and offer.kept < timedelta(seconds=3 * offer.quick_seconds):
-        raise Inconclusive(
-            "The VEN keeps fewer than three intervals.", "保持できるインターバルが 3 つ未満です。"
-        )
+        raise Inconclusive(msg("The VEN keeps fewer than three intervals."))
     running = await bench.subscriptions.begin(3, per_report=3)
     update = await running.first()
     if min(update.per_point.values(), default=0) < 2:  # the first report may go as soon as the request starts
@@ -156,25 +132,21 @@ async def interval_count(trial: Trial, bench: Bench) -> None:
     counts = sorted(set(update.per_point.values())) or [0]
     trial.check(
         counts[0] >= 2 and counts[-1] <= 4,
-        Text("The report has the wrong number of intervals.", "インターバルの数が要求と合いません。"),
+        msg("The report has the wrong number of intervals."),
         rule=317,
         expected="3 ± 1",
         actual=", ".join(map(str, counts)),
-        fix=Text(
-            "Sample at each granularity, and send the samples together at each reportBackDuration.",
-            "granularity ごとにサンプリングし、reportBackDuration ごとにまとめて送ってください。",
-        ),
+        fix=msg("Sample at each granularity, and send the samples together at each reportBackDuration."),
         evidence=update.seen.evidence(update.report),
     )
 
 
-_WINDOW_FIX = Text("Report only within reportInterval.", "reportInterval の期間内だけ報告してください。")
+_WINDOW_FIX = msg("Report only within reportInterval.")
 
 
 @cases.case(
     "periodic.start",
-    "Reporting begins at the window's start",
-    "指定した開始時刻から報告する",
+    msg("Reporting begins at the window's start"),
     rules=(325, 341),
     alongside=True,
 )
@@ -185,10 +157,7 @@ async def window_start(trial: Trial, bench: Bench) -> None:
         early = start < running.start - running.step - _SECOND
         trial.check(
             abs(start - running.start) <= running.step + _SECOND,
-            Text(
-                "The first interval is not at the window's start.",
-                "最初のインターバルが指定の開始時刻から離れています。",
-            ),
+            msg("The first interval is not at the window's start."),
             rule=325 if early else 341,
             level="must" if early else "should",
             expected=f"{write_instant(running.start)} ± {running.step.seconds} s",
@@ -200,8 +169,7 @@ async def window_start(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "periodic.end",
-    "Reporting stops at the window's end",
-    "指定した終了時刻で報告をやめる",
+    msg("Reporting stops at the window's end"),
     rules=(325,),
     alongside=True,
 )
@@ -216,7 +184,7 @@ async def window_end(trial: Trial, bench: Bench) -> None:
     for update, interval, start in running.intervals:
         trial.check(
             start < end + running.step,
-            Text("Reports go on after the window has ended.", "期間の終了後もレポートが続いています。"),
+            msg("Reports go on after the window has ended."),
             rule=325,
             expected=f"≤ {write_instant(end)}",
             actual=write_instant(start),
@@ -225,7 +193,7 @@ async def window_end(trial: Trial, bench: Bench) -> None:
         )
 
 
-async def _stops(trial: Trial, running: Subscription, since: Seen, rule: int | str) -> None:
+async def _stops(trial: Trial, running: Subscription, since: Captured, rule: int | str) -> None:
     def too_late() -> list[Update]:
         return [each for each in running.updates if seconds_between(since, each.seen) > _IN_FLIGHT_SECONDS]
 
@@ -233,22 +201,18 @@ async def _stops(trial: Trial, running: Subscription, since: Seen, rule: int | s
     late = too_late()
     trial.check(
         not late,
-        Text("Reports go on after they were cancelled.", "取消の後もレポートが続いています。"),
+        msg("Reports go on after they were cancelled."),
         rule=rule,
-        expected=Text("no more reports", "以後のレポートなし"),
-        actual=Text(f"{len(late)} more", f"さらに {len(late)} 件"),
-        fix=Text(
-            "Stop the request on oadrCancelReport, whether it comes alone or inside oadrUpdatedReport.",
-            "oadrCancelReport は、単独でも oadrUpdatedReport の中でも、受けたら要求を停止してください。",
-        ),
+        expected=msg("no more reports"),
+        actual=msg("{count} more", count=len(late)),
+        fix=msg("Stop the request on oadrCancelReport, whether it comes alone or inside oadrUpdatedReport."),
         evidence=late[0].seen.evidence(late[0].report) if late else None,
     )
 
 
 @cases.case(
     "periodic.cancel",
-    "A cancelled report stops",
-    "取り消されたレポートが止まる",
+    msg("A cancelled report stops"),
     rules=(336,),
     alongside=True,
 )
@@ -262,8 +226,7 @@ async def cancel(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "periodic.embedded-cancel",
-    "A cancellation inside the acknowledgement is obeyed",
-    "受領応答に埋め込まれた取消に従う",
+    msg("A cancellation inside the acknowledgement is obeyed"),
     rules=(328,),
     alongside=True,
 )
@@ -272,14 +235,13 @@ async def embedded_cancel(trial: Trial, bench: Bench) -> None:
     bench.script.cancel_on_update[running.request.report_request_id] = bench.script.new_id("cancel")
     before = len(running.updates)
     if len(updates := await running.reports(before + 1)) == before:
-        raise Inconclusive(*NONE_CAME)
+        raise Inconclusive(NONE_CAME)
     await _stops(trial, running, updates[before].seen, 328)
 
 
 @cases.case(
     "periodic.last-report",
-    "reportToFollow brings one last report",
-    "reportToFollow で最後の 1 件を送る",
+    msg("reportToFollow brings one last report"),
     rules=(345,),
     alongside=True,
 )
@@ -292,13 +254,10 @@ async def last_report(trial: Trial, bench: Bench) -> None:
     updates = await running.wait(time_of(sent) + patience, lambda: running.updates[before:])
     trial.check(
         len(updates) > before,
-        Text("No last report followed the cancellation.", "取消の後に最後のレポートが届きませんでした。"),
+        msg("No last report followed the cancellation."),
         rule=345,
         expected="oadrUpdateReport",
-        actual=Text("no report", "レポートなし"),
-        fix=Text(
-            "When reportToFollow is true, send what is left once more.",
-            "reportToFollow が true なら、残りのデータをもう 1 回送ってください。",
-        ),
+        actual=msg("no report"),
+        fix=msg("When reportToFollow is true, send what is left once more."),
         evidence=sent.evidence(),
     )

@@ -4,21 +4,21 @@ from contextlib import suppress
 from dataclasses import replace
 
 from conformance.passive.check import ABSENT
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import at, text
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial, Unjudged
 from conformance.ven.bench import RESTART, Bench
 from conformance.ven.record import seconds_between
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code
+from groundwork.messages import Message, msg
 
 cases = Cases[Bench]()
 
 _CREATE = "oadrCreatePartyRegistration"
-_REGISTRATION = "section 8.4"
-_NO_REPLY = Text("no reply", "応答なし")
+_REGISTRATION = msg("section {number}", number="8.4")
+_NO_REPLY = msg("no reply")
 _IN_FLIGHT_SECONDS = 0.5
 _MAY_BE_SENT_UNREGISTERED = (
     "oadrQueryRegistration",
@@ -31,32 +31,27 @@ _MAY_BE_SENT_UNREGISTERED = (
 def _registration_id(bench: Bench) -> str:
     if not bench.script.registration_id:
         raise Inconclusive(
-            "The VEN did not register with the tester, so its registrationID is unknown.",
-            "VEN が試験側に登録していないため、registrationID が分かりません。",
+            msg("The VEN did not register with the tester, so its registrationID is unknown."),
         )
     return bench.script.registration_id
 
 
-async def _reregister(bench: Bench) -> tuple[Seen, Seen | None]:
+async def _reregister(bench: Bench) -> tuple[Captured, Captured | None]:
     sent = await bench.link.send(m.RequestReregistration(ven_id=bench.script.ven_id))
     return sent, await bench.link.expect(sent, lambda: bench.record.first(sent, _CREATE))
 
 
 @cases.case(
     "registration.again",
-    "The VEN registers again when asked, with its ids",
-    "求められたら ID を付けて再登録する",
+    msg("The VEN registers again when asked, with its ids"),
     rules=(402, 401),
     knockout=True,
 )
 async def again(trial: Trial, bench: Bench) -> None:
     known = {"venID": bench.script.ven_id, "registrationID": bench.script.registration_id}
     sent, request = await _reregister(bench)
-    fix = Text(
-        "Reply to oadrRequestReregistration with oadrResponse, then register with both ids.",
-        "oadrRequestReregistration には oadrResponse を返し、続いて両方の ID を付けて登録してください。",
-    )
-    message = Text("The VEN did not register again.", "再登録しませんでした。")
+    fix = msg("Reply to oadrRequestReregistration with oadrResponse, then register with both ids.")
+    message = msg("The VEN did not register again.")
     trial.check(
         bool(request),
         message,
@@ -71,7 +66,7 @@ async def again(trial: Trial, bench: Bench) -> None:
     for name, value in known.items():
         given, message = (
             text(request.xml, f"ei:{name}"),
-            Text(f"The re-registration lacks its {name}.", f"再登録に {name} がありません。"),
+            msg("The re-registration lacks its {name}.", name=name),
         )
         evidence = request.evidence(at(request.xml, f"ei:{name}"))
         trial.check(
@@ -86,9 +81,7 @@ async def again(trial: Trial, bench: Bench) -> None:
     acknowledged = await bench.link.until(
         lambda: bench.record.first(sent, "oadrResponse"), bench.link.poll_seconds
     )
-    message = Text(
-        "The request to register again was not acknowledged.", "再登録の要求に受領応答がありません。"
-    )
+    message = msg("The request to register again was not acknowledged.")
     trial.check(
         bool(acknowledged),
         message,
@@ -102,13 +95,12 @@ async def again(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "registration.extensions",
-    "A registration reply with extensions is understood",
-    "拡張情報付きの登録応答を処理できる",
+    msg("A registration reply with extensions is understood"),
     rules=(46, 403),
     knockout=True,
 )
 async def extensions(trial: Trial, bench: Bench) -> None:
-    def enrich(_: Seen, reply: m.Payload) -> m.Payload:
+    def enrich(_: Captured, reply: m.Payload) -> m.Payload:
         if not isinstance(reply, m.CreatedPartyRegistration):
             return reply
         infos = (m.Info(key="area", value="tokyo"),)
@@ -119,18 +111,19 @@ async def extensions(trial: Trial, bench: Bench) -> None:
             extensions=(m.Extension(name="x-tester", infos=infos),),
         )
 
-    with bench.meddling():
+    with bench.overriding():
         bench.script.adjust = enrich
         if (request := (await _reregister(bench))[1]) is None:
             raise Inconclusive(
-                "The VEN does not register again: see registration.again.",
-                "再登録しません（registration.again を参照）。",
+                msg("The VEN does not register again: see registration.again."),
             )
-        what = Text("a registration reply with extensions", "拡張情報付きの登録応答")
-        await _goes_to_work(trial, bench, request, what, 46)
+        what = msg("a registration reply with extensions")
+        await _resumes_operation(trial, bench, request, what, 46)
 
 
-async def _goes_to_work(trial: Trial, bench: Bench, registration: Seen, what: Text, rule: int) -> None:
+async def _resumes_operation(
+    trial: Trial, bench: Bench, registration: Captured, what: Message, rule: int
+) -> None:
     link = bench.link
     if link.pushed:
         await link.pause(1)  # for it to take the reply in
@@ -142,22 +135,18 @@ async def _goes_to_work(trial: Trial, bench: Bench, registration: Seen, what: Te
         )
     trial.check(
         working,
-        Text(f"The VEN does not go back to work after {what.en}.", f"{what.ja}の後、運用を再開しません。"),
+        msg("The VEN does not resume operation after {what}.", what=what),
         rule=rule,
         expected="oadrRegisteredReport" if link.pushed else "oadrPoll",
-        actual=Text("silence", "応答なし"),
-        fix=Text(
-            "Start polling after every accepted registration.",
-            "登録が受理されるたびにポーリングを開始してください。",
-        ),
+        actual=msg("silence"),
+        fix=msg("Start polling after every accepted registration."),
         evidence=registration.evidence(),
     )
 
 
 @cases.case(
     "registration.restart",
-    "A restarted VEN introduces itself",
-    "再起動後に登録とメタデータ送信を行う",
+    msg("A restarted VEN sends its metadata"),
     rules=(301, 401, 406),
     knockout=True,
 )
@@ -172,11 +161,11 @@ async def restart(trial: Trial, bench: Bench) -> None:
         await bench.link.require_presence(mark)
     trial.check(
         bool(metadata or bench.record.first(mark, "oadrRegisterReport")),
-        Text("The VEN sent no metadata after its restart.", "再起動後にメタデータを送りませんでした。"),
+        msg("The VEN sent no metadata after its restart."),
         rule=301,
         expected="oadrRegisterReport",
         actual=ABSENT,
-        fix=Text("Send the metadata at every start-up.", "起動のたびにメタデータを送ってください。"),
+        fix=msg("Send the metadata at every start-up."),
     )
 
 
@@ -189,8 +178,7 @@ def _cancellation(bench: Bench, registration_id: str) -> m.CancelPartyRegistrati
 
 @cases.case(
     "registration.wrong-id",
-    "Cancelling another registration is refused",
-    "別の登録 ID の解除を拒否する",
+    msg("Cancelling another registration is refused"),
     rules=(400,),
     knockout=True,
 )
@@ -199,39 +187,33 @@ async def wrong_id(trial: Trial, bench: Bench) -> None:
     reply = await bench.link.expect(sent, lambda: bench.record.first(sent, "oadrCanceledPartyRegistration"))
     trial.check(
         reply is not None and reply.code == "452",
-        Text(
-            "The VEN did not refuse a wrong registrationID with 452.",
-            "誤った registrationID を 452 で拒否しませんでした。",
-        ),
+        msg("The VEN did not refuse a wrong registrationID with 452."),
         rule=400,
         level="should",
         expected="452",
         actual=reply.code if reply else _NO_REPLY,
-        fix=Text(
-            "Compare the registrationID before forgetting the VTN.",
-            "登録を消す前に registrationID を照合してください。",
-        ),
+        fix=msg("Compare the registrationID before forgetting the VTN."),
         evidence=(reply or sent).evidence(),
     )
     if reply is not None and reply.code.startswith("2"):
-        bench.dismiss(sent)
+        bench.deregister(sent)
 
 
-async def _dismiss(bench: Bench) -> tuple[Seen, Seen | None]:
+async def _deregister(bench: Bench) -> tuple[Captured, Captured | None]:
     """Cancel the registration. The reply is the VEN's last word, so its silence is not waited out."""
-    await bench.orders.tidy(all_of_them=True)
+    await bench.orders.clean_up(all_of_them=True)
     sent = await bench.link.send(_cancellation(bench, _registration_id(bench)))
     name = "oadrCanceledPartyRegistration"
     reply = await bench.link.until(lambda: bench.record.first(sent, name), bench.link.answer_seconds)
     # Not sooner: a request that crossed the cancellation must not be told that it is unregistered.
-    bench.dismiss(sent)
+    bench.deregister(sent)
     return sent, reply
 
 
-async def _keeps_quiet(trial: Trial, bench: Bench, since: Seen, what: Text, rule: int) -> None:
+async def _keeps_quiet(trial: Trial, bench: Bench, since: Captured, problem: Message, rule: int) -> None:
     """Until it is registered again, a VEN has nothing to say but its registration."""
 
-    def unwanted() -> list[Seen]:
+    def unwanted() -> list[Captured]:
         refused = (
             seen.answers
             for seen in bench.record.after(since)
@@ -249,41 +231,38 @@ async def _keeps_quiet(trial: Trial, bench: Bench, since: Seen, what: Text, rule
     first = next(iter(unwanted()), None)
     trial.check(
         first is None,
-        Text(f"The VEN carries on after {what.en}.", f"{what.ja}の後も運用を続けています。"),
+        problem,
         rule=rule,
-        expected=Text("nothing but a new registration", "新規登録以外は送らない"),
+        expected=msg("nothing but a new registration"),
         actual=first.name if first else "",
-        fix=Text(
-            "Stop polls and reports, and forget the VTN's ids, until a registration is accepted.",
-            "登録が受理されるまでポーリングとレポートを止め、VTN の ID を破棄してください。",
-        ),
+        fix=msg("Stop polls and reports, and forget the VTN's ids, until a registration is accepted."),
         evidence=first.evidence() if first else None,
     )
 
 
-async def _comes_back(bench: Bench, since: Seen) -> Seen:
+async def _comes_back(bench: Bench, since: Captured) -> Captured:
     """Its next attempt to register, which only the operator can force."""
 
-    def attempt() -> Seen | None:
+    def attempt() -> Captured | None:
         return bench.record.first(since, _CREATE)
 
     if not attempt():
         with suppress(Unjudged):
-            await bench.operate("register", Text("have the VEN register", "VEN の登録操作"))
+            await bench.operate("register", msg("have the VEN register"))
     if request := await bench.link.until(attempt, 0 if bench.stays_away else bench.link.answer_seconds + 5):
         return request
     bench.stays_away = True
     raise Inconclusive(
-        "The VEN does not register again by itself, which is legal. --operator can make it, with `register`.",
-        "VEN は自動では再登録しません（規格上は問題ありません）。"
-        "--operator の `register` で登録させられます。",
+        msg(
+            "The VEN does not register again by itself, which is legal. --operator can make it, with "
+            "`register`."
+        ),
     )
 
 
 @cases.case(
     "registration.cancel",
-    "A cancelled VEN acknowledges, and stops",
-    "登録解除に応答して運用を止める",
+    msg("A cancelled VEN acknowledges, and stops"),
     rules=(407, 401),
     knockout=True,
 )
@@ -291,47 +270,49 @@ async def cancel(trial: Trial, bench: Bench) -> None:
     if not bench.script.registered:
         await _comes_back(bench, bench.record.latest)
         await bench.recover()
-    sent, reply = await _dismiss(bench)
+    sent, reply = await _deregister(bench)
     trial.check(
         reply is not None and reply.code.startswith("2"),
-        Text("The VEN did not acknowledge the cancellation.", "登録解除に受領応答を返しませんでした。"),
+        msg("The VEN did not acknowledge the cancellation."),
         rule=401,
         expected="oadrCanceledPartyRegistration 200",
         actual=reply.code if reply else _NO_REPLY,
-        fix=Text("Reply before forgetting the VTN.", "VTN の情報を消す前に応答してください。"),
+        fix=msg("Reply before forgetting the VTN."),
         evidence=(reply or sent).evidence(),
     )
-    await _keeps_quiet(trial, bench, reply or sent, Text("its registration was cancelled", "登録解除"), 407)
+    await _keeps_quiet(
+        trial, bench, reply or sent, msg("The VEN keeps sending after its registration was cancelled."), 407
+    )
 
 
-async def _unregistered(bench: Bench) -> Seen:
-    return (await _dismiss(bench))[0] if bench.script.registered else bench.record.latest
+async def _unregistered(bench: Bench) -> Captured:
+    return (await _deregister(bench))[0] if bench.script.registered else bench.record.latest
 
 
 @cases.case(
     "registration.refused",
-    "A VEN that is refused does not carry on",
-    "登録を拒否されたら運用しない",
+    msg("A VEN that is refused does not start operation"),
     rules=(405,),
     knockout=True,
 )
 async def refused(trial: Trial, bench: Bench) -> None:
-    def refuse(seen: Seen, reply: m.Payload) -> m.Payload:
+    def refuse(seen: Captured, reply: m.Payload) -> m.Payload:
         if not isinstance(reply, m.CreatedPartyRegistration) or seen.name != _CREATE:
             return reply
         response = replace(reply.response, code=Code.NOT_AUTHORIZED, description="Refused, as a test.")
         return replace(reply, response=response, ven_id=None, registration_id=None)
 
-    with bench.meddling():
+    with bench.overriding():
         bench.script.adjust = refuse
         request = await _comes_back(bench, await _unregistered(bench))
-        await _keeps_quiet(trial, bench, request, Text("its registration was refused", "登録の拒否"), 405)
+        await _keeps_quiet(
+            trial, bench, request, msg("The VEN keeps sending after its registration was refused."), 405
+        )
 
 
 @cases.case(
     "registration.anew",
-    "A cancelled VEN registers anew and goes back to work",
-    "登録解除の後、新規登録して運用を再開する",
+    msg("A cancelled VEN registers anew and resumes operation"),
     rules=(407, 401, 402),
     knockout=True,
 )
@@ -340,17 +321,11 @@ async def anew(trial: Trial, bench: Bench) -> None:
     kept = text(request.xml, "ei:registrationID")
     trial.check(
         not kept,
-        Text(
-            "The new registration still has the cancelled id.",
-            "解除済みの registrationID を付けて登録しています。",
-        ),
+        msg("The new registration still has the cancelled id."),
         rule=407,
         expected=ABSENT,
         actual=kept,
-        fix=Text(
-            "Forget the registrationID when it is cancelled.",
-            "解除されたら registrationID を破棄してください。",
-        ),
+        fix=msg("Forget the registrationID when it is cancelled."),
         evidence=request.evidence(at(request.xml, "ei:registrationID")),
     )
-    await _goes_to_work(trial, bench, request, Text("a new registration", "新規登録"), 401)
+    await _resumes_operation(trial, bench, request, msg("a new registration"), 401)

@@ -4,9 +4,8 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
-from conformance.passive.traffic import Seen
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import at, has, text, texts
-from conformance.results import Text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
@@ -14,18 +13,19 @@ from conformance.ven.offers import Offer
 from conformance.ven.requests import Update
 from gateway.openadr import messages as m
 from gateway.openadr.scalars import write_instant
+from groundwork.messages import msg
 
 cases = Cases[Bench]()
 
-_NO_REPORT = Text("no report", "レポートなし")
+_NO_REPORT = msg("no report")
 _SPECIFIERS = "oadr:oadrReport/ei:reportSpecifierID"
 
 
-@cases.case("report.mandatory", "The mandatory reports are offered", "必須のレポートを提供する", rules=(510,))
+@cases.case("report.mandatory", msg("The mandatory reports are offered"), rules=(510,))
 async def mandatory(trial: Trial, bench: Bench) -> None:
     offers, names = bench.script.offers, bench.profile.reports
     if offers is None:
-        raise Inconclusive("The VEN has sent no metadata.", "VEN がメタデータを送っていません。")
+        raise Inconclusive(msg("The VEN has sent no metadata."))
     metadata, offered = (
         bench.record.traffic.from_ven("oadrRegisterReport")[-1],
         [offer.name for offer in offers],
@@ -33,43 +33,36 @@ async def mandatory(trial: Trial, bench: Bench) -> None:
     for name in (names.usage_name, names.status_name, *[names.history_name] * bench.script.report_only):
         trial.check(
             name in offered,
-            Text(f"The VEN does not offer {name}.", f"{name} を提供していません。"),
+            msg("The VEN does not offer {name}.", name=name),
             rule=510,
             expected=name,
             actual=", ".join(offered) or _NO_REPORT,
-            fix=Text(
-                "Add it to the metadata. Sample data will do.",
-                "メタデータに追加してください。サンプルデータでも構いません。",
-            ),
+            fix=msg("Add it to the metadata. Sample data will do."),
             evidence=metadata.evidence(),
         )
     for offer in (offer for offer in offers if offer.name == names.status_name):
         trial.check(
             has(offer.element, ".//ei:reportDataSource/ei:resourceID"),
-            Text("The status report names no resource.", "状態レポートに対象リソースがありません。"),
+            msg("The status report names no resource."),
             rule=510,
             level="should",
             expected="reportDataSource/resourceID",
-            actual=Text("absent", "なし"),
-            fix=Text(
-                "Name the resource in reportDataSource.", "reportDataSource にリソースを指定してください。"
-            ),
+            actual=msg("absent"),
+            fix=msg("Name the resource in reportDataSource."),
             evidence=metadata.evidence(offer.element),
         )
 
 
-def _metadata_came(trial: Trial, bench: Bench, sent: Seen, came: object, rule: int) -> bool:
+def _metadata_came(trial: Trial, bench: Bench, sent: Captured, came: object, rule: int) -> bool:
     return trial.check(
         bool(came),
-        Text("The requested metadata did not come.", "要求したメタデータが届きませんでした。"),
+        msg("The requested metadata did not come."),
         rule=rule,
         expected="oadrRegisterReport",
         actual=_NO_REPORT,
-        fix=Text(
-            "Answer reportSpecifierID METADATA with oadrCreatedReport, then oadrRegisterReport, "
-            "at each period if it has one.",
-            "reportSpecifierID が METADATA の要求には oadrCreatedReport、"
-            "続いて oadrRegisterReport を（周期指定があれば毎回）送ってください。",
+        fix=msg(
+            "Answer reportSpecifierID METADATA with oadrCreatedReport, then oadrRegisterReport, at "
+            "each period if it has one."
         ),
         evidence=sent.evidence(),
     )
@@ -77,8 +70,7 @@ def _metadata_came(trial: Trial, bench: Bench, sent: Seen, came: object, rule: i
 
 @cases.case(
     "report.metadata",
-    "Metadata is sent on request, in full",
-    "要求に応じてメタデータ全体を送る",
+    msg("Metadata is sent on request, in full"),
     rules=(301, 306, 311, 327),
 )
 async def metadata_on_request(trial: Trial, bench: Bench) -> None:
@@ -93,35 +85,29 @@ async def metadata_on_request(trial: Trial, bench: Bench) -> None:
     named = text(metadata.xml, "ei:reportRequestID")
     trial.check(
         named == request.report_request_id,
-        Text(
-            "The metadata does not name the request that it answers.", "メタデータに要求の ID がありません。"
-        ),
+        msg("The metadata does not name the request that it answers."),
         rule=311,
         expected=request.report_request_id,
-        actual=named or Text("absent", "なし"),
-        fix=Text(
-            "Put the id at the end of oadrRegisterReport.",
-            "oadrRegisterReport の末尾に ID を入れてください。",
-        ),
+        actual=named or msg("absent"),
+        fix=msg("Put the id at the end of oadrRegisterReport."),
         evidence=metadata.evidence(at(metadata.xml, "ei:reportRequestID")),
     )
     # Some VENs make up new specifier ids each time, so only their number tells.
     first, now = (texts(each.xml, _SPECIFIERS) for each in ((before or [metadata])[0], metadata))
     trial.check(
         len(now) >= len(first),
-        Text("The metadata is only a part of the catalogue.", "メタデータが全体の一部しか含んでいません。"),
+        msg("The metadata is only a part of the catalogue."),
         rule=306,
         expected=", ".join(first),
         actual=", ".join(now) or _NO_REPORT,
-        fix=Text("Always send every report that is offered.", "提供するレポートを毎回すべて送ってください。"),
+        fix=msg("Always send every report that is offered."),
         evidence=metadata.evidence(),
     )
 
 
 @cases.case(
     "report.metadata-periodic",
-    "Metadata can be asked for periodically",
-    "メタデータを定期的に送れる",
+    msg("Metadata can be asked for periodically"),
     rules=(324,),
 )
 async def metadata_periodic(trial: Trial, bench: Bench) -> None:
@@ -133,7 +119,7 @@ async def metadata_periodic(trial: Trial, bench: Bench) -> None:
     sent, reply = await requests.exchange(requests.create(requests.request(None, seconds, seconds, window)))
     if requests.accepted(trial, sent, reply, 324):
 
-        def came(times: int) -> list[Seen]:
+        def came(times: int) -> list[Captured]:
             return bench.record.heard(sent, "oadrRegisterReport")[times - 1 :]
 
         for times in (1, 2):
@@ -145,8 +131,7 @@ async def metadata_periodic(trial: Trial, bench: Bench) -> None:
 
 @cases.case(
     "report.vtn-metadata",
-    "The VTN's own metadata is acknowledged",
-    "VTN のメタデータに受領応答する",
+    msg("The VTN's own metadata is acknowledged"),
     rules=(405, 46),
 )
 async def vtn_metadata(trial: Trial, bench: Bench) -> None:
@@ -176,20 +161,17 @@ async def vtn_metadata(trial: Trial, bench: Bench) -> None:
 
 
 async def _first_update(
-    trial: Trial, bench: Bench, sent: Seen, request: m.ReportRequest, rule: int
+    trial: Trial, bench: Bench, sent: Captured, request: m.ReportRequest, rule: int
 ) -> Update | None:
     within = bench.link.within()
     updates = await bench.link.expect(sent, lambda: bench.requests.updates(sent, request))
     trial.check(
         bool(updates),
-        Text("The report that was asked for did not come.", "要求したレポートが届きませんでした。"),
+        msg("The report that was asked for did not come."),
         rule=rule,
-        expected=Text(f"oadrUpdateReport {within.en}", f"{within.ja}の oadrUpdateReport"),
+        expected=msg("oadrUpdateReport {within}", within=within),
         actual=_NO_REPORT,
-        fix=Text(
-            "With reportBackDuration 0, send one report at once, from the latest sample.",
-            "reportBackDuration が 0 の要求には、最新のサンプルからすぐに 1 回だけ送ってください。",
-        ),
+        fix=msg("With reportBackDuration 0, send one report at once, from the latest sample."),
         evidence=sent.evidence(),
     )
     return updates[0] if updates else None
@@ -205,51 +187,40 @@ async def _one_shot(trial: Trial, bench: Bench, offer: Offer) -> None:
         most = max(update.per_point.values(), default=0)
         trial.check(
             most == 1,
-            Text(
-                "A one-shot report does not have one interval a point.",
-                "単発レポートのインターバルがデータ点ごとに 1 つではありません。",
-            ),
+            msg("A one-shot report does not have exactly one interval for each point."),
             rule=324,
             expected="1",
             actual=str(most),
-            fix=Text("Send only the latest sample.", "最新のサンプルだけを送ってください。"),
+            fix=msg("Send only the latest sample."),
             evidence=update.seen.evidence(update.report),
         )
 
 
-@cases.case(
-    "report.once", "Usage is reported once, at once", "使用量を単発で直ちに報告する", rules=(324, 337, 300)
-)
+@cases.case("report.once", msg("Usage is reported once, immediately"), rules=(324, 337, 300))
 async def usage_once(trial: Trial, bench: Bench) -> None:
     await _one_shot(trial, bench, bench.requests.usage())
 
 
-@cases.case(
-    "report.status-once", "Status is reported once, at once", "状態を単発で直ちに報告する", rules=(324, 510)
-)
+@cases.case("report.status-once", msg("Status is reported once, immediately"), rules=(324, 510))
 async def status_once(trial: Trial, bench: Bench) -> None:
     await _one_shot(trial, bench, bench.requests.offer(bench.profile.reports.status_name))
 
 
 @cases.case(
     "report.embedded-request",
-    "A request inside oadrRegisteredReport is acted on",
-    "oadrRegisteredReport 内の要求に応じる",
+    msg("A request inside oadrRegisteredReport is acted on"),
     rules=(344,),
 )
 async def embedded_request(trial: Trial, bench: Bench) -> None:
     bench.requests.usage()
     if bench.embedded is None:
         raise Inconclusive(
-            "The VEN's first metadata offered no usage.",
-            "最初のメタデータに使用量のレポートがありませんでした。",
+            msg("The VEN's first metadata offered no usage."),
         )
     bench.requests.acknowledged(trial, *bench.embedded, 344)
 
 
-@cases.case(
-    "report.history", "History is reported for the window asked", "指定期間の履歴を報告する", rules=(324, 325)
-)
+@cases.case("report.history", msg("History is reported for the window asked"), rules=(324, 325))
 async def history(trial: Trial, bench: Bench) -> None:
     requests = bench.requests
     offer = requests.offer(bench.profile.reports.history_name)
@@ -263,17 +234,16 @@ async def history(trial: Trial, bench: Bench) -> None:
     updates = await bench.link.until(lambda: requests.updates(sent, request), bench.link.answer_seconds)
     if not (intervals := [each for update in updates[:1] for each in update.intervals if each.start]):
         raise Inconclusive(
-            "No history came. The VEN may have none yet.",
-            "履歴が届きませんでした。まだ記録がない可能性があります。",
+            msg("No history came. The VEN may have none yet."),
         )
     for interval in intervals:
         assert interval.start is not None
         trial.check(
             end - length - step <= interval.start <= end + step,
-            Text("History lies outside the window.", "履歴が指定期間の外にあります。"),
+            msg("History lies outside the window."),
             rule=325,
             expected=f"{write_instant(end - length)} … {write_instant(end)}",
             actual=write_instant(interval.start),
-            fix=Text("Send only what reportInterval covers.", "reportInterval の範囲だけを送ってください。"),
+            fix=msg("Send only what reportInterval covers."),
             evidence=updates[0].seen.evidence(interval.element),
         )

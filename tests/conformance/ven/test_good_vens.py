@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from conformance.passive.catalogue import FOR_A_FILE
-from conformance.passive.traffic import Seen, Traffic
+from conformance.passive.traffic import Captured, Traffic
 from conformance.passive.tree import text
 from conformance.runner import perform
 from conformance.suite import Options
@@ -112,14 +112,14 @@ def test_the_testers_own_messages_break_a_rule_only_where_a_case_means_it(try_ve
     run, codec, broken = try_ven(), PROFILE.codec(), set()
     for entry in run.wire.entries:
         if entry.message.direction == "out" and entry.message.name.startswith("oadr"):
-            trial, seen = Trial(), Seen.parse(entry.message.body, codec)
+            trial, seen = Trial(), Captured.parse(entry.message.body, codec)
             for check in FOR_A_FILE:
                 check.judge_all(trial, Traffic(PROFILE, [seen]))
             broken |= {found.rule or entry.case for found in trial.findings}
             if seen.name in ("oadrCreatedOpt", "oadrCanceledOpt") and entry.case.startswith(
                 "opt."
             ):  # rule 207
-                asked = Seen.parse(run.wire.entries[entry.number - 2].message.body, codec)
+                asked = Captured.parse(run.wire.entries[entry.number - 2].message.body, codec)
                 assert seen.echo == text(asked.xml, "pyld:requestID") != ""
     assert broken == {8, 104}
 

@@ -1,5 +1,7 @@
 """For every case, a VEN with exactly one fault fails it, for that fault's rule."""
 
+import re
+
 import pytest
 
 from conformance.ven.suite import SUITE
@@ -197,3 +199,5 @@ def test_the_fault_fails_its_case_for_its_rule(try_ven, proof):
     assert found == {(CATALOGUE[fault].rule, "should" if warns else "must")}
     for each in case.findings:
         assert all((each.expected, each.actual, each.fix, each.message_ja, each.fix_ja))
+        japanese = " | ".join([case.title_ja, each.message_ja, each.expected_ja, each.fix_ja])
+        assert not re.search(r"\b[a-z]+ [a-z]+ [a-z]+\b", japanese)

@@ -13,13 +13,12 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from certs.authority import KeyKind
 from certs.enrolment import NotAdmitted
 from certs.folder import CertFolder
-from conformance.passive.traffic import Handshake, Http, Seen
+from conformance.passive.traffic import Captured, Handshake, Http
 from conformance.passive.transport import normal_path
 from conformance.passive.tree import has
-from conformance.results import Text
 from conformance.ven.diagnosis import Diagnosis
-from conformance.ven.door import Door
 from conformance.ven.http import Reply
+from conformance.ven.listener import TlsListener
 from conformance.ven.record import Record
 from conformance.ven.script import Script
 from conformance.wire import WireLog
@@ -30,6 +29,7 @@ from gateway.openadr.messages import Payload
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.signatures import Signer, Verifier, signing_certificate
 from gateway.openadr.wire import Encoding, choose_encoding
+from groundwork.messages import message_of, msg
 
 
 @dataclass(eq=False, slots=True)
@@ -43,10 +43,10 @@ class Stimulus:
     """In place of signing."""
     encoding: Encoding | None = None
     after_seconds: float = 0
-    sent: Seen | None = None
+    sent: Captured | None = None
 
 
-class Station:
+class TesterVtn:
     def __init__(
         self,
         folder: CertFolder,
@@ -60,11 +60,11 @@ class Station:
         self.record = Record(profile, clock, wire)
         self.script = Script(profile)
         self.diagnosis = Diagnosis(self._tell)
-        self.door = Door(folder, profile, self.diagnosis, self._answer, self.record.changed)
+        self.listener = TlsListener(folder, profile, self.diagnosis, self._answer, self.record.changed)
         self.handshake: Handshake | None = None
         """The first of the VEN under test."""
         self.queue: deque[Stimulus] = deque()
-        self.interfere: Callable[[Seen], Reply | None] | None = None
+        self.intercept: Callable[[Captured], Reply | None] | None = None
         """A case's chance to answer a request in the script's place."""
         self._only, self._say = only, say
         self._verifier = Verifier(timedelta(seconds=profile.signatures.window_seconds))
@@ -89,9 +89,9 @@ class Station:
             return stimulus.seal(body)
         return self.signer.sign(body, self.clock.now()) if self.script.signs else body
 
-    def _tell(self, cause: Text) -> None:
-        self.record.remark("not admitted", cause.en)
-        self._say(cause.en)
+    def _tell(self, cause: str) -> None:
+        self.record.remark(msg("not admitted"), cause)
+        self._say(cause)
 
     def _answer(self, http: Http, body: bytes, handshake: Handshake) -> tuple[Reply, bytes]:
         if refusal := self._refusal(http, handshake):
@@ -114,11 +114,12 @@ class Station:
         try:
             name = self.folder.enrolment.identify(handshake.certificate)
         except NotAdmitted as error:
-            self.diagnosis.note(Text(str(error), f"証明書を受け付けられません: {error}"))
+            self.diagnosis.note(message_of(error))
             return Reply(status=403)
         if name != (wanted := self._only or self.record.resource or name):
-            en = f"{name} was turned away, because {wanted} is the VEN under test."
-            self.diagnosis.note(Text(en, f"試験対象は {wanted} のため、{name} の接続を断りました。"))
+            self.diagnosis.note(
+                msg("{name} was refused, because {wanted} is the VEN under test.", name=name, wanted=wanted)
+            )
             return Reply(status=403)
         if normal_path(http.target).rpartition("/")[0] != self.profile.base_path:
             self.diagnosis.wrong_path(http.target, self.profile.base_path)
@@ -126,12 +127,12 @@ class Station:
         self.record.resource, self.handshake = name, self.handshake or handshake
         return None
 
-    def _reply(self, seen: Seen) -> tuple[Reply, Stimulus | None]:
-        if self.interfere and (reply := self.interfere(seen)):
+    def _reply(self, seen: Captured) -> tuple[Reply, Stimulus | None]:
+        if self.intercept and (reply := self.intercept(seen)):
             return reply, None
         if not seen.name.startswith("oadr"):
-            why = seen.problems[0].reason if seen.problems else "It holds no OpenADR message."
-            self.diagnosis.note(Text(f"A request was unreadable: {why}", f"要求を読めません: {why}"))
+            why = seen.problems[0].reason if seen.problems else msg("It holds no OpenADR message.")
+            self.diagnosis.note(msg("A request was unreadable: {why}", why=why))
             return Reply(status=406), None
         script, stimulus = self.script, None
         if seen.root is not None and script.opened_by is None and has(seen.root, "ds:Signature"):
@@ -147,7 +148,7 @@ class Station:
             self.body_of(message, stimulus), after_seconds=stimulus.after_seconds if stimulus else 0
         ), stimulus
 
-    def verify(self, seen: Seen) -> None:
+    def verify(self, seen: Captured) -> None:
         """Note on a signed message what is wrong with its signature. The schema check has an invalid one."""
         if seen.root is None or seen.problems or not has(seen.root, "ds:Signature"):
             return
@@ -159,4 +160,4 @@ class Station:
         try:
             self._verifier.verify(seen.root, certificate, self.clock.now())
         except BadSignature as error:
-            seen.signature_fault = str(error)
+            seen.signature_fault = message_of(error)

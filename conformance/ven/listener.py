@@ -10,12 +10,12 @@ from typing import Any
 from certs.failures import TlsFailure
 from certs.folder import CertFolder
 from conformance.passive.traffic import Handshake, Http
-from conformance.results import Text
 from conformance.ven.diagnosis import Diagnosis
 from conformance.ven.http import Reply, read_body, read_head
 from gateway.openadr.errors import HttpRefusal
 from gateway.openadr.profile import LinkProfile
-from groundwork.errors import InputError
+from groundwork.errors import InputError, os_cause
+from groundwork.messages import msg
 
 Answering = Callable[[Http, bytes, Handshake], tuple[Reply, bytes]]
 """Gives the reply to a request, and its bytes."""
@@ -26,7 +26,7 @@ _HANDSHAKE_SECONDS = 3
 
 
 class _Switch(ssl.SSLContext):
-    """A server takes one context for life. This one hands each connection to the door's present context."""
+    """A server takes one context for life. This one hands each connection to the context now in use."""
 
     choose: Callable[[], ssl.SSLContext]
 
@@ -34,7 +34,7 @@ class _Switch(ssl.SSLContext):
         return self.choose().wrap_bio(*arguments, **options)
 
 
-class Door:
+class TlsListener:
     def __init__(
         self,
         folder: CertFolder,
@@ -62,8 +62,15 @@ class Door:
         try:
             server = await asyncio.start_server(self._serve, host, port, ssl=switch)
         except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"Cannot listen on {host}:{port}: {cause}. Check --host and --port.") from None
+            cause = os_cause(error) if isinstance(error, OSError) else msg("it is not a valid host name")
+            raise InputError(
+                msg(
+                    "Cannot listen on {host}:{port}: {cause}. Check --host and --port.",
+                    host=host,
+                    port=port,
+                    cause=cause,
+                )
+            ) from None
         try:
             yield server.sockets[0].getsockname()[1]
         finally:
@@ -112,7 +119,7 @@ class Door:
                 self._completed += 1
                 await self._converse(reader, writer, _handshake(tls))
         except HttpRefusal as refusal:
-            self._diagnosis.note(Text(f"A request was unreadable: {refusal}", f"要求を読めません: {refusal}"))
+            self._diagnosis.note(msg("A request was unreadable: {why}", why=refusal))
             writer.write(Reply(status=refusal.http_status).on_the_wire(None)[1])
         except (OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
             # Python 3.11's stream server logs a cancelled handler as an error.
