@@ -1,12 +1,12 @@
 """What a test found, as plain data: the contents of result.json.
 
 Released files must stay readable, so a key is never renamed and a new one has a default. A key that ends in
-`_ja` holds the Japanese of the key before it.
+`_ja` holds the Japanese of the key before it. Code uses the plain key, whose value is a message.
 """
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AwareDatetime,
@@ -20,19 +20,12 @@ from pydantic import (
     model_validator,
 )
 
-from groundwork import text_fields
 from groundwork.charts import Chart, Label, Series
 from groundwork.messages import Message, msg, render
+from groundwork.text_fields import Text
 
 Verdict = Literal["pass", "fail", "not_applicable", "inconclusive", "error"]
 Level = Literal["must", "should"]
-
-
-class Text(NamedTuple):
-    """Words for people, in both of the report's languages."""
-
-    en: str
-    ja: str
 
 
 class _Translated(Message):
@@ -47,10 +40,6 @@ class _Translated(Message):
         return self.values["ja"]
 
 
-def one(words: Text | str) -> str:
-    return _Translated.of(*words) if isinstance(words, Text) else words
-
-
 class _Data(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -60,8 +49,8 @@ class _Data(BaseModel):
         """A message fills its `_ja` key, and a file's two keys become one message again."""
         if not isinstance(given, dict):
             return given
-        data = {key: one(value) for key, value in given.items()}
-        for key, text in list(data.items()):
+        data = dict(given)
+        for key, text in given.items():
             if isinstance(text, str) and (key_ja := f"{key}_ja") in cls.model_fields:
                 if ja := data.get(key_ja):
                     data[key] = _Translated.of(text, ja)
@@ -88,16 +77,16 @@ class Evidence(_Data):
 
 class Finding(_Data):
     rule: int | None = None
-    clause: text_fields.Text = ""
+    clause: Text = ""
     """Where the requirement is written, when it has no rule number."""
     level: Level = "must"
-    message: text_fields.Text
+    message: Text
     message_ja: str = ""
-    expected: text_fields.Text = ""
+    expected: Text = ""
     expected_ja: str = ""
-    actual: text_fields.Text = ""
+    actual: Text = ""
     actual_ja: str = ""
-    fix: text_fields.Text = ""
+    fix: Text = ""
     fix_ja: str = ""
     evidence: Evidence | None = None
     times: int = 1
@@ -109,10 +98,10 @@ class Finding(_Data):
 
 
 class Measurement(_Data):
-    name: text_fields.Text
+    name: Text
     name_ja: str = ""
     value: float
-    unit: text_fields.Text = ""
+    unit: Text = ""
     at_least: float | None = None
     at_most: float | None = None
 
@@ -187,10 +176,10 @@ def _stored_text(key: str, text: Label) -> dict[str, str]:
 class CaseResult(_Data):
     id: str
     verdict: Verdict
-    title: text_fields.Text = ""
+    title: Text = ""
     title_ja: str = ""
     rules: list[int] = []
-    reason: text_fields.Text = ""
+    reason: Text = ""
     """Why the case was not judged, or not to its end."""
     reason_ja: str = ""
     expected_to_fail: bool = False
@@ -207,23 +196,23 @@ class CaseResult(_Data):
 class Detail(_Data):
     """A fact about the device or the set-up, for the head of the report."""
 
-    name: text_fields.Text
+    name: Text
     name_ja: str = ""
-    value: text_fields.Text
+    value: Text
     value_ja: str = ""
 
 
 class Result(_Data):
     format: int = 1
     suite: str
-    title: text_fields.Text
+    title: Text
     title_ja: str = ""
     version: str = ""
     started: AwareDatetime
     seconds: float
     virtual_time: bool = False
     strict: bool = False
-    stopped: text_fields.Text = ""
+    stopped: Text = ""
     """Why the run ended before its last case. Empty if it did not."""
     stopped_ja: str = ""
     details: list[Detail] = []

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Generic
 
 from conformance.operator import Operator, OperatorCommand, nobody
-from conformance.results import CaseResult, Detail, Result, Text, Verdict, one
+from conformance.results import CaseResult, Detail, Result, Verdict
 from conformance.suite import B, Case, Options, Suite
 from conformance.trial import DeviceLost, Inconclusive, Trial, Unjudged
 from conformance.wire import WireLog
@@ -61,23 +61,23 @@ class Run(Generic[B]):
         """A time-out of the tester's, stretched by the user's multiplier. Never use it on a rule's limit."""
         return seconds * self.options.timeout_multiplier
 
-    def describe(self, name: Text | str, value: Text | str) -> None:
+    def describe(self, name: str, value: str) -> None:
         """State a fact about the device or the set-up at the head of the report."""
-        self._details[one(name)] = Detail(name=one(name), value=one(value))
+        self._details[name] = Detail(name=name, value=value)
 
-    async def operate(self, action: str, what: Text | str, **values: str) -> None:
+    async def operate(self, action: str, what: str, **values: str) -> None:
         """Have the operator do `what` ("restart the VEN"). With none, the case is inconclusive at once."""
         await self.need_operator(action, what)(action, values)
 
-    def need_operator(self, action: str, what: Text | str) -> Operator:
+    def need_operator(self, action: str, what: str) -> Operator:
         """Lets a case give up before it has prepared anything."""
         if self.operator is None:
-            raise nobody(action, one(what))
+            raise nobody(action, what)
         return self.operator
 
-    def stop(self, reason: Text | str) -> None:
+    def stop(self, reason: str) -> None:
         """Leave every case that has not run inconclusive. The first reason stands."""
-        self.stopped = self.stopped or one(reason)
+        self.stopped = self.stopped or reason
 
     async def execute(self, bench: B, before_each: Callable[[], Awaitable[None]] | None = None) -> None:
         """Run the cases. `before_each` brings the device to a known state, or raises DeviceLost."""
@@ -110,7 +110,7 @@ class Run(Generic[B]):
         assert case.steps is not None
         trial, began, first = Trial(), self.clock.now(), len(self.wire.entries) + 1
         ending: BaseException | None = None
-        self._watcher.began(case.id, one(case.title))
+        self._watcher.began(case.id, case.title)
         limit = asyncio.timeout(None)
         try:
             if before is not None:
@@ -165,13 +165,13 @@ class Run(Generic[B]):
         cut_short: Verdict | None = None
         reason = "" if trial.observations else _NOTHING_SEEN
         if isinstance(ending, Unjudged):
-            cut_short, reason = ending.verdict, one(ending.reason)
+            cut_short, reason = ending.verdict, ending.reason
         elif ending is not None:
             cut_short, reason = "error", _our_fault(ending)
         return CaseResult(
             id=case.id,
             verdict=trial.verdict(cut_short, strict=self.options.strict),
-            title=one(case.title),
+            title=case.title,
             rules=list(case.rules),
             reason=reason,
             expected_to_fail=case.id in self._expected_to_fail,
@@ -187,7 +187,7 @@ class Run(Generic[B]):
         not_run = Inconclusive(msg("It did not run, because the test was stopped."))
         return Result(
             suite=self._suite.name,
-            title=one(self._suite.title),
+            title=self._suite.title,
             version=version("shirei"),
             started=self._started,
             seconds=round((self.clock.now() - self._started).total_seconds(), 3),

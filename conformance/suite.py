@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Generic, TypeVar
 
-from conformance.results import Text
 from conformance.trial import Trial
 from groundwork.errors import InputError
 from groundwork.messages import Message, msg
@@ -22,7 +21,7 @@ Steps = Callable[[Trial, B], Awaitable[None]]
 class Case(Generic[B]):
     id: str
     """Users keep ids in their CI, so a released id is never changed."""
-    title: Text | Message
+    title: Message
     rules: tuple[int, ...] = ()
     steps: Steps[B] | None = None
     review: Callable[[Trial, B], None] | None = None
@@ -60,7 +59,7 @@ class Options:
 @dataclass(slots=True)
 class Suite(Generic[B]):
     name: str
-    title: Text | Message
+    title: Message
     cases: list[Case[B]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -108,8 +107,7 @@ class Cases(list[Case[B]]):
     def case(
         self,
         case_id: str,
-        title: str,
-        ja: str = "",
+        title: Message,
         *,
         rules: tuple[int, ...] = (),
         knockout: bool = False,
@@ -118,19 +116,7 @@ class Cases(list[Case[B]]):
         alongside: bool = False,
     ) -> Callable[[Steps[B]], Steps[B]]:
         def gather(steps: Steps[B]) -> Steps[B]:
-            self.append(
-                Case(
-                    case_id,
-                    title if isinstance(title, Message) else Text(title, ja),
-                    rules,
-                    steps,
-                    None,
-                    knockout,
-                    seconds,
-                    default,
-                    alongside,
-                )
-            )
+            self.append(Case(case_id, title, rules, steps, None, knockout, seconds, default, alongside))
             return steps
 
         return gather

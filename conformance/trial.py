@@ -1,16 +1,6 @@
 """One case while it runs: what it observes, and the verdict that follows."""
 
-from typing import Any
-
-from conformance.results import (
-    Evidence,
-    Finding,
-    Level,
-    Measurement,
-    Text,
-    Verdict,
-    one,
-)
+from conformance.results import Evidence, Finding, Level, Measurement, Verdict
 from groundwork.charts import Chart, Series
 from groundwork.messages import msg
 
@@ -22,9 +12,9 @@ class Unjudged(Exception):
 
     verdict: Verdict = "inconclusive"
 
-    def __init__(self, reason: str, ja: str | None = None) -> None:
+    def __init__(self, reason: str) -> None:
         super().__init__(reason)
-        self.reason: Any = reason if ja is None else Text(reason, ja)
+        self.reason = reason
 
 
 class Inconclusive(Unjudged):
@@ -42,13 +32,13 @@ class DeviceLost(Unjudged):
 
 
 def finding(
-    message: Text | str,
+    message: str,
     *,
     rule: int | str = "",
     level: Level = "must",
-    expected: Text | str = "",
-    actual: Text | str = "",
-    fix: Text | str = "",
+    expected: str = "",
+    actual: str = "",
+    fix: str = "",
     evidence: Evidence | None = None,
 ) -> Finding:
     """`rule` is a rule's number, or else the clause in which the requirement is written."""
@@ -69,13 +59,13 @@ class Trial:
     def check(
         self,
         kept: bool,
-        message: Text | str,
+        message: str,
         *,
         rule: int | str = "",
         level: Level = "must",
-        expected: Text | str = "",
-        actual: Text | str = "",
-        fix: Text | str = "",
+        expected: str = "",
+        actual: str = "",
+        fix: str = "",
         evidence: Evidence | None = None,
     ) -> bool:
         """Observe one requirement. `message` says what is wrong if it was not `kept`; the case goes on."""
@@ -108,7 +98,7 @@ class Trial:
 
     def measure(
         self,
-        name: Text | str,
+        name: str,
         value: float,
         unit: str = "",
         *,
@@ -116,14 +106,14 @@ class Trial:
         at_most: float | None = None,
         rule: int | str = "",
         level: Level = "must",
-        fix: Text | str = "",
+        fix: str = "",
     ) -> bool:
         """Record a figure beside its limit, and check it. A figure with no limit judges nothing."""
-        measured = Measurement(name=one(name), value=value, unit=unit, at_least=at_least, at_most=at_most)
+        measured = Measurement(name=name, value=value, unit=unit, at_least=at_least, at_most=at_most)
         self.measurements.append(measured)
         return measured.within is None or self.check(
             measured.within,
-            msg("{name} is outside its limit.", name=one(name)),
+            msg("{name} is outside its limit.", name=name),
             rule=rule,
             level=level,
             expected=measured.limit,
@@ -131,8 +121,8 @@ class Trial:
             fix=fix,
         )
 
-    def chart(self, title: Text | str, x_unit: str, y_unit: str, *lines: Series) -> None:
-        self.charts.append(Chart(one(title), list(lines), y_label=y_unit, x_label=x_unit))
+    def chart(self, title: str, x_unit: str, y_unit: str, *lines: Series) -> None:
+        self.charts.append(Chart(title, list(lines), y_label=y_unit, x_label=x_unit))
 
     def verdict(self, cut_short: Verdict | None, *, strict: bool) -> Verdict:
         """`cut_short` is the verdict of whatever ended the case before its last line."""

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text as Styled
 
-from conformance.results import CaseResult, Finding, Result, one
+from conformance.results import CaseResult, Finding, Result
 from conformance.runner import Watcher
 from conformance.suite import Case
 from groundwork.messages import Language, join, listed, msg, msg_in, render, sentence
@@ -134,7 +134,7 @@ def show_cases(console: Console, cases: Sequence[Case[Any]]) -> None:
     for case in cases:
         notes = [msg("rules {numbers}", numbers=listed(case.rules))] * bool(case.rules)
         notes += [msg("runs last")] * case.knockout + [msg("only when selected")] * (not case.default)
-        title = render(one(case.title))
+        title = render(case.title)
         console.print(Styled.assemble(f"{case.id:<{width}}  {title}", (_aside(join("; ", notes)), "dim")))
 
 

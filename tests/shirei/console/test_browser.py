@@ -10,12 +10,12 @@ from datetime import UTC, datetime
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from conformance.results import Text
 from conformance.runner import Run, Watcher
 from conformance.suite import Cases, Options, Suite
 from gateway.clock import RealClock
 from gateway.facts import Breach, WireMessage
 from groundwork.instants import JST
+from groundwork.messages import msg
 from shirei.console.watch import watched
 from shirei.lab.resources import ResourceStatus
 
@@ -157,18 +157,18 @@ async def test_a_large_lab_by_keyboard_where_a_peers_text_stays_text(api, page):
 async def test_a_running_test_can_be_watched_but_not_steered(page):
     cases, said, seen = Cases(), asyncio.Queue(), asyncio.Event()
 
-    @cases.case("a.first", "First", "一番")
+    @cases.case("a.first", msg("First"))
     async def first(trial, run):
         run.wire.add(WireMessage(at=run.clock.now(), resource="", link="line", direction="in", name="answer"))
-        trial.check(False, Text("It was late.", "遅延"), rule=7)
+        trial.check(False, msg("It was late."), rule=7)
 
-    @cases.case("a.second", "Second", "二番")
+    @cases.case("a.second", msg("Second"))
     async def second(trial, run):
         await seen.wait()
 
     watcher = Watcher()
     watcher.said = said.put_nowait
-    run = Run(Suite("a", Text("A", "A"), list(cases)), Options(), RealClock(), watcher)
+    run = Run(Suite("a", msg("A"), list(cases)), Options(), RealClock(), watcher)
     running = asyncio.create_task(watched(lambda run: run.execute(run), 0)(run))
     url, token = (await said.get()).removeprefix("Console: ").split("#token=")
     await page.goto(f"{url}#token={token}")
