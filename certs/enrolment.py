@@ -23,7 +23,7 @@ from certs.names import folded
 from groundwork.errors import InputError, ShireiError, os_cause
 from groundwork.files import write_whole
 from groundwork.instants import show
-from groundwork.messages import message_of, msg, sentence
+from groundwork.messages import message_of, msg, msg_in, sentence
 
 FORMAT_VERSION = 1
 _ABANDONED = b" (abandoned)"
@@ -107,12 +107,17 @@ class Enrolment:
             raise NotAdmitted(message_of(error)) from None
         if found is None:
             raise NotAdmitted(
-                sentence(msg("Certificate {fingerprint} is not enrolled", fingerprint=fingerprint(der)))
+                sentence(
+                    msg_in(
+                        "refusal", "Certificate {fingerprint} is not enrolled", fingerprint=fingerprint(der)
+                    )
+                )
             )
         if found.status == "withdrawn":
             raise NotAdmitted(
                 sentence(
-                    msg(
+                    msg_in(
+                        "refusal",
                         "Certificate {fingerprint} of {name} was withdrawn",
                         fingerprint=found.fingerprint,
                         name=found.name,
@@ -122,7 +127,8 @@ class Enrolment:
         if found.expires < datetime.now(UTC):
             raise NotAdmitted(
                 sentence(
-                    msg(
+                    msg_in(
+                        "refusal",
                         "Certificate {fingerprint} of {name} expired at {time} JST",
                         fingerprint=found.fingerprint,
                         name=found.name,

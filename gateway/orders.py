@@ -12,6 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 from gateway.journal.fact import Fact
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import msg
 from groundwork.text_fields import Text
 
 OrderId = NewType("OrderId", str)
@@ -189,7 +190,7 @@ class OrderBook:
     def find(self, order_id: str) -> Order:
         if order := self.get(order_id):
             return order
-        raise UnknownOrder(f"There is no order {order_id}.")
+        raise UnknownOrder(msg("There is no order {order_id}.", order_id=order_id))
 
     def to(self, resource: str) -> list[Order]:
         """A resource's orders, in the order of issue."""
@@ -210,7 +211,7 @@ class OrderBook:
         signal: Signal = "delta",
     ) -> OrderIssued:
         if self.get(order_id):
-            raise OrderRefused(f"There is already an order {order_id}.")
+            raise OrderRefused(msg("There is already an order {order_id}.", order_id=order_id))
         start, end = _whole(start), _whole(end)
         _check_span(start, end, now)
         steps = (Step(start=start, kw=kw),)
@@ -229,12 +230,20 @@ class OrderBook:
         end: datetime | None = None,
     ) -> OrderChanged:
         """Give a new value (from `kw_from`, or at once), start or end. What is past stays as it was."""
-        order = self._open(order_id, now, "changed")
+        order = self.find(order_id)
+        if (status := order.status(now)) == "completed":
+            raise OrderRefused(msg("Order {id} is already completed, so it cannot be changed.", id=order_id))
+        if status == "cancelled":
+            raise OrderRefused(msg("Order {id} is already cancelled, so it cannot be changed.", id=order_id))
         steps, new_end = list(order.steps), _whole(end or order.end)
         if start is not None and _whole(start) != order.start:
             if now >= order.start:
                 raise OrderRefused(
-                    f"Order {order_id} began at {show(order.start)}, so its start cannot move."
+                    msg(
+                        "Order {order_id} began at {start}, so its start cannot move.",
+                        order_id=order_id,
+                        start=show(order.start),
+                    )
                 )
             shift = _whole(start) - order.start
             steps = [Step(start=step.start + shift, kw=step.kw) for step in steps]
@@ -245,7 +254,11 @@ class OrderBook:
             since = max(_whole(kw_from or now), _whole(now), steps[0].start)
             if since >= new_end:
                 raise OrderRefused(
-                    f"Order {order_id} ends at {show(new_end)}, before the new value would apply."
+                    msg(
+                        "Order {id} ends at {end}, before the new value would apply.",
+                        id=order_id,
+                        end=show(new_end),
+                    )
                 )
             steps = [step for step in steps if step.start < since]
             if not steps or steps[-1].kw != kw:
@@ -261,7 +274,15 @@ class OrderBook:
         )
 
     def cancel(self, order_id: str, now: datetime) -> OrderCancelled:
-        order = self._open(order_id, now, "cancelled")
+        order = self.find(order_id)
+        if (status := order.status(now)) == "completed":
+            raise OrderRefused(
+                msg("Order {id} is already completed, so it cannot be cancelled.", id=order_id)
+            )
+        if status == "cancelled":
+            raise OrderRefused(
+                msg("Order {id} is already cancelled, so it cannot be cancelled.", id=order_id)
+            )
         return OrderCancelled(at=now, resource=order.to, id=order.id, revision=order.revision + 1)
 
     def apply(self, fact: Fact) -> None:
@@ -281,12 +302,6 @@ class OrderBook:
         self._orders[order.id] = order
         for watcher in self._watchers:
             watcher(order)
-
-    def _open(self, order_id: str, now: datetime, verb: str) -> Order:
-        order = self.find(order_id)
-        if (status := order.status(now)) in ("completed", "cancelled"):
-            raise OrderRefused(f"Order {order_id} is already {status}, so it cannot be {verb}.")
-        return order
 
 
 def _standing(fact: _Content, issued_at: datetime) -> Order:
@@ -311,9 +326,17 @@ def _whole(instant: datetime) -> datetime:
 def _check_span(start: datetime, end: datetime, now: datetime) -> None:
     if end <= start:
         raise OrderRefused(
-            f"The order would end at {show(end)}, which is not after its start, {show(start)}."
+            msg(
+                "The order would end at {end}, which is not after its start, {start}.",
+                end=show(end),
+                start=show(start),
+            )
         )
     if end <= now:
         raise OrderRefused(
-            f"The order would end at {show(end)} JST, which is past: it is now {show(now)} JST."
+            msg(
+                "The order would end at {end} JST, which is past: it is now {now} JST.",
+                end=show(end),
+                now=show(now),
+            )
         )

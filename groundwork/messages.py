@@ -145,19 +145,29 @@ def speaking(language: Language) -> Iterator[None]:
 
 def recognised(context: str, text: str) -> str:
     """A peer's text as a message, if it is one that our own emulators send. Only English crosses a link."""
-    for key in _keys_in(context):
-        pattern = "".join(
-            re.escape(words) + ("(.{1,80}?)" if name else "") for words, name, _, _ in _parts(key)
-        )
-        if found := re.fullmatch(pattern, text):
-            names = (name for _, name, _, _ in _parts(key) if name)
-            return Message(key, dict(zip(names, found.groups(), strict=True)))
+    for key, pattern in _patterns_in(context):
+        if found := pattern.fullmatch(text):
+            return Message(key, found.groupdict())
+        if not key.endswith(".") and text.endswith(".") and (found := pattern.fullmatch(text[:-1])):
+            return sentence(Message(key, found.groupdict()))
     return text
 
 
 @cache
-def _keys_in(context: str) -> list[str]:
-    return [key for key in _japanese() if key.startswith(context + _CONTEXT)]
+def _patterns_in(context: str) -> list[tuple[str, re.Pattern[str]]]:
+    """The wordiest first: a shorter template may match the same text, by taking words for a value."""
+    keys = [key for key in _japanese() if key.startswith(context + _CONTEXT)]
+    keys.sort(key=lambda key: -sum(len(words) for words, *_ in _parts(key)))
+    return [(key, _pattern(key)) for key in keys]
+
+
+def _pattern(key: str) -> re.Pattern[str]:
+    pattern = ""
+    for words, name, _, _ in _parts(key):
+        pattern += re.escape(words)
+        if name:
+            pattern += f"(?P={name})" if f"(?P<{name}>" in pattern else f"(?P<{name}>.{{1,80}}?)"
+    return re.compile(pattern)
 
 
 def _fill(template: str, values: Mapping[str, str], language: Language) -> str:

@@ -2,16 +2,19 @@
 
 import json
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 from pydantic_core import to_json
 
-from groundwork.messages import Message
+from groundwork.messages import Message, msg
 from groundwork.text_fields import messages_in, with_messages
 
 _MESSAGES = ',"messages":[['
 """Begins the last key of a row's JSON. No text can hold it, since quotes in a text are escaped."""
+_PLAIN = frozenset((str, int, float, bool, bytes, Decimal, datetime, type(None)))
+"""Types that hold no message. Most facts have no others, and searching them would double a row's cost."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -54,7 +57,8 @@ class Fact(BaseModel):
     def to_row(self) -> Row:
         # As `model_dump_json`, whose many options cost a third of its time.
         data = self.__pydantic_serializer__.to_json(self).decode()
-        if messages := [each.stored() for each in messages_in(self.__dict__)]:
+        others = [value for value in self.__dict__.values() if type(value) not in _PLAIN]
+        if others and (messages := [each.stored() for each in messages_in(others)]):
             data = f'{data[:-1]},"messages":{to_json(messages).decode()}}}'
         return Row(to_microseconds(self.at), self.kind, self.resource, data, self._stored_body())
 
@@ -73,5 +77,5 @@ def fields_of(data: str) -> dict[str, Any]:
         try:
             fields = with_messages(fields, {each: each for each in map(Message.restored, stored)})
         except (LookupError, TypeError, AttributeError):
-            raise ValueError("its messages are damaged") from None
+            raise ValueError(msg("its messages are damaged")) from None
     return fields

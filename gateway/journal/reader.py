@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from gateway.journal import store
 from gateway.journal.fact import Fact, from_microseconds, to_microseconds
+from groundwork.messages import msg
 
 F = TypeVar("F", bound=Fact)
 
@@ -50,7 +51,9 @@ class JournalReader:
             try:
                 yield by_kind[entry.kind].from_row(entry.data, entry.body)
             except (ValidationError, ValueError):
-                raise store.damaged(self.path, f"entry {entry.seq} is not a {entry.kind}") from None
+                raise store.damaged(
+                    self.path, msg("entry {seq} is not a {kind}", seq=entry.seq, kind=entry.kind)
+                ) from None
 
     def entries(
         self,
@@ -108,4 +111,4 @@ class JournalReader:
             while rows := cursor.fetchmany(256):
                 yield from rows
         except sqlite3.DatabaseError as error:
-            raise store.damaged(self.path, error) from None
+            raise store.damaged(self.path, store.cause_of(error)) from None

@@ -3,7 +3,8 @@
 import sqlite3
 from pathlib import Path
 
-from groundwork.errors import ShireiError
+from groundwork.errors import ShireiError, os_cause
+from groundwork.messages import message_of, msg
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SHRI")
@@ -31,20 +32,42 @@ class JournalError(ShireiError):
     """The journal cannot be used: missing, damaged, too new, or in another gateway's hands."""
 
 
-def damaged(path: Path, cause: object) -> JournalError:
+def cause_of(error: Exception) -> str:
+    """What SQLite or the operating system said. Both speak English alone, so the usual causes are ours."""
+    if isinstance(error, OSError):
+        return os_cause(error)
+    usual = (
+        msg("database or disk is full"),
+        msg("disk I/O error"),
+        msg("database is locked"),
+        msg("attempt to write a readonly database"),
+        msg("unable to open database file"),
+        msg("file is not a database"),
+        msg("database disk image is malformed"),
+    )
+    return next((cause for cause in usual if cause == str(error)), message_of(error))
+
+
+def damaged(path: Path, cause: str) -> JournalError:
     return JournalError(
-        f"{path}: the journal is damaged or is not a journal ({cause}). It was left as it is."
+        msg(
+            "{path}: the journal is damaged or is not a journal ({cause}). It was left as it is.",
+            path=path,
+            cause=cause,
+        )
     )
 
 
 def open_to_read(path: Path, *, verify: bool = False) -> sqlite3.Connection:
     """`verify` reads the whole file first."""
     if not path.is_file():
-        raise JournalError(f"{path}: there is no journal here.")
+        raise JournalError(msg("{path}: there is no journal here.", path=path))
     try:
         database = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
     except sqlite3.Error as error:
-        raise JournalError(f"{path}: cannot be opened: {error}.") from None
+        raise JournalError(
+            msg("{path}: cannot be opened: {cause}.", path=path, cause=cause_of(error))
+        ) from None
     try:
         _check_format(database, path)
         if verify:
@@ -75,7 +98,9 @@ def lock(path: Path) -> sqlite3.Connection:
     except sqlite3.OperationalError as error:
         claim.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise JournalError(f"{path.parent}: another Shirei is using this folder.") from None
+            raise JournalError(
+                msg("{folder}: another Shirei is using this folder.", folder=path.parent)
+            ) from None
         raise
     return claim
 
@@ -86,7 +111,9 @@ def remove(path: Path, *others: Path) -> None:
         try:
             file.unlink(missing_ok=True)
         except OSError as error:
-            raise JournalError(f"{file}: cannot be replaced: {error.strerror}.") from None
+            raise JournalError(
+                msg("{path}: cannot be replaced: {cause}.", path=file, cause=os_cause(error))
+            ) from None
 
 
 def _create(path: Path) -> None:
@@ -106,13 +133,18 @@ def _check_format(database: sqlite3.Connection, path: Path) -> None:
         (application,) = database.execute("PRAGMA application_id").fetchone()
         (version,) = database.execute("PRAGMA user_version").fetchone()
     except sqlite3.Error as error:
-        raise damaged(path, error) from None
+        raise damaged(path, cause_of(error)) from None
     if application != _APPLICATION_ID:
-        raise damaged(path, "Shirei did not write it")
+        raise damaged(path, msg("Shirei did not write it"))
     if version > FORMAT_VERSION:
         raise JournalError(
-            f"{path}: the journal has format {version}, and this Shirei reads up to format {FORMAT_VERSION}. "
-            "Upgrade Shirei. The journal was left as it is."
+            msg(
+                "{path}: the journal has format {version}, and this Shirei reads up to format {newest}. "
+                "Upgrade Shirei. The journal was left as it is.",
+                path=path,
+                version=version,
+                newest=FORMAT_VERSION,
+            )
         )
 
 
@@ -121,6 +153,6 @@ def _verify(database: sqlite3.Connection, path: Path) -> None:
     try:
         (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
     except sqlite3.Error as error:
-        verdict = str(error)
+        raise damaged(path, cause_of(error)) from None
     if verdict != "ok":
         raise damaged(path, " ".join(verdict.split()))

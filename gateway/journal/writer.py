@@ -16,6 +16,7 @@ from gateway.journal.fact import Fact, Row
 from gateway.journal.outage import WritingResumed
 from gateway.journal.reader import JournalReader
 from groundwork.files import make_folder
+from groundwork.messages import msg
 
 log = logging.getLogger(__name__)
 
@@ -62,9 +63,11 @@ class Journal:
                 held.callback(store.lock(self.path).close)
                 self._database = store.open_to_write(self.path)
             except (OSError, sqlite3.Error) as error:
-                cause = error.strerror if isinstance(error, OSError) else error
-                cause = cause if os.access(self.path.parent, os.W_OK) else "its folder is read-only"
-                raise store.JournalError(f"{self.path}: cannot be opened for writing: {cause}.") from None
+                writable = os.access(self.path.parent, os.W_OK)
+                cause = store.cause_of(error) if writable else msg("its folder is read-only")
+                raise store.JournalError(
+                    msg("{path}: cannot be opened for writing: {cause}.", path=self.path, cause=cause)
+                ) from None
             held.callback(self._close_database)
             self.reader = held.enter_context(JournalReader(self.path))
             self._last_seq = self.reader.last_seq()
@@ -78,8 +81,13 @@ class Journal:
         except JournalUnwritable:
             cause, lost = self._outage and self._outage.cause, len(self._waiting) + self._dropped
             raise JournalUnwritable(
-                f"{self.path}: the journal cannot be written: {cause}. "
-                f"Its last {lost:,} entries were never acknowledged, and are lost."
+                msg(
+                    "{path}: the journal cannot be written: {cause}. Its last {lost:,} entries were "
+                    "never acknowledged, and are lost.",
+                    path=self.path,
+                    cause=cause,
+                    lost=lost,
+                )
             ) from None
         finally:
             self._cancel_timer()
@@ -162,7 +170,7 @@ class Journal:
             self._fail([fact for fact in facts if _is_storable(fact)], waiters, error)
             return
         if self._outage:
-            log.warning("%s: the journal can be written again.", self.path)
+            log.warning(msg("{path}: the journal can be written again.", path=self.path))
             self.failure, self._outage, self._dropped = None, None, 0
         for fact in group:
             self._last_seq += 1
@@ -172,15 +180,18 @@ class Journal:
                 durable.set_result(None)
 
     def _fail(self, facts: list[Fact], waiters: list[_Waiter], error: Exception) -> None:
-        self.failure = (
-            f"{self.path}: the journal cannot be written: {error}. Nothing is acknowledged until it can."
+        cause = store.cause_of(error)
+        self.failure = msg(
+            "{path}: the journal cannot be written: {cause}. Nothing is acknowledged until it can.",
+            path=self.path,
+            cause=cause,
         )
         withdrawn = {id(fact) for _, offered in waiters for fact in offered}
         self._waiting[:0] = [fact for fact in facts if id(fact) not in withdrawn]
         if self._outage is None:
-            log.error("%s", self.failure)
+            log.error(self.failure)
             now = self._clock.now()
-            self._outage = WritingResumed(at=now, resource="", since=now, cause=str(error))
+            self._outage = WritingResumed(at=now, resource="", since=now, cause=cause)
         for durable, _ in waiters:
             if not durable.done():
                 durable.set_exception(JournalUnwritable(self.failure))
@@ -190,7 +201,7 @@ class Journal:
             try:
                 listener(self._last_seq, fact)
             except Exception:  # one listener's fault must not keep a durable fact from being acknowledged
-                log.exception("A listener failed on journal entry %d.", self._last_seq)
+                log.exception(msg("A listener failed on journal entry {seq}.", seq=self._last_seq))
 
     def _insert(self, rows: list[Row]) -> None:
         # Each statement gives up the interpreter's lock and may wait long for it, so make few of them.

@@ -12,6 +12,8 @@ from gateway.openadr.errors import BadXml, LocalError, Problem, TooLarge
 from gateway.openadr.messages import Payload
 from gateway.openadr.namespaces import NAMESPACES, tag, with_prefixes
 from gateway.openadr.schema import load_schema
+from gateway.openadr.xml_errors import schema_reason, syntax_reason
+from groundwork.messages import msg
 
 MAX_MESSAGE_BYTES = 2**20
 ENVELOPE = tag("oadr:oadrPayload")
@@ -22,7 +24,6 @@ MESSAGE_TYPES: dict[str, type[Payload]] = {
 }
 
 _MOST_PROBLEMS = 20
-_LONGEST_REASON = 600
 _DOCTYPE = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s+|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL)
 _DECLARATIONS = [(f"<{prefix}:", f' xmlns:{prefix}="{uri}"') for prefix, uri in NAMESPACES.items()]
 
@@ -62,7 +63,13 @@ class Codec:
         try:
             self.validate(self._parse(data))
         except BadXml as error:
-            raise LocalError(f"Our {message.name} is not valid, and was not sent: {error.reason}") from None
+            raise LocalError(
+                msg(
+                    "Our {name} is not valid, and was not sent: {reason}",
+                    name=message.name,
+                    reason=error.reason,
+                )
+            ) from None
         return data
 
     def parse(self, data: bytes) -> etree._Element:
@@ -71,19 +78,19 @@ class Codec:
             raise TooLarge(self.max_bytes)
         if b"<!DOCTYPE" in data and (found := _DOCTYPE.match(data)):
             line = data.count(b"\n", 0, found.end()) + 1
-            raise BadXml([Problem(line, "A DOCTYPE is not allowed, and nor are entities.")])
+            raise BadXml([Problem(line, msg("A DOCTYPE is not allowed, and nor are entities."))])
         return self._parse(data)
 
     def validate(self, root: etree._Element) -> None:
         if not self._schema(root):
             errors = islice(self._schema.error_log, _MOST_PROBLEMS)
-            raise BadXml([Problem(error.line, _reason(error.message)) for error in errors])
+            raise BadXml([Problem(error.line, schema_reason(error.message)) for error in errors])
 
     def _parse(self, data: bytes) -> etree._Element:
         try:
             return etree.fromstring(data, self._parser)
         except etree.XMLSyntaxError as error:
-            raise BadXml([Problem(error.lineno or 1, _syntax_reason(data, error.msg))]) from None
+            raise BadXml([Problem(error.lineno or 1, syntax_reason(data, error))]) from None
 
 
 def message_element(root: etree._Element) -> etree._Element:
@@ -96,7 +103,7 @@ def read(root: etree._Element) -> Payload:
     element = message_element(root)
     message_type = MESSAGE_TYPES.get(str(element.tag))
     if message_type is None:  # the schema lets any of its elements be the root
-        reason = f"{with_prefixes(str(element.tag))} is not an OpenADR message."
+        reason = msg("{element} is not an OpenADR message.", element=with_prefixes(str(element.tag)))
         raise BadXml([Problem(element.sourceline or 1, reason)])
     message: Payload = layout.read(message_type, element)
     return message
@@ -110,17 +117,3 @@ def write(message: Payload) -> bytes:
         f'<?xml version="1.0" encoding="UTF-8"?>\n<oadr:oadrPayload{declared}>'
         f"<oadr:oadrSignedObject>{body}</oadr:oadrSignedObject></oadr:oadrPayload>"
     ).encode(errors="xmlcharrefreplace")
-
-
-def _reason(text: str) -> str:
-    return with_prefixes(text)[:_LONGEST_REASON].strip()
-
-
-def _syntax_reason(data: bytes, text: str) -> str:
-    if not data.strip():
-        return "The message is empty."
-    if data.startswith((b"\xff\xfe", b"\xfe\xff", b"<\0", b"\0<")):
-        return "The message is UTF-16. OpenADR allows only UTF-8."
-    if "Excessive depth" in text:
-        return "Elements are nested more than 256 deep."
-    return f"Not well-formed UTF-8 XML: {_reason(text)}"

@@ -12,6 +12,7 @@ from typing import Any, Protocol, cast
 
 from certs.failures import TlsFailure, explain
 from gateway.openadr.profile import Limits
+from groundwork.messages import msg
 
 _RECORD_BYTES = 16384
 _PIECE_BYTES = 1536
@@ -131,10 +132,13 @@ class Connection(asyncio.Protocol, asyncio.Transport):
             self.close()
             self.abort()
         else:
-            what = "TLS handshake" if self._http is None else "request"
-            self.report(
-                TlsFailure("other", f"The peer did not finish its {what} in {limits.timeout_seconds} s.")
+            seconds = limits.timeout_seconds
+            reason = (
+                msg("The peer did not finish its TLS handshake in {seconds} s.", seconds=seconds)
+                if self._http is None
+                else msg("The peer did not finish its request in {seconds} s.", seconds=seconds)
             )
+            self.report(TlsFailure("other", reason))
             self.abort()
 
     def _flush(self) -> None:

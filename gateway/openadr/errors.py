@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from groundwork.errors import ShireiError
+from groundwork.messages import msg
 
 
 class Code(IntEnum):
@@ -41,7 +42,11 @@ class PeerError(ShireiError):
 
 
 class Refusal(PeerError):
-    """A valid message that cannot be honoured. Its code goes in the reply."""
+    """A valid message that cannot be honoured. Its code goes in the reply.
+
+    Only the English of its reason crosses the wire. Written as `msg_in("refusal", ...)`, with no other
+    message among its values, it is recognised at our other end and shown there in the user's language.
+    """
 
     def __init__(self, code: Code, reason: str, rule: int | None = None) -> None:
         super().__init__(reason, rule)
@@ -72,9 +77,12 @@ class BadXml(HttpRefusal):
     def __init__(self, problems: Sequence[Problem]) -> None:
         self.problems = tuple(problems)
         self.line, self.reason = self.problems[0]
-        super().__init__(406, f"line {self.line}: {self.reason}")
+        super().__init__(406, msg("line {line}: {reason}", line=self.line, reason=self.reason))
 
 
 class TooLarge(HttpRefusal):
     def __init__(self, limit_bytes: int) -> None:
-        super().__init__(413, f"The message is larger than the limit of {limit_bytes:,} bytes.")
+        super().__init__(
+            413,
+            msg("The message is larger than the limit of {limit_bytes:,} bytes.", limit_bytes=limit_bytes),
+        )

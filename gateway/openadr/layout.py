@@ -18,6 +18,7 @@ from gateway.openadr.errors import BadXml, Problem
 from gateway.openadr.messages import Payload, Unit
 from gateway.openadr.namespaces import tag, with_prefixes
 from gateway.openadr.scalars import SCALARS, Scalar
+from groundwork.messages import msg
 
 SCHEMA_VERSION = tag("ei:schemaVersion")
 
@@ -175,8 +176,11 @@ def _gather(element: _Element, index: Any, values: dict[str, Any]) -> None:
                 try:
                     value = convert(text)
                 except (ValueError, ArithmeticError):
-                    reason = (
-                        f"{with_prefixes(str(child.tag))}: {text[:80]!r} cannot be used as {scalar.what}."
+                    reason = msg(
+                        "{element}: {text!r} cannot be used as {kind}.",
+                        element=with_prefixes(str(child.tag)),
+                        text=text[:80],
+                        kind=scalar.what,
                     )
                     raise BadXml([Problem(child.sourceline or 1, reason)]) from None
             else:

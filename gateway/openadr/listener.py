@@ -16,7 +16,8 @@ from gateway.openadr import wire
 from gateway.openadr.connection import Connection
 from gateway.openadr.errors import HttpRefusal
 from gateway.openadr.profile import Limits
-from groundwork.errors import InputError
+from groundwork.errors import InputError, os_cause
+from groundwork.messages import msg
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,8 @@ class _Http(web.RequestHandler):
         if not isinstance(exc, HttpProcessingError) or not isinstance(self.transport, Connection):
             return super().handle_error(request, status, exc, message)
         # aiohttp would log a traceback for what is the peer's fault.
-        reason = f"The peer did not send valid HTTP: {exc.message.strip().partition(chr(10))[0][:200]!r}."
+        detail = exc.message.strip().partition("\n")[0][:200]
+        reason = msg("The peer did not send valid HTTP: {detail!r}.", detail=detail)
         self.transport.report(TlsFailure("other", reason))
         response = web.Response(status=400, text=reason)
         response.force_close()
@@ -87,11 +89,17 @@ class Listener:
                 lambda: Connection(self), self.host, self.port, backlog=2048
             )
         except (OSError, OverflowError, UnicodeError) as error:
-            busy = isinstance(error, OSError) and error.errno == errno.EADDRINUSE
-            cause = (
-                "the port is in use. Choose another" if busy else getattr(error, "strerror", None) or error
-            )
-            raise InputError(f"Cannot listen on {self.host} port {self.port}: {cause}.") from None
+            cause = os_cause(error) if isinstance(error, OSError) else str(error)
+            if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+                cause = msg("the port is in use. Choose another")
+            raise InputError(
+                msg(
+                    "Cannot listen on {host} port {port}: {cause}.",
+                    host=self.host,
+                    port=self.port,
+                    cause=cause,
+                )
+            ) from None
         self.port = self._server.sockets[0].getsockname()[1]
         return self
 
@@ -113,7 +121,10 @@ class Listener:
         self._unproven[connection] = None
         if len(self._open) > self._most_open:
             # Strangers who never finish a handshake must not keep a VEN out.
-            self._evict(next(iter(self._unproven)), f"The limit of {self._most_open} connections is reached.")
+            self._evict(
+                next(iter(self._unproven)),
+                msg("The limit of {limit} connections is reached.", limit=self._most_open),
+            )
         return connection in self._open
 
     def secured(self, connection: Connection) -> asyncio.Protocol:
@@ -122,7 +133,8 @@ class Listener:
         same[connection] = None
         if len(same) > (most := self.limits.connections_per_resource):
             self._evict(
-                next(iter(same)), f"One certificate has more than {most} connections; its oldest was closed."
+                next(iter(same)),
+                msg("One certificate has more than {most} connections; its oldest was closed.", most=most),
             )
         return _Http(
             self._http,
@@ -162,7 +174,7 @@ class Listener:
         except HttpRefusal as refusal:
             body = refusal
         except (web.RequestPayloadError, HttpProcessingError, OSError):
-            connection.report(TlsFailure("other", "A request's body was cut short, or badly framed."))
+            connection.report(TlsFailure("other", msg("A request's body was cut short, or badly framed.")))
             return web.Response(status=400)
         connection.serving = True
         try:

@@ -13,6 +13,7 @@ from gateway.openadr.codec import MAX_MESSAGE_BYTES, Codec
 from gateway.openadr.messages import Target, Unit
 from gateway.orders import Signal
 from groundwork.config import NearbyPath, Settings
+from groundwork.messages import msg
 
 SERVICE_ROOT = "/OpenADR2/Simple/2.0b"
 _URI_TEXT = r"(?:[\w.~!$&'()*+,;=:@/?-]|%[0-9A-Fa-f]{2})*"
@@ -24,7 +25,7 @@ _SCALE_OF = {"W": "none", "kW": "k", "MW": "M"}
 
 def _printable(text: str) -> str:
     if not text or text != text.strip() or not text.isprintable():
-        raise ValueError(f"{text!r} must be printable text, with no space at either end.")
+        raise ValueError(msg("{text!r} must be printable text, with no space at either end.", text=text))
     return text
 
 
@@ -63,14 +64,16 @@ class EventProfile(Settings):
     @classmethod
     def _carries_power(cls, name: str) -> str:
         if name not in ("LOAD_DISPATCH", "BID_LOAD") and not (name.startswith("x-") and name[2:3].strip()):
-            raise ValueError("an order is in kW, so use LOAD_DISPATCH, BID_LOAD or a name starting with x-.")
+            raise ValueError(
+                msg("an order is in kW, so use LOAD_DISPATCH, BID_LOAD or a name starting with x-.")
+            )
         return name
 
     @field_validator("simple_from_kw")
     @classmethod
     def _rising(cls, bounds: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
         if list(bounds) != sorted(set(bounds)):
-            raise ValueError("level 3 must begin above level 2, as in [500, 1000].")
+            raise ValueError(msg("level 3 must begin above level 2, as in [500, 1000]."))
         return bounds
 
     def simple_level(self, kw: Decimal) -> Decimal:
@@ -121,9 +124,9 @@ class ReportProfile(Settings):
     @model_validator(mode="after")
     def _whole_intervals(self) -> Self:
         if 1800 % self.granularity_seconds:
-            raise ValueError("granularity_seconds must divide a 30-minute slot, as 60, 300 and 1800 do.")
+            raise ValueError(msg("granularity_seconds must divide a 30-minute slot, as 60, 300 and 1800 do."))
         if self.report_back_seconds % self.granularity_seconds:
-            raise ValueError("report_back_seconds must be a multiple of granularity_seconds.")
+            raise ValueError(msg("report_back_seconds must be a multiple of granularity_seconds."))
         return self
 
 
@@ -139,7 +142,9 @@ class TlsProfile(Settings):
             try:
                 ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).set_ciphers(suite)
             except ssl.SSLError:
-                raise ValueError(f"OpenSSL has no TLS 1.2 suite {suite}. One is AES128-SHA256.") from None
+                raise ValueError(
+                    msg("OpenSSL has no TLS 1.2 suite {suite}. One is AES128-SHA256.", suite=suite)
+                ) from None
         return suites
 
     def apply(self, context: ssl.SSLContext) -> ssl.SSLContext:
@@ -194,14 +199,14 @@ class LinkProfile(Settings):
     @classmethod
     def _unique(cls, ven_ids: dict[str, str]) -> dict[str, str]:
         if len(set(ven_ids.values())) < len(ven_ids):
-            raise ValueError("two resources have the same venID.")
+            raise ValueError(msg("two resources have the same venID."))
         return ven_ids
 
     @field_validator("market_context")
     @classmethod
     def _is_uri(cls, uri: str) -> str:
         if not _URI.fullmatch(uri):
-            raise ValueError(f"{uri!r} is not a URI, such as http://tso.example/dispatch.")
+            raise ValueError(msg("{uri!r} is not a URI, such as http://tso.example/dispatch.", uri=uri))
         return uri
 
     @property

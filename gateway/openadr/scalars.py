@@ -7,6 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from groundwork.messages import Message, msg_in
+
 _DURATION = re.compile(
     r"([+-]?)(?:P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?|(\d+)W)"
 )
@@ -66,16 +68,20 @@ def _write_text(text: str) -> str:
 
 
 class Scalar(NamedTuple):
-    what: str
+    what: Message
     read: Callable[[str], Any]
     write: Callable[[Any], str]
 
 
 SCALARS: dict[type, Scalar] = {
-    str: Scalar("text", str, _write_text),
-    int: Scalar("a whole number", int, "{:d}".format),
-    bool: Scalar("true or false", ("true", "1").__contains__, lambda flag: "true" if flag else "false"),
-    Decimal: Scalar("a number", Decimal, _write_number),
-    datetime: Scalar("an instant", read_instant, write_instant),
-    timedelta: Scalar("a duration", read_duration, write_duration),
+    str: Scalar(msg_in("XML value", "text"), str, _write_text),
+    int: Scalar(msg_in("XML value", "a whole number"), int, "{:d}".format),
+    bool: Scalar(
+        msg_in("XML value", "true or false"),
+        ("true", "1").__contains__,
+        lambda flag: "true" if flag else "false",
+    ),
+    Decimal: Scalar(msg_in("XML value", "a number"), Decimal, _write_number),
+    datetime: Scalar(msg_in("XML value", "an instant"), read_instant, write_instant),
+    timedelta: Scalar(msg_in("XML value", "a duration"), read_duration, write_duration),
 }

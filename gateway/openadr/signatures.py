@@ -25,7 +25,8 @@ from gateway.openadr.codec import ENVELOPE
 from gateway.openadr.errors import BadSignature
 from gateway.openadr.namespaces import NAMESPACES, tag
 from gateway.openadr.scalars import read_instant, write_instant
-from groundwork.errors import InputError
+from groundwork.errors import InputError, os_cause
+from groundwork.messages import msg, msg_in
 
 _C14N = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315"
 _SHA256 = "http://www.w3.org/2001/04/xmlenc#sha256"
@@ -55,9 +56,21 @@ class Signer:
             public = x509.load_pem_x509_certificate(certificate.read_bytes())
             private = serialization.load_pem_private_key(key.read_bytes(), None)
         except (OSError, ValueError, TypeError, UnsupportedAlgorithm) as error:
-            raise InputError(f"{certificate} and {key}: cannot be used for signing: {error}") from None
+            cause = (
+                os_cause(error)
+                if isinstance(error, OSError)
+                else msg("they must be PEM files, and the key must have no password")
+            )
+            raise InputError(
+                msg(
+                    "{certificate} and {key}: cannot be used for signing: {cause}",
+                    certificate=certificate,
+                    key=key,
+                    cause=cause,
+                )
+            ) from None
         if not isinstance(private, rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey):
-            raise InputError(f"{key}: OpenADR signs only with RSA and ECC keys.")
+            raise InputError(msg("{key}: OpenADR signs only with RSA and ECC keys.", key=key))
         return cls(public, private)
 
     def sign(self, data: bytes, now: datetime, nonce: str | None = None) -> bytes:
@@ -103,14 +116,14 @@ class Verifier:
     def verify(self, root: etree._Element, certificate: bytes, now: datetime) -> None:
         """Raise `BadSignature` unless the DER certificate's holder signed this valid document just now."""
         if not is_signed(root):
-            raise BadSignature("The message has no XML signature.")
+            raise BadSignature(msg_in("refusal", "The message has no XML signature."))
         signature, content = root
         info = signature[0]
-        _expect(info[0], "canonicalisation", _C14N, f"{_C14N}#WithComments")
+        _expect(info[0], _C14N, f"{_C14N}#WithComments")
         _check_value(info, _bytes_of(signature[1]), certificate)
         covered = _covered(info, [content, *signature[2:]])
         if content not in covered:
-            raise BadSignature("The signature does not cover oadrSignedObject.")
+            raise BadSignature(msg_in("refusal", "The signature does not cover oadrSignedObject."))
         found = (
             replay
             for part in covered
@@ -118,7 +131,7 @@ class Verifier:
             for replay in part.iter(tag("dsp:ReplayProtect"))
         )
         if (replay := next(found, None)) is None:
-            raise BadSignature("The signature covers no ReplayProtect element.")
+            raise BadSignature(msg_in("refusal", "The signature covers no ReplayProtect element."))
         self._check_fresh(replay, certificate, now)
 
     def _check_fresh(self, replay: etree._Element, certificate: bytes, now: datetime) -> None:
@@ -126,19 +139,27 @@ class Verifier:
         try:
             sent = read_instant((replay.findtext(tag("dsp:timestamp")) or "").strip())
         except (ValueError, OverflowError):
-            raise BadSignature("ReplayProtect has no usable timestamp.") from None
+            raise BadSignature(msg_in("refusal", "ReplayProtect has no usable timestamp.")) from None
         if not nonce:
-            raise BadSignature("ReplayProtect has no nonce.")
+            raise BadSignature(msg_in("refusal", "ReplayProtect has no nonce."))
         if abs(now - sent) > self._window:
             raise BadSignature(
-                f"The signature is dated {sent.isoformat()}, {abs(now - sent).total_seconds():.0f} s from "
-                f"our clock; at most {self._window.total_seconds():.0f} s is allowed."
+                msg_in(
+                    "refusal",
+                    "The signature is dated {time}, {seconds:.0f} s from our clock; "
+                    "at most {limit:.0f} s is allowed.",
+                    time=sent.isoformat(),
+                    seconds=abs(now - sent).total_seconds(),
+                    limit=self._window.total_seconds(),
+                )
             )
         while self._seen and next(iter(self._seen.values())) < now - self._window:
             self._seen.popitem(last=False)
         key = hashlib.sha256(certificate + f"{sent.isoformat()} {nonce}".encode()).digest()
         if key in self._seen:
-            raise BadSignature("The signature's timestamp and nonce were used before: this is a replay.")
+            raise BadSignature(
+                msg_in("refusal", "The signature's timestamp and nonce were used before: this is a replay.")
+            )
         self._seen[key] = sent
 
 
@@ -152,28 +173,34 @@ def _check_value(info: etree._Element, value: bytes, certificate: bytes) -> None
     try:
         key = x509.load_der_x509_certificate(certificate).public_key()
     except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
-        raise BadSignature("The signer's certificate cannot be read.") from None
+        raise BadSignature(msg_in("refusal", "The signer's certificate cannot be read.")) from None
     try:
         if isinstance(key, rsa.RSAPublicKey):
-            _expect(info[1], "signature method for an RSA certificate", _RSA)
+            _expect_for_key(info[1], "RSA", _RSA)
             key.verify(value, _canonical(info), padding.PKCS1v15(), hashes.SHA256())
         elif isinstance(key, ec.EllipticCurvePublicKey):
-            _expect(info[1], "signature method for an ECC certificate", _ECDSA)
+            _expect_for_key(info[1], "ECC", _ECDSA)
             half = len(value) // 2
             pair = encode_dss_signature(int.from_bytes(value[:half]), int.from_bytes(value[half:]))
             key.verify(pair, _canonical(info), ec.ECDSA(hashes.SHA256()))
         else:
-            raise BadSignature("The signer's key is neither RSA nor ECC.")
+            raise BadSignature(msg_in("refusal", "The signer's key is neither RSA nor ECC."))
     except InvalidSignature:
         raise BadSignature(
-            "SignatureValue was not made over this SignedInfo with the sender's key."
+            msg_in("refusal", "SignatureValue was not made over this SignedInfo with the sender's key.")
         ) from None
 
 
 def _covered(info: etree._Element, candidates: list[etree._Element]) -> list[etree._Element]:
     """The elements that the references name, each checked against its digest."""
     if len(info) - 2 > _MOST_REFERENCES:
-        raise BadSignature(f"The signature has more than {_MOST_REFERENCES} references.")
+        raise BadSignature(
+            msg_in(
+                "refusal",
+                "The signature has more than {limit} references.",
+                limit=_MOST_REFERENCES,
+            )
+        )
     # Each Id may stand on the candidate itself or, as some signers have it, on a signature property.
     by_uri = {
         f"#{identifier}": element
@@ -186,20 +213,49 @@ def _covered(info: etree._Element, candidates: list[etree._Element]) -> list[etr
         uri = reference.get("URI", "")
         if (element := by_uri.get(uri)) is None:
             raise BadSignature(
-                f"Reference {uri[:80]!r} names neither oadrSignedObject nor a part of the signature."
+                msg_in(
+                    "refusal",
+                    "Reference {uri!r} names neither oadrSignedObject nor a part of the signature.",
+                    uri=uri[:80],
+                )
             )
         for transform in reference.iterfind("ds:Transforms/ds:Transform", NAMESPACES):
-            _expect(transform, "transform", _C14N, f"{_C14N}#WithComments")
-        _expect(reference[-2], "digest method", _SHA256)
+            _expect(transform, _C14N, f"{_C14N}#WithComments")
+        _expect(reference[-2], _SHA256)
         if _bytes_of(reference[-1]) != _digest(element):
-            raise BadSignature(f"The digest of {uri[:80]!r} does not match: it changed after signing.")
+            raise BadSignature(
+                msg_in(
+                    "refusal", "The digest of {uri!r} does not match: it changed after signing.", uri=uri[:80]
+                )
+            )
         covered.append(element)
     return covered
 
 
-def _expect(method: etree._Element, what: str, *allowed: str) -> None:
+def _expect(method: etree._Element, *allowed: str) -> None:
     if (algorithm := method.get("Algorithm", "")) not in allowed:
-        raise BadSignature(f"The {what} is {algorithm[:120]}; it must be {allowed[0]}.")
+        raise BadSignature(
+            msg_in(
+                "refusal",
+                "The algorithm of {element} is {algorithm}; it must be {allowed}.",
+                element=etree.QName(method).localname,
+                algorithm=algorithm[:80],
+                allowed=allowed[0],
+            )
+        )
+
+
+def _expect_for_key(method: etree._Element, key: str, allowed: str) -> None:
+    if (algorithm := method.get("Algorithm", "")) != allowed:
+        raise BadSignature(
+            msg_in(
+                "refusal",
+                "The signature method for an {key} certificate is {algorithm}; it must be {allowed}.",
+                key=key,
+                algorithm=algorithm[:80],
+                allowed=allowed,
+            )
+        )
 
 
 def _canonical(element: etree._Element) -> bytes:
@@ -207,7 +263,9 @@ def _canonical(element: etree._Element) -> bytes:
     try:
         return etree.tostring(etree.fromstring(etree.tostring(element, with_tail=False)), method="c14n")
     except etree.LxmlError as error:
-        raise BadSignature(f"The signed XML has no canonical form: {error}.") from None
+        raise BadSignature(
+            msg_in("refusal", "The signed XML has no canonical form: {error}.", error=error)
+        ) from None
 
 
 def _digest(element: etree._Element) -> bytes:
@@ -222,4 +280,4 @@ def _bytes_of(element: etree._Element) -> bytes:
     try:
         return base64.b64decode((element.text or "").encode())
     except binascii.Error:
-        raise BadSignature(f"Line {element.sourceline}: not base64.") from None
+        raise BadSignature(msg_in("refusal", "Line {line}: not base64.", line=element.sourceline)) from None

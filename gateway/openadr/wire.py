@@ -8,6 +8,7 @@ from typing import Literal
 import aiohttp
 
 from gateway.openadr.errors import HttpRefusal, TooLarge
+from groundwork.messages import msg
 
 CONTENT_TYPE = "application/xml"
 Encoding = Literal["gzip", "deflate"]
@@ -42,17 +43,25 @@ def decompress(data: bytes, content_encoding: str, limit_bytes: int) -> bytes:
     if encoding in ("", "identity"):
         return data
     if encoding not in (*_ENCODINGS, "x-gzip"):
-        raise HttpRefusal(406, f"Content-Encoding {content_encoding[:40]!r} is neither gzip nor deflate.")
+        raise HttpRefusal(
+            406,
+            msg(
+                "Content-Encoding {content_encoding!r} is neither gzip nor deflate.",
+                content_encoding=content_encoding[:40],
+            ),
+        )
     bare = encoding == "deflate" and (data[:1] and data[0] & 0x0F) != 8  # some peers omit zlib's header
     unpacker = zlib.decompressobj(-15 if bare else 15 if encoding == "deflate" else 31)
     try:
         plain = unpacker.decompress(data, limit_bytes + 1)
-    except zlib.error as error:
-        raise HttpRefusal(406, f"The body is not {encoding} data: {error}.") from None
+    except zlib.error:
+        raise HttpRefusal(406, msg("The body is not {encoding} data.", encoding=encoding)) from None
     if len(plain) > limit_bytes:
         raise TooLarge(limit_bytes)
     if not unpacker.eof or unpacker.unused_data:
-        raise HttpRefusal(406, f"The {encoding} body is cut short, or has bytes after its end.")
+        raise HttpRefusal(
+            406, msg("The {encoding} body is cut short, or has bytes after its end.", encoding=encoding)
+        )
     return plain
 
 

@@ -11,8 +11,13 @@ from certs.tls import Credentials
 from gateway.openadr.codec import Decoded
 from gateway.openadr.errors import BadSignature
 from gateway.openadr.signatures import Signer, Verifier, signing_certificate
+from groundwork.messages import msg_in
 
 _NEVER_FIT = datetime.min.replace(tzinfo=UTC)
+
+
+class NotAControlCentre(ssl.SSLError):
+    """The server has a resource's certificate."""
 
 
 class Authenticator:
@@ -34,7 +39,7 @@ class Authenticator:
                 super().do_handshake()
                 der = self.getpeercert(binary_form=True) or b""
                 if context.verify_mode != ssl.CERT_NONE and role_of(der) == "resource":
-                    raise ssl.SSLError(1, "the server has a resource's certificate, not a control centre's")
+                    raise NotAControlCentre
                 authenticator._meet(der)
 
         context.sslobject_class = Watched
@@ -68,7 +73,9 @@ class Authenticator:
         if self._signer is not None:
             signer = signing_certificate(decoded.root) or self._centre_der
             if not self.is_centre(signer):
-                raise BadSignature("The message is signed with a certificate that is not the VTN's.")
+                raise BadSignature(
+                    msg_in("refusal", "The message is signed with a certificate that is not the VTN's.")
+                )
             self._verifier.verify(decoded.root, signer, now)
 
 

@@ -15,17 +15,18 @@ from gateway.clock import Clock
 from gateway.openadr.errors import BadSignature, LocalError, PeerError
 from gateway.openadr.messages import Payload, Poll, QueryRegistration
 from gateway.openadr.profile import SERVICE_ROOT
-from gateway.openadr.ven.authentication import Authenticator
+from gateway.openadr.ven.authentication import Authenticator, NotAControlCentre
 from gateway.openadr.ven.controls import Controls
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.party import LogEntry
 from gateway.openadr.wire import CONTENT_TYPE, read_body
 from groundwork.errors import InputError
+from groundwork.messages import join, message_of, msg, recognised
 
 _HINTS = {
-    403: " The VTN does not admit our certificate.",
-    404: " Check the URL's path.",
-    406: " The VTN could not read the message.",
+    403: msg("The VTN does not admit our certificate."),
+    404: msg("Check the URL's path."),
+    406: msg("The VTN could not read the message."),
 }
 
 
@@ -38,13 +39,17 @@ def service_root(url: str, base_path: str, *, plain: bool) -> str:
         usable = False
     if not usable or parts.query or parts.fragment or parts.username or not url.isprintable():
         raise InputError(
-            f"{url!r} is not a VTN's address. Write it like https://127.0.0.1:8443{SERVICE_ROOT}."
+            msg(
+                "{url!r} is not a VTN's address. Write it like https://127.0.0.1:8443{service_root}.",
+                url=url,
+                service_root=SERVICE_ROOT,
+            )
         )
     if plain != (parts.scheme == "http"):
         raise InputError(
-            f"{url}: an https:// address needs a certificate."
+            msg("{url}: an https:// address needs a certificate.", url=url)
             if plain
-            else f"{url}: mutual TLS needs https://."
+            else msg("{url}: mutual TLS needs https://.", url=url)
         )
     path = parts.path.rstrip("/")
     path = path.partition(SERVICE_ROOT)[0] + SERVICE_ROOT if path else base_path
@@ -76,7 +81,7 @@ class VenClient:
             self.authenticator = Authenticator(credentials, sign=self.settings.sign, window=window)
             self._context = self.authenticator.watch(self.tls_context(credentials))
         elif self.settings.sign:
-            raise InputError("Signing needs a certificate and its key.")
+            raise InputError(msg("Signing needs a certificate and its key."))
         self._listener = listener
         self._session: aiohttp.ClientSession | None = None
         self._to_send, self._to_sample = asyncio.Event(), asyncio.Event()
@@ -158,8 +163,11 @@ class VenClient:
         except BadSignature as error:
             # It may be the VTN's refusal of our own signature, whose reason the user needs.
             response = getattr(decoded.message, "response", None)
-            said = f" It says {response.code}: {response.description}" if response and not response.ok else ""
-            raise BadSignature(f"{error}{said}") from None
+            if response is None or response.ok:
+                raise
+            reason = recognised("refusal", response.description or "")
+            said = msg("It says {code}: {reason}", code=response.code, reason=reason)
+            raise BadSignature(join(" ", (message_of(error), said))) from None
         return decoded.message
 
     def incoming(self, message: Payload) -> Payload:
@@ -179,22 +187,25 @@ class VenClient:
 
     async def _carry(self, request: Payload) -> None:
         status: int | None = None
+        reason: str
         try:
             async with asyncio.timeout(self.settings.timeout_seconds):
                 status, reply = await self.exchange(request)
         except TimeoutError:
-            reason = f"No reply came within {self.settings.timeout_seconds:g} s."
+            reason = msg("No reply came within {seconds:g} s.", seconds=self.settings.timeout_seconds)
         except (aiohttp.ClientError, OSError) as error:
             reason = _explain(error)
         except PeerError as error:
-            status, reason = 200, f"The reply was dropped: {error}"
+            status, reason = 200, msg("The reply was dropped: {error}", error=error)
         except LocalError as error:  # it would echo something of the VTN's that the schema refuses from us
-            status, reason = 406, str(error)
+            status, reason = 406, message_of(error)
         else:
             if status == 200:
                 self.ven.replied(request, reply, self.clock.now())
                 return
-            reason = f"The VTN answered HTTP {status}.{_HINTS.get(status, '')}"
+            reason = msg("The VTN answered HTTP {status}.", status=status)
+            if status in _HINTS:
+                reason = join(" ", (reason, _HINTS[status]))
         self.ven.failed(request, reason, status, self.clock.now())
 
     def _pass_on_log(self) -> None:
@@ -208,7 +219,9 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, aiohttp.ClientConnectorError) and isinstance(
         error.__cause__, ConnectionRefusedError
     ):
-        return f"Nothing listens at {error.host}:{error.port}."
+        return msg("Nothing listens at {host}:{port}.", host=error.host, port=error.port)
+    if isinstance(error.__cause__, NotAControlCentre):
+        return msg("The connection failed: the server has a resource's certificate, not a control centre's.")
     if isinstance(error, aiohttp.ServerDisconnectedError):
-        return "The VTN closed the connection. If it always does, it may be refusing our certificate."
+        return msg("The VTN closed the connection. If it always does, it may be refusing our certificate.")
     return explain(error).message

@@ -7,6 +7,7 @@ from gateway.clock import Clock
 from gateway.openadr import messages as m
 from gateway.openadr.ven.core import Ven
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 
 class Controls:
@@ -48,7 +49,7 @@ class Controls:
     def restart(self) -> None:
         """Forget the VTN without telling it, as after a loss of power, and register anew."""
         self._ven.join_at = self._registered_now()
-        self._ven.unregister("The VEN was restarted.", self._ven.join_at)
+        self._ven.unregister(msg("The VEN was restarted."), self._ven.join_at)
 
     def leave(self) -> None:
         """Cancel the registration, and stay away until `register`."""
@@ -70,7 +71,7 @@ class Controls:
 
     def _registered_now(self) -> datetime:
         if self._ven.party.registration is None:
-            raise InputError(f"The VEN {self._ven.party.name} is not registered.")
+            raise InputError(msg("The VEN {name} is not registered.", name=self._ven.party.name))
         now = self._clock.now()
         self._ven.sample(now)
         self._wake()

@@ -15,6 +15,7 @@ from gateway.openadr.ven.reports import Reports
 from gateway.openadr.ven.telemetry import Recorder, ReportBuilder, instant
 from gateway.openadr.ven.timers import Timers
 from gateway.openadr.ven.validation import EventValidator
+from groundwork.messages import join, msg, msg_in, recognised, sentence
 
 _NEVER_RESEND = (404, 406, 413, 501)
 # A message that the VTN keeps choking on must not hold up polls for ever.
@@ -106,7 +107,7 @@ class Ven:
         self._tries += http_status not in (None, 503)
         if request is self._current and not self.may_resend(http_status):
             self._current = None
-        self._back_off(f"{request.name} failed. {reason}", now)
+        self._back_off(msg("{name} failed. {reason}", name=request.name, reason=reason), now)
 
     def may_resend(self, http_status: int | None) -> bool:
         return http_status not in _NEVER_RESEND and self._tries < _MOST_TRIES
@@ -117,7 +118,9 @@ class Ven:
         if self.party.registration is None:
             request_id = getattr(message, "request_id", "")
             refusal = m.EiResponse(
-                code=Code.NOT_AUTHORIZED, description="Not registered.", request_id=request_id
+                code=Code.NOT_AUTHORIZED,
+                description=msg_in("refusal", "Not registered."),
+                request_id=request_id,
             )
             return m.Response(response=refusal)
         replies = self.answer(message, now)
@@ -151,12 +154,18 @@ class Ven:
         # A VTN may refuse by giving no IDs, with a code of 200.
         if not isinstance(reply, m.CreatedPartyRegistration) or not (reply.ven_id and reply.registration_id):
             self.forget_vtn()
-            self._back_off("The VTN answered the registration without a venID and a registrationID.", now)
+            self._back_off(
+                msg("The VTN answered the registration without a venID and a registrationID."), now
+            )
             return
         asked = reply.poll_period if reply.poll_period and reply.poll_period > timedelta(0) else None
         period = min(asked or self.party.profile.poll_period, timedelta(days=1))
         self.party.registration = Registration(reply.ven_id, reply.vtn_id, reply.registration_id, period)
-        self.party.log(now, "registered", f"Registered with {reply.vtn_id} as {reply.ven_id}.")
+        self.party.log(
+            now,
+            "registered",
+            msg("Registered with {vtn_id} as {ven_id}.", vtn_id=reply.vtn_id, ven_id=reply.ven_id),
+        )
         self.timers.poll_at = now
         self.outbox.extendleft(reversed(self.opening(now)))
 
@@ -169,7 +178,13 @@ class Ven:
         return m.RequestEvent(request_id=self.party.new_id(), ven_id=self.party.ven_id)
 
     def was_refused(self, request: m.Payload, response: m.EiResponse, now: datetime) -> None:
-        text = f"The VTN answered {request.name} with {response.code}: {response.description or 'no reason'}"
+        reason = recognised("refusal", response.description) if response.description else msg("no reason")
+        text = msg(
+            "The VTN answered {name} with {code}: {reason}",
+            name=request.name,
+            code=response.code,
+            reason=reason,
+        )
         unknown_ven = response.code == Code.INVALID_ID and isinstance(request, m.Poll)
         if isinstance(request, _REGISTERING) or response.code == Code.NOT_AUTHORIZED or unknown_ven:
             self.forget_vtn()
@@ -179,7 +194,7 @@ class Ven:
         if isinstance(request, m.Poll):
             self.timers.polled(now, empty=True)
         elif isinstance(request, m.CancelPartyRegistration):
-            self.unregister("The VEN has left.", now)
+            self.unregister(msg("The VEN has left."), now)
 
     def follow_up(self, request: m.Payload, reply: m.Payload | None, now: datetime) -> list[m.Payload]:
         """What a successful reply calls for."""
@@ -196,9 +211,11 @@ class Ven:
             case m.UpdateReport(), m.UpdatedReport(cancel=m.CancelReport() as cancel):  # rule 328
                 self.reports.cancel(cancel, now)
             case m.CreateOpt() | m.CancelOpt(), _:
-                self.party.log(now, "opt_answered", f"The VTN took {request.name}.", request.opt_id)
+                self.party.log(
+                    now, "opt_answered", msg("The VTN took {name}.", name=request.name), request.opt_id
+                )
             case m.CancelPartyRegistration(), _:
-                self.unregister("The VEN has left.", now)
+                self.unregister(msg("The VEN has left."), now)
         return []
 
     def answer(self, message: m.Payload, now: datetime) -> list[m.Payload]:
@@ -214,7 +231,7 @@ class Ven:
             case m.RegisterReport():
                 return [m.RegisteredReport(response=self.acknowledge(message, now), ven_id=ven_id)]
             case m.UpdateReport():
-                unasked = Refusal(Code.INVALID_ID, "This VEN asked for no report.", 304)
+                unasked = Refusal(Code.INVALID_ID, msg_in("refusal", "This VEN asked for no report."), 304)
                 return [
                     m.UpdatedReport(
                         response=self.party.refuse(unasked, message.request_id, now), ven_id=ven_id
@@ -225,7 +242,11 @@ class Ven:
                 return [reply, self.registration_request()] if reply.response.ok else [reply]
             case m.CancelPartyRegistration():
                 return [self.answer_cancellation(message, now)]
-        wrong = Refusal(Code.COMPLIANCE_ERROR, f"A VEN does not take {message.name} here.", 33)
+        wrong = Refusal(
+            Code.COMPLIANCE_ERROR,
+            msg_in("refusal", "A VEN does not take {name} here.", name=message.name),
+            33,
+        )
         return [
             m.Response(
                 response=self.party.refuse(wrong, getattr(message, "request_id", ""), now), ven_id=ven_id
@@ -251,7 +272,7 @@ class Ven:
             response=response, registration_id=message.registration_id, ven_id=self.party.ven_id
         )
         if response.ok:
-            self.unregister("The VTN cancelled the registration.", now)
+            self.unregister(msg("The VTN cancelled the registration."), now)
             self.join_at = now + timedelta(seconds=self.party.settings.rejoin_seconds)
         return reply
 
@@ -269,9 +290,12 @@ class Ven:
 
     def _back_off(self, text: str, now: datetime) -> None:
         seconds = self.timers.back_off(now)
-        self.party.log(now, "failed", f"{text.rstrip('.')}. Trying again in {seconds:.1f} s.")
+        text = text if text.endswith(".") else sentence(text)
+        self.party.log(
+            now, "failed", join(" ", (text, msg("Trying again in {seconds:.1f} s.", seconds=seconds)))
+        )
 
     def _recovered(self, now: datetime) -> None:
         if self.timers.failures:
-            self.party.log(now, "recovered", "The VTN answers again.")
+            self.party.log(now, "recovered", msg("The VTN answers again."))
             self.timers.recovered()

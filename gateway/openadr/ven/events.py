@@ -19,6 +19,7 @@ from gateway.openadr.ven.resource import Stretch, flatten, until
 from gateway.openadr.ven.validation import EventValidator
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import Message, join, message_of, msg, msg_in
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,8 +72,8 @@ class Events:
 
     def cancel_missing(self, distribution: DistributeEvent, now: datetime) -> None:
         """Rule 61."""
-        listed = {event.event_id for event in distribution.events}
-        for event_id in [event_id for event_id in self.known if event_id not in listed]:
+        sent = {event.event_id for event in distribution.events}
+        for event_id in [event_id for event_id in self.known if event_id not in sent]:
             self.cancel(event_id, now)
 
     def must_answer(self, event: Event) -> bool:
@@ -96,8 +97,15 @@ class Events:
         return self.answer_new(event, known, now)
 
     def answer_stale(self, event: Event, known: Known, now: datetime) -> Answer:
-        reason = f"Modification {event.modification_number} came after {known.event.modification_number}."
-        self.party.log(now, "refused", f"Event {event.event_id}: {reason}", event.event_id)
+        reason = msg_in(
+            "refusal",
+            "Modification {older} came after {newer}.",
+            older=event.modification_number,
+            newer=known.event.modification_number,
+        )
+        self.party.log(
+            now, "refused", msg("Event {id}: {reason}", id=event.event_id, reason=reason), event.event_id
+        )
         return Answer("optOut", reason, Code.OUT_OF_SEQUENCE)
 
     def answer_cancellation(self, event: Event, now: datetime) -> Answer:
@@ -115,7 +123,7 @@ class Events:
             if earlier is None:
                 self.validator.check_not_past(event, now)
         except Refusal as refusal:
-            known.answer = Answer("optOut", str(refusal), refusal.code)
+            known.answer = Answer("optOut", message_of(refusal), refusal.code)
         else:
             same_spread = earlier and earlier.event.period.start_after == event.period.start_after
             known.delay = earlier.delay if earlier and same_spread else self._random_delay(event)
@@ -140,15 +148,19 @@ class Events:
         if known.answer.opt_type == "optIn" and unfinished:
             if known.stretches[0].start <= now:  # rule 65
                 self._winding_down += until(unfinished, now + self._random_delay(known.event))
-            self.party.log(now, "event_cancelled", f"Event {event_id} is cancelled.", event_id)
+            self.party.log(
+                now, "event_cancelled", msg("Event {event_id} is cancelled.", event_id=event_id), event_id
+            )
         self._follow(now)
 
     def change_answer(self, event_id: str, opt_type: OptType, now: datetime) -> Known:
         """An operator's later decision."""
         known = self.known.get(event_id)
         if known is None or known.answer.code != Code.OK or not self.must_answer(known.event):
-            raise InputError(f"The VEN has no event {event_id} that it may answer.")
-        known.answer = Answer(opt_type, None if opt_type == "optIn" else "The operator opted out.")
+            raise InputError(msg("The VEN has no event {event_id} that it may answer.", event_id=event_id))
+        known.answer = Answer(
+            opt_type, None if opt_type == "optIn" else msg_in("refusal", "The operator opted out.")
+        )
         self._settle(known, now)
         return known
 
@@ -157,12 +169,17 @@ class Events:
 
     def _settle(self, known: Known, now: datetime) -> None:
         event, answer = known.event, known.answer
-        test = "" if event.test_event in (None, "false") else ", a test"
-        name = f"event {event.event_id} (modification {event.modification_number}{test})"
+        event_id, number = event.event_id, event.modification_number
+        name = (
+            msg("event {id} (modification {number})", id=event_id, number=number)
+            if event.test_event in (None, "false")
+            else msg("event {id} (modification {number}, a test)", id=event_id, number=number)
+        )
         if answer.opt_type == "optIn":
-            self.party.log(now, "event_accepted", f"Accepted {name}{_asked(known.stretches)}", event.event_id)
+            self.party.log(now, "event_accepted", _accepted(name, known.stretches), event_id)
         else:
-            self.party.log(now, "event_rejected", f"Rejected {name}. {answer.reason or ''}", event.event_id)
+            text = msg("Rejected {event}. {reason}", event=name, reason=answer.reason or "")
+            self.party.log(now, "event_rejected", text, event_id)
         self._follow(now)
 
     def _follow(self, now: datetime) -> None:
@@ -190,11 +207,22 @@ def _response(event: Event, answer: Answer, request_id: str) -> EventResponse:
     )
 
 
-def _asked(stretches: list[Stretch]) -> str:
+def _accepted(event: Message, stretches: list[Stretch]) -> Message:
     if not stretches:
-        return ", which asks for no change."
-    values = ", then ".join(f"{stretch.kw:,.10g}" for stretch in stretches[:4]) + " ..." * (
-        len(stretches) > 4
+        return msg("Accepted {event}, which asks for no change.", event=event)
+    first, end = stretches[0], stretches[-1].end
+    kw = join(msg_in("between values", ", then "), (f"{stretch.kw:,.10g}" for stretch in stretches[:4]))
+    kw += " ..." if len(stretches) > 4 else ""
+    what = msg("delta {kw} kW", kw=kw) if first.signal == "delta" else msg("setpoint {kw} kW", kw=kw)
+    start = show(first.start)
+    if end is None:
+        return msg(
+            "Accepted {event}: {what} from {start} JST until cancelled.", event=event, what=what, start=start
+        )
+    return msg(
+        "Accepted {event}: {what} from {start} to {end} JST.",
+        event=event,
+        what=what,
+        start=start,
+        end=show(end),
     )
-    end = f"to {show(stretches[-1].end)}" if stretches[-1].end else "until cancelled"
-    return f": {stretches[0].signal} {values} kW from {show(stretches[0].start)} {end} JST."

@@ -9,6 +9,7 @@ from gateway.openadr.ven.party import Party
 from gateway.openadr.ven.resource import Stretch, overlaps
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import msg, msg_in
 
 
 class Opts:
@@ -32,7 +33,7 @@ class Opts:
     ) -> CreateOpt:
         """By rule 203 it replaces the last schedule of its type."""
         if not periods:
-            raise InputError("An opt schedule needs at least one period.")
+            raise InputError(msg("An opt schedule needs at least one period."))
         bare = tuple(Period(start=period.start, duration=period.duration) for period in periods)  # rule 200
         opt = replace(self._opt(opt_type, reason, now), availability=bare)
         self._schedule_ids.add(opt.opt_id)
@@ -43,7 +44,10 @@ class Opts:
     def cancel(self, opt_id: str) -> CancelOpt:
         if opt_id not in self._schedule_ids:  # rule 211
             raise InputError(
-                f"The VEN has no opt schedule {opt_id}. An opt for an event cannot be cancelled."
+                msg(
+                    "The VEN has no opt schedule {opt_id}. An opt for an event cannot be cancelled.",
+                    opt_id=opt_id,
+                )
             )
         self._schedule_ids.remove(opt_id)
         if self._away and self._away.opt_id == opt_id:
@@ -59,7 +63,9 @@ class Opts:
     def refusal(self, stretch: Stretch) -> str | None:
         for period in (self._away.availability or ()) if self._away else ():
             if overlaps(stretch, period.start, period.start + period.duration if period.duration else None):
-                return f"The resource is opted out from {show(period.start)} JST."
+                return msg_in(
+                    "refusal", "The resource is opted out from {start} JST.", start=show(period.start)
+                )
         return None
 
     def _opt(self, opt_type: OptType, reason: str, now: datetime) -> CreateOpt:

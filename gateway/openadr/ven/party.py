@@ -10,6 +10,7 @@ from gateway.openadr.messages import EiResponse
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.resource import Resource
 from gateway.openadr.ven.settings import VenSettings
+from groundwork.messages import message_of, msg, msg_in
 
 Kind = Literal[
     "registered",
@@ -88,8 +89,18 @@ class Party:
     def check_id(self, element: str, given: str | None, ours: str | None) -> None:
         """An ID that the VTN leaves out is no mismatch (rule 508). Case counts (rule 512)."""
         if given is not None and given != ours:
-            raise Refusal(Code.INVALID_ID, f"The {element} is {ours}, not {given}.", 21)
+            raise Refusal(
+                Code.INVALID_ID,
+                msg_in(
+                    "refusal",
+                    "The {element} must be {ours}, not {given}. IDs are case-sensitive.",
+                    element=element,
+                    ours=ours,
+                    given=given,
+                ),
+                21,
+            )
 
     def refuse(self, refusal: Refusal, request_id: str, now: datetime) -> EiResponse:
-        self.log(now, "refused", f"Answered {refusal.code}: {refusal}")
-        return EiResponse(code=refusal.code, description=str(refusal), request_id=request_id)
+        self.log(now, "refused", msg("Answered {code}: {reason}", code=refusal.code, reason=refusal))
+        return EiResponse(code=refusal.code, description=message_of(refusal), request_id=request_id)

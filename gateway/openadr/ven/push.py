@@ -16,6 +16,7 @@ from gateway.openadr.messages import Payload, Service
 from gateway.openadr.profile import SERVICE_ROOT
 from gateway.openadr.ven.client import VenClient
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 _PATHS = {f"{SERVICE_ROOT}/{service}" for service in get_args(Service) if service != "OadrPoll"}
 
@@ -30,10 +31,13 @@ class PushReceiver:
     async def listening(self) -> AsyncIterator[None]:
         client, host = self.client, self.client.settings.push_host
         if client.credentials is None:
-            raise InputError("Push needs a certificate and its key.")
+            raise InputError(msg("Push needs a certificate and its key."))
         if host in ("0.0.0.0", "::"):
             raise InputError(
-                f"push_host is registered with the VTN, which cannot call {host}. Name this machine."
+                msg(
+                    "push_host is registered with the VTN, which cannot call {host}. Name this machine.",
+                    host=host,
+                )
             )
         context, port = self.tls_context(client.credentials), client.settings.push_port or 0
         async with Listener(
@@ -49,7 +53,9 @@ class PushReceiver:
         try:
             reply = self.ven.pushed(self.read(request, body), self.client.clock.now())
         except (HttpRefusal, BadSignature) as refusal:
-            self.ven.party.log(self.client.clock.now(), "refused", f"A push was dropped: {refusal}")
+            self.ven.party.log(
+                self.client.clock.now(), "refused", msg("A push was dropped: {refusal}", refusal=refusal)
+            )
             status = refusal.http_status if isinstance(refusal, HttpRefusal) else 403
             return web.Response(status=status, text=str(refusal))
         finally:
@@ -58,21 +64,23 @@ class PushReceiver:
 
     def read(self, request: web.BaseRequest, body: bytes | HttpRefusal) -> Payload:
         if self.ven.registering:
-            raise HttpRefusal(503, "The reply to the registration has not arrived yet.")
+            raise HttpRefusal(503, msg("The reply to the registration has not arrived yet."))
         self.check_caller(peer_certificate(request))
         if request.method != "POST":
-            raise HttpRefusal(501, "OpenADR uses POST alone.")
+            raise HttpRefusal(501, msg("OpenADR uses POST alone."))
         if request.path not in _PATHS:
-            raise HttpRefusal(404, "There is no such service.")
+            raise HttpRefusal(404, msg("There is no such service."))
         if isinstance(body, HttpRefusal):
             raise body
         if not wire.is_xml(request.headers.get("Content-Type", "")):
-            raise HttpRefusal(406, f"The Content-Type must be {wire.CONTENT_TYPE}.", 53)
+            raise HttpRefusal(
+                406, msg("The Content-Type must be {content_type}.", content_type=wire.CONTENT_TYPE), 53
+            )
         return self.client.incoming(self.client.decode(body))
 
     def check_caller(self, certificate: bytes) -> None:
         if self.client.authenticator is None or not self.client.authenticator.is_centre(certificate):
-            raise HttpRefusal(403, "The caller's certificate is not the VTN's.")
+            raise HttpRefusal(403, msg("The caller's certificate is not the VTN's."))
 
     def respond(self, request: web.BaseRequest, reply: Payload | None) -> web.StreamResponse:
         client, headers = self.client, {"Content-Type": wire.CONTENT_TYPE}
@@ -83,6 +91,8 @@ class PushReceiver:
 
     def _refused(self, address: str, failure: TlsFailure) -> None:
         self.ven.party.log(
-            self.client.clock.now(), "refused", f"A caller from {address} was refused: {failure}"
+            self.client.clock.now(),
+            "refused",
+            msg("A caller from {address} was refused: {cause}", address=address, cause=failure.message),
         )
         self.client.wake()

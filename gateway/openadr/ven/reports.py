@@ -17,6 +17,7 @@ from gateway.openadr.messages import (
 )
 from gateway.openadr.ven.party import Party
 from gateway.openadr.ven.telemetry import KEPT_INTERVALS, Offer, ReportBuilder, ceiling, second_of
+from groundwork.messages import msg, msg_in
 
 
 @dataclass(slots=True)
@@ -118,51 +119,93 @@ class Reports:
         if name in self.jobs:
             if self.jobs[name].request == request:  # a retry
                 return
-            raise Refusal(Code.INVALID_ID, f"The reportRequestID {name} is in use.", 322)
+            raise Refusal(
+                Code.INVALID_ID, msg_in("refusal", "The reportRequestID {name} is in use.", name=name), 322
+            )
         if len(self.jobs) >= _MOST_REQUESTS:
-            raise Refusal(Code.DEPLOYMENT_ERROR, f"{_MOST_REQUESTS} report requests are running already.")
+            raise Refusal(
+                Code.DEPLOYMENT_ERROR,
+                msg_in("refusal", "{limit} report requests are running already.", limit=_MOST_REQUESTS),
+            )
         offer = None if request.specifier_id == METADATA else self.find_offer(request)
         self.check_timing(request, offer, now)
         self.jobs[name] = Job(request, offer, second_of(now), self.schedule(request, offer, now))
-        every = f"every {request.report_back.total_seconds():.0f} s" if request.report_back else "once"
-        self.party.log(
-            now, "report_started", f"Reporting {offer.name if offer else 'metadata'} {every}.", name
+        report, seconds = (
+            offer.name if offer else msg_in("a report", "metadata"),
+            request.report_back.total_seconds(),
         )
+        text = (
+            msg("Reporting {report} every {seconds:.0f} s.", report=report, seconds=seconds)
+            if seconds
+            else msg("Reporting {report} once.", report=report)
+        )
+        self.party.log(now, "report_started", text, name)
 
     def find_offer(self, request: ReportRequest) -> Offer:
         offer = self.builder.offers.get(request.specifier_id)
         if offer is None:
-            raise Refusal(Code.INVALID_ID, f"There is no reportSpecifierID {request.specifier_id}.", 304)
+            raise Refusal(
+                Code.INVALID_ID,
+                msg_in(
+                    "refusal",
+                    "There is no reportSpecifierID {specifier_id}.",
+                    specifier_id=request.specifier_id,
+                ),
+                304,
+            )
         r_ids = tuple(dict.fromkeys(point.r_id for point in request.points))
         if unknown := [r_id for r_id in r_ids if r_id not in offer.r_ids]:
-            raise Refusal(Code.INVALID_ID, f"The report {offer.kind} has no rID {unknown[0]}.", 304)
+            raise Refusal(
+                Code.INVALID_ID,
+                msg_in(
+                    "refusal",
+                    "The report {specifier_id} has no rID {r_id}.",
+                    specifier_id=offer.kind,
+                    r_id=unknown[0],
+                ),
+                304,
+            )
         return replace(offer, r_ids=r_ids)
 
     def check_timing(self, request: ReportRequest, offer: Offer | None, now: datetime) -> None:
-        window, kept = request.window, timedelta(seconds=self.recorder.kept_seconds)
+        kept_seconds = self.recorder.kept_seconds
+        window, kept = request.window, timedelta(seconds=kept_seconds)
         granularity, problem = request.granularity.total_seconds(), None
         if min(request.report_back, request.granularity, window.duration if window else kept) < timedelta(0):
-            problem = "A duration is negative."
+            problem = msg_in("refusal", "A duration is negative.")
         elif window and window.start - now > _FURTHEST:
-            problem = "The window starts more than ten years from now."
+            problem = msg_in("refusal", "The window starts more than ten years from now.")
         elif offer is None:
             problem = (
-                "reportBackDuration is more than ten years." if request.report_back > _FURTHEST else None
+                msg_in("refusal", "reportBackDuration is more than ten years.")
+                if request.report_back > _FURTHEST
+                else None
             )
         elif offer.kind == "history":
             if request.report_back:
-                problem = "History is sent once, so reportBackDuration must be 0."
+                problem = msg_in("refusal", "History is sent once, so reportBackDuration must be 0.")
             elif window and window.duration > kept:
-                problem = f"Only {kept.total_seconds():.0f} s of history is kept."
+                problem = msg_in(
+                    "refusal", "Only {kept_seconds} s of history is kept.", kept_seconds=kept_seconds
+                )
             elif window and window.start > now:
-                problem = "The window of a history report must lie in the past."
+                problem = msg_in("refusal", "The window of a history report must lie in the past.")
         elif request.report_back:
             if not offer.shortest_seconds <= granularity <= offer.longest_seconds:
-                problem = f"The granularity must be {offer.shortest_seconds} to {offer.longest_seconds} s."
+                problem = msg_in(
+                    "refusal",
+                    "The granularity must be {shortest_seconds} to {longest_seconds} s.",
+                    shortest_seconds=offer.shortest_seconds,
+                    longest_seconds=offer.longest_seconds,
+                )
             elif not request.granularity <= request.report_back <= kept:
-                problem = f"reportBackDuration must be from the granularity to {kept.total_seconds():.0f} s."
+                problem = msg_in(
+                    "refusal",
+                    "reportBackDuration must be from the granularity to {kept_seconds} s.",
+                    kept_seconds=kept_seconds,
+                )
             elif window and window.duration and window.duration <= now - window.start:
-                problem = "The window is already over."
+                problem = msg_in("refusal", "The window is already over.")
         if problem:
             raise Refusal(Code.INVALID_DATA, problem, 340)
 
@@ -194,7 +237,11 @@ class Reports:
     def stop(self, request_id: str, now: datetime, *, last_report: bool) -> None:
         job = self.jobs.get(request_id)
         if job is None:
-            raise Refusal(Code.INVALID_ID, f"No report request {request_id} is running.", 336)
+            raise Refusal(
+                Code.INVALID_ID,
+                msg_in("refusal", "No report request {request_id} is running.", request_id=request_id),
+                336,
+            )
         if not last_report:
             self._end(request_id, now)
         elif job.schedule and job.offer and job.schedule.next_start <= second_of(now):
@@ -243,4 +290,9 @@ class Reports:
 
     def _end(self, request_id: str, now: datetime) -> None:
         if self.jobs.pop(request_id).schedule:
-            self.party.log(now, "report_ended", f"Report request {request_id} has ended.", request_id)
+            self.party.log(
+                now,
+                "report_ended",
+                msg("Report request {request_id} has ended.", request_id=request_id),
+                request_id,
+            )

@@ -9,6 +9,7 @@ from gateway.openadr.messages import Event, EventSignal
 from gateway.openadr.ven.party import Party
 from gateway.openadr.ven.resource import Stretch
 from gateway.orders import Signal
+from groundwork.messages import msg_in
 
 _SIGNALS: tuple[Signal, ...] = ("delta", "setpoint")
 _LONGEST = timedelta(days=36600)
@@ -49,27 +50,41 @@ class EventValidator:
             or (bool(target.device_classes) and self._is_among(target.device_classes))
         )
         if not matches and target != type(target)():
-            raise Refusal(Code.TARGET_MISMATCH, f"The eiTarget does not include {self.party.ven_id}.", 48)
+            raise Refusal(
+                Code.TARGET_MISMATCH,
+                msg_in("refusal", "The eiTarget does not include {ven_id}.", ven_id=self.party.ven_id),
+                48,
+            )
         if not self._applicable(event):
-            raise Refusal(Code.TARGET_MISMATCH, "No signal is for this resource's device class.", 111)
+            raise Refusal(
+                Code.TARGET_MISMATCH, msg_in("refusal", "No signal is for this resource's device class."), 111
+            )
 
     def check_market_context(self, event: Event) -> None:
         ours = self.party.profile.market_context
         if not self.party.settings.any_market_context and _normal(event.market_context) != _normal(ours):
-            raise Refusal(Code.TARGET_MISMATCH, f"The marketContext is not {ours}.", 48)
+            raise Refusal(
+                Code.TARGET_MISMATCH, msg_in("refusal", "The marketContext is not {ours}.", ours=ours), 48
+            )
 
     def check_period(self, event: Event) -> None:
         lengths = (event.period.duration, event.period.start_after or timedelta(0))
         if not 1970 <= event.period.start.year <= 9000 or not all(
             timedelta(0) <= n <= _LONGEST for n in lengths
         ):
-            raise Refusal(Code.INVALID_DATA, "The active period's start or length is out of range.", 33)
+            raise Refusal(
+                Code.INVALID_DATA,
+                msg_in("refusal", "The active period's start or length is out of range."),
+                33,
+            )
 
     def check_not_past(self, event: Event, now: datetime) -> None:
         """For a new event only: a known one may be shortened to end in the past."""
         period = event.period
         if period.duration and period.start + period.duration + (period.start_after or timedelta(0)) <= now:
-            raise Refusal(Code.INVALID_DATA, "The event is new, but its time is already over.", 33)
+            raise Refusal(
+                Code.INVALID_DATA, msg_in("refusal", "The event is new, but its time is already over."), 33
+            )
 
     def check_supported(self, signal: EventSignal) -> None:
         unit = signal.unit.kind if signal.unit else None
@@ -79,31 +94,76 @@ class EventValidator:
             or (signal.name, signal.type, unit) == ("ELECTRICITY_PRICE", "price", "currencyPerKWh")
         )
         if not supported:
-            what = f"{signal.name} of type {signal.type} with {unit or 'no unit'}"
-            raise Refusal(Code.SIGNAL_NOT_SUPPORTED, f"The signal {what} is not supported.", 109)
+            name, kind = signal.name, signal.type
+            reason = (
+                msg_in(
+                    "refusal",
+                    "The signal {name} of type {type} with {unit} is not supported.",
+                    name=name,
+                    type=kind,
+                    unit=unit,
+                )
+                if unit
+                else msg_in(
+                    "refusal",
+                    "The signal {name} of type {type} with no unit is not supported.",
+                    name=name,
+                    type=kind,
+                )
+            )
+            raise Refusal(Code.SIGNAL_NOT_SUPPORTED, reason, 109)
 
     def check_intervals(self, signal: EventSignal, event: Event) -> None:
         seconds = 0.0
         for number, interval in enumerate(signal.intervals):
             if interval.duration is None or len(interval.values) != 1:
-                raise Refusal(Code.COMPLIANCE_ERROR, f"Interval {number} needs a duration and one value.", 33)
+                raise Refusal(
+                    Code.COMPLIANCE_ERROR,
+                    msg_in("refusal", "Interval {number} needs a duration and one value.", number=number),
+                    33,
+                )
             if interval.uid not in (None, str(number)):
-                raise Refusal(Code.OUT_OF_SEQUENCE, f"Interval {number} has the uid {interval.uid}.", 2)
+                raise Refusal(
+                    Code.OUT_OF_SEQUENCE,
+                    msg_in(
+                        "refusal", "Interval {number} has the uid {uid}.", number=number, uid=interval.uid
+                    ),
+                    2,
+                )
             if interval.duration < timedelta(0):
-                raise Refusal(Code.INVALID_DATA, f"Interval {number} has a negative duration.", 33)
+                raise Refusal(
+                    Code.INVALID_DATA,
+                    msg_in("refusal", "Interval {number} has a negative duration.", number=number),
+                    33,
+                )
             seconds += interval.duration.total_seconds()
         whole = event.period.duration.total_seconds()
         if (whole and seconds != whole) or seconds > _LONGEST.total_seconds():
             raise Refusal(
-                Code.INVALID_DATA, f"The intervals last {seconds:.0f} s, the event {whole:.0f} s.", 8
+                Code.INVALID_DATA,
+                msg_in(
+                    "refusal",
+                    "The intervals last {seconds:.0f} s, the event {whole:.0f} s.",
+                    seconds=seconds,
+                    whole=whole,
+                ),
+                8,
             )
 
     def check_values(self, signal: EventSignal) -> None:
         for value in (value for interval in signal.intervals for value in interval.values):
             if not value.is_finite() or value.copy_abs() > _LARGEST:
-                raise Refusal(Code.INVALID_DATA, f"{value:.6g} is out of range.", 33)
+                raise Refusal(
+                    Code.INVALID_DATA,
+                    msg_in("refusal", "The signal value {value:.6g} is out of range.", value=value),
+                    33,
+                )
             if _is_simple(signal) and value not in (0, 1, 2, 3):
-                raise Refusal(Code.INVALID_DATA, f"A SIMPLE level is 0, 1, 2 or 3, not {value:.6g}.", 9)
+                raise Refusal(
+                    Code.INVALID_DATA,
+                    msg_in("refusal", "A SIMPLE level is 0, 1, 2 or 3, not {value:.6g}.", value=value),
+                    9,
+                )
 
     def stretches(self, event: Event, delay: timedelta) -> list[Stretch]:
         """What a sound event asks for. A signal in kW goes before SIMPLE, and a price asks for nothing."""

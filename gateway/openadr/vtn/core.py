@@ -7,7 +7,7 @@ durable before it sends the reply.
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from gateway.facts import LinkChanged
@@ -21,6 +21,9 @@ from gateway.openadr.vtn.facts import VenUnregistered
 from gateway.openadr.vtn.replies import one_line, refusal_of, request_id_of
 from gateway.openadr.vtn.session import CANCEL, OUR_METADATA, Outgoing, Session, Turn
 from gateway.orders import Order, OrderBook
+from groundwork.messages import Message, msg, msg_in
+
+CANCELLED = msg("The registration was cancelled.")
 
 _MOST_TRIES = 3
 _BEFORE_REGISTRATION = (
@@ -30,6 +33,13 @@ _BEFORE_REGISTRATION = (
     m.CanceledPartyRegistration,
 )
 _WITHOUT_VEN_ID = (m.QueryRegistration, m.CreatePartyRegistration)
+_POLLS_ON_PUSH = msg("The VEN registered for push, and polls.")
+_NO_VERSION = msg("A message has no schemaVersion, or an unknown one.")
+
+
+@cache
+def _no_ven_id(name: str) -> Message:
+    return msg("{name} has no venID.", name=name)
 
 
 class Core:
@@ -85,7 +95,7 @@ class Core:
             return self.refuse(turn, message, refusal)
         finally:
             if session.last_seen == turn.now:
-                self.set_link(turn, session.registration is not None, "The registration was cancelled.")
+                self.set_link(turn, session.registration is not None, CANCELLED)
         return reply or m.Response(
             response=m.EiResponse(request_id=request_id_of(message)), ven_id=session.ven_id
         )
@@ -93,7 +103,17 @@ class Core:
     def refuse(self, turn: Turn, message: m.Payload, refusal: Refusal) -> m.Payload:
         # Out of sequence under no rule is an answer that crossed a change, which is nobody's fault.
         if refusal.rule is not None or refusal.code != Code.OUT_OF_SEQUENCE:
-            turn.breach(refusal.rule, one_line(f"{message.name} was refused with {refusal.code}: {refusal}"))
+            turn.breach(
+                refusal.rule,
+                one_line(
+                    msg(
+                        "{name} was refused with {code}: {reason}",
+                        name=message.name,
+                        code=refusal.code,
+                        reason=refusal,
+                    )
+                ),
+            )
         return refusal_of(message, refusal, self.profile.vtn_id)
 
     def due(self, turn: Turn) -> m.Payload | None:
@@ -105,12 +125,16 @@ class Core:
             if outgoing.tries >= _MOST_TRIES and self._is_due(outgoing, turn.now):
                 turn.breach(
                     outgoing.rule,
-                    f"{outgoing.message.name} was sent {_MOST_TRIES} times, and never answered.",
+                    msg(
+                        "{name} was sent {count} times, and never answered.",
+                        name=outgoing.message.name,
+                        count=_MOST_TRIES,
+                    ),
                 )
                 del outbox[key]
                 if key == CANCEL:
                     turn.record(VenUnregistered, by="vtn")
-                    self.set_link(turn, False, "The registration was cancelled.")
+                    self.set_link(turn, False, CANCELLED)
                     return None
         waiting = [outgoing.message for outgoing in outbox.values() if self._is_due(outgoing, turn.now)]
         if CANCEL in outbox:
@@ -148,7 +172,11 @@ class Core:
             pulls = session.registration and not session.registration.push_address
             if session.up and pulls and session.last_seen and abs(now - session.last_seen) > self.timeout:
                 turn = Turn(session, now)
-                self.set_link(turn, False, f"Nothing came for {self.timeout.total_seconds():.0f} s.")
+                self.set_link(
+                    turn,
+                    False,
+                    msg("Nothing came for {seconds:.0f} s.", seconds=self.timeout.total_seconds()),
+                )
                 facts += turn.facts
         return facts
 
@@ -159,7 +187,7 @@ class Core:
 
     def _poll(self, turn: Turn, message: m.Poll) -> m.Payload | None:
         if turn.session.registration and turn.session.registration.push_address:
-            turn.breach_once(500, "The VEN registered for push, and polls.")
+            turn.breach_once(500, _POLLS_ON_PUSH)
         if (reply := self.due(turn)) is not None:
             self.sent(turn, reply)
         return reply
@@ -167,23 +195,45 @@ class Core:
     def _check_sender(self, turn: Turn, message: m.Payload) -> None:
         session = turn.session
         if session.registration is None and not isinstance(message, _BEFORE_REGISTRATION):
-            raise Refusal(Code.NOT_AUTHORIZED, "This VEN is not registered.", 517)
+            raise Refusal(Code.NOT_AUTHORIZED, msg_in("refusal", "This VEN is not registered."), 517)
         if self._taken_ids.get(session.ven_id, session.resource) != session.resource:
             raise Refusal(
-                Code.DEPLOYMENT_ERROR, f"The profile gives venID {session.ven_id!r} to another resource.", 70
+                Code.DEPLOYMENT_ERROR,
+                msg_in(
+                    "refusal",
+                    "The profile gives venID {ven_id!r} to another resource.",
+                    ven_id=session.ven_id,
+                ),
+                70,
             )
         if type(message) not in self._handlers:
-            raise Refusal(Code.COMPLIANCE_ERROR, f"A VTN does not take {message.name} here.", 33)
+            raise Refusal(
+                Code.COMPLIANCE_ERROR,
+                msg_in("refusal", "A VTN does not take {name} here.", name=message.name),
+                33,
+            )
         ven_id = getattr(message, "ven_id", None)
         if ven_id and ven_id != session.ven_id:
-            code = Code.INVALID_ID if session.registration else Code.NOT_AUTHORIZED
-            reason = f"This certificate is for venID {session.ven_id!r}, not {ven_id!r}."
-            advice = " Register with that venID or with none, or set ven_ids in the profile."
-            raise Refusal(code, reason + advice * (session.registration is None), 517)
+            if session.registration:
+                reason = msg_in(
+                    "refusal",
+                    "This certificate is for venID {ours!r}, not {given!r}.",
+                    ours=session.ven_id,
+                    given=ven_id,
+                )
+                raise Refusal(Code.INVALID_ID, reason, 517)
+            reason = msg_in(
+                "refusal",
+                "This certificate is for venID {ours!r}, not {given!r}. "
+                "Register with that venID or with none, or set ven_ids in the profile.",
+                ours=session.ven_id,
+                given=ven_id,
+            )
+            raise Refusal(Code.NOT_AUTHORIZED, reason, 517)
         if not ven_id and not isinstance(message, _WITHOUT_VEN_ID):
-            turn.breach_once(508, f"{message.name} has no venID.")
+            turn.breach_once(508, _no_ven_id(message.name))
         if message.schema_version not in ("2.0b", "2.0a"):
-            turn.breach_once(509, "A message has no schemaVersion, or an unknown one.")
+            turn.breach_once(509, _NO_VERSION)
 
     def _is_due(self, outgoing: Outgoing, now: datetime) -> bool:
         return outgoing.sent_at is None or abs(now - outgoing.sent_at) >= self.timeout

@@ -15,10 +15,14 @@ from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.facts import PollsCounted
 from gateway.openadr.vtn.replies import one_line, refusal_of, summary_of
 from gateway.openadr.vtn.session import Session, Turn
+from groundwork.messages import message_of, msg, msg_in
 
 _KEPT_OF_REFUSED = 16384
 _LONGEST_POLL = 4096
 _WITHOUT_Z = re.compile(rb"ime>\s*\d{4}-\d\d-\d\dT[\d:.]+\s*<")
+_NO_ENVELOPE = msg("A message comes without its oadrPayload envelope.")
+_SCHEMA_LOCATION = msg("A message has a schemaLocation attribute.")
+_NO_Z = msg("A timestamp does not end in Z; UTC is assumed.")
 
 
 class Reply(NamedTuple):
@@ -117,15 +121,21 @@ class Endpoint:
             except BadSignature as refusal:
                 return self._core.refuse(turn, message, refusal)
         if message.service != service and type(message) is not m.Response:
-            reason = f"{message.name} belongs to {message.service}, not {service}."
+            reason = msg_in(
+                "refusal",
+                "{name} belongs to {service}, not {given}.",
+                name=message.name,
+                service=message.service,
+                given=service,
+            )
             return self._core.refuse(turn, message, Refusal(Code.COMPLIANCE_ERROR, reason, 33))
         reply = self._core.handle(turn, message)
         if root.tag != ENVELOPE:
-            turn.breach_once(None, "A message comes without its oadrPayload envelope.", "should")
+            turn.breach_once(None, _NO_ENVELOPE, "should")
         if b":schemaLocation=" in body:
-            turn.breach_once(45, "A message has a schemaLocation attribute.")
+            turn.breach_once(45, _SCHEMA_LOCATION)
         if _WITHOUT_Z.search(body):
-            turn.breach_once(1, "A timestamp does not end in Z; UTC is assumed.")
+            turn.breach_once(1, _NO_Z)
         return reply
 
     def _signs(self, session: Session, message: m.Payload) -> bool:
@@ -143,7 +153,7 @@ def refused_request(
     now: datetime, resource: str, service: str, body: bytes, refusal: HttpRefusal
 ) -> list[Fact]:
     """The record of a request that only an HTTP status answered."""
-    reason = one_line(f"HTTP {refusal.http_status}: {refusal}")
+    reason = one_line(f"HTTP {refusal.http_status}: " + message_of(refusal))
     return [
         WireMessage(
             at=now,

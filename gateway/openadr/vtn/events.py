@@ -6,8 +6,10 @@ from decimal import Decimal
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.profile import EventProfile, LinkProfile
+from gateway.openadr.vtn.replies import reason_of
 from gateway.openadr.vtn.session import Turn
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
+from groundwork.messages import msg, msg_in
 
 
 def _power_signal(order: Order, style: EventProfile, now: datetime) -> m.EventSignal:
@@ -115,12 +117,16 @@ class Events:
     def created(self, turn: Turn, message: m.CreatedEvent) -> None:
         outer = message.response
         if not outer.ok:
-            turn.breach(None, f"The VEN refused the whole distribution: {reason_of(outer)}", "should")
+            turn.breach(
+                None,
+                msg("The VEN refused the whole distribution: {reason}", reason=reason_of(outer)),
+                "should",
+            )
             return
         if not message.event_responses:
-            turn.breach_once(35, "oadrCreatedEvent reports success, but answers no event.")
+            turn.breach_once(35, msg("oadrCreatedEvent reports success, but answers no event."))
         elif outer.request_id:
-            turn.breach_once(42, "oadrCreatedEvent fills in its outer requestID, which must be empty.")
+            turn.breach_once(42, msg("oadrCreatedEvent fills in its outer requestID, which must be empty."))
         refusals = []
         for response in message.event_responses or ():
             try:
@@ -134,10 +140,20 @@ class Events:
         """The VEN's own order of this id and revision."""
         order = self._book.get(event_id)
         if order is None or order.to != turn.session.resource:
-            raise Refusal(Code.INVALID_ID, f"This VEN has no event {event_id!r}.", 21)
+            raise Refusal(
+                Code.INVALID_ID,
+                msg_in("refusal", "This VEN has no event {event_id!r}.", event_id=event_id),
+                21,
+            )
         if modification_number != order.revision:
             rule = 48 if (modification_number or 0) > order.revision else None
-            reason = f"Event {event_id} is at modification {order.revision}, not {modification_number}."
+            reason = msg_in(
+                "refusal",
+                "Event {id} is at modification {current}, not {given}.",
+                id=event_id,
+                current=order.revision,
+                given=modification_number,
+            )
             raise Refusal(Code.OUT_OF_SEQUENCE, reason, rule)
         return order
 
@@ -151,9 +167,9 @@ class Events:
     def _take_response(self, turn: Turn, response: m.EventResponse) -> None:
         order = self.order_named(turn, response.event_id, response.modification_number)
         if not self._wants_answers:
-            turn.breach_once(12, "The VEN answers events that are marked never.")
+            turn.breach_once(12, msg("The VEN answers events that are marked never."))
         if not response.request_id:
-            turn.breach_once(42, "An eventResponse does not echo the distribution's requestID.")
+            turn.breach_once(42, msg("An eventResponse does not echo the distribution's requestID."))
         opt = turn.session.order_opts.get(order.id)
         if opt and response.ok and order.cancelled_at is None:  # rule 206
             self.answer(turn, order, opt.opt_in, "" if opt.opt_in else opt.reason)
@@ -189,9 +205,3 @@ class Events:
     def _record(self, turn: Turn, fact_type: type[OrderDelivered | OrderAnswered], **values: object) -> None:
         turn.record(fact_type, **values)
         self._book.apply(turn.facts[-1])
-
-
-def reason_of(response: m.EiResponse) -> str:
-    """The peer's own words, with its code if that is an error."""
-    words = "" if response.description in (None, "OK") else " ".join(str(response.description).split())[:300]
-    return words if response.ok else f"{response.code} {words}".strip()

@@ -23,10 +23,13 @@ from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.endpoint import Endpoint, refused_request
 from gateway.openadr.vtn.replies import one_line
 from gateway.openadr.vtn.session import Turn
+from groundwork.messages import join, message_of, msg
 
 log = logging.getLogger(__name__)
 
 _UNKNOWN_PEER = ""
+_CHUNKED = msg("A request is chunked, and has no Content-Length.")
+_UNWRITABLE = "The journal cannot be written."
 
 
 class RateLimiter:
@@ -74,11 +77,13 @@ class RequestHandler:
         try:
             resource, not_admitted = self._enrolment.identify(certificate), ""
         except NotAdmitted as error:
-            resource, not_admitted = _UNKNOWN_PEER, str(error)
+            resource, not_admitted = _UNKNOWN_PEER, message_of(error)
         if self._journal.failure:
-            return _unavailable("The journal cannot be written.")
+            return _unavailable(_UNWRITABLE)
         if not self._requests.take(resource, self._loop.time()):
-            reason = f"More than {self._core.profile.limits.requests_per_second} requests a second."
+            reason = msg(
+                "More than {limit} requests a second.", limit=self._core.profile.limits.requests_per_second
+            )
             self._complain(
                 resource, "rate", [Breach(at=now, resource=resource, link="openadr", message=reason)]
             )
@@ -101,7 +106,9 @@ class RequestHandler:
             return web.Response(status=refusal.http_status, text=f"{one_line(str(refusal))}\n")
 
     def refused_connection(self, address: str, failure: TlsFailure) -> None:
-        reason = f"A connection from {address} was refused. {failure}"
+        reason = msg(
+            "A connection from {address} was refused. {cause}", address=address, cause=failure.message
+        )
         self._complain(
             _UNKNOWN_PEER,
             failure.cause,
@@ -115,16 +122,24 @@ class RequestHandler:
 
     def _check(self, request: web.BaseRequest, service: str, body: bytes | HttpRefusal) -> bytes:
         if request.method != "POST":
-            raise HttpRefusal(501, f"OpenADR uses only POST, not {request.method}.")
+            raise HttpRefusal(501, msg("OpenADR uses only POST, not {method}.", method=request.method))
         if not service:
             base = self._core.profile.base_path
-            reason = f"There is no service at {request.path[:200]!r}. They are under {base}/."
+            reason = msg(
+                "There is no service at {path!r}. They are under {base}/.", path=request.path[:200], base=base
+            )
             raise HttpRefusal(404, reason, 511)
         if isinstance(body, HttpRefusal):
             raise body
         if not wire.is_xml(content_type := request.headers.get("Content-Type", "")):
             raise HttpRefusal(
-                406, f"Content-Type must be {wire.CONTENT_TYPE}, not {content_type[:80]!r}.", 53
+                406,
+                msg(
+                    "Content-Type must be {required}, not {given!r}.",
+                    required=wire.CONTENT_TYPE,
+                    given=content_type[:80],
+                ),
+                53,
             )
         return body
 
@@ -134,9 +149,9 @@ class RequestHandler:
         try:
             reply = self._endpoint.answer(turn, certificate, service, body)
             if "Content-Length" not in request.headers:
-                turn.breach_once(53, "A request is chunked, and has no Content-Length.")
+                turn.breach_once(53, _CHUNKED)
         except LocalError as error:
-            log.error("%s: %s", turn.session.resource, error)
+            log.error(join(": ", (turn.session.resource, message_of(error))))
             self._core.unsent(turn)
             return web.Response(status=error.http_status, text=f"{error}\n")
         finally:  # whatever went wrong, the journal must have what the core's state already has
@@ -147,7 +162,7 @@ class RequestHandler:
             await self._journal.commit()
         except JournalUnwritable:
             self._core.unsent(turn)
-            return _unavailable("The journal cannot be written.")
+            return _unavailable(_UNWRITABLE)
         self._on_news(turn.session.resource)
         return _xml(request, reply.body)
 
@@ -160,8 +175,8 @@ class RequestHandler:
     def _log(self, resource: str, facts: Sequence[Fact], name: str = "") -> None:
         for fact in facts:
             if type(fact) is Breach and self._log_lines.take(name or resource, self._loop.time()):
-                rule = f" (rule {fact.rule})" if fact.rule else ""
-                log.warning("%s: %s%s", resource or "OpenADR", fact.message, rule)
+                line = join(": ", (resource or "OpenADR", fact.message))
+                log.warning(msg("{line} (rule {rule})", line=line, rule=fact.rule) if fact.rule else line)
 
 
 def _xml(

@@ -14,6 +14,7 @@ from gateway.openadr.messages import Target, Unit
 from gateway.openadr.messages.parts import SCALES
 from gateway.openadr.profile import PointProfile, ReportProfile
 from gateway.openadr.vtn.facts import OfferedPoint
+from groundwork.messages import msg, msg_in
 
 PointKey = tuple[str, str]
 """A point's specifier and rID."""
@@ -23,7 +24,12 @@ _UNITS: dict[str, Literal["kW", "kWh"]] = {"powerReal": "kW", "energyReal": "kWh
 _TO_KILO = {scale: Decimal(10) ** (power - 3) for scale, power in SCALES.items()}
 _MEASURED_TYPES = ("usage", "reading", "demand", "avgUsage", "avgDemand")
 _NOT_MEASURED = ("Peak", "Projected", "Contract")
-_ADVICE = "Name its meters under [[reports.points]] in the profile."
+_QUANTITIES = {
+    "load": msg_in("quantity", "load"),
+    "output": msg_in("quantity", "output"),
+    "delivery": msg_in("quantity", "delivery"),
+}
+_ADVICE = msg("Name its meters under [[reports.points]] in the profile.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,12 +122,20 @@ def _choose(points: Sequence[OfferedPoint], profile: ReportProfile) -> tuple[dic
             unnamed.append(point)
         elif rule.measures != "nothing":
             if point.unit not in _UNITS:
-                return {}, f"Point {point.r_id!r} is in neither W nor Wh, so it is no meter. {_ADVICE}"
+                return {}, msg(
+                    "Point {r_id!r} is in neither W nor Wh, so it cannot be a meter. {advice}",
+                    r_id=point.r_id,
+                    advice=_ADVICE,
+                )
             meters[point.specifier_id, point.r_id] = _meter(point, point.r_id, rule.measures, rule)
     if twice := [
         name for name, count in Counter((m.point, m.unit) for m in meters.values()).items() if count > 1
     ]:
-        return {}, f"Several reports have a point {twice[0][0]!r}, and they may or may not add up. {_ADVICE}"
+        return {}, msg(
+            "Several reports have a point {r_id!r}, and they may or may not add up. {advice}",
+            r_id=twice[0][0],
+            advice=_ADVICE,
+        )
     quantity = profile.other_points
     if (
         quantity == "nothing"
@@ -139,10 +153,17 @@ def _choose(points: Sequence[OfferedPoint], profile: ReportProfile) -> tuple[dic
     if not guessed:
         names = ", ".join(repr(point.r_id[:40]) for point in unnamed[:8])
         if not any(point.unit in _UNITS for point in unnamed):
-            return meters, f"None of the points {names} is real power or energy, so nothing is metered."
+            return meters, msg(
+                "None of the points {names} is real power or energy, so nothing is metered.", names=names
+            )
         return (
             meters,
-            f"Of the points {names}, no set is plainly the whole {quantity}, counted once. {_ADVICE}",
+            msg(
+                "It is not clear which of the points {names} add up to the whole {quantity}. {advice}",
+                names=names,
+                quantity=_QUANTITIES[quantity],
+                advice=_ADVICE,
+            ),
         )
     for point in guessed:
         # Some VENs make up new rIDs at every start, so the meter is named after its source.

@@ -8,28 +8,35 @@ from gateway.openadr.vtn.events import Events
 from gateway.openadr.vtn.facts import OptCancelled, OptCreated
 from gateway.openadr.vtn.meters import sources_of
 from gateway.openadr.vtn.session import Session, Turn
+from groundwork.messages import msg, msg_in
 
 
 def create(events: Events, turn: Turn, message: m.CreateOpt) -> m.Payload:
     session = turn.session
     if not message.opt_id:
-        raise Refusal(Code.INVALID_ID, "The optID is empty.", 204)
+        raise Refusal(Code.INVALID_ID, msg_in("refusal", "The optID is empty."), 204)
     if (message.event_id is None) == (message.availability is None):
-        raise Refusal(Code.COMPLIANCE_ERROR, "An opt names either an event or a vavailability.", 206)
+        raise Refusal(
+            Code.COMPLIANCE_ERROR, msg_in("refusal", "An opt names either an event or a vavailability."), 206
+        )
     if set(message.target.ven_ids) - {session.ven_id, ""}:
-        raise Refusal(Code.TARGET_MISMATCH, "The opt's target names another VEN.", 206)
+        raise Refusal(Code.TARGET_MISMATCH, msg_in("refusal", "The opt's target names another VEN."), 206)
     periods = tuple(
         (period.start, int(period.duration.total_seconds())) for period in message.availability or ()
     )
     if any(seconds < 0 for _, seconds in periods):
-        raise Refusal(Code.INVALID_DATA, "A period of availability has a negative length.", 33)
+        raise Refusal(
+            Code.INVALID_DATA, msg_in("refusal", "A period of availability has a negative length."), 33
+        )
     if any(p.start_after or p.notification or p.ramp_up or p.recovery for p in message.availability or ()):
-        turn.breach_once(200, "A period of availability has a tolerance, notification, ramp-up or recovery.")
+        turn.breach_once(
+            200, msg("A period of availability has a tolerance, notification, ramp-up or recovery.")
+        )
     order = None
     if message.event_id is not None:
         order = events.order_named(turn, message.event_id, message.modification_number)
         if message.market_context:
-            turn.breach_once(206, "An opt for an event has a marketContext.")
+            turn.breach_once(206, msg("An opt for an event has a marketContext."))
     values = {
         "id": message.opt_id,
         "opt_in": message.opt_type == "optIn",
@@ -54,10 +61,16 @@ def cancel(turn: Turn, message: m.CancelOpt) -> m.Payload:
     session = turn.session
     if opt := session.opts.get(message.opt_id):
         if opt.order_id:
-            raise Refusal(Code.NOT_ALLOWED, "An opt for an event cannot be cancelled. Send a new one.", 211)
+            raise Refusal(
+                Code.NOT_ALLOWED,
+                msg_in("refusal", "An opt for an event cannot be cancelled. Send a new one."),
+                211,
+            )
         turn.record(OptCancelled, id=opt.id)
     elif message.opt_id not in session.cancelled_opts:
-        raise Refusal(Code.INVALID_ID, f"There is no opt {message.opt_id!r}.", 208)
+        raise Refusal(
+            Code.INVALID_ID, msg_in("refusal", "There is no opt {opt_id!r}.", opt_id=message.opt_id), 208
+        )
     return m.CanceledOpt(response=m.EiResponse(request_id=message.request_id), opt_id=message.opt_id)
 
 
@@ -77,7 +90,9 @@ def _parts_named(session: Session, message: m.CreateOpt) -> tuple[str, ...]:
     if message.event_id is not None and named:
         addressed = sources_of(session.profile.target(session.resource))
         if not session.profile.event.target_ven and addressed and not set(named) <= set(addressed):
-            raise Refusal(Code.TARGET_MISMATCH, "The opt's target is outside the event's.", 206)
+            raise Refusal(
+                Code.TARGET_MISMATCH, msg_in("refusal", "The opt's target is outside the event's."), 206
+            )
         if addressed and set(named) >= set(addressed):
             named = ()
     return named + classes

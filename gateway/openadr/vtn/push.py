@@ -25,6 +25,7 @@ from gateway.openadr.vtn.core import Core
 from gateway.openadr.vtn.endpoint import Endpoint, refused_request
 from gateway.openadr.vtn.replies import one_line
 from gateway.openadr.vtn.session import Session, Turn
+from groundwork.messages import join, message_of, msg
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,11 @@ class _OnlyTo(aiohttp.TCPConnector):
         try:
             self.certificate = tls.peer_certificate(connection.transport) or b""
             if (name := self._enrolment.identify(self.certificate)) != self._resource:
-                raise NotAdmitted(f"The address is served by {name}, not {self._resource}.")
+                raise NotAdmitted(
+                    msg(
+                        "The address is served by {name}, not {resource}.", name=name, resource=self._resource
+                    )
+                )
         except NotAdmitted:
             connection.close()
             raise
@@ -106,13 +111,17 @@ class Pusher:
             await self._journal.commit()
             async with client.post(url, data=data, allow_redirects=False) as response:
                 if response.status != 200:
-                    raise HttpRefusal(response.status, f"The VEN answered HTTP {response.status}.")
+                    raise HttpRefusal(
+                        response.status, msg("The VEN answered HTTP {status}.", status=response.status)
+                    )
                 body = await wire.read_body(response.content, response.headers, limit)
         except JournalUnwritable:
             return False
         except (aiohttp.ClientError, OSError, ValueError, HttpRefusal, NotAdmitted) as error:
-            cause = error if isinstance(error, HttpRefusal | NotAdmitted) else explain(error)
-            self._failed(one_line(f"Pushing to {address} failed. {cause}"))
+            cause = (
+                message_of(error) if isinstance(error, HttpRefusal | NotAdmitted) else explain(error).message
+            )
+            self._failed(one_line(msg("Pushing to {address} failed. {cause}", address=address, cause=cause)))
             return False
         turn = Turn(session, self._clock.now())
         session.last_seen = turn.now
@@ -131,7 +140,7 @@ class Pusher:
         """Record each new cause once, also when the link was never up."""
         if self._session.up or reason != self._last_failure:
             self._session.up, self._last_failure = False, reason
-            log.warning("%s: %s", self._session.resource, reason)
+            log.warning(join(": ", (self._session.resource, reason)))
             turn = Turn(self._session, self._clock.now())
             turn.record(LinkChanged, link="openadr", up=False, reason=reason)
             self._keep(turn)

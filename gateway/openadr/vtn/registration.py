@@ -6,6 +6,7 @@ from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn.facts import VenRegistered, VenUnregistered
 from gateway.openadr.vtn.session import CANCEL, RENEW, Turn
+from groundwork.messages import msg, msg_in
 
 
 def query(turn: Turn, message: m.QueryRegistration | m.CreatePartyRegistration) -> m.Payload:
@@ -22,13 +23,20 @@ def query(turn: Turn, message: m.QueryRegistration | m.CreatePartyRegistration) 
 def create(turn: Turn, message: m.CreatePartyRegistration) -> m.Payload:
     session = turn.session
     if message.profile_name != "2.0b" or message.transport_name != "simpleHttp":
-        asked = f"{message.profile_name} over {message.transport_name}"
-        raise Refusal(Code.INVALID_DATA, f"Only 2.0b over simpleHttp is offered, not {asked}.")
+        reason = msg_in(
+            "refusal",
+            "Only 2.0b over simpleHttp is offered, not {profile} over {transport}.",
+            profile=message.profile_name,
+            transport=message.transport_name,
+        )
+        raise Refusal(Code.INVALID_DATA, reason)
     if message.registration_id and (
         session.registration is None or message.registration_id != session.last_registration_id
     ):
-        reason = (
-            f"There is no registration {message.registration_id!r}. Register anew, without a registrationID."
+        reason = msg_in(
+            "refusal",
+            "There is no registration {registration_id!r}. Register anew, without a registrationID.",
+            registration_id=message.registration_id,
         )
         raise Refusal(Code.INVALID_ID, reason, 400)
     was_asked_to_renew = RENEW in session.outbox and session.outbox[RENEW].sent_at is not None
@@ -43,12 +51,12 @@ def create(turn: Turn, message: m.CreatePartyRegistration) -> m.Payload:
     )
     session.must_list_orders = session.must_list_orders or not message.registration_id
     if message.http_pull_model is None:
-        turn.breach_once(402, "The registration has no oadrHttpPullModel; pull is assumed.")
+        turn.breach_once(402, msg("The registration has no oadrHttpPullModel; pull is assumed."))
     if message.registration_id and not message.ven_id:
-        turn.breach_once(402, "The re-registration has no venID.")
+        turn.breach_once(402, msg("The re-registration has no venID."))
     if was_asked_to_renew and not message.registration_id:
         turn.breach_once(
-            402, "The re-registration has no registrationID, so it counts as a new registration."
+            402, msg("The re-registration has no registrationID, so it counts as a new registration.")
         )
     return query(turn, message)
 
@@ -57,7 +65,15 @@ def cancel(turn: Turn, message: m.CancelPartyRegistration) -> m.Payload:
     session = turn.session
     if not session.last_registration_id or message.registration_id != session.last_registration_id:
         code = Code.INVALID_ID if session.registration else Code.NOT_AUTHORIZED
-        raise Refusal(code, f"There is no registration {message.registration_id!r}.", 400)
+        raise Refusal(
+            code,
+            msg_in(
+                "refusal",
+                "There is no registration {registration_id!r}.",
+                registration_id=message.registration_id,
+            ),
+            400,
+        )
     if session.registration:  # or else this is a retry
         turn.record(VenUnregistered, by="ven")
     return m.CanceledPartyRegistration(
@@ -70,17 +86,22 @@ def cancel(turn: Turn, message: m.CancelPartyRegistration) -> m.Payload:
 def canceled(turn: Turn, message: m.CanceledPartyRegistration) -> None:
     if CANCEL in turn.session.outbox:
         if not message.response.ok:
-            turn.breach(407, f"The VEN answered the cancellation with {message.response.code}. It stands.")
+            turn.breach(
+                407,
+                msg("The VEN answered the cancellation with {code}. It stands.", code=message.response.code),
+            )
         turn.record(VenUnregistered, by="vtn")
     elif turn.session.registration:
-        raise Refusal(Code.OUT_OF_SEQUENCE, "The registration was not being cancelled.", 401)
+        raise Refusal(
+            Code.OUT_OF_SEQUENCE, msg_in("refusal", "The registration was not being cancelled."), 401
+        )
 
 
 def _push_address(turn: Turn, message: m.CreatePartyRegistration) -> str:
     if message.http_pull_model is not False:
         return ""
     if not turn.session.profile.push:
-        raise Refusal(Code.INVALID_DATA, "This link's profile offers only HTTP pull.")
+        raise Refusal(Code.INVALID_DATA, msg_in("refusal", "This link's profile offers only HTTP pull."))
     address = message.transport_address or ""
     try:
         url = urlsplit(address)
@@ -88,6 +109,10 @@ def _push_address(turn: Turn, message: m.CreatePartyRegistration) -> str:
     except ValueError:
         usable = False
     if not usable or not address.isprintable() or set(address) & set("?# "):
-        reason = f"For push, oadrTransportAddress must be a plain https URL; it is {address[:200]!r}."
+        reason = msg_in(
+            "refusal",
+            "For push, oadrTransportAddress must be a plain https URL; it is {address!r}.",
+            address=address[:200],
+        )
         raise Refusal(Code.INVALID_DATA, reason, 402)
     return address.rstrip("/")

@@ -7,10 +7,11 @@ from sys import intern
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn import facts as f
-from gateway.openadr.vtn.events import reason_of
 from gateway.openadr.vtn.meters import rule_for, sources_of, unit_of
+from gateway.openadr.vtn.replies import reason_of
 from gateway.openadr.vtn.session import OUR_METADATA, Turn
 from groundwork.errors import InputError
+from groundwork.messages import msg, msg_in
 
 _PREFIX = "METADATA_"
 _MOST_POINTS = 2000
@@ -21,9 +22,14 @@ def register(turn: Turn, message: m.RegisterReport) -> m.Payload:
     session = turn.session
     points = tuple(_point(report, each) for report in message.reports for each in report.descriptions)
     if len(points) > _MOST_POINTS:
-        raise Refusal(Code.DEPLOYMENT_ERROR, f"The metadata has more than {_MOST_POINTS:,} points.")
+        raise Refusal(
+            Code.DEPLOYMENT_ERROR,
+            msg_in("refusal", "The metadata has more than {limit:,} points.", limit=_MOST_POINTS),
+        )
     if len({(point.specifier_id, point.r_id) for point in points}) < len(points):
-        raise Refusal(Code.INVALID_ID, "An rID appears twice under one reportSpecifierID.", 308)
+        raise Refusal(
+            Code.INVALID_ID, msg_in("refusal", "An rID appears twice under one reportSpecifierID."), 308
+        )
     for report in message.reports:
         _check_metadata(turn, report)
     turn.record(f.ReportsOffered, points=points)
@@ -75,7 +81,13 @@ def ask_once(turn: Turn, report_name: str, start: datetime | None = None, second
     for point in _wanted(turn, report_name):
         groups[point.specifier_id].append(point.r_id)
     if not groups:
-        raise InputError(f"{turn.session.resource} offers no {report_name} report.")
+        raise InputError(
+            msg(
+                "{resource} offers no {report_name} report.",
+                resource=turn.session.resource,
+                report_name=report_name,
+            )
+        )
     _check_room(turn)
     for specifier_id, r_ids in groups.items():
         _request(turn, specifier_id, r_ids, start=start, seconds=seconds)
@@ -89,7 +101,7 @@ def ask_for_metadata(turn: Turn) -> None:
 def stop_telemetry(turn: Turn, report_to_follow: bool) -> None:
     running = [request for request in turn.session.requests.values() if request.report_back_seconds]
     if not running:
-        raise InputError(f"{turn.session.resource} has no periodic report to cancel.")
+        raise InputError(msg("{resource} has no periodic report to cancel.", resource=turn.session.resource))
     for request in running:
         turn.record(f.ReportCancelAsked, id=request.id, report_to_follow=report_to_follow)
 
@@ -105,11 +117,15 @@ def created(turn: Turn, message: m.CreatedReport) -> None:
         elif alone and key != response.request_id:
             continue
         elif response.ok:
-            turn.breach_once(329, "oadrCreatedReport does not list a requested report as pending.")
+            turn.breach_once(329, msg("oadrCreatedReport does not list a requested report as pending."))
             turn.record(f.ReportRequestChanged, id=key, state="accepted")
         else:
             turn.record(f.ReportRequestChanged, id=key, state="refused", reason=reason_of(response))
-            turn.breach(None, f"The VEN refused report request {key}: {reason_of(response)}", "should")
+            turn.breach(
+                None,
+                msg("The VEN refused report request {id}: {reason}", id=key, reason=reason_of(response)),
+                "should",
+            )
 
 
 def canceled(turn: Turn, message: m.CanceledReport) -> None:
@@ -133,14 +149,24 @@ def create(turn: Turn, message: m.CreateReport) -> m.Payload:
 
 
 def cancel(turn: Turn, message: m.CancelReport) -> m.Payload:
-    raise Refusal(Code.INVALID_ID, f"The VTN is sending no report {message.report_request_ids[0]!r}.", 336)
+    raise Refusal(
+        Code.INVALID_ID,
+        msg_in("refusal", "The VTN is sending no report {id!r}.", id=message.report_request_ids[0]),
+        336,
+    )
 
 
 def _serve(turn: Turn, requests: tuple[m.ReportRequest, ...]) -> None:
     """We offer no report, so only our metadata can be asked for, and it is sent once (rule 510)."""
     for request in requests:
         if request.specifier_id != m.METADATA:
-            raise Refusal(Code.INVALID_ID, f"The VTN offers no report {request.specifier_id!r}.", 304)
+            raise Refusal(
+                Code.INVALID_ID,
+                msg_in(
+                    "refusal", "The VTN offers no report {specifier_id!r}.", specifier_id=request.specifier_id
+                ),
+                304,
+            )
         turn.session.offer_metadata(request.report_request_id)
 
 
@@ -154,7 +180,13 @@ def _wanted(turn: Turn, *report_names: str) -> list[f.OfferedPoint]:
 
 def _check_room(turn: Turn) -> None:
     if len(turn.session.requests) >= _MOST_REQUESTS:
-        raise InputError(f"{turn.session.resource} already has {_MOST_REQUESTS} report requests open.")
+        raise InputError(
+            msg(
+                "{resource} already has {limit} report requests open.",
+                resource=turn.session.resource,
+                limit=_MOST_REQUESTS,
+            )
+        )
 
 
 def _request(turn: Turn, specifier_id: str, r_ids: list[str], **timing: object) -> None:
@@ -188,17 +220,17 @@ def _point(report: m.Report, description: m.ReportDescription) -> f.OfferedPoint
 def _check_metadata(turn: Turn, report: m.Report) -> None:
     name = report.name or ""
     if not name.startswith((_PREFIX, "x-")):
-        turn.breach_once(331, "Metadata has a reportName that does not begin with METADATA_.")
+        turn.breach_once(331, msg("Metadata has a reportName that does not begin with METADATA_."))
     if report.start or report.intervals:
-        turn.breach_once(305, "Metadata has a dtstart or intervals.")
+        turn.breach_once(305, msg("Metadata has a dtstart or intervals."))
     if report.report_request_id != "0":
-        turn.breach_once(311, "Metadata has a reportRequestID other than 0.")
+        turn.breach_once(311, msg("Metadata has a reportRequestID other than 0."))
     if report.duration is None:
-        turn.breach_once(312, "Metadata has no duration.")
+        turn.breach_once(312, msg("Metadata has no duration."))
     for description in report.descriptions:
         if "TELEMETRY" in name and description.sampling_rate is None:
-            turn.breach_once(333, "Telemetry metadata has no oadrSamplingRate.")
+            turn.breach_once(333, msg("Telemetry metadata has no oadrSamplingRate."))
         if name.endswith("_USAGE") and description.report_type != "usage":
-            turn.breach_once(331, "A usage report has a point whose reportType is not usage.")
+            turn.breach_once(331, msg("A usage report has a point whose reportType is not usage."))
         if any(not source.startswith("device_classes:") for source in sources_of(description.subject)):
-            turn.breach_once(307, "A reportSubject holds something other than device classes.")
+            turn.breach_once(307, msg("A reportSubject holds something other than device classes."))

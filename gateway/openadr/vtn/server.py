@@ -16,7 +16,7 @@ from gateway.openadr.listener import Listener
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.signatures import Signer
 from gateway.openadr.vtn import opts, reports
-from gateway.openadr.vtn.core import Core
+from gateway.openadr.vtn.core import CANCELLED, Core
 from gateway.openadr.vtn.endpoint import Endpoint
 from gateway.openadr.vtn.facts import LASTING, RegistrationChangeAsked, ReportTaken
 from gateway.openadr.vtn.handler import RequestHandler
@@ -24,11 +24,14 @@ from gateway.openadr.vtn.push import Pusher
 from gateway.openadr.vtn.session import Session, Turn
 from gateway.orders import OrderBook, OrderDelivered
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 log = logging.getLogger(__name__)
 
 _RETRIES_COME_WITHIN = timedelta(minutes=15)
 _COUNT_POLLS_EVERY = timedelta(minutes=10)
+_REGISTERED = msg("Registered.")
+_REGISTERED_FOR_PUSH = msg("Registered for push.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +109,7 @@ class Vtn:
         session = self._core.sessions.get(resource)
         if session is None or session.registration is None:
             known = bool(session and session.last_registration_id)
-            detail = "The registration was cancelled." if known else "Not registered yet."
+            detail = CANCELLED if known else msg("Not registered yet.")
             return VenStatus(
                 resource,
                 "down" if known else "waiting",
@@ -116,15 +119,15 @@ class Vtn:
             )
         if not session.up:
             detail = (
-                "Registered, but silent."
+                msg("Registered, but silent.")
                 if session.last_seen
-                else "Registered; not heard from since the start."
+                else msg("Registered; not heard from since the start.")
             )
             return VenStatus(
                 resource, "down" if session.last_seen else "waiting", True, session.last_seen, detail
             )
         trouble = self._trouble(session)
-        mode = "Registered for push." if session.registration.push_address else "Registered."
+        mode = _REGISTERED_FOR_PUSH if session.registration.push_address else _REGISTERED
         return VenStatus(resource, "degraded" if trouble else "up", True, session.last_seen, trouble or mode)
 
     async def request_reregistration(self, resource: str) -> None:
@@ -142,7 +145,7 @@ class Vtn:
 
     async def request_history(self, resource: str, start: datetime, end: datetime) -> None:
         if not start < end <= self._clock.now():
-            raise InputError("A history's window must end after it starts, and lie in the past.")
+            raise InputError(msg("A history's window must end after it starts, and lie in the past."))
         name, seconds = self.profile.reports.history_name, int((end - start).total_seconds())
         await self._ask(resource, lambda turn: reports.ask_once(turn, name, start, seconds))
 
@@ -158,7 +161,7 @@ class Vtn:
         """Returns once the request is durable. It goes out at the next poll or push."""
         session = self._core.sessions.get(resource)
         if session is None or session.registration is None:
-            raise InputError(f"{resource} is not registered.")
+            raise InputError(msg("{resource} is not registered.", resource=resource))
         await self._journal.commit()
         turn = Turn(session, self._clock.now())
         step(turn)
@@ -170,10 +173,10 @@ class Vtn:
         if session.meter_problem:
             return session.meter_problem
         if any(not online for online, _ in session.statuses.values()):
-            return "It reports a resource as offline."
+            return msg("It reports a resource as offline.")
         if any(overridden for _, overridden in session.statuses.values()):
-            return "It reports a manual override."
-        return "Opted out by its schedule." if opts.opted_out(session, self._clock.now()) else ""
+            return msg("It reports a manual override.")
+        return msg("Opted out by its schedule.") if opts.opted_out(session, self._clock.now()) else ""
 
     @cached_property
     def _push_context(self) -> SSLContext:
@@ -194,7 +197,7 @@ class Vtn:
     def _start(self, work: Coroutine[None, None, None]) -> None:
         def tell(task: asyncio.Task[None]) -> None:
             if not task.cancelled():  # these never end by themselves
-                log.error("Part of the VTN stopped.", exc_info=task.exception())
+                log.error(msg("Part of the VTN stopped."), exc_info=task.exception())
 
         self._tasks.append(asyncio.create_task(work))
         self._tasks[-1].add_done_callback(tell)

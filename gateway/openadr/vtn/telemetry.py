@@ -12,6 +12,7 @@ from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn import facts as f
 from gateway.openadr.vtn.meters import Meter
 from gateway.openadr.vtn.session import Turn
+from groundwork.messages import msg, msg_in
 
 # Nine hours ahead is JST written as UTC. Taking that would put energy in the wrong slots.
 _MOST_AHEAD = timedelta(hours=1)
@@ -21,6 +22,10 @@ _NO_VALUE = ("Quality Bad", "No Quality")
 _MOST_DIGITS = 15
 """Peers use the largest float to mean no value."""
 _NOTHING = timedelta(0)
+_LACKS_POINT = msg("A report lacks a point that was requested.")
+_WRONG_NAME = msg("A report of data has descriptions, or lacks its plain reportName.")
+_WRONG_START = msg("A report's dtstart is missing, or is not that of its first interval.")
+_NO_DURATION = msg("Energy comes without a duration; the requested granularity is assumed.")
 
 
 class _Sample(NamedTuple):
@@ -58,9 +63,19 @@ def _request_of(turn: Turn, report: m.Report) -> f.ReportRequested:
     # What a VEN buffered under a request that has since ended is still its data.
     request = session.requests.get(request_id) or session.ended_requests.get(request_id)
     if request is None:
-        raise Refusal(Code.INVALID_ID, f"No report was requested as {request_id!r}.", 304)
+        raise Refusal(
+            Code.INVALID_ID,
+            msg_in("refusal", "No report was requested as {request_id!r}.", request_id=request_id),
+            304,
+        )
     if report.specifier_id != request.specifier_id:
-        reason = f"Request {request_id} is for {request.specifier_id!r}, not {report.specifier_id!r}."
+        reason = msg_in(
+            "refusal",
+            "Request {id} is for {requested!r}, not {given!r}.",
+            id=request_id,
+            requested=request.specifier_id,
+            given=report.specifier_id,
+        )
         raise Refusal(Code.INVALID_ID, reason, 304)
     return request
 
@@ -75,7 +90,7 @@ def _should_stop(turn: Turn, request: f.ReportRequested) -> bool:
     }
     late = session.late_reports[request.id] = session.late_reports.get(request.id, 0) + 1
     if late == 3:
-        turn.breach_once(328, "Reports keep coming for a request that has ended.")
+        turn.breach_once(328, msg("Reports keep coming for a request that has ended."))
         turn.record(f.ReportCancelAsked, id=request.id)
     return late > 1
 
@@ -85,9 +100,9 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
     samples = list(_samples(turn, report, request))
     reported = {sample.payload.r_id for sample in samples}
     if not reported.issuperset(request.r_ids):
-        turn.breach_once(300, "A report lacks a point that was requested.")
+        turn.breach_once(300, _LACKS_POINT)
     if report.descriptions or (report.name or "METADATA_").startswith("METADATA_"):
-        turn.breach_once(313, "A report of data has descriptions, or lacks its plain reportName.")
+        turn.breach_once(313, _WRONG_NAME)
 
     readings = []
     statuses = {}
@@ -105,15 +120,24 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
     if request.id in session.requests and not request.report_back_seconds:
         turn.record(f.ReportRequestChanged, id=request.id, state="fulfilled")
     elif request.id in session.outbox:
-        turn.breach_once(344, "A report came before its request was acknowledged.", "should")
+        turn.breach_once(344, msg("A report came before its request was acknowledged."), "should")
         turn.record(f.ReportRequestChanged, id=request.id, state="accepted")
     if unknown := sorted(r_id for r_id in reported if (specifier_id, r_id) not in session.points):
-        raise Refusal(Code.INVALID_ID, f"The metadata has no rID {unknown[0]!r} in {specifier_id!r}.", 304)
+        raise Refusal(
+            Code.INVALID_ID,
+            msg_in(
+                "refusal",
+                "The metadata has no rID {r_id!r} in {specifier_id!r}.",
+                r_id=unknown[0],
+                specifier_id=specifier_id,
+            ),
+            304,
+        )
 
 
 def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterator[_Sample]:
     if report.intervals and (report.start is None or report.intervals[0].start not in (None, report.start)):
-        turn.breach_once(314, "A report's dtstart is missing, or is not that of its first interval.")
+        turn.breach_once(314, _WRONG_START)
     earliest, latest = turn.now - _MOST_BEHIND, turn.now + _MOST_AHEAD
     following = report.start
     for interval in report.intervals:
@@ -122,13 +146,24 @@ def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterat
             length = report.duration
         if start is None:
             raise Refusal(
-                Code.COMPLIANCE_ERROR, "An interval has no dtstart, and none can be worked out.", 315
+                Code.COMPLIANCE_ERROR,
+                msg_in("refusal", "An interval has no dtstart, and none can be worked out."),
+                315,
             )
         if not earliest <= start <= latest:
-            reason = f"An interval is dated {start.isoformat()}, but it is {turn.now:%Y-%m-%dT%H:%M} in UTC."
+            reason = msg_in(
+                "refusal",
+                "An interval is dated {start}, but it is {now:%Y-%m-%dT%H:%M} in UTC.",
+                start=start.isoformat(),
+                now=turn.now,
+            )
             raise Refusal(Code.INVALID_DATA, reason, 114)
         if length and not _NOTHING < length <= _LONGEST:
-            raise Refusal(Code.INVALID_DATA, f"An interval lasts {length.total_seconds():.0f} s.", 315)
+            raise Refusal(
+                Code.INVALID_DATA,
+                msg_in("refusal", "An interval lasts {seconds:.0f} s.", seconds=length.total_seconds()),
+                315,
+            )
         following = start + length if length else None
         seconds = int(length.total_seconds()) if length else 0
         for payload in interval.payloads:
@@ -141,9 +176,13 @@ def _reading(turn: Turn, meter: Meter, sample: _Sample, request: f.ReportRequest
     if meter.unit == "kWh" and meter.energy == "register":
         start, seconds = start + timedelta(seconds=seconds), 0
     elif meter.unit == "kWh" and meter.energy == "interval" and not seconds:
-        turn.breach_once(342, "Energy comes without a duration; the requested granularity is assumed.")
+        turn.breach_once(342, _NO_DURATION)
         if not (seconds := request.granularity_seconds):
-            raise Refusal(Code.COMPLIANCE_ERROR, "Energy has no duration, and none can be assumed.", 342)
+            raise Refusal(
+                Code.COMPLIANCE_ERROR,
+                msg_in("refusal", "Energy has no duration, and none can be assumed."),
+                342,
+            )
     return Reading(
         at=turn.now,
         resource=turn.session.resource,

@@ -44,7 +44,7 @@ def test_signxml_accepts_our_signature_and_so_do_we_but_once(signer):
         (b'oadr:Id="signedObject"', b"", "names neither"),
         (b'URI="#replay"', b'URI="#signedObject"', "SignatureValue"),
         (b"-sha256", b"-sha1", "signature method"),
-        (b"REC-xml-c14n-20010315", b"other", "canonicalisation"),
+        (b"REC-xml-c14n-20010315", b"other", "CanonicalizationMethod"),
     ],
 )
 def test_any_change_after_signing_is_named(signer, old, new, says):
