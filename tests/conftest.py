@@ -25,6 +25,10 @@ settings.load_profile("seeded")
 # A crash must not pass for an orderly refusal, in this process or in one that a test starts.
 os.environ["SHIREI_TRACEBACK"] = "1"
 
+# Nor may the machine's language matter. This is the first variable of the locale that Shirei reads.
+os.environ.pop("SHIREI_LANG", None)
+os.environ["LC_ALL"] = "C.UTF-8"
+
 SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 

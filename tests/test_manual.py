@@ -114,13 +114,39 @@ def test_the_references_name_every_command_and_every_public_name():
         assert re.search(rf"`{name}[(`]", read(ROOT / "docs/python-api.md")), name
 
 
-def test_every_option_that_a_page_shows_exists():
-    known = {
-        path: {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
-        for path, command in commands(typer.main.get_command(app), ("shirei",))
-    }
+def unknown_words(text):
+    """The commands and options that a text shows, and `shirei` does not have."""
+    root = typer.main.get_command(app)
+    for line in re.findall(r"(?<![\w/.-])shirei +([^`\n|#&]*)", text.replace("\\\n", " ")):
+        command, words = root, re.sub(r"--lang[ =]\w+", "", line).split()
+        # A capital or an ellipsis stands for any command.
+        while hasattr(command, "commands") and words and re.match("[a-z]", words[0]):
+            if (name := words.pop(0).rstrip(".,;:")) not in command.commands:
+                yield name
+                break
+            command = command.commands[name]
+        else:
+            flags = {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
+            yield from (
+                flag for flag in re.findall(r"(?<!\S)--[a-z-]+", line) if flag not in {*flags, "--help"}
+            )
+
+
+def test_every_command_and_option_that_a_page_shows_exists():
     for page in (*PAGES, *ROOT.glob("shirei/examples/**/*.toml")):
-        for line in re.findall(r"\bshirei [^`\n|#&]*", read(page).replace("\\\n", " ")):
-            words = line.split()
-            flags = known.get(tuple(words[:2])) or known.get(tuple(words[:3]))
-            assert flags is None or set(re.findall(r" (--[a-z-]+)", line)) - {"--help"} <= flags, (page, line)
+        assert list(unknown_words(read(page))) == [], page
+
+
+@pytest.mark.parametrize(
+    ("text", "unknown"),
+    [
+        ("Run `shirei verify DIR`.", ["verify"]),
+        ("    shirei certs revoke DIR NAME", ["revoke"]),
+        ("shirei --lang ja test battery --emulated", ["battery"]),
+        ("shirei init DIR --force", ["--force"]),
+        ("shirei dispatch list --data d \\\n  --csv", ["--csv"]),
+        ("`shirei COMMAND --help`, `shirei dispatch`, `shirei --lang ja certs list d --json`", []),
+    ],
+)
+def test_a_command_or_option_that_does_not_exist_is_noticed(text, unknown):
+    assert list(unknown_words(text)) == unknown

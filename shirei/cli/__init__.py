@@ -1,14 +1,14 @@
 """The `shirei` command: gathers the commands, and turns errors into messages and exit statuses."""
 
-import io
 import os
 import sys
 from typing import Annotated
 
 import typer
+from typer._click.exceptions import UsageError
 
-from groundwork.errors import ShireiError
-from groundwork.messages import message_of, render, speaking
+from groundwork.errors import ShireiError, os_cause
+from groundwork.messages import message_of, msg, render, sentence
 from shirei.cli import (
     assess,
     baseline,
@@ -25,19 +25,25 @@ from shirei.cli import (
     tender,
 )
 from shirei.cli.emulate import generator, site, trip, ven
+from shirei.cli.language import check_environment, in_the_users_language
 from shirei.cli.test import line as test_line
 from shirei.cli.test import trip as test_trip
 from shirei.cli.test import ven as test_ven
+from shirei.cli.usage import Root, explain
 
 app = typer.Typer(
-    help="A test lab for Japanese balancing dispatch: from order to yen.",
+    help=msg("A test lab for Japanese balancing dispatch: from order to yen."),
+    cls=Root,
+    suggest_commands=False,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-test = typer.Typer(help="Test a device and give verdicts.", no_args_is_help=True)
-emulate = typer.Typer(help="Run an emulated device against anybody's control centre.", no_args_is_help=True)
+test = typer.Typer(help=msg("Test a device and give verdicts."), no_args_is_help=True)
+emulate = typer.Typer(
+    help=msg("Run an emulated device against anybody's control centre."), no_args_is_help=True
+)
 
 # In the order that --help lists them.
 for module in (
@@ -75,36 +81,36 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help=msg("Show the version."))
     ] = False,
 ) -> None:
-    """A test lab for Japanese balancing dispatch: from order to yen."""
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 when done or passed, 1 when a test or check failed, 2 on bad input or no judgement."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A terminal whose code page lacks a character must not end the command.
-            stream.reconfigure(errors="backslashreplace")
-    with speaking("ja" if os.environ.get("SHIREI_LANG") == "ja" else "en"):
-        _run(arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    with in_the_users_language(words):
+        try:
+            check_environment(words)
+            sys.exit(app(arguments, prog_name="shirei", standalone_mode=False) or 0)
+        except UsageError as error:
+            print(explain(error), file=sys.stderr)
+        except Exception as error:
+            if os.environ.get("SHIREI_TRACEBACK") and not isinstance(error, ShireiError):
+                raise
+            print(f"shirei: {render(_failure(error))}", file=sys.stderr)
+    # Python's own exit status would be 1, which means that a device failed its test.
+    sys.exit(2)
 
 
-def _run(arguments: list[str] | None) -> None:
-    try:
-        app(arguments, prog_name="shirei")
-    except ShireiError as error:
-        print(f"shirei: {render(message_of(error))}", file=sys.stderr)
-        sys.exit(2)
-    except Exception as error:
-        if os.environ.get("SHIREI_TRACEBACK"):
-            raise
-        # Python's own exit status would be 1, which means that a device failed its test.
-        ours = (
-            ""
-            if isinstance(error, OSError)
-            else " This is a fault in Shirei; SHIREI_TRACEBACK=1 shows where."
-        )
-        print(f"shirei: {type(error).__name__}: {error}.{ours}", file=sys.stderr)
-        sys.exit(2)
+def _failure(error: Exception) -> str:
+    if isinstance(error, ShireiError):
+        return message_of(error)
+    if isinstance(error, OSError):
+        return sentence(f"{error.filename}: " + os_cause(error) if error.filename else os_cause(error))
+    return msg(
+        "{kind}: {cause}. This is a fault in Shirei; SHIREI_TRACEBACK=1 shows where.",
+        kind=type(error).__name__,
+        cause=error,
+    )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
 from shirei.cli.table_options import table_options
 
@@ -14,53 +15,60 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command()
+@app.command(help=msg("Judge a response against a product, slot by slot."))
 @table_options
 @output_options
 def assess(
     source: Annotated[
-        Path, typer.Argument(metavar="SOURCE", help="A run's or a gateway's folder, a journal, or a log.")
+        Path,
+        typer.Argument(metavar="SOURCE", help=msg("A run's or a gateway's folder, a journal, or a log.")),
     ],
     product: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="dengen-1-prime, hatsudo-shirei, tertiary-2, tertiary-1, secondary-2, or a .toml file.",
+            help=msg("dengen-1-prime, hatsudo-shirei, tertiary-2, tertiary-1, secondary-2, or a .toml file."),
         ),
     ] = None,
     capacity_kw: Annotated[
         str | None,
-        typer.Option(metavar="KW", help="The awarded ΔkW, the offered capacity or the contract's kW."),
+        typer.Option(metavar="KW", help=msg("The awarded ΔkW, the offered capacity or the contract's kW.")),
     ] = None,
     pretest: Annotated[
-        bool | None, typer.Option("--pretest/--operation", help="Judge as a pre-test (事前審査), or not.")
+        bool | None,
+        typer.Option("--pretest/--operation", help=msg("Judge as a pre-test (事前審査), or not.")),
     ] = None,
-    resource: Annotated[str | None, typer.Option(metavar="NAME", help="One resource of a journal.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="The first slot to judge.")] = None,
+    resource: Annotated[
+        str | None, typer.Option(metavar="NAME", help=msg("One resource of a journal."))
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=msg("The first slot to judge."))] = None,
     end: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The end of the last slot to judge.")
+        str | None, typer.Option(metavar="TIME", help=msg("The end of the last slot to judge."))
     ] = None,
     contract: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A 電源Ⅰ' contract: its kW, losses, hours and outages."),
+        typer.Option(metavar="FILE", help=msg("A 電源Ⅰ' contract: its kW, losses, hours and outages.")),
     ] = None,
-    loss_rate: Annotated[str | None, typer.Option(metavar="RATE", help="For a load, such as 0.04.")] = None,
+    loss_rate: Annotated[
+        str | None, typer.Option(metavar="RATE", help=msg("For a load, such as 0.04."))
+    ] = None,
     kind: Annotated[
-        Literal["demand", "generator"] | None, typer.Option(help="What a log's actual_kw measures.")
+        Literal["demand", "generator"] | None, typer.Option(help=msg("What a log's actual_kw measures."))
     ] = None,
-    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan or baseline, by slot.")] = None,
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=msg("A plan or baseline, by slot."))
+    ] = None,
     history: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The past of a journal's load, for its baseline.")
+        Path | None, typer.Option(metavar="FILE", help=msg("The past of a journal's load, for its baseline."))
     ] = None,
     commands: Annotated[
         Literal["sent", "due"] | None,
-        typer.Option(help="Whether a log's command changes when it is sent, or when its value is owed."),
+        typer.Option(help=msg("Whether a log's command changes when it is sent, or when its value is owed.")),
     ] = None,
     *,
     table: "TableOptions",
     output: Output,
 ) -> None:
-    """Judge a response against a product, slot by slot."""
     from market.assessment.result import overall
     from shirei.accounting.assessment_source import Request, assess_source
     from shirei.output.calculations.assessment import as_data, as_document

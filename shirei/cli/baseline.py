@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
 from shirei.cli.table_options import table_options
 
@@ -14,38 +15,45 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command()
+@app.command(help=msg("Work out what a load would have used without a DR event."))
 @table_options
 @output_options
 def baseline(
-    loads: Annotated[list[Path], typer.Argument(metavar="LOAD...", help="Tables of start and actual_kwh.")],
-    start: Annotated[str, typer.Option(metavar="TIME", help="The event's start, like 2026-07-21T14:00.")],
-    end: Annotated[str, typer.Option(metavar="TIME", help="The event's end.")],
+    loads: Annotated[
+        list[Path], typer.Argument(metavar="LOAD...", help=msg("Tables of start and actual_kwh."))
+    ],
+    start: Annotated[
+        str, typer.Option(metavar="TIME", help=msg("The event's start, like 2026-07-21T14:00."))
+    ],
+    end: Annotated[str, typer.Option(metavar="TIME", help=msg("The event's end."))],
     method: Annotated[
         Literal["high-4-of-5", "no-adjustment", "pre-event"] | None,
-        typer.Option(help="High 4 of 5 with same-day adjustment (the default), or a variant."),
+        typer.Option(help=msg("High 4 of 5 with same-day adjustment (the default), or a variant.")),
     ] = None,
-    rules: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of baseline rules.")] = None,
+    rules: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=msg("A TOML file of baseline rules."))
+    ] = None,
     dr_day: Annotated[
-        list[str] | None, typer.Option(metavar="DATE", help="A past DR day. Repeat it.")
+        list[str] | None, typer.Option(metavar="DATE", help=msg("A past DR day. Repeat it."))
     ] = None,
     dr_days: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of past DR days: date, and optionally site.")
+        Path | None,
+        typer.Option(metavar="FILE", help=msg("A table of past DR days: date, and optionally site.")),
     ] = None,
     holiday: Annotated[
-        list[str] | None, typer.Option(metavar="DATE", help="A day to treat as a holiday. Repeat it.")
+        list[str] | None, typer.Option(metavar="DATE", help=msg("A day to treat as a holiday. Repeat it."))
     ] = None,
     site: Annotated[
-        list[str] | None, typer.Option(metavar="HEADING", help="A column that is one site's load. Repeat it.")
+        list[str] | None,
+        typer.Option(metavar="HEADING", help=msg("A column that is one site's load. Repeat it.")),
     ] = None,
     sum_first: Annotated[
-        bool, typer.Option("--sum-first", help="Sum the sites' loads, then choose the days once.")
+        bool, typer.Option("--sum-first", help=msg("Sum the sites' loads, then choose the days once."))
     ] = False,
     *,
     table: "TableOptions",
     output: Output,
 ) -> None:
-    """Work out what a load would have used without a DR event."""
     from groundwork.config import load_toml
     from groundwork.instants import parse_instant
     from market.baseline import BaselineRules

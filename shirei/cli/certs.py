@@ -8,9 +8,12 @@ from typing import Annotated
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg, msg_in
+from shirei.cli.gateway_options import AsJson
+from shirei.cli.printing import say, say_table
 
 app = typer.Typer()
-group = typer.Typer(help="Make, enrol and withdraw test certificates.", no_args_is_help=True)
+group = typer.Typer(help=msg("Make, enrol and withdraw test certificates."), no_args_is_help=True)
 app.add_typer(group, name="certs")
 
 
@@ -19,49 +22,79 @@ class Key(StrEnum):
     ecc = "ecc"
 
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The certificate folder.")]
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The resource.")]
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A certificate, in PEM or DER form.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help=msg("The certificate folder."))]
+Name = Annotated[str, typer.Argument(metavar="NAME", help=msg("The resource."))]
+File = Annotated[Path, typer.Argument(metavar="FILE", help=msg("A certificate, in PEM or DER form."))]
 Hosts = Annotated[
     list[str] | None,
-    typer.Option("--host", help="A name or address by which peers call it, besides loopback. Repeatable."),
+    typer.Option(
+        "--host",
+        metavar="HOST",
+        help=msg("A name or address by which peers call it, besides loopback. Repeatable."),
+    ),
 ]
-Replace = Annotated[bool, typer.Option("--replace", help="Withdraw the resource's present certificate.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Replace = Annotated[bool, typer.Option("--replace", help=msg("Withdraw the resource's present certificate."))]
+
+_HEADINGS = [
+    msg_in("certificates", "Fingerprint"),
+    msg_in("certificates", "Key"),
+    msg_in("certificates", "Expires"),
+    msg_in("certificates", "Issuer"),
+    msg_in("certificates", "Status"),
+    msg_in("certificates", "Name"),
+]
+_WORDS = {
+    word.en: word
+    for word in (
+        msg_in("certificates", "lab"),
+        msg_in("certificates", "outside"),
+        msg_in("certificates", "valid"),
+        msg_in("certificates", "enrolled"),
+        msg_in("certificates", "expired"),
+        msg_in("certificates", "withdrawn"),
+    )
+}
 
 
-@group.command()
+@group.command(help=msg("Make a test CA and the control centre's RSA and ECC certificates."))
 def init(folder: Folder, hosts: Hosts = None) -> None:
-    """Make a test CA and the control centre's RSA and ECC certificates."""
     from certs.folder import CertFolder
 
     made = CertFolder.create(folder, hosts or ())
-    print(f"Made a test CA. Give {made.ca} to each device.")
-    print(f"The control centre's certificates are valid for {', '.join(made.centre_hosts())}.")
-    print(f"Next: shirei certs issue {folder} NAME")
+    say(msg("Made a test CA. Give {ca} to each device.", ca=made.ca))
+    say(
+        msg(
+            "The control centre's certificates are valid for {hosts}.",
+            hosts=listed(made.centre_hosts()),
+        )
+    )
+    say(msg("Next: shirei certs issue {folder} NAME", folder=folder))
 
 
-@group.command()
+@group.command(help=msg("Replace the control centre's certificates, keeping the CA and adding any host."))
 def renew(folder: Folder, hosts: Hosts = None) -> None:
-    """Replace the control centre's certificates, keeping the CA and adding any host."""
     from certs.folder import CertFolder
 
     certs = CertFolder(folder)
     certs.renew_centre(hosts or ())
-    print(f"The control centre's new certificates are valid for {', '.join(certs.centre_hosts())}.")
-    print("Restart any gateway that uses them.")
+    say(
+        msg(
+            "The control centre's new certificates are valid for {hosts}.",
+            hosts=listed(certs.centre_hosts()),
+        )
+    )
+    say(msg("Restart any gateway that uses them."))
 
 
-@group.command()
+@group.command(help=msg("Write NAME.crt and NAME.key, and enrol that certificate as resource NAME."))
 def issue(
     folder: Folder,
-    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One resource or several.")],
-    key: Annotated[Key, typer.Option(help="RSA 2048, or ECC P-256.")] = Key.rsa,
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help=msg("One resource or several."))],
+    key: Annotated[Key, typer.Option(help=msg("RSA 2048, or ECC P-256."))] = Key.rsa,
     hosts: Hosts = None,
-    days: Annotated[int, typer.Option(min=1, max=3650, help="How long it is valid.")] = 825,
+    days: Annotated[int, typer.Option(min=1, max=3650, metavar="N", help=msg("How long it is valid."))] = 825,
     replace: Replace = False,
 ) -> None:
-    """Write NAME.crt and NAME.key, and enrol that certificate as resource NAME."""
     from certs.certificate import der_of, fingerprint, read_holder
     from certs.folder import CertFolder
     from certs.names import folded
@@ -69,34 +102,51 @@ def issue(
     certs = CertFolder(folder)
     names = [certs.vacant(name, replace=replace) for name in names]
     if len(set(map(folded, names))) < len(names):
-        raise InputError("Two of the names are the same, or differ only in case or width.")
+        raise InputError(msg("Two of the names are the same, or differ only in case or width."))
     for name in names:
         files = certs.issue(name, key=key.value, hosts=hosts or (), days=days, replace=replace)
         mark = fingerprint(der_of(read_holder(files.certificate)))
-        print(f"Enrolled {name}, fingerprint {mark}: {files.certificate}, {files.key}")
+        say(
+            msg(
+                "Enrolled {name}, fingerprint {fingerprint}: {certificate}, {key}",
+                name=name,
+                fingerprint=mark,
+                certificate=files.certificate,
+                key=files.key,
+            )
+        )
 
 
-@group.command()
+@group.command(help=msg("Enrol a certificate that somebody else issued as resource NAME."))
 def enrol(folder: Folder, name: Name, file: File, replace: Replace = False) -> None:
-    """Enrol a certificate that somebody else issued as resource NAME."""
     from certs.folder import CertFolder
 
     enrolled = CertFolder(folder).enrol(name, file, replace=replace)
-    print(f"Enrolled {enrolled.name}, fingerprint {enrolled.fingerprint}.")
+    say(
+        msg(
+            "Enrolled {name}, fingerprint {fingerprint}.",
+            name=enrolled.name,
+            fingerprint=enrolled.fingerprint,
+        )
+    )
 
 
-@group.command()
+@group.command(help=msg("End a resource's enrolment. A running gateway refuses its next request."))
 def withdraw(folder: Folder, name: Name) -> None:
-    """End a resource's enrolment. A running gateway refuses its next request."""
     from certs.folder import CertFolder
 
     withdrawn = CertFolder(folder).withdraw(name)
-    print(f"Withdrew {withdrawn.name}, fingerprint {withdrawn.fingerprint}.")
+    say(
+        msg(
+            "Withdrew {name}, fingerprint {fingerprint}.",
+            name=withdrawn.name,
+            fingerprint=withdrawn.fingerprint,
+        )
+    )
 
 
-@group.command("list")
-def list_(folder: Folder, as_json: Json = False) -> None:
-    """Show the resources and the control centre, with their fingerprints."""
+@group.command("list", help=msg("Show the resources and the control centre, with their fingerprints."))
+def list_(folder: Folder, as_json: AsJson = False) -> None:
     from datetime import UTC, datetime
 
     from certs.certificate import der_of, fingerprint, key_name, read_holder
@@ -126,15 +176,22 @@ def list_(folder: Folder, as_json: Json = False) -> None:
     if as_json:
         print(json.dumps({"centre": centre, "hosts": certs.centre_hosts(), "resources": resources}))
         return
-    # The name comes last, so that full-width characters cannot put the columns out of line.
-    form = "{fingerprint:29}  {key:8}  {expires:10.10}  {issuer:7}  {status:9}  {name}"
-    for each in [{key: key.capitalize() for key in centre[0]}, *centre, *resources]:
-        print(form.format_map(each))
+    rows = [
+        (
+            each["fingerprint"],
+            each["key"],
+            each["expires"][:10],
+            _WORDS[each["issuer"]],
+            _WORDS[each["status"]],
+            each["name"],
+        )
+        for each in (*centre, *resources)
+    ]
+    say_table([_HEADINGS, *rows])
 
 
-@group.command("fingerprint")
+@group.command("fingerprint", help=msg("Print a certificate's OpenADR fingerprint."))
 def show_fingerprint(file: File) -> None:
-    """Print a certificate's OpenADR fingerprint."""
     from certs.certificate import der_of, fingerprint, read_holder
 
     print(fingerprint(der_of(read_holder(file))))

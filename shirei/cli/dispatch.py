@@ -14,12 +14,14 @@ import typer
 
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant, show
+from groundwork.messages import msg, msg_in, render
 from shirei.cli.gateway_options import AsJson, Data
+from shirei.cli.printing import say
 
 if TYPE_CHECKING:
     from shirei.console.client import ControlClient
 
-group = typer.Typer(help="Give orders through the running gateway.", no_args_is_help=True)
+group = typer.Typer(help=msg("Give orders through the running gateway."), no_args_is_help=True)
 app = typer.Typer()
 app.add_typer(group, name="dispatch")
 
@@ -29,47 +31,62 @@ class Signal(StrEnum):
     setpoint = "setpoint"
 
 
-_TIME = "A time in JST such as 2026-07-21T14:00, `now`, or minutes from now such as +5."
+_TIME = msg("A time in JST such as 2026-07-21T14:00, `now`, or minutes from now such as +5.")
+_STATES = {
+    state.en: state
+    for state in (
+        msg_in("an order", "pending"),
+        msg_in("an order", "active"),
+        msg_in("an order", "completed"),
+        msg_in("an order", "cancelled"),
+        msg_in("an order", "accepted"),
+        msg_in("an order", "rejected"),
+    )
+}
 OrderId = Annotated[str, typer.Argument(metavar="ID")]
-Override = Annotated[bool, typer.Option("--override", help="Send it though it breaks the product's terms.")]
+Override = Annotated[
+    bool, typer.Option("--override", help=msg("Send it though it breaks the product's terms."))
+]
 Key = Annotated[
-    str | None, typer.Option(metavar="TEXT", help="A retry with the same key is not carried out twice.")
+    str | None, typer.Option(metavar="TEXT", help=msg("A retry with the same key is not carried out twice."))
 ]
 
 
-@group.command()
+@group.command(help=msg("Issue an order."))
 def issue(
     data: Data,
-    to: Annotated[list[str], typer.Option(metavar="NAME", help="The resource. May be repeated.")],
+    to: Annotated[list[str], typer.Option(metavar="NAME", help=msg("The resource. May be repeated."))],
     start: Annotated[str, typer.Option(metavar="TIME", help=_TIME)],
     minutes: Annotated[int, typer.Option(metavar="N")],
-    kw: Annotated[str, typer.Option(metavar="X", help="For a delta, positive is less load or more output.")],
-    signal: Annotated[Signal | None, typer.Option(help="Default: the profile's, which is delta.")] = None,
+    kw: Annotated[
+        str, typer.Option(metavar="X", help=msg("For a delta, positive is less load or more output."))
+    ],
+    signal: Annotated[
+        Signal | None, typer.Option(help=msg("Default: the profile's, which is delta."))
+    ] = None,
     override: Override = False,
     key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Issue an order."""
     begins, size = _instant(start, "--start"), _kw(kw)
     orders = _client(data).issue(to, begins, minutes, size, key=key, signal=signal, override=override)
     _print(orders, orders[0] if len(to) == 1 else {"dispatches": orders}, as_json)
 
 
-@group.command()
+@group.command(help=msg("Change an order, before or during it. What is past stays as it was."))
 def change(
     order_id: OrderId,
     data: Data,
     kw: Annotated[str | None, typer.Option(metavar="X")] = None,
     kw_from: Annotated[
-        str | None, typer.Option(metavar="TIME", help="When --kw applies. Default: at once.")
+        str | None, typer.Option(metavar="TIME", help=msg("When --kw applies. Default: at once."))
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
-    minutes: Annotated[int | None, typer.Option(metavar="N", help="The new whole length.")] = None,
+    minutes: Annotated[int | None, typer.Option(metavar="N", help=msg("The new whole length."))] = None,
     override: Override = False,
     key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Change an order, before or during it. What is past stays as it was."""
     changes = {
         "kw": None if kw is None else _kw(kw),
         "kw_from": None if kw_from is None else _instant(kw_from, "--kw-from"),
@@ -79,20 +96,18 @@ def change(
     _print([order], order, as_json)
 
 
-@group.command()
+@group.command(help=msg("Cancel an order, before or during it."))
 def cancel(order_id: OrderId, data: Data, key: Key = None, as_json: AsJson = False) -> None:
-    """Cancel an order, before or during it."""
     order = _client(data).cancel(order_id, key=key)
     _print([order], order, as_json)
 
 
-@group.command("list")
+@group.command("list", help=msg("List the orders and their answers. This needs no running gateway."))
 def list_orders(
     data: Data,
-    to: Annotated[str | None, typer.Option(metavar="NAME", help="Only this resource's.")] = None,
+    to: Annotated[str | None, typer.Option(metavar="NAME", help=msg("Only this resource's."))] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the orders and their answers. This needs no running gateway."""
     from shirei.console.client import NoGateway
 
     try:
@@ -102,19 +117,18 @@ def list_orders(
     _print(orders, {"dispatches": orders}, as_json)
 
 
-@group.command()
+@group.command(help=msg("Send a setpoint, release a trip, ask for a report, or inject an emulated fault."))
 def act(
     resource: Annotated[str, typer.Argument(metavar="NAME")],
     action: Annotated[
-        str, typer.Argument(metavar="ACTION", help="Such as setpoint, release or request-status.")
+        str, typer.Argument(metavar="ACTION", help=msg("Such as setpoint, release or request-status."))
     ],
     data: Data,
     kw: Annotated[str | None, typer.Option(metavar="X")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Send a setpoint, release a trip, ask for a report, or inject an emulated fault."""
     outcome = _client(data).act(resource, action, None if kw is None else _kw(kw))
-    print(json.dumps({"outcome": outcome}) if as_json else outcome)
+    say(json.dumps({"outcome": outcome}) if as_json else outcome)
 
 
 def _client(data: Path) -> "ControlClient":
@@ -144,7 +158,23 @@ def _kw(text: str) -> Decimal:
     try:
         return Decimal(re.sub(r"(?<=\d),(?=\d{3}\b)", "", unicodedata.normalize("NFKC", text)))
     except InvalidOperation:
-        raise InputError(f"--kw: {text!r} is not a number.") from None
+        raise InputError(msg("--kw: {text!r} is not a number.", text=text)) from None
+
+
+def _columns(order: dict[str, Any]) -> list[str]:
+    start, end = (show(datetime.fromisoformat(order[key])) for key in ("start", "end"))
+    kw = f"{order['kw']:,}".removesuffix(".0")
+    waiting = msg("sent, not answered") if order["delivered"] else msg("waiting to be sent")
+    answer = _STATES[order["answer"]] if order["answer"] else waiting
+    return [
+        order["id"],
+        order["to"],
+        msg_in("a period", "{start} to {end}", start=start, end=end.removeprefix(start[:11])),
+        msg("{kw} kW setpoint", kw=kw) if order["signal"] == "setpoint" else f"{kw} kW",
+        msg("revision {revision}", revision=order["revision"]),
+        _STATES[order["status"]],
+        answer + ": " + order["reason"] if order["answer"] == "rejected" and order["reason"] else answer,
+    ]
 
 
 def _print(orders: Sequence[dict[str, Any]], document: dict[str, Any], as_json: bool) -> None:
@@ -154,19 +184,6 @@ def _print(orders: Sequence[dict[str, Any]], document: dict[str, Any], as_json: 
     from shirei.output.verdicts.terminal import printable
 
     for order in orders:
-        start, end = (show(datetime.fromisoformat(order[key])) for key in ("start", "end"))
-        answer = order["answer"] or ("sent, not answered" if order["delivered"] else "waiting to be sent")
-        reason = f": {order['reason']}" if order["answer"] == "rejected" and order["reason"] else ""
-        size = f"{order['kw']:,} kW".replace(".0 kW", " kW") + (
-            " setpoint" if order["signal"] == "setpoint" else ""
-        )
-        line = (
-            order["id"],
-            order["to"],
-            f"{start} to {end.removeprefix(start[:11])}",
-            size,
-            f"revision {order['revision']}",
-        )
-        print(printable("  ".join([*line, order["status"], answer + reason])))
+        print(printable("  ".join(map(render, _columns(order)))))
     if not orders:
-        print("There are no orders.")
+        say(msg("There are no orders."))

@@ -1,7 +1,6 @@
 """`shirei meter` and `shirei report`: what a journal holds, also while its gateway runs."""
 
 import json
-import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg, msg_n
 from shirei.cli.gateway_options import AsJson, Data, Out
+from shirei.cli.printing import say, warn
 from shirei.cli.table_options import table_options
 
 if TYPE_CHECKING:
@@ -19,15 +20,17 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 History = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=FILE", help="A load's past, for its baseline.")
+    list[str] | None, typer.Option(metavar="NAME=FILE", help=msg("A load's past, for its baseline."))
 ]
 Plan = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=FILE", help="A plan, or a baseline of your own.")
+    list[str] | None, typer.Option(metavar="NAME=FILE", help=msg("A plan, or a baseline of your own."))
 ]
-Rules = Annotated[Path | None, typer.Option(metavar="FILE", help="Baseline rules, as for `shirei baseline`.")]
+Rules = Annotated[
+    Path | None, typer.Option(metavar="FILE", help=msg("Baseline rules, as for `shirei baseline`."))
+]
 
 
-@app.command()
+@app.command(help=msg("Write a journal's 30-minute meter logs, one RESOURCE.csv each."))
 @table_options
 def meter(
     data: Data,
@@ -39,7 +42,6 @@ def meter(
     *,
     table: "TableOptions",
 ) -> None:
-    """Write a journal's 30-minute meter logs, one RESOURCE.csv each."""
     from gateway.journal import JOURNAL_NAME, JournalReader
     from groundwork.files import write_whole
     from shirei.accounting.meter_log import meter_log, metered_resources
@@ -54,20 +56,18 @@ def meter(
                 {"resource": name, "file": str(path), "slots": len(log.rows), "warnings": log.warnings}
             )
             if not as_json:
-                print(f"{path}: {len(log.rows)} slot{'s' * (len(log.rows) != 1)}")
+                say(msg_n("{path}: {count} slot", "{path}: {count} slots", len(log.rows), path=path))
                 for warning in log.warnings:
-                    print(f"Warning: {name}: {warning}", file=sys.stderr)
+                    warn(msg("Warning: {name}: {warning}", name=name, warning=warning))
                 if any("no_plan" in row.flag for row in log.rows):
-                    print(
-                        f"Give a baseline with --history {name}=FILE or --plan {name}=FILE.", file=sys.stderr
-                    )
+                    warn(msg("Give a baseline with --history {name}=FILE or --plan {name}=FILE.", name=name))
     if as_json:
         print(json.dumps({"meter_logs": written}, indent=2))
     elif not written:
-        print("The journal has no readings and no orders yet.")
+        say(msg("The journal has no readings and no orders yet."))
 
 
-@app.command()
+@app.command(help=msg("Write a journal's report.html, with its meter logs and statements."))
 @table_options
 def report(
     data: Data,
@@ -79,7 +79,6 @@ def report(
     *,
     table: "TableOptions",
 ) -> None:
-    """Write a journal's report.html, with its meter logs and statements."""
     from gateway.journal import JOURNAL_NAME, JournalReader
     from shirei.accounting.meter_log import metered_resources
     from shirei.links.table import log_format
@@ -129,11 +128,22 @@ def _files(option: str, pairs: list[str] | None, names: Collection[str], logs: P
     for pair in pairs or ():
         name, _, file = pair.partition("=")
         if name not in names or not file:
-            known = ", ".join(list(names)[:8]) or "none"
-            raise InputError(f"{option} {pair}: write NAME=FILE. The journal's resources: {known}.")
+            known = listed(list(names)[:8]) or msg("none")
+            raise InputError(
+                msg(
+                    "{option} {pair}: write NAME=FILE. The journal's resources: {known}.",
+                    option=option,
+                    pair=pair,
+                    known=known,
+                )
+            )
         if Path(file).resolve() in {(logs / f"{each}.csv").resolve() for each in names}:
             raise InputError(
-                f"{option} {pair}: a meter log would be written over that file. Choose another --out."
+                msg(
+                    "{option} {pair}: a meter log would be written over that file. Choose another --out.",
+                    option=option,
+                    pair=pair,
+                )
             )
         files[name] = Path(file)
     return files

@@ -4,11 +4,13 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from groundwork.messages import msg
 from shirei.cli.bundles import bundled
+from shirei.output.documents import Destinations
 
 if TYPE_CHECKING:
     from shirei.output.documents.model import Document
@@ -21,39 +23,22 @@ def _file_option(kind: str, text: str) -> Any:
 
 
 _OPTIONS: dict[str, tuple[Any, object]] = {
-    "json": (Annotated[bool, typer.Option("--json", help="Print one JSON document.")], False),
+    "json": (Annotated[bool, typer.Option("--json", help=msg("Print one JSON document."))], False),
     "out": (
         Annotated[
-            Path | None, typer.Option("--out", metavar="DIR", help="Write JSON, CSV, xlsx and HTML there.")
+            Path | None,
+            typer.Option("--out", metavar="DIR", help=msg("Write JSON, CSV, xlsx and HTML there.")),
         ],
         None,
     ),
-    "csv": (_file_option("csv", "Write the main table as CSV for Excel."), None),
-    "xlsx": (_file_option("xlsx", "Write a workbook."), None),
-    "html": (_file_option("html", "Write a printable page."), None),
-    "lang": (
-        Annotated[
-            Literal["en", "ja"] | None,
-            typer.Option("--lang", envvar="SHIREI_LANG", help="English (the default) or Japanese."),
-        ],
-        None,
-    ),
+    "csv": (_file_option("csv", msg("Write the main table as CSV for Excel.")), None),
+    "xlsx": (_file_option("xlsx", msg("Write a workbook.")), None),
+    "html": (_file_option("html", msg("Write a printable page.")), None),
 }
 
 
 @dataclass(frozen=True)
-class Output:
-    """Where the user wants a result."""
-
-    json: bool = False
-    out: Path | None = None
-    csv: Path | None = None
-    xlsx: Path | None = None
-    html: Path | None = None
-    lang: Literal["en", "ja"] | None = None
-    inputs: tuple[Path, ...] = ()
-    """The command's other paths, which no output may replace."""
-
+class Output(Destinations):
     def deliver(
         self,
         name: str,
@@ -69,7 +54,7 @@ class Output:
 
 
 def output_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's keyword-only parameter `output` with --json --out --csv --xlsx --html --lang."""
+    """Replace a command's keyword-only parameter `output` with --json --out --csv --xlsx --html."""
     options = (
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         for name, (annotation, default) in _OPTIONS.items()

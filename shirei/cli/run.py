@@ -5,37 +5,41 @@ from typing import Annotated
 
 import typer
 
+from groundwork.messages import msg
 from shirei.cli.gateway_options import DEMO, AsJson, Confirmed, ConsoleHost, ConsolePort, Host, Out, Port
 
 app = typer.Typer()
 
 
-@app.command()
+@app.command(help=msg("Run the bundled scenario: a summer weekday, from order to yen."))
 def demo(out: Out = Path("shirei-demo"), as_json: AsJson = False) -> None:
-    """Run the bundled scenario: a summer weekday, from order to yen."""
     run(DEMO, out, as_json=as_json)
 
 
-@app.command()
+@app.command(help=msg("Run a scenario on emulated or real devices."))
 def run(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml")],
     out: Out,
     real_time: Annotated[
-        bool, typer.Option("--real-time", help="Use the wall clock, though every device is emulated.")
+        bool, typer.Option("--real-time", help=msg("Use the wall clock, though every device is emulated."))
     ] = False,
     begin: Annotated[
         str | None,
         typer.Option(
             metavar="WHEN",
-            help="In real time: now, next-slot, as-written or a time. "
-            "Default: next-slot with a contract or an assessment, else now.",
+            help=msg(
+                "In real time: now, next-slot, as-written or a time. Default: next-slot with a contract "
+                "or an assessment, else now."
+            ),
         ),
     ] = None,
     outside: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A real device plays this resource. May be repeated."),
+        typer.Option(metavar="NAME", help=msg("A real device plays this resource. May be repeated.")),
     ] = None,
-    certs: Annotated[Path | None, typer.Option(metavar="DIR", help="Certificates, for real devices.")] = None,
+    certs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help=msg("Certificates, for real devices."))
+    ] = None,
     host: Host = "127.0.0.1",
     port: Port = 0,
     console_host: ConsoleHost = "127.0.0.1",
@@ -43,7 +47,6 @@ def run(
     confirmed: Confirmed = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run a scenario on emulated or real devices."""
     from shirei.cli.progress import ProgressPrinter
     from shirei.console.control import control_on
     from shirei.output.documents.json_file import json_text

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from shirei.cli.gateway_options import DEMO, Confirmed, ConsoleHost, ConsolePort, Data, Host, Port
 
 app = typer.Typer()
@@ -13,37 +14,37 @@ app = typer.Typer()
 _DEMO_SECONDS = 2
 
 
-@app.command()
+@app.command(
+    help=msg(
+        "Run the live gateway until Ctrl-C.\n\nFor the MQTT feed of orders, answers and telemetry, give "
+        "--resources a file with an mqtt table. That table may be all that the file holds."
+    )
+)
 def serve(
     data: Data,
-    certs: Annotated[Path | None, typer.Option(metavar="DIR", help="From `shirei certs init`.")] = None,
+    certs: Annotated[Path | None, typer.Option(metavar="DIR", help=msg("From `shirei certs init`."))] = None,
     port: Port = 8443,
     host: Host = "127.0.0.1",
     poll_seconds: Annotated[
-        int | None, typer.Option(min=1, max=86400, metavar="S", help="How often VENs are asked to poll.")
+        int | None, typer.Option(min=1, max=86400, metavar="S", help=msg("How often VENs are asked to poll."))
     ] = None,
     profile: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The link's values and a product's terms.")
+        Path | None, typer.Option(metavar="FILE", help=msg("The link's values and a product's terms."))
     ] = None,
     resources: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A scenario whose resources and mqtt table to take, without its script.",
+            help=msg("A scenario whose resources and mqtt table to take, without its script."),
         ),
     ] = None,
     demo: Annotated[
-        bool, typer.Option("--demo", help="Attach the demo's emulators, and serve the console.")
+        bool, typer.Option("--demo", help=msg("Attach the demo's emulators, and serve the console."))
     ] = False,
     console_host: ConsoleHost = "127.0.0.1",
     console_port: ConsolePort = None,
     confirmed: Confirmed = False,
 ) -> None:
-    """Run the live gateway until Ctrl-C.
-
-    For the MQTT feed of orders, answers and telemetry, give --resources a file
-    with an mqtt table. That table may be all that the file holds.
-    """
     from certs.folder import CertFolder
     from gateway.clock import RealClock
     from gateway.openadr.profile import ReportProfile
@@ -55,9 +56,9 @@ def serve(
     from shirei.scenario.model import read_resources
 
     if demo and resources:
-        raise InputError("Give --demo or --resources, not both.")
+        raise InputError(msg("Give --demo or --resources, not both."))
     if certs is None and not demo:
-        raise InputError("serve needs --certs DIR. Make one with `shirei certs init DIR`.")
+        raise InputError(msg("serve needs --certs DIR. Make one with `shirei certs init DIR`."))
     scenario = read_resources(DEMO if demo else resources, RealClock().now())
     assert isinstance(scenario, OpenAdrKeys)
     chosen = read_profile(profile) if profile else scenario.profile

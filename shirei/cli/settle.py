@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import message_of, msg
 from shirei.cli.output_options import Output, output_options
 from shirei.cli.table_options import table_options
 
@@ -16,35 +17,44 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command()
+@app.command(help=msg("Settle a meter file under a contract, to the yen."))
 @table_options
 @output_options
 def settle(
-    contract: Annotated[Path, typer.Argument(metavar="CONTRACT.toml", help="電源Ⅰ', 電源Ⅱ or N-1電制.")],
-    meter: Annotated[Path, typer.Argument(metavar="METER.csv", help="Plan and actual by slot: CSV or xlsx.")],
-    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Only that month's invoice.")] = None,
-    year: Annotated[int | None, typer.Option(metavar="YYYY", help="The fiscal year from that April.")] = None,
+    contract: Annotated[Path, typer.Argument(metavar="CONTRACT.toml", help=msg("電源Ⅰ', 電源Ⅱ or N-1電制."))],
+    meter: Annotated[
+        Path, typer.Argument(metavar="METER.csv", help=msg("Plan and actual by slot: CSV or xlsx."))
+    ],
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help=msg("Only that month's invoice."))
+    ] = None,
+    year: Annotated[
+        int | None, typer.Option(metavar="YYYY", help=msg("The fiscal year from that April."))
+    ] = None,
     provisional: Annotated[
-        bool, typer.Option("--provisional", help="Settle despite gaps, and name the slots left out.")
+        bool, typer.Option("--provisional", help=msg("Settle despite gaps, and name the slots left out."))
     ] = False,
     compare: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The TSO's figures by slot. Exit 1 if any differs.")
+        Path | None,
+        typer.Option(metavar="FILE", help=msg("The TSO's figures by slot. Exit 1 if any differs.")),
     ] = None,
     imbalance_prices: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Published imbalance prices. May be repeated.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help=msg("Published imbalance prices. May be repeated.")),
     ] = None,
     spot_prices: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="JEPX's spot results, for N-1.")
+        list[Path] | None, typer.Option(metavar="FILE", help=msg("JEPX's spot results, for N-1."))
     ] = None,
     intraday_prices: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="JEPX's intraday results, for N-1.")
+        list[Path] | None, typer.Option(metavar="FILE", help=msg("JEPX's intraday results, for N-1."))
     ] = None,
-    area: Annotated[str | None, typer.Option(metavar="NAME", help="Whose prices: tokyo, 東京, ...")] = None,
+    area: Annotated[
+        str | None, typer.Option(metavar="NAME", help=msg("Whose prices: tokyo, 東京, ..."))
+    ] = None,
     *,
     table: "TableOptions",
     output: Output,
 ) -> None:
-    """Settle a meter file under a contract, to the yen."""
     from market import settlement
     from market.prices import PriceFile, area_name
     from market.settlement import compare as comparing
@@ -54,11 +64,11 @@ def settle(
     published = [paths or [] for paths in (imbalance_prices, spot_prices, intraday_prices)]
     if area is not None:
         if not any(published):
-            raise InputError("--area goes with --imbalance-prices or --spot-prices.")
+            raise InputError(msg("--area goes with --imbalance-prices or --spot-prices."))
         try:
             area_name(area)
         except ValueError as error:
-            raise InputError(f"--area: {error}") from None
+            raise InputError("--area: " + message_of(error)) from None
     files = [[PriceFile(file=path, area=area) for path in paths] for paths in published]
     terms = with_published(settlement.read_contract(contract), *files)
     period = settlement.Period.chosen(month, year)

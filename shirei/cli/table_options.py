@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from shirei.cli.bundles import bundled
 
 
@@ -18,16 +19,24 @@ def _option(name: str, kind: Any, flag: str, text: str, metavar: str | None = No
 
 
 _OPTIONS = (
-    _option("labels", Literal["start", "end"] | None, "--labels", "Whether a row's time starts or ends it."),
-    _option("date_order", Literal["dmy", "mdy", "ymd"] | None, "--date-order", "How to read 01/07/2026."),
     _option(
-        "unit", str | None, "--unit", "The unit where a heading has none: kWh, MWh, kW, MW, 万kW.", "UNIT"
+        "labels", Literal["start", "end"] | None, "--labels", msg("Whether a row's time starts or ends it.")
     ),
-    _option("decimal", Literal["point", "comma"] | None, "--decimal", "The decimal mark."),
-    _option("row_minutes", int | None, "--row-minutes", "How long each row lasts.", "N"),
-    _option("sheet", str | None, "--sheet", "The sheet of a workbook to read.", "NAME"),
     _option(
-        "columns", list[str] | None, "--column", "Read NAME from this heading or letter.", "NAME=HEADING"
+        "date_order", Literal["dmy", "mdy", "ymd"] | None, "--date-order", msg("How to read 01/07/2026.")
+    ),
+    _option(
+        "unit",
+        str | None,
+        "--unit",
+        msg("The unit where a heading has none: kWh, MWh, kW, MW, 万kW."),
+        "UNIT",
+    ),
+    _option("decimal", Literal["point", "comma"] | None, "--decimal", msg("The decimal mark.")),
+    _option("row_minutes", int | None, "--row-minutes", msg("How long each row lasts."), "N"),
+    _option("sheet", str | None, "--sheet", msg("The sheet of a workbook to read."), "NAME"),
+    _option(
+        "columns", list[str] | None, "--column", msg("Read NAME from this heading or letter."), "NAME=HEADING"
     ),
 )
 
@@ -40,6 +49,7 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
 def _gather(chosen: dict[str, Any]) -> object:
     from pydantic import ValidationError
 
+    from groundwork.validation import validation_message
     from market.tables import TableOptions
 
     given = {name.removeprefix("table_"): value for name, value in chosen.items()}
@@ -47,11 +57,11 @@ def _gather(chosen: dict[str, Any]) -> object:
     for pair in given.pop("columns") or []:
         name, _, heading = pair.partition("=")
         if not name.strip() or not heading.strip():
-            raise InputError(f"--column: {pair!r} is not NAME=HEADING, such as actual_kwh=C.")
+            raise InputError(msg("--column: {pair!r} is not NAME=HEADING, such as actual_kwh=C.", pair=pair))
         columns[name.strip()] = heading.strip()
     try:
         return TableOptions(**given, columns=columns)
     except ValidationError as error:
         detail = error.errors()[0]
         flag = str(detail["loc"][0]).replace("_", "-")
-        raise InputError(f"--{flag}: {detail['msg'].removeprefix('Value error, ')}") from None
+        raise InputError(f"--{flag}: " + validation_message(detail)) from None

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
 from shirei.cli.table_options import table_options
 
@@ -14,20 +15,20 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command()
+@app.command(help=msg("Rank and award bids for 電源Ⅰ', showing each step."))
 @table_options
 @output_options
 def tender(
-    terms: Annotated[Path, typer.Argument(metavar="TERMS.toml", help="Each TSO's volume and points.")],
-    bids: Annotated[Path, typer.Argument(metavar="BIDS.csv", help="A row for each bid: CSV or xlsx.")],
+    terms: Annotated[Path, typer.Argument(metavar="TERMS.toml", help=msg("Each TSO's volume and points."))],
+    bids: Annotated[Path, typer.Argument(metavar="BIDS.csv", help=msg("A row for each bid: CSV or xlsx."))],
     contracts: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write each award as a contract for `shirei settle`.")
+        Path | None,
+        typer.Option(metavar="DIR", help=msg("Write each award as a contract for `shirei settle`.")),
     ] = None,
     *,
     table: "TableOptions",
     output: Output,
 ) -> None:
-    """Rank and award bids for 電源Ⅰ', showing each step."""
     from market.tender import hold_tenders
     from market.tender.contracts import write_contracts
     from shirei.output.statements.tender import outcome_data, outcome_document

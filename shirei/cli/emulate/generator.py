@@ -6,49 +6,57 @@ from typing import Annotated
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 app = typer.Typer()
 
 
-@app.command()
+@app.command(help=msg("Serve a thermal unit on the dedicated line (Modbus/TCP), until Ctrl-C."))
 def generator(
     certs: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Holds ca.crt, NAME.crt and NAME.key.")
+        Path | None, typer.Option(metavar="DIR", help=msg("Holds ca.crt, NAME.crt and NAME.key."))
     ] = None,
-    name: Annotated[str | None, typer.Option(help="The resource whose certificate it shows.")] = None,
+    name: Annotated[str | None, typer.Option(help=msg("The resource whose certificate it shows."))] = None,
     plain: Annotated[
-        bool, typer.Option("--plain", help="Plain TCP: whoever connects can command it.")
+        bool, typer.Option("--plain", help=msg("Plain TCP: whoever connects can command it."))
     ] = False,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help=msg("The address to listen on."))] = "127.0.0.1",
     port: Annotated[
         list[int] | None,
         typer.Option(
             min=0,
             max=65535,
             metavar="N",
-            help="Once for each route; 0 takes a free one. [default: 8802 and 8803]",
+            help=msg("Once for each route; 0 takes a free one. [default: 8802 and 8803]"),
         ),
     ] = None,
-    preset: Annotated[str | None, typer.Option(help="gt, gtcc, steam or old-steam. [default: gtcc]")] = None,
-    device: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A device file with a [generator] table.")
+    preset: Annotated[
+        str | None, typer.Option(help=msg("gt, gtcc, steam or old-steam. [default: gtcc]"))
     ] = None,
-    rated_kw: Annotated[float | None, typer.Option(metavar="KW", help="[default: 100000]")] = None,
+    device: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=msg("A device file with a [generator] table."))
+    ] = None,
+    rated_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help=msg("Rated output. [default: 100000]"))
+    ] = None,
     plan_kw: Annotated[
-        float | None, typer.Option(metavar="KW", help="Its output with no order; 0 is stopped.")
+        float | None, typer.Option(metavar="KW", help=msg("Its output with no order; 0 is stopped."))
     ] = None,
     register_map: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="A register map.")
+        Path | None, typer.Option("--map", metavar="FILE", help=msg("A register map."))
     ] = None,
-    excluded: Annotated[bool, typer.Option("--excluded", help="With OTM excluded (除外).")] = False,
-    fault: Annotated[str | None, typer.Option(help="Give it one fault; a wrong name lists them.")] = None,
-    seconds: Annotated[float | None, typer.Option(min=0, metavar="S", help="Stop after this long.")] = None,
+    excluded: Annotated[bool, typer.Option("--excluded", help=msg("With OTM excluded (除外)."))] = False,
+    fault: Annotated[
+        str | None, typer.Option(help=msg("Give it one fault; a wrong name lists them."))
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help=msg("Stop after this long."))
+    ] = None,
 ) -> None:
-    """Serve a thermal unit on the dedicated line (Modbus/TCP), until Ctrl-C."""
     if plain == (certs is not None) or (certs is not None and name is None):
-        raise InputError("Give --certs DIR and --name NAME for mutual TLS, or else --plain.")
+        raise InputError(msg("Give --certs DIR and --name NAME for mutual TLS, or else --plain."))
     if len(port or ()) > 2:
-        raise InputError("--port: a line has one or two routes.")
+        raise InputError(msg("--port: a line has one or two routes."))
     from certs.names import resource_name
     from certs.tls import Credentials
     from gateway.clock import RealClock

@@ -6,19 +6,22 @@ from typing import Annotated, Literal
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 app = typer.Typer()
 
-Certs = Annotated[Path | None, typer.Option(metavar="DIR", help="Holds ca.crt, NAME.crt and NAME.key.")]
-Plain = Annotated[bool, typer.Option("--plain", help="Plain TCP: whoever connects can trip a plant.")]
-Host = Annotated[str, typer.Option(help="The address to listen on.")]
-Seconds = Annotated[float | None, typer.Option(min=0, max=1e7, metavar="S", help="Stop after this long.")]
+Certs = Annotated[Path | None, typer.Option(metavar="DIR", help=msg("Holds ca.crt, NAME.crt and NAME.key."))]
+Plain = Annotated[bool, typer.Option("--plain", help=msg("Plain TCP: whoever connects can trip a plant."))]
+Host = Annotated[str, typer.Option(help=msg("The address to listen on."))]
+Seconds = Annotated[
+    float | None, typer.Option(min=0, max=1e7, metavar="S", help=msg("Stop after this long."))
+]
 
 
-@app.command()
+@app.command(help=msg("Serve a plant with an N-1 controller (電制装置) on Modbus/TCP, until Ctrl-C."))
 def controller(
     certs: Certs = None,
-    name: Annotated[str | None, typer.Option(help="The resource whose certificate it shows.")] = None,
+    name: Annotated[str | None, typer.Option(help=msg("The resource whose certificate it shows."))] = None,
     plain: Plain = False,
     host: Host = "127.0.0.1",
     port: Annotated[
@@ -27,31 +30,33 @@ def controller(
             min=0,
             max=65535,
             metavar="N",
-            help="Once for each route; 0 takes a free one. [default: 8812 and 8813]",
+            help=msg("Once for each route; 0 takes a free one. [default: 8812 and 8813]"),
         ),
     ] = None,
     kind: Annotated[
-        Literal["biomass", "solar", "wind"], typer.Option(help="The plant behind it.")
+        Literal["biomass", "solar", "wind"], typer.Option(help=msg("The plant behind it."))
     ] = "biomass",
     rated_kw: Annotated[int, typer.Option(min=1, max=100_000_000, metavar="KW")] = 50_000,
     restart_minutes: Annotated[
-        int, typer.Option(min=0, max=1_000_000, metavar="N", help="From a release to the breaker closing.")
+        int,
+        typer.Option(min=0, max=1_000_000, metavar="N", help=msg("From a release to the breaker closing.")),
     ] = 0,
     state: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Keeps the latch across restarts."),
+        typer.Option(metavar="FILE", help=msg("Keeps the latch across restarts.")),
     ] = None,
     register_map: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="A register map.")
+        Path | None, typer.Option("--map", metavar="FILE", help=msg("A register map."))
     ] = None,
-    fault: Annotated[str | None, typer.Option(help="Give it one fault; a wrong name lists them.")] = None,
+    fault: Annotated[
+        str | None, typer.Option(help=msg("Give it one fault; a wrong name lists them."))
+    ] = None,
     seconds: Seconds = None,
 ) -> None:
-    """Serve a plant with an N-1 controller (電制装置) on Modbus/TCP, until Ctrl-C."""
     if plain == (certs is not None) or (certs is not None and name is None):
-        raise InputError("Give --certs DIR and --name NAME for mutual TLS, or else --plain.")
+        raise InputError(msg("Give --certs DIR and --name NAME for mutual TLS, or else --plain."))
     if len(port or ()) > 2:
-        raise InputError("--port: a controller has one or two routes.")
+        raise InputError(msg("--port: a controller has one or two routes."))
     from certs.names import resource_name
     from shirei.links.trip.emulator import HostedPlant, serve_controller
 
@@ -69,29 +74,33 @@ def controller(
     serve_controller(plant, certs, host, seconds)
 
 
-@app.command()
+@app.command(
+    help=msg("Run a two-circuit feeder with its overload detector and its plants' controllers, until Ctrl-C.")
+)
 def feeder(
-    file: Annotated[Path, typer.Argument(metavar="FEEDER.toml", help="The circuits, loads and plants.")],
-    route: Annotated[list[str], typer.Option(metavar="HOST:PORT", help="The gateway, once for each route.")],
+    file: Annotated[Path, typer.Argument(metavar="FEEDER.toml", help=msg("The circuits, loads and plants."))],
+    route: Annotated[
+        list[str], typer.Option(metavar="HOST:PORT", help=msg("The gateway, once for each route."))
+    ],
     certs: Certs = None,
     plain: Plain = False,
     host: Host = "127.0.0.1",
     fault_after: Annotated[
-        float | None, typer.Option(min=0, max=1e7, metavar="S", help="Lose circuit 1 after this long.")
+        float | None, typer.Option(min=0, max=1e7, metavar="S", help=msg("Lose circuit 1 after this long."))
     ] = None,
     restore_after: Annotated[
-        float | None, typer.Option(min=0, max=1e7, metavar="S", help="Restore it this long after the fault.")
+        float | None,
+        typer.Option(min=0, max=1e7, metavar="S", help=msg("Restore it this long after the fault.")),
     ] = None,
-    test: Annotated[bool, typer.Option("--test", help="Send test signals, which trip nothing.")] = False,
+    test: Annotated[bool, typer.Option("--test", help=msg("Send test signals, which trip nothing."))] = False,
     seconds: Seconds = None,
 ) -> None:
-    """Run a two-circuit feeder with its overload detector and its plants' controllers, until Ctrl-C."""
     if plain == (certs is not None):
-        raise InputError("Give --certs DIR for mutual TLS, or else --plain.")
+        raise InputError(msg("Give --certs DIR for mutual TLS, or else --plain."))
     if len(route) > 2:
-        raise InputError("--route: a detector has one or two routes.")
+        raise InputError(msg("--route: a detector has one or two routes."))
     if restore_after is not None and fault_after is None:
-        raise InputError("--restore-after needs --fault-after.")
+        raise InputError(msg("--restore-after needs --fault-after."))
     from gateway.modbus import parse_address
     from groundwork.config import load_toml
     from shirei.links.trip.emulator import FeederFile, serve_feeder

@@ -13,6 +13,7 @@ import typer
 from conformance.runner import Main, perform
 from conformance.suite import B, Options, Suite
 from groundwork.errors import InputError
+from groundwork.messages import msg, render
 from shirei.cli.test.options import Common
 from shirei.output.verdicts.folder import prepare, write_evidence
 from shirei.output.verdicts.terminal import Progress, plain_console, show_cases, show_summary
@@ -51,7 +52,7 @@ def begin(common: Common, suite: Suite[Any]) -> None:
 def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datetime | None = None) -> None:
     """Run the suite, in virtual time if it has a start, and exit with the result's status."""
     if common.out is None:
-        raise InputError("--out: name a folder for the report.")
+        raise InputError(msg("--out: name a folder for the report."))
     prepare(common.out)
     if common.console_port is not None:
         from shirei.console.watch import watched
@@ -63,7 +64,7 @@ def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datet
     result = run.result()
     write_evidence(common.out, result, run.wire.entries)
     show_summary(console, result)
-    console.print(f"Report: {common.out / 'report.html'}")
+    console.print(render(msg("Report: {path}", path=common.out / "report.html")))
     if common.as_json:
         print(json.dumps(result.model_dump(mode="json"), indent=2))
     raise typer.Exit(result.exit_status)

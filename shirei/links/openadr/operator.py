@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import sys
 import threading
 from collections.abc import Callable
@@ -67,4 +68,5 @@ def listen(on_line: Callable[[str], None]) -> None:
             for line in typed:
                 loop.call_soon_threadsafe(on_line, line.decode(sys.stdin.encoding, "replace"))
 
-    threading.Thread(target=read, daemon=True).start()
+    # The loop runs each callback in its caller's context, which holds the language.
+    threading.Thread(target=contextvars.copy_context().run, args=(read,), daemon=True).start()

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.files import write_whole
-from shirei.cli.output_options import Output
+from groundwork.messages import current_language, listed, msg
+from shirei.output.documents import Destinations
 from shirei.output.documents.csv_file import csv_bytes
 from shirei.output.documents.json_file import json_text
 from shirei.output.documents.model import Document, say
@@ -20,7 +21,7 @@ _KINDS = ("json", "csv", "xlsx", "html")
 
 
 def deliver(
-    output: Output,
+    output: Destinations,
     name: str,
     data: Callable[[], object],
     document: Callable[[], Document],
@@ -31,19 +32,26 @@ def deliver(
     targets = {output.out / f"{name}.{kind}": kind for kind in _KINDS} if output.out else {}
     for kind, path in (("csv", output.csv), ("xlsx", output.xlsx), ("html", output.html)):
         if path is not None and targets.setdefault(path, kind) != kind:
-            raise InputError(f"--{kind}: {path} is named for the {targets[path]} file too.")
+            raise InputError(
+                msg(
+                    "--{kind}: {path} is named for the {other} file too.",
+                    kind=kind,
+                    path=path,
+                    other=targets[path],
+                )
+            )
     for path in targets:
         _refuse_to_replace(path, output.inputs)
     for path, kind in targets.items():
-        write_whole(path, _content(kind, data, document, output.lang))
+        write_whole(path, _content(kind, data, document, None))
     if output.json:
         # A pipe on Windows has the local code page, in which only ASCII is also UTF-8.
         sys.stdout.write(json_text(data(), ascii_only=(sys.stdout.encoding or "").lower() != "utf-8"))
         return
-    language = output.lang or "en"
+    language = current_language()
     print_document(document(), language)
     if written := [*targets, *also_written]:
-        print("\n" + "\n".join(say((f"Wrote {path}", f"出力: {path}"), language) for path in written))
+        print("\n" + "\n".join(say(msg("Wrote {path}", path=path), language) for path in written))
 
 
 def save(
@@ -51,7 +59,13 @@ def save(
 ) -> None:
     """Write the kind of file that the path's suffix names."""
     if (kind := path.suffix.lower().lstrip(".")) not in _KINDS:
-        raise InputError(f"{path}: the name must end in one of .{', .'.join(_KINDS)}.")
+        raise InputError(
+            msg(
+                "{path}: the name must end in one of {suffixes}.",
+                path=path,
+                suffixes=listed(f".{each}" for each in _KINDS),
+            )
+        )
     write_whole(path, _content(kind, data, document, language))
 
 
@@ -61,12 +75,14 @@ def _content(
     if kind == "json":
         return json_text(data())
     if kind == "csv":
-        return csv_bytes(document().csv, language or "en")
+        return csv_bytes(document().csv, language or current_language())
     if kind == "xlsx":
-        return workbook_bytes(document(), language or "en")
+        return workbook_bytes(document(), language or current_language())
     return page_html(document(), language)
 
 
 def _refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_file() and any(each.is_file() and each.samefile(path) for each in inputs):
-        raise InputError(f"{path}: this file is an input, so it is not written over. Choose another name.")
+        raise InputError(
+            msg("{path}: this file is an input, so it is not written over. Choose another name.", path=path)
+        )

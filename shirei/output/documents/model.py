@@ -10,7 +10,7 @@ from typing import TypeGuard
 
 from groundwork.charts import Chart, Label
 from groundwork.instants import show
-from groundwork.messages import render
+from groundwork.messages import msg_in, render
 from market.exact import Exact, grouped_text
 from shirei.output.pages.render import Language
 
@@ -90,7 +90,7 @@ def shown(cell: Cell, language: Language, places: int | None = None) -> str:
     if isinstance(cell, str | tuple):
         return say(cell, language)
     if isinstance(cell, bool):
-        return say(("yes", "はい") if cell else ("no", "いいえ"), language)
+        return say(msg_in("a cell", "yes") if cell else msg_in("a cell", "no"), language)
     if isinstance(cell, date):
         return show(cell) if isinstance(cell, datetime) else cell.isoformat()
     return grouped_text(cell, places)

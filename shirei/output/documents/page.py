@@ -5,6 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from groundwork.messages import Message
 from shirei.output.documents.model import Cell, Document, Table, shown
 from shirei.output.pages.render import Language, both, render
 
@@ -30,7 +31,7 @@ def _values(document: Document) -> dict[str, Any]:
 
 
 def _cell(cell: Cell, places: int | None = None) -> Markup:
-    if isinstance(cell, tuple | bool):
+    if isinstance(cell, tuple | bool | Message):
         return both(shown(cell, "en"), shown(cell, "ja"))
     return both(shown(cell, "en", places))
 

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
+from groundwork.messages import listed, msg
 from shirei.output.documents.model import Document, Facts, Note, Table, say, shown
 from shirei.output.pages.render import Language
 
@@ -41,10 +42,7 @@ def print_document(document: Document, language: Language) -> None:
                 else:
                     _print_table(console, block, language)
     if titles := [say(section.title, language) for section in document.sections if not section.terminal]:
-        hint = (
-            f"In the files only (--out DIR): {', '.join(titles)}.",
-            f"ファイルのみ（--out DIR）: {'、'.join(titles)}",
-        )
+        hint = msg("In the files only (--out DIR): {titles}.", titles=listed(titles))
         console.print("\n", _plain(say(hint, language)), sep="")
 
 
@@ -93,8 +91,5 @@ def _print_table(console: Console, table: Table, language: Language) -> None:
         for line in wide.render_lines(grid, pad=False):
             print("".join(segment.text for segment in line).rstrip())
     if (more := len(table.rows) - _MOST_ROWS) > 0:
-        hint = (
-            f"... and {more:,} more rows. --out DIR writes them all.",
-            f"ほか {more:,} 行。すべて出力するには --out DIR を指定します。",
-        )
+        hint = msg("... and {more:,} more rows. --out DIR writes them all.", more=more)
         console.print(_plain(say(hint, language)))

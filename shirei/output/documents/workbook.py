@@ -12,6 +12,7 @@ from rich.cells import cell_len
 
 from groundwork.errors import ShireiError
 from groundwork.instants import zoned
+from groundwork.messages import msg
 from shirei.output.documents.model import Cell, Document, Facts, Note, Section, Table, is_number, say, shown
 from shirei.output.pages.render import Language
 
@@ -101,7 +102,9 @@ class _Sheet:
 
     def _table(self, table: Table, *, alone: bool) -> None:
         if self._row + len(table.rows) + len(table.totals) >= _MOST_ROWS:
-            raise ShireiError(f"{len(table.rows):,} rows are more than an Excel sheet holds. Use --csv.")
+            raise ShireiError(
+                msg("{count:,} rows are more than an Excel sheet holds. Use --csv.", count=len(table.rows))
+            )
         if alone:
             self._sheet.freeze_panes(self._row + 1, 1)
             self._sheet.repeat_rows(self._row)

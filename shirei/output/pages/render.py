@@ -19,8 +19,13 @@ _KIT = "shirei.output.pages"
 
 
 def render(package: str, template: str, *, lang: Language | None = None, **values: Any) -> str:
-    """One page from `package`'s templates folder. With no `lang` it opens in the browser's language."""
-    return _environment(package).get_template(template).render(lang=lang, **values)
+    """One page from `package`'s templates folder. It opens in `lang`, or else in the language that was
+    chosen, or else in the browser's."""
+    return (
+        _environment(package)
+        .get_template(template)
+        .render(lang=lang or ("ja" if messages.current_language() == "ja" else None), **values)
+    )
 
 
 @cache
@@ -36,7 +41,7 @@ def _environment(package: str) -> Environment:
     environment.globals.update(
         t=both, msg=msg, msg_in=msg_in, msg_n=msg_n, asset=_asset, shirei_version=version("shirei")
     )
-    environment.filters.update(jst=show, grouped=_grouped, wire_text=wire_text)
+    environment.filters.update(jst=show, grouped=_grouped, wire_text=wire_text, rendered=messages.render)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment
 

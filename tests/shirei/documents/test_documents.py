@@ -12,6 +12,7 @@ import pytest
 import typer
 
 from groundwork.errors import InputError
+from groundwork.messages import speaking
 from shirei.cli.output_options import Output, output_options
 from shirei.output.documents.csv_file import csv_bytes
 from shirei.output.documents.model import Column, Document, Facts, Note, Section, Table
@@ -94,7 +95,8 @@ def run(*arguments):
 
 
 def test_json_is_alone_on_standard_output_while_files_are_written(tmp_path, capsys):
-    run("in.csv", "--json", "--out", tmp_path, "--lang", "ja")
+    with speaking("ja"):
+        run("in.csv", "--json", "--out", tmp_path)
     assert json.loads(capsys.readouterr().out) == {"yen": "0.125", "at": "2026-07-21T14:00:00+09:00"}
     assert sorted(path.suffix for path in tmp_path.iterdir()) == [".csv", ".html", ".json", ".xlsx"]
 
