@@ -28,7 +28,7 @@ def rows(sent):
     ]
 
 
-def test_the_catalogue_keeps_to_the_standard_reports():
+def test_the_metadata_keeps_to_the_standard_reports():
     [metadata] = [each for each in Bench().run(1) if isinstance(each, m.RegisterReport)]
     assert (metadata.ven_id, metadata.report_request_id) == ("V", None)
     assert [(r.name, r.report_request_id, [d.r_id for d in r.descriptions]) for r in metadata.reports] == [
