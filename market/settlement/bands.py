@@ -8,21 +8,23 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
+from groundwork.messages import Message, msg, msg_in
 from market.exact import decimal_text
-from market.settlement.clauses import BalancingContract, Prices
-from market.settlement.lines import Formula, Line, OutputBand, Words
+from market.settlement.clauses import BandPricedContract, Prices
+from market.settlement.lines import Formula, Line, OutputBand
 from market.settlement.period import Period, month_of
+from market.settlement.product import Charge, Entry
 from market.settlement.statement import Ledger
 from market.slots import SLOT_HOURS, slot_at
 from market.tables import Table
 
-NO_PRICES: Words = (
-    "no [[prices]] table of the contract applies yet",
-    "適用できる [[prices]] が契約にありません",
-)
+NO_PRICES = msg("no [[prices]] table of the contract applies yet")
+
+V1 = Charge("v1", msg("Up (V1)"), headings=("上げ調整費用", "上げ調整料金", "V1料金"))
+V2 = Charge("v2", msg("Down (V2)"), headings=("下げ調整費用", "下げ調整料金", "V2料金"), received=True)
 
 _ZERO = Decimal()
 _ENDLESS = Decimal("Infinity")
@@ -44,22 +46,28 @@ class Rate:
     def price(self) -> Decimal | None:
         return self.offered if self.offered is None or self.cap is None else min(self.offered, self.cap)
 
+    @cached_property
+    def remark(self) -> Message | None:
+        if self.offered is None or self.price == self.offered:
+            return None
+        return msg("The offer of {price} is over the price cap.", price=decimal_text(self.offered))
+
 
 Step = tuple[int, Rate, Decimal, Decimal]
 """A row's move within one band: the row, its rate, and where the move begins and ends."""
 
 
-class Ladder:
-    """One table of prices as rungs on an axis of metered kWh.
+class PriceBands:
+    """One table of prices as band edges on an axis of metered kWh.
 
-    A generator moves on it from its plan to its actual. Demand moves from zero to its baseline less its
-    actual, so its rungs are mirrored below zero. Scaling the rungs to the meter, not the readings to the
-    rungs, leaves one division by (1 - loss rate) for each sum.
+    A generator moves on the axis from its plan to its actual. Demand moves from zero to its baseline less
+    its actual, so its edges are mirrored below zero. The edges are scaled to the meter, and the readings
+    are not scaled, so each sum needs only one division by (1 - loss rate).
     """
 
     def __init__(
         self,
-        contract: BalancingContract,
+        contract: BandPricedContract,
         prices: Prices,
         *,
         cap: Decimal | None = None,
@@ -76,28 +84,28 @@ class Ladder:
             self._up.append(v4)
             self._down.append(Rate("v2", v4.band, prices.bands[-1].v2, cap))
         with unrounded():
-            rungs = [rate.band.from_kw * SLOT_HOURS * self._share for rate in self._up[1:]]
+            edges = [rate.band.from_kw * SLOT_HOURS * self._share for rate in self._up[1:]]
             if self._demand:
-                rungs = [*(-rung for rung in reversed(rungs)), _ZERO, *rungs]
+                edges = [*(-edge for edge in reversed(edges)), _ZERO, *edges]
                 self._up, self._down = (rates[::-1] + rates for rates in (self._up, self._down))
-        self._rungs = [*rungs, _ENDLESS]
+        self._edges = [*edges, _ENDLESS]
 
     def steps(self, meter: Table, rows: Iterable[int]) -> Iterator[Step]:
-        rungs, up, down, demand = self._rungs, self._up, self._down, self._demand
+        edges, up, down, demand = self._edges, self._up, self._down, self._demand
         plans, actuals = meter["plan_kwh"], meter["actual_kwh"]
         for row in rows:
             begin, end = (_ZERO, plans[row] - actuals[row]) if demand else (plans[row], actuals[row])
             if begin < end:
-                band = bisect_right(rungs, begin)
-                while (rung := rungs[band]) < end:
-                    yield row, up[band], begin, rung
-                    begin, band = rung, band + 1
+                band = bisect_right(edges, begin)
+                while (edge := edges[band]) < end:
+                    yield row, up[band], begin, edge
+                    begin, band = edge, band + 1
                 yield row, up[band], begin, end
             elif end < begin:
-                band = bisect_left(rungs, begin)
-                while band and (rung := rungs[band - 1]) > end:
-                    yield row, down[band], begin, rung
-                    begin, band = rung, band - 1
+                band = bisect_left(edges, begin)
+                while band and (edge := edges[band - 1]) > end:
+                    yield row, down[band], begin, edge
+                    begin, band = edge, band - 1
                 yield row, down[band], begin, end
 
     def lines(self, meter: Table, rows: Iterable[int]) -> list[Line]:
@@ -116,13 +124,6 @@ class Ladder:
             energy = Formula("({} - {})", far, self.delivered(begin)) if begin else Formula("{}", far)
         else:
             energy = Formula("({} - {})", end, begin)
-        remark = None
-        if rate.offered is not None and price < rate.offered:
-            offered = decimal_text(rate.offered)
-            remark = (
-                f"The offer of {offered} is over the price cap.",
-                f"申出単価 {offered} 円は上限単価を超えます。",
-            )
         return Line(
             rate.charge,
             month_of(start),
@@ -134,7 +135,7 @@ class Ladder:
             price=price,
             plan_kwh=plan,
             actual_kwh=actual,
-            remark=remark,
+            remark=rate.remark,
         )
 
     def delivered(self, metered_kwh: Decimal) -> Fraction:
@@ -147,41 +148,51 @@ def delivery_formula(more: Decimal, less: Decimal, metered_share: Decimal) -> Fo
     return Formula("({} - {}) ÷ {}", more, less, metered_share)
 
 
-def post_energy(ledger: Ledger, meter: Table, rows: Sequence[int], ladders: Iterable[Ladder]) -> None:
+def post_energy(
+    ledger: Ledger, meter: Table, rows: Sequence[int], price_tables: Iterable[PriceBands]
+) -> None:
     """Settle the rows, which are in order and have both readings, each by the prices of its day."""
-    ladder_from = {ladder.since: ladder for ladder in ladders}
+    bands_from = {bands.since: bands for bands in price_tables}
     months = Period(meter.starts[0].date(), meter.starts[-1].date()).months()
-    days = sorted({*ladder_from, *months})
+    days = sorted({*bands_from, *months})
     cuts = [bisect_left(rows, slot_at(day, 1), key=meter.starts.__getitem__) for day in days]
-    ladder = None
+    bands = None
     for day, (first, end) in zip(days, pairwise([*cuts, len(rows)]), strict=True):
-        ladder = ladder_from.get(day, ladder)
+        bands = bands_from.get(day, bands)
         if first == end or not ledger.takes(month_of(day)):
             continue
-        if ladder is None:
+        if bands is None:
             for row in rows[first:end]:
                 ledger.leave_out(meter.starts[row], NO_PRICES, meter.source)
         else:
-            _post_stretch(ledger, meter, rows[first:end], ladder, month_of(day))
+            _post_rows(ledger, meter, rows[first:end], bands, month_of(day))
 
 
-def _post_stretch(ledger: Ledger, meter: Table, rows: Sequence[int], ladder: Ladder, month: date) -> None:
+def _post_rows(ledger: Ledger, meter: Table, rows: Sequence[int], bands: PriceBands, month: date) -> None:
     energy: defaultdict[Rate, Decimal] = defaultdict(Decimal)
     with unrounded():
-        for _, rate, begin, end in ladder.steps(meter, rows):
+        for _, rate, begin, end in bands.steps(meter, rows):
             energy[rate] += end - begin
         for rate, kwh in energy.items():
             if (price := rate.price) is not None:
-                ledger.sums[month, rate.charge] += ladder.delivered(kwh * price)
+                ledger.sums[month, rate.charge] += bands.delivered(kwh * price)
         if any(rate.offered is None for rate in energy):
-            for row, rate, _, _ in ladder.steps(meter, rows):
+            for row, rate, _, _ in bands.steps(meter, rows):
                 if rate.offered is None:
-                    ledger.leave_out(meter.starts[row], unpriced(rate.charge, ladder.since), meter.source)
-    ledger.later_lines.append(partial(ladder.lines, meter, rows))
+                    ledger.leave_out(meter.starts[row], unpriced(rate.charge, bands.since), meter.source)
+    ledger.later_lines.append(partial(bands.lines, meter, rows))
 
 
-def unpriced(charge: str, since: date) -> Words:
-    return (
-        f"the contract's prices from {since} have no {charge}",
-        f"{since} からの単価に {charge} がありません",
-    )
+def unpriced(charge: str, since: date) -> Message:
+    return msg("the contract's prices from {since} have no {charge}", since=since, charge=charge)
+
+
+def resource_terms(contract: BandPricedContract) -> Iterator[Entry]:
+    """What a statement's summary says of the resource."""
+    if contract.resource == "demand":
+        yield msg_in("statement", "Resource"), msg_in("statement", "Demand")
+        yield msg("Loss rate"), f"{decimal_text((contract.loss_rate or 0) * 100)}%"
+        return
+    yield msg_in("statement", "Resource"), msg("Generator")
+    if contract.rated_kw is not None:
+        yield msg("Rated output (kW)"), contract.rated_kw

@@ -1,6 +1,6 @@
 """The parts that several kinds of contract share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from groundwork.config import Settings
+from groundwork.messages import Message, msg
 from market.exact import decimal_text
 from market.prices import PriceFile
 
@@ -36,6 +37,8 @@ PriceSource = Annotated[
 ]
 """One price for every slot, or the files that give each its own."""
 
+Publication = Literal["imbalance", "spot", "intraday"]
+
 
 class Tax(Settings):
     business_rate: Share | None = None
@@ -48,7 +51,14 @@ class Tax(Settings):
     def _not_a_percentage(cls, rate: Decimal | None) -> Decimal | None:
         # These rates are about 1%, so one typed as a percentage can still be under 1.
         if rate is not None and rate >= _HIGHEST_BUSINESS_RATE:
-            raise ValueError(f"{rate} would be {decimal_text(rate * 100)}%. Write {rate}% as {rate / 100}.")
+            raise ValueError(
+                msg(
+                    "{rate} would be {percent}%. Write {rate}% as {share}.",
+                    rate=rate,
+                    percent=decimal_text(rate * 100),
+                    share=rate / 100,
+                )
+            )
         return rate
 
 
@@ -56,6 +66,26 @@ class BaseContract(Settings):
     product: str
     name: str | None = None
     tax: Tax = Field(default_factory=Tax)
+
+    @property
+    def resource_kind(self) -> str | None:
+        """Such as "generator" or "demand". None if the contract is not for a resource that takes orders."""
+        return None
+
+    @property
+    def reserved_kw(self) -> Decimal | None:
+        """The capacity that the resource keeps ready for calls, if the contract pays for any."""
+        return None
+
+    @property
+    def settles_every_slot(self) -> bool:
+        """Whether any difference from the plan is settled under this contract, with a command or without."""
+        return False
+
+    @property
+    def published_prices(self) -> Mapping[str, Publication]:
+        """The keys that the command line may fill from published files, and which files each takes."""
+        return {}
 
 
 class Band(Settings):
@@ -69,7 +99,12 @@ class Band(Settings):
     @classmethod
     def _written_positive(cls, v2: Decimal | None) -> Decimal | None:
         if v2 is not None and v2 < 0:
-            raise ValueError(f"write V2 without its minus, as {-v2}: it is paid back to the TSO in any case.")
+            raise ValueError(
+                msg(
+                    "write V2 without its minus, as {v2}: it is paid back to the TSO in any case.",
+                    v2=-v2,
+                )
+            )
         return v2
 
 
@@ -82,10 +117,12 @@ class Prices(Settings):
     @field_validator("bands")
     @classmethod
     def _rising(cls, bands: tuple[Band, ...]) -> tuple[Band, ...]:
-        return in_order(bands, "from_kw", "two bands have from_kw = {}.")
+        return in_order(bands, "from_kw", lambda kw: msg("two bands have from_kw = {kw}.", kw=kw))
 
 
-class BalancingContract(BaseContract):
+class BandPricedContract(BaseContract):
+    """One resource, whose energy is priced by output band."""
+
     resource: Literal["generator", "demand"]
     rated_kw: Positive | None = None
     loss_rate: Share | None = None
@@ -93,11 +130,24 @@ class BalancingContract(BaseContract):
 
     @model_validator(mode="after")
     def _prices_fit(self) -> Self:
-        for prices in in_order(self.prices, "since", "two [[prices]] tables have from = {}."):
+        tables = in_order(
+            self.prices, "since", lambda day: msg("two [[prices]] tables have from = {day}.", day=day)
+        )
+        for prices in tables:
             top = prices.bands[-1].from_kw
             if self.resource == "generator" and self.rated_kw is not None and top >= self.rated_kw:
-                raise ValueError(f"prices from {prices.since}: the band from {top} kW is not under rated_kw.")
+                raise ValueError(
+                    msg(
+                        "prices from {since}: the band from {top} kW is not under rated_kw.",
+                        since=prices.since,
+                        top=top,
+                    )
+                )
         return self
+
+    @property
+    def resource_kind(self) -> str:
+        return self.resource
 
     @property
     def metered_share(self) -> Decimal:
@@ -108,10 +158,10 @@ class BalancingContract(BaseContract):
 S = TypeVar("S", bound=Settings)
 
 
-def in_order(items: tuple[S, ...], key: str, doubled: str) -> tuple[S, ...]:
+def in_order(items: tuple[S, ...], key: str, duplicate: Callable[[object], Message]) -> tuple[S, ...]:
     """Sorted by an attribute that no two may share."""
     ordered = tuple(sorted(items, key=lambda item: getattr(item, key)))
     for before, after in pairwise(ordered):
         if getattr(before, key) == getattr(after, key):
-            raise ValueError(doubled.format(getattr(after, key)))
+            raise ValueError(duplicate(getattr(after, key)))
     return ordered

@@ -1,7 +1,7 @@
 """The slots in which the TSO's own figures differ from a statement's."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
@@ -10,25 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from groundwork.errors import InputError
-from market.settlement.dengen1.hours import march_of
+from groundwork.messages import listed, msg
+from market.settlement.product import Charge
+from market.settlement.products import PRODUCTS
 from market.settlement.readings import READINGS
 from market.settlement.statement import Statement
 from market.tables import Column, TableOptions, read_slots
 from market.tables.headings import ACTUAL_KWH, PLAN_KWH
 
-_CHARGE_HEADINGS = {
-    "v1": ("上げ調整費用", "上げ調整料金", "V1料金"),
-    "v2": ("下げ調整費用", "下げ調整料金", "V2料金"),
-    "v3": ("起動費", "V3料金"),
-    "v4": ("OP運転料金", "V4料金"),
-    "imbalance": ("インバランス料金", "インバランス精算額"),
-    "shortfall_rebate": ("契約電力未達時割戻料金", "未達時割戻料金"),
-    "replacement": ("代替電源調達費用",),
-    "fit": ("固定買取費用",),
-    "premium": ("プレミアム精算費用", "プレミアム精算額"),
-}
-# A TSO prints what it receives with or without a minus.
-_RECEIVED = ("v2", "imbalance", "shortfall_rebate")
 _READING_COLUMNS = (replace(PLAN_KWH, required=False), replace(ACTUAL_KWH, required=False))
 _KWH = Column(
     "kwh",
@@ -68,23 +57,30 @@ class Comparison:
 
 def compare(statement: Statement, path: Path, options: TableOptions | None = None) -> Comparison:
     """Two figures agree if the TSO's is ours, rounded either way at the last digit that it prints."""
-    charges = [
-        Column(name, unit="yen", aliases=_CHARGE_HEADINGS[name], required=False)
-        for name in statement.totals
-        if name in _CHARGE_HEADINGS
+    charges = {charge.key: charge for charge in PRODUCTS[statement.contract.product].charges}
+    in_yen = [
+        Column(charge.key, unit="yen", aliases=charge.headings, required=False)
+        for charge in charges.values()
+        if charge.headings
     ]
-    columns = [replace(column, advisory=True) for column in (*_READING_COLUMNS, _KWH, *charges, _AMOUNT)]
+    columns = [replace(column, advisory=True) for column in (*_READING_COLUMNS, _KWH, *in_yen, _AMOUNT)]
     table = read_slots(path, columns, options)
     figures = [column.name for column in columns if table.has(column.name)]
     if not figures:
-        names = ", ".join(column.name for column in columns)
-        raise InputError(f"{path}: there is nothing to compare. Give it one of these columns: {names}.")
-    ours, unsettled = _figures(statement), {each.start for each in statement.left_out}
+        names = listed(column.name for column in columns)
+        raise InputError(
+            msg(
+                "{path}: there is nothing to compare. Give it one of these columns: {names}.",
+                path=path,
+                names=names,
+            )
+        )
+    ours, unsettled = _figures(statement, charges), {each.start for each in statement.left_out}
     differences, compared = [], set()
     for figure in figures:
-        printed = table.by_start(figure)
+        printed, charge = table.by_start(figure), charges.get(figure)
         for start in {*ours, *table.starts}:
-            month = march_of(start) if figure == "shortfall_rebate" else start.date()
+            month = charge.invoiced_in(start) if charge and charge.invoiced_in else start.date()
             own, theirs = ours[start].get(figure), printed.get(start)
             if not (statement.whole_file or month in statement.period):
                 continue
@@ -92,7 +88,7 @@ def compare(statement: Statement, path: Path, options: TableOptions | None = Non
                 continue
             if own is None and theirs is None:
                 continue
-            if figure in _RECEIVED and theirs and (own or 0) <= 0:
+            if charge and charge.received and theirs and (own or 0) <= 0:
                 theirs = -abs(theirs)
             compared.add(start)
             difference = Difference(start, figure, own, theirs)
@@ -109,7 +105,9 @@ def _differs(difference: Difference) -> bool:
     return abs(difference.excess) >= Fraction(10) ** last_digit
 
 
-def _figures(statement: Statement) -> defaultdict[datetime, dict[str, Fraction]]:
+def _figures(
+    statement: Statement, charges: Mapping[str, Charge]
+) -> defaultdict[datetime, dict[str, Fraction]]:
     slots: defaultdict[datetime, dict[str, Fraction]] = defaultdict(dict)
     for name in READINGS:
         for start, reading in statement.meter.by_start(name).items():
@@ -118,7 +116,7 @@ def _figures(statement: Statement) -> defaultdict[datetime, dict[str, Fraction]]
         if line.start is None:
             continue
         slot, added = slots[line.start], {line.charge: line.amount}
-        if line.charge != "shortfall_rebate":
+        if charges[line.charge].invoiced_in is None:
             added["amount"] = line.amount
         # The lines that carry the readings are those that measure energy. Others only price it.
         if line.plan_kwh is not None and line.actual_kwh is not None:

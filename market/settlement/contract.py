@@ -4,26 +4,16 @@ import os
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import tomli_w
-from pydantic import Field
 
 from groundwork.config import TomlFile
 from groundwork.errors import InputError
 from groundwork.files import write_whole
-from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.settlement.dengen2.contract import Dengen2Contract
-from market.settlement.n1.contract import N1Contract
+from groundwork.messages import listed, msg, render
+from market.settlement.products import PRODUCTS, Contract
 from market.tables.units import plain
-
-Contract = Annotated[Dengen1PrimeContract | Dengen2Contract | N1Contract, Field(discriminator="product")]
-
-_MODELS: dict[str, type[Dengen1PrimeContract | Dengen2Contract | N1Contract]] = {
-    "dengen-1-prime": Dengen1PrimeContract,
-    "dengen-2": Dengen2Contract,
-    "n-1": N1Contract,
-}
 
 
 def read_contract(path: Path) -> Contract:
@@ -32,16 +22,30 @@ def read_contract(path: Path) -> Contract:
         if isinstance(word := file.data.get(key), str):
             file.data[key] = plain(word)
     product = file.data.get("product")
-    if not isinstance(product, str) or product not in _MODELS:
-        found = "missing" if product is None else repr(product)
-        raise InputError(f"{path}: product must be one of {', '.join(_MODELS)}; it is {found}.")
-    return file.validate(_MODELS[product])
+    if product is None:
+        raise InputError(
+            msg(
+                "{path}: product must be one of {products}; it is missing.",
+                path=path,
+                products=listed(PRODUCTS),
+            )
+        )
+    if not isinstance(product, str) or product not in PRODUCTS:
+        raise InputError(
+            msg(
+                "{path}: product must be one of {products}; it is {given!r}.",
+                path=path,
+                products=listed(PRODUCTS),
+                given=product,
+            )
+        )
+    return file.validate(PRODUCTS[product].contract_model)
 
 
 def write_contract(contract: Contract, path: Path, heading: str = "") -> None:
     """Write a file that reads back as the same contract, under a comment of `heading`'s lines."""
     data = contract.model_dump(by_alias=True, exclude_defaults=True)
-    comment = "".join(f"# {line}\n" for line in heading.splitlines())
+    comment = "".join(f"# {line}\n" for line in render(heading).splitlines())
     write_whole(path, comment + tomli_w.dumps(_for_toml(data, path.parent)))
 
 

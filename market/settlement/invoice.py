@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -11,12 +11,10 @@ from importlib.resources import files
 from typing import Any
 
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg
 from market.exact import decimal_text
+from market.notes import Remark
 from market.settlement.clauses import Tax
-from market.settlement.lines import Remark
-
-# The rebates come off March's basic fee, so the TSO receives only what exceeds it.
-_NETTED = ("basic_fee", "shortfall_rebate", "outage_rebate")
 
 
 @dataclass(frozen=True)
@@ -91,8 +89,10 @@ class Invoice:
         return {"months": months, "total": str(self.total)}
 
 
-def draw_up(sums: Mapping[date, Mapping[str, Fraction]], tax: Tax) -> Invoice:
-    """`sums` holds each month's exact sum of each charge."""
+def make_invoice(
+    sums: Mapping[date, Mapping[str, Fraction]], tax: Tax, *, netted: Collection[str] = ()
+) -> Invoice:
+    """`sums` holds each month's exact sum of each charge. One party pays all of the `netted` ones."""
     text = files(__package__).joinpath("taxes.toml").read_text(encoding="utf-8")
     standard = tomllib.loads(text, parse_float=Decimal)
 
@@ -100,7 +100,13 @@ def draw_up(sums: Mapping[date, Mapping[str, Fraction]], tax: Tax) -> Invoice:
         given: Decimal | None = getattr(tax, name)
         known: list[Decimal] = [each["rate"] for each in standard[name] if each["from"] <= month]
         if given is None and not known:
-            raise InputError(f"No {name} is known for {month:%Y-%m}. Give it in the contract's [tax] table.")
+            raise InputError(
+                msg(
+                    "No {name} is known for {month:%Y-%m}. Give it in the contract's [tax] table.",
+                    name=name,
+                    month=month,
+                )
+            )
         return known[-1] if given is None else given
 
     def payment(month: date, payer: str, charges: dict[str, int]) -> Payment:
@@ -110,30 +116,34 @@ def draw_up(sums: Mapping[date, Mapping[str, Fraction]], tax: Tax) -> Invoice:
 
     return Invoice(
         [
-            InvoiceMonth(month, [payment(month, *side) for side in _by_payer(sums[month]).items() if side[1]])
+            InvoiceMonth(
+                month, [payment(month, *side) for side in _by_payer(sums[month], netted).items() if side[1]]
+            )
             for month in sorted(sums)
         ]
     )
 
 
-def _by_payer(sums: Mapping[str, Fraction]) -> dict[str, dict[str, int]]:
+def _by_payer(sums: Mapping[str, Fraction], netted: Collection[str]) -> dict[str, dict[str, int]]:
     yen = {charge: whole for charge, amount in sums.items() if (whole := math.trunc(amount))}
-    net_fee = sum(yen.get(charge, 0) for charge in _NETTED)
+    net_fee = sum(yen.get(charge, 0) for charge in netted)
     sides: dict[str, dict[str, int]] = {"tso": {}, "contractor": {}}
     for charge, amount in yen.items():
-        sides["tso" if (net_fee if charge in _NETTED else amount) >= 0 else "contractor"][charge] = amount
+        sides["tso" if (net_fee if charge in netted else amount) >= 0 else "contractor"][charge] = amount
     return sides
 
 
 def assumed_rates(invoice: Invoice) -> Iterator[Remark]:
     payments = [each for month in invoice.months for each in month.payments if each.business_rate_assumed]
     if rates := sorted({payment.business_rate for payment in payments}):
-        shown = ", ".join(f"{decimal_text(rate * 100)}%" for rate in rates)
+        percent = listed(f"{decimal_text(rate * 100)}%" for rate in rates)
         yen = f"{-sum(payment.business_tax for payment in payments):,}"
         yield Remark(
-            f"The TSO's business tax rate is assumed to be {shown}, which comes to {yen} yen. "
-            "That rate is unconfirmed: ask the TSO, and set tso_business_rate under [tax].",
-            f"一般送配電事業者の事業税率を {shown} と仮定しています（事業税相当額 {yen} 円）。"
-            "この税率は未確認です。一般送配電事業者に確認し、[tax] の tso_business_rate に設定してください。",
+            msg(
+                "The TSO's business tax rate is assumed to be {percent}, which comes to {yen} yen. That "
+                "rate is unconfirmed: ask the TSO, and set tso_business_rate under [tax].",
+                percent=percent,
+                yen=yen,
+            ),
             warning=True,
         )

@@ -1,11 +1,13 @@
-"""What a statement is made of: lines, remarks, and the slots that could not be settled."""
+"""What a statement is made of: lines, and the slots that could not be settled."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
+from groundwork.messages import Message, msg
 from market.exact import Exact, decimal_text
 from market.notes import Notice, in_both
 
@@ -51,7 +53,7 @@ class Line:
     price: Exact | None = None
     plan_kwh: Exact | None = None
     actual_kwh: Exact | None = None
-    remark: Words | None = None
+    remark: Message | None = None
 
     def as_data(self) -> dict[str, Any]:
         return {
@@ -65,7 +67,7 @@ class Line:
             "price": self.price,
             "amount": self.amount,
             "formula": str(self.formula),
-            "remark": self.remark and self.remark[0],
+            "remark": self.remark and str(self.remark),
         }
 
 
@@ -82,13 +84,14 @@ class Remark(NamedTuple):
 
 class LeftOut(NamedTuple):
     start: datetime
-    reason: Words
+    reason: Message
     place: str
-    """Where to mend it."""
+    """Where to fix it."""
 
 
-NO_ROW: Words = ("the meter file has no row", "計量ファイルに行がありません")
+NO_ROW = msg("the meter file has no row")
 
 
-def lacks(name: str) -> Words:
-    return f"there is no {name}", f"{name} がありません"
+@cache
+def lacks(name: str) -> Message:
+    return msg("there is no {name}", name=name)

@@ -6,9 +6,11 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache
 from typing import Self
 
 from groundwork.errors import InputError
+from groundwork.messages import Message, msg, msg_in
 from market.calendar import DAY, fiscal_span, month_span
 from market.slots import slot_at
 
@@ -24,14 +26,18 @@ class Period:
     def chosen(cls, month: str | None, year: int | None) -> Self | None:
         """The month written as 2026-07, or the fiscal year, or None if neither is asked for."""
         if month is not None and year is not None:
-            raise InputError("Choose a month or a fiscal year, not both.")
+            raise InputError(msg("Choose a month or a fiscal year, not both."))
         if month is not None:
             parts = re.fullmatch(r"(\d{4})[-/年]?(0?[1-9]|1[0-2])月?", unicodedata.normalize("NFKC", month))
             if not parts or int(parts[1]) not in _YEARS:
-                raise InputError(f"{month!r} is not a month of this century. Write it like 2026-07.")
+                raise InputError(
+                    msg("{month!r} is not a month of this century. Write it like 2026-07.", month=month)
+                )
             return cls(*month_span(date(int(parts[1]), int(parts[2]), 1)))
         if year is not None and year not in _YEARS:
-            raise InputError(f"{year} is not a fiscal year of this century. Write it like 2026.")
+            raise InputError(
+                msg("{year} is not a fiscal year of this century. Write it like 2026.", year=year)
+            )
         return None if year is None else cls(*fiscal_span(year))
 
     def __contains__(self, day: date) -> bool:
@@ -53,6 +59,14 @@ class Period:
 
 def month_of(day: date) -> date:
     return date(day.year, day.month, 1)
+
+
+@cache
+def month_name(month: date) -> Message:
+    """An invoice's month. The zero is in the template, since Japanese writes the month without it."""
+    if month.month < 10:
+        return msg_in("invoice month", "{year}-0{month}", year=month.year, month=month.month)
+    return msg_in("invoice month", "{year}-{month}", year=month.year, month=month.month)
 
 
 def rows_by_month(starts: Sequence[datetime], rows: Sequence[int]) -> Iterator[tuple[date, Sequence[int]]]:

@@ -1,10 +1,10 @@
-"""What 電源Ⅰ' and 電源Ⅱ both check in a meter file."""
+"""Checks of a meter file's plan and actual, which several products share."""
 
 from collections.abc import Sequence
 from datetime import date
 
-from market.notes import Notice, in_both
-from market.settlement.clauses import BalancingContract
+from groundwork.messages import msg
+from market.settlement.clauses import BandPricedContract
 from market.settlement.lines import lacks
 from market.settlement.statement import Ledger
 from market.tables import Table
@@ -25,25 +25,26 @@ def lacks_readings(meter: Table) -> bool:
     return any(type(None) in set(map(type, meter[name])) for name in READINGS)
 
 
-def note_oddities(ledger: Ledger, contract: BalancingContract, meter: Table, rows: Sequence[int]) -> None:
+def warn_of_likely_mistakes(
+    ledger: Ledger, contract: BandPricedContract, meter: Table, rows: Sequence[int]
+) -> None:
     """Warn of what settles as it stands, but is more often a mistake. The rows have both readings."""
     if contract.resource == "demand":
         if contract.loss_rate is None:
             ledger.note(
-                "The contract has no loss_rate, so delivery is not grossed up for losses.",
-                "契約に loss_rate がないため、損失率を考慮していません。",
+                msg("The contract has no loss_rate, so delivery is not grossed up for losses."),
                 warning=True,
             )
         return
     if contract.loss_rate:
         ledger.note(
-            "loss_rate applies to demand only, so it is not used for this generator.",
-            "損失率は需要にのみ適用するため、この発電機には使用していません。",
+            msg("loss_rate applies to demand only, so it is not used for this generator."),
             warning=True,
         )
     for name in READINGS:
         if min(map(meter[name].__getitem__, rows), default=0) < 0:
             place = meter.place(next(row for row in rows if meter[name][row] < 0), name)
-            en = "output below zero, here or later, is priced in the lowest band."
-            ja = "これ以降の負の出力は、最も低い出力帯の単価で精算しています。"
-            ledger.note(*in_both(Notice.at(place, en, ja)), warning=True)
+            ledger.note(
+                msg("{place}: output below zero, here or later, is priced in the lowest band.", place=place),
+                warning=True,
+            )

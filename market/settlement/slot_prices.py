@@ -7,10 +7,9 @@ from functools import cached_property
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import msg
 from market.prices import PriceFile, PriceKind
-from market.settlement.clauses import PriceSource
-from market.settlement.contract import Contract
-from market.settlement.lines import Remark
+from market.settlement.clauses import BaseContract, PriceSource, Publication
 from market.settlement.statement import Ledger
 from market.tables import Table
 
@@ -32,12 +31,18 @@ class SlotPrices:
         prices: dict[datetime, Decimal] = {}
         for file in files_of(self._source):
             published = file.read(self._kind)
-            for en, ja, warning in map(Remark.of, published.notes):
-                self._ledger.note(en, ja, warning=warning)
+            for note in published.notes:
+                self._ledger.note(note)
             for start, price in published.items():
                 if (earlier := prices.setdefault(start, price)) != price:
                     raise InputError(
-                        f"{file.file}: {show(start)} is {price} here, but {earlier} in an earlier file."
+                        msg(
+                            "{file}: {start} is {price} here, but {earlier} in an earlier file.",
+                            file=file.file,
+                            start=show(start),
+                            price=price,
+                            earlier=earlier,
+                        )
                     )
         return prices
 
@@ -50,18 +55,21 @@ def files_of(source: object) -> list[PriceFile]:
 
 
 def with_published(
-    contract: Contract,
+    contract: BaseContract,
     imbalance: Sequence[PriceFile],
     spot: Sequence[PriceFile],
     intraday: Sequence[PriceFile],
-) -> Contract:
+) -> BaseContract:
     """The contract with published files in place of its own sources for the prices that they hold."""
-    if contract.product == "n-1":
-        sources = {"supply_price": imbalance, "area_price": spot, "intraday_low": intraday}
-        if contract.source_class.own_cost == "avoided_cost":
-            sources["avoided_cost"] = spot
-    elif spot or intraday or (imbalance and contract.product == "dengen-2"):
-        raise InputError(f"{[*spot, *intraday, *imbalance][0].file}: {contract.product} has no use for it.")
-    else:
-        sources = {"imbalance_price": imbalance}
-    return contract.model_copy(update={key: tuple(files) for key, files in sources.items() if files})
+    given: dict[Publication, Sequence[PriceFile]] = {
+        "spot": spot,
+        "intraday": intraday,
+        "imbalance": imbalance,
+    }
+    keys = contract.published_prices
+    for publication, files in given.items():
+        if files and publication not in keys.values():
+            raise InputError(
+                msg("{file}: {product} has no use for it.", file=files[0].file, product=contract.product)
+            )
+    return contract.model_copy(update={key: tuple(given[each]) for key, each in keys.items() if given[each]})

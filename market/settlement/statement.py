@@ -1,4 +1,4 @@
-"""A statement, and the ledger in which each product's rules draw it up."""
+"""A statement, and the ledger in which each product's rules enter its lines."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -6,40 +6,45 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from groundwork.errors import InputError
+from groundwork.messages import Message, join, msg
+from market.notes import Remark
+from market.settlement.clauses import BaseContract
 from market.settlement.invoice import Invoice
-from market.settlement.lines import LeftOut, Line, Remark, Words
+from market.settlement.lines import LeftOut, Line
 from market.settlement.period import Period, month_of
 from market.slots import name_slots
 from market.tables import Table
 
-if TYPE_CHECKING:
-    from market.settlement.contract import Contract
-    from market.settlement.n1.slots import TripSlot
-
 
 @dataclass(frozen=True, repr=False)
 class Statement:
-    contract: "Contract"
+    contract: BaseContract
     period: Period
     whole_file: bool
     """False for a month's or a year's statement, which holds what is invoiced then."""
     totals: Mapping[str, Fraction]
     """Exact, before tax and rounding. Positive is paid by the TSO."""
     fees: Sequence[Line]
-    """What the invoice carries besides the totals: the basic fee and the outage rebate."""
+    """What the invoice carries besides the totals, such as a basic fee."""
     invoice: Invoice
     notes: Sequence[Remark]
     left_out: Sequence[LeftOut]
-    trip_slots: Sequence["TripSlot"]
+    slots: Sequence[Any]
+    """The product's own record of each slot, from which it fills in its forms."""
     meter: Table
     _sources: Sequence[Callable[[], Iterable[Line]]]
 
     @property
     def provisional(self) -> bool:
         return bool(self.left_out)
+
+    @property
+    def trip_slots(self) -> Sequence[Any]:
+        """Another name for `slots`, which users of the Python API may have in their code."""
+        return self.slots
 
     @cached_property
     def lines(self) -> list[Line]:
@@ -58,7 +63,7 @@ class Statement:
             "lines": [line.as_data() for line in self.lines],
             "fees": [line.as_data() for line in self.fees],
             "invoice": self.invoice.as_data(),
-            "left_out": [{"start": each.start, "reason": each.reason[0]} for each in self.left_out],
+            "left_out": [{"start": each.start, "reason": str(each.reason)} for each in self.left_out],
             "notes": [note.en for note in self.notes],
         }
 
@@ -81,7 +86,7 @@ class Ledger:
     fees: list[Line] = field(default_factory=list)
     notes: list[Remark] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
-    trip_slots: Sequence["TripSlot"] = ()
+    slots: Sequence[Any] = ()
 
     def takes(self, month: date) -> bool:
         return self.asked is None or month in self.asked
@@ -91,27 +96,36 @@ class Ledger:
             (self.fees if fee else self.lines).append(line)
             self.sums[line.month, line.charge] += line.amount
 
-    def note(self, en: str, ja: str, *, warning: bool = False) -> None:
-        if (remark := Remark(en, ja, warning)) not in self.notes:
-            self.notes.append(remark)
+    def charged_months(self) -> set[date]:
+        return {month for (month, _), amount in self.sums.items() if amount}
 
-    def leave_out(self, start: datetime, reason: Words, place: str, month: date | None = None) -> None:
+    def note(self, text: str, *, warning: bool = False) -> None:
+        """A reader's warning stays one."""
+        if text not in self.notes:
+            self.notes.append(Remark(text, warning or Remark.of(text).warning))
+
+    def leave_out(self, start: datetime, reason: Message, place: str, month: date | None = None) -> None:
         """`month` is a second invoice on which the slot bears, besides its own month's."""
         if self.takes(month_of(start)) or (month is not None and self.takes(month)):
             self.left_out.append(LeftOut(start, reason, place))
 
 
-def by_reason(left_out: Iterable[LeftOut]) -> dict[Words, list[LeftOut]]:
-    groups: dict[Words, list[LeftOut]] = {}
+def by_reason(left_out: Iterable[LeftOut]) -> dict[Message, list[LeftOut]]:
+    groups: dict[Message, list[LeftOut]] = {}
     for each in left_out:
         groups.setdefault(each.reason, []).append(each)
     return groups
 
 
-def refusal(left_out: Sequence[LeftOut]) -> InputError:
+def missing_data_error(left_out: Sequence[LeftOut]) -> InputError:
     causes = [
-        f"{group[0].place}: {reason[0]} for {name_slots(each.start for each in group)}."
+        msg(
+            "{place}: {reason} for {slots}.",
+            place=group[0].place,
+            reason=reason,
+            slots=name_slots(each.start for each in group),
+        )
         for reason, group in by_reason(left_out).items()
     ]
-    advice = "Nothing missing counts as zero. Supply it, or use --provisional to settle the rest."
-    return InputError("\n".join([*causes, advice]))
+    advice = msg("Nothing missing counts as zero. Supply it, or use --provisional to settle the rest.")
+    return InputError(join("\n", [*causes, advice]))

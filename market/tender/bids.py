@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from groundwork.errors import InputError
+from groundwork.messages import join, listed, message_of, msg
 from market.prices import area_name
 from market.tables import Column, Table, TableOptions, read_records
 
@@ -88,13 +89,13 @@ class Bid:
         return Fraction(self.to_hour - self.from_hour)
 
     @property
-    def endurance(self) -> Fraction:
+    def duration_share(self) -> Fraction:
         """The share of a two-hour call that it lasts."""
         return min(Fraction(self.duration_hours) / CALL_HOURS, Fraction(1))
 
     @property
     def deemed_kw(self) -> Fraction:
-        return Fraction(self.offered_kw) * self.endurance
+        return Fraction(self.offered_kw) * self.duration_share
 
 
 def read_bids(path: Path, tsos: Sequence[str], options: TableOptions | None) -> tuple[list[Bid], list[str]]:
@@ -105,11 +106,24 @@ def read_bids(path: Path, tsos: Sequence[str], options: TableOptions | None) -> 
     for row, record in enumerate(table.records()):
         bid = _bid(table, row, record, tsos)
         if bids.setdefault((bid.tso, bid.name), bid) is not bid:
-            raise InputError(f"{table.place(row, 'name')}: {bid.name!r} bids to {bid.tso} twice.")
+            raise InputError(
+                msg(
+                    "{place}: {name!r} bids to {tso} twice.",
+                    place=table.place(row, "name"),
+                    name=bid.name,
+                    tso=bid.tso,
+                )
+            )
         if areas.setdefault(bid.name, bid.area) != bid.area:
             raise InputError(
-                f"{table.place(row, 'area')}: {bid.name!r} is in {bid.area} here, but in {areas[bid.name]} "
-                "above. Give the one area that it is connected in."
+                msg(
+                    "{place}: {name!r} is in {area} here, but in {earlier} above. Give the one area that it "
+                    "is connected in.",
+                    place=table.place(row, "area"),
+                    name=bid.name,
+                    area=bid.area,
+                    earlier=areas[bid.name],
+                )
             )
     return list(bids.values()), table.notes
 
@@ -119,13 +133,21 @@ def _bid(table: Table, row: int, record: dict[str, Any], tsos: Sequence[str]) ->
         try:
             return area_name(record[name]) if record[name] else default
         except ValueError as error:
-            raise InputError(f"{table.place(row, name)}: {error}") from None
+            raise InputError(join(": ", [table.place(row, name), message_of(error)])) from None
 
     tso = area("tso", None if tsos[1:] else tsos[0])
     if tso not in tsos:
-        raise InputError(f"{table.place(row, 'tso')}: tso must be one of the tenders: {', '.join(tsos)}.")
+        raise InputError(
+            msg(
+                "{place}: tso must be one of the tenders: {tsos}.",
+                place=table.place(row, "tso"),
+                tsos=listed(tsos),
+            )
+        )
     if (record["loss_rate"] or 0) >= 1:
-        raise InputError(f"{table.place(row, 'loss_rate')}: write the loss rate like 0.04 or 4%.")
+        raise InputError(
+            msg("{place}: write the loss rate like 0.04 or 4%.", place=table.place(row, "loss_rate"))
+        )
     settled: dict[str, Any] = {
         "tso": tso,
         "area": area("area", tso),
@@ -139,7 +161,9 @@ def _bid(table: Table, row: int, record: dict[str, Any], tsos: Sequence[str]) ->
 def _hour(text: str, place: str) -> Decimal:
     found = _HOUR.fullmatch(unicodedata.normalize("NFKC", text))
     if not found or (hour := int(found[1]) + Decimal("0.5") * bool(found[2])) > 24:
-        raise InputError(f"{place}: {text!r} is not a whole or half hour, such as 9 or 17:30.")
+        raise InputError(
+            msg("{place}: {text!r} is not a whole or half hour, such as 9 or 17:30.", place=place, text=text)
+        )
     return hour
 
 
@@ -152,7 +176,11 @@ def _ranges(record: dict[str, Any], place: str) -> list[tuple[int, int]]:
         low, high = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
         if not LEAST_KW <= low <= high <= record["offered_kw"]:
             raise InputError(
-                f"{place}: {part!r} is not a range from 1,000 kW up and within the bid, like 1000-3000."
+                msg(
+                    "{place}: {part!r} is not a range from 1,000 kW up and within the bid, like 1000-3000.",
+                    place=place,
+                    part=part,
+                )
             )
         ranges.append((low, high))
     return ranges

@@ -8,15 +8,18 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
+from groundwork.validation import validation_message
 from market.calendar import fiscal_span
 from market.settlement import read_contract, write_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.tender.awards import Award
+from market.tender.awards import Award, Outcome
 from market.tender.bids import CALL_HOURS
-from market.tender.contests import Outcome
 
-_HEADING = """An award of the 電源Ⅰ' tender.
-A bid has no weekly prices, so V1 stands at the price cap. Put the prices offered under [[prices]]."""
+_HEADING = msg(
+    "An award of the 電源Ⅰ' tender.\n"
+    "A bid has no weekly prices, so V1 stands at the price cap. Put the prices offered under [[prices]]."
+)
 _LONGEST_NAME = 60
 
 
@@ -32,7 +35,11 @@ def write_contracts(outcome: Outcome, folder: Path) -> list[Path]:
         contracts[folder / f"{stem}.toml"] = _contract(award, outcome.fiscal_year)
     for path, contract in contracts.items():
         if path.exists() and not _holds(path, contract):
-            raise InputError(f"{path}: another contract is there already. Move it, or choose another folder.")
+            raise InputError(
+                msg(
+                    "{path}: another contract is there already. Move it, or choose another folder.", path=path
+                )
+            )
     for path, contract in contracts.items():
         if not path.exists():
             write_contract(contract, path, _HEADING)
@@ -55,7 +62,9 @@ def _file_stem(name: str) -> str:
 def _contract(award: Award, year: int) -> Dengen1PrimeContract:
     bid = award.bid
     if bid.resource is None:
-        raise InputError(f"{bid.place}: a contract needs the column resource: generator or demand.")
+        raise InputError(
+            msg("{place}: a contract needs the column resource: generator or demand.", place=bid.place)
+        )
     data = {
         "product": "dengen-1-prime",
         "name": bid.name,
@@ -74,7 +83,12 @@ def _contract(award: Award, year: int) -> Dengen1PrimeContract:
     except ValidationError as error:
         detail = error.errors()[0]
         raise InputError(
-            f"{bid.place}: {detail['loc'][0]} cannot go in a contract: {detail['msg']}."
+            msg(
+                "{place}: {key} cannot go in a contract: {cause}.",
+                place=bid.place,
+                key=detail["loc"][0],
+                cause=validation_message(detail),
+            )
         ) from None
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from groundwork.messages import Message, msg
 from market.exact import grouped_text, round_half_up
-from market.settlement.lines import Words
 from market.tender.bids import CALL_HOURS, CLOSES, LEAST_KW, OPENS, Bid
 from market.tender.terms import Tender
 
@@ -16,42 +16,33 @@ _LEAST_CALLS = 12
 _EXPECTED_CALLS = Fraction("3.6")
 
 
-def faults(bid: Bid, tender: Tender) -> Iterator[Words]:
+def reasons_ineligible(bid: Bid, tender: Tender) -> Iterator[Message]:
     """Why the bid is not evaluated."""
     if bid.excluded:
-        yield f"Excluded: {bid.excluded}", f"除外: {bid.excluded}"
+        yield msg("Excluded: {excluded}", excluded=bid.excluded)
     if bid.offered_kw < LEAST_KW:
-        yield "Under the least bid, 1,000 kW.", "最低入札量 1,000 kW 未満です。"
+        yield msg("Under the least bid, 1,000 kW.")
     if bid.offered_kw % 1:
-        yield "Not in whole kW.", "1 kW 単位ではありません。"
+        yield msg("Not in whole kW.")
     if bid.installed_kw is not None and bid.offered_kw > bid.installed_kw:
-        yield "More than its installed capacity.", "設備容量を超えています。"
+        yield msg("More than its installed capacity.")
     if bid.link == "openadr" and bid.resource != "generator" and bid.offered_kw > _MOST_KW_ON_ONE_LINK:
-        yield (
-            "Over 1,000 MW on one 簡易指令システム link.",
-            "簡易指令システム 1 回線の上限 100 万 kW を超えています。",
-        )
+        yield msg("Over 1,000 MW on one 簡易指令システム link.")
     if bid.response_minutes > _SLOWEST_MINUTES:
-        yield "Takes over 3 hours to respond.", "指令応動時間が 3 時間を超えています。"
+        yield msg("Takes over 3 hours to respond.")
     if bid.calls is not None and bid.calls < _LEAST_CALLS:
-        yield "Allows fewer than 12 calls.", "発動可能回数が 12 回未満です。"
+        yield msg("Allows fewer than 12 calls.")
     if not bid.duration_hours or bid.available_hours <= 0:
-        yield "Offers no time between 09:00 and 20:00.", "9 時～20 時に提供できる時間がありません。"
+        yield msg("Offers no time between 09:00 and 20:00.")
     if tender.capacity_price_cap is not None and bid.capacity_price > tender.capacity_price_cap:
         cap = grouped_text(tender.capacity_price_cap)
-        yield (
-            f"Over the capacity price cap of {cap} yen/kW.",
-            f"容量単価が上限価格 {cap} 円/kW を超えています。",
-        )
+        yield msg("Over the capacity price cap of {cap} yen/kW.", cap=cap)
     if bid.area != tender.tso:
         if bid.area not in tender.other_areas:
-            yield f"The tender takes no bids from {bid.area}.", f"{bid.area}エリアは募集の対象外です。"
+            yield msg("The tender takes no bids from {area}.", area=bid.area)
         elif bid.offered_kw > tender.other_areas[bid.area]:
             most = grouped_text(tender.other_areas[bid.area])
-            yield (
-                f"Over the {most} kW allowed from {bid.area}.",
-                f"{bid.area}エリアの上限 {most} kW を超えています。",
-            )
+            yield msg("Over the {most} kW allowed from {area}.", most=most, area=bid.area)
 
 
 @dataclass(frozen=True)
@@ -87,7 +78,9 @@ class Score:
 
 
 def evaluate(bid: Bid, tender: Tender) -> Evaluation:
-    capacity = Fraction(bid.capacity_price) / bid.endurance * Fraction(CLOSES - OPENS) / bid.available_hours
+    capacity = (
+        Fraction(bid.capacity_price) / bid.duration_share * Fraction(CLOSES - OPENS) / bid.available_hours
+    )
     energy = Fraction(bid.price_cap) * _EXPECTED_CALLS * CALL_HOURS
     # From another area, resetting the interconnector makes even a fast resource slow.
     fast = bid.response_minutes < _FAST_MINUTES and bid.area == tender.tso

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from groundwork.config import Settings
+from groundwork.messages import msg
 from market.prices import area_name
 from market.settlement.clauses import Amount, Positive
 
@@ -30,5 +31,5 @@ class TenderTerms(Settings):
     def _one_each(self) -> Self:
         names = [tender.tso for tender in self.tenders]
         if doubled := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"two [[tenders]] tables are for {doubled[0]}.")
+            raise ValueError(msg("two [[tenders]] tables are for {tso}.", tso=doubled[0]))
         return self

@@ -7,20 +7,17 @@ from datetime import datetime
 from itertools import groupby
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.calendar import fiscal_year
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.dengen1.hours import march_of
-from market.settlement.lines import Words
 from market.settlement.statement import Ledger
 from market.slots import SLOT, name_slots, slots_between
 from market.tables import Table
 
 SLOT_MINUTES = 30
 
-_BESIDE_A_CALL: Words = (
-    "a call is cut short by a gap: the meter file has no row",
-    "発動に隣接するコマの行が計量ファイルにありません",
-)
+_BESIDE_A_CALL = msg("a call is cut short by a gap: the meter file has no row")
 
 
 def commanded_runs(meter: Table) -> list[list[int]]:
@@ -57,18 +54,24 @@ def count_calls(
     year = fiscal_year(ledger.covered.first)
     if year != fiscal_year(ledger.covered.last):
         raise InputError(
-            f"{meter.source}: it spans several fiscal years, but `calls` is for one. Use --year."
+            msg(
+                "{source}: it spans several fiscal years, but `calls` is for one. Use --year.",
+                source=meter.source,
+            )
         )
     if counts[year] > contract.calls:
         ledger.note(
-            f"The contract's {contract.calls} calls are used, though the meter file shows {counts[year]}.",
-            f"計量上の発動は {counts[year]} 回ですが、契約の {contract.calls} 回を用います。",
+            msg(
+                "The contract's {calls} calls are used, though the meter file shows {metered}.",
+                calls=contract.calls,
+                metered=counts[year],
+            ),
             warning=True,
         )
     return Counter({**counts, year: contract.calls})
 
 
-def name_absent_rows(
+def check_absent_rows(
     ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, runs: Sequence[Sequence[int]]
 ) -> None:
     """A file may hold the calls alone, so most absent rows are only noted.
@@ -88,9 +91,11 @@ def name_absent_rows(
                     doubtful.update(slot for slot in between if abs(slot - starts[edge]) <= lacking * SLOT)
     for slot in doubtful:
         ledger.leave_out(slot, _BESIDE_A_CALL, meter.source, march_of(slot))
-    if others := [slot for slot in absent if slot not in doubtful and slot.date() in ledger.covered]:
+    if slots := [slot for slot in absent if slot not in doubtful and slot.date() in ledger.covered]:
         ledger.note(
-            f"The meter file has no row for {name_slots(others)}. They are taken to have had no command.",
-            f"計量ファイルに行のないコマは、指令なしとして扱っています: {name_slots(others, language='ja')}",
+            msg(
+                "The meter file has no row for {slots}. They are taken to have had no command.",
+                slots=name_slots(slots),
+            ),
             warning=True,
         )

@@ -1,5 +1,6 @@
 """The terms of a 電源Ⅰ' contract."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
@@ -8,8 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from groundwork.config import Instant, Settings
+from groundwork.messages import msg
 from market.calendar import DAY
-from market.settlement.clauses import Amount, BalancingContract, Positive, PriceSource
+from market.settlement.clauses import Amount, BandPricedContract, Positive, PriceSource, Publication
 from market.slots import slot_at
 
 
@@ -38,11 +40,11 @@ class Outage(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.to is None and isinstance(self.since, datetime):
-            raise ValueError("an outage that begins at a time of day needs `to`.")
+            raise ValueError(msg("an outage that begins at a time of day needs `to`."))
         if self.end <= self.start:
-            raise ValueError("`to` must not be before `from`.")
+            raise ValueError(msg("`to` must not be before `from`."))
         if self.substitute_accepted and self.substitute_offered_at is None:
-            raise ValueError("an accepted substitute needs substitute_offered_at.")
+            raise ValueError(msg("an accepted substitute needs substitute_offered_at."))
         return self
 
     @property
@@ -55,7 +57,7 @@ class Outage(Settings):
         return last if isinstance(last, datetime) else slot_at(last + DAY, 1)
 
 
-class Dengen1PrimeContract(BalancingContract):
+class Dengen1PrimeContract(BandPricedContract):
     product: Literal["dengen-1-prime"]
     contract_kw: Positive
     capacity_price: Amount
@@ -74,17 +76,25 @@ class Dengen1PrimeContract(BalancingContract):
     @classmethod
     def _on_a_slot(cls, hour: time) -> time:
         if hour.tzinfo or hour.minute % 30 or hour.second or hour.microsecond:
-            raise ValueError("write a whole or half hour in JST, such as 09:00:00.")
+            raise ValueError(msg("write a whole or half hour in JST, such as 09:00:00."))
         return hour
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.closes <= self.opens:
-            raise ValueError("closes must be later than opens.")
+            raise ValueError(msg("closes must be later than opens."))
         if self.rated_kw is not None and self.contract_kw > self.rated_kw:
-            raise ValueError("contract_kw must not be over rated_kw.")
+            raise ValueError(msg("contract_kw must not be over rated_kw."))
         return self
 
     @property
     def annual_fee(self) -> Fraction:
         return Fraction(self.capacity_price) * Fraction(self.contract_kw)
+
+    @property
+    def reserved_kw(self) -> Decimal:
+        return self.contract_kw
+
+    @property
+    def published_prices(self) -> Mapping[str, Publication]:
+        return {"imbalance_price": "imbalance"}

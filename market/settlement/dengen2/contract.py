@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from groundwork.config import Instant, Settings
 from groundwork.instants import show
-from market.settlement.clauses import Amount, BalancingContract, Positive, Prices, in_order
+from groundwork.messages import msg
+from market.settlement.clauses import Amount, BandPricedContract, Positive, Prices, in_order
 
 
 class StartMode(Settings):
@@ -27,8 +28,13 @@ class Dengen2Prices(Prices):
         bounded = tuple(mode for mode in modes if mode.within_hours is not None)
         others = tuple(mode for mode in modes if mode.within_hours is None)
         if len(others) > 1:
-            raise ValueError("only one start mode can be without within_hours.")
-        return in_order(bounded, "within_hours", "two start modes have within_hours = {}.") + others
+            raise ValueError(msg("only one start mode can be without within_hours."))
+        bounded = in_order(
+            bounded,
+            "within_hours",
+            lambda hours: msg("two start modes have within_hours = {hours}.", hours=hours),
+        )
+        return bounded + others
 
 
 class Stop(Settings):
@@ -43,13 +49,13 @@ class Stop(Settings):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.on_line_at <= self.off_line_at:
-            raise ValueError("on_line_at must be later than off_line_at.")
+            raise ValueError(msg("on_line_at must be later than off_line_at."))
         if self.planned and self.cause:
-            raise ValueError("a planned stop has no cause.")
+            raise ValueError(msg("a planned stop has no cause."))
         return self
 
 
-class Dengen2Contract(BalancingContract):
+class Dengen2Contract(BandPricedContract):
     product: Literal["dengen-2"]
     prices: tuple[Dengen2Prices, ...] = Field(min_length=1)
     stopped_since: Instant | None = None
@@ -59,10 +65,14 @@ class Dengen2Contract(BalancingContract):
     @model_validator(mode="after")
     def _fits_the_resource(self) -> Self:
         if self.resource == "generator" and self.rated_kw is None:
-            raise ValueError("rated_kw is required for a generator: V4 begins there.")
+            raise ValueError(msg("rated_kw is required for a generator: V4 begins there."))
         if self.resource == "demand" and (self.stops or self.stopped_since or self.planned_stopped_since):
-            raise ValueError("only a generator has stops and starts.")
+            raise ValueError(msg("only a generator has stops and starts."))
         for before, after in pairwise(sorted(self.stops, key=lambda stop: (stop.planned, stop.off_line_at))):
             if before.planned == after.planned and after.off_line_at < before.on_line_at:
-                raise ValueError(f"two [[stops]] overlap at {show(after.off_line_at)}.")
+                raise ValueError(msg("two [[stops]] overlap at {time}.", time=show(after.off_line_at)))
         return self
+
+    @property
+    def settles_every_slot(self) -> bool:
+        return True

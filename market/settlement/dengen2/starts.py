@@ -7,34 +7,28 @@ from typing import NamedTuple
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import Message, msg
 from market.exact import decimal_text, grouped_text
 from market.settlement.bands import NO_PRICES, unpriced
 from market.settlement.dengen2.contract import Dengen2Contract
-from market.settlement.lines import Formula, Line, Words
+from market.settlement.lines import Formula, Line
 from market.settlement.period import month_of
 from market.settlement.statement import Ledger
 from market.slots import SLOT, slot_of
 from market.tables import Table
 
-_BEFORE_THE_FILE: Words = (
-    "a stop began before the file, and the contract has no stopped_since to price its start",
-    "停止がファイルより前に始まっていますが、契約に stopped_since がなく起動費を決められません",
+_BEFORE_THE_FILE = msg(
+    "a stop began before the file, and the contract has no stopped_since to price its start"
 )
-_BESIDE_A_GAP: Words = (
-    "a gap hides the length of a stop, so V3 is unknown",
-    "欠測のため停止時間が分からず、起動費を決められません",
-)
-_AFTER_A_TRIP: Words = (
-    "Restart after an N-1 trip, paid in its own settlement",
-    "N-1電制後の再起動のため、電制の費用精算の対象",
-)
+_BESIDE_A_GAP = msg("a gap hides the length of a stop, so V3 is unknown")
+_AFTER_A_TRIP = msg("Restart after an N-1 trip, paid in its own settlement")
 _TICK = timedelta(microseconds=1)
 
 
 class Start(NamedTuple):
     off_line_at: datetime
     on_line_at: datetime
-    doubt: Words | None = None
+    doubt: Message | None = None
     """Why the stop may not be as long as it looks."""
     after_trip: bool = False
 
@@ -43,10 +37,10 @@ def post_starts(ledger: Ledger, contract: Dengen2Contract, meter: Table) -> None
     made, planned = (_starts(contract, meter, planned=flag) for flag in (False, True))
     if contract.stopped_since and meter["actual_kwh"][0] and not contract.stops:
         ledger.note(
-            "The first slot has output, so no actual start is priced from stopped_since. "
-            "If the unit started in that slot, give the stop under [[stops]].",
-            "最初のコマに出力があるため、実績の起動費に stopped_since を使用していません。"
-            "そのコマで起動した場合は [[stops]] に記載してください。",
+            msg(
+                "The first slot has output, so no actual start is priced from stopped_since. If the unit "
+                "started in that slot, give the stop under [[stops]]."
+            ),
             warning=True,
         )
     # A start as planned costs nothing, so it needs no price.
@@ -55,7 +49,7 @@ def post_starts(ledger: Ledger, contract: Dengen2Contract, meter: Table) -> None
         if start.after_trip:
             ledger.post(_line(start, Fraction(), Formula("0"), _AFTER_A_TRIP))
         elif start in cancelled:
-            ledger.post(_line(start, Fraction(), Formula("0"), ("Started as planned", "計画どおりの起動")))
+            ledger.post(_line(start, Fraction(), Formula("0"), msg("Started as planned")))
         else:
             _post(ledger, contract, meter, start, planned=False)
     for start in planned:
@@ -99,8 +93,13 @@ def _zero_runs(meter: Table, name: str, since: datetime | None) -> Iterator[Star
             yield Start(starts[first], starts[after], None if first else _BEFORE_THE_FILE)
         elif since >= starts[0] + SLOT:
             raise InputError(
-                f"{meter.place(0, name)}: the file begins with a stop at {show(starts[0])}, "
-                f"but the contract says that it began later, at {show(since)}."
+                msg(
+                    "{place}: the file begins with a stop at {first}, but the contract says that it "
+                    "began later, at {since}.",
+                    place=meter.place(0, name),
+                    first=show(starts[0]),
+                    since=show(since),
+                )
             )
         else:
             yield Start(since, starts[after])
@@ -117,20 +116,19 @@ def _post(ledger: Ledger, contract: Dengen2Contract, meter: Table, start: Start,
     if mode is None:
         ledger.leave_out(slot, unpriced("v3", prices.since), meter.source)
         return
-    en, ja = ("Planned start", "計画上の起動") if planned else ("Actual start", "実績の起動")
+    what = msg("Planned start") if planned else msg("Actual start")
     if mode.within_hours is not None:
-        limit = decimal_text(mode.within_hours)
-        en, ja = f"{en} (within {limit} h)", f"{ja}（{limit} 時間以内）"
+        what = msg("{start} (within {hours} h)", start=what, hours=decimal_text(mode.within_hours))
     formula = Formula("0 - {}" if planned else "{}", mode.v3)
     price = Fraction(mode.v3)
-    ledger.post(_line(start, -price if planned else price, formula, (en, ja)))
+    ledger.post(_line(start, -price if planned else price, formula, what))
 
 
 def _hours(start: Start) -> Fraction:
     return Fraction((start.on_line_at - start.off_line_at) // _TICK, timedelta(hours=1) // _TICK)
 
 
-def _line(start: Start, amount: Fraction, formula: Formula, what: Words) -> Line:
+def _line(start: Start, amount: Fraction, formula: Formula, what: Message) -> Line:
     hours, off, on = grouped_text(_hours(start)), show(start.off_line_at), show(start.on_line_at)
     return Line(
         "v3",
@@ -139,8 +137,5 @@ def _line(start: Start, amount: Fraction, formula: Formula, what: Words) -> Line
         formula,
         start=slot_of(start.on_line_at),
         price=abs(amount) or None,
-        remark=(
-            f"{what[0]}: off line {hours} h, {off} to {on}.",
-            f"{what[1]}: 停止 {hours} 時間、{off}～{on}。",
-        ),
+        remark=msg("{start}: off line {hours} h, {off} to {on}.", start=what, hours=hours, off=off, on=on),
     )

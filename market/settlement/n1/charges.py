@@ -1,60 +1,61 @@
 """The operation costs (オペレーション費用) of a trip: replacement, FIT or FIP income, and restart."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from market.settlement.lines import Formula, Line, Words, lacks
+from groundwork.messages import Message, join, msg, msg_in
+from market.settlement.lines import Formula, Line, lacks
 from market.settlement.n1.contract import Cost, N1Contract
 from market.settlement.n1.slots import TripSlot, trip_slots
 from market.settlement.period import month_of
+from market.settlement.product import Charge
 from market.settlement.statement import Ledger
 from market.tables import Table
 
-TOTALS = ("settled_kwh", "replacement", "fit", "premium", "restart")
+SETTLED_KWH = Charge("settled_kwh", msg("Settled energy"), "energy")
+REPLACEMENT = Charge("replacement", msg("Replacement power"), headings=("代替電源調達費用",))
+FIT = Charge("fit", msg("FIT income"), headings=("固定買取費用",))
+PREMIUM = Charge("premium", msg("FIP premium"), headings=("プレミアム精算費用", "プレミアム精算額"))
+RESTART = Charge("restart", msg_in("charge", "Restart"))
 
 _PRICE_FLOOR = Decimal("0.01")
-_FAULT: Words = ("Fault period.", "故障期間。")
-_WORK: Words = ("Work period.", "作業期間。")
-_BALANCING: Words = ("Fault period: none for a balancing unit.", "故障期間: 調整電源のため対象外。")
-_UNPROVEN: Words = ("No purchase is proven: the intraday low.", "調達の証明がないため時間前市場の安値。")
-_AT_THE_FLOOR: Words = (
-    "No premium at an area price of 0.01.",
-    "エリアプライス 0.01 円のためプレミアムなし。",
-)
-_FLOORED: Words = (
-    "The whole replacement cost is not below zero.",
-    "代替電源調達費用の合計が負のため 0 円とします。",
-)
+_FAULT = msg("Fault period.")
+_WORK = msg("Work period.")
+_BALANCING = msg("Fault period: none for a balancing unit.")
+_UNPROVEN = msg("No purchase is proven: the intraday low.")
+_AT_THE_FLOOR = msg("No premium at an area price of 0.01.")
+_FLOORED = msg("The whole replacement cost is not below zero.")
 
-Priced = tuple[Fraction, Formula, Words | None]
+Priced = tuple[Fraction, Formula, Message | None]
 """Yen per kWh, how it comes about, and a remark."""
 
 
-class _Unknown(Exception):
-    """A slot lacks the price of that name."""
+class _MissingPriceError(Exception):
+    def __init__(self, reason: Message) -> None:
+        self.reason = reason
 
 
-def post(ledger: Ledger, contract: N1Contract, meter: Table) -> None:
+def post_charges(ledger: Ledger, contract: N1Contract, meter: Table) -> None:
     month, source = month_of(contract.tripped_at), contract.source_class
     rules: dict[str, Callable[[TripSlot], Priced]] = {}
     if own_cost := source.own_cost:
         rules["replacement"] = lambda slot: _replacement(slot, own_cost)
     if source.scheme:
         rules.update({"fit": _fit} if source.scheme == "fit" else {"premium": _premium})
-    ledger.trip_slots = trip_slots(ledger, contract, meter)
-    for slot in ledger.trip_slots:
+    ledger.slots = slots = trip_slots(ledger, contract, meter)
+    for slot in slots:
         if slot.kwh is not None:
             ledger.post(_energy_line(contract, slot, month))
         for charge, rule in rules.items():
             _post_priced(ledger, slot, month, charge, rule)
-    ledger.quantities["settled_kwh"] = Fraction(sum(slot.kwh or 0 for slot in ledger.trip_slots))
+    ledger.quantities["settled_kwh"] = Fraction(sum(slot.kwh or 0 for slot in slots))
     if (replacement := ledger.sums[month, "replacement"]) < 0:
         ledger.post(Line("replacement", month, -replacement, Formula("0 - {}", replacement), remark=_FLOORED))
     for line in _restart_lines(contract, month):
         ledger.post(line)
-    _note(ledger, contract, meter, month)
+    _note(ledger, contract, meter, slots, month)
 
 
 def _energy_line(contract: N1Contract, slot: TripSlot, month: date) -> Line:
@@ -78,8 +79,8 @@ def _post_priced(
         return
     try:
         price, working, remark = rule(slot)
-    except _Unknown as unknown:
-        ledger.leave_out(slot.start, lacks(str(unknown)), slot.place)
+    except _MissingPriceError as missing:
+        ledger.leave_out(slot.start, missing.reason, slot.place)
         return
     formula = Formula("{} × {}", working, kwh)
     ledger.post(Line(charge, month, price * kwh, formula, slot.start, kwh=kwh, price=price, remark=remark))
@@ -87,7 +88,7 @@ def _post_priced(
 
 def _price(slot: TripSlot, name: str) -> Fraction:
     if name not in slot.prices:
-        raise _Unknown(name)
+        raise _MissingPriceError(lacks(name))
     return Fraction(slot.prices[name])
 
 
@@ -104,9 +105,9 @@ def market_share(slot: TripSlot) -> tuple[str, Decimal | None]:
 def _replacement(slot: TripSlot, own_cost: str) -> Priced:
     name, percent = ("supply_price", Decimal(100)) if slot.fault else market_share(slot)
     if percent is None:
-        raise _Unknown("market_percent")
+        raise _MissingPriceError(lacks("market_percent"))
     if name == "intraday_low" and name not in slot.prices:
-        raise _Unknown("own_price, market_price or intraday_low")
+        raise _MissingPriceError(msg("there is no own_price, market_price or intraday_low"))
     if percent in (0, 100):
         price = _price(slot, name if percent else "own_price")
         working = Formula("{}", price)
@@ -131,71 +132,75 @@ def _premium(slot: TripSlot) -> Priced:
 
 
 def _restart_lines(contract: N1Contract, month: date) -> Iterator[Line]:
-    def cost_line(item: Cost, en: str, ja: str) -> Line:
-        detail = "".join(f": {text}" for text in (item.name, item.basis) if text)
-        return Line(
-            "restart", month, Fraction(item.cost), Formula("{}", item.cost), remark=(en + detail, ja + detail)
-        )
+    def cost_line(item: Cost, kind: Message) -> Line:
+        remark = join(": ", filter(None, (kind, item.name, item.basis)))
+        return Line("restart", month, Fraction(item.cost), Formula("{}", item.cost), remark=remark)
 
     restart = contract.restart
-    yield from (cost_line(item, "Fuel", "燃料費") for item in restart.fuels)
+    yield from (cost_line(item, msg_in("restart cost", "Fuel")) for item in restart.fuels)
     if (kwh := restart.sold_kwh) and (price := restart.sold_price) is not None:
         income, formula = Fraction(kwh) * Fraction(price), Formula("0 - {} × {}", kwh, price)
-        remark = "Energy sold on the way up", "起動完了までの収入"
+        remark = msg("Energy sold on the way up")
         yield Line("restart", month, -income, formula, kwh=kwh, price=price, remark=remark)
-    yield from (cost_line(item, "Other", "その他") for item in restart.others)
+    yield from (cost_line(item, msg_in("restart cost", "Other")) for item in restart.others)
 
 
-def _note(ledger: Ledger, contract: N1Contract, meter: Table, month: date) -> None:
-    source, slots = contract.source_class, ledger.trip_slots
-    if outside := len(set(meter.starts).difference(slot.start for slot in slots)):
+def _note(ledger: Ledger, contract: N1Contract, meter: Table, slots: Sequence[TripSlot], month: date) -> None:
+    source = contract.source_class
+    if count := len(set(meter.starts).difference(slot.start for slot in slots)):
         ledger.note(
-            f"Rows before the trip or after the restart are not settled: the meter file has {outside}.",
-            f"電制前と再起動完了後の {outside} コマは精算の対象外です。",
+            msg(
+                "Rows before the trip or after the restart are not settled: the meter file has {count}.",
+                count=count,
+            ),
         )
     if not contract.plan_revised:
         ledger.note(
-            "A balancing unit that kept its plan has no settled energy: its balancing contract settles the "
-            "difference from the plan. If it revised its plan and bought replacement power, remove "
-            "plan_revised.",
-            "発電計画を修正していない調整電源は、計画との差を調整力の契約で精算するため、精算対象電力量がありません。"
-            "計画を修正して代替電源を調達した場合は plan_revised を削除してください。",
+            msg(
+                "A balancing unit that kept its plan has no settled energy: its balancing contract "
+                "settles the difference from the plan. If it revised its plan and bought replacement "
+                "power, remove plan_revised."
+            ),
         )
     elif contract.balancing_unit:
         ledger.note(
-            "A balancing unit owes no penalty for the trip. Its work period is settled on the condition "
-            "that it revised its plan and bought replacement power.",
-            "調整電源は電制によるペナルティの対象外です。作業期間の精算は、発電計画を修正して代替電源を調達したことが条件です。",
+            msg(
+                "A balancing unit owes no penalty for the trip. Its work period is settled on the "
+                "condition that it revised its plan and bought replacement power."
+            ),
         )
     if source.tso_buys:
         ledger.note(
-            "The TSO pays FIT income and restart costs to the plant's owner, and any replacement cost to the "
-            "holder of the generation contract.",
-            "固定買取費用と再起動費用は発電者に、代替電源調達費用は発電契約者に支払われます。",
+            msg(
+                "The TSO pays FIT income and restart costs to the plant's owner, and any replacement "
+                "cost to the holder of the generation contract."
+            ),
         )
     if source.scheme == "fip" and month_of(slots[-1].start) != month and not meter.has("premium"):
         ledger.note(
-            "The trip runs into another month, but has one premium. Give each month's in a premium column.",
-            "精算期間が月をまたぎますが、プレミアム単価が 1 つです。premium 列で月ごとに指定してください。",
+            msg(
+                "The trip runs into another month, but has one premium. Give each month's in a premium "
+                "column."
+            ),
             warning=True,
         )
     if contract.restart.sold_kwh and not any(fuel.cost for fuel in contract.restart.fuels):
         ledger.note(
-            "sold_kwh is deducted, but form 1-3 asks for it only where the restart burnt fuel.",
-            "起動完了までの収入を控除していますが、様式1-3 では燃料費が生じる場合にのみ入力する項目です。",
+            msg("sold_kwh is deducted, but form 1-3 asks for it only where the restart burnt fuel."),
             warning=True,
         )
     for key, scheme in (("fit_price", "fit"), ("premium", "fip")):
         if getattr(contract, key) is not None and source.scheme != scheme:
             ledger.note(
-                f"{key} is not used for a {contract.source} plant.",
-                f"{contract.source} の電源では {key} を使用しません。",
+                msg("{key} is not used for a {source} plant.", key=key, source=contract.source),
                 warning=True,
             )
     for charge in ("fit", "restart"):
         if ledger.sums[month, charge] < 0:
             ledger.note(
-                f"The {charge} total is negative. OCCTO sets a floor for the replacement cost only.",
-                f"{charge} の合計が負です。ゼロを下限とする規定は代替電源調達費用のみです。",
+                msg(
+                    "The {charge} total is negative. OCCTO sets a floor for the replacement cost only.",
+                    charge=charge,
+                ),
                 warning=True,
             )

@@ -1,5 +1,6 @@
 """One N-1 trip of one plant: its times, its prices and its restart costs."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Annotated, Literal, NamedTuple, Self
@@ -7,8 +8,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from groundwork.config import Instant, Settings
-from market.settlement.clauses import Amount, BaseContract, Positive, PriceSource, Signed
-from market.settlement.lines import Words
+from groundwork.messages import Message, msg
+from market.settlement.clauses import Amount, BaseContract, Positive, PriceSource, Publication, Signed
 from market.slots import SLOT, slot_of
 
 _FAULT_SLOTS = 3
@@ -20,7 +21,7 @@ Source = Literal["non-fit", "fit-1", "fit-2", "fit-3", "fit-1-retail", "fit-2-re
 class SourceClass(NamedTuple):
     """A row of table 3-1."""
 
-    name: Words
+    name: Message
     own_cost: Literal["generation_price", "avoided_cost"] | None
     """What replacement power is compared with. None where the class bears no imbalance."""
     scheme: Literal["fit", "fip"] | None
@@ -28,24 +29,14 @@ class SourceClass(NamedTuple):
 
 
 SOURCE_CLASSES: dict[Source, SourceClass] = {
-    "non-fit": SourceClass(("Neither FIT nor FIP", "FIT・FIP電源以外の電源"), "generation_price", None),
-    "fit-1": SourceClass(
-        ("FIT bought by the TSO, special rule 1", "FIT送配買取（特例①）"), None, "fit", True
-    ),
-    "fit-2": SourceClass(
-        ("FIT bought by the TSO, special rule 2", "FIT送配買取（特例②）"), "avoided_cost", "fit", True
-    ),
-    "fit-3": SourceClass(
-        ("FIT bought by the TSO, special rule 3", "FIT送配買取（特例③）"), None, "fit", True
-    ),
-    "fit-1-retail": SourceClass(
-        ("FIT bought by a retailer, special rule 1", "FIT小売買取（特例①）"), None, "fit"
-    ),
-    "fit-2-retail": SourceClass(
-        ("FIT bought by a retailer, special rule 2", "FIT小売買取（特例②）"), "avoided_cost", "fit"
-    ),
-    "fip": SourceClass(("FIP sold on the market", "FIP市場売電"), "generation_price", "fip"),
-    "fip-bilateral": SourceClass(("FIP sold bilaterally", "FIP相対売電"), "generation_price", "fip"),
+    "non-fit": SourceClass(msg("Neither FIT nor FIP"), "generation_price", None),
+    "fit-1": SourceClass(msg("FIT bought by the TSO, special rule 1"), None, "fit", True),
+    "fit-2": SourceClass(msg("FIT bought by the TSO, special rule 2"), "avoided_cost", "fit", True),
+    "fit-3": SourceClass(msg("FIT bought by the TSO, special rule 3"), None, "fit", True),
+    "fit-1-retail": SourceClass(msg("FIT bought by a retailer, special rule 1"), None, "fit"),
+    "fit-2-retail": SourceClass(msg("FIT bought by a retailer, special rule 2"), "avoided_cost", "fit"),
+    "fip": SourceClass(msg("FIP sold on the market"), "generation_price", "fip"),
+    "fip-bilateral": SourceClass(msg("FIP sold bilaterally"), "generation_price", "fip"),
 }
 
 
@@ -80,7 +71,7 @@ class Restart(Settings):
     @model_validator(mode="after")
     def _sales_have_a_price(self) -> Self:
         if self.sold_kwh and self.sold_price is None:
-            raise ValueError("sold_kwh needs sold_price.")
+            raise ValueError(msg("sold_kwh needs sold_price."))
         return self
 
     @property
@@ -101,11 +92,11 @@ class Group(Settings):
     @model_validator(mode="after")
     def _a_share(self) -> Self:
         if self.licensed_kw > self.total_licensed_kw:
-            raise ValueError("licensed_kw must not be over total_licensed_kw, which includes it.")
+            raise ValueError(msg("licensed_kw must not be over total_licensed_kw, which includes it."))
         return self
 
 
-class Notice(Settings):
+class TripNotice(Settings):
     """What form 0 tells OCCTO. The plant's name is the contract's."""
 
     dated: date | None = None
@@ -150,21 +141,24 @@ class N1Contract(BaseContract):
     area_price: PriceSource | None = None
     restart: Restart = Field(default_factory=Restart)
     group: Group | None = None
-    notice: Notice = Field(default_factory=Notice)
+    notice: TripNotice = Field(default_factory=TripNotice)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not 2000 <= self.tripped_at.year < 2099:
-            raise ValueError("tripped_at is not in this century.")
+            raise ValueError(msg("tripped_at is not in this century."))
         for name in ("further_order_at", "restored_at", "ramp_started_at", "restarted_at", "work_ended_at"):
             instant = getattr(self, name)
             if instant is not None and not timedelta() <= instant - self.tripped_at <= _LONGEST:
-                raise ValueError(f"{name} must be after tripped_at, and within a year of it.")
+                raise ValueError(msg("{name} must be after tripped_at, and within a year of it.", name=name))
         if not (self.plan_revised or self.balancing_unit):
-            raise ValueError("plan_revised = false is for a contract with balancing_unit = true.")
+            raise ValueError(msg("plan_revised = false is for a contract with balancing_unit = true."))
         if self.group and self.source_class.own_cost:
             raise ValueError(
-                f"[group] is for FIT special rules 1 and 3. A {self.source} plant has its own plan."
+                msg(
+                    "[group] is for FIT special rules 1 and 3. A {source} plant has its own plan.",
+                    source=self.source,
+                )
             )
         return self
 
@@ -180,3 +174,14 @@ class N1Contract(BaseContract):
     @property
     def settled_until(self) -> datetime:
         return max(self.work_begins_at, min(self.restarted_at, self.work_ended_at or self.restarted_at))
+
+    @property
+    def published_prices(self) -> Mapping[str, Publication]:
+        keys: dict[str, Publication] = {
+            "supply_price": "imbalance",
+            "area_price": "spot",
+            "intraday_low": "intraday",
+        }
+        if self.source_class.own_cost == "avoided_cost":
+            keys["avoided_cost"] = "spot"
+        return keys

@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.prices import PriceKind
 from market.settlement.lines import NO_ROW, Formula, lacks
 from market.settlement.n1.contract import N1Contract
@@ -96,7 +97,9 @@ def trip_slots(ledger: Ledger, contract: N1Contract, meter: Table) -> list[TripS
                 name: price for name, source in sources.items() if (price := source.at(row)) is not None
             }
             if prices.get("market_percent", 0) > 100:
-                raise InputError(f"{meter.place(row, 'market_percent')}: a share cannot be over 100%.")
+                raise InputError(
+                    msg("{place}: a share cannot be over 100%.", place=meter.place(row, "market_percent"))
+                )
             slot = _measured(contract, meter, row, replace(slot, place=meter.place(row), prices=prices))
         if slot.fault and contract.balancing_unit:
             slot = replace(slot, kwh=Fraction(), formula=Formula("0"))

@@ -1,4 +1,4 @@
-"""Statements, OCCTO's N-1 forms and tender results as documents."""
+"""Statements and tender results as documents."""
 
 from shirei.output.statements.statement import statement_document
 

@@ -5,53 +5,64 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from groundwork.charts import Label
+from groundwork.messages import Message, listed, msg, msg_in
 from market.exact import grouped_text
-from market.notes import in_both
 from market.prices import AREAS
 from market.tender import Outcome
-from market.tender.contests import Contest, Result
+from market.tender.awards import Contest, Result
 from shirei.output.documents.model import Block, Cell, Column, Document, Facts, Note, Section, Table
-from shirei.output.statements.names import TOTAL
 
 _KEYS = {japanese: key for key, japanese in AREAS.items()}
-_BID = Column(("Bid", "案件"))
-_TSO = Column(("TSO", "一般送配電事業者"))
-_POINTS = Column(("Points", "総合評価点"))
-_DEEMED = Column(("Counts as (kW)", "みなし量（kW）"))
+_AREA_NAMES = {
+    "hokkaido": msg_in("area", "Hokkaido"),
+    "tohoku": msg_in("area", "Tohoku"),
+    "tokyo": msg_in("area", "Tokyo"),
+    "chubu": msg_in("area", "Chubu"),
+    "hokuriku": msg_in("area", "Hokuriku"),
+    "kansai": msg_in("area", "Kansai"),
+    "chugoku": msg_in("area", "Chugoku"),
+    "shikoku": msg_in("area", "Shikoku"),
+    "kyushu": msg_in("area", "Kyushu"),
+    "okinawa": msg_in("area", "Okinawa"),
+    "system": msg_in("area", "System"),
+}
+_BID = Column(msg_in("tender", "Bid"))
+_TSO = Column(msg("TSO"))
+_POINTS = Column(msg_in("tender", "Points"))
+_DEEMED = Column(msg("Counts as (kW)"))
 _AWARD_COLUMNS = (
     _TSO,
     _BID,
-    Column(("Awarded (kW)", "落札量（kW）")),
+    Column(msg("Awarded (kW)")),
     _DEEMED,
-    Column(("Capacity price (yen/kW)", "容量単価（円/kW）")),
-    Column(("Price cap (yen/kWh)", "上限電力量単価（円/kWh）")),
-    Column(("Annual fee (yen)", "年間料金（円）")),
+    Column(msg("Capacity price (yen/kW)")),
+    Column(msg("Price cap (yen/kWh)")),
+    Column(msg("Annual fee (yen)")),
 )
 _RANK_COLUMNS = (
-    Column(("Rank", "順位")),
+    Column(msg_in("tender", "Rank")),
     _BID,
     _DEEMED,
-    Column(("Evaluated capacity", "評価用容量価格"), places=2, terminal=False),
-    Column(("Evaluated energy", "評価用電力量価格"), places=2, terminal=False),
-    Column(("Evaluated (yen/kW)", "評価価格（円/kW）"), places=2),
-    Column(("Round", "算定回")),
-    Column(("Reference (yen/kW)", "基準入札価格"), places=2),
-    Column(("Price points", "価格点")),
-    Column(("Bonus", "加点")),
+    Column(msg("Evaluated capacity"), places=2, terminal=False),
+    Column(msg("Evaluated energy"), places=2, terminal=False),
+    Column(msg("Evaluated (yen/kW)"), places=2),
+    Column(msg_in("tender", "Round")),
+    Column(msg("Reference (yen/kW)"), places=2),
+    Column(msg_in("tender", "Price points")),
+    Column(msg_in("tender", "Bonus")),
     _POINTS,
-    Column(("Result", "結果")),
+    Column(msg_in("tender", "Result")),
 )
-_STATUSES: dict[str, Label] = {
-    "awarded": ("awarded by rank", "落札（順位）"),
-    "last_award": ("last award", "落札（最終必要量）"),
-    "to_another_tso": ("to another TSO", "他社が落札"),
-    "not_awarded": ("not awarded", "不落札"),
+_STATUSES = {
+    "awarded": msg("awarded by rank"),
+    "last_award": msg("last award"),
+    "to_another_tso": msg("to another TSO"),
+    "not_awarded": msg("not awarded"),
 }
 
 
-def _area(name: str) -> tuple[str, str]:
-    return _KEYS[name].title(), name
+def _area(name: str) -> Message:
+    return _AREA_NAMES[_KEYS[name]]
 
 
 def _statuses(result: Result) -> dict[str, str]:
@@ -87,7 +98,7 @@ def outcome_data(outcome: Outcome) -> dict[str, Any]:
             }
             for contest in outcome.contests
         ],
-        "notes": outcome.notes,
+        "notes": list(map(str, outcome.notes)),
     }
 
 
@@ -98,7 +109,7 @@ def _result_data(result: Result) -> dict[str, Any]:
         "volume_kw": result.tender.volume_kw,
         "remainder_kw": selection.remainder_kw,
         "unmet_kw": selection.unmet_kw,
-        "ineligible": [{"name": bid.name, "reasons": [en for en, _ in why]} for bid, why in result.refused],
+        "ineligible": [{"name": bid.name, "reasons": list(map(str, why))} for bid, why in result.ineligible],
         "ranking": [
             {
                 "rank": rank,
@@ -133,15 +144,13 @@ def outcome_document(outcome: Outcome) -> Document:
         for a, fee in zip(awards, fees, strict=True)
     ]
     sizes = sum(award.kw for award in awards), sum(award.deemed_kw for award in awards)
-    table = Table(None, _AWARD_COLUMNS, rows, totals=[[TOTAL, None, *sizes, None, None, sum(fees)]])
-    sections = [
-        Section(("Awards", "落札案件"), [table, *(Note(in_both(note), True) for note in outcome.notes)])
-    ]
+    table = Table(None, _AWARD_COLUMNS, rows, totals=[[msg("Total"), None, *sizes, None, None, sum(fees)]])
+    sections = [Section(msg("Awards"), [table, *(Note(note, True) for note in outcome.notes)])]
     sections += [Section(_area(result.tender.tso), list(_steps(result))) for result in outcome.results]
     if outcome.contests:
-        sections.append(Section(("Contested bids", "競合案件"), [_contests(outcome)]))
+        sections.append(Section(msg("Contested bids"), [_contests(outcome)]))
     year = outcome.fiscal_year
-    return Document((f"電源Ⅰ' tender, fiscal {year}", f"電源Ⅰ' 入札結果（{year} 年度）"), sections, table)
+    return Document(msg("電源Ⅰ' tender, fiscal {year}", year=year), sections, table)
 
 
 def _steps(result: Result) -> Iterator[Block]:
@@ -149,20 +158,18 @@ def _steps(result: Result) -> Iterator[Block]:
     yield Facts(
         None,
         [
-            (("Volume (kW)", "募集容量（kW）"), tender.volume_kw),
-            (("Price points", "価格要素評価配点"), tender.price_points),
-            (("Bonus points", "非価格要素配点"), tender.bonus_points),
-            (("Left after the awards by rank (kW)", "最終必要量（kW）"), selection.remainder_kw),
+            (msg_in("tender", "Volume (kW)"), tender.volume_kw),
+            (msg_in("tender", "Price points"), tender.price_points),
+            (msg("Bonus points"), tender.bonus_points),
+            (msg("Left after the awards by rank (kW)"), selection.remainder_kw),
         ],
     )
     if selection.unmet_kw:
         kw = grouped_text(selection.unmet_kw)
-        yield Note(
-            (f"The bids fall {kw} kW short of the volume.", f"募集容量に {kw} kW 未達です。"), warning=True
-        )
-    if result.refused:
-        reasons: list[list[Cell]] = [[bid.name, reason] for bid, why in result.refused for reason in why]
-        yield Table(("Not eligible", "評価対象外"), [_BID, Column(("Reason", "理由"))], reasons)
+        yield Note(msg("The bids fall {kw} kW short of the volume.", kw=kw), warning=True)
+    if result.ineligible:
+        reasons: list[list[Cell]] = [[bid.name, reason] for bid, why in result.ineligible for reason in why]
+        yield Table(msg("Not eligible"), [_BID, Column(msg("Reason"))], reasons)
     rows: list[list[Cell]] = [
         [
             rank,
@@ -180,20 +187,17 @@ def _steps(result: Result) -> Iterator[Block]:
         ]
         for rank, score in enumerate(result.ranking, 1)
     ]
-    yield Table(("Ranking", "評価順位"), _RANK_COLUMNS, rows)
+    yield Table(msg_in("tender", "Ranking"), _RANK_COLUMNS, rows)
     yield from _ranking_notes(result)
     if selection.candidates:
         yield Table(
-            (
-                "The last award: points × remainder ÷ size",
-                "最終必要量の落札（総合評価点 × 最終必要量 ÷ 応札量）",
-            ),
+            msg("The last award: points × remainder ÷ size"),
             [
                 _BID,
                 _POINTS,
-                Column(("Size (kW)", "応札量（kW）")),
+                Column(msg_in("tender", "Size (kW)")),
                 _DEEMED,
-                Column(("Corrected", "修正総合評価点")),
+                Column(msg_in("tender", "Corrected")),
             ],
             [
                 [each.award.bid.name, each.points, each.award.kw, each.award.deemed_kw, each.corrected_points]
@@ -205,10 +209,7 @@ def _steps(result: Result) -> Iterator[Block]:
 def _ranking_notes(result: Result) -> Iterator[Note]:
     if any(score.round > 1 for score in result.ranking):
         yield Note(
-            (
-                "A bonus outweighed price points, so each round set its best aside and rescored the rest.",
-                "価格点が加点を下回る応札があったため、1 位を除いて基準入札価格を補正し、再算定しています。",
-            )
+            msg("A bonus outweighed price points, so each round set its best aside and rescored the rest.")
         )
     for before, after in pairwise(result.ranking):
         if (before.evaluation.price, before.evaluation.bonus_points) == (
@@ -217,21 +218,27 @@ def _ranking_notes(result: Result) -> Iterator[Note]:
         ):
             one, other = before.bid.name, after.bid.name
             yield Note(
-                (
-                    f"{one} and {other} tie in everything, so they are in the order of their names.",
-                    f"{one} と {other} は完全に同点のため、名称順としています。",
+                msg(
+                    "{one} and {other} tie in everything, so they are in the order of their names.",
+                    one=one,
+                    other=other,
                 ),
                 warning=True,
             )
 
 
 def _contests(outcome: Outcome) -> Table:
-    columns = [_BID, Column(("Goes to", "落札")), Column(("Lost by", "除外")), Column(("Why", "理由"))]
+    columns = [
+        _BID,
+        Column(msg_in("tender", "Goes to")),
+        Column(msg_in("tender", "Lost by")),
+        Column(msg_in("tender", "Why")),
+    ]
     rows: list[list[Cell]] = [
         [
             contest.name,
             _area(contest.winner),
-            (", ".join(_area(tso)[0] for tso in contest.losers), "、".join(contest.losers)),
+            listed(map(_area, contest.losers)),
             _why(contest),
         ]
         for contest in outcome.contests
@@ -239,12 +246,13 @@ def _contests(outcome: Outcome) -> Table:
     return Table(None, columns, rows)
 
 
-def _why(contest: Contest) -> Label:
+def _why(contest: Contest) -> Message:
     if not contest.needs:
-        return "It is connected in that area.", "属地 TSO のため。"
-    en, ja = [], []
-    for tso, (unmet_kw, price) in contest.needs.items():
-        figure = grouped_text(unmet_kw if price is None else price)
-        en.append(_area(tso)[0] + (f" is {figure} kW short" if price is None else f" pays {figure} yen/kW"))
-        ja.append(tso + (f"は {figure} kW 未達" if price is None else f"の最高容量価格は {figure} 円/kW"))
-    return f"Without it, {', '.join(en)}.", f"この案件を除くと、{'、'.join(ja)}。"
+        return msg("It is connected in that area.")
+    needs = (
+        msg("{tso} is {kw} kW short", tso=_area(tso), kw=grouped_text(unmet_kw))
+        if price is None
+        else msg("{tso} pays {price} yen/kW", tso=_area(tso), price=grouped_text(price))
+        for tso, (unmet_kw, price) in contest.needs.items()
+    )
+    return msg("Without it, {needs}.", needs=listed(needs))

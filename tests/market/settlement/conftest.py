@@ -9,7 +9,7 @@ from shirei.api.settlement import settle
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-class OrderService:
+class InputFiles:
     """Writes a contract and a meter file, and settles them."""
 
     examples = EXAMPLES
@@ -46,5 +46,5 @@ class OrderService:
 
 
 @pytest.fixture(scope="module")
-def desk(tmp_path_factory):
-    return OrderService(tmp_path_factory.mktemp("settlement"))
+def inputs(tmp_path_factory):
+    return InputFiles(tmp_path_factory.mktemp("settlement"))

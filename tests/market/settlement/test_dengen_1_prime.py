@@ -33,34 +33,34 @@ def outage_rebate(statement):
         ("2000,,,", {}),
     ],
 )
-def test_the_four_cases_for_a_generator(desk, row, totals):
-    desk.contract(CALL, resource='"generator"', loss_rate=None)
-    statement = desk.meter(f"{HEADING},imbalance_price", (WEDNESDAY, row)).settle()
+def test_the_four_cases_for_a_generator(inputs, row, totals):
+    inputs.contract(CALL, resource='"generator"', loss_rate=None)
+    statement = inputs.meter(f"{HEADING},imbalance_price", (WEDNESDAY, row)).settle()
     assert statement.totals == {"v1": 0, "v2": 0, "imbalance": 0, "shortfall_rebate": 0} | totals
 
 
-def test_the_cap_holds_for_v2_too(desk):
-    statement = desk.contract(CALL, price_cap=5).meter(HEADING, (WEDNESDAY, "3000,3096,down")).settle()
+def test_the_cap_holds_for_v2_too(inputs):
+    statement = inputs.contract(CALL, price_cap=5).meter(HEADING, (WEDNESDAY, "3000,3096,down")).settle()
     assert statement.totals["v2"] == -100 * 5
 
 
-def test_the_imbalance_price_comes_from_the_column_then_the_contract(desk):
-    desk.meter(f"{HEADING},imbalance_price", (WEDNESDAY, "3000,3096,up,20", "3000,3096,up,"))
-    assert desk.contract(CALL, imbalance_price=7).settle().totals["imbalance"] == -2700
+def test_the_imbalance_price_comes_from_the_column_then_the_contract(inputs):
+    inputs.meter(f"{HEADING},imbalance_price", (WEDNESDAY, "3000,3096,up,20", "3000,3096,up,"))
+    assert inputs.contract(CALL, imbalance_price=7).settle().totals["imbalance"] == -2700
     with pytest.raises(InputError, match="no imbalance_price for 2020-08-19 14:30"):
-        desk.contract(CALL).settle()
-    totals = desk.settle(provisional=True).totals
+        inputs.contract(CALL).settle()
+    totals = inputs.settle(provisional=True).totals
     assert (totals["imbalance"], totals["shortfall_rebate"]) == (-2000, 2 * FAILED_SLOT)
 
 
-def test_price_files_are_joined_and_must_agree(desk):
+def test_price_files_are_joined_and_must_agree(inputs):
     for name, row in [("a", "14:00,20"), ("b", "14:30,30"), ("c", "14:30,31")]:
-        (desk.folder / f"{name}.csv").write_text(f"start,price\n2020-08-19 {row}", encoding="utf-8")
-    desk.meter(HEADING, (WEDNESDAY, "3000,3096,up", "3000,3096,up"))
-    desk.contract(CALL, imbalance_price='[{file = "a.csv"}, {file = "b.csv"}]')
-    assert desk.settle().totals["imbalance"] == -5000
+        (inputs.folder / f"{name}.csv").write_text(f"start,price\n2020-08-19 {row}", encoding="utf-8")
+    inputs.meter(HEADING, (WEDNESDAY, "3000,3096,up", "3000,3096,up"))
+    inputs.contract(CALL, imbalance_price='[{file = "a.csv"}, {file = "b.csv"}]')
+    assert inputs.settle().totals["imbalance"] == -5000
     with pytest.raises(InputError, match="31 here, but 30"):
-        desk.contract(CALL, imbalance_price='[{file = "b.csv"}, {file = "c.csv"}]').settle()
+        inputs.contract(CALL, imbalance_price='[{file = "b.csv"}, {file = "c.csv"}]').settle()
 
 
 @pytest.mark.parametrize(
@@ -78,38 +78,38 @@ def test_price_files_are_joined_and_must_agree(desk):
         (WEDNESDAY, "closes = 14:00:00", False),
     ],
 )
-def test_shortfall_is_assessed_in_the_weekday_hours_only(desk, start, top, assessed):
-    statement = desk.contract(CALL, top).meter(HEADING, (start, NONE)).settle()
+def test_shortfall_is_assessed_in_the_weekday_hours_only(inputs, start, top, assessed):
+    statement = inputs.contract(CALL, top).meter(HEADING, (start, NONE)).settle()
     assert statement.totals["shortfall_rebate"] == FAILED_SLOT * assessed
 
 
-def test_more_than_twelve_calls_thin_the_rebate(desk):
+def test_more_than_twelve_calls_thin_the_rebate(inputs):
     days = [(f"2020-09-{day:02} 14:00", *[FULL] * 4) for day in range(1, 14)]
-    desk.meter(HEADING, (WEDNESDAY, NONE, *[FULL] * 7), *days)
-    assert desk.contract(CALL).settle().totals["shortfall_rebate"] == FAILED_SLOT * 12 // 15
-    assert desk.contract(CALL, calls=24).settle().totals["shortfall_rebate"] == FAILED_SLOT // 2
+    inputs.meter(HEADING, (WEDNESDAY, NONE, *[FULL] * 7), *days)
+    assert inputs.contract(CALL).settle().totals["shortfall_rebate"] == FAILED_SLOT * 12 // 15
+    assert inputs.contract(CALL, calls=24).settle().totals["shortfall_rebate"] == FAILED_SLOT // 2
 
 
 @pytest.mark.parametrize(("actual", "degree"), [(2040, "0.5"), (2520, "0.5"), (2568, "0.55"), (2569, "1")])
-def test_an_agreed_partial_capacity_moves_the_mark_and_the_cap(desk, actual, degree):
-    desk.contract(CALL, bottom=outage(from_="2020-08-19", available_kw=1000))
-    statement = desk.meter(HEADING, (WEDNESDAY, f"3000,{actual},up")).settle()
+def test_an_agreed_partial_capacity_moves_the_mark_and_the_cap(inputs, actual, degree):
+    inputs.contract(CALL, bottom=outage(from_="2020-08-19", available_kw=1000))
+    statement = inputs.meter(HEADING, (WEDNESDAY, f"3000,{actual},up")).settle()
     assert statement.totals["shortfall_rebate"] == FAILED_SLOT * Fraction(degree)
     assert outage_rebate(statement) == 0
 
 
-def test_part_of_a_slot_is_paid_but_not_assessed(desk):
-    desk.contract(CALL).meter(
+def test_part_of_a_slot_is_paid_but_not_assessed(inputs):
+    inputs.contract(CALL).meter(
         f"{HEADING},command_minutes,command_kw", (WEDNESDAY, "3000,2520,up,30,1000", "3000,2904,up,10,1000")
     )
-    statement = desk.settle()
+    statement = inputs.settle()
     assert (statement.totals["v1"], statement.totals["shortfall_rebate"]) == (600 * 45, FAILED_SLOT)
     assert any("still measured" in note.en for note in statement.notes)
 
 
-def test_a_trip_costs_no_penalty(desk):
-    desk.contract(CALL, bottom=outage(from_="2020-08-19T14:40:00", to="2020-08-20T15:00:00", cause='"n-1"'))
-    statement = desk.meter(HEADING, (WEDNESDAY, NONE, NONE, NONE)).settle()
+def test_a_trip_costs_no_penalty(inputs):
+    inputs.contract(CALL, bottom=outage(from_="2020-08-19T14:40:00", to="2020-08-20T15:00:00", cause='"n-1"'))
+    statement = inputs.meter(HEADING, (WEDNESDAY, NONE, NONE, NONE)).settle()
     assert (statement.totals["shortfall_rebate"], outage_rebate(statement)) == (FAILED_SLOT, 0)
 
 
@@ -143,15 +143,15 @@ def test_a_trip_costs_no_penalty(desk):
         ),
     ],
 )
-def test_the_outage_rebate(desk, outages, days):
-    statement = desk.contract(CALL, bottom=outages).meter(HEADING, (WEDNESDAY, FULL)).settle()
+def test_the_outage_rebate(inputs, outages, days):
+    statement = inputs.contract(CALL, bottom=outages).meter(HEADING, (WEDNESDAY, FULL)).settle()
     assert outage_rebate(statement) == STOPPED_DAY * Fraction(days)
 
 
-def test_the_year_is_the_sum_of_its_months(desk):
-    desk.contract(CALL, bottom=outage(from_="2020-09-01")).example_meter(CALL)
-    year = desk.settle(year=2020)
-    months = [desk.settle(month=f"{each.month:%Y-%m}") for each in year.invoice.months]
+def test_the_year_is_the_sum_of_its_months(inputs):
+    inputs.contract(CALL, bottom=outage(from_="2020-09-01")).example_meter(CALL)
+    year = inputs.settle(year=2020)
+    months = [inputs.settle(month=f"{each.month:%Y-%m}") for each in year.invoice.months]
     assert [month.invoice.months[0] for month in months] == year.invoice.months
     assert [line.amount for line in year.fees if line.charge == "basic_fee"] == [666_666] * 11 + [666_674]
     assert [month.totals["shortfall_rebate"] for month in months] == [0] * 11 + [-525_000]
@@ -161,26 +161,26 @@ def test_the_year_is_the_sum_of_its_months(desk):
 @pytest.mark.parametrize(
     "rows", [(FULL, "3000,,up", FULL, FULL), (FULL, None, FULL, FULL), (IDLE, None, FULL, FULL, FULL, IDLE)]
 )
-def test_a_gap_in_a_call_is_neither_paid_nor_fined(desk, rows):
-    desk.contract(CALL).meter(HEADING, (WEDNESDAY, *rows))
+def test_a_gap_in_a_call_is_neither_paid_nor_fined(inputs, rows):
+    inputs.contract(CALL).meter(HEADING, (WEDNESDAY, *rows))
     for period in ({}, {"month": "2020-08"}, {"month": "2021-03"}):
         with pytest.raises(InputError, match="2020-08-19 14:30"):
-            desk.settle(**period)
-    assert not desk.settle(month="2020-09").provisional
-    statement = desk.settle(provisional=True)
+            inputs.settle(**period)
+    assert not inputs.settle(month="2020-09").provisional
+    statement = inputs.settle(provisional=True)
     assert (statement.totals["v1"], statement.totals["shortfall_rebate"]) == (3 * 45_000, 0)
     assert len(statement.left_out) == 1
 
 
-def test_a_file_of_calls_alone_settles_and_says_so(desk):
-    desk.contract(CALL).meter(HEADING, ("2020-08-19 09:00", *[FULL] * 4), (WEDNESDAY, *[FULL] * 4))
-    statement = desk.settle()
+def test_a_file_of_calls_alone_settles_and_says_so(inputs):
+    inputs.contract(CALL).meter(HEADING, ("2020-08-19 09:00", *[FULL] * 4), (WEDNESDAY, *[FULL] * 4))
+    statement = inputs.settle()
     assert statement.totals["v1"] == 8 * 45_000
     assert any("2020-08-19 11:00 to 2020-08-19 13:30" in note.en for note in statement.notes)
 
 
-def test_a_file_without_commands_is_not_settled_as_zero(desk):
+def test_a_file_without_commands_is_not_settled_as_zero(inputs):
     with pytest.raises(InputError, match="command"):
-        desk.contract(CALL).meter("plan_kwh,actual_kwh", (WEDNESDAY, "3000,2000")).settle()
-    notes = desk.meter(HEADING, (WEDNESDAY, IDLE)).settle().notes
+        inputs.contract(CALL).meter("plan_kwh,actual_kwh", (WEDNESDAY, "3000,2000")).settle()
+    notes = inputs.meter(HEADING, (WEDNESDAY, IDLE)).settle().notes
     assert any("no command in this period" in note.en and note.warning for note in notes)

@@ -15,13 +15,13 @@ PRICES = {"supply_price": 20, "own_price": 16}
 LOST = ["1000,0"] * 6
 
 
-def trip(desk, heading="", rows=LOST, **changes):
-    desk.contract(THERMAL, **{**PRICES, **changes})
-    return desk.meter(f"plan_kwh,actual_kwh{heading}", (TRIP, *rows))
+def trip(inputs, heading="", rows=LOST, **changes):
+    inputs.contract(THERMAL, **{**PRICES, **changes})
+    return inputs.meter(f"plan_kwh,actual_kwh{heading}", (TRIP, *rows))
 
 
 def energies(statement):
-    return [slot.kwh for slot in statement.trip_slots]
+    return [slot.kwh for slot in statement.slots]
 
 
 @pytest.mark.parametrize(
@@ -37,9 +37,9 @@ def energies(statement):
         ("fip-bilateral", 36_000, 0, 24_000),
     ],
 )
-def test_table_3_1(desk, source, replacement, fit, premium):
+def test_table_3_1(inputs, source, replacement, fit, premium):
     statement = trip(
-        desk, source=f'"{source}"', fit_price=30, avoided_cost=15, premium=4, area_price=9
+        inputs, source=f'"{source}"', fit_price=30, avoided_cost=15, premium=4, area_price=9
     ).settle()
     assert list(statement.totals.values()) == [6000, replacement, fit, premium, 3_000_000]
 
@@ -56,11 +56,11 @@ def test_table_3_1(desk, source, replacement, fit, premium):
         ({"work_ended_at": "2023-04-03T12:00:00"}, "FFFW"),
     ],
 )
-def test_the_periods(desk, changes, periods):
-    assert "".join("WF"[slot.fault] for slot in trip(desk, **changes).settle().trip_slots) == periods
+def test_the_periods(inputs, changes, periods):
+    assert "".join("WF"[slot.fault] for slot in trip(inputs, **changes).settle().slots) == periods
 
 
-def test_what_caps_the_plan(desk):
+def test_what_caps_the_plan(inputs):
     rows = [
         "1000,0,500,,",
         "1000,0,,700,",
@@ -69,26 +69,26 @@ def test_what_caps_the_plan(desk):
         "1000,0,,,600",
         "1000,-5,,,1500",
     ]
-    statement = trip(desk, ",limit_kwh,curtailment_kwh,revised_plan_kwh", rows).settle()
+    statement = trip(inputs, ",limit_kwh,curtailment_kwh,revised_plan_kwh", rows).settle()
     assert energies(statement) == [1000, 700, 0, 400, 600, 1000]
 
 
-def test_a_balancing_unit_has_no_fault_energy(desk):
-    statement = trip(desk, balancing_unit="true", supply_price=None).settle()
+def test_a_balancing_unit_has_no_fault_energy(inputs):
+    statement = trip(inputs, balancing_unit="true", supply_price=None).settle()
     assert (energies(statement), statement.totals["replacement"]) == ([0, 0, 0, 1000, 1000, 1000], 12_000)
 
 
-def test_solar_without_a_plan_takes_its_share_of_the_group(desk):
+def test_solar_without_a_plan_takes_its_share_of_the_group(inputs):
     group = "{licensed_kw = 1000, total_licensed_kw = 3000}"
-    desk.contract(THERMAL, source='"fit-1"', fit_price=13, group=group)
-    statement = desk.meter("group_plan_kwh,actual_kwh", (TRIP, *LOST)).settle()
+    inputs.contract(THERMAL, source='"fit-1"', fit_price=13, group=group)
+    statement = inputs.meter("group_plan_kwh,actual_kwh", (TRIP, *LOST)).settle()
     assert energies(statement) == [Fraction(1000, 3)] * 6
     assert statement.invoice.months[0].payments[0].charges["fit"] == 2000
 
 
-def test_no_premium_at_the_price_floor(desk):
+def test_no_premium_at_the_price_floor(inputs):
     rows = [f"1000,0,{price}" for price in ("0.01", "0.010", "0.02", 9, 9, 9)]
-    totals = trip(desk, ",area_price", rows, source='"fip"', premium=4).settle().totals
+    totals = trip(inputs, ",area_price", rows, source='"fip"', premium=4).settle().totals
     assert (totals["premium"], totals["replacement"]) == (16_000, 36_000)
 
 
@@ -101,13 +101,13 @@ def test_no_premium_at_the_price_floor(desk):
         ({"intraday_low": 13}, 16),
     ],
 )
-def test_the_price_of_replacement_in_the_work_period(desk, prices, work):
-    assert trip(desk, **prices).settle().totals["replacement"] == 24_000 + 3000 * (work - 12)
+def test_the_price_of_replacement_in_the_work_period(inputs, prices, work):
+    assert trip(inputs, **prices).settle().totals["replacement"] == 24_000 + 3000 * (work - 12)
 
 
 @pytest.mark.parametrize(("supply", "total"), [(11, 9000), (1, 0)])
-def test_the_floor_is_on_the_whole_sum(desk, supply, total):
-    statement = trip(desk, supply_price=supply).settle()
+def test_the_floor_is_on_the_whole_sum(inputs, supply, total):
+    statement = trip(inputs, supply_price=supply).settle()
     assert statement.totals["replacement"] == total
     assert sum(line.amount for line in statement.lines if line.charge == "replacement") == total
 
@@ -124,10 +124,10 @@ def test_the_floor_is_on_the_whole_sum(desk, supply, total):
         ({"restarted_at": "2023-04-03T13:01:00"}, "no row for 2023-04-03 13:00"),
     ],
 )
-def test_what_is_missing_is_named(desk, changes, cause):
+def test_what_is_missing_is_named(inputs, changes, cause):
     with pytest.raises(InputError, match=cause):
-        trip(desk, **changes).settle()
-    assert desk.settle(provisional=True).provisional
+        trip(inputs, **changes).settle()
+    assert inputs.settle(provisional=True).provisional
 
 
 def published(path, day, code, heading):
@@ -143,9 +143,9 @@ def published(path, day, code, heading):
 @pytest.mark.parametrize(
     ("source", "heading"), [("fit-2", "エリアプライス東京"), ("fit-2-retail", "回避可能原価東京")]
 )
-def test_the_avoided_cost_from_jepx_depends_on_the_buyer(shirei, desk, samples, source, heading):
+def test_the_avoided_cost_from_jepx_depends_on_the_buyer(shirei, inputs, samples, source, heading):
     spot, times = samples / "market/spot_2019_jul.csv", {"tripped_at": "2019-07-02T10:00:00"}
-    desk.contract(
+    inputs.contract(
         THERMAL,
         source=f'"{source}"',
         fit_price=30,
@@ -153,19 +153,19 @@ def test_the_avoided_cost_from_jepx_depends_on_the_buyer(shirei, desk, samples, 
         restarted_at="2019-07-02T11:00:00",
         **times,
     )
-    desk.meter("plan_kwh,actual_kwh", ("2019-07-02 10:00", *LOST))
+    inputs.meter("plan_kwh,actual_kwh", ("2019-07-02 10:00", *LOST))
     ran = shirei(
-        "settle", desk.contract_file, desk.meter_file, "--spot-prices", spot, "--area", "東京", "--json"
+        "settle", inputs.contract_file, inputs.meter_file, "--spot-prices", spot, "--area", "東京", "--json"
     )
     expected = sum(1000 * (99 - published(spot, "2019/07/02", code, heading)) for code in (21, 22, 23))
     assert Fraction(json.loads(ran.out)["totals"]["replacement"]) == expected
 
 
-def test_the_intraday_low_from_jepx(desk, samples):
+def test_the_intraday_low_from_jepx(inputs, samples):
     path = samples / "market/intraday_2024_jul.csv"
     times = {"tripped_at": "2024-07-02T10:00:00", "restarted_at": "2024-07-02T12:00:00"}
-    desk.contract(THERMAL, supply_price=99, intraday_low=f"{{file = '{path}'}}", **times)
-    statement = desk.meter("plan_kwh,actual_kwh", ("2024-07-02 10:00", *LOST)).settle()
+    inputs.contract(THERMAL, supply_price=99, intraday_low=f"{{file = '{path}'}}", **times)
+    statement = inputs.meter("plan_kwh,actual_kwh", ("2024-07-02 10:00", *LOST)).settle()
     assert statement.totals["replacement"] == 261_000 + 1000 * (
         published(path, "2024/07/02", 24, "安値") - 12
     )
@@ -182,10 +182,12 @@ def forms(statement, path):
     }
 
 
-def test_forms_0_1_1_and_1_3_have_occtos_printed_figures(desk):
+def test_forms_0_1_1_and_1_3_have_occtos_printed_figures(inputs):
     example = "n-1-forms-1-1-and-1-3"
-    desk.contract(example, bottom='[notice]\nowner = "所有者"\ncontractor = "=契約者"\nsupply_point = "0300"')
-    sheets = forms(desk.example_meter(example).settle(), desk.folder / "forms.xlsx")
+    inputs.contract(
+        example, bottom='[notice]\nowner = "所有者"\ncontractor = "=契約者"\nsupply_point = "0300"'
+    )
+    sheets = forms(inputs.example_meter(example).settle(), inputs.folder / "forms.xlsx")
     assert [sheets["様式0"][key] for key in ("発電事業者名", "発電契約者名義", "受電地点特定番号")] == [
         [],
         ["=契約者"],
@@ -210,12 +212,12 @@ def test_forms_0_1_1_and_1_3_have_occtos_printed_figures(desk):
         ("n-1-form-1-2-fit", {}, "固定買取費用（円）", [500, 1000, 1000, 400, 400, 400, 400]),
     ],
 )
-def test_form_1_2_has_occtos_printed_figures(desk, example, changes, row, thousands):
-    statement = desk.contract(example, **changes).example_meter(example).settle()
-    assert forms(statement, desk.folder / "forms.xlsx")["様式1-2"][row] == [n * 1000 for n in thousands]
+def test_form_1_2_has_occtos_printed_figures(inputs, example, changes, row, thousands):
+    statement = inputs.contract(example, **changes).example_meter(example).settle()
+    assert forms(statement, inputs.folder / "forms.xlsx")["様式1-2"][row] == [n * 1000 for n in thousands]
 
 
-def test_a_form_does_not_show_a_gap_as_zero(desk):
-    statement = trip(desk, rows=["1000,0", "1000,", *LOST]).settle(provisional=True)
-    row = forms(statement, desk.folder / "forms.xlsx")["様式1-2"]["代替電源調達費用（円）（FIP含む）"]
+def test_a_form_does_not_show_a_gap_as_zero(inputs):
+    statement = trip(inputs, rows=["1000,0", "1000,", *LOST]).settle(provisional=True)
+    row = forms(statement, inputs.folder / "forms.xlsx")["様式1-2"]["代替電源調達費用（円）（FIP含む）"]
     assert row == [8000, "未精算", 8000, 4000, 4000, 4000]

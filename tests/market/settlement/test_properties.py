@@ -26,32 +26,32 @@ contracts = st.sampled_from(
 
 
 @given(contracts, rows, st.data())
-def test_splitting_a_file_changes_no_total(desk, contract, rows, data):
-    desk.contract(contract[0], **contract[1])
+def test_splitting_a_file_changes_no_total(inputs, contract, rows, data):
+    inputs.contract(contract[0], **contract[1])
     cut = data.draw(st.integers(1, len(rows) - 1))
     whole, early, late = (
-        desk.meter(HEADING, (FIRST, *part)).settle().totals
+        inputs.meter(HEADING, (FIRST, *part)).settle().totals
         for part in (rows, rows[:cut], [None] * cut + rows[cut:])
     )
     assert whole == {charge: early[charge] + late[charge] for charge in whole}
 
 
 @given(contracts, rows)
-def test_a_months_statement_holds_that_months_lines(desk, contract, rows):
-    whole = desk.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle()
-    august = desk.settle(month="2020-08", provisional=True)
+def test_a_months_statement_holds_that_months_lines(inputs, contract, rows):
+    whole = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle()
+    august = inputs.settle(month="2020-08", provisional=True)
     expected = [line.as_data() for line in whole.lines if line.month.month == 8]
     assert [line.as_data() for line in august.lines] == expected
     assert august.invoice.months == whole.invoice.months[:1]
 
 
 @given(contracts, rows, st.randoms())
-def test_the_order_of_rows_changes_nothing(desk, contract, rows, random):
-    before = desk.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle().as_data()
-    heading, *lines = desk.meter_file.read_text(encoding="utf-8").splitlines()
+def test_the_order_of_rows_changes_nothing(inputs, contract, rows, random):
+    before = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle().as_data()
+    heading, *lines = inputs.meter_file.read_text(encoding="utf-8").splitlines()
     random.shuffle(lines)
-    desk.meter_file.write_text("\n".join([heading, *lines]), encoding="utf-8")
-    assert desk.settle().as_data() == before
+    inputs.meter_file.write_text("\n".join([heading, *lines]), encoding="utf-8")
+    assert inputs.settle().as_data() == before
 
 
 def worked_out(formula):
@@ -60,8 +60,8 @@ def worked_out(formula):
 
 
 @given(contracts, rows)
-def test_formulas_give_the_lines_and_lines_sum_to_the_totals(desk, contract, rows):
-    statement = desk.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle()
+def test_formulas_give_the_lines_and_lines_sum_to_the_totals(inputs, contract, rows):
+    statement = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle()
     for line in (*statement.lines, *statement.fees):
         assert worked_out(line.formula) == line.amount
     for charge, total in statement.totals.items():
@@ -69,12 +69,12 @@ def test_formulas_give_the_lines_and_lines_sum_to_the_totals(desk, contract, row
 
 
 @given(st.integers(1, 110), st.integers(1, 110))
-def test_the_bands_agree_with_pricing_each_megawatt_alone(desk, plan_mw, actual_mw):
+def test_the_bands_agree_with_pricing_each_megawatt_alone(inputs, plan_mw, actual_mw):
     def price(mw, up):
         if up and mw >= 100:
             return 20
         return Fraction(20 if up else -19, 2) + Fraction(1 if up else -1, 2) * min(4, max(0, mw // 10 - 5))
 
-    desk.contract("dengen-2-up").meter("plan_kwh,actual_kwh", (FIRST, f"{plan_mw * 500},{actual_mw * 500}"))
+    inputs.contract("dengen-2-up").meter("plan_kwh,actual_kwh", (FIRST, f"{plan_mw * 500},{actual_mw * 500}"))
     expected = sum(500 * price(mw, actual_mw > plan_mw) for mw in range(*sorted((plan_mw, actual_mw))))
-    assert sum(desk.settle().totals.values()) == expected
+    assert sum(inputs.settle().totals.values()) == expected

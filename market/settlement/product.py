@@ -1,0 +1,113 @@
+"""What settlement needs to know of a market product. Each product's folder has one subclass of `Product`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Generic, Literal, NamedTuple, TypeVar, get_args
+
+from groundwork.errors import InputError
+from groundwork.instants import show
+from groundwork.messages import Message, msg
+from market.exact import Exact
+from market.settlement.clauses import BaseContract
+from market.settlement.period import Period
+from market.settlement.statement import Ledger, Statement
+from market.tables import Column, Table, TableOptions, read_slots
+
+_LONGEST_FILE = timedelta(days=3660)
+
+C = TypeVar("C", bound=BaseContract)
+
+Value = str | Exact | datetime | date | None
+Entry = tuple[Message, Value]
+"""A label and its value."""
+
+
+@dataclass(frozen=True)
+class Charge:
+    """One kind of line in a statement."""
+
+    key: str
+    name: Message
+    kind: Literal["total", "fee", "energy", "unpaid"] = "total"
+    """A `total` is yen in the statement's totals, and a `fee` is yen invoiced besides them. `energy` is kWh
+    in the totals. `unpaid` lines only show why a slot earns nothing."""
+    headings: tuple[str, ...] = ()
+    """What a TSO's own file calls it. `--compare` reads only the charges that have headings."""
+    received: bool = False
+    """The TSO receives it, and so may print it with or without a minus."""
+    netted: bool = False
+    """A month's netted charges are added up before the invoice decides who pays them."""
+    invoiced_in: Callable[[date], date] | None = None
+    """The month that carries a slot's charge, if that is not the slot's own month."""
+
+
+class Entries(NamedTuple):
+    title: Message | None
+    items: Sequence[Entry]
+
+
+class Grid(NamedTuple):
+    title: Message | None
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Value]]
+    totals: Sequence[Sequence[Value]] = ()
+
+
+FormPart = Entries | Grid | Message
+
+
+class Form(NamedTuple):
+    """A form (様式) that a product's rules prescribe, filled in. It is a section after the lines."""
+
+    title: Message
+    parts: Sequence[FormPart]
+
+
+class Product(ABC, Generic[C]):
+    name: Message
+    contract_model: type[C]
+    """Its `product` field is a `Literal` of the product's key. Further input files are keys of it."""
+    columns: Sequence[Column]
+    """Of the meter file."""
+    charges: Sequence[Charge]
+    """In the order in which a statement shows them."""
+
+    @property
+    def key(self) -> str:
+        """What a contract file gives as its `product`."""
+        return str(get_args(self.contract_model.model_fields["product"].annotation)[0])
+
+    def read_meter(self, contract: C, path: Path, options: TableOptions | None) -> Table:
+        return read_slots(path, self.columns, options)
+
+    def period(self, contract: C, meter: Table, asked: Period | None) -> Period:
+        """The days that the statement covers."""
+        first, last = meter.starts[0], meter.starts[-1]
+        if last - first > _LONGEST_FILE:
+            raise InputError(
+                msg(
+                    "{file}: it runs from {first} to {last}. Is a year mistyped?",
+                    file=meter.source,
+                    first=show(first),
+                    last=show(last),
+                )
+            )
+        return asked or Period(first.date(), last.date())
+
+    def invoice_months(self, period: Period) -> list[date]:
+        """The months that are in the invoice even if they have no charge."""
+        return period.months()
+
+    @abstractmethod
+    def post(self, ledger: Ledger, contract: C, meter: Table) -> None:
+        """Enter the lines, the notes and the slots that are left out."""
+
+    @abstractmethod
+    def terms(self, contract: C) -> Iterable[Entry]:
+        """What the statement's summary says of the contract."""
+
+    def forms(self, contract: C, statement: Statement) -> Sequence[Form]:
+        return ()
