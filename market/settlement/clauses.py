@@ -1,6 +1,6 @@
 """The parts that several kinds of contract share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -86,6 +86,10 @@ class BaseContract(Settings):
     def published_prices(self) -> Mapping[str, Publication]:
         """The keys that the command line may fill from published files, and which files each takes."""
         return {}
+
+    def with_outages(self, outages: Iterable[Mapping[str, object]]) -> Self:
+        """With more `[[outages]]` tables. A contract that reserves no capacity has no use for them."""
+        return self
 
 
 class Band(Settings):

@@ -71,7 +71,7 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
     plan = by_slot(reader.facts(Planned, resource=plant))
     if not (trips := trips_of(reader, plant, plan, terms.further_order_at)):
         return
-    if any(fact.parsed().product == "dengen-2" for fact in reader.facts(Contracted, resource=plant)):
+    if any(fact.parsed().settles_every_slot for fact in reader.facts(Contracted, resource=plant)):
         # Its 電源Ⅱ statement settles every kWh under this same plan: OCCTO's 3.3 (2), notes 1 and 3.
         terms = terms.model_copy(update={"balancing_unit": True, "plan_revised": False})
     feeder = next((armed.resource for armed in reader.facts(SchemeArmed) if plant in armed.plants), "")

@@ -13,8 +13,7 @@ from groundwork.instants import zoned
 from market.calendar import DAY
 from market.outage.availability import Availability, read_availability
 from market.outage.units import BidUnits
-from market.settlement.clauses import Amount
-from market.settlement.dengen1.contract import Dengen1PrimeContract, Outage
+from market.settlement.clauses import Amount, BaseContract
 from market.tables import TableOptions
 
 Device = aggregator.AggregatorSettings | thermal.ThermalSettings
@@ -52,20 +51,18 @@ class OutagePlan(Settings):
         ]
         return device.model_copy(update={"derates": (*device.derates, *derates)})
 
-    def entered(
-        self, contract: Dengen1PrimeContract, plan: Availability, start: datetime
-    ) -> Dengen1PrimeContract:
+    def entered(self, contract: BaseContract, plan: Availability, start: datetime) -> BaseContract:
         """A rebate is by the day, so a scenario that was moved to `start` takes it along by whole days."""
         days_moved = zoned(start).date() - zoned(start - self._shift).date()
         outages = []
         for span in plan.spans:
             left_kw = max(Decimal(), span.available_kw - (self.committed_kw or 0))
-            if left_kw < contract.contract_kw:
+            if left_kw < (contract.reserved_kw or 0):
                 keys = {
                     "from": span.start.date() + days_moved,
                     "to": span.end.date() - DAY + days_moved,
                     "available_kw": left_kw if self.partial_agreed else 0,
                     "cause": self.cause,
                 }
-                outages.append(Outage.model_validate(keys))
-        return contract.model_copy(update={"outages": (*contract.outages, *outages)})
+                outages.append(keys)
+        return contract.with_outages(outages)

@@ -40,11 +40,11 @@ class Resource(Settings):
     def _is_one_thing(self) -> Self:
         if self.aggregator and self.generator:
             raise ValueError("a resource is an aggregator or a generator, not both.")
-        if self.contract and self.contract.product == "n-1":
+        if self.contract and self.contract.resource_kind is None:
             raise ValueError("an N-1 contract belongs to a feeder's plant.")
         if len(kinds := self._kinds()) > 1:
             raise ValueError(f"its device, kind and contract disagree: is it {' or '.join(sorted(kinds))}?")
-        called = self.contract and self.contract.product == "dengen-1-prime"
+        called = self.contract and self.contract.reserved_kw
         if called and self.outage and self.outage.committed_kw is None and "generator" in kinds:
             raise ValueError(
                 "outage.committed_kw is required: how much of the generator's available kW is spoken for "
@@ -75,6 +75,6 @@ class Resource(Settings):
         return self.model_copy(update={"aggregator": None, "generator": None, "kind": kind})
 
     def _kinds(self) -> set[str]:
-        contracted = self.contract.resource if self.contract and self.contract.product != "n-1" else None
+        contracted = self.contract.resource_kind if self.contract else None
         device = "demand" if self.aggregator else "generator" if self.generator else None
         return {kind for kind in (device, self.kind, contracted) if kind}

@@ -77,7 +77,7 @@ def _under_its_outage_plan(testbed: Testbed, resource: Resource) -> Resource:
         return resource
     plan, contract = outage.read(), resource.contract
     testbed.assume(resource.name, plan.notes)
-    if contract and contract.product == "dengen-1-prime":
+    if contract:
         contract = outage.entered(contract, plan, testbed.start)
     return resource.model_copy(
         update={

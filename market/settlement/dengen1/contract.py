@@ -1,6 +1,6 @@
 """The terms of a 電源Ⅰ' contract."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
@@ -98,3 +98,6 @@ class Dengen1PrimeContract(BandPricedContract):
     @property
     def published_prices(self) -> Mapping[str, Publication]:
         return {"imbalance_price": "imbalance"}
+
+    def with_outages(self, outages: Iterable[Mapping[str, object]]) -> Self:
+        return self.model_copy(update={"outages": (*self.outages, *map(Outage.model_validate, outages))})
