@@ -159,7 +159,7 @@ def _steps(result: Result) -> Iterator[Block]:
         None,
         [
             (msg_in("tender", "Volume (kW)"), tender.volume_kw),
-            (msg_in("tender", "Price points"), tender.price_points),
+            (msg_in("terms of a tender", "Price points"), tender.price_points),
             (msg("Bonus points"), tender.bonus_points),
             (msg("Left after the awards by rank (kW)"), selection.remainder_kw),
         ],
