@@ -32,7 +32,7 @@ _PENALTY = Fraction(3, 2)
 N = TypeVar("N", Decimal, Fraction)
 
 
-def exemption(command_minutes: Exact | None, outages: Sequence[Outage]) -> Message | None:
+def exemption_reason(command_minutes: Exact | None, outages: Sequence[Outage]) -> Message | None:
     """Why a slot that was commanded up is not assessed."""
     if command_minutes is not None and command_minutes < SLOT_MINUTES:
         minutes = grouped_text(command_minutes)
@@ -53,7 +53,7 @@ def counted(delivered: N, owed: N) -> N | int:
     return 0 if delivered * _MARK_OF < owed * _MARK else min(delivered, owed)
 
 
-def counted_kw(kw: Fraction, owed_kw: Fraction, contract_kw: Fraction) -> tuple[Fraction, Message]:
+def credited_kw(kw: Fraction, owed_kw: Fraction, contract_kw: Fraction) -> tuple[Fraction, Message]:
     given, due = grouped_text(kw), grouped_text(owed_kw)
     credited, agreed = Fraction(counted(kw, owed_kw)), owed_kw < contract_kw
     if credited and agreed:
@@ -96,7 +96,7 @@ class Shortfall:
             with unrounded():
                 for row in of_day:
                     outages = stopped and self._hours.outages(starts[row], starts[row] + SLOT)
-                    if exemption(minutes[row], outages) is None:
+                    if exemption_reason(minutes[row], outages) is None:
                         owed = (due_kw(whole_kw, outages) if outages else whole_kw) * share
                         missing += whole_kw * share - counted(self._deliveries[row] * 2, owed)
             if missing:
@@ -115,11 +115,21 @@ class Shortfall:
         start, minutes = self._meter.starts[row], self._meter["command_minutes"][row]
         outages = self._hours.outages(start, start + SLOT)
         amount, formula = Fraction(), Formula("0")
-        if (remark := exemption(minutes, outages)) is None:
+        if (remark := exemption_reason(minutes, outages)) is None:
             kw = Fraction(self._deliveries[row]) * 2 / Fraction(self._contract.metered_share)
-            credited, remark = counted_kw(kw, due_kw(self._contract_kw, outages), self._contract_kw)
+            credited, remark = credited_kw(kw, due_kw(self._contract_kw, outages), self._contract_kw)
             calls = self._calls_in(start)
             amount = (credited - self._contract_kw) * self._penalty_per_kw / calls
             figures = self._contract_kw, calls, self._slots_per_call, self._annual_fee, _PENALTY
             formula = Formula("({0} - {1}) ÷ {1} ÷ ({2} × {3}) × {4} × {5}", credited, *figures)
         return Line("shortfall_rebate", march_of(start), amount, formula, start=start, remark=remark)
+
+
+def exemption(command_minutes: Exact | None, outages: Sequence[Outage]) -> tuple[str, str] | None:
+    reason = exemption_reason(command_minutes, outages)
+    return None if reason is None else (reason.en, reason.ja)
+
+
+def counted_kw(kw: Fraction, owed_kw: Fraction, contract_kw: Fraction) -> tuple[Fraction, tuple[str, str]]:
+    credited, remark = credited_kw(kw, owed_kw, contract_kw)
+    return credited, (remark.en, remark.ja)
