@@ -109,7 +109,7 @@ def _figures(
     statement: Statement, charges: Mapping[str, Charge]
 ) -> defaultdict[datetime, dict[str, Fraction]]:
     slots: defaultdict[datetime, dict[str, Fraction]] = defaultdict(dict)
-    for name in READINGS:
+    for name in statement.meter.columns.keys() & READINGS:
         for start, reading in statement.meter.by_start(name).items():
             slots[start][name] = Fraction(reading)
     for line in statement.lines:

@@ -89,7 +89,7 @@ def test_dengen_1_prime_agrees_with_the_shortfall_rebate(log, contract, slots):
         slot["start"]: (slot["ratio"] - 1) * 125_000 for slot in found["slots"] if slot["ratio"] is not None
     }
     lines = [line for line in settle_files(contract, path).lines if line.charge == "shortfall_rebate"]
-    assert ours == {line.start: line.amount for line in lines if "Not assessed" not in line.remark[0]}
+    assert ours == {line.start: line.amount for line in lines if "Not assessed" not in line.remark}
     assert [slot["verdict"] == "fail" for slot in found["slots"]] == [
         slot["ratio"] == 0 for slot in found["slots"]
     ]

@@ -22,8 +22,9 @@ def test_an_unconfirmed_tax_rate_is_marked_wherever_it_shows(inputs):
     assert (payment["business_tax"], payment["business_rate_assumed"]) == ("-1129", True)
     (note,) = summary(statement, Note)
     assert note.warning
-    assert "1,129 yen" in note.text[0]
-    assert ("1.2888% (assumed), 8%", "1.2888%（仮定）・8%") in summary(statement, Table)[-1].rows[0]
+    assert "1,129 yen" in note.text
+    rates = summary(statement, Table)[-1].rows[0][2]
+    assert (rates.en, rates.ja) == ("1.2888% (assumed), 8%", "1.2888%（仮定）・8%")
 
 
 def test_a_rate_that_the_contract_gives_is_not_marked(inputs):
@@ -57,7 +58,7 @@ def test_japanese_notes_are_japanese_throughout(inputs):
     )
     text = inputs.meter_file.read_text(encoding="utf-8").replace("start", "日時") + "\n合計,1,1,,,"
     inputs.meter_file.write_text(text, encoding="utf-8")
-    notes = "".join(note.text[1] for note in summary(inputs.settle(), Note))
+    notes = "".join(note.text.ja for note in summary(inputs.settle(), Note))
     for words in ("2020-08-19 21:00～2020-08-19 22:30（4 コマ）", "7 行目: 合計または注記", "開始時刻として"):
         assert words in notes
 

@@ -18,7 +18,7 @@ COMMANDS = {
 def english_in(text, command):
     """Words that are neither units, functions and keys, nor in the user's own files."""
     given = "".join(path.read_text(encoding="utf-8") for path in command[1:])
-    words = set(re.findall(r"(?<![\w\-./\\\[])[A-Za-z][a-z]{2,}(?![\w./\\])", text, re.ASCII))
+    words = set(re.findall(r"(?<![\w\-./\\\[])[A-Za-z][a-z]{2,}(?![\w\-./\\])", text, re.ASCII))
     return {word for word in words - {"min", "max", "trunc"} if f'"{word}' not in given}
 
 
@@ -28,8 +28,8 @@ def test_the_workbook_and_the_page_are_japanese(shirei, name, tmp_path):
     assert shirei(*COMMANDS[name], "--lang", "ja", "--xlsx", book, "--html", page).status == 0
     sheets = CalamineWorkbook.from_path(book)
     rows = [row for sheet in sheets.sheet_names for row in sheets.get_sheet_by_name(sheet).to_python()]
-    body = page.read_text(encoding="utf-8").partition("<main")[2].partition("</main>")[0]
-    shown = re.sub(r'<span lang="en".*?</span>|<[^>]*>|&\w+;', " ", body)
+    body = page.read_text(encoding="utf-8").partition("<main")[2].partition(">")[2].partition("</main>")[0]
+    shown = re.sub(r'(?s)<style.*?</style>|<span lang="en".*?</span>|<[^>]*>|&\w+;', " ", body)
     for text in (" ".join(str(cell) for row in rows for cell in row), shown):
         assert "合計" in text
         assert english_in(text, COMMANDS[name]) == set()
