@@ -1,5 +1,6 @@
 """What a load would have used without the event: High 4 of 5 with same-day adjustment, and its variants."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -12,6 +13,7 @@ from pydantic import Field, model_validator
 from groundwork.config import Settings
 from groundwork.errors import InputError
 from groundwork.instants import show, zoned
+from groundwork.messages import listed, msg
 from market.calendar import DAY, Calendar
 from market.exact import decimal_text
 from market.slots import SLOTS_PER_DAY, name_slots, slot_at, slots_between
@@ -47,9 +49,9 @@ class BaselineRules(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.weekday_high > self.weekday_of or self.holiday_high > self.holiday_of:
-            raise ValueError("High X of Y cannot keep more days (X) than it looks at (Y).")
+            raise ValueError(msg("High X of Y cannot keep more days (X) than it looks at (Y)."))
         if self.window_from_minutes <= self.window_to_minutes:
-            raise ValueError("window_from_minutes must be more than window_to_minutes.")
+            raise ValueError(msg("window_from_minutes must be more than window_to_minutes."))
         return self
 
     def high_of(self, on_weekday: bool) -> tuple[int, int]:
@@ -136,9 +138,15 @@ def baseline(
 
 def event_slots(start: datetime, end: datetime) -> list[datetime]:
     if not timedelta() < zoned(end) - zoned(start) <= DAY:
-        raise InputError(f"An event ends after its start, within 24 hours: not {show(start)} to {show(end)}.")
+        raise InputError(
+            msg(
+                "An event ends after its start, within 24 hours: not {start} to {end}.",
+                start=show(start),
+                end=show(end),
+            )
+        )
     if not 1970 <= start.year <= 2099:
-        raise InputError(f"The event at {show(start)} is not in a year from 1970 to 2099.")
+        raise InputError(msg("The event at {start} is not in a year from 1970 to 2099.", start=show(start)))
     return list(slots_between(start, end))
 
 
@@ -156,8 +164,12 @@ def _window(load: Load, first: datetime, rules: BaselineRules) -> list[datetime]
     )
     window = list(slots_between(opens, closes))
     if missing := [slot for slot in window if slot not in load]:
-        purpose = "The pre-event average" if rules.method == "pre-event" else "The same-day adjustment"
-        raise InputError(f"{purpose} needs readings that are missing: {name_slots(missing)}.")
+        slots = name_slots(missing)
+        raise InputError(
+            msg("The pre-event average needs readings that are missing: {slots}.", slots=slots)
+            if rules.method == "pre-event"
+            else msg("The same-day adjustment needs readings that are missing: {slots}.", slots=slots)
+        )
     return window
 
 
@@ -238,15 +250,27 @@ def _too_few(
     reasons: Mapping[date, Reason],
     rules: BaselineRules,
 ) -> InputError:
-    words: dict[Reason, str] = {
-        "missing_data": "lack readings",
-        "dr_day": "were DR days",
-        "low_use": "had too little use",
+    counts = Counter(reasons.values())
+    skipped: dict[Reason, str] = {
+        "missing_data": msg("{days} lack readings", days=counts["missing_data"]),
+        "dr_day": msg("{days} were DR days", days=counts["dr_day"]),
+        "low_use": msg("{days} had too little use", days=counts["low_use"]),
     }
-    given = list(reasons.values())
-    causes = ", ".join(f"{given.count(key)} {text}" for key, text in words.items() if key in given)
+    causes = listed(text for reason, text in skipped.items() if counts[reason])
+    usable = (
+        msg("{days} usable weekdays", days=found)
+        if on_weekday
+        else msg("{days} usable non-weekdays", days=found)
+    )
     return InputError(
-        f"High {keep} of {pool} found {found} usable {'weekdays' if on_weekday else 'non-weekdays'} "
-        f"in the {rules.lookback_days} days before {day}{f' ({causes})' if causes else ''}. "
-        'Give more history, or set lookback_days or short_history = "fill" in the baseline rules.'
+        msg(
+            "High {keep} of {pool} found {usable} in the {lookback} days before {day}{causes}. "
+            'Give more history, or set lookback_days or short_history = "fill" in the baseline rules.',
+            keep=keep,
+            pool=pool,
+            usable=usable,
+            lookback=rules.lookback_days,
+            day=day,
+            causes=causes and msg(" ({causes})", causes=causes),
+        )
     )

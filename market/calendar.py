@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 DAY = timedelta(days=1)
 
@@ -47,7 +48,7 @@ class Calendar:
     def holiday(self, day: date) -> str | None:
         """The Japanese name of the national holiday on that day, if there is one."""
         if not self._national.start_year <= day.year <= self._national.end_year:
-            raise InputError(f"Japan's national holidays are not known for {day.year}.")
+            raise InputError(msg("Japan's national holidays are not known for {year}.", year=day.year))
         name: str | None = self._national.get(day)
         return name
 

@@ -11,7 +11,9 @@ from pydantic import Field, field_validator
 from groundwork.config import NearbyPath, Settings
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant, show
+from groundwork.messages import join, listed, message_of, msg
 from groundwork.text import decode, read_bytes
+from market.notes import placed
 from market.tables import Column, SlotValues, TableOptions, read_slots
 from market.tables.headings import IMBALANCE_PRICE
 from market.tables.layout import MAX_FILE_BYTES, MissingColumnError
@@ -61,7 +63,13 @@ def area_name(text: str) -> str:
     key = fold(text).removesuffix("エリア")
     if key in AREAS or key in AREAS.values():
         return AREAS.get(key, key)
-    raise ValueError(f"{text!r} is not an area. Use one of {', '.join(AREAS)}, or its Japanese name.")
+    raise ValueError(
+        msg(
+            "{text!r} is not an area. Use one of {areas}, or its Japanese name.",
+            text=text,
+            areas=listed(AREAS),
+        )
+    )
 
 
 def read_prices(
@@ -69,13 +77,19 @@ def read_prices(
 ) -> SlotValues:
     """Yen per kWh. A slot with no price is absent."""
     if kind not in _HEADINGS:
-        raise InputError(f"{kind!r} is not a kind of price. Use one of {', '.join(_HEADINGS)}.")
+        raise InputError(
+            msg(
+                "{kind!r} is not a kind of price. Use one of {kinds}.",
+                kind=kind,
+                kinds=listed(_HEADINGS),
+            )
+        )
     if path.suffix.lower() == ".json":
         return _from_json(path, "surplus_price" if kind == "imbalance_surplus" else "price")
     try:
         japanese = area_name(area) if area else None
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(placed(str(path), message_of(error))) from None
     groups = () if options and _ANY_PRICE.name in options.columns else _HEADINGS[kind]
     for group in groups:
         if japanese or "{}" not in group[0]:
@@ -88,9 +102,15 @@ def read_prices(
         return read_slots(path, [_ANY_PRICE], options).by_start(_ANY_PRICE.name)
     except MissingColumnError as error:
         by_area = "{}" in _HEADINGS[kind][0][0]
-        hint = " If the file has a price for each area, name the area." if by_area and not area else ""
-        wanted = f"{kind} price{f' for {japanese}' if japanese and by_area else ''}"
-        raise InputError(f"No {wanted} was found. {error}{hint}") from None
+        sentences = [
+            msg("No {kind} price for {area} was found.", kind=kind, area=japanese)
+            if japanese and by_area
+            else msg("No {kind} price was found.", kind=kind),
+            message_of(error),
+        ]
+        if by_area and not area:
+            sentences.append(msg("If the file has a price for each area, name the area."))
+        raise InputError(join(" ", sentences)) from None
 
 
 def _from_json(path: Path, key: str) -> SlotValues:
@@ -98,16 +118,16 @@ def _from_json(path: Path, key: str) -> SlotValues:
     prices = SlotValues()
     try:
         for number, slot in enumerate(json.loads(text, parse_float=Decimal)["slots"], 1):
-            place = f"{path}, slot {number}"
+            place = msg("{path}, slot {number}", path=path, number=number)
             start, price = parse_instant(slot["start"], place), Decimal(slot.get(key, slot["price"]))
             if start in prices:
-                raise InputError(f"{place}: {show(start)} is doubled.")
+                raise InputError(msg("{place}: {start} is doubled.", place=place, start=show(start)))
             if not price.is_finite():
-                raise InputError(f"{place}: the price is not a number.")
+                raise InputError(msg("{place}: the price is not a number.", place=place))
             prices[start] = price
     except (ValueError, LookupError, TypeError, InvalidOperation, RecursionError):
         raise InputError(
-            f'{path}: not the JSON of `shirei imbalance`: {{"slots": [{{"start", "price"}}]}}.'
+            msg('{path}: not the JSON of `shirei imbalance`: {{"slots": [{{"start", "price"}}]}}.', path=path)
         ) from None
     return prices
 

@@ -7,9 +7,10 @@ from decimal import Decimal
 from pathlib import Path
 
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg, msg_in
 from market.baseline import Baseline, BaselineRules, Load, add_up, baseline, event_slots
 from market.loads import LOAD, SITE, read_load, read_site_loads
-from market.notes import Notice
+from market.notes import Remark
 from market.tables import Column, SlotValues, TableOptions, read_records
 
 _DR_DAY = Column("date", "date", ("dr_day", "day", "日付", "年月日", "DR実施日", "発動日"), filled=True)
@@ -60,15 +61,11 @@ def site_baselines(
         past += zip(table["site"], table["date"], strict=True)
         notes += table.notes
         if strangers := sorted(set(table["site"]) - {None, *named}):
-            names = ", ".join(map(repr, strangers[:5]))
-            notes.append(
-                Notice.at(
-                    table.source, f"no load is given for {names}.", f"{names} の需要データがありません。"
-                )
-            )
+            text = msg("no load is given for {sites}.", sites=listed(map(repr, strangers[:5])))
+            notes.append(Remark.at(table.source, text))
     loads: dict[str, Load] = dict(named)
     if sum_first:
-        loads = {"total": add_up(named.values())}
+        loads = {msg_in("all sites as one", "total"): add_up(named.values())}
         past = [(None, day) for site, day in past if site is None or site in named]
     sites = []
     for name, load in loads.items():
@@ -76,7 +73,7 @@ def site_baselines(
         try:
             sites.append(SiteBaseline(name, load, baseline(load, start, end, rules, days)))
         except InputError as error:
-            raise InputError(f"Site {name!r}: {error}") from None
+            raise InputError(msg("Site {name!r}: {error}", name=name, error=error)) from None
     return SiteBaselines(rules, sites, list(dict.fromkeys(notes)))
 
 
@@ -92,7 +89,11 @@ def _read_sites(
             found = read_site_loads(path, options)
         if doubled := sorted(found.keys() & sites.keys()):
             raise InputError(
-                f"{path}: the site {doubled[0]!r} is in an earlier file too. Give each site once."
+                msg(
+                    "{path}: the site {name!r} is in an earlier file too. Give each site once.",
+                    path=path,
+                    name=doubled[0],
+                )
             )
         sites |= found
     return sites

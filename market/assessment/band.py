@@ -5,18 +5,14 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from itertools import pairwise
 
+from groundwork.messages import msg
 from market.assessment.commands import Command, during
-from market.assessment.evidence import share_of
-from market.assessment.frame import Frame
+from market.assessment.evidence import Frame, share_of
 from market.assessment.products import AssessmentTerms, BandProduct
 from market.assessment.result import Point, SlotVerdict, Verdict
-from market.settlement.lines import Words
 
-_MISSING: Words = ("A missing value is outside the band.", "欠測は許容範囲外として扱います。")
-_ALL_WIDE: Words = (
-    "The whole slot is in a response time, so its band is wide.",
-    "コマ全体が応動時間内のため、許容範囲が広がっています。",
-)
+_MISSING = msg("A missing value is outside the band.")
+_ALL_WIDE = msg("The whole slot is in a response time, so its band is wide.")
 
 
 def half_width_kw(terms: AssessmentTerms, product: BandProduct) -> Fraction:

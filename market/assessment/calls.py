@@ -4,23 +4,19 @@ from collections.abc import Sequence
 from datetime import datetime
 from fractions import Fraction
 
+from groundwork.messages import msg
 from market.assessment.commands import Command
-from market.assessment.evidence import share_of
-from market.assessment.frame import Frame
+from market.assessment.evidence import Frame, share_of
 from market.assessment.products import AssessmentTerms, CallProduct
 from market.assessment.result import Point, SlotVerdict, Verdict
 from market.settlement.dengen1.calls import SLOT_MINUTES
 from market.settlement.dengen1.hours import WeekdayHours
 from market.settlement.dengen1.shortfall import PASS_MARK, counted_kw, due_kw, exemption
-from market.settlement.lines import Words
 from market.slots import SLOT
 
-_NOT_UP: Words = ("Not assessed: the command was not upward.", "上げ指令ではないため、判定しません。")
-_OUT_OF_HOURS: Words = (
-    "Not assessed: it is outside the contract's weekday hours.",
-    "平日時間外のため、判定しません。",
-)
-_MISSING: Words = ("The slot was not wholly measured, so it fails.", "欠測があるため、不合格とします。")
+_NOT_UP = msg("Not assessed: the command was not upward.")
+_OUT_OF_HOURS = msg("Not assessed: it is outside the contract's weekday hours.")
+_MISSING = msg("The slot was not wholly measured, so it fails.")
 
 
 def pass_mark(product: CallProduct) -> Fraction:

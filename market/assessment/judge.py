@@ -5,42 +5,28 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
 
+from groundwork.messages import msg
 from market.assessment.band import half_width_kw, judge_band
 from market.assessment.calls import judge_call
 from market.assessment.commands import LONG_AGO, NEVER, Command, allowances, during
-from market.assessment.evidence import Evidence
-from market.assessment.frame import Frame
+from market.assessment.evidence import Evidence, Frame
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment, SlotVerdict
 from market.exact import grouped_text
+from market.notes import Remark
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.dengen1.hours import WeekdayHours
-from market.settlement.lines import Remark, Words
 from market.slots import SLOT, name_slots, slots_between
 
-_AS_REPORTED: Words = (
-    "Delivery is as reported, against the resource's own baseline",
-    "供出電力は、リソース自身のベースラインに対する報告値です",
+_AS_REPORTED = msg("Delivery is as reported, against the resource's own baseline")
+_AT_METER = msg("With no plan, the figures are setpoints and power at the meter")
+_AS_ZERO = msg("No command stood for all or part of these slots, which is read as a command of 0")
+_UNDER_CAPACITY = msg("The command was under the capacity, against which the call is still judged")
+_OVER_CAPACITY = msg(
+    "The command was over the capacity. Check the capacity, and whether the command is a setpoint"
 )
-_AT_METER: Words = (
-    "With no plan, the figures are setpoints and power at the meter",
-    "計画値がないため、目標値と計量点の電力をそのまま比べています",
-)
-_AS_ZERO: Words = (
-    "No command stood for all or part of these slots, which is read as a command of 0",
-    "指令のない時間は、指令値 0 として判定しています",
-)
-_UNDER_CAPACITY: Words = (
-    "The command was under the capacity, against which the call is still judged",
-    "指令値は契約容量未満ですが、契約容量に対して判定しています",
-)
-_OVER_CAPACITY: Words = (
-    "The command was over the capacity. Check the capacity, and whether the command is a setpoint",
-    "指令値が供出可能量を超えています。供出可能量と、指令が目標値でないかを確認してください",
-)
-_UNPROVEN: Words = (
-    "There was no response, yet the slot passes, because a response time widens its band throughout",
-    "応動がありませんが、コマ全体が応動時間内で許容範囲が広いため、合格としています",
+_UNPROVEN = msg(
+    "There was no response, yet the slot passes, because a response time widens its band throughout"
 )
 _WARNINGS = (_AS_ZERO, _UNDER_CAPACITY, _OVER_CAPACITY, _UNPROVEN)
 
@@ -66,17 +52,15 @@ def judge(
             verdicts.append(judge_band(terms, product, frame, starts, commands, live))
         else:
             verdicts.append(judge_call(terms, product, frame, slot, commands, hours))
-        for words in _remarks(terms, frame, commands, verdicts[-1]):
-            remarked[words].append(slot)
+        for remark in _remarks(terms, frame, commands, verdicts[-1]):
+            remarked[remark].append(slot)
     notes = [
-        Remark(
-            f"{en}: {name_slots(found)}.", f"{ja}: {name_slots(found, language='ja')}", (en, ja) in _WARNINGS
-        )
-        for (en, ja), found in remarked.items()
+        Remark(msg("{remark}: {slots}.", remark=remark, slots=name_slots(found)), remark in _WARNINGS)
+        for remark, found in remarked.items()
     ]
     notes += _contract_notes(terms, contract)
     if not slots:
-        notes.append(Remark("No slot had a command.", "指令のあったコマがありません。", warning=True))
+        notes.append(Remark(msg("No slot had a command."), warning=True))
     return Assessment(evidence.resource, terms, verdicts, [*notes, *evidence.notes])
 
 
@@ -90,7 +74,7 @@ def _slots(evidence: Evidence, terms: AssessmentTerms) -> list[datetime]:
 
 def _remarks(
     terms: AssessmentTerms, frame: Frame, commands: Sequence[Command], slot: SlotVerdict
-) -> Iterator[Words]:
+) -> Iterator[str]:
     if frame.as_reported:
         yield _AS_REPORTED
     if frame.at_meter:
@@ -124,12 +108,10 @@ def _contract_notes(terms: AssessmentTerms, contract: Dengen1PrimeContract | Non
     if contract and contract.contract_kw != terms.capacity_kw:
         kw = grouped_text(contract.contract_kw)
         yield Remark(
-            f"The capacity is not the contract's {kw} kW, so settlement may find otherwise.",
-            f"契約電力 {kw} kW と異なる容量で判定しているため、精算とは一致しないことがあります。",
+            msg("The capacity is not the contract's {kw} kW, so settlement may find otherwise.", kw=kw),
             warning=True,
         )
     if terms.product.rule == "shortfall" and not contract and not terms.pretest:
         yield Remark(
-            "With no contract, every upward call is judged, whatever its hour or any outage.",
-            "契約がないため、時間帯や停止にかかわらず、すべての上げ指令を判定しています。",
+            msg("With no contract, every upward call is judged, whatever its hour or any outage."),
         )

@@ -9,15 +9,24 @@ from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import listed, msg
 from market.assessment.commands import Command
 from market.assessment.evidence import Evidence, Kind
 from market.assessment.judge import judge
-from market.assessment.log_commands import Gap, Timing, commands_of, schedules_of, unrecorded
-from market.assessment.log_rows import averages, read_rows, row_ends
+from market.assessment.log_rows import (
+    Gap,
+    Timing,
+    averages,
+    commands_of,
+    read_rows,
+    row_ends,
+    schedules_of,
+    unrecorded,
+)
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
+from market.notes import Remark
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.settlement.lines import Remark, Words
 from market.slots import SLOT, name_slots, slot_of, slots_between
 from market.tables import Table, TableOptions
 from market.tables.axis import minutes
@@ -25,17 +34,14 @@ from market.tables.axis import minutes
 _METERS: dict[str, Kind | None] = {"actual_kw": None, "load_kw": "demand", "output_kw": "generator"}
 _TIMINGS: dict[Timing, Remark] = {
     "sent": Remark(
-        "A change in the command column is read as sent then, and owed one response time later.",
-        "指令値の変化はその時刻に発信され、応動時間の後に到達すべきものとして扱っています。",
+        msg("A change in the command column is read as sent then, and owed one response time later."),
     ),
     "due": Remark(
-        "The command column is read as the value owed, sent one response time before.",
-        "指令値はその時刻に到達すべき値で、応動時間の前に発信されたものとして扱っています。",
+        msg("The command column is read as the value owed, sent one response time before."),
     ),
 }
-_CUT_SHORT: Words = (
-    "The log has only part of a call, which may have gone on here. --start and --end choose the slots.",
-    "ログが発動の一部しか含んでいません（--start と --end で範囲を指定できます）。",
+_CUT_SHORT = msg(
+    "The log has only part of a call, which may have gone on here. --start and --end choose the slots."
 )
 
 
@@ -52,8 +58,14 @@ def assess_log(
     table = read_rows(path, options)
     if table.step > terms.value_length:
         raise InputError(
-            f"{table.source}: its rows are {minutes(table.step)} apart, but {terms.product.name} is judged "
-            f"on values of {minutes(terms.value_length)}. If rows are only missing, give --row-minutes."
+            msg(
+                "{source}: its rows are {step} apart, but {name} is judged on values of {length}. If "
+                "rows are only missing, give --row-minutes.",
+                source=table.source,
+                step=minutes(table.step),
+                name=terms.product.name,
+                length=minutes(terms.value_length),
+            )
         )
     ends = row_ends(table)
     evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)
@@ -92,11 +104,16 @@ def _measurements(
     if len(meters) > 1:
         meters = [name for name in meters if kind and _METERS[name] == kind]
         if not meters:
-            raise InputError(f"{table.source}: it has several meter columns. Choose one with --kind.")
+            raise InputError(
+                msg("{source}: it has several meter columns. Choose one with --kind.", source=table.source)
+            )
     if not meters and not table.has("delivery_kw"):
         raise InputError(
-            f"{table.source}: it has no column delivery_kw (供出電力), actual_kw (実績), load_kw or "
-            "output_kw. Name one with --column, such as --column delivery_kw=C."
+            msg(
+                "{source}: it has no column delivery_kw (供出電力), actual_kw (実績), load_kw or "
+                "output_kw. Name one with --column, such as --column delivery_kw=C.",
+                source=table.source,
+            )
         )
     name, length = meters[0] if meters else "actual_kw", terms.value_length
     meter, plan, delivery = (
@@ -108,20 +125,25 @@ def _measurements(
     kind = kind or _METERS[name]
     if kind is None and (terms.loss_rate or (plan and (meter or table.has("setpoint_kw")))):
         raise InputError(
-            f"{table.source}: is it of a load or of a generator? Give --kind demand or --kind generator."
+            msg(
+                "{source}: is it of a load or of a generator? Give --kind demand or --kind generator.",
+                source=table.source,
+            )
         )
     notes = []
     if plan_kwh is None and not any(map(table.has, ("plan_kw", "delivery_kw", "setpoint_kw"))):
         if terms.product.rule != "band" or name == "load_kw":
             raise InputError(
-                f"{table.source}: it has no plan_kw (ベースライン) to measure delivery against, and no "
-                "delivery_kw. Give one, or --plan FILE; `shirei baseline` makes such a file."
+                msg(
+                    "{source}: it has no plan_kw (ベースライン) to measure delivery against, and no "
+                    "delivery_kw. Give one, or --plan FILE; `shirei baseline` makes such a file.",
+                    source=table.source,
+                )
             )
         meter, delivery = {}, meter
         notes.append(
             Remark(
-                f"There is no plan, so {name} is compared with the command as it stands.",
-                f"計画値がないため、{name} をそのまま指令値と比べています。",
+                msg("There is no plan, so {name} is compared with the command as it stands.", name=name),
             )
         )
     return Evidence("", kind or "generator", [], [], meter, plan, delivery, notes=notes)
@@ -144,14 +166,23 @@ def _late_labels(table: Table, commands: Sequence[Command], terms: AssessmentTer
     late_call = terms.product.rule != "band" and bool(commands) and late(commands[0].start)
     if late_log and late_call:
         raise InputError(
-            f"{table.source}: the log and its call both start one row into a slot. "
-            "Say whether a time starts or ends its row, with --labels start or --labels end."
+            msg(
+                "{source}: the log and its call both start one row into a slot. Say whether a time "
+                "starts or ends its row, with --labels start or --labels end.",
+                source=table.source,
+            )
         )
     if late_log or late_call:
-        en, ja = ("log", "ログ") if late_log else ("call", "発動")
         yield Remark(
-            f"The {en} starts one row into a slot. If its times are the ends of its rows, give --labels end.",
-            f"{ja}がコマの 2 行目から始まっています。時刻が終了時刻の場合は --labels end を指定します。",
+            msg(
+                "The log starts one row into a slot. If its times are the ends of its rows, give "
+                "--labels end."
+            )
+            if late_log
+            else msg(
+                "The call starts one row into a slot. If its times are the ends of its rows, give "
+                "--labels end."
+            ),
             warning=True,
         )
 
@@ -160,18 +191,16 @@ def _coverage(result: Assessment, table: Table, breaks: Sequence[Gap]) -> Iterat
     first, last = table.starts[0], table.starts[-1] + table.step
     if beyond := [slot.start for slot in result.slots if slot.start < first or last < slot.start + SLOT]:
         yield Remark(
-            f"The log does not cover all of {name_slots(beyond)}. --start and --end choose the slots.",
-            "ログがコマ全体を含んでいません（--start と --end で範囲を指定できます）: "
-            + name_slots(beyond, language="ja"),
+            msg(
+                "The log does not cover all of {slots}. --start and --end choose the slots.",
+                slots=name_slots(beyond),
+            ),
             warning=True,
         )
     if breaks and not (result.terms.start and result.terms.end):
-        spans = ", ".join(f"{show(start)} - {show(end)}" for start, end in breaks[:3]) + " …" * (
-            len(breaks) > 3
-        )
+        spans = listed(f"{show(start)} - {show(end)}" for start, end in breaks[:3]) + " …" * (len(breaks) > 3)
         yield Remark(
-            f"The log breaks off, which is taken as time with no award: {spans}.",
-            f"ログの途切れている時間は、約定がないものとして扱っています: {spans}",
+            msg("The log breaks off, which is taken as time with no award: {spans}.", spans=spans),
             warning=True,
         )
 
@@ -180,7 +209,10 @@ def _doubts(result: Assessment, otherwise: Assessment, timing: Timing) -> Iterat
     pairs = zip(result.slots, otherwise.slots, strict=True)
     if differing := [one.start for one, other in pairs if one.verdict != other.verdict]:
         yield Remark(
-            f"With --commands {timing}, the verdict differs for {name_slots(differing)}.",
-            f"--commands {timing} とすると判定が変わるコマがあります: {name_slots(differing, language='ja')}",
+            msg(
+                "With --commands {timing}, the verdict differs for {slots}.",
+                timing=timing,
+                slots=name_slots(differing),
+            ),
             warning=True,
         )

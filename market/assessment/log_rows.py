@@ -1,15 +1,21 @@
-"""A user's own log as stretches of time: its columns, and how long each row holds."""
+"""A user's own log: its columns, how long each row holds, and its commands, also where rows are lost."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
+from typing import Literal
 
+from groundwork.errors import InputError
+from groundwork.messages import msg
+from market.assessment.commands import LONG_AGO, NEVER, Command, Schedule
 from market.assessment.evidence import Values
+from market.assessment.products import AssessmentTerms
+from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of
 from market.tables import Column, Table, TableOptions, read_series, read_slots
 from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KW
@@ -73,3 +79,146 @@ def averages(
                 energy[index] += Fraction(kw) * time
                 covered[index] += time
     return {origin + index * length: energy[index] / period for index in energy if covered[index] == period}
+
+
+Timing = Literal["sent", "due"]
+"""Whether a command column changes when a command is sent, or when its value is owed."""
+
+LONGEST_GAP = timedelta(hours=3)
+"""Rows further apart than this belong to separate records."""
+
+Gap = tuple[datetime, datetime]
+
+
+def gaps_of(table: Table, ends: Sequence[datetime]) -> list[Gap]:
+    return [(end, after) for end, after in zip(ends, table.starts[1:], strict=False) if end < after]
+
+
+def unrecorded(table: Table, ends: Sequence[datetime]) -> list[Gap]:
+    """The time before the log, between its separate records, and after it."""
+    breaks = [(start, end) for start, end in gaps_of(table, ends) if end - start > LONGEST_GAP]
+    return [(LONG_AGO, table.starts[0]), *breaks, (table.starts[-1] if _closes(table) else ends[-1], NEVER)]
+
+
+def _closes(table: Table) -> bool:
+    """A log from 14:00 to 15:00 often has a row for both. The last closes the log, and opens no slot."""
+    return table.step < SLOT and table.starts[-1] == slot_of(table.starts[-1])
+
+
+def commands_of(
+    table: Table, ends: Sequence[datetime], terms: AssessmentTerms, contract: Dengen1PrimeContract | None
+) -> list[Command]:
+    if not any(map(table.has, ("command", "command_kw", "setpoint_kw"))):
+        if terms.product.rule != "band" and terms.start and terms.end:
+            return [Command(terms.start, terms.end, Fraction(terms.capacity_kw))]
+        raise InputError(
+            msg(
+                "{source}: it has no column command_kw (指令値) or setpoint_kw (目標値). Name one with "
+                "--column command_kw=HEADING.",
+                source=table.source,
+            )
+            if terms.product.rule == "band"
+            else msg(
+                "{source}: it has no column command_kw (指令値) or setpoint_kw (目標値). Name one with "
+                "--column command_kw=HEADING, or give the call's --start and --end.",
+                source=table.source,
+            )
+        )
+    rows = [each for row, end in enumerate(ends) if (each := _command(table, row, end, terms))]
+    beyond = unrecorded(table, ends)
+    if not rows or rows[-1].start < table.starts[-1]:
+        beyond.pop()  # the last row shows that no call went on
+    elif _closes(table):
+        rows.pop()
+    gaps = [(start, end) for start, end in gaps_of(table, ends) if end - start <= LONGEST_GAP]
+    if terms.product.rule == "band":
+        held = dict(gaps)
+        return _joined([each._replace(end=held.get(each.end, each.end)) for each in rows])
+    length = timedelta(minutes=terms.product.call_minutes)
+    if contract and terms.product.rule == "shortfall":
+        length = timedelta(hours=float(contract.duration_hours))
+    return _joined(_whole_calls(_joined(rows), [*gaps, *beyond], length))
+
+
+def _command(table: Table, row: int, end: datetime, terms: AssessmentTerms) -> Command | None:
+    start, kw, setpoint = table.starts[row], table["command_kw"][row], table["setpoint_kw"][row]
+    direction = table["command"][row] if table.has("command") else None
+    if terms.product.rule != "band" and (minutes := table["command_minutes"][row]) is not None:
+        end = min(end, start + timedelta(minutes=float(min(minutes, 60))))
+    if end == start:
+        return None
+    if kw is None and setpoint is not None:
+        return Command(start, end, Fraction(setpoint), absolute=True)
+    if terms.product.rule == "band":
+        if direction and kw is None:
+            raise InputError(
+                msg(
+                    "{place}: {name} needs the kW too.",
+                    place=table.place(row, "command"),
+                    name=terms.product.name,
+                )
+            )
+    elif direction:
+        kw = kw or terms.capacity_kw
+    elif table.has("command") or not kw:  # a meter file says by its direction alone whether there is a call
+        return None
+    if direction:
+        kw = abs(kw) if direction == "up" else -abs(kw)
+    return None if kw is None else Command(start, end, Fraction(kw))
+
+
+def _joined(commands: Sequence[Command]) -> list[Command]:
+    joined: list[Command] = []
+    for each in commands:
+        last = joined[-1] if joined else None
+        if last and (last.end, last.kw, last.absolute) == (each.start, each.kw, each.absolute):
+            joined[-1] = last._replace(end=each.end)
+        else:
+            joined.append(each)
+    return joined
+
+
+def _whole_calls(commands: Sequence[Command], gaps: Sequence[Gap], length: timedelta) -> list[Command]:
+    """A file may hold the calls alone. But a call that is cut short where rows lack went on there."""
+    after, before = dict(gaps), {end: start for start, end in gaps}
+    calls: list[list[Command]] = []
+    for each in commands:
+        last = calls[-1][-1] if calls else None
+        if last and last.end == each.start:
+            calls[-1].append(each)
+        elif (
+            last
+            and after.get(last.end) == each.start
+            and (each.start - last.end < SLOT or each.end - calls[-1][0].start <= length)
+        ):
+            calls[-1][-1:] = [last._replace(end=each.start), each]
+        else:
+            calls.append([each])
+    whole: list[Command] = []
+    for call in calls:
+        start, end = call[0].start, call[-1].end
+        if end - start < length:
+            free_since = max(before.get(start, start), whole[-1].end if whole else LONG_AGO)
+            call[0] = call[0]._replace(start=max(free_since, end - length))
+            call[-1] = call[-1]._replace(end=min(after.get(end, end), start + length))
+        whole += call
+    return whole
+
+
+def schedules_of(
+    commands: Sequence[Command], timing: Timing, openings: Sequence[datetime], response: timedelta
+) -> list[Schedule]:
+    """A command that stands at one of the `openings` of a record was given a response time before."""
+    if timing == "due":
+        return [Schedule(LONG_AGO, commands)]
+    return [Schedule(LONG_AGO, []), *_as_sent(commands, set(openings), response)]
+
+
+def _as_sent(commands: Sequence[Command], openings: set[datetime], response: timedelta) -> Iterator[Schedule]:
+    free_since = LONG_AGO
+    for each, following in pairwise([*commands, Command(NEVER, NEVER, Fraction())]):
+        given = max(free_since, each.start - response) if each.start in openings else each.start
+        yield Schedule(given, [each._replace(start=given, end=NEVER)])
+        if each.end < following.start:
+            yield Schedule(each.end, [])
+        free_since = each.end

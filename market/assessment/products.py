@@ -13,6 +13,7 @@ from pydantic import Field, RootModel, ValidationInfo, field_validator, model_va
 from groundwork.config import Instant, Settings, load_toml
 from groundwork.errors import InputError
 from groundwork.instants import show
+from groundwork.messages import listed, message_of, msg
 from market.settlement.clauses import Positive, Share
 from market.slots import SLOT, slot_of
 
@@ -83,8 +84,14 @@ def find_product(name: str, folder: Path = Path()) -> Product:
     for key, product in bundled.items():
         if _folded(name) in (_folded(key), _folded(product.name)):
             return product
-    known = ", ".join(f"{key} ({product.name})" for key, product in bundled.items())
-    raise InputError(f"There is no product {name!r}. Choose one of {known}, or name a .toml file.")
+    known = listed(f"{key} ({product.name})" for key, product in bundled.items())
+    raise InputError(
+        msg(
+            "There is no product {name!r}. Choose one of {known}, or name a .toml file.",
+            name=name,
+            known=known,
+        )
+    )
 
 
 def _folded(name: str) -> str:
@@ -111,15 +118,21 @@ class AssessmentTerms(Settings):
         try:
             return find_product(given, (info.context or {}).get("folder", Path()))
         except InputError as error:
-            raise ValueError(str(error)) from None
+            raise ValueError(message_of(error)) from None
 
     @model_validator(mode="after")
     def _spans_whole_slots(self) -> Self:
         for key, instant in (("start", self.start), ("end", self.end)):
             if instant and instant != slot_of(instant):
-                raise ValueError(f"the assessment's {key}, {show(instant)}, is not on a whole or half hour.")
+                raise ValueError(
+                    msg(
+                        "the assessment's {key}, {instant}, is not on a whole or half hour.",
+                        key=key,
+                        instant=show(instant),
+                    )
+                )
         if self.start and self.end and not timedelta(0) < self.end - self.start <= LONGEST_SPAN:
-            raise ValueError("the assessment's end must be after its start, and within a year.")
+            raise ValueError(msg("the assessment's end must be after its start, and within a year."))
         return self
 
     @property

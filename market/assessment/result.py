@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Literal
 
 from market.assessment.products import AssessmentTerms
-from market.settlement.lines import Remark, Words
+from market.notes import Remark
 
 Verdict = Literal["pass", "fail", "inconclusive", "not_applicable"]
 
@@ -46,7 +46,7 @@ class SlotVerdict:
     """That of the value which decides the slot. None where a missing value does."""
     ratio: Fraction | None = None
     """For a call: the share of the capacity that counts as delivered."""
-    remark: Words | None = None
+    remark: str | None = None
 
     @property
     def inside(self) -> int:

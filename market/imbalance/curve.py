@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from groundwork.config import Settings
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 
 class Curve(Settings):
@@ -27,9 +28,9 @@ class Curve(Settings):
     @model_validator(mode="after")
     def _rises_as_supply_falls(self) -> Self:
         if self.d > self.c:
-            raise ValueError(f"D ({self.d}) cannot be above C ({self.c}).")
+            raise ValueError(msg("D ({d}) cannot be above C ({c}).", d=self.d, c=self.c))
         if not self.a_percent < self.b_prime_percent < self.b_percent:
-            raise ValueError("a_percent, b_prime_percent and b_percent must rise in that order.")
+            raise ValueError(msg("a_percent, b_prime_percent and b_percent must rise in that order."))
         return self
 
     @property
@@ -52,20 +53,26 @@ class Parameters(Settings):
     @model_validator(mode="after")
     def _one_curve_a_date(self) -> Self:
         if len({curve.since for curve in self.curves}) < len(self.curves):
-            raise ValueError("two curves have the same `from` date.")
+            raise ValueError(msg("two curves have the same `from` date."))
         return self
 
     def on(self, day: date) -> Curve:
         if started := [curve for curve in self.curves if curve.since <= day]:
             return max(started, key=lambda curve: curve.since)
         first = min(curve.since for curve in self.curves)
-        raise InputError(f"C and D are not known for {day}: they start on {first}. Give both --c and --d.")
+        raise InputError(
+            msg(
+                "C and D are not known for {day}: they start on {first}. Give both --c and --d.",
+                day=day,
+                first=first,
+            )
+        )
 
     def overridden(self, c: Decimal | int | None, d: Decimal | int | None) -> "Parameters":
         """With C, D or both fixed for every date. With both, earlier dates are covered too."""
         given = {name: Decimal(str(value)) for name, value in (("c", c), ("d", d)) if value is not None}
         if not all(value.is_finite() and value >= 0 for value in given.values()):
-            raise InputError("C and D are prices of zero or more.")
+            raise InputError(msg("C and D are prices of zero or more."))
         curves = sorted(self.curves, key=lambda curve: curve.since)
         if len(given) == 2:
             curves[0] = curves[0].model_copy(update={"since": date.min})

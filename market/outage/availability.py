@@ -12,8 +12,9 @@ from typing import NamedTuple, TypeVar
 
 from groundwork.errors import InputError
 from groundwork.instants import zoned
+from groundwork.messages import join, listed, msg
 from market.calendar import DAY, days_from, month_span
-from market.notes import Notice
+from market.notes import Remark
 from market.outage.jobs import Job, UnitJobs, read_jobs
 from market.outage.plan import FiledJob, read_plan
 from market.outage.units import BidUnits
@@ -67,8 +68,14 @@ def _pick(units: dict[str, T], name: str | None, path: Path) -> T:
     if name is None and len(units) == 1:
         (name,) = units
     if name not in units:
-        cause = "name one of its units" if name is None else f"it has no unit {name!r}. Its units are"
-        raise InputError(f"{path}: {cause}: {', '.join(map(repr, sorted(units)[:10]))}.")
+        known = listed(map(repr, sorted(units)[:10]))
+        raise InputError(
+            msg("{path}: name one of its units: {known}.", path=path, known=known)
+            if name is None
+            else msg(
+                "{path}: it has no unit {name!r}. Its units are: {known}.", path=path, name=name, known=known
+            )
+        )
     return units[name]
 
 
@@ -76,7 +83,9 @@ def _as_jobs(filed: Sequence[FiledJob], notes: list[str], path: Path) -> UnitJob
     """A filing gives each stop as its month's average, so the stop on the days of work is larger."""
     for job in filed:
         if job.end < job.start or not 0 <= job.available_kw <= job.assessed_kw:
-            raise InputError(f"{job.place}: this row cannot be right. `shirei outage` says why.")
+            raise InputError(
+                msg("{place}: this row cannot be right. `shirei outage` says why.", place=job.place)
+            )
     stops = [job.assessed_kw - job.available_kw for job in filed]
     days = [((job.end - job.start).days + 1, month_span(job.start)[1].day) for job in filed]
     spread = _spread(filed)
@@ -86,17 +95,13 @@ def _as_jobs(filed: Sequence[FiledJob], notes: list[str], path: Path) -> UnitJob
         for job, stop, (worked, month) in zip(filed, stops, days, strict=True)
     )
     if spread != stops:
-        en, ja = (
-            ("the month's average, as filed", "提出どおり月平均値")
+        reading = (
+            msg("available_kw is read as the month's average, as filed.")
             if are_averages
-            else (
-                "the kW during the job: it is too low for a month's average",
-                "作業中の値（月平均値としては過小）",
-            )
+            else msg("available_kw is read as the kW during the job: it is too low for a month's average.")
         )
-        en = f"available_kw is read as {en}. To leave no doubt, give the raw jobs, with stopped_kw."
-        ja = f"出力可能容量は{ja}として扱っています。正確を期すには、作業ごとの停止電力を指定します。"
-        notes.append(Notice.at(str(path), en, ja))
+        advice = msg("To leave no doubt, give the raw jobs, with stopped_kw.")
+        notes.append(Remark.at(str(path), join(" ", [reading, advice])))
     jobs = [
         Job(job.unit, job.start, job.end, stop, assessed_kw=job.assessed_kw, place=job.place)
         for job, stop in zip(filed, spread if are_averages else stops, strict=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from groundwork.config import load_toml
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.calendar import days_from, fiscal_months, fiscal_span, month_span
 from market.outage.jobs import Job, UnitJobs, read_jobs
 from market.outage.plan import FiledJob, OutageCheck, check, check_year
@@ -101,8 +102,12 @@ def _job_coefficient(unit: UnitJobs, month: date, job: Job) -> Decimal:
         if hours == job.hours:
             return monthly[month_index(month)]
     raise InputError(
-        f"{job.place}: pumped hydro needs a coefficient, or hours that are among the coefficients of "
-        f"{unit.name!r} in the units file (--units)."
+        msg(
+            "{place}: pumped hydro needs a coefficient, or hours that are among the coefficients of "
+            "{name!r} in the units file (--units).",
+            place=job.place,
+            name=unit.name,
+        )
     )
 
 

@@ -9,6 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from groundwork.errors import InputError
+from groundwork.messages import join, msg
 from market.outage.plan import ASSESSED_KW, END, JOB, SOURCE, START, UNIT, Source
 from market.outage.units import BidUnit, BidUnits, month_index
 from market.tables import Column, TableOptions, read_records
@@ -63,7 +64,15 @@ class UnitJobs:
             {self.settings.source} if self.settings else set()
         )
         if len(said) > 1:
-            raise InputError(f"{self.jobs[0].place}: {self.name!r} is given as {' and '.join(sorted(said))}.")
+            sources = join(msg(" and "), sorted(said))
+            raise InputError(
+                msg(
+                    "{place}: {name!r} is given as {sources}.",
+                    place=self.jobs[0].place,
+                    name=self.name,
+                    sources=sources,
+                )
+            )
         return said.pop() if said else "stable"
 
     def between(self, first: date, last: date) -> list[Job]:
@@ -76,11 +85,23 @@ class UnitJobs:
             said.add(self.settings.assessed_kw[month_index(day)])
         if not said:
             raise InputError(
-                f"{jobs[0].place}: {self.name!r} needs assessed_kw, here or in a units file (--units)."
+                msg(
+                    "{place}: {name!r} needs assessed_kw, here or in a units file (--units).",
+                    place=jobs[0].place,
+                    name=self.name,
+                )
             )
         if len(said) > 1:
-            figures = " and ".join(f"{kw:,f}" for kw in sorted(said))
-            raise InputError(f"{jobs[-1].place}: {self.name!r} has assessed_kw of {figures} in {day:%Y-%m}.")
+            figures = join(msg(" and "), (f"{kw:,f}" for kw in sorted(said)))
+            raise InputError(
+                msg(
+                    "{place}: {name!r} has assessed_kw of {figures} in {day:%Y-%m}.",
+                    place=jobs[-1].place,
+                    name=self.name,
+                    figures=figures,
+                    day=day,
+                )
+            )
         return said.pop()
 
     def stops(self, jobs: Sequence[Job], assessed_kw: Decimal) -> list[Fraction]:
@@ -114,13 +135,19 @@ def read_jobs(
     for index, row in enumerate(table.records()):
         job = Job(**row, place=table.place(index))
         if job.end < job.start:
-            raise InputError(f"{table.place(index, 'end')}: the job ends before it starts.")
+            raise InputError(msg("{place}: the job ends before it starts.", place=table.place(index, "end")))
         if job.coefficient is not None and job.coefficient > 1:
-            raise InputError(f"{table.place(index, 'coefficient')}: write it like 0.85 or 85%, at most 1.")
+            raise InputError(
+                msg("{place}: write it like 0.85 or 85%, at most 1.", place=table.place(index, "coefficient"))
+            )
         if job.machine and (job.unit not in settings or job.machine not in settings[job.unit].machines):
             raise InputError(
-                f"{table.place(index, 'machine')}: the units file (--units) lists no machine "
-                f"{job.machine!r} for {job.unit!r}."
+                msg(
+                    "{place}: the units file (--units) lists no machine {machine!r} for {unit!r}.",
+                    place=table.place(index, "machine"),
+                    machine=job.machine,
+                    unit=job.unit,
+                )
             )
         by_unit[job.unit].append(job)
     found = [

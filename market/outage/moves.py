@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.outage.plan import OutageCheck, UnitMonth, check_file
 from market.tables import Column, TableOptions, read_records
 
@@ -91,7 +92,11 @@ def _read_area(path: Path, options: TableOptions | None = None) -> tuple[dict[da
     for index, row in enumerate(table.records()):
         if row["month"] in months:
             raise InputError(
-                f"{table.place(index, 'month')}: {row['month']:%Y-%m} is doubled. Give one area."
+                msg(
+                    "{place}: {month:%Y-%m} is doubled. Give one area.",
+                    place=table.place(index, "month"),
+                    month=row["month"],
+                )
             )
         affected, spare = row["affected"], None
         if affected is None and row["eue"] is not None and row["eue_limit"] is not None:
@@ -111,10 +116,16 @@ def _check_moves(
 ) -> MoveCheck:
     """A verdict for each unit whose rows differ. `cleared` units were registered as not 調整不調."""
     if step not in (1, 2, 3, 4):
-        raise InputError(f"There is no STEP {step}: the adjustment has STEP 1 to 4.")
+        raise InputError(msg("There is no STEP {step}: the adjustment has STEP 1 to 4.", step=step))
     before, after = _by_unit(current), _by_unit(proposed)
     if unknown := sorted(set(cleared) - set(before)):
-        raise InputError(f"--cleared: the current plan has no unit {unknown[0]!r} in {current.year}.")
+        raise InputError(
+            msg(
+                "--cleared: the current plan has no unit {name!r} in {year}.",
+                name=unknown[0],
+                year=current.year,
+            )
+        )
     added: dict[date, Decimal] = {}
     for sign, plan in ((-1, current), (1, proposed)):
         for each in plan.months:
@@ -160,8 +171,11 @@ def _is_affected(month: date, area: Mapping[date, AreaMonth]) -> bool:
     affected = area.get(month, AreaMonth()).affected
     if affected is None:
         raise InputError(
-            f"The verdict depends on the reliability of {month:%Y-%m}. "
-            "Give that month's `affected`, or its `eue` and `eue_limit`, in a table (--reliability)."
+            msg(
+                "The verdict depends on the reliability of {month:%Y-%m}. Give that month's `affected`, "
+                "or its `eue` and `eue_limit`, in a table (--reliability).",
+                month=month,
+            )
         )
     return affected
 

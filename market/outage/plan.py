@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.calendar import fiscal_months, fiscal_span, month_span
 from market.tables import Column, TableOptions, read_records
 
@@ -137,7 +138,9 @@ def check(jobs: Sequence[FiledJob], notes: list[str], year: int) -> OutageCheck:
 
 def check_year(year: int) -> None:
     if not 2000 <= year <= 2098:
-        raise InputError(f"{year} is not a fiscal year. Write it like 2024, for April 2024 to March 2025.")
+        raise InputError(
+            msg("{year} is not a fiscal year. Write it like 2024, for April 2024 to March 2025.", year=year)
+        )
 
 
 def _problems(job: FiledJob, year: int, variable: bool) -> Iterator[Problem]:

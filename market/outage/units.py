@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from groundwork.config import Settings
+from groundwork.messages import msg
 from market.outage.plan import Source
 from market.tables.units import tidy
 
@@ -17,7 +18,9 @@ def _twelve(given: object) -> object:
     if not isinstance(given, list | tuple):
         return [given] * 12
     if len(given) != 12:
-        raise ValueError(f"give one value, or twelve from April to March; there are {len(given)}.")
+        raise ValueError(
+            msg("give one value, or twelve from April to March; there are {count}.", count=len(given))
+        )
     return given
 
 
@@ -58,9 +61,9 @@ class BidUnit(Settings):
     @model_validator(mode="after")
     def _pumped_only(self) -> Self:
         if (self.hours or self.coefficients) and self.source != "pumped":
-            raise ValueError('hours and coefficients are for source = "pumped".')
+            raise ValueError(msg('hours and coefficients are for source = "pumped".'))
         if unknown := sorted(set(self.hours or ()) - set(self.coefficients)):
-            raise ValueError(f"coefficients has no value for {unknown[0]} hours.")
+            raise ValueError(msg("coefficients has no value for {hours} hours.", hours=unknown[0]))
         return self
 
 
@@ -71,5 +74,5 @@ class BidUnits(Settings):
     def _named_once(self) -> Self:
         names = [unit.name for unit in self.units]
         if doubled := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"two units are named {doubled[0]!r}.")
+            raise ValueError(msg("two units are named {name!r}.", name=doubled[0]))
         return self

@@ -9,8 +9,10 @@ from typing import Literal
 
 from groundwork.errors import InputError
 from groundwork.instants import show
-from market.notes import Notice
+from groundwork.messages import msg, msg_in
+from market.notes import Remark
 from market.slots import SLOT, slot_of
+from market.tables.grid import without_source
 from market.tables.options import TableOptions, offer
 from market.tables.stamps import Stamps
 
@@ -45,14 +47,21 @@ def build_axis(
     counts = Counter(spacings)
     if counts.pop(_ZERO, 0) and shape != "slot records":
         at = spacings.index(_ZERO)
-        first = stamps.field.place(rows[at]).removeprefix(f"{source}, ")
-        raise InputError(f"{stamps.field.place(rows[at + 1])}: {show(instants[at])} is doubled: see {first}.")
+        first = without_source(stamps.field.place(rows[at]))
+        raise InputError(
+            msg(
+                "{place}: {start} is doubled: see {first}.",
+                place=stamps.field.place(rows[at + 1]),
+                start=show(instants[at]),
+                first=first,
+            )
+        )
 
     stated = stamps.length
     if stated is None and options.row_minutes:
         stated = timedelta(minutes=options.row_minutes)
     if stated == _ZERO:
-        raise stamps.field.error(rows[0], "starts a period that ends as it starts.")
+        raise stamps.field.error(rows[0], msg_in("cell", "starts a period that ends as it starts."))
     step = stated or _usual_step(counts, instants, shape)
     if shape != "series":
         _check_grid(stamps, rows, instants, counts, step)
@@ -79,12 +88,17 @@ def _check_grid(
 ) -> None:
     if step != HOUR and SLOT % step:
         raise stamps.field.error(
-            rows[0], f"starts rows of {minutes(step)}, which do not make up 30-minute slots."
+            rows[0],
+            msg_in(
+                "cell", "starts rows of {step}, which do not make up 30-minute slots.", step=minutes(step)
+            ),
         )
     origin = slot_of(instants[0]).replace(minute=0)
     if (instants[0] - origin) % step or any(spacing % step for spacing in counts):
         index = next(index for index, instant in enumerate(instants) if (instant - origin) % step)
-        raise stamps.field.error(rows[index], f"is not on the boundary of a period of {minutes(step)}.")
+        raise stamps.field.error(
+            rows[index], msg_in("cell", "is not on the boundary of a period of {step}.", step=minutes(step))
+        )
 
 
 def _labels(
@@ -102,12 +116,13 @@ def _labels(
         return said
     if timedelta(days=1) in stamps.times and _ZERO not in stamps.times:
         notes.append(
-            Notice.at(
+            Remark.at(
                 source,
-                "its days end at 24:00, so each time is read as the end of its period. "
-                f"If not, give {offer('labels', 'start')}.",
-                "1 日が 24:00 で終わるため、時刻を終了時刻として読みました。"
-                "開始時刻なら --labels start を指定してください。",
+                msg(
+                    "its days end at 24:00, so each time is read as the end of its period. If not, give "
+                    "{option}.",
+                    option=offer("labels", "start"),
+                ),
             )
         )
         return "end"
@@ -116,17 +131,24 @@ def _labels(
     first, last = instants[0], instants[-1]
     if (first - step).time() == last.time() == time():
         raise InputError(
-            f"{source}: its times run from {show(first)} to {show(last)}, as if each were the end of its "
-            f"period, but the heading does not say. Give {offer('labels', 'end', 'start')}."
+            msg(
+                "{source}: its times run from {first} to {last}, as if each were the end of its period, "
+                "but the heading does not say. Give {option}.",
+                source=source,
+                first=show(first),
+                last=show(last),
+                option=offer("labels", "end", "start"),
+            )
         )
     if not first.time() == (last + step).time() == time():
         notes.append(
-            Notice.at(
+            Remark.at(
                 source,
-                "each time is read as the start of its period, which the heading does not say. "
-                f"If they are ends, give {offer('labels', 'end')}.",
-                "見出しに記載がないため、時刻を開始時刻として読みました。"
-                "終了時刻なら --labels end を指定してください。",
+                msg(
+                    "each time is read as the start of its period, which the heading does not say. If "
+                    "they are ends, give {option}.",
+                    option=offer("labels", "end"),
+                ),
             )
         )
     return "start"
@@ -134,4 +156,8 @@ def _labels(
 
 def minutes(step: timedelta) -> str:
     seconds = step.total_seconds()
-    return f"{seconds:g} s" if seconds % 60 else f"{seconds / 60:g} min"
+    return (
+        msg("{seconds:g} s", seconds=seconds)
+        if seconds % 60
+        else msg("{minutes:g} min", minutes=seconds / 60)
+    )

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from groundwork.errors import InputError
-from market.notes import Notice
+from groundwork.messages import msg
+from market.notes import Remark
 from market.tables.dates import split_date
 from market.tables.grid import Grid, quote
 from market.tables.header import is_unit_row
@@ -38,19 +39,26 @@ def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]
         elif _is_total(line, filled, time_column) or (len(filled) == 1 and _is_remark(filled[0], row > last)):
             skipped.add(row)
             if len(notes) < 5:
-                en = f"left out, as a total or a remark ({quote(filled[0])})."
-                ja = f"合計または注記として除いています（{quote(filled[0])}）。"
-                notes.append(Notice.at(grid.place(row), en, ja))
+                text = msg("left out, as a total or a remark ({cell}).", cell=quote(filled[0]))
+                notes.append(Remark.at(grid.place(row), text))
         elif "".join(line[width:]).strip() or (len(line) > narrowest and _has_split_number(line)):
             raise InputError(
-                f"{grid.place(row)}: {len(line)} cells under {width} headings. "
-                f"A cell that holds {grid.separator!r}, such as 1,000, needs quotation marks round it."
+                msg(
+                    "{place}: {count} cells under {width} headings. A cell that holds {separator!r}, "
+                    "such as 1,000, needs quotation marks around it.",
+                    place=grid.place(row),
+                    count=len(line),
+                    width=width,
+                    separator=grid.separator,
+                )
             )
         else:
             lines[row] = (*line, *[""] * (width - len(line)))
     rows = [row for row in rows if row not in skipped] if skipped else rows
     if not rows:
-        raise InputError(f"{grid.place(header)}: there are headings, but no rows below them.")
+        raise InputError(
+            msg("{place}: there are headings, but no rows below them.", place=grid.place(header))
+        )
     return rows
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from groundwork.errors import InputError
+from groundwork.messages import message_of, msg
 from market.tables.grid import quote
 from market.tables.units import Unit
 
@@ -12,7 +13,7 @@ T = TypeVar("T")
 
 
 class CellError(ValueError):
-    """Why a cell cannot be read, worded to follow the cell's text."""
+    """Why a cell cannot be read, worded to follow the cell's text. Its messages have the context "cell"."""
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,10 @@ class Field:
     """Where the cell with that index is in the file."""
 
     def error(self, index: int, cause: str) -> InputError:
-        cell = self.cells[index]
-        return InputError(f"{self.place(index)}: {quote(cell) if cell.strip() else 'the empty cell'} {cause}")
+        place, cell = self.place(index), self.cells[index]
+        if not cell.strip():
+            return InputError(msg("{place}: the empty cell {cause}", place=place, cause=cause))
+        return InputError(msg("{place}: {cell} {cause}", place=place, cell=quote(cell), cause=cause))
 
     def distinct(self, parse: Callable[[str], T], parts: list[str] | None = None) -> dict[str, T]:
         """Each different cell, or part of a cell, parsed once: dates, times and words repeat a great deal."""
@@ -34,7 +37,7 @@ class Field:
             try:
                 parsed[text] = parse(text)
             except CellError as error:
-                raise self.error(texts.index(text), str(error)) from None
+                raise self.error(texts.index(text), message_of(error)) from None
         return parsed
 
     def parse(self, parse: Callable[[str], T]) -> list[T]:

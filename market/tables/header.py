@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from groundwork.errors import InputError
-from market.tables.columns import Column
+from groundwork.messages import join, msg
 from market.tables.grid import Grid, letter, quote
+from market.tables.headings import Column
 from market.tables.options import NO_COLUMN, TableOptions, offer
 from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit, zone_in
 
@@ -157,7 +158,15 @@ def _named(chosen: str, row: Sequence[Heading]) -> list[Heading]:
 
 def only(name: str, headings: Sequence[Heading], grid: Grid, row: int) -> Heading:
     if len(headings) > 1:
-        listed = " and ".join(f"{letter(heading.index)} ({quote(heading.text)})" for heading in headings[:4])
+        columns = join(msg(" and "), (f"{letter(each.index)} ({quote(each.text)})" for each in headings[:4]))
         choice = offer("column", f"{name}={letter(headings[0].index)}")
-        raise InputError(f"{grid.place(row)}: columns {listed} could each be {name}. Choose with {choice}.")
+        raise InputError(
+            msg(
+                "{place}: columns {columns} could each be {name}. Choose with {option}.",
+                place=grid.place(row),
+                columns=columns,
+                name=name,
+                option=choice,
+            )
+        )
     return headings[0]

@@ -6,15 +6,14 @@ from operator import itemgetter
 from pathlib import Path
 
 from groundwork.errors import InputError
+from groundwork.messages import join, listed, msg
 from groundwork.text import decode, read_bytes
-from market.notes import Notice
+from market.notes import Remark
 from market.tables.body import data_rows
-from market.tables.columns import Column
-from market.tables.delimited import likely_separators, split_text
 from market.tables.fields import Field, Layout
-from market.tables.grid import Grid, quote
+from market.tables.grid import Grid, likely_separators, quote, split_text, without_source
 from market.tables.header import Heading, Matcher, headings_at, only, units_above, zone_above
-from market.tables.headings import TIME_COLUMNS
+from market.tables.headings import TIME_COLUMNS, Column
 from market.tables.near_misses import near_misses
 from market.tables.options import NO_COLUMN, TableOptions, offer
 from market.tables.units import ELECTRIC, Unit, fold, parse_unit, serves, split_unit
@@ -52,10 +51,9 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
     grid, row = header.grid, header.row
     found = {name: only(name, headings, grid, row) for name, headings in header.found.items()}
     notes: list[str] = [
-        Notice.at(
+        Remark.at(
             grid.source,
-            f"--column {name}=... is not used: this table has no such column.",
-            f"この表に {name} という列はないため、--column の指定は使用していません。",
+            msg("--column {name}=... is not used: this table has no such column.", name=name),
             warning=True,
         )
         for name in sorted(options.columns.keys() - declared - {column.name for column in axis})
@@ -93,7 +91,12 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
 def _find_header(path: Path, columns: Sequence[Column], options: TableOptions, timed: bool) -> _Header:
     data, source = read_bytes(path, MAX_FILE_BYTES), str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source}: an old xls workbook, or one with a password. Save it as xlsx or CSV.")
+        raise InputError(
+            msg(
+                "{source}: an old xls workbook, or one with a password. Save it as xlsx or CSV.",
+                source=source,
+            )
+        )
     tried: list[_Header] = []
     if data.startswith(b"PK\x03\x04"):
         from market.tables.workbook import read_sheets  # its libraries are slow to load
@@ -112,11 +115,18 @@ def _find_header(path: Path, columns: Sequence[Column], options: TableOptions, t
         if broken and not any(header.found for header in tried):
             raise broken[0]
     if not tried:
-        raise InputError(f"{source}: the file is empty.")
+        raise InputError(msg("{source}: the file is empty.", source=source))
     whole = [header for header in tried if not header.missing]
     if len(whole) > 1:
-        names = " and ".join(header.grid.source.removeprefix(f"{source}, ") for header in whole[:4])
-        raise InputError(f"{source}: {names} each hold such a table. Choose with {offer('sheet', 'NAME')}.")
+        names = join(msg(" and "), (without_source(header.grid.source) for header in whole[:4]))
+        raise InputError(
+            msg(
+                "{source}: {names} each hold such a table. Choose with {option}.",
+                source=source,
+                names=names,
+                option=offer("sheet", "NAME"),
+            )
+        )
     if not whole:
         raise _not_found(max(tried, key=lambda header: len(header.found)), columns, options)
     return whole[0]
@@ -128,7 +138,13 @@ def _best_row(grid: Grid, columns: Sequence[Column], options: TableOptions, time
     nearest: list[_Header] = []
     for row, cells in enumerate(grid.rows[:_HEADER_ROWS]):
         if len(cells) > _MOST_COLUMNS:
-            raise InputError(f"{grid.place(row)}: over the limit of {_MOST_COLUMNS:,} columns.")
+            raise InputError(
+                msg(
+                    "{place}: over the limit of {limit:,} columns.",
+                    place=grid.place(row),
+                    limit=_MOST_COLUMNS,
+                )
+            )
         if not "".join(cells).strip():
             continue
         headings = headings_at(grid, row)
@@ -163,15 +179,20 @@ def _not_found(header: _Header, columns: Sequence[Column], options: TableOptions
 
     def describe(name: str) -> str:
         if name in options.columns:
-            return f"{name} (given as {quote(options.columns[name])})"
+            return msg("{name} (given as {heading})", name=name, heading=quote(options.columns[name]))
         japanese = [alias for alias in by_name[name].aliases if not alias.isascii()]
-        return f"{name} (or {', '.join(japanese[:2])})" if japanese else name
+        return msg("{name} (or {aliases})", name=name, aliases=listed(japanese[:2])) if japanese else name
 
     seen = [quote(heading.text) for heading in header.headings if heading.text.strip()]
     return MissingColumnError(
-        f"{header.grid.place(header.row)}: no column for {', '.join(map(describe, header.missing))}. "
-        f"The headings there are {', '.join(seen[:12])}{', ...' if seen[12:] else ''}. "
-        f"Rename one, or give {offer('column', f'{header.missing[0]}=HEADING')}.",
+        msg(
+            "{place}: no column for {names}. The headings there are {headings}. Rename one, or give "
+            "{option}.",
+            place=header.grid.place(header.row),
+            names=listed(map(describe, header.missing)),
+            headings=listed([*seen[:12], "..."] if seen[12:] else seen),
+            option=offer("column", f"{header.missing[0]}=HEADING"),
+        ),
         header.missing,
     )
 
@@ -202,7 +223,11 @@ def _unit_for(
     if wanted.dimension in ELECTRIC and options.unit:
         if fitting and parse_unit(options.unit) not in fitting:
             raise InputError(
-                f"{grid.source}: the lines above its headings give another unit than {options.unit}."
+                msg(
+                    "{source}: the lines above its headings give another unit than {unit}.",
+                    source=grid.source,
+                    unit=options.unit,
+                )
             )
         return parse_unit(options.unit)
     return fitting.pop() if len(fitting) == 1 else None
@@ -214,6 +239,8 @@ def _overruled(source: str, fields: Iterable[Field], above: set[Unit]) -> list[s
     used = {field.unit for field in fields if field.unit and field.unit.dimension in ELECTRIC}
     if not said or not used or said & used:
         return []
-    en = "the lines above its headings give another unit than the headings do. The headings' is used."
-    ja = "見出しの上の行と見出しとで単位が異なります。見出しの単位を用いています。"
-    return [Notice.at(source, en, ja, warning=True)]
+    text = msg(
+        "the lines above its headings give another unit than the headings do. The unit in the headings is "
+        "used."
+    )
+    return [Remark.at(source, text, warning=True)]

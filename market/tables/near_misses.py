@@ -5,14 +5,14 @@ Such a column is otherwise taken as empty, and a work limit or a bid's area that
 
 import re
 from collections.abc import Iterator, Sequence
-from difflib import get_close_matches
 
 from groundwork.errors import InputError
-from market.notes import Notice
-from market.tables.columns import Column
+from groundwork.messages import join, msg
+from groundwork.suggestions import nearest
+from market.notes import Remark
 from market.tables.grid import Grid, letter, quote
 from market.tables.header import Heading, stems_of
-from market.tables.headings import METER_LOG_EXTRAS
+from market.tables.headings import METER_LOG_EXTRAS, Column
 from market.tables.options import NO_COLUMN, offer
 from market.tables.units import BRACKETS, ELECTRIC, parse_unit, plain, serves, split_unit
 
@@ -29,7 +29,7 @@ def near_misses(
     absent: Sequence[Column],
     *,
     timed: bool,
-) -> Iterator[Notice]:
+) -> Iterator[Remark]:
     """Refuses a heading that is all but an absent column's, and warns of one that could be."""
     for heading in unread if absent else ():
         name = split_unit(BRACKETS.sub("", plain(heading.text)))[0]
@@ -55,16 +55,27 @@ def near_misses(
 def _refusal(place: str, heading: Heading, name: str) -> InputError:
     choice = offer("column", f"{name}={letter(heading.index)}")
     return InputError(
-        f"{place}: {quote(heading.text)} is nearly the heading of {name}. "
-        f"If it is that, rename it or give {choice}. If not, give --column {name}={NO_COLUMN}."
+        msg(
+            "{place}: {text} is nearly the heading of {name}. If it is that, rename it or give {option}. "
+            "If not, give --column {name}={none}.",
+            place=place,
+            text=quote(heading.text),
+            name=name,
+            option=choice,
+            none=NO_COLUMN,
+        )
     )
 
 
-def _warning(source: str, heading: Heading, names: Sequence[str]) -> Notice:
-    text, choice = quote(heading.text), f"{'NAME' if names[1:] else names[0]}={letter(heading.index)}"
-    en = f"column {text} is not used. If it is {' or '.join(names)}, give {offer('column', choice)}."
-    ja = f"{text} 列は使用していません。{'、'.join(names)} であれば --column {choice} を指定してください。"
-    return Notice.at(source, en, ja, warning=True)
+def _warning(source: str, heading: Heading, names: Sequence[str]) -> Remark:
+    choice = offer("column", f"{'NAME' if names[1:] else names[0]}={letter(heading.index)}")
+    text = msg(
+        "column {heading} is not used. If it is {names}, give {option}.",
+        heading=quote(heading.text),
+        names=join(msg(" or "), names),
+        option=choice,
+    )
+    return Remark.at(source, text, warning=True)
 
 
 def _could_hold(heading: Heading, column: Column, timed: bool) -> bool:
@@ -81,7 +92,7 @@ def _could_hold(heading: Heading, column: Column, timed: bool) -> bool:
 def _is_alike(name: str, column: Column) -> bool:
     stems = stems_of(column)
     long = [stem for stem in stems if len(stem) >= _SHORTEST_SLIP]
-    return name in stems or bool(get_close_matches(name, long, 1, _ALIKE))
+    return name in stems or nearest(name, long, _ALIKE) is not None
 
 
 def _shares_a_part(name: str, column: Column) -> bool:

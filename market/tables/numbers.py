@@ -6,6 +6,7 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 
 from groundwork.errors import InputError
+from groundwork.messages import msg, msg_in
 from market.tables.fields import CellError, Field
 from market.tables.grid import quote
 from market.tables.options import offer
@@ -56,7 +57,7 @@ def parse_amount(text: str, place: str) -> Decimal:
     with suppress(CellError):
         if parsed := parse_number(text, "point"):
             return parsed[0]
-    raise InputError(f"{place}: {quote(text)} is not a number.")
+    raise InputError(msg("{place}: {text} is not a number.", place=place, text=quote(text)))
 
 
 def parse_number(cell: str, mark: str | None) -> tuple[Decimal, Unit | None] | None:
@@ -68,20 +69,32 @@ def parse_number(cell: str, mark: str | None) -> tuple[Decimal, Unit | None] | N
         text = "-" + text[1:-1]
     parts = _NUMBER.fullmatch(text) if len(text) < 80 else None
     if parts is None or (parts[1] and parts[3]) or (parts[6] and parse_unit(parts[6]) is None):
-        raise CellError("is not a number.")
+        raise CellError(msg_in("cell", "is not a number."))
     digits = parts[4]
     if not _DIGITS[mark or "point"].fullmatch(digits):
         other = "point" if mark == "comma" else "comma"
-        hint = f" If its decimal mark is a {other}, give {offer('decimal', other)}."
-        raise CellError("is not a number." + (hint if _DIGITS[other].fullmatch(digits) else ""))
+        if not _DIGITS[other].fullmatch(digits):
+            raise CellError(msg_in("cell", "is not a number."))
+        option = offer("decimal", other)
+        raise CellError(
+            msg_in("cell", "is not a number. If its decimal mark is a point, give {option}.", option=option)
+            if other == "point"
+            else msg_in(
+                "cell", "is not a number. If its decimal mark is a comma, give {option}.", option=option
+            )
+        )
     if mark is None and re.search("[.,]", digits):
         raise CellError(
-            f"could have a decimal or a thousands mark. Give {offer('decimal', 'point', 'comma')}."
+            msg_in(
+                "cell",
+                "could have a decimal or a thousands mark. Give {option}.",
+                option=offer("decimal", "point", "comma"),
+            )
         )
     digits = digits.replace(".", "").replace(",", ".") if mark == "comma" else digits
     number = Decimal(re.sub("[,' ]", "", digits) + (parts[5] or ""))
     if number >= _LARGEST:
-        raise CellError("is too large: the limit is 15 digits before the point.")
+        raise CellError(msg_in("cell", "is too large: the limit is 15 digits before the point."))
     if parts[5]:
         number = Decimal(f"{number:f}")
     return -number if parts[3] or parts[1] not in ("", "+") else number, parse_unit(parts[6] or "")

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from groundwork.config import Settings
+from groundwork.messages import join, msg
 from market.tables.units import ELECTRIC, parse_unit
 
 NO_COLUMN = "none"
@@ -29,7 +30,9 @@ class TableOptions(Settings):
     @classmethod
     def _known_unit(cls, text: str | None) -> str | None:
         if text is not None and ((unit := parse_unit(text)) is None or unit.dimension not in ELECTRIC):
-            raise ValueError(f"{text!r} is not a unit of energy or power. Use kWh, MWh, kW, MW or 万kW.")
+            raise ValueError(
+                msg("{text!r} is not a unit of energy or power. Use kWh, MWh, kW, MW or 万kW.", text=text)
+            )
         return text
 
     def for_other_files(self) -> "TableOptions":
@@ -40,5 +43,6 @@ class TableOptions(Settings):
 
 def offer(option: str, *values: str) -> str:
     """How to give an option, for a message that may be about a command line or a TOML file."""
-    flags = " or ".join(f"--{option.replace('_', '-')} {value}" for value in values)
-    return f"{flags} (in TOML, the table option {'columns' if option == 'column' else option})"
+    flags = join(msg(" or "), (f"--{option.replace('_', '-')} {value}" for value in values))
+    key = "columns" if option == "column" else option
+    return msg("{flags} (in TOML, the table option {key})", flags=flags, key=key)

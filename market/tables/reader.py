@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from groundwork.errors import InputError
+from groundwork.messages import msg
 from market.slots import SLOT
 from market.tables.axis import HOUR, Axis, Shape, build_axis
-from market.tables.columns import Column
 from market.tables.fields import Field, Layout
+from market.tables.headings import Column
 from market.tables.layout import MissingColumnError, find_table
 from market.tables.options import TableOptions, offer
 from market.tables.resample import dimension, gather, halve_hours
@@ -90,8 +91,12 @@ def _read_timed(
         axis = build_axis(stamps, rows, shape, options, layout.source, notes)
         if shape == "slots or hours" and axis.step == HOUR and not (axis.step_is_stated or hourly):
             raise InputError(
-                f"{layout.source}: its rows are an hour apart, but a slot is 30 minutes. Say whether "
-                f"to halve each, or every other slot is missing: {offer('row_minutes', '60', '30')}."
+                msg(
+                    "{source}: its rows are an hour apart, but a slot is 30 minutes. Say whether to "
+                    "halve each, or every other slot is missing: {option}.",
+                    source=layout.source,
+                    option=offer("row_minutes", "60", "30"),
+                )
             )
         table = _table(layout, columns, values, axis, notes)
         if shape in ("slots", "slots or hours") and axis.step != SLOT:

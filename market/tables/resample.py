@@ -9,10 +9,11 @@ from typing import Any
 
 from groundwork.errors import InputError
 from groundwork.instants import show
-from market.notes import Notice
+from groundwork.messages import msg
+from market.notes import Remark
 from market.slots import SLOT, name_slots, slot_of
 from market.tables.axis import minutes
-from market.tables.columns import Column
+from market.tables.headings import Column
 from market.tables.table import Table
 from market.tables.units import parse_unit
 
@@ -40,10 +41,9 @@ def halve_hours(table: Table, columns: Sequence[Column]) -> Table:
         step=SLOT,
         notes=[
             *table.notes,
-            Notice.at(
+            Remark.at(
                 table.source,
-                "its rows are hourly, so each is spread evenly over two slots.",
-                "1 時間値のため、2 コマに等分しています。",
+                msg("its rows are hourly, so each is spread evenly over two slots."),
             ),
         ],
         locate=lambda index, name: table.locate(index // 2, name),
@@ -64,7 +64,14 @@ def gather(table: Table, columns: Sequence[Column]) -> Table:
         if kind not in ("energy", "power"):
             if len(set(values)) > 1:
                 place = table.place(slots[slot][0], column.name)
-                raise InputError(f"{place}: {column.name} changes within the slot at {show(slot)}.")
+                raise InputError(
+                    msg(
+                        "{place}: {name} changes within the slot at {slot}.",
+                        place=place,
+                        name=column.name,
+                        slot=show(slot),
+                    )
+                )
             return values[0]
         if len(known) < whole:
             partial.update([slot] if known else [])
@@ -76,13 +83,11 @@ def gather(table: Table, columns: Sequence[Column]) -> Table:
     values = {
         column.name: [combine(column, kinds[column.name], slot) for slot in slots] for column in columns
     }
-    en = f"its rows of {minutes(table.step)} are gathered into slots."
-    ja = f"{table.step.total_seconds() / 60:g} 分ごとの行をコマに集計しています。"
-    notes = [*table.notes, Notice.at(table.source, en, ja)]
+    text = msg("its rows of {length} are gathered into slots.", length=minutes(table.step))
+    notes = [*table.notes, Remark.at(table.source, text)]
     if partial:
-        en = f"rows are missing, so there is no value for {name_slots(partial)}."
-        ja = f"行が欠けているため、値のないコマがあります: {name_slots(partial, language='ja')}"
-        notes.append(Notice.at(table.source, en, ja, warning=True))
+        text = msg("rows are missing, so there is no value for {slots}.", slots=name_slots(partial))
+        notes.append(Remark.at(table.source, text, warning=True))
     firsts = [rows[0] for rows in slots.values()]
     return replace(
         table,

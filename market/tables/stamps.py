@@ -8,9 +8,17 @@ from itertools import pairwise
 from operator import add
 
 from groundwork.instants import JST
+from groundwork.messages import msg_in
 from market.slots import SLOT
-from market.tables.clocks import TimeOfDay, parse_slot_number, parse_time, period_length, slot_number_in
-from market.tables.dates import DateReader, split_date
+from market.tables.dates import (
+    DateReader,
+    TimeOfDay,
+    parse_slot_number,
+    parse_time,
+    period_length,
+    slot_number_in,
+    split_date,
+)
 from market.tables.fields import CellError, Field, Layout
 from market.tables.options import TableOptions, offer
 from market.tables.units import plain
@@ -63,8 +71,13 @@ def _check_numbering(stamps: Stamps, role: str, clock: Field) -> None:
         if ":" in plain(cell) and (written - timedelta(hours=start.hour, minutes=start.minute)) % _DAY > SLOT:
             raise clock.error(
                 index,
-                f"is not in the slot that its row numbers, which starts at {start:%H:%M}. "
-                f"Choose with {offer('column', f'{role}=HEADING', 'slot=HEADING')}.",
+                msg_in(
+                    "cell",
+                    "is not in the slot that its row numbers, which starts at {start:%H:%M}. Choose with "
+                    "{option}.",
+                    start=start,
+                    option=offer("column", f"{role}=HEADING", "slot=HEADING"),
+                ),
             )
 
 
@@ -81,7 +94,10 @@ def _close_days(stamps: Stamps, options: TableOptions) -> Stamps:
         return stamps
     if not (options.labels or stamps.labels):
         choice = offer("labels", "end", "start")
-        raise stamps.field.error(min(closing), f"comes last in its day, so it may mean 24:00. Give {choice}.")
+        raise stamps.field.error(
+            min(closing),
+            msg_in("cell", "comes last in its day, so it may mean 24:00. Give {option}.", option=choice),
+        )
     return replace(stamps, instants=moved)
 
 
@@ -125,10 +141,17 @@ def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> S
     day_field = field
     if any(day_texts) or days is None:
         if "" in day_texts:
-            raise field.error(day_texts.index(""), "has no date. Write it like 2026-07-21 14:00.")
+            raise field.error(
+                day_texts.index(""), msg_in("cell", "has no date. Write it like 2026-07-21 14:00.")
+            )
         if not any(time_texts) and len(time_texts) > 1:
             raise field.error(
-                0, f"has no time of day. Name the column that has with {offer('column', 'time=B')}."
+                0,
+                msg_in(
+                    "cell",
+                    "has no time of day. Name the column that has the time with {option}.",
+                    option=offer("column", "time=B"),
+                ),
             )
         # A spreadsheet drops the time from midnight.
         times = field.distinct(lambda text: parse_time(text.lower() or "0:00"), time_texts)
@@ -141,7 +164,9 @@ def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> S
     length = times[time_texts[0]].length
     for text, parsed in times.items():
         if parsed.length != length:
-            raise field.error(time_texts.index(text), "is not as long a period as the first row's.")
+            raise field.error(
+                time_texts.index(text), msg_in("cell", "is not as long a period as the first row's.")
+            )
     labels = "start" if length is not None or role == "start" else "end" if role == "end" else None
     return Stamps(instants, field, labels, length, frozenset(at.since_midnight for at in times.values()))
 
@@ -158,7 +183,11 @@ def _time_parser(role: str, field: Field, texts: set[str]) -> Callable[[str], Ti
         return parse_slot_number
     raise field.error(
         0,
-        f"could be an hour or a slot number. Write 14:00, or give {offer('column', 'slot=HEADING')}.",
+        msg_in(
+            "cell",
+            "could be an hour or a slot number. Write 14:00, or give {option}.",
+            option=offer("column", "slot=HEADING"),
+        ),
     )
 
 
@@ -174,7 +203,7 @@ def _days_beside(days: Field, times: list[TimeOfDay], dates: DateReader) -> list
     texts = days.parse(parse)
     for index in [index for index, text in enumerate(texts) if not text]:
         if index == 0 or times[index].since_midnight <= times[index - 1].since_midnight:
-            raise days.error(index, "should hold this row's date.")
+            raise days.error(index, msg_in("cell", "should hold this row's date."))
         texts[index] = texts[index - 1]
     return texts
 
@@ -203,6 +232,7 @@ def _with_ends(starts: Stamps, field: Field, days: Field | None, dates: DateRead
     for difference in dict.fromkeys(differences):
         if period_length(difference) != length:
             raise field.error(
-                differences.index(difference), "ends a period of another length than the first row's."
+                differences.index(difference),
+                msg_in("cell", "ends a period of another length than the first row's."),
             )
     return Stamps(starts.instants, starts.field, "start", length, starts.times)

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from market.tables.clocks import parse_time
-from market.tables.columns import Column
-from market.tables.dates import DateReader, split_date
+from groundwork.messages import listed, msg_in
+from market.tables.dates import DateReader, parse_time, split_date
 from market.tables.fields import CellError, Field, Layout
+from market.tables.headings import Column
 from market.tables.numbers import NO_VALUE, clean_numbers, decimal_mark, parse_number
 from market.tables.options import TableOptions, offer
 from market.tables.stamps import read_instants
@@ -18,6 +18,17 @@ from market.tables.units import ELECTRIC, Unit, parse_unit, plain, serves, tidy
 _FLAGS = {
     "true": ("yes", "y", "1", "1.0", "on", "○", "〇", "◯", "✓", "有", "あり", "有り", "はい", "該当"),
     "false": ("no", "n", "0", "0.0", "off", "×", "✕", "無", "なし", "無し", "いいえ", "非該当"),
+}
+_DIMENSIONS = {
+    "energy": msg_in("dimension", "energy"),
+    "power": msg_in("dimension", "power"),
+    "money": msg_in("dimension", "money"),
+    "energy price": msg_in("dimension", "energy price"),
+    "power price": msg_in("dimension", "power price"),
+    "share": msg_in("dimension", "share"),
+    "duration": msg_in("dimension", "duration"),
+    "frequency": msg_in("dimension", "frequency"),
+    "zone": msg_in("dimension", "zone"),
 }
 _SECOND = timedelta(seconds=1)
 
@@ -58,7 +69,7 @@ class ValueReader:
         day, rest = split_date(cell)
         found = self._dates.read(day)
         if rest and parse_time(rest).since_midnight:
-            raise CellError("has a time of day, but this column takes whole days.")
+            raise CellError(msg_in("cell", "has a time of day, but this column takes whole days."))
         return found
 
     def _month(self, cell: str) -> date | None:
@@ -69,7 +80,7 @@ class ValueReader:
         elif named := re.fullmatch(r"([a-z]{3,9})[ -](\d{4}|\d\d)", text):
             text = f"1 {named[1]} {named[2]}"
         elif text and not split_date(text)[0]:
-            raise CellError("is not a month. Write it like 2026-07.")
+            raise CellError(msg_in("cell", "is not a month. Write it like 2026-07."))
         day = self._date(text)
         return day and day.replace(day=1)
 
@@ -97,11 +108,21 @@ def _check(column: Column, field: Field, values: list[Any]) -> None:
     if column.filled:
         for index, value in enumerate(values):
             if value is None:
-                raise field.error(index, f"gives no {column.name}, which every row needs.")
+                raise field.error(
+                    index, msg_in("cell", "gives no {name}, which every row needs.", name=column.name)
+                )
     if column.minimum is not None:
         for index, value in enumerate(values):
             if value is not None and value < column.minimum:
-                raise field.error(index, f"is below the least possible {column.name}, {column.minimum}.")
+                raise field.error(
+                    index,
+                    msg_in(
+                        "cell",
+                        "is below the least possible {name}, {minimum}.",
+                        name=column.name,
+                        minimum=column.minimum,
+                    ),
+                )
 
 
 def _ratio(
@@ -114,10 +135,24 @@ def _ratio(
         return (one, Decimal(100)) if given and given.dimension == "share" else (one, one)
     if given is None:
         if wanted.dimension in ELECTRIC:
-            raise CellError(f"has no unit. Put one in the heading, or give {offer('unit', 'kWh', 'kW')}.")
+            raise CellError(
+                msg_in(
+                    "cell",
+                    "has no unit. Put one in the heading, or give {option}.",
+                    option=offer("unit", "kWh", "kW"),
+                )
+            )
         return one, one
     if not serves(given, wanted, timed=step is not None):
-        raise CellError(f"is in a unit of {given.dimension}, but {column.name} is in {column.unit}.")
+        raise CellError(
+            msg_in(
+                "cell",
+                "is in a unit of {dimension}, but {name} is in {unit}.",
+                dimension=_DIMENSIONS[given.dimension],
+                name=column.name,
+                unit=column.unit,
+            )
+        )
     if step is None or given.dimension == wanted.dimension or wanted.dimension not in ELECTRIC:
         return given.size, wanted.size
     seconds = Decimal(str(step / _SECOND)).normalize() + 0
@@ -137,6 +172,6 @@ def _choices(field: Field, choices: Mapping[str, tuple[str, ...]]) -> list[str |
             return words[key(cell)] or None
         if plain(cell) in NO_VALUE:
             return None
-        raise CellError(f"is not one of {', '.join(filter(None, choices))}.")
+        raise CellError(msg_in("cell", "is not one of {choices}.", choices=listed(filter(None, choices))))
 
     return field.parse(parse)

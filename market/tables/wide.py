@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from groundwork.errors import InputError
-from market.notes import Notice
-from market.tables.clocks import is_period
-from market.tables.columns import Column
+from groundwork.messages import msg
+from market.notes import Remark
+from market.tables.dates import is_period
 from market.tables.fields import Field
 from market.tables.grid import Grid, quote
 from market.tables.header import Heading, Matcher, is_figure
+from market.tables.headings import Column
 from market.tables.options import TableOptions, offer
 from market.tables.units import Unit, parse_unit, split_unit
 
@@ -47,18 +48,37 @@ def day_per_row(
             continue
         name, unit = item
         if (first := days.setdefault(key, {}).setdefault(name, row)) != row:
-            raise InputError(f"{grid.place(row)}: {quote(' '.join(key))} is also in row {first + 1}.")
+            raise InputError(
+                msg(
+                    "{place}: {key} is also in row {first}.",
+                    place=grid.place(row),
+                    key=quote(" ".join(key)),
+                    first=first + 1,
+                )
+            )
         if units.setdefault(name, unit) != unit:
-            raise InputError(f"{grid.place(row)}: the unit of {name} differs from that in the rows above.")
+            raise InputError(
+                msg(
+                    "{place}: the unit of {name} differs from that in the rows above.",
+                    place=grid.place(row),
+                    name=name,
+                )
+            )
     for column in columns:
         if column.required and column.name not in {*units, *keys}:
             choice = offer("column", f"{column.name}=LABEL")
-            raise InputError(f"{grid.source}: no row is labelled {column.name}. Give {choice}.")
+            raise InputError(
+                msg(
+                    "{source}: no row is labelled {name}. Give {option}.",
+                    source=grid.source,
+                    name=column.name,
+                    option=choice,
+                )
+            )
 
     for label, row in list(unread.items())[:5]:
-        en = f"{quote(label)} names no item that is read, so its rows are left out."
-        ja = f"{quote(label)} は読み込む項目に当たらないため、その行を除いています。"
-        notes.append(Notice.at(grid.place(row), en, ja, warning=True))
+        text = msg("{label} names no item that is read, so its rows are left out.", label=quote(label))
+        notes.append(Remark.at(grid.place(row), text, warning=True))
     lines, count = list(days.values()), len(periods)
 
     def field(name: str, cells: list[str], unit: Unit | None, column: Heading | None = None) -> Field:

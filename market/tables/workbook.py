@@ -13,8 +13,8 @@ from lxml import etree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from groundwork.errors import InputError
-from groundwork.messages import msg
-from market.tables.grid import Grid, column_index, quote
+from groundwork.messages import listed, msg
+from market.tables.grid import Grid, column_index, part_of, quote
 from market.tables.options import offer
 from market.tables.units import plain
 
@@ -29,7 +29,7 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
         package = _Package(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in _choose(book, source, wanted):
-            place = msg("{source}, sheet {name}", source=source, name=quote(name))
+            place = part_of(source, msg("sheet {name}", name=quote(name)))
             percents, errors = package.survey(name, place)
             sheet = book.get_sheet_by_name(name)
             rows = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
@@ -41,7 +41,7 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
             yield Grid(place, list(rows), merged=_merged(rows, sheet.merged_cell_ranges or []))
     except (*_DAMAGE, EOFError, RuntimeError, OverflowError):
         raise InputError(
-            f"{source}: not an xlsx workbook, or a damaged one. Save it as xlsx or CSV."
+            msg("{source}: not an xlsx workbook, or a damaged one. Save it as xlsx or CSV.", source=source)
         ) from None
 
 
@@ -51,8 +51,16 @@ def _choose(book: CalamineWorkbook, source: str, wanted: str | None) -> list[str
         return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if named := [sheet.name for sheet in sheets if plain(sheet.name) == plain(wanted)]:
         return named
-    names = ", ".join(quote(sheet.name) for sheet in sheets)
-    raise InputError(f"{source}: no sheet {quote(wanted)}. It has {names}: give {offer('sheet', 'NAME')}.")
+    names = listed(quote(sheet.name) for sheet in sheets)
+    raise InputError(
+        msg(
+            "{source}: no sheet {wanted}. It has {names}: give {option}.",
+            source=source,
+            wanted=quote(wanted),
+            names=names,
+            option=offer("sheet", "NAME"),
+        )
+    )
 
 
 def _text(value: object) -> str:
@@ -96,7 +104,13 @@ class _Package:
     def __init__(self, data: bytes, source: str) -> None:
         self._zip = zipfile.ZipFile(io.BytesIO(data))
         if sum(member.file_size for member in self._zip.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"{source}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB.")
+            raise InputError(
+                msg(
+                    "{source}: unpacks to more than the limit of {mib} MiB.",
+                    source=source,
+                    mib=MAX_UNPACKED_BYTES >> 20,
+                )
+            )
         if self._zip.testzip():  # a member longer than it claims fails its checksum here
             raise zipfile.BadZipFile
         self._parts = {name.replace("\\", "/").lower(): name for name in self._zip.namelist()}
@@ -154,7 +168,12 @@ class _Package:
                     percents.append((row, column))
             if height * width > MAX_SHEET_CELLS or letters > MAX_UNPACKED_BYTES:
                 raise InputError(
-                    f"{place}: over the limit of {MAX_SHEET_CELLS:,} cells (from A1 to the last one used) "
-                    f"or {MAX_UNPACKED_BYTES >> 20} MiB of text."
+                    msg(
+                        "{place}: over the limit of {cells:,} cells (from A1 to the last one used) or "
+                        "{mib} MiB of text.",
+                        place=place,
+                        cells=MAX_SHEET_CELLS,
+                        mib=MAX_UNPACKED_BYTES >> 20,
+                    )
                 )
         return percents, errors

@@ -7,26 +7,21 @@ from fractions import Fraction
 
 from gateway.facts import Quantity
 from gateway.journal import Fact, JournalReader
+from groundwork.messages import msg
 from market.assessment.evidence import Evidence, Values
 from market.assessment.judge import judge
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
+from market.notes import Remark
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.settlement.lines import Remark, Words
 from market.slots import SLOT, name_slots, slot_of, slots_between
 from shirei.accounting.commands import schedules, standing_commands
 from shirei.accounting.facts import Contracted, Planned, ScenarioBegan, ScenarioEnded, by_slot
 from shirei.accounting.meter_log import MeterLog
 
-_NOT_COVERED: Words = ("The journal does not cover the whole slot.", "ジャーナルがコマ全体を含んでいません。")
-_NOT_DUE: Words = (
-    "Its telemetry is not due until the end of the next slot.",
-    "実績値の報告期限（次のコマの終了）より前です。",
-)
-_TOO_COARSE: Words = (
-    "Its telemetry is coarser than the values that are judged.",
-    "実績値の周期が、判定に用いる周期より長くなっています。",
-)
+_NOT_COVERED = msg("The journal does not cover the whole slot.")
+_NOT_DUE = msg("Its telemetry is not due until the end of the next slot.")
+_TOO_COARSE = msg("Its telemetry is coarser than the values that are judged.")
 
 
 class AssessmentAsked(Fact):
@@ -109,19 +104,20 @@ def _spread(kwh: Mapping[datetime, Decimal], slots: Collection[datetime], length
 
 
 def _notes(log: MeterLog, slots: Collection[datetime]) -> list[Remark]:
-    notes = [Remark.of(text)._replace(warning=True) for text in log.warnings]
+    notes = [Remark(text, warning=True) for text in log.warnings]
     if any(not call.kwh.keys().isdisjoint(slots) for call in log.baselines):
         notes.append(
             Remark(
-                "The baseline was worked out from the load's history, as shirei baseline does.",
-                "ベースラインは需要実績から算定しています（shirei baseline と同じ方法）。",
+                msg("The baseline was worked out from the load's history, as shirei baseline does."),
             )
         )
     if rejected := [row.start for row in log.rows if row.start in slots and "rejected" in row.flag]:
         notes.append(
             Remark(
-                f"An order was rejected, and is judged all the same: {name_slots(rejected)}.",
-                f"拒否された指令も判定の対象としています: {name_slots(rejected, language='ja')}",
+                msg(
+                    "An order was rejected, and is judged all the same: {slots}.",
+                    slots=name_slots(rejected),
+                ),
                 warning=True,
             )
         )

@@ -15,13 +15,13 @@ from groundwork.instants import parse_instant
 from groundwork.messages import join, listed, msg
 from market.assessment.evidence import Kind
 from market.assessment.log import assess_log
-from market.assessment.log_commands import Timing
+from market.assessment.log_rows import Timing
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.loads import read_load, read_plan
+from market.notes import Remark
 from market.settlement import read_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.settlement.lines import Remark
 from market.tables import SlotValues, TableOptions
 from shirei.accounting.assessment import asked_terms, assess_resource, call_contract
 from shirei.accounting.meter_log import Given, meter_log, metered_resources

@@ -5,31 +5,29 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from groundwork.charts import Band, Chart, Label, Series
+from groundwork.charts import Band, Chart, Series
+from groundwork.messages import msg, msg_in
 from market.baseline import BaselineRules, Reason, add_up
-from market.notes import in_both
 from market.site_baselines import SiteBaseline, SiteBaselines
 from market.slots import SLOT, slots_between
 from shirei.output.documents.model import Block, Cell, Column, Document, Facts, Note, Section, Table
 
-_REASONS: dict[Reason, Label] = {
-    "used": ("Used", "採用"),
-    "lowest": ("Dropped: not among the highest", "除外：需要の少ない日"),
-    "low_use": ("Replaced: far below the average", "除外：平均を大きく下回る日"),
-    "dr_day": ("Skipped: a DR day", "除外：DR実施日"),
-    "missing_data": ("Skipped: readings are missing", "除外：欠測あり"),
-    "not_weekday": ("Skipped: not a weekday", "対象外：土日祝日・休日"),
-    "weekday": ("Skipped: a weekday", "対象外：平日"),
+_REASONS: dict[Reason, str] = {
+    "used": msg_in("baseline", "Used"),
+    "lowest": msg("Dropped: not among the highest"),
+    "low_use": msg("Replaced: far below the average"),
+    "dr_day": msg("Skipped: a DR day"),
+    "missing_data": msg("Skipped: readings are missing"),
+    "not_weekday": msg("Skipped: not a weekday"),
+    "weekday": msg("Skipped: a weekday"),
 }
-_SLOT = Column(("Slot", "コマ"), key="start")
-_BASELINE = Column(("Baseline (kWh)", "ベースライン（kWh）"), 2, "baseline_kwh")
-_ACTUAL = Column(("Actual (kWh)", "実績値（kWh）"), 2, "actual_kwh")
-_REDUCTION = Column(("Reduction (kWh)", "削減量（kWh）"), 2, "reduction_kwh")
-_UNCONFIRMED = (
-    "Not confirmed against the ERAB guideline's own text: the look-back, ties, non-weekdays, the floor at "
-    "zero, rounding and the variants. Set them as your contract does, with --rules.",
-    "遡及日数、同値の扱い、土日祝日の方式、ゼロ下限、端数処理および代替方式は、ERABガイドラインの原文では"
-    "未確認です。契約に合わせて --rules で設定してください。",
+_SLOT = Column(msg("Slot"), key="start")
+_BASELINE = Column(msg("Baseline (kWh)"), 2, "baseline_kwh")
+_ACTUAL = Column(msg("Actual (kWh)"), 2, "actual_kwh")
+_REDUCTION = Column(msg("Reduction (kWh)"), 2, "reduction_kwh")
+_UNCONFIRMED = msg(
+    "Not confirmed against the ERAB guideline's own text: the look-back, ties, non-weekdays, the "
+    "floor at zero, rounding and the variants. Set them as your contract does, with --rules."
 )
 
 
@@ -67,16 +65,16 @@ def as_document(result: SiteBaselines) -> Document:
     facts = Facts(
         None,
         [
-            (("Method", "方式"), _method(result.rules, result.sites[0])),
-            (("Event start", "発動開始"), min(kwh)),
-            (("Event end", "発動終了"), max(kwh) + SLOT),
-            (("Sites", "需要家数"), len(result.sites)),
+            (msg_in("baseline", "Method"), _method(result.rules, result.sites[0])),
+            (msg("Event start"), min(kwh)),
+            (msg("Event end"), max(kwh) + SLOT),
+            (msg_in("baseline", "Sites"), len(result.sites)),
         ],
     )
-    notes = [*(Note(in_both(note), warning=True) for note in result.notes), Note(_UNCONFIRMED)]
-    summary = Section(("Summary", "概要"), [facts, table, _chart(result, load), *notes])
+    notes = [*(Note(note, warning=True) for note in result.notes), Note(_UNCONFIRMED)]
+    summary = Section(msg("Summary"), [facts, table, _chart(result, load), *notes])
     sites = [_site_section(site, terminal=len(result.sites) <= 5) for site in result.sites]
-    return Document(("Baseline", "ベースライン算定"), [summary, *sites], csv=table)
+    return Document(msg_in("document title", "Baseline"), [summary, *sites], csv=table)
 
 
 def _figures(
@@ -87,16 +85,16 @@ def _figures(
 
     used = sum((load[slot] for slot in kwh), Decimal()) if kwh.keys() <= load.keys() else None
     rows = [row(slot, planned, load.get(slot)) for slot, planned in kwh.items()]
-    return rows, [row(("Total", "合計"), sum(kwh.values(), Decimal()), used)]
+    return rows, [row(msg("Total"), sum(kwh.values(), Decimal()), used)]
 
 
-def _method(rules: BaselineRules, site: SiteBaseline) -> Label:
+def _method(rules: BaselineRules, site: SiteBaseline) -> str:
     if rules.method == "pre-event":
-        return "The average before the event", "事前計測"
+        return msg("The average before the event")
     name = "High {} of {}".format(*rules.high_of(site.baseline.on_weekday))
     if rules.adjust:
-        return f"{name}, with same-day adjustment", f"{name}（当日調整あり）"
-    return f"{name}, without adjustment", f"{name}（当日調整なし）"
+        return msg("{name}, with same-day adjustment", name=name)
+    return msg("{name}, without adjustment", name=name)
 
 
 def _chart(result: SiteBaselines, load: Mapping[datetime, Decimal]) -> Chart:
@@ -107,27 +105,27 @@ def _chart(result: SiteBaselines, load: Mapping[datetime, Decimal]) -> Chart:
     def steps(kwh: Mapping[datetime, Decimal]) -> list[tuple[datetime, Decimal | None]]:
         return [*((slot, kwh.get(slot)) for slot in slots), (slots[-1] + SLOT, None)]
 
-    bands = [Band(("Event", "発動"), min(first.kwh), max(first.kwh) + SLOT)]
+    bands = [Band(msg_in("baseline", "Event"), min(first.kwh), max(first.kwh) + SLOT)]
     if first.window:
-        bands.append(
-            Band(("Same-day window", "当日の参照時間帯"), first.window[0], first.window[-1] + SLOT, "teal")
-        )
+        bands.append(Band(msg("Same-day window"), first.window[0], first.window[-1] + SLOT, "teal"))
     series = [
-        Series(("Baseline", "ベースライン"), steps(planned), "step", "grey", dashed=True),
-        Series(("Actual", "実績"), steps(load), "step", "blue"),
+        Series(msg_in("baseline", "Baseline"), steps(planned), "step", "grey", dashed=True),
+        Series(msg_in("baseline", "Actual"), steps(load), "step", "blue"),
     ]
-    return Chart(("The event's day", "発動日の需要"), series, ("kWh per slot", "kWh/コマ"), bands=bands)
+    return Chart(msg("The event's day"), series, msg("kWh per slot"), bands=bands)
 
 
 def _site_section(site: SiteBaseline, *, terminal: bool) -> Section:
     found = site.baseline
-    average = Column(("Average (kWh)", "平均値（kWh）"), 2)
-    adjustment = Column(("Adjustment (kWh)", "当日調整（kWh）"), 2)
+    average = Column(msg("Average (kWh)"), 2)
+    adjustment = Column(msg("Adjustment (kWh)"), 2)
     rows = [(slot, found.average_kwh[slot], found.adjustment_kwh, kwh) for slot, kwh in found.kwh.items()]
-    blocks: list[Block] = [Table(("Working", "算定内訳"), [_SLOT, average, adjustment, _BASELINE], rows)]
+    blocks: list[Block] = [
+        Table(msg_in("baseline", "Working"), [_SLOT, average, adjustment, _BASELINE], rows)
+    ]
     if found.days:
-        use = Column(("Use in the event's hours (kWh)", "発動時間帯の需要（kWh）"), 2)
-        columns = [Column(("Day", "日付")), use, Column(("Outcome", "採否"))]
+        use = Column(msg("Use in the event's hours (kWh)"), 2)
+        columns = [Column(msg_in("baseline", "Day")), use, Column(msg_in("baseline", "Outcome"))]
         days = [(day.day, day.event_kwh, _REASONS[day.reason]) for day in found.days]
-        blocks.append(Table(("Days", "算定対象日"), columns, days))
-    return Section((f"Site: {site.name}", f"需要家：{site.name}"), blocks, terminal)
+        blocks.append(Table(msg_in("baseline", "Days"), columns, days))
+    return Section(msg("Site: {name}", name=site.name), blocks, terminal)

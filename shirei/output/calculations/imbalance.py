@@ -6,34 +6,32 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
-from groundwork.charts import Chart, Label, Series
+from groundwork.charts import Chart, Series
+from groundwork.messages import msg, msg_in
 from market.exact import grouped_text
 from market.imbalance.curve import Curve
 from market.imbalance.files import ImbalancePrices
 from market.imbalance.price import Rule, SlotPrice
-from market.notes import in_both
 from market.slots import SLOT
 from shirei.output.documents.model import Block, Cell, Column, Document, Note, Section, Table
 
-_RULES: dict[Rule, Label] = {
-    "marginal": ("Marginal price", "限界的kWh価格"),
-    "dengen_1_prime": ("電源Ⅰ' price", "電源Ⅰ'のkWh価格"),
-    "use_restriction": ("Use restriction", "電力使用制限"),
-    "rolling_blackout": ("Rolling blackout", "計画停電"),
-    "market_price": ("Market-price correction", "卸電力市場価格補正"),
-    "scarcity": ("Scarcity", "需給ひっ迫時補正"),
-    "curtailment": ("Solar or wind curtailed", "太陽光・風力の出力抑制"),
-    "class_3_curtailment": ("電源Ⅲ curtailed", "電源Ⅲ抑制"),
-    "blackout_day": ("Blackout: the day's spot", "ブラックアウト当日"),
-    "blackout_week": ("Blackout: the week's spot", "ブラックアウト翌日以降"),
+_RULES: dict[Rule, str] = {
+    "marginal": msg("Marginal price"),
+    "dengen_1_prime": msg("電源Ⅰ' price"),
+    "use_restriction": msg("Use restriction"),
+    "rolling_blackout": msg("Rolling blackout"),
+    "market_price": msg("Market-price correction"),
+    "scarcity": msg_in("imbalance", "Scarcity"),
+    "curtailment": msg("Solar or wind curtailed"),
+    "class_3_curtailment": msg("電源Ⅲ curtailed"),
+    "blackout_day": msg("Blackout: the day's spot"),
+    "blackout_week": msg("Blackout: the week's spot"),
 }
-_SYSTEM: dict[str | None, Label] = {"short": ("short", "不足"), "long": ("long", "余剰")}
-_YEN_PER_KWH = ("yen/kWh", "円/kWh")
-_UNCONFIRMED = (
-    "C and D from April 2024 follow press reports and are not confirmed from the regulator. "
-    "Give --c and --d, or --parameters, to use your own.",
-    "2024年4月以降のC・Dは報道に基づく値で、規制当局の資料では未確認です。"
-    "--c と --d、または --parameters で指定できます。",
+_SYSTEM: dict[str | None, str] = {"short": msg_in("imbalance", "short"), "long": msg_in("imbalance", "long")}
+_YEN_PER_KWH = msg("yen/kWh")
+_UNCONFIRMED = msg(
+    "C and D from April 2024 follow press reports and are not confirmed from the regulator. Give --c "
+    "and --d, or --parameters, to use your own."
 )
 
 
@@ -43,7 +41,7 @@ def as_data(result: ImbalancePrices) -> dict[str, Any]:
         | {"c": slot.curve.c, "d": slot.curve.d}
         for slot in result.slots
     ]
-    unconfirmed = [_UNCONFIRMED[0]] if _is_unconfirmed(result) else []
+    unconfirmed = [_UNCONFIRMED] if _is_unconfirmed(result) else []
     return {
         "slots": slots,
         "market_correction": result.market_correction,
@@ -62,24 +60,24 @@ def as_document(result: ImbalancePrices) -> Document:
     blocks: list[Block] = [
         _price_chart(result),
         Table(
-            ("What set the price", "適用ルール"),
-            [Column(("Rule", "ルール")), Column(("Slots", "コマ数"))],
+            msg("What set the price"),
+            [Column(msg_in("imbalance", "Rule")), Column(msg_in("imbalance", "Slots"))],
             [(_RULES[rule], count) for rule, count in counts.most_common()],
         ),
         Table(
-            ("Scarcity curve", "需給ひっ迫時補正のパラメータ"),
+            msg("Scarcity curve"),
             [
-                Column(("First slot", "最初のコマ")),
-                *(Column((f"{x} (yen/kWh)", f"{x}（円/kWh）")) for x in "CD"),
+                Column(msg("First slot")),
+                *(Column(msg("{name} (yen/kWh)", name=name)) for name in "CD"),
             ],
             [(start, curve.c, curve.d) for start, curve in curves],
         ),
         *([Note(_UNCONFIRMED, warning=True)] if _is_unconfirmed(result) else []),
-        *(Note(in_both(note), warning=True) for note in result.notes),
+        *(Note(note, warning=True) for note in result.notes),
         _curve_chart(result.slots, [curve for _, curve in curves]),
     ]
-    sections = [Section(("Summary", "概要"), blocks), Section(("Slots", "コマ別"), [table])]
-    return Document(("Imbalance price", "インバランス料金"), sections, csv=table)
+    sections = [Section(msg("Summary"), blocks), Section(msg_in("section title", "Slots"), [table])]
+    return Document(msg("Imbalance price"), sections, csv=table)
 
 
 def _curves(slots: Sequence[SlotPrice]) -> list[tuple[datetime, Curve]]:
@@ -90,32 +88,31 @@ def _curves(slots: Sequence[SlotPrice]) -> list[tuple[datetime, Curve]]:
     return list(firsts.values())
 
 
-def _slot_table(result: ImbalancePrices) -> Table:
-    def price(english: str, japanese: str, key: str) -> Column:
-        return Column((f"{english} (yen/kWh)", f"{japanese}（円/kWh）"), 2, key)
+def _price(name: str, key: str) -> Column:
+    return Column(msg("{name} (yen/kWh)", name=name), 2, key)
 
+
+def _slot_table(result: ImbalancePrices) -> Table:
     columns: list[tuple[Column, Callable[[SlotPrice], Cell]]] = [
-        (Column(("Slot", "コマ"), key="start"), lambda slot: slot.start),
-        (price("Price", "インバランス料金単価", "price"), lambda slot: slot.price),
-        (Column(("Set by", "適用ルール"), key="rule"), lambda slot: _RULES[slot.rule]),
-        (Column(("System", "系統"), key="system"), lambda slot: _SYSTEM.get(slot.system)),
-        (price("Marginal", "限界的kWh価格", "marginal_price"), lambda slot: slot.marginal_price),
-        (Column(("Index (%)", "インデックス（%）"), 2, "index_percent"), lambda slot: slot.index_percent),
-        (price("Scarcity", "ひっ迫時補正", "scarcity_price"), lambda slot: slot.scarcity_price),
+        (Column(msg("Slot"), key="start"), lambda slot: slot.start),
+        (_price(msg_in("imbalance", "Price"), "price"), lambda slot: slot.price),
+        (Column(msg("Set by"), key="rule"), lambda slot: _RULES[slot.rule]),
+        (Column(msg_in("imbalance", "System"), key="system"), lambda slot: _SYSTEM.get(slot.system)),
+        (_price(msg_in("imbalance", "Marginal"), "marginal_price"), lambda slot: slot.marginal_price),
+        (Column(msg("Index (%)"), 2, "index_percent"), lambda slot: slot.index_percent),
+        (_price(_RULES["scarcity"], "scarcity_price"), lambda slot: slot.scarcity_price),
     ]
     if any(slot.marginal_offer for slot in result.slots):
-        columns.append(
-            (Column(("Marginal offer", "限界電源"), key="marginal_offer"), lambda s: s.marginal_offer)
-        )
+        columns.append((Column(msg("Marginal offer"), key="marginal_offer"), lambda s: s.marginal_offer))
     if result.market_correction:
         columns += [
-            (price("Market P", "卸市場価格P", "market_price"), lambda slot: slot.market_price),
+            (_price(msg("Market P"), "market_price"), lambda slot: slot.market_price),
             (
-                price("Surplus price", "余剰インバランス料金単価", "surplus_price"),
+                _price(msg("Surplus price"), "surplus_price"),
                 lambda slot: slot.surplus_price,
             ),
             (
-                Column(("Surplus set by", "余剰の適用ルール"), key="surplus_rule"),
+                Column(msg("Surplus set by"), key="surplus_rule"),
                 lambda s: _RULES[s.surplus_rule],
             ),
         ]
@@ -132,15 +129,13 @@ def _price_chart(result: ImbalancePrices) -> Chart:
         return list(points.items())
 
     series = [
-        Series(("Imbalance price", "インバランス料金単価"), steps(lambda slot: slot.price), "step", "blue"),
+        Series(msg_in("chart legend", "Imbalance price"), steps(lambda slot: slot.price), "step", "blue"),
         Series(_RULES["marginal"], steps(lambda slot: slot.marginal_price), "step", "grey", dashed=True),
         Series(_RULES["scarcity"], steps(lambda slot: slot.scarcity_price), "step", "red", dashed=True),
     ]
     if result.market_correction:
-        series.append(
-            Series(("Surplus price", "余剰単価"), steps(lambda slot: slot.surplus_price), "step", "green")
-        )
-    return Chart(("Price by slot", "コマ別の単価"), series, _YEN_PER_KWH, from_zero=True)
+        series.append(Series(msg("Surplus price"), steps(lambda slot: slot.surplus_price), "step", "green"))
+    return Chart(msg("Price by slot"), series, _YEN_PER_KWH, from_zero=True)
 
 
 def _curve_chart(slots: Sequence[SlotPrice], curves: Sequence[Curve]) -> Chart:
@@ -157,9 +152,9 @@ def _curve_chart(slots: Sequence[SlotPrice], curves: Sequence[Curve]) -> Chart:
         for curve in curves
     ]
     return Chart(
-        ("Price against the index", "インデックスと単価"),
-        [*series, Series(("Slots", "各コマ"), points, "points", "blue")],
+        msg("Price against the index"),
+        [*series, Series(msg_in("chart legend", "Slots"), points, "points", "blue")],
         _YEN_PER_KWH,
-        ("Index (%)", "補正料金算定インデックス（%）"),
+        msg_in("chart axis", "Index (%)"),
         from_zero=True,
     )

@@ -2,30 +2,22 @@
 
 from typing import Any
 
+from groundwork.messages import msg, msg_in
 from market.outage.moves import MoveCheck, Reason, Verdict
 from shirei.output.calculations.outage import MONTH, UNIT, check_data, findings_section, month_name
 from shirei.output.documents.model import Block, Column, Document, Facts, Note, Section, Table
 
-_VERDICTS: dict[Verdict, tuple[str, str]] = {
-    "allowed": ("allowed", "変更可"),
-    "refused": ("refused", "変更不可"),
-    "case_by_case": ("case by case", "個別判断"),
+_VERDICTS: dict[Verdict, str] = {
+    "allowed": msg_in("outage", "allowed"),
+    "refused": msg_in("outage", "refused"),
+    "case_by_case": msg("case by case"),
 }
-_REASONS: dict[Reason, tuple[str, str]] = {
-    "free": ("In STEP 1 any unit may move to any month.", "STEP1では全電源が全期間に変更できます。"),
-    "no_increase": (
-        "It stops no more in any month that affects reliability.",
-        "供給信頼度に影響を与える月の停止電力は増加しません。",
-    ),
-    "increases": (
-        "It stops more in a month that affects reliability.",
-        "供給信頼度に影響を与える月の停止電力が増加します。",
-    ),
-    "already_cleared": (
-        "In STEP 3 only unresolved units (調整不調電源) may move.",
-        "STEP3で変更できるのは、原則として調整不調電源のみです。",
-    ),
-    "individual": ("In STEP 4 OCCTO decides each case.", "STEP4は広域機関との個別調整により判断されます。"),
+_REASONS: dict[Reason, str] = {
+    "free": msg("In STEP 1 any unit may move to any month."),
+    "no_increase": msg("It stops no more in any month that affects reliability."),
+    "increases": msg("It stops more in a month that affects reliability."),
+    "already_cleared": msg("In STEP 3 only unresolved units (調整不調電源) may move."),
+    "individual": msg("In STEP 4 OCCTO decides each case."),
 }
 
 
@@ -33,7 +25,7 @@ def as_data(result: MoveCheck) -> dict[str, Any]:
     moves = [
         vars(move)
         | {
-            "message": _REASONS[move.reason][0],
+            "message": _REASONS[move.reason],
             "changes": [vars(change) | {"month": month_name(change.month)} for change in move.changes],
             "unresolved_in": list(map(month_name, move.unresolved_in)),
         }
@@ -43,14 +35,14 @@ def as_data(result: MoveCheck) -> dict[str, Any]:
 
 
 def as_document(result: MoveCheck) -> Document:
-    verdict = ("Verdict", "判定")
+    verdict = msg("Verdict")
     verdicts = Table(
         None,
         [
             UNIT,
             Column(verdict),
-            Column(("Why", "理由")),
-            Column(("Still unresolved in", "変更後の調整不調月")),
+            Column(msg_in("outage", "Why")),
+            Column(msg("Still unresolved in")),
         ],
         [
             (
@@ -63,12 +55,12 @@ def as_document(result: MoveCheck) -> Document:
         ],
     )
     changes = Table(
-        ("Changes", "変更内容"),
+        msg_in("outage", "Changes"),
         [
             *(UNIT, MONTH),
-            Column(("Stopped now (kW)", "現状の停止電力（kW）")),
-            Column(("Stopped after (kW)", "変更後の停止電力（kW）")),
-            Column(("Barred", "増加不可に該当")),
+            Column(msg("Stopped now (kW)")),
+            Column(msg("Stopped after (kW)")),
+            Column(msg_in("outage", "Barred")),
         ],
         [
             (move.unit, month_name(each.month), each.stopped_before_kw, each.stopped_after_kw, each.barred)
@@ -77,14 +69,10 @@ def as_document(result: MoveCheck) -> Document:
         ],
     )
     blocks: list[Block] = [Facts(None, [("STEP", result.step), (verdict, _VERDICTS[result.verdict])])]
-    blocks += (
-        [verdicts, changes]
-        if result.moves
-        else [Note(("The plans are the same.", "計画に変更はありません。"))]
-    )
+    blocks += [verdicts, changes] if result.moves else [Note(msg("The plans are the same."))]
     year = result.proposed.year
     return Document(
-        (f"Outage move, fiscal {year}", f"容量停止計画の変更可否（{year}年度）"),
+        msg("Outage move, fiscal {year}", year=year),
         [Section(verdict, blocks), findings_section(result.proposed)],
         csv=verdicts,
     )

@@ -28,7 +28,7 @@ def print_summary(outcome: Outcome, report: Path) -> None:
     console.print()
     for assessment in outcome.assessments:
         style = "bold green" if assessment.verdict == "pass" else "bold red"
-        say(f"{assessment.resource}: " + headline(assessment)[0], style)
+        say(f"{assessment.resource}: " + headline(assessment), style)
         for line in findings(assessment):
             say("  " + line)
     for warning in outcome.warnings:

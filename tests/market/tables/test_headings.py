@@ -6,7 +6,6 @@ import pytest
 
 from groundwork.errors import InputError
 from groundwork.instants import show
-from market.notes import in_both
 from market.outage.units import BidUnit
 from market.settlement.dengen1.charges import COLUMNS as CALL_COLUMNS
 from market.settlement.n1.slots import COLUMNS as TRIP_COLUMNS
@@ -30,7 +29,7 @@ def test_a_work_limit_is_never_dropped_for_its_heading(meter, heading):
 @pytest.mark.parametrize("heading", ["作業制約(kWh)", "limit (%)"])
 def test_a_column_that_could_be_a_limit_is_named_in_both_languages(meter, heading):
     (note,) = meter(TRIP.format(heading, 5), TRIP_COLUMNS).notes
-    en, ja = in_both(note)
+    en, ja = note.en, note.ja
     assert note.warning
     assert f"{heading!r} is not used. If it is limit_kwh" in en
     assert f"{heading!r} 列は使用していません" in ja
