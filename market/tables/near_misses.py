@@ -16,9 +16,9 @@ from market.tables.headings import METER_LOG_EXTRAS, Column
 from market.tables.options import NO_COLUMN, offer
 from market.tables.units import BRACKETS, ELECTRIC, parse_unit, plain, serves, split_unit
 
-# One wrong letter in five is a slip of the finger. Shorter names differ by one letter and mean other things.
+# One wrong letter in five is a typing error. Shorter names differ by one letter and mean other things.
 _ALIKE = 0.8
-_SHORTEST_SLIP = 4
+_SHORTEST_TYPO = 4
 
 
 def near_misses(
@@ -91,7 +91,7 @@ def _could_hold(heading: Heading, column: Column, timed: bool) -> bool:
 
 def _is_alike(name: str, column: Column) -> bool:
     stems = stems_of(column)
-    long = [stem for stem in stems if len(stem) >= _SHORTEST_SLIP]
+    long = [stem for stem in stems if len(stem) >= _SHORTEST_TYPO]
     return name in stems or nearest(name, long, _ALIKE) is not None
 
 

@@ -12,14 +12,15 @@ from gateway.line.facts import DirectiveGiven
 from gateway.orders import OrderIssued
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant
-from groundwork.messages import join, listed, msg
+from groundwork.messages import join, listed, msg, sentence
+from groundwork.validation import validation_message
 from market.assessment.evidence import Kind
 from market.assessment.log import assess_log
 from market.assessment.log_rows import Timing
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.loads import read_load, read_plan
-from market.notes import Remark
+from market.notes import Remark, placed
 from market.settlement import read_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.tables import SlotValues, TableOptions
@@ -152,10 +153,9 @@ def _terms(
         return AssessmentTerms.model_validate(keys)
     except ValidationError as error:
         detail = error.errors()[0]
-        cause = detail["msg"].removeprefix("Value error, ").rstrip(".")
-        raise InputError(
-            f"{_flag(str(detail['loc'][0])) if detail['loc'] else '--start, --end'}: {cause}."
-        ) from None
+        flag = _flag(str(detail["loc"][0])) if detail["loc"] else "--start, --end"
+        cause = validation_message(detail)
+        raise InputError(placed(flag, cause if cause.endswith(".") else sentence(cause))) from None
 
 
 def _flag(key: str) -> str:

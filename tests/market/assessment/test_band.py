@@ -14,10 +14,10 @@ COLUMNS = "command_kw,delivery_kw"
 
 
 @pytest.mark.parametrize("product", ["tertiary-1", "secondary-2"])
-@pytest.mark.parametrize("stage", ["--operation", "--pretest"])
+@pytest.mark.parametrize("phase", ["--operation", "--pretest"])
 @pytest.mark.parametrize(("outside", "status", "margin"), [(3, 0, "100"), (4, 1, "-1")])
-def test_27_of_30_pass_and_26_do_not(log, assess, product, stage, outside, status, margin):
-    found = assess(log(COLUMNS, [(500, 399)] * outside + [(500, 500)] * (30 - outside)), product, stage)
+def test_27_of_30_pass_and_26_do_not(log, assess, product, phase, outside, status, margin):
+    found = assess(log(COLUMNS, [(500, 399)] * outside + [(500, 500)] * (30 - outside)), product, phase)
     assert (found["status"], found["margin_kw"], found["slots"][0]["inside"]) == (
         status,
         margin,

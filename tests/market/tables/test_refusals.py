@@ -1,6 +1,9 @@
 """What is wrong or ambiguous is named, with the option that decides it."""
 
 import contextlib
+import json
+import pickle
+import re
 from datetime import date
 
 import pytest
@@ -8,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from groundwork.errors import InputError
+from groundwork.messages import message_of, render
 from market.slots import slot_at
 from market.tables import read_slots
 from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KWH
@@ -48,8 +52,26 @@ HOURS = "".join(f"2026-07-01 {hour}:00,4,4\n" for hour in range(8))
     ],
 )
 def test_errors_name_the_place_and_the_cause(meter, text, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message) as raised:
         meter(text)
+    japanese = render(message_of(raised.value), "ja").partition("meter.csv")[2]
+    assert not re.search(r"\b(row|column) \w|[a-z]+ [a-z]+ [a-z]+", japanese.replace("--column", ""))
+
+
+def test_a_place_is_japanese_but_the_file_keeps_its_own_name(tmp_path):
+    path = tmp_path / "a, row 1.csv"
+    path.write_text(HEAD + "2026-07-01 10:00,1,x")
+    with pytest.raises(InputError) as raised:
+        read_slots(path, [ACTUAL_KWH])
+    assert message_of(raised.value).ja == f"{path} 2 行目 C 列 (actual_kwh) の値 'x': 数値ではありません。"
+
+
+def test_a_note_is_an_english_string_that_keeps_its_japanese_and_its_flag(meter):
+    (note,) = meter("start,plan_kwh,actual_kwh\n2026-07-01 10:00,1,1", chosen={"other": "C"}).notes
+    copied = pickle.loads(pickle.dumps(note))
+    assert json.loads(json.dumps(copied)).endswith("this table has no such column.")
+    assert copied.warning
+    assert copied.ja.endswith("指定は使用していません。")
 
 
 @pytest.mark.parametrize(
