@@ -32,23 +32,3 @@ class Remark(Message):
 
 def placed(place: str, text: str) -> Message:
     return msg("{place}: {text}", place=place, text=text)
-
-
-class Notice(str):
-    """Being replaced by `Remark`."""
-
-    ja: str
-    warning: bool
-
-    def __new__(cls, en: str, ja: str = "", *, warning: bool = False) -> Self:
-        notice = super().__new__(cls, en)
-        notice.ja, notice.warning = ja or en, warning
-        return notice
-
-    @classmethod
-    def at(cls, place: str, en: str, ja: str, *, warning: bool = False) -> Self:
-        return cls(f"{place}: {en}", f"{in_both(place)[1]}: {ja}", warning=warning)
-
-
-def in_both(note: str) -> tuple[str, str]:
-    return str(note), note.ja if isinstance(note, Notice | Message) else note

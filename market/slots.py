@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from typing import Literal
 
 from groundwork.instants import JST, show, zoned
-from groundwork.messages import listed, msg, msg_in
+from groundwork.messages import Message, listed, msg, msg_in
 
 SLOT = timedelta(minutes=30)
 SLOT_HOURS = Decimal("0.5")
@@ -39,7 +38,7 @@ def slots_between(start: datetime, end: datetime) -> Iterator[datetime]:
         slot += SLOT
 
 
-def name_slots(slots: Iterable[datetime], most: int = 5, *, language: Literal["en", "ja"] = "en") -> str:
+def name_slots(slots: Iterable[datetime], most: int = 5) -> Message:
     """Slots for a message, with neighbours joined: '2026-07-21 14:00 to 2026-07-21 15:00 (3 slots)'."""
     runs: list[list[datetime]] = []
     ordered = sorted(slots)
@@ -58,4 +57,4 @@ def name_slots(slots: Iterable[datetime], most: int = 5, *, language: Literal["e
     ]
     if others := len(ordered) - sum(map(len, runs)):
         names.append(msg_in("slots", "and {count} more", count=others))
-    return listed(names).ja if language == "ja" else listed(names)
+    return listed(names)

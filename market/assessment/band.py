@@ -34,7 +34,8 @@ def judge_band(
     margin = margins[needed - 1] if len(margins) >= needed else None
     unknown = len(points) - len(margins)
     verdict: Verdict = "pass" if margin is not None and margin >= 0 else "fail"
-    remark = _MISSING if unknown else _ALL_WIDE if all(point.in_response_time for point in points) else None
+    all_wide = all(point.in_response_time for point in points)
+    remark: str | None = _MISSING if unknown else _ALL_WIDE if all_wide else None
     if verdict == "fail" and frame.excuse and sum(kw >= 0 for kw in margins) + unknown >= needed:
         verdict, margin, remark = "inconclusive", None, frame.excuse
     return SlotVerdict(starts[0], verdict, points, margin, remark=remark)

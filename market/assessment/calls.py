@@ -11,7 +11,7 @@ from market.assessment.products import AssessmentTerms, CallProduct
 from market.assessment.result import Point, SlotVerdict, Verdict
 from market.settlement.dengen1.calls import SLOT_MINUTES
 from market.settlement.dengen1.hours import WeekdayHours
-from market.settlement.dengen1.shortfall import PASS_MARK, counted_kw, due_kw, exemption
+from market.settlement.dengen1.shortfall import PASS_MARK, credited_kw, due_kw, exemption_reason
 from market.slots import SLOT
 
 _NOT_UP = msg("Not assessed: the command was not upward.")
@@ -38,7 +38,7 @@ def judge_call(
     if scaled is not None:
         command_kw = sum(each.kw * share_of(each.start, each.end, SLOT) for each in scaled) / covered
     outages = hours.outages(start, start + SLOT) if hours else []
-    exempt = exemption(covered * SLOT_MINUTES, outages)
+    exempt: str | None = exemption_reason(covered * SLOT_MINUTES, outages)
     if command_kw is not None and command_kw <= 0:
         exempt = _NOT_UP
     elif hours and start not in hours:
@@ -54,7 +54,7 @@ def judge_call(
     if kw is None:
         return SlotVerdict(start, "fail", [point], ratio=Fraction(), remark=_MISSING)
     counted, remark = (
-        counted_kw(kw, owed_kw, capacity_kw) if product.rule == "shortfall" else (max(kw, Fraction()), None)
+        credited_kw(kw, owed_kw, capacity_kw) if product.rule == "shortfall" else (max(kw, Fraction()), None)
     )
     verdict: Verdict = "pass" if point.inside else "fail"
     return SlotVerdict(start, verdict, [point], point.margin_kw, counted / capacity_kw, remark)

@@ -9,10 +9,6 @@ from typing import Any, NamedTuple
 
 from groundwork.messages import Message, msg
 from market.exact import Exact, decimal_text
-from market.notes import Notice, in_both
-
-Words = tuple[str, str]
-"""A text in English and in Japanese."""
 
 
 class Formula:
@@ -69,17 +65,6 @@ class Line:
             "formula": str(self.formula),
             "remark": self.remark and str(self.remark),
         }
-
-
-class Remark(NamedTuple):
-    en: str
-    ja: str
-    warning: bool = False
-
-    @classmethod
-    def of(cls, note: str) -> "Remark":
-        """From a note of the table reader's."""
-        return cls(*in_both(note), isinstance(note, Notice) and note.warning)
 
 
 class LeftOut(NamedTuple):

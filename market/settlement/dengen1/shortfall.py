@@ -123,13 +123,3 @@ class Shortfall:
             figures = self._contract_kw, calls, self._slots_per_call, self._annual_fee, _PENALTY
             formula = Formula("({0} - {1}) ÷ {1} ÷ ({2} × {3}) × {4} × {5}", credited, *figures)
         return Line("shortfall_rebate", march_of(start), amount, formula, start=start, remark=remark)
-
-
-def exemption(command_minutes: Exact | None, outages: Sequence[Outage]) -> tuple[str, str] | None:
-    reason = exemption_reason(command_minutes, outages)
-    return None if reason is None else (reason.en, reason.ja)
-
-
-def counted_kw(kw: Fraction, owed_kw: Fraction, contract_kw: Fraction) -> tuple[Fraction, tuple[str, str]]:
-    credited, remark = credited_kw(kw, owed_kw, contract_kw)
-    return credited, (remark.en, remark.ja)
