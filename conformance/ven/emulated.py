@@ -12,7 +12,7 @@ from conformance.ven.bench import Bench
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
 from emulators.ven import Variant, running_ven
-from emulators.ven.resource import DeviceResource
+from emulators.ven.running import DeviceResource
 from gateway.openadr.messages import Period
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.client import VenClient

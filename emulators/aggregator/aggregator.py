@@ -7,30 +7,28 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import chain
-from typing import Literal
 
 from emulators.aggregator.settings import AggregatorSettings, no_such_site
 from emulators.aggregator.sharing import Share, share
 from emulators.aggregator.site import Cut, Site, make_sites
-from emulators.device import Instruction
+from emulators.device import Device, DeviceAction, Instruction
 from groundwork.errors import InputError
 from groundwork.instants import JST, show
+from groundwork.messages import msg, msg_in
 from market.calendar import days_from
 from market.slots import slot_at
 
 # Sites hold their schedules this far ahead, which is more than the longest delay. They are renewed hourly.
 _HORIZON_SECONDS = 6 * 3600
 _RENEWAL_SECONDS = 3600
-# Only this much of an order is looked at before it is accepted; half an hour of one that has no end.
-_LONGEST_LOOK = timedelta(hours=48)
-_OPEN_ENDED_LOOK = timedelta(minutes=30)
+# Only this much of an order is checked before it is accepted; half an hour of one that has no end.
+_LONGEST_CHECK = timedelta(hours=48)
+_OPEN_ENDED_CHECK = timedelta(minutes=30)
 _TOLERANCE_KW = 0.001
 
 
-class Aggregator:
-    """An `emulators.device.Device`."""
-
-    quantity: Literal["load"] = "load"
+class Aggregator(Device):
+    settings: AggregatorSettings
 
     def __init__(self, settings: AggregatorSettings, start: datetime) -> None:
         self.settings = settings
@@ -83,19 +81,19 @@ class Aggregator:
         """For the steps of one order, in their order. Each uses up endurance that the next may need."""
         self.advance(now)
         start, last = max(steps[0].start, now), steps[-1]
-        until = min(last.end or max(last.start, now) + _OPEN_ENDED_LOOK, start + _LONGEST_LOOK)
+        until = min(last.end or max(last.start, now) + _OPEN_ENDED_CHECK, start + _LONGEST_CHECK)
         # Earlier orders count, since they use up endurance.
         earlier = [
             replace(standing, end=min(standing.end or start, start))
             for standing in self._instructions
-            if start - _LONGEST_LOOK < (standing.end or start) and standing.start < start
+            if start - _LONGEST_CHECK < (standing.end or start) and standing.start < start
         ]
-        first_seen = max(now, start - _LONGEST_LOOK)
+        first_seen = max(now, start - _LONGEST_CHECK)
         earlier = [replace(standing, start=max(standing.start, first_seen)) for standing in earlier]
         try:
             shares = self._share([*earlier, *steps], until.timestamp())
         except InputError:  # beyond the load file, or the calendar
-            return "The sites' load is not known for the whole of that time."
+            return msg_in("refusal", "The sites' load is not known for the whole of that time.")
         own = [each for each in shares if each.start >= start.timestamp()]
         starts = {max(step.start, now).timestamp() for step in steps}
         late = (self._lateness(each) for each in own if each.start in starts)
@@ -121,8 +119,28 @@ class Aggregator:
 
     def site(self, name: str) -> Site:
         if name not in self.sites:
-            raise InputError(f"In this aggregator {no_such_site(name, list(self.sites))}")
+            raise InputError(
+                msg("In this aggregator {problem}", problem=no_such_site(name, list(self.sites)))
+            )
         return self.sites[name]
+
+    def actions(self) -> list[DeviceAction]:
+        return [
+            DeviceAction("fault-drop-site", msg("Drop a site"), self._drop_one),
+            DeviceAction("restore", msg("Restore its sites"), self._restore_all),
+        ]
+
+    def _drop_one(self, now: datetime) -> str:
+        name = next((name for name, site in self.sites.items() if site.responding), None)
+        if name is None:
+            return msg("Every site has dropped out already.")
+        self.drop(name, now)
+        return msg("Site {name} dropped out.", name=name)
+
+    def _restore_all(self, now: datetime) -> str:
+        for name in self.sites:
+            self.restore(name, now)
+        return msg("The dropped sites respond again.")
 
     def _share(self, instructions: Sequence[Instruction], until: float) -> list[Share]:
         return list(share(instructions, list(self.sites.values()), self.settings.derates, self._now, until))
@@ -152,9 +170,12 @@ class Aggregator:
         reached_kw = math.fsum(reached) if first.wanted_kw > 0 else -math.fsum(reached)
         if reached_kw >= abs(first.wanted_kw) - _TOLERANCE_KW:
             return None
-        return (
-            f"The notice is too short: the sites reach {max(0.0, reached_kw):,.0f} kW of "
-            f"{abs(first.wanted_kw):,.0f} kW by {_shown(by)} JST."
+        return msg_in(
+            "refusal",
+            "The notice is too short: the sites reach {kw:,.0f} kW of {ordered_kw:,.0f} kW by {time} JST.",
+            kw=max(0.0, reached_kw),
+            ordered_kw=abs(first.wanted_kw),
+            time=_shown(by),
         )
 
 
@@ -162,12 +183,28 @@ def _shortfall(piece: Share) -> str | None:
     given_kw, wanted_kw = abs(math.fsum(piece.site_kws)), abs(piece.wanted_kw)
     if given_kw >= wanted_kw - _TOLERANCE_KW:
         return None
-    verb = "shed" if piece.wanted_kw > 0 else "add"
-    cause = ", during a planned outage" if piece.derated else ""
-    return (
-        f"The sites can {verb} {math.floor(given_kw + _TOLERANCE_KW):,} kW of {wanted_kw:,.0f} kW "
-        f"at {_shown(piece.start)} JST{cause}."
-    )
+    values = {
+        "kw": math.floor(given_kw + _TOLERANCE_KW),
+        "ordered_kw": wanted_kw,
+        "time": _shown(piece.start),
+    }
+    if piece.wanted_kw > 0 and piece.derated:
+        return msg_in(
+            "refusal",
+            "The sites can shed {kw:,} kW of {ordered_kw:,.0f} kW at {time} JST, during a planned outage.",
+            **values,
+        )
+    if piece.wanted_kw > 0:
+        return msg_in(
+            "refusal", "The sites can shed {kw:,} kW of {ordered_kw:,.0f} kW at {time} JST.", **values
+        )
+    if piece.derated:
+        return msg_in(
+            "refusal",
+            "The sites can add {kw:,} kW of {ordered_kw:,.0f} kW at {time} JST, during a planned outage.",
+            **values,
+        )
+    return msg_in("refusal", "The sites can add {kw:,} kW of {ordered_kw:,.0f} kW at {time} JST.", **values)
 
 
 def _shown(seconds: float) -> str:

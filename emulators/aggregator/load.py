@@ -14,6 +14,7 @@ from functools import cache
 from emulators.aggregator.settings import Profile, SiteSettings
 from groundwork.errors import InputError
 from groundwork.instants import JST, show
+from groundwork.messages import msg
 from market.calendar import Calendar
 from market.loads import read_load
 from market.slots import SLOT
@@ -78,7 +79,7 @@ def _file_shape(site: SiteSettings, ahead: timedelta) -> Shape:
     slots = read_load(site.load_file, site.load_table)
     peak_kwh = max(slots.values(), default=Decimal(0))
     if peak_kwh <= 0:
-        raise InputError(f"{site.load_file}: it has no load above zero.")
+        raise InputError(msg("{path}: it has no load above zero.", path=site.load_file))
     kw_per_kwh = 2.0 if site.load_kw is None else site.load_kw / float(peak_kwh)
 
     def shape(day: date) -> list[float | None]:
@@ -119,8 +120,12 @@ class Load:
         kw = self._days[day][block]
         if kw is None:
             raise InputError(
-                f"{self._site.load_file}: it has no load for {show(datetime.fromtimestamp(at, JST))} JST. "
-                "Use a file that covers the run, or set load_day to one of its days."
+                msg(
+                    "{path}: it has no load for {time} JST. "
+                    "Use a file that covers the run, or set load_day to one of its days.",
+                    path=self._site.load_file,
+                    time=show(datetime.fromtimestamp(at, JST)),
+                )
             )
         return kw
 

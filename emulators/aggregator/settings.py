@@ -2,11 +2,16 @@
 
 from collections import Counter
 from datetime import date, timedelta
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from groundwork.config import Instant, NearbyPath, Settings
+from emulators.settings import DeviceSettings, Period
+from groundwork.config import NearbyPath, Settings
+from groundwork.flows import Flow
+from groundwork.messages import listed, msg
+from groundwork.suggestions import did_you_mean
+from market.loads import read_load
 from market.tables import TableOptions
 
 Profile = Literal["factory", "office", "store", "cold_storage", "flat"]
@@ -50,14 +55,21 @@ class SiteSettings(Settings):
     @model_validator(mode="after")
     def _check_load(self) -> Self:
         if self.load_file is None and self.load_kw is None:
-            raise ValueError("a site needs load_kw, or a load_file.")
+            raise ValueError(msg("a site needs load_kw, or a load_file."))
         if self.load_file is None and (self.load_table or self.load_day):
-            raise ValueError("load_table and load_day describe a load_file, and this site has none.")
+            raise ValueError(msg("load_table and load_day describe a load_file, and this site has none."))
         if self.load_file is not None and "profile" in self.model_fields_set:
-            raise ValueError("give a profile or a load_file, not both.")
+            raise ValueError(msg("give a profile or a load_file, not both."))
         for key, kw in (("capacity_kw", self.capacity_kw), ("minimum_load_kw", self.minimum_load_kw)):
             if self.load_kw is not None and kw > self.load_kw:
-                raise ValueError(f"{key} ({kw:g}) is more than the whole load_kw ({self.load_kw:g}).")
+                raise ValueError(
+                    msg(
+                        "{key} ({kw:g}) is more than the whole load_kw ({load_kw:g}).",
+                        key=key,
+                        kw=kw,
+                        load_kw=self.load_kw,
+                    )
+                )
         return self
 
     @property
@@ -69,34 +81,21 @@ class SiteSettings(Settings):
         return (self.ramp_kw_per_minute or self.capacity_kw / 2) / 60
 
 
-class _Period(Settings):
-    start: Instant
-    end: Instant | None = None
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.end is not None and self.end <= self.start:
-            raise ValueError("end must come after start.")
-        return self
-
-
-class DropOut(_Period):
+class DropOut(Period):
     """A site stops responding, with no warning. Its load goes back to plan."""
 
     site: str
 
 
-class Derate(_Period):
-    """A period, known beforehand, in which the aggregator as a whole can give less."""
+class AggregatorSettings(DeviceSettings):
+    """Its `derates` cap the aggregator as a whole."""
 
-    available_kw: float = Field(ge=0)
+    quantity: ClassVar[Flow] = "load"
+    has_plan: ClassVar[bool] = False
 
-
-class AggregatorSettings(Settings):
     seed: int = 1
     sites: tuple[SiteSettings, ...] = Field(min_length=1)
     drop_outs: tuple[DropOut, ...] = ()
-    derates: tuple[Derate, ...] = ()
     remote_sites: bool = False
     """The sites run elsewhere, and are reached through the MQTT broker."""
     grace_minutes: float = Field(default=5, ge=0, le=_WEEK_MINUTES)
@@ -130,23 +129,33 @@ class AggregatorSettings(Settings):
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         if sum(site.count for site in self.sites) > MOST_SITES:
-            raise ValueError(f"one aggregator has at most {MOST_SITES:,} sites.")
+            raise ValueError(msg("one aggregator has at most {most:,} sites.", most=MOST_SITES))
         names = Counter(name for site in self.sites for name in site.names)
         if doubled := [name for name, count in names.items() if count > 1]:
-            raise ValueError(f"two sites are named {doubled[0]}.")
+            raise ValueError(msg("two sites are named {name}.", name=doubled[0]))
         for drop_out in self.drop_outs:
             if drop_out.site not in names:
-                raise ValueError(f"drop_outs: {no_such_site(drop_out.site, list(names))}")
+                raise ValueError("drop_outs: " + no_such_site(drop_out.site, list(names)))
         return self
 
-    def seeded(self, seed: int) -> Self:
-        """With this seed, unless it states its own."""
-        return self if "seed" in self.model_fields_set else self.model_copy(update={"seed": seed})
+    def moved_by(self, scenario_shift: timedelta) -> timedelta:
+        return self.shift
+
+    @property
+    def needs_broker(self) -> bool:
+        return self.remote_sites
+
+    def notes(self) -> list[str]:
+        loads = (read_load(site.load_file, site.load_table) for site in self.sites if site.load_file)
+        return [note for load in loads for note in load.notes]
 
 
 def no_such_site(name: str, names: list[str]) -> str:
-    listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
-    return f"there is no site {name!r}. The sites are {listed}."
+    sites = listed(names[:8])
+    if len(names) > 8:
+        sites = msg("{names} and {count} more", names=sites, count=len(names) - 8)
+    problem = msg("there is no site {name!r}. The sites are {sites}.", name=name, sites=sites)
+    return problem + did_you_mean(name, names)
 
 
 BUNDLED = AggregatorSettings(

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from emulators.aggregator.load import Load
-from emulators.aggregator.settings import Derate
 from emulators.aggregator.site import Site
 from emulators.device import Instruction
+from emulators.settings import Derate
 
 # An order with no end is paced as if it always had this much left.
 _OPEN_ENDED_SECONDS = 1800.0
@@ -31,14 +31,14 @@ def share(
     now: float,
     until: float,
 ) -> Iterator[Share]:
-    staminas, since = [site.stamina(now) for site in sites], now
+    endurances, since = [site.endurance(now) for site in sites], now
     for instruction in sorted(instructions, key=lambda instruction: instruction.start):
         last = instruction.end.timestamp() if instruction.end else math.inf
         for start, end, ceiling_kw in _pieces(
             max(now, instruction.start.timestamp()), min(last, until), sites[0].load, derates
         ):
             if start > since:
-                staminas = [stamina.after_resting(start - since) for stamina in staminas]
+                endurances = [endurance.after_resting(start - since) for endurance in endurances]
             wanted_kw = instruction.kw
             if instruction.signal == "setpoint":
                 wanted_kw = math.fsum(site.load.kw(start) for site in sites) - instruction.kw
@@ -47,13 +47,15 @@ def share(
                 kws = [-kw for kw in _fill(min(-wanted_kw, ceiling_kw), room, room)]
             else:
                 hours_left = (last - start if instruction.end else _OPEN_ENDED_SECONDS) / 3600
-                pairs = list(zip(sites, staminas, strict=True))
-                most = [site.most_kw(start, end, stamina) * site.responding for site, stamina in pairs]
+                pairs = list(zip(sites, endurances, strict=True))
+                most = [site.most_kw(start, end, endurance) * site.responding for site, endurance in pairs]
                 lasting = [
-                    min(kw, each.reserve_kwh / hours_left) for kw, each in zip(most, staminas, strict=True)
+                    min(kw, each.reserve_kwh / hours_left) for kw, each in zip(most, endurances, strict=True)
                 ]
                 kws = _fill(min(wanted_kw, ceiling_kw), lasting, most)
-            staminas = [each.after_shedding(kw, end - start) for each, kw in zip(staminas, kws, strict=True)]
+            endurances = [
+                each.after_shedding(kw, end - start) for each, kw in zip(endurances, kws, strict=True)
+            ]
             since = end
             yield Share(start, end, wanted_kw, kws, derated=abs(wanted_kw) > ceiling_kw)
 

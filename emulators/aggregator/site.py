@@ -1,13 +1,12 @@
 """One site (需要家): it follows a schedule of cuts within its own limits."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from emulators.aggregator.load import Load, shape_of
-from emulators.aggregator.response import Response
 from emulators.aggregator.settings import AggregatorSettings, SiteSettings
-from emulators.aggregator.stamina import Stamina
 from groundwork.instants import zoned
 
 
@@ -19,8 +18,77 @@ class Cut(NamedTuple):
     kw: float
 
 
+class Endurance(NamedTuple):
+    """What shedding has cost a site: endurance used, and energy to be made up afterwards."""
+
+    site: SiteSettings
+    used_kwh: float = 0.0
+    owed_kwh: float = 0.0
+    """The rebound still to come."""
+    rebound_seconds: float = 0.0
+    """The time left to make it up in."""
+
+    @property
+    def reserve_kwh(self) -> float:
+        return max(0.0, self._full_kwh - self.used_kwh)
+
+    @property
+    def rebound_kw(self) -> float:
+        return self.owed_kwh * 3600 / self.rebound_seconds if self.rebound_seconds else 0.0
+
+    @property
+    def _full_kwh(self) -> float:
+        return self.site.capacity_kw * self.site.endurance_minutes / 60
+
+    def after_shedding(self, kw: float, seconds: float) -> "Endurance":
+        kwh = max(0.0, kw) * seconds / 3600
+        owed_kwh = self.owed_kwh + kwh * self.site.rebound_percent / 100
+        return Endurance(self.site, self.used_kwh + kwh, owed_kwh, self.site.rebound_minutes * 60)
+
+    def after_resting(self, seconds: float) -> "Endurance":
+        regained_kwh = self._full_kwh * seconds / (self.site.recovery_minutes * 60)
+        left = max(0.0, self.rebound_seconds - seconds)
+        return Endurance(
+            self.site, max(0.0, self.used_kwh - regained_kwh), self.rebound_kw * left / 3600, left
+        )
+
+
+class Response:
+    """The kW shed over time: straight lines between corners, summed exactly, and level after the last."""
+
+    def __init__(self, origin: float) -> None:
+        self._times = [origin]
+        self._kws = [0.0]
+        self._kwhs = [0.0]
+
+    def kw(self, at: float) -> float:
+        corner = bisect_right(self._times, at) - 1
+        if corner == len(self._times) - 1:
+            return self._kws[corner]
+        part = (at - self._times[corner]) / (self._times[corner + 1] - self._times[corner])
+        return self._kws[corner] + (self._kws[corner + 1] - self._kws[corner]) * part
+
+    def kwh(self, at: float) -> float:
+        """All that was shed from the origin until `at`."""
+        corner = bisect_right(self._times, at) - 1
+        return self._kwhs[corner] + (self._kws[corner] + self.kw(at)) / 2 * (at - self._times[corner]) / 3600
+
+    def steer(self, begin: float, target_kw: float, seconds_per_kw: float) -> None:
+        """Head for a value from `begin`, in place of whatever was to follow."""
+        kw, kwh = self.kw(begin), self.kwh(begin)
+        kept = bisect_right(self._times, begin)
+        seconds = abs(target_kw - kw) * seconds_per_kw
+        self._times[kept:] = [begin, begin + seconds]
+        self._kws[kept:] = [kw, target_kw]
+        self._kwhs[kept:] = [kwh, kwh + (kw + target_kw) / 2 * seconds / 3600]
+
+    def forget_before(self, at: float) -> None:
+        past = bisect_right(self._times, at) - 1
+        del self._times[:past], self._kws[:past], self._kwhs[:past]
+
+
 class Site:
-    """Its whole future is laid out when it is told something, so reading its meter changes nothing."""
+    """Its whole future is laid out when it gets an order, so reading its meter changes nothing."""
 
     def __init__(self, name: str, settings: SiteSettings, load: Load, origin: float) -> None:
         self.name = name
@@ -29,8 +97,8 @@ class Site:
         self.responding = True
         self.cuts: list[Cut] = []
         self._response = Response(origin)
-        self._told_at = origin
-        self._stamina = Stamina(settings)
+        self._ordered_at = origin
+        self._endurance = Endurance(settings)
 
     def power_kw(self, at: float) -> float:
         return self.load.kw(at) - self._response.kw(at)
@@ -38,20 +106,20 @@ class Site:
     def energy_kwh(self, at: float) -> float:
         return self.load.register_kwh(at) - self._response.kwh(at)
 
-    def stamina(self, at: float) -> Stamina:
+    def endurance(self, at: float) -> Endurance:
         """As the present schedule leaves it."""
-        stamina, since = self._stamina, self._told_at
+        endurance, since = self._endurance, self._ordered_at
         for cut in self.cuts:
             if cut.start >= at:
                 break
             since, rested = min(cut.end, at), cut.start - since
-            stamina = stamina.after_resting(rested).after_shedding(cut.kw, since - cut.start)
-        return stamina.after_resting(at - since)
+            endurance = endurance.after_resting(rested).after_shedding(cut.kw, since - cut.start)
+        return endurance.after_resting(at - since)
 
-    def most_kw(self, start: float, end: float, stamina: Stamina) -> float:
+    def most_kw(self, start: float, end: float, endurance: Endurance) -> float:
         """The most that it can shed throughout part of one block."""
         above_minimum = self.load.kw(start) - self.settings.minimum_load_kw
-        lasting = stamina.reserve_kwh * 3600 / (end - start)
+        lasting = endurance.reserve_kwh * 3600 / (end - start)
         return max(0.0, min(self.settings.capacity_kw, above_minimum, lasting))
 
     def reach_kw(self, now: float, by: float) -> tuple[float, float]:
@@ -62,7 +130,7 @@ class Site:
 
     def follow(self, cuts: Sequence[Cut], now: float) -> None:
         """Replace the schedule. The cuts are in order and do not overlap."""
-        self._stamina, self._told_at = self.stamina(now), now
+        self._endurance, self._ordered_at = self.endurance(now), now
         self._response.forget_before(now)
         self.cuts = list(self._within_limits(cuts, now))
         seconds_per_kw = 1 / self.settings.ramp_kw_per_second
@@ -77,17 +145,17 @@ class Site:
 
     def drop(self, now: float) -> None:
         """Stop responding: the load is back on plan at once."""
-        self._stamina, self._told_at = Stamina(self.settings, self.stamina(now).used_kwh), now
+        self._endurance, self._ordered_at = Endurance(self.settings, self.endurance(now).used_kwh), now
         self.cuts, self.responding = [], False
         self._response.steer(now, 0, seconds_per_kw=0)
 
     def _within_limits(self, cuts: Sequence[Cut], now: float) -> Iterator[Cut]:
-        stamina, since = self._stamina, now
+        endurance, since = self._endurance, now
         for cut in cuts:
             for start, end in self.load.blocks(max(cut.start, now), cut.end):
-                stamina = stamina.after_resting(start - since)
-                kw = max(-self.settings.increase_kw, min(cut.kw, self.most_kw(start, end, stamina)))
-                stamina, since = stamina.after_shedding(kw, end - start), end
+                endurance = endurance.after_resting(start - since)
+                kw = max(-self.settings.increase_kw, min(cut.kw, self.most_kw(start, end, endurance)))
+                endurance, since = endurance.after_shedding(kw, end - start), end
                 yield Cut(start, end, kw)
 
     def _targets(self, now: float) -> Iterator[tuple[float, float, bool]]:
@@ -95,10 +163,10 @@ class Site:
         since = now
         for cut in [*self.cuts, None]:
             if cut is None or cut.start > since:
-                stamina = self.stamina(since)
-                yield since, -stamina.rebound_kw, False
-                if cut is None or since + stamina.rebound_seconds < cut.start:
-                    yield since + stamina.rebound_seconds, 0.0, False
+                endurance = self.endurance(since)
+                yield since, -endurance.rebound_kw, False
+                if cut is None or since + endurance.rebound_seconds < cut.start:
+                    yield since + endurance.rebound_seconds, 0.0, False
             if cut is not None:
                 yield cut.start, cut.kw, True
                 since = cut.end

@@ -29,7 +29,7 @@ class Detector:
         self._settings, self._grid = settings, grid
         self._signals_at: datetime | None = None
         self.deadline: datetime | None = None
-        """When to look again. None until a circuit is lost."""
+        """When to scan again. None until a circuit is lost."""
 
     def relief_kw(self, now: datetime) -> int:
         """What one circuit alone needs at this instant. Before a fault it is a forecast."""
@@ -40,7 +40,7 @@ class Detector:
         excess_kw = flow_kw - rating_kw * (1 - self._settings.margin_percent / 100)
         return math.ceil(excess_kw / self._settings.stage_kw) * self._settings.stage_kw
 
-    def look(self, now: datetime) -> int:
+    def scan(self, now: datetime) -> int:
         """The relief to signal now, or 0."""
         if self._grid.lost is None:
             self._signals_at = self.deadline = None

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from groundwork.config import Instant, Settings
 from groundwork.errors import InputError
+from groundwork.messages import msg
 
 Circuit = Literal[1, 2]
 
@@ -52,12 +53,17 @@ class Grid:
 
     def fail(self, circuit: Circuit) -> None:
         if self.lost is not None:
-            raise InputError(f"Circuit {self.lost} is already out, and N-1 protection covers a single fault.")
+            raise InputError(
+                msg(
+                    "Circuit {circuit} is already out, and N-1 protection covers a single fault.",
+                    circuit=self.lost,
+                )
+            )
         self.lost = circuit
 
     def restore(self) -> None:
         if self.lost is None:
-            raise InputError("Both circuits are in service already.")
+            raise InputError(msg("Both circuits are in service already."))
         self.lost = None
 
     def flow_kw(self, now: datetime) -> float:

@@ -12,6 +12,7 @@ from gateway.journal.fact import to_microseconds
 from gateway.modbus import Address, ClientSecurity, LinkDown, ModbusClient, ModbusError
 from gateway.trip.messages import Kind, Signal, detector_map
 from gateway.trip.scheme import MOST_KW
+from groundwork.messages import message_of, msg
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -19,7 +20,9 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def detector_security(credentials: tls.Credentials) -> ClientSecurity:
     def objection_to(der: bytes) -> str | None:
         return (
-            "its certificate is a resource's, not a control centre's" if role_of(der) == "resource" else None
+            msg("its certificate is a resource's, not a control centre's")
+            if role_of(der) == "resource"
+            else None
         )
 
     return ClientSecurity(tls.client_context(credentials, suites="modern"), objection_to)
@@ -64,7 +67,7 @@ class Sender:
                 task.add_done_callback(self._sending.pop)
         return tasks
 
-    def look_now(self) -> None:
+    def scan_now(self) -> None:
         """Tell `watch` that a circuit was lost or restored."""
         self._changed.set()
 
@@ -73,9 +76,9 @@ class Sender:
         while True:
             self._changed.clear()
             now = self._clock.now()
-            if relief_kw := detector.look(now):
+            if relief_kw := detector.scan(now):
                 self.send(kind, relief_kw)
-                self._say(f"Overload: signalled {relief_kw:,} kW of relief.")
+                self._say(msg("Overload: signalled {relief_kw:,} kW of relief.", relief_kw=relief_kw))
             elif not next_beat - period <= now < next_beat:
                 self.send(Kind.HEARTBEAT, detector.relief_kw(now))
             next_beat = now - (now - _EPOCH) % period + period
@@ -91,8 +94,8 @@ class Sender:
                     raise
                 await client.write(signal._asdict())  # on a new connection; a second copy is harmless
         except ModbusError as error:
-            trouble = str(error)
+            trouble = message_of(error)
         if self._troubles.get(client.address) != trouble:
             self._troubles[client.address] = trouble
-            self._say(trouble or f"{client.address}: the gateway answers.")
+            self._say(trouble or msg("{address}: the gateway answers.", address=client.address))
         return not trouble

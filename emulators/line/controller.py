@@ -3,9 +3,9 @@
 from datetime import datetime, timedelta
 
 from emulators.device import Device, Instruction
-from emulators.thermal import ThermalPlant
 from gateway.line.rtu import Command
 from gateway.line.signals import Answer, RunOrder
+from groundwork.flows import upward_sign
 
 _MOST_STRETCHES = 256
 # A command is done once the power is this close to it, as a share of the change that it asks for.
@@ -23,7 +23,7 @@ class Controller:
         self.device = device
         self.excluded = False
         """The switch in the plant's control room. The setpoint that stands is kept."""
-        self._setpoint_kw: float | None = None
+        self._setpoint_kw = device.settings.standing_setpoint_kw
         self._commands: list[Command] = []
         self._band: tuple[datetime, float, float] | None = None
 
@@ -97,7 +97,7 @@ class Controller:
         """A device only says what it refuses, so its band is searched for, once in each period."""
         if self._band is None or now >= self._band[0]:
             planned = self.device.planned_kw(now)
-            low, high = (self._furthest(round(planned), round(kw), now) for kw in (0, 2 * planned))
+            low, high = (self._furthest(round(planned), round(kw), now) for kw in self.device.span_kw(now))
             self._band = (now + _BAND_PERIOD, low, high)
         return self._band[1:]
 
@@ -117,7 +117,7 @@ class Controller:
         return next((each for each in self._commands if each.start <= now < each.end), None)
 
     def _is_done(self, command: Command, now: datetime) -> bool:
-        planned, upward = self.device.planned_kw(now), 1 if self.device.quantity == "output" else -1
+        planned, upward = self.device.planned_kw(now), upward_sign(self.device.quantity)
         target = command.kw if command.signal == "setpoint" else planned + upward * command.kw
         return abs(self.device.power_kw - target) <= max(1.0, _DONE_WITHIN * abs(target - planned))
 
@@ -134,52 +134,6 @@ class Controller:
         if self._commands and self._commands[0].start <= now:
             self._setpoint_kw = None
             self._commands = [command for command in self._commands if command.end > now]
-
-
-class ThermalController(Controller):
-    """A unit that starts and stops, and knows its bands. OTM is in use only while it runs."""
-
-    device: ThermalPlant
-
-    def __init__(self, device: ThermalPlant) -> None:
-        super().__init__(device)
-        self._setpoint_kw = device.settings.setpoint_kw
-
-    def report(self, now: datetime) -> dict[str, float]:
-        report = super().report(now)
-        report["on_line"] = self.device.breaker_closed
-        for name, on_line in (("on_line_at", True), ("off_line_at", False)):
-            if instant := self.device.last_went(on_line=on_line):
-                report[name] = max(0.0, instant.timestamp())
-        return report
-
-    def _judge_setpoint(self, kw: float, now: datetime) -> Answer:
-        # The band is reported in whole kW, and whatever is reported must be accepted.
-        if not round(self.device.minimum_kw) <= round(kw) <= round(self.device.available_kw):
-            return "outside_band"
-        low, high = self.device.band_kw
-        return "accepted" if round(low) <= round(kw) <= round(high) else "band_switch"
-
-    def _start_or_stop(self, order: RunOrder, now: datetime) -> Answer:
-        if order == "stop":
-            self._stand(0.0, now)
-        elif self.device.available_kw < self.device.minimum_kw:
-            return "unable"
-        elif not self._setpoint_kw:
-            # Even a unit that runs to its plan now stays on line, whatever the plan says later.
-            running = self._in_use(now)
-            self._stand(self.device.power_kw if running else self.device.minimum_kw, now)
-        return "accepted"
-
-    def _in_use(self, now: datetime) -> bool:
-        return super()._in_use(now) and self.device.phase == "running" and self._setpoint_kw != 0
-
-    def _band_kw(self, now: datetime) -> tuple[float, float]:
-        return self.device.band_kw
-
-
-def controller_of(device: Device) -> Controller:
-    return ThermalController(device) if isinstance(device, ThermalPlant) else Controller(device)
 
 
 def _instruction(command: Command) -> Instruction:

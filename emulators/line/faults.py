@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from emulators.line.controller import Controller, ThermalController
+from emulators.line.controller import Controller
 from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
+from emulators.thermal.controller import ThermalController
 from gateway.clock import Clock
 from gateway.line.rtu import Command, Rtu
 from gateway.line.signals import Answer, LineMap
 from gateway.modbus import ModbusServer, Peer, ServerSecurity, Written
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg
+from groundwork.suggestions import did_you_mean
 
 
 class _WrongEcho(ThermalController):
@@ -153,7 +156,10 @@ FAULTS = {
 
 def fault_named(name: str | None) -> Fault:
     if name is not None and name not in FAULTS:
-        raise InputError(f"--fault: there is no fault {name!r}. There are: {', '.join(FAULTS)}.")
+        raise InputError(
+            msg("--fault: there is no fault {name!r}. There are: {faults}.", name=name, faults=listed(FAULTS))
+            + did_you_mean(name, FAULTS)
+        )
     return Fault("") if name is None else FAULTS[name]
 
 
@@ -161,7 +167,9 @@ def with_fault(settings: ThermalSettings, fault: str | None) -> ThermalSettings:
     try:
         return ThermalSettings.model_validate(settings.model_dump() | fault_named(fault).settings(settings))
     except ValueError:
-        raise InputError(f"--fault: a unit with the fault {fault} cannot keep this plan.") from None
+        raise InputError(
+            msg("--fault: a unit with the fault {fault} cannot keep this plan.", fault=fault)
+        ) from None
 
 
 @asynccontextmanager

@@ -1,22 +1,23 @@
 """A plant that gives what its weather or its plan allows, unless it is told to give less."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Literal
 
-from emulators.device import Instruction
+from emulators.device import Generator, Instruction
 from emulators.renewables.settings import Biomass, RenewableSettings
+from groundwork.messages import msg_in
 
 _MINUTE = timedelta(minutes=1)
 
 
-class RenewablePlant:
-    """A `Generator`. Its output is a chain of straight lines.
+class RenewablePlant(Generator):
+    """Its output is a chain of straight lines.
 
     A line ends on the minute or where something changes, never where the plant was merely advanced to.
     """
 
-    quantity: Literal["output"] = "output"
+    settings: RenewableSettings
 
     def __init__(self, settings: RenewableSettings, start: datetime) -> None:
         self.settings = settings
@@ -49,16 +50,21 @@ class RenewablePlant:
 
     def planned_kw(self, at: datetime) -> float:
         planned = self._plan_at(at)
-        return self._weather_kw(at) if planned is None else planned
+        return min(self._weather_kw(at) if planned is None else planned, self._available_kw(at))
 
     def refusal(self, instruction: Instruction, now: datetime) -> str | None:
         self.advance(now)
         at = max(instruction.start, now)
         if self._tripped or at < self._closes_at:
-            return "it was tripped and is not back on line"
+            return msg_in("refusal", "it was tripped and is not back on line")
         most_kw = self._most_kw(at, at)
-        if not 0 <= (kw := _asked_kw(instruction, self.planned_kw(at))) <= most_kw:
-            return f"{kw:,.0f} kW is outside the 0 to {most_kw:,.0f} kW that it can give"
+        if not 0 <= (kw := _ordered_kw(instruction, self.planned_kw(at))) <= most_kw:
+            return msg_in(
+                "refusal",
+                "{kw:,.0f} kW is outside the 0 to {most:,.0f} kW that it can give",
+                kw=kw,
+                most=most_kw,
+            )
         return None
 
     def follow(self, instructions: Sequence[Instruction], now: datetime) -> None:
@@ -92,6 +98,7 @@ class RenewablePlant:
     def _begin_line(self, start: datetime, kw: float, kwh: float) -> None:
         changes = [self._closes_at, *(entry.start for entry in self.settings.plan)]
         changes += [edge for each in self._instructions for edge in (each.start, each.end) if edge]
+        changes += [edge for each in self.settings.derates for edge in (each.start, each.end) if edge]
         end = min([_minute_of(start) + _MINUTE, *(change for change in changes if change > start)])
         target_kw = self._target_kw(start, end) if self.breaker_closed else 0.0
         reach_kw = self._kw_per_second * (end - start).total_seconds()
@@ -100,16 +107,23 @@ class RenewablePlant:
 
     def _target_kw(self, start: datetime, end: datetime) -> float:
         planned = self._plan_at(start)
-        kw = self._weather_kw(end) if planned is None else planned
+        kw = min(self._weather_kw(end) if planned is None else planned, self._available_kw(start))
         for each in self._instructions:
             if each.start <= start and (each.end is None or start < each.end):
-                kw = _asked_kw(each, kw)
+                kw = _ordered_kw(each, kw)
         return max(0.0, min(kw, self._most_kw(start, end)))
 
     def _most_kw(self, start: datetime, end: datetime) -> float:
         planned = self._plan_at(start)
         kw = self._weather_kw(end) if planned is None or isinstance(self.settings, Biomass) else planned
+        kw = min(kw, self._available_kw(start))
         return kw if self._limit_kw is None else min(kw, self._limit_kw)
+
+    def _available_kw(self, at: datetime) -> float:
+        begun = (each for each in self.settings.derates if each.start <= at)
+        return min(
+            (each.available_kw for each in begun if each.end is None or at < each.end), default=math.inf
+        )
 
     def _plan_at(self, at: datetime) -> float | None:
         return next((entry.kw for entry in reversed(self.settings.plan) if entry.start <= at), None)
@@ -127,5 +141,5 @@ def _minute_of(at: datetime) -> datetime:
     return at.replace(second=0, microsecond=0)
 
 
-def _asked_kw(instruction: Instruction, planned_kw: float) -> float:
+def _ordered_kw(instruction: Instruction, planned_kw: float) -> float:
     return instruction.kw + (planned_kw if instruction.signal == "delta" else 0)

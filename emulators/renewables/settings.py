@@ -2,12 +2,15 @@
 
 from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from emulators.renewables import weather
+from emulators.settings import DeviceSettings
 from groundwork.config import Instant, Settings
+from groundwork.flows import Flow
+from groundwork.messages import msg
 
 
 class PlannedOutput(Settings):
@@ -17,7 +20,9 @@ class PlannedOutput(Settings):
     kw: float = Field(ge=0)
 
 
-class _Renewable(Settings):
+class _Renewable(DeviceSettings):
+    quantity: ClassVar[Flow] = "output"
+
     rated_kw: int = Field(gt=0, le=100_000_000)
     plan: tuple[PlannedOutput, ...] = ()
     """From its first entry on, it takes the weather's place."""
@@ -28,9 +33,11 @@ class _Renewable(Settings):
     @model_validator(mode="after")
     def _plan_is_possible(self) -> Self:
         if any(before.start >= after.start for before, after in pairwise(self.plan)):
-            raise ValueError("the plan's entries must be in order of time.")
+            raise ValueError(msg("the plan's entries must be in order of time."))
         if any(entry.kw > self.rated_kw for entry in self.plan):
-            raise ValueError(f"the plan goes above rated_kw, which is {self.rated_kw}.")
+            raise ValueError(
+                msg("the plan goes above rated_kw, which is {rated_kw}.", rated_kw=self.rated_kw)
+            )
         return self
 
     def weather_share(self, at: datetime) -> float:

@@ -1,6 +1,6 @@
 """A thermal generating unit: physics only, with no link and no clock."""
 
 from emulators.thermal.plant import ThermalPlant
-from emulators.thermal.settings import Derate, ThermalSettings
+from emulators.thermal.settings import ThermalSettings
 
-__all__ = ["Derate", "ThermalPlant", "ThermalSettings"]
+__all__ = ["ThermalPlant", "ThermalSettings"]

@@ -5,20 +5,20 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Literal
 
-from emulators.device import Instruction
+from emulators.device import Generator, Instruction
 from emulators.thermal.machine import Machine, Phase
 from emulators.thermal.motion import Line, Motion, Steps
 from emulators.thermal.settings import ThermalSettings
+from groundwork.messages import msg_in
 
 ON_LINE: tuple[Phase, ...] = ("loading", "running", "stopping")
 
 
-class ThermalPlant:
-    """An `emulators.device.Generator`. A target of 0 stops it, and any other starts it if it is stopped."""
+class ThermalPlant(Generator):
+    """A target of 0 stops it, and any other starts it if it is stopped."""
 
-    quantity: Literal["output"] = "output"
+    settings: ThermalSettings
 
     def __init__(self, settings: ThermalSettings, start: datetime) -> None:
         self.settings = settings
@@ -90,26 +90,39 @@ class ThermalPlant:
                 yield self._start + timedelta(seconds=line.start), on_line
                 last = on_line
 
+    def planned_breaker(self) -> list[tuple[datetime | None, bool]]:
+        (_, on_line), *later = self.planned_line_times()
+        since = None if on_line else self._start - timedelta(hours=self.settings.stopped_hours)
+        return [(since, on_line), *later]
+
     def refusal(self, instruction: Instruction, now: datetime) -> str | None:
         self.advance(now)
         if self._tripped:
-            return "It is tripped."
+            return msg_in("refusal", "It is tripped.")
         time = first = max(self._seconds(instruction.start), self._motion.now)
         end = math.inf if instruction.end is None else self._seconds(instruction.end)
         while True:
-            kw, most = self._asked(instruction, time), min(self._available.at(time), self._motion.limit_kw)
+            kw, most = (
+                self._ordered_kw(instruction, time),
+                min(self._available.at(time), self._motion.limit_kw),
+            )
             if kw and not self.minimum_kw <= kw <= most:
-                span = f"{self.minimum_kw:,.0f} to {most:,.0f} kW"
-                return f"It cannot run at {kw:,.0f} kW: " + (
-                    f"its range is {span}." if most >= self.minimum_kw else "it is out of service."
+                if most < self.minimum_kw:
+                    return msg_in("refusal", "It cannot run at {kw:,.0f} kW: it is out of service.", kw=kw)
+                return msg_in(
+                    "refusal",
+                    "It cannot run at {kw:,.0f} kW: its range is {least:,.0f} to {most:,.0f} kW.",
+                    kw=kw,
+                    least=self.minimum_kw,
+                    most=most,
                 )
             time = min(self._plan.next_after(time), self._available.next_after(time))
             # An open-ended setpoint is judged as things stand; later limits simply cap it.
             if time >= end or end == math.inf:
                 break
-        stopped = not self.breaker_closed and self._asked(instruction, first)
+        stopped = not self.breaker_closed and self._ordered_kw(instruction, first)
         if stopped and self._on_line_soonest() >= end:
-            return "It cannot start before the order ends."
+            return msg_in("refusal", "It cannot start before the order ends.")
         return None
 
     def follow(self, instructions: Sequence[Instruction], now: datetime) -> None:
@@ -152,7 +165,7 @@ class ThermalPlant:
         start = self._machine.next_move(line.state, now, self.minimum_kw)
         return now + (start.seconds if start else 0.0)
 
-    def _asked(self, instruction: Instruction | None, time: float) -> float:
+    def _ordered_kw(self, instruction: Instruction | None, time: float) -> float:
         if instruction is not None and instruction.signal == "setpoint":
             return instruction.kw
         if instruction is None:
@@ -171,7 +184,7 @@ class ThermalPlant:
         time, before = soonest, None
         while time < math.inf:
             standing = next((span for span in spans if span[0] <= time < span[1]), None)
-            asked = self._asked(standing[2] if standing else None, time)
+            asked = self._ordered_kw(standing[2] if standing else None, time)
             kw = min(max(asked, self.minimum_kw), self.maximum_kw) if asked > 0 else 0.0
             ordered = standing is not None and standing[0] == time
             lead = 0.0

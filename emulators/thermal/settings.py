@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from emulators.settings import DeviceSettings, Kw, PlanStep
 from emulators.thermal.presets import PRESETS
-from groundwork.config import Instant, Settings
+from groundwork.config import Settings
+from groundwork.flows import Flow
+from groundwork.messages import msg
 
 Minutes = Annotated[float, Field(ge=0, le=7 * 24 * 60)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Rate = Annotated[float, Field(ge=0.001, le=6000)]
-Kw = Annotated[float, Field(ge=0, le=10_000_000)]
 
 
 class Ramp(Settings):
@@ -55,32 +57,16 @@ class StartMode(Settings):
     def _curve_is_in_order(self) -> Self:
         _rising(
             [0, *(point.minutes for point in self.curve), self.to_minimum_minutes],
-            "the curve's minutes, from 0 to to_minimum_minutes,",
+            msg("the curve's minutes, from 0 to to_minimum_minutes, must rise from each to the next."),
         )
         return self
 
 
-class PlanStep(Settings):
-    start: Instant
-    kw: Kw
+class ThermalSettings(DeviceSettings):
+    """Whatever is left out comes from the preset. A derate under minimum output stops the unit."""
 
-
-class Derate(Settings):
-    """A period of an outage plan in which less is available. Under minimum output, the unit is stopped."""
-
-    start: Instant
-    end: Instant | None = None
-    available_kw: Kw
-
-    @model_validator(mode="after")
-    def _ends_after_its_start(self) -> Self:
-        if self.end is not None and self.end <= self.start:
-            raise ValueError("end must be after start.")
-        return self
-
-
-class ThermalSettings(Settings):
-    """Whatever is left out comes from the preset."""
+    quantity: ClassVar[Flow] = "output"
+    can_stop: ClassVar[bool] = True
 
     preset: Literal["gt", "gtcc", "steam", "old-steam"] = "gtcc"
     kind: Literal["gt", "gtcc", "other"] = "other"
@@ -110,7 +96,14 @@ class ThermalSettings(Settings):
     """A setpoint that already stands, and has been reached, when it begins."""
     stopped_hours: float = Field(default=72, ge=0, le=87_600)
     """How long it has been off line, if it begins so."""
-    derates: tuple[Derate, ...] = ()
+
+    @property
+    def standing_setpoint_kw(self) -> float | None:
+        return self.setpoint_kw
+
+    @property
+    def written_plan(self) -> tuple[float | None, tuple[PlanStep, ...]]:
+        return self.plan_kw, self.plan
 
     def kw(self, percent: float) -> float:
         # Rounded, so that 55% of 100,000 kW is the 55,000 that a setpoint would name.
@@ -137,24 +130,46 @@ class ThermalSettings(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        _rising((ramp.from_percent for ramp in self.ramps), "the ramps' from_percent")
-        _rising((pause.at_percent for pause in self.band_switches), "the band switches' at_percent")
-        _rising((pause.at_percent for pause in self.holds), "the holds' at_percent")
-        _rising((mode.to_percent for mode in self.above_rated), "to_percent of overpower and peak")
-        _rising((step.start.timestamp() for step in self.plan), "the plan's starts")
+        _rising(
+            (ramp.from_percent for ramp in self.ramps),
+            msg("the ramps' from_percent must rise from each to the next."),
+        )
+        _rising(
+            (pause.at_percent for pause in self.band_switches),
+            msg("the band switches' at_percent must rise from each to the next."),
+        )
+        _rising(
+            (pause.at_percent for pause in self.holds),
+            msg("the holds' at_percent must rise from each to the next."),
+        )
+        _rising(
+            (mode.to_percent for mode in self.above_rated),
+            msg("to_percent of overpower and peak must rise from each to the next."),
+        )
+        _rising(
+            (step.start.timestamp() for step in self.plan),
+            msg("the plan's starts must rise from each to the next."),
+        )
         *limited, last = (mode.within_hours for mode in self.starts)
         if last is not None or None in limited:
-            raise ValueError("every start needs within_hours but the last, which covers any longer stop.")
-        _rising(filter(None, limited), "the starts' within_hours")
+            raise ValueError(
+                msg("every start needs within_hours but the last, which covers any longer stop.")
+            )
+        _rising(filter(None, limited), msg("the starts' within_hours must rise from each to the next."))
         for kw in (self.plan_kw, self.setpoint_kw, *(step.kw for step in self.plan)):
             if kw and not self.minimum_kw <= kw <= self.maximum_kw:
                 raise ValueError(
-                    f"{kw:,.0f} kW is outside what the unit can run at, "
-                    f"{self.minimum_kw:,.0f} to {self.maximum_kw:,.0f} kW. 0 stops it."
+                    msg(
+                        "{kw:,.0f} kW is outside what the unit can run at, {least:,.0f} to {most:,.0f} kW. "
+                        "0 stops it.",
+                        kw=kw,
+                        least=self.minimum_kw,
+                        most=self.maximum_kw,
+                    )
                 )
         return self
 
 
-def _rising(values: Iterable[float], what: str) -> None:
+def _rising(values: Iterable[float], problem: str) -> None:
     if any(after <= before for before, after in pairwise(values)):
-        raise ValueError(f"{what} must rise from each to the next.")
+        raise ValueError(problem)

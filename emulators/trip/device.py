@@ -12,6 +12,8 @@ from gateway.trip.controller import Controller, Memory, Plant
 from gateway.trip.controller_server import ControllerServer
 from gateway.trip.memory_file import MemoryFile
 from groundwork.errors import InputError
+from groundwork.messages import listed, msg
+from groundwork.suggestions import did_you_mean
 
 FAULTS = (
     "acts-twice",
@@ -40,7 +42,10 @@ _SLOW_SECONDS = 0.3
 
 def known_fault(name: str) -> str:
     if name not in FAULTS:
-        raise InputError(f"There is no fault {name!r}. There are: {', '.join(FAULTS)}.")
+        raise InputError(
+            msg("There is no fault {name!r}. There are: {faults}.", name=name, faults=listed(FAULTS))
+            + did_you_mean(name, FAULTS)
+        )
     return name
 
 

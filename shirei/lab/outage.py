@@ -6,8 +6,7 @@ from typing import Literal, Self
 
 from pydantic import ValidationInfo, model_validator
 
-from emulators.aggregator import settings as aggregator
-from emulators.thermal import settings as thermal
+from emulators.settings import Derate, DeviceSettings
 from groundwork.config import NearbyPath, Settings, load_toml
 from groundwork.instants import zoned
 from market.calendar import DAY
@@ -15,8 +14,6 @@ from market.outage.availability import Availability, read_availability
 from market.outage.units import BidUnits
 from market.settlement.clauses import Amount, BaseContract
 from market.tables import TableOptions
-
-Device = aggregator.AggregatorSettings | thermal.ThermalSettings
 
 
 class OutagePlan(Settings):
@@ -43,13 +40,11 @@ class OutagePlan(Settings):
         units = load_toml(self.units_file, BidUnits) if self.units_file else None
         return read_availability(self.file, self.unit, self.table, units)
 
-    def derated(self, device: Device, plan: Availability) -> Device:
-        derate = aggregator.Derate if isinstance(device, aggregator.AggregatorSettings) else thermal.Derate
-        derates = [
-            derate(start=start + self._shift, end=end + self._shift, available_kw=float(kw))
+    def derated(self, device: DeviceSettings, plan: Availability) -> DeviceSettings:
+        return device.derated(
+            Derate(start=start + self._shift, end=end + self._shift, available_kw=float(kw))
             for start, end, kw in plan.spans
-        ]
-        return device.model_copy(update={"derates": (*device.derates, *derates)})
+        )
 
     def entered(self, contract: BaseContract, plan: Availability, start: datetime) -> BaseContract:
         """A rebate is by the day, so a scenario that was moved to `start` takes it along by whole days."""

@@ -1,28 +1,28 @@
 """What a scenario says of a resource, on whichever link."""
 
 from datetime import date, datetime
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import model_validator
 
-from emulators.aggregator.settings import AggregatorSettings
-from emulators.thermal import ThermalSettings
+from emulators.table import type_of
 from gateway.names import Name
-from groundwork.config import NearbyPath, Settings
+from groundwork.config import NearbyPath
+from groundwork.flows import Flow, ResourceKind, flow_of, kind_of
+from groundwork.messages import msg
 from market.assessment.products import AssessmentTerms
 from market.baseline import BaselineRules
 from market.settlement import Contract
 from market.tables import TableOptions
+from shirei.lab.device_keys import DeviceKeys
 from shirei.lab.outage import OutagePlan
 
 
-class Resource(Settings):
-    """With neither `aggregator` nor `generator` it is a real device."""
+class Resource(DeviceKeys):
+    """With no table that describes an emulated device, it is a real device."""
 
     name: Name
-    aggregator: AggregatorSettings | None = None
-    generator: ThermalSettings | None = None
-    kind: Literal["demand", "generator"] | None = None
+    kind: ResourceKind | None = None
     """For a real device with no contract. Left out, it is whatever its telemetry measures."""
     contract: Contract | None = None
     assessment: AssessmentTerms | None = None
@@ -38,28 +38,30 @@ class Resource(Settings):
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
-        if self.aggregator and self.generator:
-            raise ValueError("a resource is an aggregator or a generator, not both.")
+        if len(self.devices) > 1:
+            first, second = (type_of(each).noun for each in self.devices[:2])
+            raise ValueError(msg("a resource is {first} or {second}, not both.", first=first, second=second))
         if self.contract and self.contract.resource_kind is None:
-            raise ValueError("an N-1 contract belongs to a feeder's plant.")
+            raise ValueError(msg("an N-1 contract belongs to a feeder's plant."))
         if len(kinds := self._kinds()) > 1:
-            raise ValueError(f"its device, kind and contract disagree: is it {' or '.join(sorted(kinds))}?")
+            raise ValueError(msg("its device, kind and contract disagree: is it demand or generator?"))
         called = self.contract and self.contract.reserved_kw
         if called and self.outage and self.outage.committed_kw is None and "generator" in kinds:
             raise ValueError(
-                "outage.committed_kw is required: how much of the generator's available kW is spoken for "
-                "before 電源Ⅰ' gets any? Give its planned output, or 0."
+                msg(
+                    "outage.committed_kw is required: how much of the generator's available kW is spoken for "
+                    "before 電源Ⅰ' gets any? Give its planned output, or 0."
+                )
             )
         return self
 
     @property
     def emulated(self) -> bool:
-        return bool(self.aggregator or self.generator)
+        return self.device is not None
 
     @property
-    def quantity(self) -> Literal["load", "output"] | None:
-        kinds = self._kinds()
-        return None if not kinds else "load" if "demand" in kinds else "output"
+    def quantity(self) -> Flow | None:
+        return next(map(flow_of, self._kinds()), None)
 
     @property
     def speaks_tls(self) -> bool:
@@ -72,9 +74,9 @@ class Resource(Settings):
 
     def as_real(self) -> Self:
         kind = next(iter(self._kinds()), None)
-        return self.model_copy(update={"aggregator": None, "generator": None, "kind": kind})
+        return self.with_device(None).model_copy(update={"kind": kind})
 
-    def _kinds(self) -> set[str]:
+    def _kinds(self) -> set[ResourceKind]:
         contracted = self.contract.resource_kind if self.contract else None
-        device = "demand" if self.aggregator else "generator" if self.generator else None
+        device = kind_of(self.device.quantity) if self.device else None
         return {kind for kind in (device, self.kind, contracted) if kind}

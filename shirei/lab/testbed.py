@@ -22,7 +22,6 @@ from shirei.lab.lab import Lab
 T = TypeVar("T")
 
 _PLAN_AHEAD = timedelta(days=1)
-_PLAN_SAMPLE = timedelta(seconds=10)
 
 
 class Step(NamedTuple):
@@ -93,15 +92,6 @@ class Testbed:
     def assume(self, name: str, notes: Iterable[str]) -> None:
         """Journal what a table's reader assumed, so that it is among the results' warnings."""
         self.journal.append(*(Assumed(at=self.clock.now(), resource=name, text=note) for note in notes))
-
-    async def plan(self, name: str, kw_at: Callable[[datetime], float]) -> None:
-        """Journal a plan that is known as power over time."""
-
-        def slot_kwh(slot: datetime) -> float:
-            count = SLOT // _PLAN_SAMPLE
-            return sum(kw_at(slot + (n + 0.5) * _PLAN_SAMPLE) for n in range(count)) / count / 2
-
-        await self.plan_by_slot(name, slot_kwh)
 
     async def plan_by_slot(self, name: str, slot_kwh: Callable[[datetime], float]) -> None:
         """Journal a plan for the whole run or, where that has no end, a day at a time."""

@@ -1,13 +1,12 @@
 """Makes a resource's emulated device, and tells the journal what settlement will need."""
 
 import logging
-from collections.abc import Awaitable, Callable
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
 
-from emulators.aggregator import Aggregator
-from emulators.thermal import ThermalPlant
+from emulators.device import Device, DeviceAction
+from emulators.table import running_device
 from gateway.mqtt.settings import MqttSettings
 from groundwork.instants import zoned
 from groundwork.messages import msg
@@ -19,7 +18,7 @@ from shirei.accounting.facts import Contracted, Declared, HistoryGiven, Planned
 from shirei.lab.resource_keys import Resource
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
-from shirei.scenario.mqtt import make_aggregator
+from shirei.scenario.mqtt import broker_for
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +26,7 @@ log = logging.getLogger(__name__)
 async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSettings | None) -> None:
     now, name = testbed.clock.now(), resource.name
     # An emulator's files move with its scenario, by whole slots. A real device's are of the real days.
-    shift = resource.aggregator.shift if resource.aggregator else testbed.shift * resource.emulated
+    shift = resource.device.moved_by(testbed.shift) if resource.device else timedelta(0)
     shift = round(shift / SLOT) * SLOT
     testbed.journal.append(
         Declared(
@@ -45,13 +44,10 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
         testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=resource.assessment))
     if resource.contract:
         testbed.journal.append(Contracted.of(now, name, resource.contract))
-    if resource.aggregator:
-        aggregator = await make_aggregator(testbed, name, resource.aggregator.seeded(seed), mqtt)
-        _add_aggregator(testbed, resource, aggregator, shift)
-    if resource.generator:
-        plant = testbed.devices[name] = ThermalPlant(resource.generator, now)
-        if not resource.plan_file:
-            await testbed.plan_by_slot(name, lambda slot: plant.planned_kwh(slot, slot + SLOT))
+    if settings := resource.device:
+        broker = broker_for(testbed, name, mqtt) if mqtt and settings.needs_broker else None
+        device = await testbed.enter(running_device(name, settings.seeded(seed), now, broker))
+        await _add_device(testbed, resource, device, shift)
     known: set[datetime] = set()
     if resource.history_file and (history := read_load(resource.history_file, resource.table)):
         testbed.journal.append(HistoryGiven.of(now, name, moved(history, shift)))
@@ -66,9 +62,11 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
     if needs_baseline and max(known, default=oldest) <= oldest:
         # Said now, since a run in real time would otherwise take hours to say it.
         log.warning(
-            "%s has no plan_file or history_file for these days, so its statement will lack a baseline. "
-            "`shirei report` takes --plan and --history afterwards.",
-            name,
+            msg(
+                "{name} has no plan_file or history_file for these days, so its statement will lack a "
+                "baseline. `shirei report` takes --plan and --history afterwards.",
+                name=name,
+            )
         )
 
 
@@ -79,55 +77,25 @@ def _under_its_outage_plan(testbed: Testbed, resource: Resource) -> Resource:
     testbed.assume(resource.name, plan.notes)
     if contract:
         contract = outage.entered(contract, plan, testbed.start)
-    return resource.model_copy(
-        update={
-            "aggregator": resource.aggregator and outage.derated(resource.aggregator, plan),
-            "generator": resource.generator and outage.derated(resource.generator, plan),
-            "contract": contract,
-        }
-    )
+    device = resource.device and outage.derated(resource.device, plan)
+    return resource.with_device(device).model_copy(update={"contract": contract})
 
 
-def _add_aggregator(testbed: Testbed, resource: Resource, aggregator: Aggregator, shift: timedelta) -> None:
-    testbed.devices[resource.name] = aggregator
-    for site in aggregator.settings.sites:
-        testbed.assume(
-            resource.name, read_load(site.load_file, site.load_table).notes if site.load_file else ()
-        )
+async def _add_device(testbed: Testbed, resource: Resource, device: Device, shift: timedelta) -> None:
+    name = resource.name
+    testbed.devices[name] = device
+    testbed.assume(name, device.settings.notes())
+    if device.settings.has_plan and not resource.plan_file:
+        await testbed.plan_by_slot(name, lambda slot: device.planned_kwh(slot, slot + SLOT))
     today = zoned(testbed.start - shift).date()
     # One day more than the look-back, for an adjustment window that reaches into the day before.
-    days = aggregator.undisturbed_kwh(today - timedelta(days=resource.baseline.lookback_days + 1), today)
+    days = device.undisturbed_kwh(today - timedelta(days=resource.baseline.lookback_days + 1), today)
     if history := {slot: kwh for slot, kwh in moved(days, shift).items() if slot < testbed.start}:
-        testbed.journal.append(HistoryGiven.of(testbed.clock.now(), resource.name, history))
+        testbed.journal.append(HistoryGiven.of(testbed.clock.now(), name, history))
+
+    async def perform(action: DeviceAction, kw: Decimal | None, by: str) -> str:
+        return action.perform(testbed.clock.now())
+
     testbed.lab.offer(
-        resource.name,
-        Action("fault-drop-site", msg("Drop a site"), _when(testbed, partial(_drop, aggregator))),
-        Action(
-            "restore",
-            msg("Restore its sites"),
-            _when(testbed, partial(_restore, aggregator)),
-        ),
+        name, *(Action(each.name, each.label, partial(perform, each)) for each in device.actions())
     )
-
-
-def _when(
-    testbed: Testbed, act: Callable[[datetime], str]
-) -> Callable[[Decimal | None, str], Awaitable[str]]:
-    async def perform(kw: Decimal | None, by: str) -> str:
-        return act(testbed.clock.now())
-
-    return perform
-
-
-def _drop(aggregator: Aggregator, now: datetime) -> str:
-    site = next((name for name, site in aggregator.sites.items() if site.responding), None)
-    if site is None:
-        return "Every site has dropped out already."
-    aggregator.drop(site, now)
-    return f"Site {site} dropped out."
-
-
-def _restore(aggregator: Aggregator, now: datetime) -> str:
-    for site in aggregator.sites:
-        aggregator.restore(site, now)
-    return "The dropped sites respond again."

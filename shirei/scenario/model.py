@@ -16,6 +16,7 @@ from groundwork.errors import InputError
 from groundwork.instants import show, zoned
 from groundwork.messages import msg
 from groundwork.suggestions import did_you_mean
+from shirei.lab.device_keys import with_device_keys
 from shirei.lab.resource_keys import Resource
 from shirei.links.link import ScenarioKeys
 from shirei.links.table import LINKS
@@ -59,7 +60,7 @@ class Scenario(ScenarioKeys):
         if doubled := _doubled(self._order_names):
             raise ValueError(msg("two orders are named {name}.", name=doubled))
         for resource in self.resources:
-            if resource.aggregator and resource.aggregator.remote_sites and self.mqtt is None:
+            if resource.device and resource.device.needs_broker and self.mqtt is None:
                 raise ValueError(
                     msg("{name} has remote_sites, so the scenario needs an [mqtt] table.", name=resource.name)
                 )
@@ -103,7 +104,7 @@ def _no_such(name: str, names: list[str]) -> str:
 def _model() -> type[Scenario]:
     return _model_of(
         tuple(link.scenario_keys for link in LINKS if link.scenario_keys),
-        tuple(link.resource_keys for link in LINKS if link.resource_keys),
+        tuple(with_device_keys(link.resource_keys) for link in LINKS if link.resource_keys),
     )
 
 

@@ -1,11 +1,11 @@
-"""A scenario's use of MQTT: the feed, and aggregators whose sites are elsewhere.
+"""A scenario's use of MQTT: the feed, and devices whose sites are elsewhere.
 
 The MQTT client is imported only where a scenario has an `[mqtt]` table.
 """
 
 import logging
 
-from emulators.aggregator import Aggregator, AggregatorSettings
+from emulators.device_type import Broker
 from gateway.mqtt.settings import MqttSettings
 from shirei.lab.testbed import Testbed
 
@@ -18,13 +18,6 @@ async def open_feed(testbed: Testbed, mqtt: MqttSettings) -> None:
     await testbed.enter(journal_feed(mqtt, testbed.journal, testbed.clock, testbed.certs.path, log.warning))
 
 
-async def make_aggregator(
-    testbed: Testbed, name: str, settings: AggregatorSettings, mqtt: MqttSettings | None
-) -> Aggregator:
-    if mqtt is None or not settings.remote_sites:
-        return Aggregator(settings, testbed.clock.now())
-    from emulators.fleet.link import linked_aggregator
-
+def broker_for(testbed: Testbed, name: str, mqtt: MqttSettings) -> Broker:
     testbed.enrol(name)
-    context = mqtt.tls_context(name, testbed.certs.path)
-    return await testbed.enter(linked_aggregator(name, settings, mqtt, context, testbed.clock, log.warning))
+    return Broker(mqtt, lambda part: mqtt.tls_context(part, testbed.certs.path), testbed.clock, log.warning)

@@ -9,9 +9,9 @@ from decimal import Decimal
 
 from pydantic import ValidationError
 
+from emulators.aggregator.fleet.aggregator import FleetAggregator
+from emulators.aggregator.fleet.messages import SiteReport
 from emulators.device import Instruction
-from emulators.fleet.aggregator import FleetAggregator
-from emulators.fleet.messages import SiteReport
 from gateway.clock import run_virtual
 from gateway.modbus import LinkDown
 from gateway.modbus.frames import Frames
@@ -93,7 +93,7 @@ def test_mqtt_payloads_are_taken_or_ignored(fuzz):
                 )
                 fleet.hear("a", report, now)
             site.report(now)
-            fleet.call_roll(now)
+            fleet.check_presence(now)
             assert math.isfinite(fleet.energy_kwh)
 
     fuzz(attempt, 60)

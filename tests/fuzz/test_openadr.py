@@ -9,7 +9,7 @@ import pytest
 from conformance.lint import lint_file
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
-from emulators.ven.resource import DeviceResource
+from emulators.ven.running import DeviceResource
 from gateway.facts import Reading
 from gateway.openadr import messages as m
 from gateway.openadr.errors import HttpRefusal, LocalError

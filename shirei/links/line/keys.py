@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from emulators.thermal.settings import Kw, PlanStep
+from emulators.settings import Kw, PlanStep
 from gateway.line.facts import Outcome
 from gateway.line.signals import RunOrder
 from gateway.modbus import parse_address
@@ -84,8 +84,8 @@ class LineResource(Resource):
     def as_real(self) -> Self:
         """The faults that were scripted for the emulated plant go with it."""
         kept: dict[str, object] = {"faults": ()}
-        if self.generator:
-            kept |= {"plan_kw": self.generator.plan_kw, "plan": self.generator.plan}
+        if self.device:
+            kept["plan_kw"], kept["plan"] = self.device.written_plan
         real = super().as_real().model_copy(update=kept)
         if problem := real._problem():
             raise InputError(f"--outside {self.name}: " + problem)

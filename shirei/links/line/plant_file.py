@@ -8,9 +8,8 @@ from pydantic import ValidationError
 from emulators.thermal import ThermalSettings
 from groundwork.config import TomlFile
 from groundwork.errors import InputError
-from groundwork.instants import zoned
 from groundwork.messages import msg
-from shirei.links.device_file import DeviceFile
+from shirei.links.device_file import validated_device
 
 
 def plant_settings(path: Path | None, now: datetime, **options: str | float | None) -> ThermalSettings:
@@ -21,8 +20,8 @@ def plant_settings(path: Path | None, now: datetime, **options: str | float | No
         if not isinstance(file.data.get("generator"), dict):
             raise InputError(msg("{path}: it has no [generator] table.", path=path))
         file.data["generator"] |= given
-        settings = file.validate(DeviceFile, day=zoned(now).date()).generator
-        assert settings is not None
+        settings = validated_device(file, now).device
+        assert isinstance(settings, ThermalSettings)
         return settings
     try:
         return ThermalSettings.model_validate(given)

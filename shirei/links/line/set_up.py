@@ -6,9 +6,9 @@ from decimal import Decimal
 from functools import partial
 from itertools import pairwise
 
-from emulators.line.controller import Controller, controller_of
+from emulators.line.controller import Controller
 from emulators.line.routes import serve_rtu
-from emulators.thermal import ThermalPlant
+from emulators.table import type_of
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import OUTCOMES
 from gateway.line.limits import Limits, PlannedKw
@@ -71,9 +71,11 @@ async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
     line = await testbed.enter(LineCentre(setup, testbed.journal, testbed.lab.book, testbed.clock))
     link = LineLink(line, testbed.journal)
     testbed.lab.attach(link)
-    testbed.lab.offer(name, *link.actions(line_map, may_stop=bool(resource.generator) or resource.allow_stop))
-    if resource.generator and resource.generator.setpoint_kw and testbed.end is not None:
-        await line.send_setpoint(Decimal(str(resource.generator.setpoint_kw)), by=_BY)
+    device = resource.device
+    may_stop = resource.allow_stop or (device is not None and device.can_stop)
+    testbed.lab.offer(name, *link.actions(line_map, may_stop=may_stop))
+    if device and device.standing_setpoint_kw and testbed.end is not None:
+        await line.send_setpoint(Decimal(str(device.standing_setpoint_kw)), by=_BY)
     for each in resource.setpoints:
         what = msg("setpoint {kw}", kw=f"{each.kw:,f} kW") if each.order is None else each.order
         testbed.at(
@@ -131,7 +133,8 @@ def _planned_kw(resource: LineResource) -> PlannedKw:
 
 
 async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) -> list[Address]:
-    name, controller = resource.name, controller_of(testbed.devices[resource.name])
+    name, device = resource.name, testbed.devices[resource.name]
+    controller = type_of(device.settings).line_controller(device)
     security = None if resource.plain else device_security(testbed.enrol(name))
     servers = await testbed.enter(serve_rtu(Rtu(controller, testbed.clock.now), line_map, security))
     faults = _Faults(controller, servers)
@@ -185,9 +188,8 @@ async def _record_plan(testbed: Testbed, resource: LineResource) -> None:
     """The plan's times off and on line, for V3; and for a real plant, its energy by slot."""
     device, now = testbed.devices.get(resource.name), testbed.clock.now()
     changes: list[tuple[datetime | None, bool]] = []
-    if isinstance(device, ThermalPlant):
-        (_, first), *later = device.planned_line_times()
-        changes = [(None if first else now - timedelta(hours=device.settings.stopped_hours), first), *later]
+    if device:
+        changes = device.planned_breaker()
     elif (plan_kw := resource.plan_kw) is not None:
         steps = sorted((step.start, step.kw) for step in resource.plan)
 

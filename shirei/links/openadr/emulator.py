@@ -7,11 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from certs.tls import Credentials
-from emulators.aggregator import Aggregator
-from emulators.aggregator.settings import BUNDLED
-from emulators.device import Device
-from emulators.fleet.link import linked_aggregator
-from emulators.thermal import ThermalPlant
+from emulators.device_type import Broker
+from emulators.table import running_device, type_of
 from emulators.ven import Variant, running_ven
 from gateway.clock import Clock
 from gateway.openadr.profile import LinkProfile
@@ -28,7 +25,7 @@ class Vens:
 
     names: list[str]
     url: str
-    device: DeviceFile
+    file: DeviceFile
     profile: LinkProfile
     variant: Variant
     certs: Path | None
@@ -38,24 +35,28 @@ class Vens:
     registered: set[str] = field(default_factory=set)
 
     async def run(self, clock: Clock, say: Say) -> None:
-        first_seed = (self.device.aggregator or BUNDLED).seed if self.seed is None else self.seed
+        settings = self.file.device
+        assert settings is not None
+        broker = self._broker(clock, say)
+        first_seed = settings.own_seed if self.seed is None else self.seed
         async with AsyncExitStack() as stack:
             for seed, name in enumerate(self.names, first_seed):
-                device = await self._device(name, seed, stack, clock, say)
+                device = await stack.enter_async_context(
+                    running_device(name, settings.with_seed(seed), clock.now(), broker)
+                )
                 starting = running_ven(
                     name,
                     device,
                     self.url,
                     self._credentials(name),
                     clock,
-                    settings=self.device.ven,
+                    settings=self.file.ven,
                     profile=self.profile,
                     seed=seed,
                     listener=partial(self._hear, name, say),
                     variant=self.variant,
                 )
                 client = await stack.enter_async_context(starting)
-            what = msg("a generator") if self.device.generator else msg("an aggregator")
             who = (
                 self.names[0]
                 if len(self.names) == 1
@@ -65,7 +66,7 @@ class Vens:
                 msg(
                     "{who} is {what} at about {kw:,.0f} kW, calling {root}",
                     who=who,
-                    what=what,
+                    what=type_of(settings).noun,
                     kw=device.planned_kw(clock.now()),
                     root=client.root,
                 )
@@ -75,14 +76,10 @@ class Vens:
                 operator.listen(lambda line: say(operator.carry_out(line, client, device)))
             await asyncio.Event().wait()
 
-    async def _device(self, name: str, seed: int, stack: AsyncExitStack, clock: Clock, say: Say) -> Device:
-        if self.device.generator:
-            return ThermalPlant(self.device.generator, clock.now())
-        settings = (self.device.aggregator or BUNDLED).model_copy(update={"seed": seed})
-        if mqtt := self.device.mqtt:
-            linking = linked_aggregator(name, settings, mqtt, mqtt.tls_context(name, self.certs), clock, say)
-            return await stack.enter_async_context(linking)
-        return Aggregator(settings, clock.now())
+    def _broker(self, clock: Clock, say: Say) -> Broker | None:
+        if (mqtt := self.file.mqtt) is None:
+            return None
+        return Broker(mqtt, lambda name: mqtt.tls_context(name, self.certs), clock, say)
 
     def _credentials(self, name: str) -> Credentials | None:
         if self.certs is None:

@@ -8,8 +8,7 @@ import threading
 from collections.abc import Callable
 from datetime import timedelta
 
-from emulators.aggregator import Aggregator
-from emulators.device import Device
+from emulators.device import Device, HasSites
 from gateway.openadr.messages import Period
 from gateway.openadr.ven.client import VenClient
 from groundwork.errors import InputError
@@ -46,7 +45,7 @@ def carry_out(line: str, client: VenClient, device: Device) -> str:
                 controls.leave()
             case ["restart"]:
                 controls.restart()
-            case ["drop" | "restore" as word, site] if isinstance(device, Aggregator):
+            case ["drop" | "restore" as word, site] if isinstance(device, HasSites):
                 (device.drop if word == "drop" else device.restore)(site, client.clock.now())
             case _:
                 return HELP

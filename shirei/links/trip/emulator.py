@@ -159,7 +159,7 @@ def serve_feeder(
                 if wait is not None:
                     await asyncio.sleep(wait)
                     change()
-                    sender.look_now()
+                    sender.scan_now()
                     hosting.say(
                         msg(
                             "Circuit 1 is {words}, with {kw:,.0f} kW flowing.",

@@ -10,6 +10,7 @@ from certs.names import folded
 from emulators.feeder.detector import DetectorSettings
 from emulators.feeder.grid import GridSettings
 from emulators.renewables import RenewableSettings
+from emulators.table import type_of
 from gateway.names import Name
 from gateway.trip.scheme import Candidate, Rules
 from gateway.trip.settings import Listening, Route, Timing
@@ -177,7 +178,8 @@ class TripKeys(ScenarioKeys):
                 resource = by_name.pop(plant.name, None)
                 if resource is None or plant.emulate:
                     names.append(plant.name)
-                if not (plant.emulate or plant.routes or (resource and resource.generator)):
+                can_trip = resource and resource.device and type_of(resource.device).can_trip
+                if not (plant.emulate or plant.routes or can_trip):
                     raise ValueError(
                         msg(
                             "feeders[{number}]: {name} needs `emulate`, `routes`, or a resource of its name "

@@ -9,7 +9,7 @@ from emulators.device import Generator
 from emulators.feeder.detector import Detector
 from emulators.feeder.grid import Circuit, Grid, Source
 from emulators.feeder.sender import Sender, detector_security
-from emulators.renewables import Biomass, RenewablePlant
+from emulators.renewables import RenewablePlant
 from emulators.trip.device import EmulatedController
 from gateway.modbus import Address
 from gateway.trip.memory_file import MemoryFile
@@ -18,6 +18,7 @@ from gateway.trip.service import DeviceStatus, TripService
 from gateway.trip.settings import ControlledPlant, RelaySettings
 from groundwork.errors import InputError, ShireiError
 from groundwork.messages import msg, sentence
+from market.slots import SLOT
 from market.tables import read_slots
 from market.tables.headings import PLAN_KWH
 from shirei.accounting.facts import Declared, Planned
@@ -86,11 +87,10 @@ async def _set_up_plant(testbed: Testbed, feeder: Feeder, plant: FeederPlant) ->
     if name not in testbed.devices:
         testbed.journal.append(Declared(at=now, resource=name, quantity="output", emulated=not plant.routes))
     if emulate := plant.emulate:
-        if not isinstance(emulate, Biomass) and "seed" not in emulate.model_fields_set:
-            emulate = emulate.model_copy(update={"seed": testbed.seed + len(testbed.devices)})
-        testbed.devices[name] = RenewablePlant(emulate, now)
+        device = RenewablePlant(emulate.seeded(testbed.seed + len(testbed.devices)), now)
+        testbed.devices[name] = device
         if not plant.plan_file:
-            await testbed.plan(name, testbed.devices[name].planned_kw)
+            await testbed.plan_by_slot(name, lambda slot: device.planned_kwh(slot, slot + SLOT))
     if plant.plan_file and (
         plan := read_slots(plant.plan_file, [PLAN_KWH], plant.table).by_start(PLAN_KWH.name)
     ):
@@ -192,7 +192,7 @@ class _EmulatedFeeder:
         circuit = lost or grid.lost
         grid.fail(lost) if lost else grid.restore()
         self._link.circuit_out = lost
-        self._sender.look_now()
+        self._sender.scan_now()
         changed = CircuitChanged(
             at=now,
             resource=self._name,

@@ -10,9 +10,9 @@ from conformance.line.suite import SUITE, examine, examine_emulated
 from conformance.line.terms import Accuracy, Terms
 from conformance.runner import perform
 from conformance.suite import Options
-from emulators.line.controller import ThermalController
 from emulators.line.faults import FAULTS, emulated_unit
 from emulators.thermal import ThermalSettings
+from emulators.thermal.controller import ThermalController
 from gateway.line.signals import LineMap, load_map
 from groundwork.instants import JST
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from emulators.aggregator import Aggregator, AggregatorSettings
 from emulators.aggregator.settings import BUNDLED
 from emulators.device import Instruction
-from emulators.ven.resource import DeviceResource
+from emulators.ven.running import DeviceResource
 from gateway.openadr.ven.resource import Stretch
 from groundwork.config import load_toml
 from groundwork.errors import InputError

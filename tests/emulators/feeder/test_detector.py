@@ -25,18 +25,18 @@ def watched(sensitivity=1, detector=None, **grid):
 
 def test_it_picks_up_only_after_a_fault_and_its_delay_and_repeats_while_the_overload_lasts():
     plant, grid, detector = watched()
-    assert (detector.look(at(0)), detector.deadline, detector.relief_kw(at(0))) == (0, None, 30_000)
+    assert (detector.scan(at(0)), detector.deadline, detector.relief_kw(at(0))) == (0, None, 30_000)
     grid.fail(1)
-    assert (detector.look(at(10)), detector.deadline) == (0, at(10.2))
-    assert [detector.look(at(second)) for second in (10.2, 11.2, 12.2)] == [30_000, 0, 30_000]
+    assert (detector.scan(at(10)), detector.deadline) == (0, at(10.2))
+    assert [detector.scan(at(second)) for second in (10.2, 11.2, 12.2)] == [30_000, 0, 30_000]
     plant.curtail(120_500, at(13))
-    assert detector.look(at(14.2)) == 0
+    assert detector.scan(at(14.2)) == 0
 
 
 def test_an_overload_shorter_than_the_delay_is_not_signalled():
     _, grid, detector = watched(loads=[{"kw": 60_000, "start": at(0.1), "end": at(5)}])
     grid.fail(2)
-    assert [detector.look(at(second)) for second in (0, 0.2, 5, 5.2)] == [0, 0, 0, 50_000]
+    assert [detector.scan(at(second)) for second in (0, 0.2, 5, 5.2)] == [0, 0, 0, 50_000]
 
 
 def test_relief_follows_sensitivity_margin_and_the_circuit_that_is_left():

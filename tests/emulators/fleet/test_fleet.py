@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 import pytest
 
 from emulators.aggregator import AggregatorSettings
+from emulators.aggregator.fleet.aggregator import FleetAggregator
+from emulators.aggregator.fleet.messages import SiteReport
+from emulators.aggregator.fleet.site import SiteController
 from emulators.aggregator.site import make_sites
 from emulators.device import Instruction
-from emulators.fleet.aggregator import FleetAggregator
-from emulators.fleet.messages import SiteReport
-from emulators.fleet.site import SiteController
-from emulators.ven.resource import DeviceResource
+from emulators.ven.running import DeviceResource
 from gateway.mqtt.settings import MqttSettings
 from groundwork.instants import JST
 
@@ -95,21 +95,21 @@ def test_the_others_make_up_for_a_silent_site_and_the_meter_has_a_gap(fleet):
         fleet.hear(name, report(5), at(5))
     assert resource.sample(at(10)).energy_kwh == pytest.approx(20)
     fleet.hear("a", report(25), at(25))
-    assert fleet.call_roll(at(25)) == [("b", False)]
+    assert fleet.check_presence(at(25)) == [("b", False)]
     assert [[cut.kw for cut in each.cuts] for each in fleet.orders(at(25)).values()] == [[500], []]
     assert resource.sample(at(25)).energy_kwh is None
     fleet.hear("b", report(30), at(30))
-    assert fleet.call_roll(at(30)) == [("b", True)]
+    assert fleet.check_presence(at(30)) == [("b", True)]
     assert resource.sample(at(30)).energy_kwh == pytest.approx(60)
     fleet.hear("b", report(31, responding=False), at(31))
-    assert (fleet.call_roll(at(31)), fleet.meter_known) == ([("b", False)], True)
+    assert (fleet.check_presence(at(31)), fleet.meter_known) == ([("b", False)], True)
 
 
 def test_sites_are_not_given_up_for_the_brokers_silence_until_their_orders_expire(fleet):
     fleet.broker_changed(at(5), up=False)
-    assert fleet.call_roll(at(600)) == []
+    assert fleet.check_presence(at(600)) == []
     assert fleet.refusal(Instruction(at(5000), at(6000), 1000, "delta"), at(600)) is None
-    assert len(fleet.call_roll(at(606))) == 2
+    assert len(fleet.check_presence(at(606))) == 2
     assert "can shed 0 kW" in fleet.refusal(Instruction(at(5000), at(6000), 1000, "delta"), at(606))
 
 

@@ -102,3 +102,12 @@ def test_an_impossible_plan_is_refused():
         Biomass(rated_kw=10, plan=[{"start": START, "kw": 11}])
     with pytest.raises(ValidationError, match="order of time"):
         Biomass(rated_kw=10, plan=[{"start": at(1), "kw": 1}, {"start": START, "kw": 1}])
+
+
+def test_a_derate_caps_the_plan_and_the_output_while_it_lasts():
+    derate = {"start": at(10), "end": at(20), "available_kw": 400}
+    plant = RenewablePlant(Biomass(rated_kw=1000, ramp_percent_per_minute=100, derates=[derate]), START)
+    assert "0 to 400 kW" in plant.refusal(Instruction(at(12), at(15), 500, "setpoint"), START)
+    for minute, kw in ((9, 1000), (12, 400), (22, 1000)):
+        plant.advance(at(minute))
+        assert (plant.power_kw, plant.planned_kw(at(minute))) == (kw, kw)

@@ -9,7 +9,7 @@ import pytest
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
 from emulators.thermal import ThermalPlant, ThermalSettings
-from emulators.ven.resource import DeviceResource
+from emulators.ven.running import DeviceResource
 from gateway.openadr import messages as m
 from tests.gateway.openadr.ven.bench import START, Bench, ask, at, event, signal, span
 

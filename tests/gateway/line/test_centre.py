@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from emulators.aggregator import Aggregator
 from emulators.aggregator.settings import BUNDLED
-from emulators.line.controller import ThermalController, controller_of
+from emulators.line.controller import Controller
 from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
+from emulators.thermal.controller import ThermalController
 from gateway.clock import run_virtual
 from gateway.facts import LinkChanged, Reading, WireMessage
 from gateway.journal import Journal
@@ -265,7 +266,7 @@ def test_an_aggregator_behind_the_line(tmp_path):
             assert [await send(line, low - 1), await send(line, high - 500)] == ["outside_band", "accepted"]
             assert (await line.send_order("stop", by="desk")).outcome == "unable"
 
-    play(tmp_path, script, controller_of(aggregator), quantity="load")
+    play(tmp_path, script, Controller(aggregator), quantity="load")
 
 
 def test_a_device_with_a_small_map_of_its_own(tmp_path):

@@ -10,9 +10,9 @@ import pytest
 from pymodbus.client import AsyncModbusTcpClient
 
 import shirei as package
-from emulators.line.controller import ThermalController
 from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
+from emulators.thermal.controller import ThermalController
 from gateway.line.rtu import Rtu
 from gateway.line.signals import DEFAULT_MAP, load_map
 

@@ -9,12 +9,13 @@ from datetime import timedelta
 from pydantic import ValidationError
 
 from emulators.aggregator import AggregatorSettings
-from emulators.fleet.aggregator import FleetAggregator
-from emulators.fleet.messages import SiteReport, problem_in
+from emulators.aggregator.fleet.aggregator import FleetAggregator
+from emulators.aggregator.fleet.messages import SiteReport, problem_in
 from gateway.background import running
 from gateway.clock import Clock
 from gateway.mqtt.connection import Connection, Publication, Publish
 from gateway.mqtt.settings import MqttSettings, need_real_time
+from groundwork.messages import msg
 
 
 @asynccontextmanager
@@ -40,7 +41,14 @@ async def linked_aggregator(
             fleet.hear(site, SiteReport.model_validate_json(payload), clock.now())
         except ValidationError as error:
             if site not in unreadable:
-                say(f"{name}: a report from {site} cannot be read: {problem_in(error)}.")
+                say(
+                    msg(
+                        "{name}: a report from {site} cannot be read: {problem}.",
+                        name=name,
+                        site=site,
+                        problem=problem_in(error),
+                    )
+                )
             unreadable.add(site)
 
     async def speak(publish: Publish) -> None:
@@ -62,18 +70,18 @@ async def linked_aggregator(
         finally:
             fleet.broker_changed(clock.now(), up=False)
 
-    async def keep_roll() -> None:
+    async def watch_presence() -> None:
         while True:
             await asyncio.sleep(min(1.0, mqtt.report_seconds))
-            for site, came in fleet.call_roll(clock.now()):
+            for site, came in fleet.check_presence(clock.now()):
                 say(
-                    f"{name}: {site} is back."
+                    msg("{name}: {site} is back.", name=name, site=site)
                     if came
-                    else f"{name}: {site} is gone, so the others make up for it."
+                    else msg("{name}: {site} is gone, so the others make up for it.", name=name, site=site)
                 )
 
     reports = mqtt.topic("sites", name, "+", "report")
     async with running(
-        Connection(mqtt, context, name, say).keep(speak, topics=[reports], hear=hear), keep_roll()
+        Connection(mqtt, context, name, say).keep(speak, topics=[reports], hear=hear), watch_presence()
     ):
         yield fleet

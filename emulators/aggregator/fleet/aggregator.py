@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from emulators.aggregator import Aggregator, AggregatorSettings
-from emulators.fleet.messages import SiteOrder, SiteReport
+from emulators.aggregator.fleet.messages import SiteOrder, SiteReport
 from gateway.mqtt.settings import MqttSettings
 
 _DRIFT = 1e-4
@@ -36,15 +36,17 @@ class FleetAggregator(Aggregator):
         self.on_new_schedules: Callable[[], None] = lambda: None
         super().__init__(settings, start)
         self._lease = timedelta(seconds=mqtt.order_seconds)
-        self._patience = 3 * mqtt.report_seconds + 2
+        self._silence_seconds = 3 * mqtt.report_seconds + 2
         self._meters: dict[str, _Meter] = {}
-        self._expected_by = dict.fromkeys(self.sites, self._now + self._patience)
+        self._expected_by = dict.fromkeys(self.sites, self._now + self._silence_seconds)
         self._gone: set[str] = set()
         self._seq = 0
 
     @property
     def meter_known(self) -> bool:
-        fresh = [meter for meter in self._meters.values() if self._now - meter.heard_at <= self._patience]
+        fresh = [
+            meter for meter in self._meters.values() if self._now - meter.heard_at <= self._silence_seconds
+        ]
         return len(fresh) == len(self.sites)
 
     @property
@@ -69,7 +71,7 @@ class FleetAggregator(Aggregator):
     def hear(self, name: str, report: SiteReport, now: datetime) -> None:
         at, last = now.timestamp(), self._meters.get(name)
         read_at = at
-        if last and at - last.heard_at <= self._patience:
+        if last and at - last.heard_at <= self._silence_seconds:
             if report.at <= last.report.at:
                 return  # a duplicate
             # The quickest report so far tells how the clocks differ, so a late one does not bend the meter.
@@ -82,15 +84,15 @@ class FleetAggregator(Aggregator):
         ):
             offset_kwh = last.kwh(at) - report.energy_kwh  # its register began again, as after a restart
         self._meters[name] = _Meter(report, at, read_at, offset_kwh)
-        self._expected_by[name] = at + self._patience if report.responding else -math.inf
+        self._expected_by[name] = at + self._silence_seconds if report.responding else -math.inf
 
     def broker_changed(self, now: datetime, *, up: bool) -> None:
         """While the broker is away, silence says nothing of a site, until the order that it holds expires."""
-        wait = self._patience if up else self._lease.total_seconds() * 2 / 3
+        wait = self._silence_seconds if up else self._lease.total_seconds() * 2 / 3
         for name in self.sites.keys() - self._gone:
             self._expected_by[name] = now.timestamp() + wait
 
-    def call_roll(self, now: datetime) -> list[tuple[str, bool]]:
+    def check_presence(self, now: datetime) -> list[tuple[str, bool]]:
         """Share the orders among the sites that are there. Returns those that came (True) or went."""
         self.advance(now)
         gone = {name for name, by in self._expected_by.items() if by < self._now}

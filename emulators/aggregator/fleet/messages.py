@@ -7,6 +7,8 @@ from typing import Annotated, Self
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from emulators.aggregator.site import Cut
+from groundwork.messages import join, msg
+from groundwork.validation import validation_message
 
 _LONGEST_SECONDS = 7 * 86400
 Amount = Annotated[float, Field(ge=-1e15, le=1e15)]
@@ -33,9 +35,9 @@ class SiteOrder(_Message):
     def _in_order(self) -> Self:
         times = [time for cut in self.cuts for time in (cut.start, cut.end)]
         if any(later < earlier for earlier, later in pairwise(times)):
-            raise ValueError("the cuts must be in order, and must not overlap")
+            raise ValueError(msg("the cuts must be in order, and must not overlap"))
         if times and (times[-1] - times[0]).total_seconds() > _LONGEST_SECONDS:
-            raise ValueError("the cuts must lie within seven days")
+            raise ValueError(msg("the cuts must lie within seven days"))
         return self
 
     @classmethod
@@ -65,7 +67,7 @@ class SiteReport(_Message):
 
 def problem_in(error: ValidationError) -> str:
     first = error.errors()[0]
-    return ": ".join(filter(None, [".".join(map(str, first["loc"])), first["msg"]]))
+    return join(": ", filter(None, [".".join(map(str, first["loc"])), validation_message(first)]))
 
 
 def _instant(seconds: float) -> datetime:
