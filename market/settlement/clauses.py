@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from groundwork.config import Settings
+from groundwork.flows import ResourceKind
 from groundwork.messages import Message, msg
 from market.exact import decimal_text
 from market.prices import PriceFile
@@ -68,8 +69,8 @@ class BaseContract(Settings):
     tax: Tax = Field(default_factory=Tax)
 
     @property
-    def resource_kind(self) -> str | None:
-        """Such as "generator" or "demand". None if the contract is not for a resource that takes orders."""
+    def resource_kind(self) -> ResourceKind | None:
+        """None if the contract is not for a resource that takes orders."""
         return None
 
     @property
@@ -150,7 +151,7 @@ class BandPricedContract(BaseContract):
         return self
 
     @property
-    def resource_kind(self) -> str:
+    def resource_kind(self) -> ResourceKind:
         return self.resource
 
     @property

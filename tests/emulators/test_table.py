@@ -97,6 +97,7 @@ kw = {kw}
 FEEDER = """
 [[feeders]]
 name = "feeder"
+area = "tokyo"
 grid = { rating_kw = 100, stage_kw = 100 }
 plants = [{ name = "store", rated_kw = 2000 }]
 events = [{ at = "14:00", do = "fault-circuit-1" }]
@@ -128,9 +129,11 @@ def test_it_follows_orders_up_and_down(play, link):
     assert play(SCENARIO.format(link=link) + orders) == [(300, 300), (300, 800), (300, 100), (300, 300)]
 
 
-@pytest.mark.parametrize("link", ["openadr", "line"])
-def test_it_takes_power(play, link):
-    assert play(SCENARIO.format(link=link) + ORDER.format(start="13:30", kw=-1000))[1] == (300, -200)
+@pytest.mark.parametrize(("link", "error_kwh"), [("openadr", 0), ("line", 1000 * 5 / 3600)])
+def test_it_takes_power(play, link, error_kwh):
+    """A falling register is not trusted, so the line's slot comes from its power, read every 5 seconds."""
+    _, actual = play(SCENARIO.format(link=link) + ORDER.format(start="13:30", kw=-1000))[1]
+    assert actual == pytest.approx(-200, abs=error_kwh)
 
 
 def test_a_feeder_trips_it(play):
