@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import socket
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 from benchmarks.bare_modbus import bare_client
 from benchmarks.latency import latency_row, milliseconds, pauses
 from benchmarks.measure import Bench, Row, expect, in_turns, until
+from benchmarks.ports import reserved_port
 from benchmarks.processes import child, cores_apart
 from benchmarks.setpoint import Routes
 from benchmarks.ven import CONNECTIONS, MINUTE, Ven
@@ -76,7 +76,7 @@ async def _crowd(_: Clock, certs: Path, port: int) -> AsyncIterator[_Crowd]:
 
 
 async def trip(bench: Bench) -> list[Row]:
-    samples, ports = bench.size(125, 3), _free_ports()
+    samples = bench.size(125, 3)
     certs = enrolled(bench.folder / "certs", [_PLANT, _DETECTOR, *ven_names(CONNECTIONS)])
     waits = pauses(samples, _PAUSE_SECONDS)
     [command] = controller_map().spans(Command._fields)
@@ -113,6 +113,8 @@ async def trip(bench: Bench) -> list[Row]:
 
     async with contextlib.AsyncExitStack() as stack:
         enter = stack.enter_async_context
+        # A feeder's outside detectors need ports that are known beforehand.
+        ports = [stack.enter_context(reserved_port()) for _ in range(2)]
         controller = await enter(child(_controller, certs.path))
         bare = await enter(bare_client(certs, _PLANT))
         resources = _RESOURCES.format(ports=ports, routes=await controller.call("addresses"))
@@ -131,9 +133,3 @@ async def trip(bench: Bench) -> list[Row]:
         latency_row("Trip, detection to acknowledgement, p99", ours, "pymodbus", theirs, 3),
         latency_row("The same while the VTN is saturated", busy, "idle", ours, 2),
     ]
-
-
-def _free_ports() -> list[int]:
-    """A feeder's outside detectors need ports that are known beforehand."""
-    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
-        return [first.getsockname()[1], second.getsockname()[1]]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.ports import reserved_port
 from shirei.cli import main
 
 pytest_plugins = ["tests.certs.fixtures"]
@@ -53,6 +54,13 @@ def program():
         return pytest.skip(f"{names[0]} is not installed, so this test was left out")
 
     return find
+
+
+@pytest.fixture
+def port():
+    """Nothing listens on it until the test starts a server there, and no other process is given it."""
+    with reserved_port() as reserved:
+        yield reserved
 
 
 @dataclass

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import shlex
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +11,7 @@ import pytest
 import typer.main
 
 import shirei as package
+from benchmarks.ports import reserved_port
 from shirei.cli import app
 
 ROOT = Path(__file__).parent.parent
@@ -31,13 +31,9 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def with_free_ports(block):
-    with contextlib.ExitStack() as held:
-        ports = set(re.findall(r"(?:port |:)(8\d\d\d)\b", block))
-        free = {
-            port: held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            for port in ports
-        }
+def with_reserved_ports(block, held):
+    ports = set(re.findall(r"(?:port |:)(8\d\d\d)\b", block))
+    free = {port: held.enter_context(reserved_port()) for port in ports}
     return re.sub(r"\b8\d\d\d\b", lambda found: str(free.get(found[0], found[0])), block)
 
 
@@ -63,7 +59,7 @@ def test_the_commands_of_a_guide_work_in_order(page, tmp_path, monkeypatch, shir
     assert blocks(page, "sh")
     for block in blocks(page, "sh"):
         with contextlib.ExitStack() as running:
-            for line in with_free_ports(block).replace("\\\n", " ").splitlines():
+            for line in with_reserved_ports(block, running).replace("\\\n", " ").splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 if program == "cd":
                     monkeypatch.chdir(*arguments)

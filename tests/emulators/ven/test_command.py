@@ -1,6 +1,5 @@
 import asyncio
 import os
-import socket
 from pathlib import Path
 
 import pytest
@@ -23,10 +22,8 @@ START = parse_instant("2026-07-21T14:00", "")
 
 
 @pytest.fixture
-def emulate(shirei, lab_certs, tmp_path, monkeypatch):
+def emulate(shirei, lab_certs, tmp_path, monkeypatch, port):
     """Runs the command for 70 virtual seconds, with our VTN in the same loop."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
 
     def beside_a_vtn(main):
         async def both(clock):

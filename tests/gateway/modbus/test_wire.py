@@ -110,10 +110,10 @@ async def test_hand_built_frames_sent_a_byte_at_a_time(request_hex, answer_hex):
     assert memory.values == {"output": 70_000}
 
 
-def test_the_client_says_why_and_recovers():
+def test_the_client_says_why_and_recovers(port):
     async def main(clock):
         async with (
-            ModbusServer(MAP, Memory(), None) as server,
+            ModbusServer(MAP, Memory(), None, port=port) as server,
             ModbusClient(MAP, server.address, None) as client,
         ):
             server.silent = True

@@ -3,7 +3,6 @@
 import asyncio
 import getpass
 import json
-import socket
 import subprocess
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -20,13 +19,11 @@ EXAMPLES = Path(__file__).parents[3] / "shirei" / "examples" / "mqtt"
 
 
 class Broker:
-    def __init__(self, program, folder):
-        self.program, self.folder, self.process = program, folder, None
+    def __init__(self, program, folder, port):
+        self.program, self.folder, self.port, self.process = program, folder, port, None
         self.certs = CertFolder.create(folder / "certs", quick=True)
         for name in ("broker", "monitor", "agg", "a", "b"):
             self.certs.issue(name)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
         conf = (EXAMPLES / "mosquitto.conf").read_text(encoding="utf-8").replace("8883", str(self.port))
         (folder / "mosquitto.conf").write_text(f"{conf}user {getpass.getuser()}\n", encoding="utf-8")
         (folder / "mosquitto.acl").write_bytes((EXAMPLES / "mosquitto.acl").read_bytes())
@@ -91,8 +88,8 @@ class Heard(list):
 
 
 @pytest.fixture
-def broker(program, tmp_path):
-    broker = Broker(program("mosquitto"), tmp_path)
+def broker(program, tmp_path, port):
+    broker = Broker(program("mosquitto"), tmp_path, port)
     broker.start()
     yield broker
     if broker.process.returncode is None:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from datetime import datetime
 
+from benchmarks.ports import reserved_port
 from emulators.feeder.sender import Sender, detector_security
 from emulators.renewables import Biomass, RenewablePlant
 from gateway.clock import run_real, run_virtual
@@ -30,12 +31,16 @@ class Rig:
         }
         self.ends = {}
         self.gateway = None
-        self.ports = (0, 0)
+        self.ports = self._reserve()
 
-    async def start_controller(self, name, controller=None, ports=(0, 0)):
+    def _reserve(self):
+        """Tests close routes and restart devices, which must find their ports again."""
+        return [self.held.enter_context(reserved_port()) for _ in range(2)]
+
+    async def start_controller(self, name, controller=None, ports=None):
         controller = controller or Controller(self.plants[name], Memory(), self.clock.now())
         security = device_security(self.certs.credentials(name))
-        end = ControllerServer(controller, self.clock, MAP, security, ports=ports)
+        end = ControllerServer(controller, self.clock, MAP, security, ports=ports or self._reserve())
         self.ends[name] = await self.held.enter_async_context(end)
 
     async def restart_controller(self, name, controller):
@@ -54,7 +59,6 @@ class Rig:
         )
         end = TripService(self.journal, self.clock, settings, self.certs.path)
         self.gateway = await self.held.enter_async_context(end)
-        self.ports = [port for _, port in end.addresses]
 
     async def detector(self, name="main"):
         security = detector_security(self.certs.credentials(name))

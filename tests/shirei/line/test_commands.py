@@ -124,9 +124,9 @@ MOVING = REAL + "--confirm-real-devices --kind gt --rated-kw 100 "
         (REAL + "--select telemetry.age", "No route to the plant works"),
     ],
 )
-def test_bad_input(shirei, tmp_path, unused_tcp_port, arguments, cause):
+def test_bad_input(shirei, tmp_path, port, arguments, cause):
     out = ("--out", tmp_path) if arguments.startswith("test") else ("--port", 0, "--seconds", 0)
-    ran = shirei(*arguments.format(port=unused_tcp_port).split(), *out)
+    ran = shirei(*arguments.format(port=port).split(), *out)
     assert (ran.status, cause in ran.out + ran.err) == (2, True), ran
 
 

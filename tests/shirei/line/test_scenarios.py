@@ -118,8 +118,8 @@ REAL = 'routes = ["127.0.0.1:{port}"]\nplain = true\nmin_kw = 50000\nmax_kw = 60
         (REAL.replace("true", "false"), "--certs"),
     ],
 )
-def test_a_real_plant_is_guarded(run, resource, cause, unused_tcp_port):
-    ran = run(resource.replace("{port}", str(unused_tcp_port)), None)
+def test_a_real_plant_is_guarded(run, resource, cause, port):
+    ran = run(resource.replace("{port}", str(port)), None)
     assert (ran.status, cause in ran.err) == (2, True), ran.err
 
 

@@ -92,15 +92,12 @@ def test_an_outside_detector_trips_a_plant(peer, program):
     assert run_real(main) is False
 
 
-def test_the_example_feeder_has_its_overload_cleared_by_a_gateway(tmp_path):
+def test_the_example_feeder_has_its_overload_cleared_by_a_gateway(tmp_path, port):
     text = (EXAMPLES / "feeder.toml").read_text(encoding="utf-8")
     (tmp_path / "feeder.toml").write_text(re.sub(r"ports = \[.*?\]", "ports = [0]", text), encoding="utf-8")
 
     async def main(clock):
         # The feeder must be told the gateway's port before the gateway can be told the plants'.
-        spare = await asyncio.start_server(lambda *_: None, "127.0.0.1", 0)
-        port = spare.sockets[0].getsockname()[1]
-        spare.close()
         facts = asyncio.Queue()
         with start(
             "feeder", tmp_path / "feeder.toml", "--route", f"127.0.0.1:{port}", "--fault-after", 0
