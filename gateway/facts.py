@@ -6,11 +6,12 @@ from typing import Literal, Self
 from pydantic import AwareDatetime, Field
 
 from gateway.journal.fact import Fact, fields_of
+from groundwork.flows import Flow
 from groundwork.text_fields import Text
 
 Link = str
 """A link's name."""
-Quantity = Literal["load", "output", "delivery"]
+Quantity = Literal[Flow, "delivery"]
 """Load and output are at the meter. Delivery is against the baseline, and upward help is positive."""
 
 

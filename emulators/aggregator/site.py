@@ -137,7 +137,7 @@ class Site:
         begin, before_kw = now + self.settings.delay_seconds, 0.0
         self._response.steer(begin, self._response.kw(begin), seconds_per_kw)
         for at, kw, ordered in self._targets(now):
-            # It sets out early to give more on time, and stays until the end before it gives less.
+            # It starts early to give more on time, and stays until the end before it gives less.
             more = ordered and not min(before_kw, 0) <= kw <= max(before_kw, 0)
             early = abs(kw - before_kw) * seconds_per_kw if more else 0
             begin, before_kw = max(begin, at - early), kw

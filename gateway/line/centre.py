@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Literal, Self
+from typing import Self
 
 from gateway.clock import Clock
 from gateway.facts import WireMessage
@@ -22,6 +22,7 @@ from gateway.line.telemetry import Telemetry
 from gateway.modbus import Address, ClientSecurity, LinkDown, ModbusClient, ModbusError, Refused, Values
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 from groundwork.errors import InputError
+from groundwork.flows import Flow
 from groundwork.messages import join, message_of, msg
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -35,7 +36,7 @@ class LineSetup:
     routes: Sequence[Address]
     line_map: LineMap
     security: ClientSecurity | None
-    quantity: Literal["load", "output"] = "output"
+    quantity: Flow = "output"
     telemetry_seconds: float = 5.0
     timeout_seconds: float = 1.0
     stale_seconds: float = 10.0

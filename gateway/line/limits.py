@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from groundwork.flows import Flow, upward_sign
+
 PlannedKw = Callable[[datetime, datetime], Collection[Decimal]]
 """Every value that the plan has between two instants; none, unless it is known throughout."""
 
@@ -15,7 +17,7 @@ class Limits:
     high_kw: Decimal
     may_stop: bool = False
     planned_kw: PlannedKw = lambda start, end: ()
-    load: bool = False
+    quantity: Flow = "output"
 
     def allow(self, order: str, kw: Decimal | None) -> bool:
         """A setpoint, or an order to start, to stop or to return to plan."""
@@ -26,6 +28,6 @@ class Limits:
     def allow_change(self, kw: Decimal, start: datetime, end: datetime) -> bool:
         """A change against the plan. Upward help is positive."""
         if plan := self.planned_kw(start, end):
-            return all(self.allow("setpoint", planned + (-kw if self.load else kw)) for planned in plan)
+            return all(self.allow("setpoint", planned + upward_sign(self.quantity) * kw) for planned in plan)
         # A load's baseline is known only afterwards, so only the size can be bounded.
-        return self.load and abs(kw) <= self.high_kw - self.low_kw
+        return self.quantity == "load" and abs(kw) <= self.high_kw - self.low_kw

@@ -8,6 +8,7 @@ from gateway.facts import Reading
 from gateway.journal import Fact
 from gateway.line.facts import BreakerSeen, OtmSeen
 from gateway.modbus import Values
+from groundwork.flows import Flow
 
 # How far a plant's clock may be from ours before its times of going on and off line are not believed.
 _CLOCK_ERROR = timedelta(seconds=10)
@@ -17,7 +18,7 @@ class Telemetry:
     def __init__(
         self,
         resource: str,
-        quantity: Literal["load", "output"],
+        quantity: Flow,
         period: timedelta,
         breaker: BreakerSeen | None,
     ) -> None:

@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from fractions import Fraction
-from typing import Literal
 
+from groundwork.flows import ResourceKind
 from groundwork.messages import msg
 from market.assessment.commands import Command, Schedule
 from market.notes import Remark
 
-Kind = Literal["demand", "generator"]
 Values = Mapping[datetime, Fraction]
 """Average kW by the start of each period. A period that was not wholly measured is absent."""
 
@@ -18,7 +17,7 @@ Values = Mapping[datetime, Fraction]
 @dataclass(frozen=True)
 class Evidence:
     resource: str
-    kind: Kind
+    kind: ResourceKind
     commands: Sequence[Command]
     """As they finally stood, in order."""
     schedules: Sequence[Schedule]

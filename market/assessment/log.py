@@ -8,10 +8,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from groundwork.errors import InputError
+from groundwork.flows import ResourceKind
 from groundwork.instants import show
 from groundwork.messages import listed, msg
 from market.assessment.commands import Command
-from market.assessment.evidence import Evidence, Kind
+from market.assessment.evidence import Evidence
 from market.assessment.judge import judge
 from market.assessment.log_rows import (
     Gap,
@@ -31,7 +32,7 @@ from market.slots import SLOT, name_slots, slot_of, slots_between
 from market.tables import Table, TableOptions
 from market.tables.axis import minutes
 
-_METERS: dict[str, Kind | None] = {"actual_kw": None, "load_kw": "demand", "output_kw": "generator"}
+_METERS: dict[str, ResourceKind | None] = {"actual_kw": None, "load_kw": "demand", "output_kw": "generator"}
 _TIMINGS: dict[Timing, Remark] = {
     "sent": Remark(
         msg("A change in the command column is read as sent then, and owed one response time later."),
@@ -49,7 +50,7 @@ def assess_log(
     path: Path,
     terms: AssessmentTerms,
     *,
-    kind: Kind | None = None,
+    kind: ResourceKind | None = None,
     contract: Dengen1PrimeContract | None = None,
     plan_kwh: Mapping[datetime, Decimal] | None = None,
     timing: Timing | None = None,
@@ -97,7 +98,7 @@ def _measurements(
     table: Table,
     ends: Sequence[datetime],
     terms: AssessmentTerms,
-    kind: Kind | None,
+    kind: ResourceKind | None,
     plan_kwh: Mapping[datetime, Decimal] | None,
 ) -> Evidence:
     meters = [name for name in _METERS if table.has(name)]

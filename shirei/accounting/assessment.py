@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from gateway.facts import Quantity
 from gateway.journal import Fact, JournalReader
+from groundwork.flows import kind_of
 from groundwork.messages import msg
 from market.assessment.evidence import Evidence, Values
 from market.assessment.judge import judge
@@ -70,7 +71,7 @@ def _evidence(reader: JournalReader, log: MeterLog, terms: AssessmentTerms) -> E
     excused |= {slot: _NOT_COVERED for slot in slots if slot < first or now < slot + SLOT}
     return Evidence(
         name,
-        "demand" if log.quantity == "load" else "generator",
+        kind_of(log.quantity),
         commands,
         schedules(reader, name, terms.response_time),
         meter,

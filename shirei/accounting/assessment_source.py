@@ -11,10 +11,10 @@ from gateway.journal import JOURNAL_NAME, JournalReader
 from gateway.line.facts import DirectiveGiven
 from gateway.orders import OrderIssued
 from groundwork.errors import InputError
+from groundwork.flows import ResourceKind
 from groundwork.instants import parse_instant
 from groundwork.messages import join, listed, msg, sentence
 from groundwork.validation import validation_message
-from market.assessment.evidence import Kind
 from market.assessment.log import assess_log
 from market.assessment.log_rows import Timing
 from market.assessment.products import AssessmentTerms
@@ -34,7 +34,7 @@ class Request:
     """Keys of `AssessmentTerms`. One that is not None replaces what a scenario or a contract gave."""
     resource: str | None
     contract: Path | None
-    kind: Kind | None
+    kind: ResourceKind | None
     plan: Path | None
     history: Path | None
     commands: Timing | None

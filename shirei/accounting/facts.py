@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import AwareDatetime, TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from gateway.journal import Fact
+from groundwork.flows import Flow
 from groundwork.messages import Message, msg
 from groundwork.text_fields import Text
 from market.baseline import BaselineRules
@@ -54,7 +55,7 @@ class Declared(Fact):
     """What a resource is, and how its baseline is found."""
 
     kind = "declared"
-    quantity: Literal["load", "output"] | None
+    quantity: Flow | None
     emulated: bool
     baseline: BaselineRules = BaselineRules()
     dr_days: tuple[date, ...] = ()

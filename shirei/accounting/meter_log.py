@@ -13,6 +13,7 @@ from gateway.facts import Reading
 from gateway.journal import JournalReader
 from gateway.openadr.vtn.facts import MeterUnclear, ReportRequested, VenRegistered
 from gateway.orders import OrderIssued
+from groundwork.flows import Flow, upward_sign
 from groundwork.instants import show
 from groundwork.messages import msg
 from market.baseline import Baseline, BaselineRules
@@ -57,7 +58,7 @@ class Given:
 @dataclass(frozen=True)
 class MeterLog:
     resource: str
-    quantity: Literal["load", "output"]
+    quantity: Flow
     rows: list[MeterRow]
     timeline: list[calls.OrderedSpan]
     baselines: list[Baseline]
@@ -109,7 +110,7 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         plan = {slot: round(kwh, 3) for slot, kwh in found.kwh.items()} | plan  # to 1 Wh, like the meter
         baselines, warnings = found.calls, found.failures
 
-    upward = -1 if quantity == "load" else 1
+    upward = upward_sign(quantity)
     rows = [
         _row(slot, plan.get(slot), measured.get(slot), delivered.get(slot), ordered.get(slot, []), upward)
         for slot in slots

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gateway.clock_steps import ClockStepped
 from gateway.facts import Quantity, Reading
 from gateway.journal import JournalReader
+from groundwork.flows import Flow
 from groundwork.messages import msg, sentence
 from market import metering
 from market.slots import SLOT, slot_of, slots_between
@@ -47,7 +48,7 @@ class Telemetry:
             self._meters[meter][reading.point].add(reading)
 
     @property
-    def quantity(self) -> Literal["load", "output"] | None:
+    def quantity(self) -> Flow | None:
         """What is measured at the meter, if anything is."""
         measured = {meter.quantity for meter in self._meters}
         return "load" if "load" in measured else "output" if "output" in measured else None

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
+from groundwork.flows import ResourceKind
 from market.tables import TableOptions
 from shirei.accounting.assessment_source import Request, assess_source
 from shirei.output.calculations.assessment import as_data
@@ -26,7 +27,7 @@ def assess(
     end: datetime | str | None = None,
     contract: _File | None = None,
     loss_rate: Decimal | str | None = None,
-    kind: Literal["demand", "generator"] | None = None,
+    kind: ResourceKind | None = None,
     plan: _File | None = None,
     history: _File | None = None,
     commands: Literal["sent", "due"] | None = None,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from groundwork.flows import ResourceKind
 from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
 from shirei.cli.table_options import table_options
@@ -52,9 +53,7 @@ def assess(
     loss_rate: Annotated[
         str | None, typer.Option(metavar="RATE", help=msg("For a load, such as 0.04."))
     ] = None,
-    kind: Annotated[
-        Literal["demand", "generator"] | None, typer.Option(help=msg("What a log's actual_kw measures."))
-    ] = None,
+    kind: Annotated[ResourceKind | None, typer.Option(help=msg("What a log's actual_kw measures."))] = None,
     plan: Annotated[
         Path | None, typer.Option(metavar="FILE", help=msg("A plan or baseline, by slot."))
     ] = None,

@@ -171,5 +171,5 @@ def test_an_overridden_order_remains_a_test_until_a_change_mends_it(with_service
         resized = await service.change(order.id, by="me", kw=KW)
         return resized.overridden, (await service.change(order.id, by="me", start=hour(14))).overridden
 
-    (notice, hours), mended = with_service(work, TERMS)
-    assert ("120 minutes' notice" in notice, "outside the hours" in hours, mended) == (True, True, ())
+    (notice, hours), fixed = with_service(work, TERMS)
+    assert ("120 minutes' notice" in notice, "outside the hours" in hours, fixed) == (True, True, ())

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from gateway.orders import Signal
+from groundwork.flows import Flow
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
@@ -33,7 +34,7 @@ class Resource(Protocol):
     """Its methods answer at once. `now` never goes back."""
 
     @property
-    def quantity(self) -> Literal["load", "output"]: ...
+    def quantity(self) -> Flow: ...
 
     def sample(self, now: datetime) -> Sample: ...
 

@@ -44,21 +44,22 @@ async def set_up(testbed: Testbed, scenario: ScenarioKeys) -> None:
 
 async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
     name, line_map = resource.name, load_map(resource.map)
-    limits = None
+    limits, quantity = None, resource.quantity or "output"
     if resource.emulated:
         routes = await _emulate(testbed, resource, line_map)
     else:
         routes = _reach(testbed, resource)
         assert resource.min_kw is not None
         assert resource.max_kw is not None
-        load = resource.quantity == "load"
-        limits = Limits(resource.min_kw, resource.max_kw, resource.allow_stop, _planned_kw(resource), load)
+        limits = Limits(
+            resource.min_kw, resource.max_kw, resource.allow_stop, _planned_kw(resource), quantity
+        )
     setup = LineSetup(
         name,
         routes,
         line_map,
         None if resource.plain else centre_security(testbed.certs, name),
-        quantity=resource.quantity or "output",
+        quantity=quantity,
         telemetry_seconds=resource.telemetry_seconds,
         timeout_seconds=resource.timeout_seconds,
         stale_seconds=resource.stale_seconds,
