@@ -20,21 +20,21 @@ class Grid:
 
     def place(self, row: int, column: int | None = None, heading: str = "") -> str:
         """Rows and columns are counted as a spreadsheet shows them."""
-        if column is None:
-            return part_of(self.source, msg("row {row}", row=row + 1))
+        if column is None:  # one message, since each row of an outage plan keeps its place
+            return msg("{source}, row {row}", source=self.source, row=row + 1)
         name = f" ({quote(heading)[1:-1]})" if heading.strip() else ""
         cell = msg("row {row}, column {column}{heading}", row=row + 1, column=letter(column), heading=name)
         return part_of(self.source, cell)
 
 
 def part_of(source: str, part: str) -> Message:
-    """The place of a sheet in its file, or of a row or a cell in its sheet."""
+    """The place of a sheet in its file, or of a cell in its sheet."""
     return msg("{source}, {part}", source=source, part=part)
 
 
 def without_source(place: str) -> str:
     """What `part_of` added, for a message that has named the source already."""
-    return place.values["part"] if isinstance(place, Message) else place
+    return place.values.get("part", place) if isinstance(place, Message) else place
 
 
 def letter(column: int) -> str:
