@@ -18,7 +18,7 @@ Language = Literal["en", "ja"]
 CATALOGUE = Path(__file__).parent / "locale/ja/LC_MESSAGES/shirei.mo"
 _CONTEXT = "\x04"  # gettext's own separator between a context and its template
 
-_language: ContextVar[Language] = ContextVar("language", default="en")
+_language: ContextVar[Language | None] = ContextVar("language", default=None)
 
 
 class Message(str):
@@ -130,6 +130,11 @@ def render(text: str, language: Language | None = None) -> str:
 
 
 def current_language() -> Language:
+    return _language.get() or "en"
+
+
+def chosen_language() -> Language | None:
+    """None outside `speaking`, where a page is free to follow its reader's browser."""
     return _language.get()
 
 

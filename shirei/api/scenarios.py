@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from shirei.console.control import control_on
+from shirei.console.server import control_on
 from shirei.scenario import run
 from shirei.scenario.gateway import Listening
 from shirei.scenario.play import Observer

@@ -140,11 +140,14 @@ def _client(data: Path) -> "ControlClient":
 def _from_the_journal(data: Path, to: str | None) -> list[dict[str, Any]]:
     from gateway.journal import JOURNAL_NAME, JournalReader
     from shirei.accounting.calls import orders_of
+    from shirei.console.client import with_japanese
     from shirei.console.dispatches import Dispatch
 
     with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
         now = max([datetime.now(UTC), *(reader.span() or ())])
-        return [Dispatch.of(order, now).model_dump(mode="json") for order in orders_of(reader, to)]
+        return [
+            with_japanese(Dispatch.of(order, now).model_dump(mode="json")) for order in orders_of(reader, to)
+        ]
 
 
 def _instant(text: str, option: str) -> datetime:

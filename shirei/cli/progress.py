@@ -81,7 +81,7 @@ class ProgressPrinter(Observer):
         who = f"{fact.resource}  " if fact.resource else ""
         when, what = (
             f"{zoned(fact.at).time().isoformat('seconds')}  ",
-            printable(render(line[0] if isinstance(line, tuple) else line)),
+            printable(render(line)),
         )
         if self._styled:
             self._console.print(Text.assemble((when, "dim"), (who, "bold"), what))

@@ -48,7 +48,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     from shirei.cli.progress import ProgressPrinter
-    from shirei.console.control import control_on
+    from shirei.console.server import control_on
     from shirei.output.documents.json_file import json_text
     from shirei.output.report.page import REPORT_NAME
     from shirei.output.report.terminal import print_summary

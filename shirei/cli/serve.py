@@ -49,7 +49,7 @@ def serve(
     from gateway.clock import RealClock
     from gateway.openadr.profile import ReportProfile
     from shirei.cli.progress import ProgressPrinter
-    from shirei.console.control import control_on
+    from shirei.console.server import control_on
     from shirei.links.openadr.keys import OpenAdrKeys, Profile, read_profile
     from shirei.scenario import serve as live
     from shirei.scenario.gateway import GatewayOptions, Listening

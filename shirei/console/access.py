@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from shirei.console.bodies import Refusal
+from groundwork.messages import msg
+from shirei.console.bodies import ApiError
 
 
 def is_loopback(host: str) -> bool:
@@ -28,17 +29,19 @@ class Access:
         # A site that points its own name at this machine shares our origin, but its name gives it away.
         host = request.headers.get("Host", "")
         if not self._answers_to(host):
-            raise Refusal(403, "wrong_host", "The console does not answer to that host name.")
+            raise ApiError(403, "wrong_host", msg("The console does not answer to that host name."))
         if request.headers.get("Origin") not in (None, f"{request.scheme}://{host}"):
-            raise Refusal(403, "other_origin", "Pages of other sites may not use this API.")
+            raise ApiError(403, "other_origin", msg("Pages of other sites may not use this API."))
         if public:
             return
         # Never a cookie: browsers send those to every port of a host, and without being asked.
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         fits = hmac.compare_digest(given.strip().encode(errors="replace"), self.token.encode())
         if scheme.lower() != "bearer" or not fits:
-            raise Refusal(
-                401, "no_token", "Send `Authorization: Bearer TOKEN`, with the token in DATA/control.json."
+            raise ApiError(
+                401,
+                "no_token",
+                msg("Send `Authorization: Bearer TOKEN`, with the token in DATA/control.json."),
             )
 
     def _answers_to(self, host: str) -> bool:

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
-from groundwork.errors import InputError, ShireiError
+from groundwork.errors import InputError, ShireiError, os_cause
+from groundwork.messages import Message, msg
 
 CONTROL_FILE = "control.json"
 _TIMEOUT_SECONDS = 60
@@ -25,10 +26,15 @@ class NoGateway(ShireiError):
 
 
 class ControlClient:
-    """Each method returns what the API does, with fractions as floats, ready to print as JSON."""
+    """Each method returns what the API does, with fractions as floats, ready to print as JSON.
+
+    A text and its `_ja` key become one message.
+    """
 
     def __init__(self, data: Path) -> None:
-        self._absent = NoGateway(f"{data}: no gateway is running on this folder. Start `shirei serve` first.")
+        self._absent = NoGateway(
+            msg("{data}: no gateway is running on this folder. Start `shirei serve` first.", data=data)
+        )
         path = data / CONTROL_FILE
         try:
             control = json.loads(path.read_bytes())
@@ -37,10 +43,16 @@ class ControlClient:
             raise self._absent from None
         except OSError as error:
             raise ShireiError(
-                f"{path}: {error.strerror}. Only the gateway's own user may steer it."
+                msg(
+                    "{path}: {cause}. Only the gateway's own user may control it.",
+                    path=path,
+                    cause=os_cause(error),
+                )
             ) from None
         except (ValueError, LookupError, TypeError, AttributeError):
-            raise ShireiError(f"{path}: damaged. Restart the gateway to write it again.") from None
+            raise ShireiError(
+                msg("{path}: damaged. Restart the gateway to write it again.", path=path)
+            ) from None
 
     def issue(
         self,
@@ -69,7 +81,8 @@ class ControlClient:
 
     def act(self, resource: str, action: str, kw: Decimal | None = None) -> str:
         path = f"/api/resources/{_segment(resource)}/actions/{_segment(action)}"
-        return str(self.request("POST", path, {"kw": kw})["outcome"])
+        outcome: str = self.request("POST", path, {"kw": kw})["outcome"]
+        return outcome
 
     def request(
         self, method: str, path: str, body: dict[str, Any] | None = None, key: str | None = None
@@ -77,7 +90,7 @@ class ControlClient:
         headers: dict[str, str | bytes] = {"Authorization": f"Bearer {self._token}"}
         if key is not None:
             if not key.isprintable():
-                raise InputError(f"The key {key!r} has a character that cannot be printed.")
+                raise InputError(msg("The key {key!r} has a character that cannot be printed.", key=key))
             headers["Idempotency-Key"] = key.encode()
         content = None
         if body is not None:
@@ -90,18 +103,45 @@ class ControlClient:
             try:
                 link.request(method, path, content, headers)
                 response = link.getresponse()
-                answer = dict(json.loads(response.read()))
+                answer = dict(json.loads(response.read(), object_hook=with_japanese))
             except (ConnectionRefusedError, ValueError, TypeError):
                 raise self._absent from None
             except (OSError, http.client.HTTPException) as error:
                 raise ShireiError(
-                    f"The gateway did not answer ({error}). See `shirei dispatch list` before you try again."
+                    msg(
+                        "The gateway did not answer ({cause}). "
+                        "See `shirei dispatch list` before you try again.",
+                        cause=os_cause(error) if isinstance(error, OSError) else error,
+                    )
                 ) from None
         if response.status == http.HTTPStatus.UNAUTHORIZED:  # another gateway has taken a dead one's port
             raise self._absent
         if response.status >= http.HTTPStatus.BAD_REQUEST:
             raise ShireiError(answer.get("message", response.reason))
         return answer
+
+
+class _Translated(Message):
+    """A message that the gateway has already put into both languages."""
+
+    @property
+    def ja(self) -> str:
+        return self.values["ja"]
+
+
+def with_japanese(body: dict[str, Any]) -> dict[str, Any]:
+    """An object of the API, with each `NAME_ja` taken into the text `NAME`."""
+
+    def joined(en: Any, ja: Any) -> Any:
+        if isinstance(en, list):
+            return list(map(joined, en, ja))
+        return _Translated("{en}", {"en": en, "ja": ja}) if isinstance(en, str) else en
+
+    return {
+        key: joined(value, body[f"{key}_ja"]) if f"{key}_ja" in body else value
+        for key, value in body.items()
+        if not (key.endswith("_ja") and key.removesuffix("_ja") in body)
+    }
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

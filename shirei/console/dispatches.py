@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, WithJsonSche
 from gateway.orders import Answer, Order, Signal, Status
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant
-from shirei.console.bodies import Asked, Jst, Kw, Signed, Told
-from shirei.console.routing import Call, Routes
+from groundwork.messages import msg
+from shirei.console.bodies import Jst, Kw, OperatorRequest, RequestModel, ResponseModel, japanese
+from shirei.console.routing import RequestContext, Routes
 
 routes = Routes()
 
@@ -18,22 +19,24 @@ def _instant(given: object) -> datetime:
     # Pydantic alone would take a bare number for seconds since 1970.
     try:
         return parse_instant(str(given), "")
-    except InputError as error:
-        raise ValueError(str(error).removeprefix(": ")) from None
+    except InputError:
+        raise ValueError(
+            msg("{text!r} is not a date and time. Write it like 2026-07-21T14:00 (JST).", text=str(given))
+        ) from None
 
 
 # Not `format: date-time`, under which a client would refuse a time without an offset.
-_TYPED_SCHEMA = {"type": "string", "examples": ["2027-07-21T14:00", "2027-07-21T05:00:00Z"]}
-Typed = Annotated[datetime, BeforeValidator(_instant), WithJsonSchema(_TYPED_SCHEMA)]
+_TIME_SCHEMA = {"type": "string", "examples": ["2027-07-21T14:00", "2027-07-21T05:00:00Z"]}
+GivenTime = Annotated[datetime, BeforeValidator(_instant), WithJsonSchema(_TIME_SCHEMA)]
 
 
-class _Ordered(Signed):
+class _Ordered(OperatorRequest):
     override: StrictBool = False
     """Send it as a test though it breaks its product's terms."""
 
 
 class _NewOrder(_Ordered):
-    start: Typed
+    start: GivenTime
     """JST unless it has an offset."""
     minutes: StrictInt
     kw: Kw
@@ -52,23 +55,23 @@ class NewDispatches(_NewOrder):
 
 class Change(_Ordered):
     kw: Kw | None = None
-    kw_from: Typed | None = None
+    kw_from: GivenTime | None = None
     """When the new kW applies: at once unless given."""
-    start: Typed | None = None
+    start: GivenTime | None = None
     minutes: StrictInt | None = None
     """The new whole length."""
 
 
-class Cancellation(Signed):
+class Cancellation(OperatorRequest):
     pass
 
 
-class Step(Told):
+class Step(ResponseModel):
     start: Jst
     kw: Kw
 
 
-class Dispatch(Told):
+class Dispatch(ResponseModel):
     id: str
     to: str
     revision: int
@@ -76,6 +79,7 @@ class Dispatch(Told):
     answer: Answer | None
     """To the latest revision."""
     reason: str
+    reason_ja: str
     delivered: bool
     """Whether the latest revision has gone out to the resource."""
     signal: Signal
@@ -86,6 +90,7 @@ class Dispatch(Told):
     steps: list[Step]
     overridden: list[str]
     """The product's terms that it breaks."""
+    overridden_ja: list[str]
 
     @classmethod
     def of(cls, order: Order, now: datetime) -> Self:
@@ -96,6 +101,7 @@ class Dispatch(Told):
             status=order.status(now),
             answer=order.answer,
             reason=order.reason,
+            reason_ja=japanese(order.reason),
             delivered=order.delivered,
             signal=order.signal,
             start=order.start,
@@ -103,16 +109,17 @@ class Dispatch(Told):
             kw=order.steps[-1].kw,
             steps=[Step(start=step.start, kw=step.kw) for step in order.steps],
             overridden=list(order.overridden),
+            overridden_ja=list(map(japanese, order.overridden)),
         )
 
 
-class Dispatches(Told):
+class Dispatches(ResponseModel):
     dispatches: list[Dispatch]
     total: int
     """How many there are, before any `last`."""
 
 
-class Which(Asked):
+class DispatchQuery(RequestModel):
     to: str | None = None
     status: Status | None = None
     last: int | None = Field(default=None, ge=1)
@@ -120,9 +127,9 @@ class Which(Asked):
 
 
 @routes.add("GET", "/api/dispatches")
-async def list_dispatches(call: Call, query: Which) -> Dispatches:
+async def list_dispatches(context: RequestContext, query: DispatchQuery) -> Dispatches:
     """List orders, oldest first."""
-    lab = call.service.lab
+    lab = context.service.lab
     now = lab.clock.now()
     orders = list(lab.book) if query.to is None else lab.book.to(query.to)
     if query.status is not None:
@@ -132,42 +139,44 @@ async def list_dispatches(call: Call, query: Which) -> Dispatches:
 
 
 @routes.add("POST", "/api/dispatches", status=201, keyed=True)
-async def issue_dispatch(call: Call, body: NewDispatch) -> Dispatch:
+async def issue_dispatch(context: RequestContext, body: NewDispatch) -> Dispatch:
     """Issue an order. It is in the journal before this answers."""
-    return (await _issue(call, [body.to], body))[0]
+    return (await _issue(context, [body.to], body))[0]
 
 
 @routes.add("POST", "/api/dispatches/batch", status=201, keyed=True)
-async def issue_dispatches(call: Call, body: NewDispatches) -> Dispatches:
+async def issue_dispatches(context: RequestContext, body: NewDispatches) -> Dispatches:
     """Issue the same order to several resources: to all of them, or to none."""
-    issued = await _issue(call, body.to, body)
+    issued = await _issue(context, body.to, body)
     return Dispatches(dispatches=issued, total=len(issued))
 
 
 @routes.add("GET", "/api/dispatches/{id}")
-async def get_dispatch(call: Call, id: str) -> Dispatch:
+async def get_dispatch(context: RequestContext, id: str) -> Dispatch:
     """Show an order as it stands."""
-    return _shown(call, call.service.lab.book.find(id))
+    return _shown(context, context.service.lab.book.find(id))
 
 
 @routes.add("PATCH", "/api/dispatches/{id}", keyed=True)
-async def change_dispatch(call: Call, id: str, body: Change) -> Dispatch:
+async def change_dispatch(context: RequestContext, id: str, body: Change) -> Dispatch:
     """Change an order's size, start or length. What is past stays as it was."""
     changes = body.model_dump(exclude={"by"})
-    return _shown(call, await call.service.lab.orders.change(id, by=call.who(body), key=call.key, **changes))
+    return _shown(
+        context, await context.service.lab.orders.change(id, by=context.who(body), key=context.key, **changes)
+    )
 
 
 @routes.add("POST", "/api/dispatches/{id}/cancel", keyed=True)
-async def cancel_dispatch(call: Call, id: str, body: Cancellation) -> Dispatch:
+async def cancel_dispatch(context: RequestContext, id: str, body: Cancellation) -> Dispatch:
     """Cancel an order, before or during it."""
-    return _shown(call, await call.service.lab.orders.cancel(id, by=call.who(body), key=call.key))
+    return _shown(context, await context.service.lab.orders.cancel(id, by=context.who(body), key=context.key))
 
 
-async def _issue(call: Call, to: list[str], body: _NewOrder) -> list[Dispatch]:
+async def _issue(context: RequestContext, to: list[str], body: _NewOrder) -> list[Dispatch]:
     terms = body.model_dump(exclude={"by", "to"})
-    orders = await call.service.lab.orders.issue(to, by=call.who(body), key=call.key, **terms)
-    return [_shown(call, order) for order in orders]
+    orders = await context.service.lab.orders.issue(to, by=context.who(body), key=context.key, **terms)
+    return [_shown(context, order) for order in orders]
 
 
-def _shown(call: Call, order: Order) -> Dispatch:
-    return Dispatch.of(order, call.service.lab.clock.now())
+def _shown(context: RequestContext, order: Order) -> Dispatch:
+    return Dispatch.of(order, context.service.lab.clock.now())

@@ -9,13 +9,15 @@ from typing import Any, Self
 from aiohttp import web
 from pydantic import Field
 
-from gateway.facts import Breach, Link, WireMessage
+from gateway.facts import Breach, WireMessage
 from gateway.journal import Entry, JournalError
 from gateway.journal.fact import fields_of
 from gateway.journal.search import Filter, JournalSearch
-from groundwork.messages import render
-from shirei.console.bodies import Asked, Refusal, Told
-from shirei.console.routing import Call, Routes
+from groundwork.messages import msg
+from groundwork.text_fields import messages_in
+from shirei.console.bodies import ApiError, RequestModel, ResponseModel, japanese
+from shirei.console.resources import Link
+from shirei.console.routing import RequestContext, Routes
 from shirei.links.table import log_format
 from shirei.output.pages.wire import wire_text
 
@@ -28,36 +30,37 @@ _STREAM_BATCH = 500
 _KEEP_ALIVE_SECONDS = 15
 
 
-class Logged(Told):
+class Logged(ResponseModel):
     seq: int
     kind: str
     resource: str
     fact: dict[str, Any]
     """As the journal stores it: instants have offsets, and exact numbers are strings."""
+    fact_ja: dict[str, Any]
+    """The Japanese of those fields of `fact` that have one."""
     text_en: str | None
     """One line for people, where the kind of fact has one."""
     text_ja: str | None
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
-        en = ja = None
+        fact, line = fields_of(entry.data), None
         if noteworthy := _FORMAT.noteworthy.get(entry.kind):
-            with contextlib.suppress(
-                ValueError, ArithmeticError
-            ):  # one odd entry must not hide the whole log
-                line = _FORMAT.line(noteworthy.from_row(entry.data, None)) or ""
-                en, ja = line if isinstance(line, tuple) else (render(line, "en"), render(line, "ja"))  # type: ignore[unreachable,unused-ignore]
+            # One odd entry must not hide the whole log.
+            with contextlib.suppress(ValueError, ArithmeticError):
+                line = _FORMAT.line(noteworthy.from_row(entry.data, None))
         return cls(
             seq=entry.seq,
             kind=entry.kind,
             resource=entry.resource,
-            fact=fields_of(entry.data),
-            text_en=en,
-            text_ja=ja,
+            fact=fact,
+            fact_ja={name: _in_japanese(value) for name, value in fact.items() if any(messages_in(value))},
+            text_en=line,
+            text_ja=line and japanese(line),
         )
 
 
-class LogPage(Told):
+class LogPage(ResponseModel):
     entries: list[Logged]
     next: int | None
     """Give it as `before` to search further back; null when there is no more. A page can be short or empty
@@ -65,14 +68,14 @@ class LogPage(Told):
     last_seq: int
 
 
-class Detail(Told):
+class Detail(ResponseModel):
     entry: Logged
     body: str | None
     """The XML or registers of the message, or of the message that showed the breach."""
     findings: list[Logged]
 
 
-class _Filtered(Asked):
+class _JournalQuery(RequestModel):
     resource: str | None = None
     kind: str = Field(default="", max_length=500)
     """Kinds, separated by commas, such as `order_issued,order_answered`."""
@@ -94,28 +97,28 @@ class _Filtered(Asked):
         )
 
 
-class Paged(_Filtered):
+class PageQuery(_JournalQuery):
     before: int | None = Field(default=None, ge=1, le=_LARGEST_SEQ)
     after: int = Field(default=0, ge=0, le=_LARGEST_SEQ)
     limit: int = Field(default=100, ge=1, le=1000)
 
 
-class Followed(_Filtered):
+class StreamQuery(_JournalQuery):
     after: int | None = Field(default=None, ge=0, le=_LARGEST_SEQ)
     """Begin after this entry rather than now. A Last-Event-ID header overrides it."""
 
 
-class Layout(Asked):
+class EntryQuery(RequestModel):
     indent: bool = False
     """Lay out XML that came on one line."""
 
 
 @routes.add("GET", "/api/journal")
-async def list_entries(call: Call, query: Paged) -> LogPage:
+async def list_entries(context: RequestContext, query: PageQuery) -> LogPage:
     """Search the journal, newest first."""
-    last = call.service.last_seq
+    last = context.service.last_seq
     before = min(query.before or _LARGEST_SEQ, last + 1)
-    found, further = await call.service.read(
+    found, further = await context.service.read(
         lambda reader: reader.search(
             query.filter(), after=query.after, before=before, limit=query.limit, newest_first=True
         )
@@ -124,12 +127,12 @@ async def list_entries(call: Call, query: Paged) -> LogPage:
 
 
 @routes.add("GET", "/api/journal/{seq}")
-async def get_entry(call: Call, seq: str, query: Layout) -> Detail:
+async def get_entry(context: RequestContext, seq: str, query: EntryQuery) -> Detail:
     """Show an entry, with its XML or registers and any rule findings."""
 
     def read(reader: JournalSearch) -> Detail:
         if (number := _seq(seq)) is None or (entry := reader.entry(number)) is None:
-            raise Refusal(404, "unknown_entry", f"The journal has no entry {seq!r}.")
+            raise ApiError(404, "unknown_entry", msg("The journal has no entry {seq!r}.", seq=seq))
         if (message := _message_of(reader, entry)) is None:
             return Detail(entry=Logged.of(entry), body=None, findings=[])
         return Detail(
@@ -138,22 +141,32 @@ async def get_entry(call: Call, seq: str, query: Layout) -> Detail:
             findings=list(map(Logged.of, _findings_on(reader, message))),
         )
 
-    return await call.service.read(read)
+    return await context.service.read(read)
 
 
 @routes.add("GET", "/api/events", media=["text/event-stream"])
-async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
+async def stream_events(context: RequestContext, query: StreamQuery) -> web.StreamResponse:
     """Follow the journal as server-sent events: `id` is the sequence number, and `data` the entry."""
-    service = call.service
+    service = context.service
     after = service.last_seq if query.after is None else query.after
-    if (resumed := call.request.headers.get("Last-Event-ID")) is not None:
+    if (resumed := context.request.headers.get("Last-Event-ID")) is not None:
         if (seq := _seq(resumed)) is None:
-            raise Refusal(400, "bad_request", "Last-Event-ID is the sequence number of a journal entry.")
+            raise ApiError(
+                400, "bad_request", msg("Last-Event-ID is the sequence number of a journal entry.")
+            )
         after = seq
     if after > service.last_seq:
-        raise Refusal(400, "bad_request", f"This journal ends at entry {service.last_seq}, before {after}.")
+        raise ApiError(
+            400,
+            "bad_request",
+            msg(
+                "This journal ends at entry {last_seq}, before {after}.",
+                last_seq=service.last_seq,
+                after=after,
+            ),
+        )
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
-    await response.prepare(call.request)
+    await response.prepare(context.request)
     # Read from the journal, so that a slow reader costs no memory, delays no link and misses nothing.
     with contextlib.suppress(ConnectionError, JournalError):
         await response.write(b": open\n\n")
@@ -171,6 +184,14 @@ async def stream_events(call: Call, query: Followed) -> web.StreamResponse:
             )
             await response.write(events)
     return response
+
+
+def _in_japanese(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _in_japanese(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_in_japanese, value))
+    return japanese(value) if isinstance(value, str) else value
 
 
 def _message_of(reader: JournalSearch, entry: Entry) -> Entry | None:

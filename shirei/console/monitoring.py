@@ -10,8 +10,9 @@ from aiohttp import web
 from conformance.results import Finding, Verdict
 from conformance.runner import Run
 from gateway.orders import Status
-from shirei.console.bodies import Jst, Refusal, Told
-from shirei.console.routing import Call, Routes
+from groundwork.messages import msg
+from shirei.console.bodies import ApiError, Jst, ResponseModel, japanese
+from shirei.console.routing import RequestContext, Routes
 from shirei.lab.resources import Health
 from shirei.links.table import LINKS
 
@@ -20,11 +21,11 @@ routes = Routes()
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
-class Healthy(Told):
+class Healthy(ResponseModel):
     status: str = "ok"
 
 
-class CaseProgress(Told):
+class CaseProgress(ResponseModel):
     id: str
     title: str
     title_ja: str
@@ -32,39 +33,41 @@ class CaseProgress(Told):
     findings: list[Finding]
 
 
-class Progress(Told):
+class Progress(ResponseModel):
     running: str
     """The id of the case under way; empty between cases."""
     cases: list[CaseProgress]
 
 
-class State(Told):
+class State(ResponseModel):
     now: Jst
     last_seq: int
     journal_failure: str | None
     """Why the journal cannot be written at present."""
+    journal_failure_ja: str | None
     read_only: bool
     """True during `shirei test`."""
     test: Progress | None
 
 
 @routes.add("GET", "/healthz", public=True)
-async def check_health(call: Call) -> Healthy:
+async def check_health(context: RequestContext) -> Healthy:
     """Answers 200 while the gateway can record, and 503 while it cannot."""
-    if call.service.lab.journal.failure:
+    if context.service.lab.journal.failure:
         # The cause names a path, which is not for a caller with no token.
-        raise Refusal(503, "journal_unavailable", "The journal cannot be written.")
+        raise ApiError(503, "journal_unavailable", msg("The journal cannot be written."))
     return Healthy()
 
 
 @routes.add("GET", "/api/status")
-async def get_status(call: Call) -> State:
+async def get_status(context: RequestContext) -> State:
     """Show the gateway's clock and the state of its journal."""
-    service = call.service
+    service, failure = context.service, context.service.lab.journal.failure
     return State(
         now=service.lab.clock.now(),
         last_seq=service.last_seq,
-        journal_failure=service.lab.journal.failure,
+        journal_failure=failure,
+        journal_failure_ja=failure and japanese(failure),
         read_only=service.test is not None,
         test=_progress(service.test) if service.test else None,
     )
@@ -85,9 +88,9 @@ def _progress(run: Run[Any]) -> Progress:
 
 
 @routes.add("GET", "/metrics", media=["text/plain"])
-async def get_metrics(call: Call) -> web.Response:
+async def get_metrics(context: RequestContext) -> web.Response:
     """Prometheus metrics. Counters start from zero with the gateway."""
-    service, lab = call.service, call.service.lab
+    service, lab = context.service, context.service.lab
     now, links = lab.clock.now(), tuple(link.format.name for link in LINKS)
     lines = [
         *_family(

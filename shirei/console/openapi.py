@@ -24,7 +24,7 @@ _KEY = {
 def describe(routes: Sequence[Route]) -> dict[str, Any]:
     models: list[tuple[type[BaseModel], JsonSchemaMode]] = [(Problem, "serialization")]
     models += [(route.body, "validation") for route in routes if route.body]
-    models += [(route.answer, "serialization") for route in routes if route.answer]
+    models += [(route.response, "serialization") for route in routes if route.response]
     _, schemas = models_json_schema(models, ref_template=_SCHEMAS + "{model}")
     paths: dict[str, dict[str, Any]] = {}
     for route in routes:
@@ -49,7 +49,7 @@ def _operation(route: Route) -> dict[str, Any]:
     if route.query:
         fields = route.query.model_json_schema()["properties"]
         parameters += [{"name": name, "in": "query", "schema": schema} for name, schema in fields.items()]
-    done = _content(route.answer) if route.answer else {media: {} for media in route.media}
+    done = _content(route.response) if route.response else {media: {} for media in route.media}
     operation: dict[str, Any] = {
         "operationId": route.handler.__name__,
         "summary": inspect.getdoc(route.handler),

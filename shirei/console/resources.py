@@ -2,22 +2,28 @@
 
 from collections import Counter
 from decimal import Decimal
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, field_validator
 
 from certs.names import folded
-from gateway.facts import Link
-from shirei.console.bodies import Asked, Jst, Kw, Signed, Told
-from shirei.console.routing import Call, Routes
+from groundwork.messages import msg
+from shirei.console.bodies import Jst, Kw, OperatorRequest, RequestModel, ResponseModel, japanese
+from shirei.console.routing import RequestContext, Routes
 from shirei.lab.lab import Lab, UnknownResource
 from shirei.lab.orders import MAX_KW
 from shirei.lab.resources import Health, ResourceStatus
+from shirei.links.table import log_format
 
 routes = Routes()
 
+if TYPE_CHECKING:
+    Link = str
+else:
+    Link = Literal[tuple(log_format().link_labels)]
 
-class OnLink(Told):
+
+class OnLink(ResponseModel):
     """One resource on one link."""
 
     name: str
@@ -25,11 +31,12 @@ class OnLink(Told):
     health: Health
     last_seen: Jst | None
     detail: str
+    detail_ja: str
     latched: Literal["trip", "curtail"] | None
     """What N-1 protection holds a plant in, until it is released."""
 
 
-class Resources(Told):
+class Resources(ResponseModel):
     resources: list[OnLink]
     total: int
     """How many match, before `offset` and `limit`."""
@@ -37,21 +44,21 @@ class Resources(Told):
     """How many of all there are in each state, whatever the filter."""
 
 
-class Action(Told):
+class Action(ResponseModel):
     name: str
     label_en: str
     label_ja: str
     kw: Literal["none", "optional", "required"]
 
 
-class Resource(Told):
+class Resource(ResponseModel):
     name: str
     links: list[OnLink]
     takes_orders: bool
     actions: list[Action]
 
 
-class Search(Asked):
+class ResourceQuery(RequestModel):
     search: str = ""
     """Part of the name, in any case or width."""
     link: Link | None = None
@@ -60,7 +67,7 @@ class Search(Asked):
     limit: int | None = Field(default=None, ge=1)
 
 
-class Act(Signed):
+class Act(OperatorRequest):
     kw: Kw | None = None
 
     @field_validator("kw")
@@ -68,18 +75,23 @@ class Act(Signed):
     def _can_be_written_out(cls, kw: Decimal | None) -> Decimal | None:
         # The journal keeps what was asked before the link judges it, and every page then prints that.
         if kw is not None and (kw.copy_abs() > MAX_KW or kw != round(kw, 3)):
-            raise ValueError(f"It is at most {MAX_KW:,}, with at most three decimals, unlike {kw}")
+            raise ValueError(
+                msg(
+                    "It is at most {max_kw:,}, with at most three decimals, unlike {kw}", max_kw=MAX_KW, kw=kw
+                )
+            )
         return kw
 
 
-class Outcome(Told):
+class Outcome(ResponseModel):
     outcome: str
+    outcome_ja: str
 
 
 @routes.add("GET", "/api/resources")
-async def list_resources(call: Call, query: Search) -> Resources:
+async def list_resources(context: RequestContext, query: ResourceQuery) -> Resources:
     """List the resources by name. One that is on two links appears twice."""
-    statuses, part = call.service.lab.statuses(), folded(query.search)
+    statuses, part = context.service.lab.statuses(), folded(query.search)
     matching = [
         each
         for each in statuses
@@ -96,15 +108,16 @@ async def list_resources(call: Call, query: Search) -> Resources:
 
 
 @routes.add("GET", "/api/resources/{name}")
-async def get_resource(call: Call, name: str) -> Resource:
+async def get_resource(context: RequestContext, name: str) -> Resource:
     """Show a resource's links, and the actions that it offers."""
-    return find(call.service.lab, name)
+    return find(context.service.lab, name)
 
 
 @routes.add("POST", "/api/resources/{name}/actions/{action}")
-async def act(call: Call, name: str, action: str, body: Act) -> Outcome:
+async def act(context: RequestContext, name: str, action: str, body: Act) -> Outcome:
     """Send a setpoint, release a trip, inject an emulated fault, or whatever else the resource offers."""
-    return Outcome(outcome=await call.service.lab.act(name, action, body.kw, by=call.who(body)))
+    outcome = await context.service.lab.act(name, action, body.kw, by=context.who(body))
+    return Outcome(outcome=outcome, outcome_ja=japanese(outcome))
 
 
 def find(lab: Lab, name: str) -> Resource:
@@ -114,9 +127,17 @@ def find(lab: Lab, name: str) -> Resource:
         for each in lab.actions(name)
     ]
     if not links and not actions:
-        raise UnknownResource(f"There is no resource named {name!r}.")
+        raise UnknownResource(msg("There is no resource named {name!r}.", name=name))
     return Resource(name=name, links=links, takes_orders=lab.takes_orders(name), actions=actions)
 
 
 def _on_link(status: ResourceStatus) -> OnLink:
-    return OnLink.model_validate(status, from_attributes=True)
+    return OnLink(
+        name=status.name,
+        link=status.link,
+        health=status.health,
+        last_seen=status.last_seen,
+        detail=status.detail,
+        detail_ja=japanese(status.detail),
+        latched=status.latched,
+    )

@@ -8,18 +8,18 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.journal import JournalReader
+from groundwork.messages import Language, msg
 from shirei.accounting.facts import Contracted
 from shirei.accounting.meter_log import meter_log
 from shirei.accounting.statements import statement_of
 from shirei.accounting.trip import trip_settlements
-from shirei.console.bodies import Asked, Refusal, Told
+from shirei.console.bodies import ApiError, RequestModel, ResponseModel
 from shirei.console.resources import find
-from shirei.console.routing import Call, Routes
-from shirei.console.series import Series
+from shirei.console.routing import RequestContext, Routes
+from shirei.console.series import Trend
 from shirei.output.documents.json_file import json_text
 from shirei.output.documents.page import page_html
 from shirei.output.documents.workbook import workbook_bytes
-from shirei.output.pages.render import Language
 from shirei.output.statements import statement_document
 
 routes = Routes()
@@ -32,49 +32,53 @@ _MEDIA = {
 }
 
 
-class Lately(Asked):
+class TrendQuery(RequestModel):
     minutes: int = Field(default=60, ge=1, le=24 * 60)
     """How far back. The series also reach a quarter as far ahead."""
 
 
-class Statements(Told):
+class Statements(ResponseModel):
     statements: list[str]
 
 
-class Form(Asked):
+class StatementQuery(RequestModel):
     format: Literal["json", "html", "xlsx"] = "json"
     lang: Language = "ja"
 
 
 @routes.add("GET", "/api/resources/{name}/series")
-async def get_series(call: Call, name: str, query: Lately) -> Series:
+async def get_series(context: RequestContext, name: str, query: TrendQuery) -> Trend:
     """Show a resource's recent order, plan and output."""
-    service, span = call.service, timedelta(minutes=query.minutes)
+    service, span = context.service, timedelta(minutes=query.minutes)
     orders, now = service.lab.book.to(find(service.lab, name).name), service.lab.clock.now()
     return await service.read(lambda reader: service.charting.series(reader, name, orders, now, span))
 
 
 @routes.add("GET", "/api/resources/{name}/meter.csv", media=["text/csv"])
-async def get_meter_log(call: Call, name: str) -> web.Response:
+async def get_meter_log(context: RequestContext, name: str) -> web.Response:
     """Download a resource's 30-minute meter log as the journal stands."""
-    find(call.service.lab, name)
-    return _file(name, "csv", await call.service.read(lambda reader: meter_log(reader, name).csv().encode()))
+    find(context.service.lab, name)
+    return _file(
+        name, "csv", await context.service.read(lambda reader: meter_log(reader, name).csv().encode())
+    )
 
 
 @routes.add("GET", "/api/statements")
-async def list_statements(call: Call) -> Statements:
+async def list_statements(context: RequestContext) -> Statements:
     """List the statements: one for each resource with a contract, and one for each N-1 trip."""
 
-    return Statements(statements=await call.service.read(_statement_names))
+    return Statements(statements=await context.service.read(_statement_names))
 
 
 @routes.add("GET", "/api/statements/{name}", media=[_MEDIA["json"], "text/html", _MEDIA["xlsx"]])
-async def get_statement(call: Call, name: str, query: Form) -> web.Response:
+async def get_statement(context: RequestContext, name: str, query: StatementQuery) -> web.Response:
     """Download a statement as the journal stands. It is provisional while a slot has a gap."""
 
     def settle(reader: JournalReader) -> bytes:
         if name not in _statement_names(reader):
-            raise Refusal(404, "unknown_statement", f"{name} has no contract, so it has no statement.")
+            raise ApiError(
+                404, "unknown_statement", msg("{name} has no contract, so it has no statement.", name=name)
+            )
         statement = statement_of(reader, name)
         if query.format == "json":
             return json_text(statement.as_data()).encode()
@@ -82,7 +86,7 @@ async def get_statement(call: Call, name: str, query: Form) -> web.Response:
             return page_html(statement_document(statement), query.lang).encode()
         return workbook_bytes(statement_document(statement), query.lang)
 
-    return _file(name, query.format, await call.service.read(settle))
+    return _file(name, query.format, await context.service.read(settle))
 
 
 def _statement_names(reader: JournalReader) -> list[str]:

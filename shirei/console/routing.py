@@ -13,7 +13,9 @@ from pydantic import BaseModel, ValidationError
 from gateway.journal import JournalError
 from gateway.orders import OrderRefused, UnknownOrder
 from groundwork.errors import InputError, ShireiError
-from shirei.console.bodies import Asked, Refusal, Signed, Told
+from groundwork.messages import join, message_of, msg, sentence
+from groundwork.validation import validation_message
+from shirei.console.bodies import ApiError, OperatorRequest, RequestModel, ResponseModel
 from shirei.console.service import Service
 from shirei.lab.lab import UnknownResource
 from shirei.lab.orders import KeyReused, TermsBroken
@@ -24,19 +26,21 @@ _LONGEST_KEY = 200
 
 
 @dataclass(frozen=True)
-class Call:
+class RequestContext:
     service: Service
     request: web.Request
 
-    def who(self, body: Signed) -> str:
+    def who(self, body: OperatorRequest) -> str:
         return f"{body.by.strip() or 'api'} ({self.request.remote})"
 
     @property
     def key(self) -> str | None:
         key = self.request.headers.get("Idempotency-Key")
         if key is not None and not (0 < len(key) <= _LONGEST_KEY and key.isprintable()):
-            raise Refusal(
-                400, "bad_request", f"Idempotency-Key has 1 to {_LONGEST_KEY} printable characters."
+            raise ApiError(
+                400,
+                "bad_request",
+                msg("Idempotency-Key has 1 to {longest_key} printable characters.", longest_key=_LONGEST_KEY),
             )
         return key
 
@@ -46,7 +50,7 @@ H = TypeVar("H", bound=Handler)
 
 
 class Route:
-    """The handler takes a `Call`, the path's parts by name, and a model named `query` or `body`."""
+    """The handler takes a `RequestContext`, the path's parts by name, and a model named `query` or `body`."""
 
     def __init__(
         self,
@@ -62,21 +66,23 @@ class Route:
         self.method, self.path, self.handler = method, path, handler
         self.status, self.media, self.public, self.keyed = status, media, public, keyed
         hints = get_type_hints(handler)
-        self.query: type[Asked] | None = hints.get("query")
-        self.body: type[Asked] | None = hints.get("body")
-        self.answer: type[Told] | None = hints["return"] if issubclass(hints["return"], Told) else None
+        self.query: type[RequestModel] | None = hints.get("query")
+        self.body: type[RequestModel] | None = hints.get("body")
+        self.response: type[ResponseModel] | None = (
+            hints["return"] if issubclass(hints["return"], ResponseModel) else None
+        )
 
     async def handle(self, service: Service, request: web.Request) -> web.StreamResponse:
         arguments: dict[str, Any] = dict(request.match_info)
         if self.method != "GET" and service.test is not None:
-            raise Refusal(403, "read_only", "A test is running, and it alone steers the device.")
+            raise ApiError(403, "read_only", msg("A test is running, and it alone steers the device."))
         # Checked even where none is taken: `cancel?dry_run=1` must not cancel.
-        query = _checked(self.query or Asked, _once_each(request.query.items()))
+        query = _checked(self.query or RequestModel, _once_each(request.query.items()))
         if self.query:
             arguments["query"] = query
         if self.body:
             arguments["body"] = _checked(self.body, await _json_of(request))
-        answer = await self.handler(Call(service, request), **arguments)
+        answer = await self.handler(RequestContext(service, request), **arguments)
         return answer if isinstance(answer, web.StreamResponse) else respond(answer, self.status)
 
 
@@ -117,17 +123,26 @@ _ERRORS: tuple[tuple[type[ShireiError], int, str], ...] = (
 )
 
 
-def refusal_for(error: Exception, request: web.Request) -> Refusal:
-    if isinstance(error, Refusal):
+_HTTP_ERRORS: dict[int, tuple[str, str]] = {
+    404: ("not_found", msg("Not Found")),
+    405: ("wrong_method", msg("Method Not Allowed")),
+    413: ("too_large", msg("Request Entity Too Large")),
+}
+
+
+def api_error(error: Exception, request: web.Request) -> ApiError:
+    if isinstance(error, ApiError):
         return error
     if isinstance(error, web.HTTPException):
-        name = {404: "not_found", 405: "wrong_method", 413: "too_large"}.get(error.status, "bad_request")
-        return Refusal(error.status, name, f"{error.reason}. /openapi.json describes the routes.")
+        name, cause = _HTTP_ERRORS.get(error.status, ("bad_request", error.reason))
+        return ApiError(error.status, name, msg("{cause}. /openapi.json describes the routes.", cause=cause))
     for kind, status, name in _ERRORS:
         if isinstance(error, kind):
-            return Refusal(status, name, str(error))
-    log.error("The API failed on %s %r.", request.method, request.path, exc_info=error)
-    return Refusal(500, "internal", "Shirei failed on this request. Its terminal shows why.")
+            return ApiError(status, name, message_of(error))
+    log.error(
+        msg("The API failed on {method} {path!r}.", method=request.method, path=request.path), exc_info=error
+    )
+    return ApiError(500, "internal", msg("Shirei failed on this request. Its terminal shows why."))
 
 
 async def _json_of(request: web.Request) -> Any:
@@ -136,7 +151,9 @@ async def _json_of(request: web.Request) -> Any:
         # JSON can spell half a character, which no journal or answer could then hold.
         json.dumps(value, default=str, ensure_ascii=False).encode()
     except (ValueError, ArithmeticError, RecursionError, web.RequestPayloadError) as error:
-        raise Refusal(400, "bad_request", f"The body is not JSON in UTF-8: {error}") from None
+        raise ApiError(
+            400, "bad_request", msg("The body is not JSON in UTF-8: {error}", error=error)
+        ) from None
     return value
 
 
@@ -145,19 +162,20 @@ def _once_each(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for name, value in pairs:
         if name in given:
-            raise Refusal(400, "bad_request", f"{name!r} is given twice.")
+            raise ApiError(400, "bad_request", msg("{name!r} is given twice.", name=name))
         given[name] = value
     return given
 
 
-def _checked(model: type[Asked], given: Any) -> Asked:
+def _checked(model: type[RequestModel], given: Any) -> RequestModel:
     try:
         return model.model_validate(given)
     except ValidationError as error:
         if not isinstance(given, dict):
-            raise Refusal(400, "bad_request", "The body must be a JSON object.") from None
-        problems = [
-            f"{'.'.join(map(str, each['loc'])) or 'The body'}: {each['msg'].removeprefix('Value error, ')}"
+            raise ApiError(400, "bad_request", msg("The body must be a JSON object.")) from None
+        problems = (
+            (".".join(map(str, each["loc"])) or msg("The body")) + ": " + validation_message(each)
             for each in error.errors()[:10]
-        ]
-        raise Refusal(400, "bad_request", "; ".join(problems).rstrip(".") + ".") from None
+        )
+        text = join("; ", problems)
+        raise ApiError(400, "bad_request", text if text.endswith(".") else sentence(text)) from None

@@ -16,7 +16,7 @@ from shirei.accounting.facts import Declared, Planned, by_slot
 from shirei.accounting.line import setpoints
 from shirei.accounting.meter_log import meter_log
 from shirei.accounting.telemetry import Telemetry
-from shirei.console.bodies import Jst, Told
+from shirei.console.bodies import Jst, ResponseModel
 from shirei.output.stretches import Stretch, periods, targets
 
 Steps = list[tuple[float, float | None]]
@@ -26,7 +26,7 @@ _MOST_POINTS = 720
 _PERIOD_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800)
 
 
-class Series(Told):
+class Trend(ResponseModel):
     """Each list has [seconds since 1970, kW] pairs. A value holds until the next pair, and null is a gap."""
 
     start: Jst
@@ -62,7 +62,7 @@ class Charting:
 
     def series(
         self, reader: JournalReader, name: str, orders: Sequence[Order], now: datetime, span: timedelta
-    ) -> Series:
+    ) -> Trend:
         start, end = now - span, now + span / 4
         seconds = next(each for each in _PERIOD_SECONDS if span.total_seconds() / each <= _MOST_POINTS)
         period = timedelta(seconds=seconds)
@@ -100,7 +100,7 @@ class Charting:
             "delivered": periods(delivered, period),
         }
         drawn = {line: _steps(stretches, start, end) for line, stretches in lines.items()}
-        return Series(start=start, now=now, end=end, quantity=quantity, **drawn)
+        return Trend(start=start, now=now, end=end, quantity=quantity, **drawn)
 
     def _baseline(
         self, reader: JournalReader, name: str, orders: Sequence[Order], now: datetime

@@ -7,7 +7,7 @@ import os
 import secrets
 import socket
 import ssl
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,16 +16,18 @@ from aiohttp.typedefs import Handler
 
 from certs.folder import CertFolder
 from conformance.runner import Run
-from groundwork.errors import InputError, ShireiError
+from groundwork.errors import InputError, ShireiError, os_cause
 from groundwork.files import write_whole
+from groundwork.messages import msg
 from shirei.console import dispatches, log, monitoring, resources, results
 from shirei.console.access import Access, is_loopback
 from shirei.console.client import CONTROL_FILE
 from shirei.console.openapi import describe
 from shirei.console.page import console_page
-from shirei.console.routing import Route, refusal_for, respond
+from shirei.console.routing import Route, api_error, respond
 from shirei.console.service import Service
 from shirei.lab.lab import Lab
+from shirei.lab.testbed import Testbed
 
 ROUTES = (*dispatches.routes, *resources.routes, *results.routes, *log.routes, *monitoring.routes)
 
@@ -85,6 +87,17 @@ async def open_control(
         yield control
 
 
+def control_on(host: str = "127.0.0.1", port: int | None = None) -> Callable[[Testbed], Awaitable[None]]:
+    """With no port there is no page, and only `shirei dispatch` can reach the gateway."""
+
+    async def open_on(testbed: Testbed) -> None:
+        control = await testbed.enter(open_control(testbed.lab, port=port, host=host, certs=testbed.certs))
+        if control.page_url:
+            testbed.notices.append(msg("Console:  {url}", url=control.page_url))
+
+    return open_on
+
+
 def _application(
     service: Service, access: Access, routes: Iterable[Route], with_page: bool
 ) -> web.Application:
@@ -96,11 +109,11 @@ def _application(
             access.check(request, public=request.path in public)
             return await handler(request)
         except Exception as error:
-            refusal = refusal_for(error, request)
-            response = respond(refusal.problem, refusal.status)
+            failure = api_error(error, request)
+            response = respond(failure.problem, failure.status)
             if isinstance(error, web.HTTPMethodNotAllowed):
                 response.headers["Allow"] = error.headers["Allow"]
-        if refusal.status == web.HTTPUnauthorized.status_code:
+        if failure.status == web.HTTPUnauthorized.status_code:
             response.headers["WWW-Authenticate"] = "Bearer"
         return response
 
@@ -139,8 +152,11 @@ def _tls_for(host: str, certs: CertFolder | None) -> tuple[ssl.SSLContext | None
     names = certs.centre_hosts() if certs else []
     if certs is None or all(map(is_loopback, names)):
         raise InputError(
-            f"The console on {host} is beyond loopback, so it needs TLS with a certificate for the name that "
-            "browsers will call. Add that name with `shirei certs renew DIR --host NAME`."
+            msg(
+                "The console on {host} is beyond loopback, so it needs TLS with a certificate for the "
+                "name that browsers will call. Add that name with `shirei certs renew DIR --host NAME`.",
+                host=host,
+            )
         )
     context = certs.server_context(suites="modern")
     context.verify_mode = ssl.CERT_NONE  # a browser proves itself by the token
@@ -158,7 +174,12 @@ async def _listen(runner: web.AppRunner, host: str, port: int, tls: ssl.SSLConte
         )
     except (OSError, OverflowError, TypeError) as error:
         number = getattr(error, "errno", None) or 0
-        cause = os.strerror(number) if number > 0 else error
-        raise ShireiError(f"The console cannot listen on {host} port {port}: {cause}.") from None
+        # `create_server` adds the address to the system's own words.
+        cause = os_cause(OSError(number, os.strerror(number))) if number > 0 else error
+        raise ShireiError(
+            msg(
+                "The console cannot listen on {host} port {port}: {cause}.", host=host, port=port, cause=cause
+            )
+        ) from None
     await web.SockSite(runner, listener, ssl_context=tls).start()
     return int(listener.getsockname()[1])

@@ -12,6 +12,7 @@ from conformance.suite import B
 from gateway.facts import Link, WireMessage
 from gateway.journal import JOURNAL_NAME, Journal
 from groundwork.errors import InputError
+from groundwork.messages import join, msg
 from shirei.console.server import open_control
 from shirei.lab.lab import Lab
 from shirei.lab.resources import ResourceStatus
@@ -26,14 +27,14 @@ def watched(main: Main[B], port: int) -> Main[B]:
 
     async def with_console(run: Run[B]) -> None:
         if run.clock.virtual:
-            raise InputError("--console-port: this test runs in virtual time, too fast to watch.")
+            raise InputError(msg("--console-port: this test runs in virtual time, too fast to watch."))
         # The test's evidence is its own folder. This journal only feeds the page.
         with tempfile.TemporaryDirectory(prefix="shirei-") as scratch:
             async with Journal(Path(scratch) / JOURNAL_NAME, run.clock) as journal:
                 lab, mirror = Lab(journal, run.clock), _Mirror(run, journal)
                 lab.attach(mirror)
                 async with open_control(lab, port=port, test=run) as control:
-                    run.say(f"Console: {control.page_url}")
+                    run.say(msg("Console: {url}", url=control.page_url))
                     copying = asyncio.create_task(mirror.copy())
                     try:
                         await main(run)
@@ -64,7 +65,7 @@ class _Mirror:
             entries = self._run.wire.entries[copied:]
             copied += len(entries)
             for entry in entries:
-                summary = " · ".join(filter(None, [entry.case, entry.message.summary]))
+                summary = join(" · ", filter(None, [entry.case, entry.message.summary]))
                 shown = {"resource": entry.message.resource or _UNNAMED, "summary": summary}
                 message = entry.message.model_copy(update=shown)
                 self._journal.append(message)

@@ -57,6 +57,8 @@ class LinkFormat:
     """These repeat for as long as the link is up, so pages fold them away."""
     telemetry_messages: Sequence[str] = ()
     """Names of wire messages that are folded away too, though they are not idle traffic."""
+    has_routes: bool = False
+    """Whether a message's channel is one of several routes, each of which may carry the same message."""
     marks: Callable[[JournalReader, str, datetime, datetime], Iterable[Mark]] = lambda *_: ()
     """What it adds to a resource's chart, from a start to an end."""
 

@@ -12,7 +12,7 @@ from shirei import cli
 for name in (
     "shirei.output.report.terminal",
     "shirei.cli.progress",
-    "shirei.console.control",
+    "shirei.console.server",
     "shirei.scenario.run",
     "shirei.scenario.serve",
     "pytest",

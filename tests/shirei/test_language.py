@@ -103,7 +103,7 @@ def test_a_usage_error_is_in_japanese_and_names_the_place(shirei, monkeypatch, l
 
 @pytest.mark.parametrize(
     ("flags", "root"),
-    [([], 'lang="en" data-lang-open'), (["--lang", "ja"], 'lang="ja"')],
+    [([], 'lang="en" data-lang-open'), (["--lang", "en"], 'lang="en"'), (["--lang", "ja"], 'lang="ja"')],
 )
 def test_a_page_opens_in_the_chosen_language_and_json_stays_english(shirei, tmp_path, flags, root):
     ran = shirei(*flags, *SETTLE, "--json", "--html", tmp_path / "page.html")

@@ -1,7 +1,7 @@
 // Talking to the gateway, and keeping each part of the page fresh.
 const lab = { now: null, readOnly: false, chosen: null };
 
-async function call(method, path, { query = {}, body, key } = {}) {
+async function fetchApi(method, path, { query = {}, body, key } = {}) {
   const given = Object.entries(query).filter(([, value]) => value !== "" && value !== null);
   const headers = { Authorization: `Bearer ${sessionStorage.token}`, ...(key && { "Idempotency-Key": key }) };
   const signal = AbortSignal.timeout(path === "/api/status" ? 5000 : 120000);
@@ -9,13 +9,14 @@ async function call(method, path, { query = {}, body, key } = {}) {
   try {
     response = await fetch(`${path}?${new URLSearchParams(given)}`, { method, headers, signal, body: JSON.stringify(body) });
   } catch {
-    throw new Error(say("The gateway does not answer.", "ゲートウェイが応答しません。"));
+    throw new Error(msg("The gateway does not answer."));
   }
-  if (!response.ok) throw Object.assign(new Error((await response.json()).message), { status: response.status });
-  return response;
+  if (response.ok) return response;
+  const { message, message_ja } = await response.json();
+  throw Object.assign(new Error(say(message, message_ja)), { status: response.status });
 }
 
-const get = async (path, query) => (await call("GET", path, { query })).json();
+const get = async (path, query) => (await fetchApi("GET", path, { query })).json();
 const pathOf = (resource) => `/api/resources/${encodeURIComponent(resource)}`;
 
 // A part of the page: `load` asks the API and `draw` shows the answer. The page asks each second rather than

@@ -15,8 +15,8 @@ function ask(id, about, prepare, send) {
     if (confirm.ariaBusy === "true") return;
     confirm.ariaBusy = "true";
     localStorage.operator = form.elements.by.value.trim();
-    const by = localStorage.operator ? `${localStorage.operator} at the console` : "console";
-    const request = async (method, path, body) => (await call(method, path, { body: { ...body, by }, key })).json();
+    const by = localStorage.operator ? msg("{name} at the console", { name: localStorage.operator }) : msg_in("console", "console");
+    const request = async (method, path, body) => (await fetchApi(method, path, { body: { ...body, by }, key })).json();
     try {
       announce(await send(form.elements, request));
       dialog.close();

@@ -1,20 +1,15 @@
 // Building the page. Text only ever enters it as text nodes, so nothing that a peer sends can become markup.
 const $ = (selector, within = document) => within.querySelector(selector);
-const say = (en, ja) => Shirei.say([en, ja || en]);
+const LABELS = JSON.parse($("#labels").textContent);
 
-const BADGES = {
-  ...JSON.parse($("#verdicts").textContent),
-  up: ["good", "Up", "正常"],
-  degraded: ["warn", "Degraded", "一部異常"],
-  down: ["bad", "Down", "断"],
-  waiting: ["plain", "Waiting", "接続待ち"],
-  trip: ["bad", "Tripped", "遮断中"],
-  curtail: ["bad", "Curtailed", "抑制中"],
-  running: ["info", "Running", "実施中"],
-  unsent: ["plain", "Not yet sent", "未送信"],
-  unanswered: ["warn", "No answer yet", "未応答"],
-};
-const LINKS = { openadr: ["OpenADR", "簡易指令"], line: ["Dedicated line", "専用線"], trip: ["N-1 trip", "N-1電制"] };
+// A text that the API gives in both languages.
+const say = (en, ja) => Shirei.say([en, ja || en]);
+// The page's own text, in its present language. The template is a literal, so that the catalogue finds it.
+const msg = (template, values) => translated(template, template, values);
+const msg_in = (context, template, values) => translated(`${context}\x04${template}`, template, values);
+const translated = (key, template, values) => say(template, LABELS.japanese[key]).replace(/{(\w+)}/g, (_, name) => values[name]);
+// A kind or a link that this release does not know goes by its own name.
+const labelOf = (labels, name) => Shirei.say(labels[name] ?? name);
 
 function el(tag, attributes, ...children) {
   const element = document.createElement(tag);
@@ -24,7 +19,7 @@ function el(tag, attributes, ...children) {
 }
 
 const cell = (...children) => el("td", {}, ...children);
-const badge = (name, more = "") => el("span", { class: `badge ${BADGES[name][0]}` }, Shirei.say(BADGES[name].slice(1)), more);
+const badge = (name, more = "") => el("span", { class: `badge ${LABELS.badges[name][0]}` }, Shirei.say(LABELS.badges[name][1]), more);
 const emptyRow = (text) => el("tr", {}, el("td", { colspan: 9, class: "soft" }, text));
 const figure = (number) => Number(number).toLocaleString("en", { maximumFractionDigits: 3 });
 // "2026-07-21T14:00:00" in JST, whatever the browser's zone.

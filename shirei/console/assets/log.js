@@ -15,22 +15,24 @@ const logQuery = () => ({
 
 function nameOf({ kind, fact }) {
   if (kind === "message") return `${fact.direction === "in" ? "←" : "→"} ${fact.name}`;
-  return say(...(KINDS[kind] ?? [kind]));
+  return labelOf(LABELS.kinds, kind);
 }
 
-const ruleOf = ({ rule }) => (rule ? say(`Rule ${rule}: `, `規則 ${rule}: `) : "");
+const factOf = ({ fact, fact_ja }) => Shirei.say([fact, { ...fact, ...fact_ja }]);
+const ruleOf = ({ rule }) => (rule ? `${msg("Rule {rule}", { rule })}: ` : "");
 const finding = (fact) => [badge(fact.level), " ", ruleOf(fact), say(fact.message, fact.message_ja)];
 const fieldsOf = ({ at, resource, ...fields }) =>
   Object.entries(fields)
     .filter(([, value]) => value !== null && value !== "" && value.length !== 0)
     .map(([name, value]) => [name, typeof value === "object" ? JSON.stringify(value) : String(value)]);
 
-function detailOf({ kind, fact, text_en, text_ja }) {
+function detailOf(entry) {
+  const [{ kind, text_en, text_ja }, fact] = [entry, factOf(entry)];
   const parts = (...some) => some.filter(Boolean).join(" · ");
   if (kind === "breach") return finding(fact);
-  if (text_en) return parts(say(text_en, text_ja), !text_en.includes(fact.by) && fact.by);
+  if (text_en) return parts(say(text_en, text_ja), !say(text_en, text_ja).includes(fact.by) && fact.by);
   // A signal goes by both routes, and would otherwise look as if it were logged twice.
-  if (kind === "message") return parts(fact.summary, fact.link !== "openadr" && fact.channel && say(`route ${fact.channel}`, `ルート${fact.channel}`));
+  if (kind === "message") return parts(fact.summary, LABELS.withRoutes.includes(fact.link) && fact.channel && msg("route {route}", { route: fact.channel }));
   return parts(...fieldsOf(fact).map((field) => field.join(" "))).replace(/^(.{120}).+/su, "$1…");
 }
 
@@ -41,7 +43,7 @@ function drawLog() {
       cell(entry.resource),
       cell(el("button", { class: "link", "data-entry": entry.seq }, nameOf(entry))),
       cell(detailOf(entry)));
-  const none = log.next ? say("Nothing recent matches.", "最近の記録に該当するものはありません。") : say("Nothing matches.", "該当する記録はありません。");
+  const none = log.next ? msg("Nothing recent matches.") : msg("Nothing matches.");
   show($("#log tbody"), log.entries.length ? log.entries.map(row) : emptyRow(none));
   $("[data-older]").hidden = log.next === null;
 }
@@ -86,8 +88,8 @@ onClick("data-entry", async (seq) => {
   const { body } = findings.some(({ fact }) => /\bline \d/i.test(fact.message)) ? sent : await get(path, { indent: true });
   show($("#entry-title"), [nameOf(entry), entry.resource, shown(entry.fact.at)].filter(Boolean).join(" · "));
   $("#entry .detail").replaceChildren(el("div", {},
-    findings.map(({ fact }) => el("p", { class: `note ${BADGES[fact.level][0]}` }, finding(fact))),
-    el("dl", {}, fieldsOf(entry.fact).flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])),
+    findings.map(factOf).map((fact) => el("p", { class: `note ${LABELS.badges[fact.level][0]}` }, finding(fact))),
+    el("dl", {}, fieldsOf(factOf(entry)).flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])),
     body && el("pre", { class: "listing", tabindex: 0 }, body.split("\n", 20000).map((line) => el("span", {}, `${line}\n`)))));
   $("#entry").showModal();
 });

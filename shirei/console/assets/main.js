@@ -3,7 +3,7 @@ function drawTest(test) {
   $("#test").hidden = !test;
   if (!test) return;
   const done = test.cases.filter(({ verdict }) => verdict).length;
-  show($("#test h2"), say("Test in progress", "試験の進行状況"), el("small", { class: "soft" }, ` ${done} / ${test.cases.length}`));
+  show($("#test h2"), msg("Test in progress"), el("small", { class: "soft" }, ` ${done} / ${test.cases.length}`));
   // What needs a look comes first: the case under way, then those with findings.
   const rank = ({ id, findings }) => (id === test.running ? 0 : findings.length ? 1 : 2);
   show($("#test tbody"), test.cases.sort((one, other) => rank(one) - rank(other)).map(({ id, title, title_ja, verdict, findings }) =>
@@ -15,13 +15,13 @@ function drawTest(test) {
 
 view(
   () => get("/api/status"),
-  ({ now, read_only, journal_failure, test }) => {
+  ({ now, read_only, journal_failure, journal_failure_ja, test }) => {
     const first = lab.now === null;
     Object.assign(lab, { now, readOnly: read_only });
     document.body.className = read_only ? "read-only" : "";
     [$("#lab").hidden, $("#sign-in").hidden] = [false, true];
     show($("#clock"), `${shown(now)} JST`);
-    note($("#trouble"), journal_failure);
+    note($("#trouble"), say(journal_failure, journal_failure_ja));
     drawTest(test);
     if (first) refreshAll();
   },
@@ -31,8 +31,8 @@ view(
     const refused = error.status === 401;
     [$("#lab").hidden, $("#sign-in").hidden] = [refused || $("#lab").hidden, !refused];
     document.body.classList.add("stale");
-    const wrong = sessionStorage.token && say("The token is wrong, or from an earlier start.", "トークンが違うか、以前の起動時のものです。");
-    note($("#trouble"), refused ? wrong : `${error.message} ${say("What is shown is not live.", "表示は最新ではありません。")}`);
+    const wrong = sessionStorage.token && msg("The token is wrong, or from an earlier start.");
+    note($("#trouble"), refused ? wrong : `${error.message} ${msg("What is shown is not live.")}`);
   },
 );
 

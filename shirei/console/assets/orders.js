@@ -7,18 +7,18 @@ function period({ start, end }) {
 }
 
 function orderRow(order) {
-  const { id, to, steps, signal, revision, status, answer, delivered, reason, overridden } = order;
+  const { id, to, steps, signal, revision, status, answer, delivered, reason, reason_ja, overridden, overridden_ja } = order;
   const button = (action, label) => el("button", { [`data-${action}`]: id, "aria-label": `${label} ${id}` }, label);
   const sizes = steps.slice(-3).map(({ kw }) => figure(kw)).join(" → ");
   return el("tr", { "data-key": id },
     cell(el("code", { class: "nowrap" }, id)),
     cell(to),
     cell(el("time", {}, period(order))),
-    el("td", { class: "number" }, signal === "setpoint" && say("setpoint ", "目標値 "), steps.length > 3 && "… ", sizes),
+    el("td", { class: "number" }, signal === "setpoint" && `${msg("setpoint")} `, steps.length > 3 && "… ", sizes),
     el("td", { class: "number" }, String(revision)),
-    cell(badge(status), overridden.length > 0 && el("small", { class: "soft" }, " ", overridden.join("; "))),
-    cell(badge(answer ?? (delivered ? "unanswered" : "unsent")), el("small", { class: "soft" }, " ", reason)),
-    el("td", { class: "number" }, ["pending", "active"].includes(status) && [button("change", say("Change", "変更")), " ", button("cancel", say("Cancel", "取消"))]));
+    cell(badge(status), overridden.length > 0 && el("small", { class: "soft" }, " ", say(overridden, overridden_ja).join("; "))),
+    cell(badge(answer ?? (delivered ? "unanswered" : "unsent")), el("small", { class: "soft" }, " ", say(reason, reason_ja))),
+    el("td", { class: "number" }, ["pending", "active"].includes(status) && [button("change", msg_in("console", "Change")), " ", button("cancel", msg_in("console", "Cancel"))]));
 }
 
 const orderFilter = filters("#orders", () => refreshOrders());
@@ -26,8 +26,8 @@ const refreshOrders = view(
   () => lab.now && !lab.readOnly && get("/api/dispatches", { last: 100, to: orderFilter.chosen.checked ? lab.chosen : null }),
   ({ dispatches, total }) => {
     listed = dispatches.reverse();
-    show($("#orders tbody"), total ? listed.map(orderRow) : emptyRow(say("No orders yet.", "指令はまだありません。")));
-    const part = say(`the newest ${listed.length} of ${figure(total)}`, `${figure(total)} 件中、最新の ${listed.length} 件`);
+    show($("#orders tbody"), total ? listed.map(orderRow) : emptyRow(msg("No orders yet.")));
+    const part = msg("the newest {count} of {total}", { count: listed.length, total: figure(total) });
     show($("#orders .count"), total > listed.length ? part : "");
   },
 );
@@ -39,7 +39,7 @@ onClick("data-issue", () => {
     const { id } = await request("POST", "/api/dispatches", {
       to, kw: kw.value, signal: signal.value || null, start: start.value, minutes: minutes.valueAsNumber, override: override.checked,
     });
-    return say(`Issued order ${id} to ${to}.`, `${to} に指令 ${id} を発行しました。`);
+    return msg("Issued order {id} to {to}.", { id, to });
   });
 });
 
@@ -58,7 +58,7 @@ onClick("data-change", (id) => {
     await request("PATCH", `/api/dispatches/${encodeURIComponent(id)}`, {
       kw: changed("kw"), start: changed("start"), minutes: changed("minutes") && fields.minutes.valueAsNumber, override: fields.override.checked,
     });
-    return say(`Changed order ${id}.`, `指令 ${id} を変更しました。`);
+    return msg("Changed order {id}.", { id });
   });
 });
 
@@ -66,6 +66,6 @@ onClick("data-cancel", (id) => {
   const order = listed.find((each) => each.id === id);
   ask("#cancel", `${id} · ${order.to} · ${period(order)} · ${figure(order.kw)} kW`, () => {}, async (_, request) => {
     await request("POST", `/api/dispatches/${encodeURIComponent(id)}/cancel`, {});
-    return say(`Cancelled order ${id}.`, `指令 ${id} を取り消しました。`);
+    return msg("Cancelled order {id}.", { id });
   });
 });

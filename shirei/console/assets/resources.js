@@ -21,8 +21,8 @@ const refreshResources = view(
     const item = ({ name, link, health, latched }) =>
       el("li", { "data-key": `${link} ${name}` },
         el("button", { "data-choose": name, "aria-current": name === lab.chosen },
-          el("b", {}, name), el("small", { class: "soft" }, say(...LINKS[link])), badge((health === "up" && latched) || health)));
-    const none = el("li", { class: "soft" }, say("No resources.", "リソースがありません。"));
+          el("b", {}, name), el("small", { class: "soft" }, labelOf(LABELS.links, link)), badge((health === "up" && latched) || health)));
+    const none = el("li", { class: "soft" }, msg("No resources."));
     show($("#resources ul"), total ? resources.map(item) : none);
     $("#resources .buttons").hidden = total <= PAGE;
     show($("#resources .count"), `${offset + 1}–${offset + resources.length} / ${figure(total)}`);
@@ -47,10 +47,10 @@ view(
     offered = actions;
     $("#resource").hidden = false;
     $("#delivery-chart").hidden = !takes_orders;
-    const heard = (at) => (at ? `${say("last heard", "最終受信")} ${shown(at)}` : "");
-    show($("#links"), links.map(({ link, health, last_seen, detail }) =>
-      el("p", { class: "soft" }, badge(health), " ", [say(...LINKS[link]), heard(last_seen), detail].filter(Boolean).join(" · "))));
-    const issue = el("button", { class: "primary", "data-issue": "" }, say("Issue an order…", "指令を発行…"));
+    const heard = (at) => (at ? `${msg("last heard")} ${shown(at)}` : "");
+    show($("#links"), links.map(({ link, health, last_seen, detail, detail_ja }) =>
+      el("p", { class: "soft" }, badge(health), " ", [labelOf(LABELS.links, link), heard(last_seen), say(detail, detail_ja)].filter(Boolean).join(" · "))));
+    const issue = el("button", { class: "primary", "data-issue": "" }, msg("Issue an order…"));
     show($("#actions"), takes_orders ? issue : [], actions.map(({ name, label_en, label_ja }) =>
       el("button", { "data-key": name, "data-act": name }, `${say(label_en, label_ja)}…`)));
   },
@@ -68,23 +68,23 @@ const refreshCharts = view(
     const line = (label, points, colour, dashed) => ({ label, points, colour, dashed, style: "step" });
     const common = {
       time: true, xLabel: "", yLabel: "kW", span: [start, end], bands: [], limits: [],
-      marks: [{ label: ["now", "現在"], x: now, y: null, colour: "grey" }],
+      marks: [{ label: msg_in("console", "now"), x: now, y: null, colour: "grey" }],
     };
     const empty = ![found.measured, found.plan, found.target, found.setpoint, found.ordered, found.delivered].some((points) => points.length);
     [$("#meter-chart").hidden, $("#unmetered").hidden] = [empty, !empty];
     charts.meter({
-      ...common, title: ["Order, plan and output", "指令・計画・実績"], height: 220,
+      ...common, title: msg_in("console", "Order, plan and output"), height: 220,
       series: [
-        line(found.quantity === "load" ? ["Baseline", "ベースライン"] : ["Plan", "計画"], found.plan, "grey", true),
-        line(["Its own baseline", "申告ベースライン"], found.own_plan, "teal", true),
-        line(["Order", "指令"], found.target, "orange"),
-        line(["Setpoint", "OTM指令値"], found.setpoint, "green"),
-        line(found.quantity === "load" ? ["Load", "需要"] : ["Output", "出力"], found.measured, "blue"),
+        line(found.quantity === "load" ? msg("Baseline") : msg("Plan"), found.plan, "grey", true),
+        line(msg("Its own baseline"), found.own_plan, "teal", true),
+        line(msg_in("console", "Order"), found.target, "orange"),
+        line(msg("Setpoint"), found.setpoint, "green"),
+        line(found.quantity === "load" ? msg("Load") : msg("Output"), found.measured, "blue"),
       ].filter(({ points }) => points.length),
     });
     charts.delivery({
-      ...common, title: ["Order and delivery", "指令量と供出量"], height: 170, fromZero: true,
-      series: [line(["Order", "指令"], found.ordered, "orange"), line(["Delivery", "供出量"], found.delivered, "blue")],
+      ...common, title: msg("Order and delivery"), height: 170, fromZero: true,
+      series: [line(msg_in("console", "Order"), found.ordered, "orange"), line(msg_in("console", "Delivery"), found.delivered, "blue")],
     });
     const latest = (points) => {
       const [[, kw] = [], [until] = []] = points.slice(-2);
@@ -112,6 +112,7 @@ onClick("data-act", (name) => {
   };
   ask("#act", resource, prepare, async ({ kw }, request) => {
     const path = `${pathOf(resource)}/actions/${encodeURIComponent(name)}`;
-    return (await request("POST", path, { kw: kw.value || null })).outcome;
+    const { outcome, outcome_ja } = await request("POST", path, { kw: kw.value || null });
+    return say(outcome, outcome_ja);
   });
 });

@@ -31,6 +31,7 @@ LINE = Link(
             PlannedBreaker.kind: msg("Planned start or stop"),
             facts.OtmSeen.kind: msg("OTM state"),
         },
+        has_routes=True,
         noteworthy=(facts.DirectiveAnswered, facts.BreakerSeen),
         marks=_marks,
     ),

@@ -51,6 +51,7 @@ TRIP = Link(
         "trip",
         msg("N-1 trip link"),
         kind_labels={fact.kind: label for fact, label in (*_NOTEWORTHY.items(), *_OTHERS.items())},
+        has_routes=True,
         noteworthy=tuple(_NOTEWORTHY),
         marks=_marks,
     ),

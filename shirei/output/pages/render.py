@@ -22,9 +22,7 @@ def render(package: str, template: str, *, lang: Language | None = None, **value
     """One page from `package`'s templates folder. It opens in `lang`, or else in the language that was
     chosen, or else in the browser's."""
     return (
-        _environment(package)
-        .get_template(template)
-        .render(lang=lang or ("ja" if messages.current_language() == "ja" else None), **values)
+        _environment(package).get_template(template).render(lang=lang or messages.chosen_language(), **values)
     )
 
 
@@ -39,9 +37,11 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(
-        t=both, msg=msg, msg_in=msg_in, msg_n=msg_n, asset=_asset, shirei_version=version("shirei")
+        t=both, msg=msg, msg_in=msg_in, msg_n=msg_n, asset=asset, shirei_version=version("shirei")
     )
-    environment.filters.update(jst=show, grouped=_grouped, wire_text=wire_text, rendered=messages.render)
+    environment.filters.update(
+        jst=show, grouped=_grouped, wire_text=wire_text, rendered=messages.render, pair=_pair
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment
 
@@ -56,8 +56,13 @@ def both(en: Any, ja: Any = None) -> Markup:
     return Markup('<span lang="en" class="en">{}</span><span lang="ja" class="ja">{}</span>').format(en, ja)
 
 
-def _asset(name: str, package: str = _KIT) -> Markup:
+def asset(name: str, package: str = _KIT) -> Markup:
     return Markup(files(package).joinpath("assets", *name.split("/")).read_text(encoding="utf-8"))
+
+
+def _pair(text: str) -> tuple[str, str]:
+    """The English and the Japanese, as a script takes them."""
+    return messages.render(text, "en"), messages.render(text, "ja")
 
 
 def _grouped(number: Decimal | float | None, places: int | None = None) -> str:

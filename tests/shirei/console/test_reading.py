@@ -45,7 +45,7 @@ async def test_an_action_is_recorded_and_its_failure_reported(api):
     path = f"/api/resources/plant-1/actions/{action['name']}"
     assert await api("POST", path, {"kw": 0.1, "by": "A"}) == (
         200,
-        {"outcome": "Sent 0.1 kW for A (127.0.0.1)."},
+        dict.fromkeys(("outcome", "outcome_ja"), "Sent 0.1 kW for A (127.0.0.1)."),
     )
     assert (await api("POST", path))[0] == 422
     assert await api("POST", path, {"kw": 13}) == (
