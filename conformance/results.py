@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from groundwork.charts import Chart, Label, Series
+from groundwork.charts import Chart, Series
 from groundwork.messages import Message, msg, render
 from groundwork.text_fields import Text
 
@@ -168,7 +168,7 @@ def _read_text(stored: Mapping[str, Any], key: str) -> str:
     return _Translated.of(stored[key], stored.get(f"{key}_ja") or stored[key])
 
 
-def _stored_text(key: str, text: Label) -> dict[str, str]:
+def _stored_text(key: str, text: str) -> dict[str, str]:
     assert isinstance(text, str)
     return {key: render(text, "en"), f"{key}_ja": render(text, "ja")}
 

@@ -9,8 +9,6 @@ from typing import Any, Literal
 
 from groundwork.messages import Message
 
-Label = str | tuple[str, str]
-"""A message, a text for both languages, or the English and the Japanese."""
 Number = float | Decimal
 X = datetime | Number
 Colour = Literal["blue", "orange", "grey", "green", "red", "purple", "teal"]
@@ -18,7 +16,7 @@ Colour = Literal["blue", "orange", "grey", "green", "red", "purple", "teal"]
 
 @dataclass(frozen=True)
 class Series:
-    label: Label
+    label: str
     points: Sequence[tuple[X, Number | None]]
     """None is a gap. A step or a bar holds until the next point, so end them with a None."""
     style: Literal["line", "step", "points", "bars"] = "line"
@@ -30,7 +28,7 @@ class Series:
 class Band:
     """A shaded stretch of the x axis."""
 
-    label: Label
+    label: str
     start: X
     end: X
     colour: Colour = "orange"
@@ -40,7 +38,7 @@ class Band:
 class Mark:
     """A labelled point; without `y`, a vertical line."""
 
-    label: Label
+    label: str
     x: X
     y: Number | None = None
     colour: Colour = "grey"
@@ -50,17 +48,17 @@ class Mark:
 class Limit:
     """A labelled horizontal line."""
 
-    label: Label
+    label: str
     y: Number
     colour: Colour = "red"
 
 
 @dataclass(frozen=True)
 class Chart:
-    title: Label
+    title: str
     series: Sequence[Series]
-    y_label: Label = ""
-    x_label: Label = ""
+    y_label: str = ""
+    x_label: str = ""
     """For a numeric axis. Where the x values are instants, the axis is in JST."""
     bands: Sequence[Band] = ()
     marks: Sequence[Mark] = ()
@@ -103,7 +101,7 @@ def _fields(part: Series | Band | Mark | Limit) -> dict[str, Any]:
     return vars(part) | {"label": _both(part.label)}
 
 
-def _both(label: Label) -> str | tuple[str, str]:
+def _both(label: str) -> str | tuple[str, str]:
     return (label.en, label.ja) if isinstance(label, Message) else label
 
 

@@ -206,4 +206,5 @@ def _japanese() -> Mapping[str, str]:
     with CATALOGUE.open("rb") as file:
         # Its methods look up one key at a time, and `recognised` has to go through the keys.
         entries: Mapping[str, str] = vars(gettext.GNUTranslations(file))["_catalog"]
-    return entries
+    # The empty key holds the file's header, and is also the template of a join of nothing.
+    return {key: text for key, text in entries.items() if key}

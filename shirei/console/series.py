@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Literal
 
 from gateway.journal import JournalReader
 from gateway.journal.search import Recent
 from gateway.orders import Order
 from groundwork.charts import steps
+from groundwork.flows import Flow, upward_sign
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
 from shirei.accounting import calls
 from shirei.accounting.facts import Declared, Planned, by_slot
@@ -32,7 +32,7 @@ class Trend(ResponseModel):
     start: Jst
     now: Jst
     end: Jst
-    quantity: Literal["load", "output"]
+    quantity: Flow
     measured: Steps
     plan: Steps
     """The plan, or a load's baseline on the day of a call."""
@@ -70,7 +70,7 @@ class Charting:
             telemetry = Telemetry(recent, name)
         declared = [fact.quantity for fact in reader.facts(Declared, resource=name)]
         quantity = declared[-1] if declared else telemetry.quantity or "load"
-        upward = -1 if quantity == "load" else 1
+        upward = upward_sign(quantity)
 
         asked = [
             each

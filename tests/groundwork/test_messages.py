@@ -79,3 +79,7 @@ def test_the_journal_keeps_our_messages_and_leaves_other_text_as_it_is():
     for text in (str(NO_FILE), ',"messages":[["x"]]'):
         row = LinkChanged(**common, up=False, reason=text).to_row()
         assert render(LinkChanged.from_row(row.data, None).reason, "ja") == text
+
+
+def test_a_list_of_nothing_is_empty_in_japanese_too():
+    assert (join("; ", []).ja, listed([]).ja) == ("", "")

@@ -7,15 +7,14 @@ from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.files import write_whole
-from groundwork.messages import current_language, listed, msg
+from groundwork.messages import Language, current_language, listed, msg, render
 from shirei.output.documents import Destinations
 from shirei.output.documents.csv_file import csv_bytes
 from shirei.output.documents.json_file import json_text
-from shirei.output.documents.model import Document, say
+from shirei.output.documents.model import Document
 from shirei.output.documents.page import page_html
 from shirei.output.documents.terminal import print_document
 from shirei.output.documents.workbook import workbook_bytes
-from shirei.output.pages.render import Language
 
 _KINDS = ("json", "csv", "xlsx", "html")
 
@@ -51,7 +50,7 @@ def deliver(
     language = current_language()
     print_document(document(), language)
     if written := [*targets, *also_written]:
-        print("\n" + "\n".join(say(msg("Wrote {path}", path=path), language) for path in written))
+        print("\n" + "\n".join(render(msg("Wrote {path}", path=path), language) for path in written))
 
 
 def save(

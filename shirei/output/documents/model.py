@@ -1,4 +1,4 @@
-"""What a document is made of. A text is one string for both languages, or (English, Japanese)."""
+"""What a document is made of. A text is a message, or one string for both languages."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,18 +8,17 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeGuard
 
-from groundwork.charts import Chart, Label
+from groundwork.charts import Chart
 from groundwork.instants import show
-from groundwork.messages import msg_in, render
+from groundwork.messages import Language, msg_in, render
 from market.exact import Exact, grouped_text
-from shirei.output.pages.render import Language
 
-Cell = Label | Exact | datetime | date | bool | None
+Cell = str | Exact | datetime | date | bool | None
 
 
 @dataclass(frozen=True)
 class Column:
-    heading: Label
+    heading: str
     places: int | None = None
     """Round to this many places for the eye. CSV and xlsx keep every digit."""
     key: str | None = None
@@ -31,7 +30,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    title: Label | None
+    title: str | None
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
     totals: Sequence[Sequence[Cell]] = ()
@@ -45,13 +44,13 @@ class Table:
 
 @dataclass(frozen=True)
 class Facts:
-    title: Label | None
-    items: Sequence[tuple[Label, Cell]]
+    title: str | None
+    items: Sequence[tuple[str, Cell]]
 
 
 @dataclass(frozen=True)
 class Note:
-    text: Label
+    text: str
     warning: bool = False
 
 
@@ -62,21 +61,17 @@ Block = Table | Facts | Note | Chart
 class Section:
     """A card on the page and a sheet in the workbook. Only the page draws charts."""
 
-    title: Label
+    title: str
     blocks: Sequence[Block]
     terminal: bool = True
 
 
 @dataclass(frozen=True)
 class Document:
-    title: Label
+    title: str
     sections: Sequence[Section]
     csv: Table
     """The one table that the CSV file holds."""
-
-
-def say(text: Label, language: Language) -> str:
-    return render(text, language) if isinstance(text, str) else text[language == "ja"]
 
 
 def is_number(cell: Cell) -> TypeGuard[Exact]:
@@ -84,13 +79,17 @@ def is_number(cell: Cell) -> TypeGuard[Exact]:
 
 
 def shown(cell: Cell, language: Language, places: int | None = None) -> str:
-    """A cell as people read it."""
+    return render(cell_text(cell, places), language)
+
+
+def cell_text(cell: Cell, places: int | None = None) -> str:
+    """A cell as people read it, still translatable."""
     if cell is None:
         return ""
-    if isinstance(cell, str | tuple):
-        return say(cell, language)
+    if isinstance(cell, str):
+        return cell
     if isinstance(cell, bool):
-        return say(msg_in("a cell", "yes") if cell else msg_in("a cell", "no"), language)
+        return msg_in("a cell", "yes") if cell else msg_in("a cell", "no")
     if isinstance(cell, date):
         return show(cell) if isinstance(cell, datetime) else cell.isoformat()
     return grouped_text(cell, places)

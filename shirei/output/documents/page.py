@@ -5,9 +5,9 @@ from typing import Any
 
 from markupsafe import Markup
 
-from groundwork.messages import Message
-from shirei.output.documents.model import Cell, Document, Table, shown
-from shirei.output.pages.render import Language, both, render
+from groundwork.messages import Language
+from shirei.output.documents.model import Cell, Document, Table, cell_text
+from shirei.output.pages.render import both, render
 
 _PACKAGE = "shirei.output.documents"
 _LONGEST_UNBROKEN = 20
@@ -31,9 +31,7 @@ def _values(document: Document) -> dict[str, Any]:
 
 
 def _cell(cell: Cell, places: int | None = None) -> Markup:
-    if isinstance(cell, tuple | bool | Message):
-        return both(shown(cell, "en"), shown(cell, "ja"))
-    return both(shown(cell, "en", places))
+    return both(cell_text(cell, places))
 
 
 def _row(table: Table, cells: Sequence[Cell], style: str = "") -> Markup:
@@ -41,7 +39,7 @@ def _row(table: Table, cells: Sequence[Cell], style: str = "") -> Markup:
     for column, numeric, cell in zip(table.columns, table.numeric, cells, strict=True):
         content = _cell(cell, column.places)
         if not column.beneath:
-            short = len(shown(cell, "en")) <= _LONGEST_UNBROKEN
+            short = len(cell_text(cell)) <= _LONGEST_UNBROKEN
             beside.append(_CELL.format("number" if numeric else "nowrap" if short else "", content))
         elif content:
             beneath.append(content)

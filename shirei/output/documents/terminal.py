@@ -9,9 +9,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from groundwork.messages import listed, msg
-from shirei.output.documents.model import Document, Facts, Note, Table, say, shown
-from shirei.output.pages.render import Language
+from groundwork.messages import Language, listed, msg, render
+from shirei.output.documents.model import Document, Facts, Note, Table, shown
 
 _MOST_ROWS = 60
 _NARROWEST_TEXT = 24
@@ -24,26 +23,26 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 def print_document(document: Document, language: Language) -> None:
     """Print the document without its charts and its sections for files only."""
     console = Console(highlight=False, soft_wrap=True)
-    console.print(_plain(say(document.title, language), "bold"))
+    console.print(_plain(render(document.title, language), "bold"))
     for section in document.sections:
         if not section.terminal:
             continue
         if section is not document.sections[0]:
-            console.print("\n", _plain(say(section.title, language), "bold"), sep="")
+            console.print("\n", _plain(render(section.title, language), "bold"), sep="")
         for block in section.blocks:
             if isinstance(block, Note):
-                console.print(_plain(say(block.text, language), "bold yellow" if block.warning else ""))
+                console.print(_plain(render(block.text, language), "bold yellow" if block.warning else ""))
             elif isinstance(block, Facts | Table):
                 console.print()
                 if block.title is not None:
-                    console.print(_plain(say(block.title, language), "bold"))
+                    console.print(_plain(render(block.title, language), "bold"))
                 if isinstance(block, Facts):
                     _print_facts(console, block, language)
                 else:
                     _print_table(console, block, language)
-    if titles := [say(section.title, language) for section in document.sections if not section.terminal]:
+    if titles := [render(section.title, language) for section in document.sections if not section.terminal]:
         hint = msg("In the files only (--out DIR): {titles}.", titles=listed(titles))
-        console.print("\n", _plain(say(hint, language)), sep="")
+        console.print("\n", _plain(render(hint, language)), sep="")
 
 
 def _plain(text: str, style: str = "") -> RichText:
@@ -51,7 +50,7 @@ def _plain(text: str, style: str = "") -> RichText:
 
 
 def _print_facts(console: Console, facts: Facts, language: Language) -> None:
-    labels = [say(label, language) for label, _ in facts.items]
+    labels = [render(label, language) for label, _ in facts.items]
     width = max(map(cell_len, labels), default=0)
     for label, (_, value) in zip(labels, facts.items, strict=True):
         console.print(_plain(f"  {label}{' ' * (width - cell_len(label))}  {shown(value, language)}"))
@@ -65,7 +64,7 @@ def _print_table(console: Console, table: Table, language: Language) -> None:
         if not column.terminal:
             continue
         cells = [shown(row[index], language, column.places) for row in rows]
-        heading = say(column.heading, language)
+        heading = render(column.heading, language)
         words = heading.split() if cell_len(heading) > _LONGEST_UNBROKEN_HEADING else [heading]
         widest = max(map(cell_len, [*cells, *words]), default=0)
         # Only prose may fold: a figure broken over two lines reads as two figures.
@@ -92,4 +91,4 @@ def _print_table(console: Console, table: Table, language: Language) -> None:
             print("".join(segment.text for segment in line).rstrip())
     if (more := len(table.rows) - _MOST_ROWS) > 0:
         hint = msg("... and {more:,} more rows. --out DIR writes them all.", more=more)
-        console.print(_plain(say(hint, language)))
+        console.print(_plain(render(hint, language)))

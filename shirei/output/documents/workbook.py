@@ -12,9 +12,8 @@ from rich.cells import cell_len
 
 from groundwork.errors import ShireiError
 from groundwork.instants import zoned
-from groundwork.messages import msg
-from shirei.output.documents.model import Cell, Document, Facts, Note, Section, Table, is_number, say, shown
-from shirei.output.pages.render import Language
+from groundwork.messages import Language, msg, render
+from shirei.output.documents.model import Cell, Document, Facts, Note, Section, Table, is_number, shown
 
 _MOST_ROWS = 1_048_576
 _LONGEST_NAME = 31
@@ -46,9 +45,9 @@ def workbook_bytes(document: Document, language: Language) -> bytes:
     formats: dict[tuple[str, str], Any] = {}
     names: list[str] = []
     for section in document.sections:
-        names.append(_sheet_name(say(section.title, language), names))
+        names.append(_sheet_name(render(section.title, language), names))
         sheet = _Sheet(book, names[-1], formats, language)
-        sheet.fill(section, say(document.title if len(names) == 1 else section.title, language))
+        sheet.fill(section, render(document.title if len(names) == 1 else section.title, language))
     book.close()
     return stream.getvalue()
 
@@ -82,7 +81,7 @@ class _Sheet:
                 if self._row - 1 in self._notes:
                     self._row += 1
                 if block.title is not None:
-                    self._line(say(block.title, self._language), "caption")
+                    self._line(render(block.title, self._language), "caption")
                 if isinstance(block, Facts):
                     self._facts(block)
                 else:
@@ -172,7 +171,10 @@ class _Sheet:
         for row, lines in self._lines.items():
             self._sheet.set_row(row, _LINE_POINTS * lines)
         for row, note in self._notes.items():
-            text, style = say(note.text, self._language), self._format("warning" if note.warning else "note")
+            text, style = (
+                render(note.text, self._language),
+                self._format("warning" if note.warning else "note"),
+            )
             self._sheet.merge_range(row, 0, row, len(widths) - 1, "", style)
             self._sheet.write_string(row, 0, text, style)
             self._sheet.set_row(row, _LINE_POINTS * (1 + cell_len(text) * 11 // (10 * sum(widths))) + 2)

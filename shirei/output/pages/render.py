@@ -11,10 +11,9 @@ from markupsafe import Markup
 
 from groundwork import messages
 from groundwork.instants import show
-from groundwork.messages import msg, msg_in, msg_n
+from groundwork.messages import Language, Message, msg, msg_in, msg_n
 from shirei.output.pages.wire import wire_text
 
-Language = messages.Language
 _KIT = "shirei.output.pages"
 
 
@@ -46,12 +45,10 @@ def _environment(package: str) -> Environment:
     return environment
 
 
-def both(en: Any, ja: Any = None) -> Markup:
-    """A text in both languages, of which the page shows one. Takes two texts, a pair, something with
-    `en` and `ja`, or one text that serves for both."""
-    if ja is None:
-        en, ja = en if isinstance(en, tuple | list) else (getattr(en, "en", en), getattr(en, "ja", en))
-    if en == ja or not ja:
+def both(text: object) -> Markup:
+    """A message in both languages, of which the page shows one. Anything else serves for both."""
+    en, ja = _pair(text) if isinstance(text, Message) else (text, text)
+    if en == ja:
         return Markup("{}").format(en)
     return Markup('<span lang="en" class="en">{}</span><span lang="ja" class="ja">{}</span>').format(en, ja)
 

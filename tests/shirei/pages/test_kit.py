@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from groundwork.charts import Chart, Series
 from groundwork.instants import JST
+from groundwork.messages import msg
 from shirei.output.pages.render import render
 from shirei.output.pages.wire import wire_text
 
@@ -33,14 +34,13 @@ def page(tmp_path, monkeypatch):
 
 
 def test_users_text_stays_text_in_every_part(page):
-    chart = Chart(
-        HOSTILE, [Series((HOSTILE, "名"), [(datetime(1970, 1, 1, 9, 1, tzinfo=JST), Decimal("1.5"))])]
-    )
-    parts = '{{ t(x, "名") }}{{ t(x) }}{{ kit.tile(x, x) }}{{ kit.viewer(x, x) }}{{ kit.chart(chart) }}'
-    tree = lxml.html.fromstring(page(parts, x=HOSTILE, chart=chart))
+    label = msg("Wrote {path}", path=HOSTILE)
+    chart = Chart(HOSTILE, [Series(label, [(datetime(1970, 1, 1, 9, 1, tzinfo=JST), Decimal("1.5"))])])
+    parts = "{{ t(label) }}{{ t(x) }}{{ kit.tile(x, x) }}{{ kit.viewer(x, x) }}{{ kit.chart(chart) }}"
+    tree = lxml.html.fromstring(page(parts, x=HOSTILE, label=label, chart=chart))
     assert not tree.xpath("//img | //*[@src] | //link[not(starts-with(@href, 'data:'))]")
     [series] = json.loads(tree.xpath("//figure/script")[0].text)["series"]
-    assert (series["label"], series["points"]) == ([HOSTILE, "名"], [[60, 1.5]])
+    assert (series["label"], series["points"]) == ([f"Wrote {HOSTILE}", f"出力: {HOSTILE}"], [[60, 1.5]])
     assert tree.xpath("//summary")[0].text == HOSTILE
 
 
