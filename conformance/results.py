@@ -6,7 +6,7 @@ Released files must stay readable, so a key is never renamed and a new one has a
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AwareDatetime,
@@ -21,23 +21,11 @@ from pydantic import (
 )
 
 from groundwork.charts import Chart, Series
-from groundwork.messages import Message, msg, render
+from groundwork.messages import Translated, msg, render
 from groundwork.text_fields import Text
 
 Verdict = Literal["pass", "fail", "not_applicable", "inconclusive", "error"]
 Level = Literal["must", "should"]
-
-
-class _Translated(Message):
-    """A text from a result.json, which has its Japanese beside it and not its template."""
-
-    @classmethod
-    def of(cls, en: str, ja: str) -> Self:
-        return cls("{en}", {"en": en, "ja": ja})
-
-    @property
-    def ja(self) -> str:
-        return self.values["ja"]
 
 
 class _Data(BaseModel):
@@ -53,7 +41,7 @@ class _Data(BaseModel):
         for key, text in given.items():
             if isinstance(text, str) and (key_ja := f"{key}_ja") in cls.model_fields:
                 if ja := data.get(key_ja):
-                    data[key] = _Translated.of(text, ja)
+                    data[key] = Translated.of(text, ja)
                 else:
                     data[key_ja] = render(text, "ja")
         return data
@@ -165,7 +153,7 @@ def _stored_chart(chart: Chart) -> dict[str, Any]:
 
 
 def _read_text(stored: Mapping[str, Any], key: str) -> str:
-    return _Translated.of(stored[key], stored.get(f"{key}_ja") or stored[key])
+    return Translated.of(stored[key], stored.get(f"{key}_ja") or stored[key])
 
 
 def _stored_text(key: str, text: str) -> dict[str, str]:

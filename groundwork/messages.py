@@ -69,6 +69,18 @@ class Message(str):
         )
 
 
+class Translated(Message):
+    """A text that comes with its Japanese and without its template, from a file or another process."""
+
+    @classmethod
+    def of(cls, en: str, ja: str) -> Self:
+        return cls("{en}", {"en": en, "ja": ja})
+
+    @property
+    def ja(self) -> str:
+        return self.values["ja"]
+
+
 def msg(template: str, /, **values: object) -> Message:
     """`msg("{name} has {kw:,} kW.", name=name, kw=kw)`. The template is a literal, so Babel finds it."""
     formatted: dict[str, str] = {}

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from gateway.journal import Fact
-from groundwork.messages import Message, join, msg, msg_in
+from groundwork.messages import Message, Translated, join, msg, msg_in
 from groundwork.text_fields import Text
 
 
@@ -31,16 +31,8 @@ class SignalIgnored(Fact):
         return msg("Signal ignored: {cause}", cause=self.cause)
 
 
-class _StoredInBoth(Message):
-    """A text that an earlier release stored in both languages, and without its template."""
-
-    @property
-    def ja(self) -> str:
-        return self.values["ja"]
-
-
 def _with_japanese(text: str, japanese: str) -> str:
-    return _StoredInBoth("{en}", {"en": text, "ja": japanese}) if japanese else text
+    return Translated.of(text, japanese) if japanese else text
 
 
 class Taken(BaseModel):

@@ -15,7 +15,7 @@ from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
 from groundwork.errors import InputError, ShireiError, os_cause
-from groundwork.messages import Message, msg
+from groundwork.messages import Translated, msg
 
 CONTROL_FILE = "control.json"
 _TIMEOUT_SECONDS = 60
@@ -121,21 +121,13 @@ class ControlClient:
         return answer
 
 
-class _Translated(Message):
-    """A message that the gateway has already put into both languages."""
-
-    @property
-    def ja(self) -> str:
-        return self.values["ja"]
-
-
 def with_japanese(body: dict[str, Any]) -> dict[str, Any]:
     """An object of the API, with each `NAME_ja` taken into the text `NAME`."""
 
     def joined(en: Any, ja: Any) -> Any:
         if isinstance(en, list):
             return list(map(joined, en, ja))
-        return _Translated("{en}", {"en": en, "ja": ja}) if isinstance(en, str) else en
+        return Translated.of(en, ja) if isinstance(en, str) else en
 
     return {
         key: joined(value, body[f"{key}_ja"]) if f"{key}_ja" in body else value

@@ -69,7 +69,7 @@ class Charting:
         with Recent(reader.path, start - SLOT) as recent:
             telemetry = Telemetry(recent, name)
         declared = [fact.quantity for fact in reader.facts(Declared, resource=name)]
-        quantity = declared[-1] if declared else telemetry.quantity or "load"
+        quantity: Flow = (declared[-1] if declared else telemetry.quantity) or "load"
         upward = upward_sign(quantity)
 
         asked = [

@@ -50,7 +50,11 @@ async def test_an_action_is_recorded_and_its_failure_reported(api):
     assert (await api("POST", path))[0] == 422
     assert await api("POST", path, {"kw": 13}) == (
         502,
-        {"error": "failed", "message": "The plant did not answer."},
+        {
+            "error": "failed",
+            "message": "The plant did not answer.",
+            "message_ja": "The plant did not answer.",
+        },
     )
     assert [fact.kw for fact in api.lab.journal.reader.facts(ActionAsked)] == [Decimal("0.1"), 13]
 

@@ -12,7 +12,7 @@ import pytest
 import typer
 
 from groundwork.errors import InputError
-from groundwork.messages import msg, speaking
+from groundwork.messages import Translated, speaking
 from shirei.cli.output_options import Output, output_options
 from shirei.output.documents.csv_file import csv_bytes
 from shirei.output.documents.model import Column, Document, Facts, Note, Section, Table
@@ -27,13 +27,20 @@ SLOT = datetime(2026, 7, 21, 5, 0, tzinfo=UTC)
 def document(names=("北工場",)):
     table = Table(
         None,
-        [Column(msg("Slot"), key="start"), Column(msg("Name")), Column(msg("Yen"), places=2)],
+        [
+            Column(Translated.of("Slot", "コマ"), key="start"),
+            Column(Translated.of("Name", "名称")),
+            Column(Translated.of("Yen", "円"), places=2),
+        ],
         [[SLOT, name, Fraction(-3703, 3)] for name in names],
-        totals=[[msg("Total"), None, Decimal("1234567.5")]],
+        totals=[[Translated.of("Total", "合計"), None, Decimal("1234567.5")]],
     )
-    summary = [Facts(names[0], [(msg("Day"), date(2026, 7, 21)), (names[0], True)]), Note(names[0], True)]
-    sections = [Section(msg("Summary"), summary), Section(names[0], [table])]
-    return Document(msg("Statement"), sections, table)
+    summary = [
+        Facts(names[0], [(Translated.of("Day", "日"), date(2026, 7, 21)), (names[0], True)]),
+        Note(names[0], True),
+    ]
+    sections = [Section(Translated.of("Summary", "概要"), summary), Section(names[0], [table])]
+    return Document(Translated.of("Statement", "精算書"), sections, table)
 
 
 def test_csv_is_marked_for_excel_and_keeps_the_digits():
