@@ -95,7 +95,7 @@ class Charting:
             "plan": periods(plan, SLOT),
             "own_plan": periods(own_plan, period),
             "setpoint": list(_held(setpoints(reader, name), now)),
-            "target": list(targets(asked, plan, start, end, is_load=quantity == "load")),
+            "target": list(targets(asked, plan, start, end, quantity=quantity)),
             "ordered": [(each.start, each.end, each.kw) for each in asked if each.order.signal == "delta"],
             "delivered": periods(delivered, period),
         }

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from groundwork.flows import Flow, upward_sign
 from market.slots import SLOT, slots_between
 from shirei.accounting.calls import OrderedSpan
 
@@ -21,7 +22,7 @@ def targets(
     first: datetime,
     last: datetime,
     *,
-    is_load: bool,
+    quantity: Flow,
 ) -> Iterator[Stretch]:
     """Where orders ask the meter to be, from `first` to `last`. A delta needs its slot's plan."""
     for each in timeline:
@@ -36,7 +37,7 @@ def targets(
                 yield (
                     max(start, slot),
                     min(end, slot + SLOT),
-                    plan_kw[slot] + (-each.kw if is_load else each.kw),
+                    plan_kw[slot] + upward_sign(quantity) * each.kw,
                 )
 
 

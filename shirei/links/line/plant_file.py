@@ -8,7 +8,8 @@ from pydantic import ValidationError
 from emulators.thermal import ThermalSettings
 from groundwork.config import TomlFile
 from groundwork.errors import InputError
-from groundwork.messages import msg
+from groundwork.messages import msg, sentence
+from groundwork.validation import validation_message
 from shirei.links.device_file import validated_device
 
 
@@ -28,4 +29,5 @@ def plant_settings(path: Path | None, now: datetime, **options: str | float | No
     except ValidationError as error:
         problem = error.errors()[0]
         option = str(problem["loc"][0] if problem["loc"] else "plan_kw").replace("_", "-")
-        raise InputError(f"--{option}: {problem['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
+        cause = validation_message(problem)
+        raise InputError(f"--{option}: " + (cause if cause.endswith(".") else sentence(cause))) from None

@@ -38,7 +38,7 @@ def response_chart(
         ),
         Series(
             msg("Ordered"),
-            steps(targets(log.timeline, plan, start, end, is_load=is_load)),
+            steps(targets(log.timeline, plan, start, end, quantity=log.quantity)),
             "step",
             "orange",
         ),
