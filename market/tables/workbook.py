@@ -90,7 +90,7 @@ def _merged(
         if top < len(rows) and left < len(rows[top]):
             for row in range(top + 1, min(bottom + 1, len(rows))):
                 if (row, left) in shown:
-                    raise ValueError("merged ranges overlap")
+                    raise ValueError("overlapping merges")
                 shown[row, left] = rows[top][left]
     return shown
 

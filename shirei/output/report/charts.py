@@ -7,7 +7,7 @@ from gateway.facts import Quantity
 from gateway.journal import JournalReader
 from gateway.orders import Order
 from groundwork.charts import Band, Chart, Series, steps
-from groundwork.messages import msg
+from groundwork.messages import msg, msg_in
 from market.slots import SLOT, SLOT_HOURS
 from shirei.accounting.meter_log import MeterLog
 from shirei.output.log import LogFormat
@@ -37,7 +37,7 @@ def response_chart(
             True,
         ),
         Series(
-            msg("Ordered"),
+            msg_in("a line on a chart", "Order"),
             steps(targets(log.timeline, plan, start, end, quantity=log.quantity)),
             "step",
             "orange",
