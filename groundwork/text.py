@@ -1,6 +1,7 @@
 """Users' text files, in the encodings that Notepad and Excel save them in."""
 
 import codecs
+import contextlib
 from pathlib import Path
 
 from groundwork.errors import InputError, os_cause
@@ -64,6 +65,14 @@ def decode(data: bytes, place: str) -> str:
             line=line,
         )
     )
+
+
+def encoding_of(start: bytes) -> str | None:
+    """Of a file that begins so, or None if it is not text."""
+    for encoding in _candidates(start):
+        with contextlib.suppress(UnicodeDecodeError):
+            return None if "\0" in codecs.getincrementaldecoder(encoding)().decode(start) else encoding
+    return None
 
 
 def _candidates(data: bytes) -> tuple[str, ...]:

@@ -102,3 +102,17 @@ class OtmSeen(Fact):
     in_use: bool | None
     band_low_kw: Decimal | None
     band_high_kw: Decimal | None
+
+
+class LfcSent(Fact):
+    """The LFC command from now on: a change against the setpoint or the plan. Pulses are added up."""
+
+    kind = "line_lfc_sent"
+    kw: Decimal
+
+
+class FrequencySeen(Fact):
+    """The frequency at the plant's controller from now on: the one that it was fed, or that it measured."""
+
+    kind = "line_frequency_seen"
+    hz: Decimal

@@ -1,10 +1,10 @@
 """The products as data, and the terms on which one resource is assessed."""
 
-import math
 import re
 import unicodedata
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,10 +14,15 @@ from groundwork.config import Instant, Settings, load_toml
 from groundwork.errors import InputError
 from groundwork.instants import show
 from groundwork.messages import listed, message_of, msg
-from market.settlement.clauses import Positive, Share
-from market.slots import SLOT, slot_of
+from market.amounts import Positive, Share
+from market.balancing import rules
+from market.balancing.awards import Award, awards_in_file, by_slot
+from market.balancing.terms import Kind, ResourceTerms
+from market.slots import slot_of
 
 LONGEST_SPAN = timedelta(days=366)
+
+_BANDED: tuple[rules.Service, ...] = ("secondary-2", "tertiary-1", "tertiary-2")
 
 Percent = Annotated[Positive, Field(le=100)]
 
@@ -27,14 +32,6 @@ class Sampling(Settings):
     """Each value is the average over this long."""
     pass_percent: Percent
     """The share of a slot's values that must be in the band."""
-
-    @property
-    def values(self) -> int:
-        return 30 // self.value_minutes
-
-    @property
-    def needed(self) -> int:
-        return math.ceil(self.values * self.pass_percent / 100)
 
 
 class BandProduct(Settings):
@@ -46,6 +43,13 @@ class BandProduct(Settings):
     band_percent: Percent
     operation: Sampling
     pretest: Sampling | None = None
+
+
+class OtherMarketProduct(Settings):
+    """一次, 二次① or 複合, whose rules no file can change."""
+
+    name: str
+    rule: Literal["primary", "secondary-1", "composite"]
 
 
 class _CallProduct(Settings):
@@ -65,7 +69,7 @@ class RatioProduct(_CallProduct):
 
 
 CallProduct = ShortfallProduct | RatioProduct
-Product = Annotated[BandProduct | CallProduct, Field(discriminator="rule")]
+Product = Annotated[BandProduct | OtherMarketProduct | CallProduct, Field(discriminator="rule")]
 
 
 class _ProductFile(RootModel[Product]):
@@ -76,11 +80,16 @@ class _Catalogue(RootModel[dict[str, Product]]):
     pass
 
 
+@cache
+def _bundled() -> dict[str, Product]:
+    return load_toml(Path(__file__).with_name("products.toml"), _Catalogue).root
+
+
 def find_product(name: str, folder: Path = Path()) -> Product:
     """A bundled product by its id or its Japanese name, or the one in a TOML file."""
     if name.lower().endswith(".toml"):
         return load_toml(folder / name, _ProductFile).root
-    bundled = load_toml(Path(__file__).with_name("products.toml"), _Catalogue).root
+    bundled = _bundled()
     for key, product in bundled.items():
         if _folded(name) in (_folded(key), _folded(product.name)):
             return product
@@ -99,16 +108,29 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s'’′_-]|調整力", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
-class AssessmentTerms(Settings):
-    """A scenario's `[resources.assessment]`, or the options of `shirei assess`."""
+class OpenTerms(ResourceTerms):
+    """Some of an assessment's terms, such as those of a `--terms` file."""
 
-    product: Product
-    capacity_kw: Positive
+    product: Product | None = None
+    capacity_kw: Positive | None = None
     """The awarded ΔkW, the capacity offered for a pre-test, or the contract's kW."""
     pretest: bool = False
     loss_rate: Share | None = None
     start: Instant | None = None
     end: Instant | None = None
+
+    # For the balancing market. None leaves the choice to Shirei, which then says where it matters.
+    awards: tuple[Award, ...] = ()
+    """Tables, or the name of a file. They stand in place of the product and the capacity."""
+    kind: Kind | None = None
+    mid_run: bool | None = None
+    """Whether the awards had begun before the first slot that is judged."""
+    no_command: Literal["last", "zero"] | None = None
+    earlier_calls: int = Field(default=0, ge=0)
+    """For 発動指令電源: the fiscal year's calls before the first that is judged."""
+    late_telemetry: Literal["drop", "count"] | None = None
+
+    _awards_in_file = field_validator("awards", mode="before")(awards_in_file)
 
     @field_validator("product", mode="before")
     @classmethod
@@ -122,6 +144,8 @@ class AssessmentTerms(Settings):
 
     @model_validator(mode="after")
     def _spans_whole_slots(self) -> Self:
+        if self.awards and self.call_product:
+            raise ValueError(msg("awards are for the balancing market's products, not for calls."))
         for key, instant in (("start", self.start), ("end", self.end)):
             if instant and instant != slot_of(instant):
                 raise ValueError(
@@ -136,16 +160,64 @@ class AssessmentTerms(Settings):
         return self
 
     @property
-    def sampling(self) -> Sampling:
-        if self.product.rule != "band":
-            return Sampling(value_minutes=30, pass_percent=Decimal(100))
-        return (self.product.pretest if self.pretest else None) or self.product.operation
+    def call_product(self) -> CallProduct | None:
+        return self.product if isinstance(self.product, CallProduct) else None
 
     @property
-    def value_length(self) -> timedelta:
-        return SLOT / self.sampling.values
+    def service(self) -> rules.Product | None:
+        """The market's product. One from a user's file takes the place of the one that it is most like."""
+        if self.product is None or isinstance(self.product, CallProduct):
+            return None
+        if isinstance(self.product, OtherMarketProduct):
+            return self.product.rule
+        named = [key for key in _BANDED if _bundled()[key] == self.product]
+        return (
+            named[0]
+            if named
+            else "tertiary-2"
+            if self.product.operation.value_minutes == 30
+            else "tertiary-1"
+        )
 
     @property
-    def response_time(self) -> timedelta:
-        """A call's notice is a term of the order, and widens nothing."""
-        return timedelta(minutes=self.product.response_minutes if self.product.rule == "band" else 0)
+    def product_name(self) -> str:
+        if not self.awards and self.product:
+            return self.product.name
+        sold = {each.product for each in by_slot(self.awards).values()}
+        return "・".join(name for key, name in rules.NAMES.items() if key in sold)
+
+    @property
+    def largest_kw(self) -> Decimal:
+        return max(
+            (each.kw for each in by_slot(self.awards).values()), default=self.capacity_kw or Decimal(0)
+        )
+
+    @property
+    def period_seconds(self) -> int | None:
+        """Of the values of 一次 and 二次①, if it is known."""
+        area = self.area_rules
+        return 1 if self.offline else self.telemetry_seconds or (area.telemetry_seconds if area else None)
+
+    def band_product(self, service: rules.Service) -> BandProduct:
+        product = self.product if self.service == service else _bundled()[service]
+        assert isinstance(product, BandProduct)
+        return product
+
+    def sampling_of(self, product: BandProduct) -> Sampling:
+        return (product.pretest if self.pretest else None) or product.operation
+
+    def covers(self, slot: datetime) -> bool:
+        """Whether the slot is among those to report. A test of 三次② reaches into the hour before them."""
+        if self.pretest and self.service == "tertiary-2" and self.start and self.end:
+            return True
+        return (self.start is None or self.start <= slot) and (self.end is None or slot < self.end)
+
+
+class AssessmentTerms(OpenTerms):
+    """A scenario's `[resources.assessment]`, or all that `shirei assess` was given."""
+
+    @model_validator(mode="after")
+    def _say_what_is_owed(self) -> Self:
+        if not self.awards and (self.product is None or self.capacity_kw is None):
+            raise ValueError(msg("give product and capacity_kw, or awards."))
+        return self

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from market.assessment.products import AssessmentTerms
+from market.balancing.awards import SlotAwards
+from market.balancing.counts import Count
 from market.notes import Remark
+from market.slots import SLOT
 
 Verdict = Literal["pass", "fail", "inconclusive", "not_applicable"]
 
@@ -22,47 +25,81 @@ class Point:
     low_kw: Fraction | None
     high_kw: Fraction | None
     in_response_time: bool = False
+    judged: bool = True
+    known: bool = False
+    """Whether its band is known, so that an edge which is None is no limit."""
 
     @property
     def margin_kw(self) -> Fraction | None:
         """The distance to the nearer edge: negative outside the band."""
-        if self.kw is None or self.low_kw is None:
+        if self.kw is None:
             return None
-        above = self.kw - self.low_kw
-        return above if self.high_kw is None else min(above, self.high_kw - self.kw)
+        edges = ((self.low_kw, 1), (self.high_kw, -1))
+        return min((sign * (self.kw - edge) for edge, sign in edges if edge is not None), default=None)
 
     @property
     def inside(self) -> bool:
         margin = self.margin_kw
-        return margin is not None and margin >= 0
+        return self.kw is not None and self.known if margin is None else margin >= 0
+
+
+class Tally(NamedTuple):
+    """Of all of a slot's values, of which its points may be only the worst."""
+
+    values: int
+    needed: int
+    inside: int
+    missing: int
+    command_kw: Fraction | None
+    kw: Fraction | None
+    period: timedelta = SLOT
+
+    @classmethod
+    def of_one(cls, point: Point) -> "Tally":
+        return cls(1, 1, int(point.inside), int(point.margin_kw is None), point.command_kw, point.kw)
 
 
 @dataclass(frozen=True)
 class SlotVerdict:
     start: datetime
-    verdict: Verdict
+    response: Verdict
+    """Whether it followed its commands: in the balancing market, assessment Ⅱ."""
     points: Sequence[Point]
     margin_kw: Fraction | None = None
     """That of the value which decides the slot. None where a missing value does."""
     ratio: Fraction | None = None
     """For a call: the share of the capacity that counts as delivered."""
     remark: str | None = None
+    tally: Tally | None = None
+    """A call's slot has its one point instead."""
+    awards: SlotAwards | None = None
+    available_kw: Fraction | None = None
+    abnormal: bool = False
+    """It was judged by 一次's rule for an abnormal event."""
 
     @property
-    def inside(self) -> int:
-        return sum(point.inside for point in self.points)
+    def counted(self) -> Tally:
+        return self.tally or Tally.of_one(self.points[0])
 
     @property
-    def missing(self) -> int:
-        return sum(point.margin_kw is None for point in self.points)
+    def outside(self) -> list[Point]:
+        judged = () if self.response == "not_applicable" else self.points
+        return [point for point in judged if point.judged and not point.inside]
 
     @property
-    def command_kw(self) -> Fraction | None:
-        return _mean([point.command_kw for point in self.points])
+    def missed_kw(self) -> Fraction | None:
+        return -self.margin_kw if self.response == "fail" and self.margin_kw is not None else None
 
     @property
-    def kw(self) -> Fraction | None:
-        return _mean([point.kw for point in self.points])
+    def readiness(self) -> Verdict | None:
+        """Assessment Ⅰ, where it was made."""
+        if self.available_kw is None or self.awards is None:
+            return None
+        return "pass" if self.available_kw >= self.awards.kw else "fail"
+
+    @property
+    def verdict(self) -> Verdict:
+        return "fail" if self.readiness == "fail" else self.response
 
 
 @dataclass(frozen=True)
@@ -71,6 +108,7 @@ class Assessment:
     terms: AssessmentTerms
     slots: Sequence[SlotVerdict]
     notes: Sequence[Remark]
+    counts: Sequence[Count] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -79,7 +117,7 @@ class Assessment:
     @property
     def margin_kw(self) -> Fraction | None:
         """The least of any slot. None where missing values decide a slot."""
-        margins = [slot.margin_kw for slot in self.slots if slot.verdict in ("pass", "fail")]
+        margins = [slot.margin_kw for slot in self.slots if slot.response in ("pass", "fail")]
         known = [margin for margin in margins if margin is not None]
         return min(known) if known and len(known) == len(margins) else None
 
@@ -91,8 +129,3 @@ def overall(verdicts: Iterable[Verdict]) -> Verdict:
     """A pass needs something judged, and nothing left open."""
     found = set(verdicts) - {"not_applicable"}
     return "fail" if "fail" in found else "pass" if found == {"pass"} else "inconclusive"
-
-
-def _mean(values: Sequence[Fraction | None]) -> Fraction | None:
-    known = [value for value in values if value is not None]
-    return sum(known, Fraction()) / len(known) if len(known) == len(values) else None

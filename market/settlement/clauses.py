@@ -11,14 +11,9 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from groundwork.config import Settings
 from groundwork.flows import ResourceKind
 from groundwork.messages import Message, msg
+from market.amounts import Amount, Positive, Share, Signed
 from market.exact import decimal_text
 from market.prices import PriceFile
-
-# The bounds keep exact arithmetic on a mistyped exponent from filling the memory.
-Signed = Annotated[Decimal, Field(gt=-(10**15), lt=10**15, decimal_places=18)]
-Amount = Annotated[Signed, Field(ge=0)]
-Positive = Annotated[Signed, Field(gt=0)]
-Share = Annotated[Decimal, Field(ge=0, lt=1, decimal_places=18)]
 
 _HIGHEST_BUSINESS_RATE = Decimal("0.2")
 
@@ -86,6 +81,10 @@ class BaseContract(Settings):
     @property
     def published_prices(self) -> Mapping[str, Publication]:
         """The keys that the command line may fill from published files, and which files each takes."""
+        return {}
+
+    def assessment_terms(self, resource: str | None = None) -> dict[str, Any]:
+        """The keys of an assessment that follow from the contract. Empty if its product has none."""
         return {}
 
     def with_outages(self, outages: Iterable[Mapping[str, object]]) -> Self:

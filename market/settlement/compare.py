@@ -110,8 +110,9 @@ def _figures(
 ) -> defaultdict[datetime, dict[str, Fraction]]:
     slots: defaultdict[datetime, dict[str, Fraction]] = defaultdict(dict)
     for name in statement.meter.columns.keys() & READINGS:
-        for start, reading in statement.meter.by_start(name).items():
-            slots[start][name] = Fraction(reading)
+        for start, reading in zip(statement.meter.starts, statement.meter[name], strict=True):
+            if reading is not None:  # a member's resources are added up
+                slots[start][name] = slots[start].get(name, 0) + Fraction(reading)
     for line in statement.lines:
         if line.start is None:
             continue

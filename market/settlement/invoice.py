@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -27,6 +28,8 @@ class Payment:
     consumption_rate: Decimal
     business_rate_assumed: bool
     """The TSO's rate is our unconfirmed default, since the contract gives none."""
+    taxed_apart: bool = False
+    """Each charge has its own business tax, where otherwise their sum has."""
 
     @property
     def subtotal(self) -> int:
@@ -35,7 +38,8 @@ class Payment:
     @property
     def business_tax(self) -> int:
         rate = Fraction(self.business_rate)
-        return math.trunc(self.subtotal * rate / (1 - rate))
+        amounts = self.charges.values() if self.taxed_apart else [self.subtotal]
+        return sum(math.trunc(yen * rate / (1 - rate)) for yen in amounts)
 
     @property
     def consumption_tax(self) -> int:
@@ -89,48 +93,55 @@ class Invoice:
         return {"months": months, "total": str(self.total)}
 
 
-def make_invoice(
-    sums: Mapping[date, Mapping[str, Fraction]], tax: Tax, *, netted: Collection[str] = ()
-) -> Invoice:
-    """`sums` holds each month's exact sum of each charge. One party pays all of the `netted` ones."""
-    text = files(__package__).joinpath("taxes.toml").read_text(encoding="utf-8")
-    standard = tomllib.loads(text, parse_float=Decimal)
+@cache
+def _standard_rates() -> dict[str, Any]:
+    return tomllib.loads(
+        files(__package__).joinpath("taxes.toml").read_text(encoding="utf-8"), parse_float=Decimal
+    )
 
-    def rate(name: str, month: date) -> Decimal:
-        given: Decimal | None = getattr(tax, name)
-        known: list[Decimal] = [each["rate"] for each in standard[name] if each["from"] <= month]
+
+@dataclass(frozen=True)
+class Rates:
+    """The taxes of one month: the contract's, or else the standard ones."""
+
+    tax: Tax
+    month: date
+
+    def payment(
+        self, payer: str, charges: Mapping[str, int], *, business_tax: bool = True, taxed_apart: bool = False
+    ) -> Payment:
+        business = Decimal()
+        if business_tax:
+            business = (
+                (self.tax.business_rate or business) if payer == "tso" else self._rate("tso_business_rate")
+            )
+        assumed = business_tax and payer == "contractor" and self.tax.tso_business_rate is None
+        return Payment(payer, charges, business, self._rate("consumption_rate"), assumed, taxed_apart)
+
+    def _rate(self, name: str) -> Decimal:
+        given: Decimal | None = getattr(self.tax, name)
+        known: list[Decimal] = [
+            each["rate"] for each in _standard_rates()[name] if each["from"] <= self.month
+        ]
         if given is None and not known:
             raise InputError(
                 msg(
                     "No {name} is known for {month:%Y-%m}. Give it in the contract's [tax] table.",
                     name=name,
-                    month=month,
+                    month=self.month,
                 )
             )
         return known[-1] if given is None else given
 
-    def payment(month: date, payer: str, charges: dict[str, int]) -> Payment:
-        business = (tax.business_rate or Decimal()) if payer == "tso" else rate("tso_business_rate", month)
-        assumed = payer == "contractor" and tax.tso_business_rate is None
-        return Payment(payer, charges, business, rate("consumption_rate", month), assumed)
 
-    return Invoice(
-        [
-            InvoiceMonth(
-                month, [payment(month, *side) for side in _by_payer(sums[month], netted).items() if side[1]]
-            )
-            for month in sorted(sums)
-        ]
-    )
-
-
-def _by_payer(sums: Mapping[str, Fraction], netted: Collection[str]) -> dict[str, dict[str, int]]:
+def by_payer(sums: Mapping[str, Fraction], rates: Rates, netted: Collection[str] = ()) -> Iterator[Payment]:
+    """From a month's exact sum of each charge. One party pays all of the `netted` ones."""
     yen = {charge: whole for charge, amount in sums.items() if (whole := math.trunc(amount))}
     net_fee = sum(yen.get(charge, 0) for charge in netted)
     sides: dict[str, dict[str, int]] = {"tso": {}, "contractor": {}}
     for charge, amount in yen.items():
         sides["tso" if (net_fee if charge in netted else amount) >= 0 else "contractor"][charge] = amount
-    return sides
+    return (rates.payment(payer, charges) for payer, charges in sides.items() if charges)
 
 
 def assumed_rates(invoice: Invoice) -> Iterator[Remark]:

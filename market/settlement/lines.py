@@ -1,6 +1,6 @@
 """What a statement is made of: lines, and the slots that could not be settled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -34,6 +34,11 @@ class OutputBand(NamedTuple):
     to_kw: Decimal | None
 
 
+class EnergyRange(NamedTuple):
+    from_kwh: Decimal
+    to_kwh: Decimal | None
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
     charge: str
@@ -45,11 +50,17 @@ class Line:
     start: datetime | None = None
     """The slot, where the line belongs to one."""
     kwh: Exact | None = None
-    band: OutputBand | None = None
+    band: OutputBand | EnergyRange | None = None
     price: Exact | None = None
     plan_kwh: Exact | None = None
     actual_kwh: Exact | None = None
     remark: Message | None = None
+    resource: str = ""
+    article: str = ""
+    """Of the product's rules, where they are numbered."""
+
+    def of(self, resource: str, article: str) -> "Line":
+        return replace(self, resource=resource, article=article)
 
     def as_data(self) -> dict[str, Any]:
         return {
@@ -64,7 +75,7 @@ class Line:
             "amount": self.amount,
             "formula": str(self.formula),
             "remark": self.remark and str(self.remark),
-        }
+        } | ({"resource": self.resource, "article": self.article} if self.article else {})
 
 
 class LeftOut(NamedTuple):

@@ -1,9 +1,10 @@
 """What settlement needs to know of a market product. Each product's folder has one subclass of `Product`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from fractions import Fraction
 from pathlib import Path
 from typing import Generic, Literal, NamedTuple, TypeVar, get_args
 
@@ -12,6 +13,7 @@ from groundwork.instants import show
 from groundwork.messages import Message, msg
 from market.exact import Exact
 from market.settlement.clauses import BaseContract
+from market.settlement.invoice import Payment, Rates, by_payer
 from market.settlement.period import Period
 from market.settlement.statement import Ledger, Statement
 from market.tables import Column, Table, TableOptions, read_slots
@@ -33,7 +35,8 @@ class Charge:
     name: Message
     kind: Literal["total", "fee", "energy", "unpaid"] = "total"
     """A `total` is yen in the statement's totals, and a `fee` is yen invoiced besides them. `energy` is kWh
-    in the totals. `unpaid` lines only show why a slot earns nothing."""
+    in the totals. `unpaid` is in
+    no total: a line that shows why a slot earns nothing, or an invoice's own sum."""
     headings: tuple[str, ...] = ()
     """What a TSO's own file calls it. `--compare` reads only the charges that have headings."""
     received: bool = False
@@ -64,6 +67,7 @@ class Form(NamedTuple):
 
     title: Message
     parts: Sequence[FormPart]
+    terminal: bool = False
 
 
 class Product(ABC, Generic[C]):
@@ -100,6 +104,10 @@ class Product(ABC, Generic[C]):
     def invoice_months(self, period: Period) -> list[date]:
         """The months that are in the invoice even if they have no charge."""
         return period.months()
+
+    def payments(self, sums: Mapping[str, Fraction], rates: Rates) -> Iterable[Payment]:
+        """A month's invoice, from the exact sum of each charge."""
+        return by_payer(sums, rates, {charge.key for charge in self.charges if charge.netted})
 
     @abstractmethod
     def post(self, ledger: Ledger, contract: C, meter: Table) -> None:

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
+from market.settlement.balancing.product import Balancing
 from market.settlement.clauses import BaseContract
 from market.settlement.dengen1.product import Dengen1Prime
 from market.settlement.dengen2.product import Dengen2
+from market.settlement.hatsudo.product import Hatsudo
 from market.settlement.n1.product import N1
 from market.settlement.product import Product
 
 _TABLE: tuple[Product[Any], ...] = (
+    Balancing(),
+    Hatsudo(),
     Dengen1Prime(),
     Dengen2(),
     N1(),

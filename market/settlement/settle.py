@@ -5,10 +5,10 @@ from pathlib import Path
 
 from market.notes import Remark
 from market.settlement.contract import read_contract
-from market.settlement.invoice import assumed_rates, make_invoice
+from market.settlement.invoice import Invoice, InvoiceMonth, Rates, assumed_rates
 from market.settlement.period import Period
 from market.settlement.products import PRODUCTS, Contract
-from market.settlement.statement import Ledger, Statement, missing_data_error
+from market.settlement.statement import Assess, Ledger, Statement, missing_data_error
 from market.tables import TableOptions
 
 
@@ -23,6 +23,7 @@ def settle(
     period: Period | None = None,
     provisional: bool = False,
     options: TableOptions | None = None,
+    assess: Assess | None = None,
 ) -> Statement:
     """Settle the whole file, or what is invoiced in `period`.
 
@@ -30,7 +31,7 @@ def settle(
     """
     product = PRODUCTS[contract.product]
     meter = product.read_meter(contract, meter_path, options)
-    ledger = Ledger(period, product.period(contract, meter, period))
+    ledger = Ledger(period, product.period(contract, meter, period), assess)
     product.post(ledger, contract, meter)
     left_out = sorted({(each.start, each.reason): each for each in ledger.left_out}.values())
     if left_out and not provisional:
@@ -40,13 +41,15 @@ def settle(
         if key in totals:
             totals[key] += amount
     months = {*product.invoice_months(ledger.covered), *ledger.charged_months()}
-    invoice = make_invoice(
-        {
-            month: {charge.key: ledger.sums[month, charge.key] for charge in product.charges}
-            for month in months
-        },
-        contract.tax,
-        netted={charge.key for charge in product.charges if charge.netted},
+    sums = {
+        month: {each.key: ledger.sums[month, each.key] for each in product.charges}
+        for month in sorted(months)
+    }
+    invoice = Invoice(
+        [
+            InvoiceMonth(month, list(product.payments(sums[month], Rates(contract.tax, month))))
+            for month in sums
+        ]
     )
     return Statement(
         contract,
@@ -60,4 +63,5 @@ def settle(
         ledger.slots,
         meter,
         [*ledger.later_lines, ledger.lines.copy],
+        ledger.details,
     )

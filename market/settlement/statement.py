@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from groundwork.errors import InputError
 from groundwork.messages import Message, join, msg
+from market.assessment.products import AssessmentTerms
+from market.assessment.result import Assessment
 from market.notes import Remark
 from market.settlement.clauses import BaseContract
 from market.settlement.invoice import Invoice
@@ -17,6 +20,9 @@ from market.settlement.lines import LeftOut, Line
 from market.settlement.period import Period, month_of
 from market.slots import name_slots
 from market.tables import Table
+
+Assess = Callable[[Path, str, AssessmentTerms], Assessment]
+"""Assesses the named resource from a log or a journal."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +42,8 @@ class Statement:
     """The product's own record of each slot, from which it fills in its forms."""
     meter: Table
     _sources: Sequence[Callable[[], Iterable[Line]]]
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys of the JSON, which only this product has."""
 
     @property
     def provisional(self) -> bool:
@@ -65,6 +73,7 @@ class Statement:
             "invoice": self.invoice.as_data(),
             "left_out": [{"start": each.start, "reason": str(each.reason)} for each in self.left_out],
             "notes": [note.en for note in self.notes],
+            **self.details,
         }
 
     def __repr__(self) -> str:
@@ -77,6 +86,7 @@ class Ledger:
 
     asked: Period | None
     covered: Period
+    assess: Assess | None = None
     sums: defaultdict[tuple[date, str], Fraction] = field(default_factory=lambda: defaultdict(Fraction))
     quantities: dict[str, Fraction] = field(default_factory=dict)
     """Totals that are not money."""
@@ -87,6 +97,7 @@ class Ledger:
     notes: list[Remark] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     slots: Sequence[Any] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     def takes(self, month: date) -> bool:
         return self.asked is None or month in self.asked

@@ -53,6 +53,9 @@ class Layout:
     size: int
     separator: str
     notes: list[str] = field(default_factory=list)
+    positions: dict[str, int] = field(default_factory=dict)
+    """The file's column of each field, where each is one column and each row one time."""
+    first_row: int = 0
 
     def cells_of(self, names: Iterable[str]) -> Iterable[str]:
         return (cell for name in names if name in self.fields for cell in self.fields[name].cells)

@@ -44,10 +44,13 @@ class _Header:
     """The 48 columns of a table with a day per row."""
 
 
-def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, timed: bool) -> Layout:
+def find_table(
+    path: Path, columns: Sequence[Column], options: TableOptions, *, timed: bool, head: str | None = None
+) -> Layout:
+    """A `head` is the file's first lines, which are then read in its place."""
     declared = {column.name for column in columns}
     axis = [column for column in TIME_COLUMNS if timed and column.name not in declared]
-    header = _find_header(path, [*columns, *axis], options, timed)
+    header = _find_header(path, [*columns, *axis], options, timed, head)
     grid, row = header.grid, header.row
     found = {name: only(name, headings, grid, row) for name, headings in header.found.items()}
     notes: list[str] = [
@@ -85,11 +88,14 @@ def find_table(path: Path, columns: Sequence[Column], options: TableOptions, *, 
             )
             fields[column.name] = Field(field.cells, unit, field.place)
     notes += _overruled(grid.source, fields.values(), above)
-    return Layout(grid.source, fields, place, size, grid.separator, notes)
+    positions = {} if header.periods else {name: heading.index for name, heading in found.items()}
+    return Layout(grid.source, fields, place, size, grid.separator, notes, positions, rows[0])
 
 
-def _find_header(path: Path, columns: Sequence[Column], options: TableOptions, timed: bool) -> _Header:
-    data, source = read_bytes(path, MAX_FILE_BYTES), str(path)
+def _find_header(
+    path: Path, columns: Sequence[Column], options: TableOptions, timed: bool, head: str | None
+) -> _Header:
+    data, source = read_bytes(path, MAX_FILE_BYTES) if head is None else head.encode(), str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             msg(

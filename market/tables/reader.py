@@ -25,9 +25,11 @@ def read_records(path: Path, columns: Sequence[Column], options: TableOptions | 
     return _table(layout, columns, ValueReader(layout, columns, options), None, layout.notes)
 
 
-def read_series(path: Path, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
+def read_series(
+    path: Path, columns: Sequence[Column], options: TableOptions | None = None, *, head: str | None = None
+) -> Table:
     """Readings at any spacing, in the order of time."""
-    return _read_timed(path, columns, options, "series")[""]
+    return _read_timed(path, columns, options, "series", head=head)[""]
 
 
 def read_slots(
@@ -69,9 +71,10 @@ def _read_timed(
     shape: Shape,
     key: str = "",
     hourly: bool = False,
+    head: str | None = None,
 ) -> dict[str, Table]:
     options = options or TableOptions()
-    layout = find_table(path, columns, options, timed=True)
+    layout = find_table(path, columns, options, timed=True, head=head)
     stamps = read_stamps(layout, {column.name for column in columns}, options)
     values = ValueReader(layout, columns, options)
     groups: dict[str, Sequence[int]] = {"": range(layout.size)}

@@ -6,8 +6,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from groundwork.config import Settings
 from groundwork.messages import msg
+from market.amounts import Amount, Positive
 from market.prices import area_name
-from market.settlement.clauses import Amount, Positive
 
 Area = Annotated[str, AfterValidator(area_name)]
 """Held by its Japanese name, whichever way it was written."""

@@ -3,65 +3,103 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from gateway.journal import JOURNAL_NAME, JournalReader
-from gateway.line.facts import DirectiveGiven
+from gateway.line.facts import DirectiveGiven, FrequencySeen, LfcSent
 from gateway.orders import OrderIssued
+from groundwork.config import load_toml
 from groundwork.errors import InputError
-from groundwork.flows import ResourceKind
 from groundwork.instants import parse_instant
 from groundwork.messages import join, listed, msg, sentence
 from groundwork.validation import validation_message
-from market.assessment.log import assess_log
-from market.assessment.log_rows import Timing
-from market.assessment.products import AssessmentTerms
+from market.assessment.balancing import log as market_log
+from market.assessment.balancing.log_rows import Rows
+from market.assessment.balancing.source import FiledPlan
+from market.assessment.calls import log as calls_log
+from market.assessment.columns import Timing
+from market.assessment.products import AssessmentTerms, OpenTerms
 from market.assessment.result import Assessment
+from market.balancing.awards import awards_for, read_awards
 from market.loads import read_load, read_plan
 from market.notes import Remark, placed
-from market.settlement import read_contract
+from market.settlement import Contract, read_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.tables import SlotValues, TableOptions
-from shirei.accounting.assessment import asked_terms, assess_resource, call_contract
+from shirei.accounting.assessment import asked_terms, assess_resource
+from shirei.accounting.facts import Contracted
 from shirei.accounting.meter_log import Given, meter_log, metered_resources
+
+T = TypeVar("T", bound=OpenTerms)
 
 
 @dataclass(frozen=True)
 class Request:
     terms: Mapping[str, Any]
-    """Keys of `AssessmentTerms`. One that is not None replaces what a scenario or a contract gave."""
-    resource: str | None
-    contract: Path | None
-    kind: ResourceKind | None
-    plan: Path | None
-    history: Path | None
-    commands: Timing | None
-    table: TableOptions | None
+    """Keys of `AssessmentTerms`. One that is not None replaces what a scenario, a contract or a file gave."""
+    resource: str | None = None
+    contract: Path | None = None
+    plan: Path | None = None
+    history: Path | None = None
+    commands: Timing | None = None
+    table: TableOptions | None = None
+    awards: Path | None = None
+    terms_file: Path | None = None
 
 
 def assess_source(source: Path, request: Request) -> list[Assessment]:
     contract = _read_contract(request.contract) if request.contract else None
     if source.is_dir() or _is_database(source):
-        _refuse(request, msg("a log"), "kind", "commands")
+        _refuse(request, msg("a log"), "commands")
         with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:
             return _from_journal(reader, request, contract)
     if not source.exists():
         raise InputError(msg("{source}: there is no such file or folder.", source=source))
-    _refuse(request, msg("a journal"), "resource", "history")
+    _refuse(request, msg("a journal"), "history", *([] if request.awards or contract else ["resource"]))
+    keys, notes = _keys(request, request.resource, None, contract)
     others = request.table.for_other_files() if request.table else None
-    plan = read_plan(request.plan, others) if request.plan else SlotValues()
-    result = assess_log(
-        source,
-        _terms(request, None, contract),
-        kind=request.kind,
-        contract=contract,
-        plan_kwh=plan if request.plan else None,
-        timing=request.commands,
-        options=request.table,
-    )
-    return [replace(result, notes=[*result.notes, *map(Remark.of, plan.notes)])]
+    if _is_for_calls(keys):
+        terms = _terms(keys)
+        if terms.kind not in (None, "demand", "generator"):
+            raise InputError(msg("--kind: a call's log is of demand or of a generator."))
+        plan = read_plan(request.plan, others) if request.plan else SlotValues()
+        result = calls_log.assess_log(
+            source,
+            terms,
+            kind=terms.kind,
+            contract=contract if isinstance(contract, Dengen1PrimeContract) else None,
+            plan_kwh=plan if request.plan else None,
+            options=request.table,
+        )
+        notes += plan.notes
+    else:
+        rows = Rows(source, request.table)
+        if not keys.get("awards") and (own := rows.awards(_award_defaults(keys))):
+            keys["awards"] = own
+        filed = FiledPlan(request.plan, others) if request.plan else None
+        result = market_log.assess_log(rows, _terms(keys), filed, request.commands)
+    return [replace(result, notes=[*result.notes, *map(Remark.of, notes)])]
+
+
+def assess_for_settlement(source: Path, resource: str, terms: AssessmentTerms) -> Assessment:
+    """A contract's `log`. Its own awards and terms are used, whatever the log or the journal holds."""
+    request = Request({key: getattr(terms, key) for key in terms.model_fields_set})
+    if not (source.is_dir() or _is_database(source)):
+        return assess_source(source, request)[0]
+    with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:
+        names = sorted(asked_terms(reader)) or metered_resources(reader)
+        if len(names) != 1 and resource not in metered_resources(reader):
+            raise InputError(
+                msg(
+                    "{path}: it has {names}. Name one in the meter file's column resource.",
+                    path=reader.path,
+                    names=listed(names[:8]) or msg("none"),
+                )
+            )
+        name = resource if resource in metered_resources(reader) else names[0]
+        return _from_journal(reader, replace(request, resource=name), None)[0]
 
 
 def _is_database(path: Path) -> bool:
@@ -80,18 +118,18 @@ def _refuse(request: Request, meant_for: str, *options: str) -> None:
             )
 
 
-def _read_contract(path: Path) -> Dengen1PrimeContract:
-    if not isinstance(contract := read_contract(path), Dengen1PrimeContract):
-        raise InputError(msg("{path}: only a dengen-1-prime contract bears on an assessment.", path=path))
+def _read_contract(path: Path) -> Contract:
+    if not (contract := read_contract(path)).assessment_terms():
+        raise InputError(
+            msg("{path}: a {product} contract has no assessment.", path=path, product=contract.product)
+        )
     return contract
 
 
-def _from_journal(
-    reader: JournalReader, request: Request, contract: Dengen1PrimeContract | None
-) -> list[Assessment]:
+def _from_journal(reader: JournalReader, request: Request, contract: Contract | None) -> list[Assessment]:
     asked, known = asked_terms(reader), metered_resources(reader)
     if request.resource is None:
-        names = sorted(asked) or _commanded(reader, contracted=not (request.terms["product"] or contract))
+        names = sorted(asked) or _commanded(reader, contracted=not (request.terms.get("product") or contract))
     elif request.resource in known:
         names = [request.resource]
     else:
@@ -106,7 +144,7 @@ def _from_journal(
         raise InputError(
             msg("{path}: it has no order and no setpoint, so there is nothing to judge.", path=reader.path)
         )
-    if len(names) > 1 and (contract or request.plan or request.history or request.terms["capacity_kw"]):
+    if len(names) > 1 and (contract or request.plan or request.history or request.terms.get("capacity_kw")):
         raise InputError(
             msg(
                 "{path}: say which of {names} is meant, with --resource.",
@@ -114,34 +152,94 @@ def _from_journal(
                 names=", ".join(names[:8]),
             )
         )
-    given = Given(
-        read_load(request.history, request.table) if request.history else SlotValues(),
-        read_plan(request.plan, request.table) if request.plan else SlotValues(),
-    )
     found = []
     for name in names:
-        terms = _terms(request, asked.get(name), contract or call_contract(reader, name))
-        found.append(assess_resource(reader, meter_log(reader, name, given), terms, contract))
+        own = [fact.parsed() for fact in reader.facts(Contracted, resource=name)][-1:]
+        keys, notes = _keys(request, name, asked.get(name), contract, own[0] if own else None)
+        terms = _terms(keys)
+        if request.history and terms.call_product is None:
+            raise InputError(
+                msg(
+                    "--history: High 4 of 5 has no place in the balancing market. Give the filed baseline "
+                    "with "
+                    "--plan, or choose --baseline-method."
+                )
+            )
+        given, filed = (
+            Given(read_load(request.history, request.table) if request.history else SlotValues()),
+            None,
+        )
+        if request.plan and terms.call_product:
+            given = replace(given, plan=read_plan(request.plan, request.table))
+        elif request.plan:
+            filed = FiledPlan(request.plan, request.table)
+        calls = contract if isinstance(contract, Dengen1PrimeContract) else None
+        result = assess_resource(reader, meter_log(reader, name, given), terms, calls, filed)
+        found.append(replace(result, notes=[*result.notes, *map(Remark.of, notes)]))
     return found
 
 
 def _commanded(reader: JournalReader, *, contracted: bool) -> list[str]:
-    """With `contracted`, only those that have a 電源Ⅰ' contract, if any has."""
-    names = sorted({*reader.resources(OrderIssued), *reader.resources(DirectiveGiven)})
-    return [name for name in names if contracted and call_contract(reader, name)] or names
+    """With `contracted`, only those whose contract has an assessment, if any has."""
+    names = sorted(
+        {
+            name
+            for kind in (OrderIssued, DirectiveGiven, LfcSent, FrequencySeen)
+            for name in reader.resources(kind)
+        }
+    )
+    assessed = {fact.resource for fact in reader.facts(Contracted) if fact.parsed().assessment_terms()}
+    return [name for name in names if contracted and name in assessed] or names
 
 
-def _terms(
-    request: Request, asked: AssessmentTerms | None, contract: Dengen1PrimeContract | None
-) -> AssessmentTerms:
+def _keys(
+    request: Request,
+    name: str | None,
+    asked: AssessmentTerms | None,
+    contract: Contract | None,
+    own_contract: Contract | None = None,
+) -> tuple[dict[str, Any], list[str]]:
+    """The terms so far, and what was assumed in reading their files."""
     keys: dict[str, Any] = dict(asked or {})
-    if contract and not asked:
-        keys = {"product": contract.product, "capacity_kw": contract.contract_kw}
+    if (implied := contract or (None if asked else own_contract)) is not None:
+        stated = implied.assessment_terms(name)
+        keys = stated | keys if asked and "product" in stated else keys | stated
+    if request.terms_file:
+        from_file = load_toml(request.terms_file, OpenTerms)
+        keys |= {key: getattr(from_file, key) for key in from_file.model_fields_set}
+    if request.terms.get("capacity_kw") is not None:
+        keys.pop("awards", None)
     for key, value in request.terms.items():
         if value is not None:
             typed_time = key in ("start", "end") and isinstance(value, str)
             keys[key] = parse_instant(value, f"--{key}") if typed_time else value
-    if absent := [_flag(key) for key in ("product", "capacity_kw") if key not in keys]:
+    path = request.awards or (None if keys.get("awards") else getattr(contract, "awards_file", None))
+    if path is None:
+        return keys, []
+    others = request.table.for_other_files() if request.table else None
+    found, notes = read_awards(path, others, _award_defaults(keys))
+    return keys | {"awards": awards_for(found, name, path)}, notes
+
+
+def _product(keys: Mapping[str, Any]) -> OpenTerms:
+    return _validated(OpenTerms, {key: keys.get(key) for key in ("product", "capacity_kw")})
+
+
+def _is_for_calls(keys: Mapping[str, Any]) -> bool:
+    return _product(keys).call_product is not None
+
+
+def _award_defaults(keys: Mapping[str, Any]) -> dict[str, object]:
+    """What the options say of awards whose table does not."""
+    named = _product(keys)
+    return {
+        key: value for key, value in (("product", named.service), ("award_kw", named.capacity_kw)) if value
+    }
+
+
+def _terms(keys: Mapping[str, Any]) -> AssessmentTerms:
+    absent = [_flag(key) for key in ("product", "capacity_kw") if keys.get(key) is None]
+    if absent and not keys.get("awards"):
         raise InputError(
             msg(
                 "Give {absent}, as in --product tertiary-1 --capacity-kw 1000. The capacity is the "
@@ -149,11 +247,15 @@ def _terms(
                 absent=join(msg(" and "), absent),
             )
         )
+    return _validated(AssessmentTerms, keys)
+
+
+def _validated(model: type[T], keys: Mapping[str, Any]) -> T:
     try:
-        return AssessmentTerms.model_validate(keys)
+        return model.model_validate(keys)
     except ValidationError as error:
         detail = error.errors()[0]
-        flag = _flag(str(detail["loc"][0])) if detail["loc"] else "--start, --end"
+        flag = _flag(str(detail["loc"][0])) if detail["loc"] else msg("The terms of the assessment")
         cause = validation_message(detail)
         raise InputError(placed(flag, cause if cause.endswith(".") else sentence(cause))) from None
 

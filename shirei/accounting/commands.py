@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 
 from gateway.journal import JournalReader
 from gateway.orders import Order, OrderBook, OrderCancelled, OrderChanged, OrderIssued
-from market.assessment.commands import LONG_AGO, NEVER, Command, Schedule
+from market.assessment.balancing.edc import Step
+from market.assessment.balancing.samples import ms
+from market.assessment.calls.commands import LONG_AGO, NEVER, Command
 from shirei.accounting import calls
 from shirei.accounting.line import setpoints
 
@@ -22,34 +24,57 @@ def standing_commands(reader: JournalReader, resource: str) -> list[Command]:
         (before.end, after.start) for before, after in pairwise([_nothing(LONG_AGO), *held, _nothing(NEVER)])
     ]
     free = [(start, end) for start, end in free if start < end]
-    return sorted([*held, *(part for start, end in free for part in _cut(commands, start, end))])
+    return sorted(
+        [*held, *(part for start, end in free for part in _cut(commands, start, end))],
+        key=lambda each: each.start,
+    )
 
 
-def schedules(reader: JournalReader, resource: str, response: timedelta) -> list[Schedule]:
-    """One for each moment at which an order was issued, changed or cancelled, or a setpoint changed."""
+def steps_of(reader: JournalReader, resource: str, *, last_stands: bool) -> list[Step]:
+    """Each command with the time at which it was sent, and those that were withdrawn before their time.
+
+    The end of an order is a command of zero that is sent then, unless the `last_stands`.
+    """
+    sent, steps = _revisions(reader, resource)
+    lined = {start for start, command in _setpoints(reader, resource) if command}
+    commands = standing_commands(reader, resource)
+    for command, following in zip(commands, [*commands[1:], None], strict=False):
+        start, kw = ms(command.start), float(command.kw)
+        if command.absolute and command.start in lined:
+            steps.append(Step(start, None, kw, absolute=True))
+        else:
+            steps.append(Step(sent.get(command[:1] + command[2:4], start), start, kw, command.absolute))
+        # On the line, a setpoint ends only by the order to return to the plan.
+        explicit = command.start in lined or not last_stands
+        if explicit and command.end < (following.start if following else NEVER):
+            steps.append(Step(ms(command.end), ms(command.end), 0))
+    return sorted(steps, key=lambda step: step.time)
+
+
+def _revisions(reader: JournalReader, resource: str) -> tuple[dict[tuple[object, ...], int], list[Step]]:
+    """When each start and value was first ordered; and the steps that a later revision took back."""
     final = {order.id: order for order in calls.orders_of(reader, resource)}
-    told: dict[datetime, list[OrderIssued | OrderChanged | OrderCancelled]] = {}
+    book, withdrawn = OrderBook(), []
+    sent: dict[tuple[object, ...], int] = {}
+    coming: set[tuple[datetime, Fraction, bool]] = set()
     fact: OrderIssued | OrderChanged | OrderCancelled
     for fact in reader.facts(OrderIssued, OrderChanged, OrderCancelled, resource=resource):  # type: ignore[assignment]
-        told.setdefault(_whole(fact.at), []).append(fact)
-    held = dict(_setpoints(reader, resource))
-    starts = sorted(order.start for order in final.values())
-    book, setpoint, found = OrderBook(), None, [Schedule(LONG_AGO, [])]
-    for since, until in pairwise([*sorted({*told, *held}), NEVER]):
-        for fact in told.get(since, ()):
-            book.apply(fact)
-        known = [
-            replace(_from(order, since - response), answer=final[order.id].answer)
-            for order in book
-            if since - response < order.end and order.start < until + response
-        ]
-        commands = _ordered(known)
-        if setpoint := held.get(since, setpoint):
-            # Only an order's start can end a setpoint at a time that is known beforehand.
-            end = setpoint.end if setpoint.end in starts else NEVER
-            commands = [setpoint._replace(end=end), *_cut(commands, end, NEVER)]
-        found.append(Schedule(since, commands))
-    return found
+        book.apply(fact)
+        now = _whole(fact.at)
+        known = _ordered(replace(order, answer=final[order.id].answer) for order in book if order.end > now)
+        ahead = {(each.start, each.kw, each.absolute) for each in known if each.start >= now}
+        for start, kw, absolute in coming - ahead:
+            if start > now:
+                withdrawn.append(
+                    Step(sent.pop((start, kw, absolute)), ms(start), float(kw), absolute, ms(now))
+                )
+        sent |= dict.fromkeys(ahead - coming, ms(now))
+        # One that was given after its start is owed a response time after it was given.
+        sent |= {
+            key: ms(now) for each in known if each.end > now and (key := each[:1] + each[2:4]) not in sent
+        }
+        coming = ahead
+    return sent, withdrawn
 
 
 def _setpoints(reader: JournalReader, resource: str) -> Iterator[tuple[datetime, Command | None]]:
@@ -58,20 +83,20 @@ def _setpoints(reader: JournalReader, resource: str) -> Iterator[tuple[datetime,
     }
     for start, end in pairwise([*changes, NEVER]):
         kw = changes[start]
-        yield start, None if kw is None else Command(start, end, Fraction(kw), absolute=True)
+        yield start, None if kw is None else Command(start, end, Fraction(kw), absolute=True, given=start)
 
 
 def _ordered(orders: Iterable[Order]) -> list[Command]:
     return [
-        Command(each.start, each.end, Fraction(each.kw), each.order.signal == "setpoint")
+        Command(
+            each.start,
+            each.end,
+            Fraction(each.kw),
+            each.order.signal == "setpoint",
+            each.order.moved_at or each.order.issued_at,
+        )
         for each in calls.timeline_of(orders)
     ]
-
-
-def _from(order: Order, since: datetime) -> Order:
-    """Without the steps that ended before, which may be hundreds. The first gives the order's start."""
-    later = (step for step, (_, end, _) in zip(order.steps, order.stretches(), strict=True) if end > since)
-    return replace(order, steps=tuple(dict.fromkeys([order.steps[0], *later])))
 
 
 def _cut(commands: Sequence[Command], start: datetime, end: datetime) -> Iterator[Command]:

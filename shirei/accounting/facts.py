@@ -104,6 +104,15 @@ class Planned(SlotSeries):
     kind = "planned"
 
 
+class PlannedFinely(Fact):
+    """The plan or forecast baseline that assessment Ⅱ uses, at the sending end."""
+
+    kind = "planned_finely"
+    start: AwareDatetime
+    seconds: int
+    kw: tuple[Decimal | None, ...]
+
+
 class HistoryGiven(SlotSeries):
     """Past load, for baselines. It did not cross a link."""
 

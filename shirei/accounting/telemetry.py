@@ -37,12 +37,18 @@ class _Meter(NamedTuple):
 class Telemetry:
     """Two links, units or sets of points measure the same energy twice: one is used, never their sum."""
 
-    def __init__(self, reader: JournalReader, resource: str) -> None:
+    def __init__(self, reader: JournalReader, resource: str, *, in_time: bool = False) -> None:
+        """`in_time` leaves out what came after the end of the slot that follows its own."""
+        self.late_slots: set[datetime] = set()
         self._meters: defaultdict[_Meter, defaultdict[str, metering.Point]] = defaultdict(
             lambda: defaultdict(metering.Point)
         )
         self._steps = list(reader.facts(ClockStepped))
         for reading in reader.facts(Reading, resource=resource):
+            if reading.at - reading.start > SLOT and reading.at > slot_of(reading.start) + 2 * SLOT:
+                self.late_slots.add(slot_of(reading.start))
+                if in_time:
+                    continue
             name = reading.whole or reading.point
             meter = _Meter(reading.quantity, reading.link, reading.unit, name, reading.parts)
             self._meters[meter][reading.point].add(reading)

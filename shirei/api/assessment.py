@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from groundwork.flows import ResourceKind
+from market.balancing.terms import Kind
 from market.tables import TableOptions
 from shirei.accounting.assessment_source import Request, assess_source
 from shirei.output.calculations.assessment import as_data
@@ -27,22 +27,24 @@ def assess(
     end: datetime | str | None = None,
     contract: _File | None = None,
     loss_rate: Decimal | str | None = None,
-    kind: ResourceKind | None = None,
+    kind: Kind | None = None,
     plan: _File | None = None,
     history: _File | None = None,
     commands: Literal["sent", "due"] | None = None,
     table: TableOptions | None = None,
+    awards: _File | None = None,
+    terms: _File | None = None,
 ) -> dict[str, Any]:
     """What `shirei assess --json` prints, with exact numbers in place of decimal strings."""
-    terms = {
+    keys = {
         "product": None if product is None else str(product),
         "capacity_kw": capacity_kw,
         "pretest": pretest,
         "loss_rate": loss_rate,
         "start": start,
         "end": end,
+        "kind": kind,
     }
-    files = (None if file is None else Path(file) for file in (contract, plan, history))
-    contract_path, plan_path, history_path = files
-    request = Request(terms, resource, contract_path, kind, plan_path, history_path, commands, table)
+    paths = [None if file is None else Path(file) for file in (contract, plan, history, awards, terms)]
+    request = Request(keys, resource, paths[0], paths[1], paths[2], commands, table, paths[3], paths[4])
     return as_data(assess_source(Path(source), request))

@@ -9,6 +9,7 @@ from market.settlement import Statement
 from market.settlement.compare import Difference, compare
 from market.tables import TableOptions
 from market.tender import hold_tenders
+from shirei.accounting.settlement_logs import assess_log
 from shirei.output.documents.delivery import save
 from shirei.output.statements import statement_document
 from shirei.output.statements.tender import outcome_data
@@ -29,7 +30,9 @@ def settle(
 ) -> Statement:
     """As `shirei settle`. The statement's `totals` are exact, and its `lines` are made on first use."""
     terms, period = settlement.read_contract(Path(contract)), settlement.Period.chosen(month, year)
-    return settlement.settle(terms, Path(meter), period=period, provisional=provisional, options=table)
+    return settlement.settle(
+        terms, Path(meter), period=period, provisional=provisional, options=table, assess=assess_log
+    )
 
 
 def write_statement(statement: Statement, file: _File, *, lang: Literal["en", "ja"] | None = None) -> None:

@@ -21,7 +21,12 @@ app = typer.Typer()
 @table_options
 @output_options
 def settle(
-    contract: Annotated[Path, typer.Argument(metavar="CONTRACT.toml", help=msg("電源Ⅰ', 電源Ⅱ or N-1電制."))],
+    contract: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CONTRACT.toml", help=msg("The balancing market, 発動指令電源, 電源Ⅰ', 電源Ⅱ or N-1電制.")
+        ),
+    ],
     meter: Annotated[
         Path, typer.Argument(metavar="METER.csv", help=msg("Plan and actual by slot: CSV or xlsx."))
     ],
@@ -37,6 +42,12 @@ def settle(
     compare: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help=msg("The TSO's figures by slot. Exit 1 if any differs.")),
+    ] = None,
+    awards: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=msg("The balancing market's awards, by slot."))
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="SOURCE", help=msg("A log or a journal, for assessment Ⅱ."))
     ] = None,
     imbalance_prices: Annotated[
         list[Path] | None,
@@ -59,6 +70,7 @@ def settle(
     from market.prices import PriceFile, area_name
     from market.settlement import compare as comparing
     from market.settlement.slot_prices import files_of, with_published
+    from shirei.accounting.settlement_logs import assess_log
     from shirei.output.statements import statement_document
 
     published = [paths or [] for paths in (imbalance_prices, spot_prices, intraday_prices)]
@@ -71,10 +83,19 @@ def settle(
             raise InputError("--area: " + message_of(error)) from None
     files = [[PriceFile(file=path, area=area) for path in paths] for paths in published]
     terms = with_published(settlement.read_contract(contract), *files)
+    for option, key, path in (("--awards", "awards_file", awards), ("--log", "log", log)):
+        if path is not None and key not in type(terms).model_fields:
+            raise InputError(
+                msg("{option} does not apply to a {product} contract.", option=option, product=terms.product)
+            )
+        terms = terms if path is None else terms.model_copy(update={key: path})
     period = settlement.Period.chosen(month, year)
-    statement = settlement.settle(terms, meter, period=period, provisional=provisional, options=table)
+    statement = settlement.settle(
+        terms, meter, period=period, provisional=provisional, options=table, assess=assess_log
+    )
     comparison = comparing.compare(statement, compare, table.for_other_files()) if compare else None
     price_paths = [each.file for _, value in terms for each in files_of(value)]
+    price_paths += (value for _, value in terms if isinstance(value, Path))
     replace(output, inputs=(*output.inputs, *price_paths)).deliver(
         "statement",
         statement,

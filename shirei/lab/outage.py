@@ -9,10 +9,11 @@ from pydantic import ValidationInfo, model_validator
 from emulators.settings import Derate, DeviceSettings
 from groundwork.config import NearbyPath, Settings, load_toml
 from groundwork.instants import zoned
+from market.amounts import Amount
 from market.calendar import DAY
 from market.outage.availability import Availability, read_availability
 from market.outage.units import BidUnits
-from market.settlement.clauses import Amount, BaseContract
+from market.settlement.clauses import BaseContract
 from market.tables import TableOptions
 
 

@@ -33,6 +33,7 @@ _KIND_LABELS = {
     "declared": msg("Resource declared"),
     "contracted": msg("Contract"),
     "planned": msg("Plan"),
+    "planned_finely": msg("Plan by the minute"),
     "history_given": msg("Past load"),
     "assumed": msg("Assumption"),
     "assessment_asked": msg("Assessment"),

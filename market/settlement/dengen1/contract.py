@@ -10,8 +10,9 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from groundwork.config import Instant, Settings
 from groundwork.messages import msg
+from market.amounts import Amount, Positive
 from market.calendar import DAY
-from market.settlement.clauses import Amount, BandPricedContract, Positive, PriceSource, Publication
+from market.settlement.clauses import BandPricedContract, PriceSource, Publication
 from market.slots import slot_at
 
 
@@ -98,6 +99,9 @@ class Dengen1PrimeContract(BandPricedContract):
     @property
     def published_prices(self) -> Mapping[str, Publication]:
         return {"imbalance_price": "imbalance"}
+
+    def assessment_terms(self, resource: str | None = None) -> dict[str, Any]:
+        return {"product": self.product, "capacity_kw": self.contract_kw}
 
     def with_outages(self, outages: Iterable[Mapping[str, object]]) -> Self:
         return self.model_copy(update={"outages": (*self.outages, *map(Outage.model_validate, outages))})

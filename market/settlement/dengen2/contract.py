@@ -8,7 +8,8 @@ from pydantic import Field, field_validator, model_validator
 from groundwork.config import Instant, Settings
 from groundwork.instants import show
 from groundwork.messages import msg
-from market.settlement.clauses import Amount, BandPricedContract, Positive, Prices, in_order
+from market.amounts import Amount, Positive
+from market.settlement.clauses import BandPricedContract, Prices, in_order
 
 
 class StartMode(Settings):

@@ -9,7 +9,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from groundwork.config import Instant, Settings
 from groundwork.messages import Message, msg
-from market.settlement.clauses import Amount, BaseContract, Positive, PriceSource, Publication, Signed
+from market.amounts import Amount, Positive, Signed
+from market.settlement.clauses import BaseContract, PriceSource, Publication
 from market.slots import SLOT, slot_of
 
 _FAULT_SLOTS = 3

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import zip_longest
 
 from groundwork.messages import Message, join, listed, msg, msg_in
 from market.exact import decimal_text, grouped_text
 from market.settlement import PRODUCTS, Statement
 from market.settlement.compare import Comparison
 from market.settlement.invoice import Invoice, Payment
-from market.settlement.lines import Line, OutputBand
+from market.settlement.lines import EnergyRange, Line, OutputBand
 from market.settlement.period import month_name
 from market.settlement.product import Charge, Entries, Form, FormPart, Grid
 from market.settlement.statement import by_reason
@@ -50,7 +51,18 @@ def statement_document(statement: Statement, comparison: Comparison | None = Non
     rows = [_line_row(line, charges[line.charge]) for line in (*statement.lines, *statement.fees)]
     left_out = msg_in("statement", "Left out")
     rows += [[each.start, None, left_out, *[None] * 7, each.reason] for each in statement.left_out]
-    main = Table(None, _LINE_COLUMNS, rows)
+    columns = list(_LINE_COLUMNS)
+    lines = (*statement.lines, *statement.fees)
+    if any(line.article for line in lines):
+        columns[6] = Column(msg("Band (kWh)"), terminal=False)
+        columns[9:9] = [Column(msg("Article"), terminal=False)]
+        for row, line in zip_longest(rows, lines):
+            row.insert(9, line.article if line else None)
+    if any(line.resource for line in lines):
+        columns.insert(1, Column(msg("Resource")))
+        for row, line in zip_longest(rows, lines):
+            row.insert(1, line.resource if line else None)
+    main = Table(None, columns, rows)
     brief = comparison is None and len(rows) <= _MOST_LINES_ON_A_TERMINAL
     sections = [
         Section(msg("Summary"), list(_summary(statement))),
@@ -96,7 +108,7 @@ def _form_section(form: Form, statement: Statement) -> Section:
     blocks = [_form_block(part) for part in form.parts]
     if statement.provisional:
         blocks.insert(0, Note(msg("Provisional: some slots are left out."), warning=True))
-    return Section(form.title, blocks, terminal=False)
+    return Section(form.title, blocks, terminal=form.terminal)
 
 
 def _form_block(part: FormPart) -> Block:
@@ -151,11 +163,11 @@ def _rates(payment: Payment) -> Message:
 
 
 @lru_cache(maxsize=256)
-def _band(band: OutputBand) -> Message:
-    low = grouped_text(band.from_kw)
-    if band.to_kw is None:
+def _band(band: OutputBand | EnergyRange) -> Message:
+    low = grouped_text(band[0])
+    if (high := band[1]) is None:
         return msg_in("output band", "from {low}", low=low)
-    return msg_in("output band", "{low} to {high}", low=low, high=grouped_text(band.to_kw))
+    return msg_in("output band", "{low} to {high}", low=low, high=grouped_text(high))
 
 
 def _line_row(line: Line, charge: Charge) -> list[Cell]:

@@ -1,14 +1,6 @@
 """三次②, 三次① and 二次② for 1,000 kW, so that the band is the command ± 100 kW."""
 
-from datetime import datetime, timedelta
-from fractions import Fraction
-
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
-from groundwork.instants import JST
-from market.assessment.commands import LONG_AGO, NEVER, Command, Schedule, allowances
 
 COLUMNS = "command_kw,delivery_kw"
 
@@ -17,7 +9,9 @@ COLUMNS = "command_kw,delivery_kw"
 @pytest.mark.parametrize("phase", ["--operation", "--pretest"])
 @pytest.mark.parametrize(("outside", "status", "margin"), [(3, 0, "100"), (4, 1, "-1")])
 def test_27_of_30_pass_and_26_do_not(log, assess, product, phase, outside, status, margin):
-    found = assess(log(COLUMNS, [(500, 399)] * outside + [(500, 500)] * (30 - outside)), product, phase)
+    found = assess(
+        log(COLUMNS, [(500, 399)] * outside + [(500, 500)] * (30 - outside)), product, phase, "--mid-run"
+    )
     assert (found["status"], found["margin_kw"], found["slots"][0]["inside"]) == (
         status,
         margin,
@@ -37,7 +31,7 @@ def test_27_of_30_pass_and_26_do_not(log, assess, product, phase, outside, statu
 def test_the_band_is_a_tenth_of_the_award_not_of_the_command_and_includes_its_edges(
     log, assess, kw, verdict, margin
 ):
-    found = assess(log(COLUMNS, [(200, kw)] * 30), "三次①")
+    found = assess(log(COLUMNS, [(200, kw)] * 30), "三次①", "--mid-run")
     assert (found["verdict"], found["margin_kw"]) == (verdict, margin)
 
 
@@ -61,7 +55,9 @@ def test_a_slot_with_no_row_at_all_fails(log, assess):
 def test_a_break_of_over_three_hours_is_named_and_judged_only_within_a_stated_award(log, assess):
     path = log(COLUMNS, [(500, 500)] * 30 + [None] * 210 + [(900, 0)] * 15 + [(900, 900)] * 15)
     found = assess(path, "tertiary-1")
-    assert found["verdicts"] == ["pass", "fail"]  # a record's first command has no response time
+    assert found["verdicts"] == ["pass", "pass"]  # a block's first command has its response time
+    assert assess(path, "tertiary-1", "--mid-run")["verdicts"] == ["pass", "fail"]
+    assert "With --mid-run, the verdict differs for 2026-07-21 18:00." in found["notes"]
     assert any("breaks off" in note for note in found["notes"])
     award = assess(path, "tertiary-1", "--start", "2026-07-21 14:00", "--end", "2026-07-21 15:00")
     assert award["verdicts"] == ["pass", "fail"]
@@ -74,7 +70,7 @@ def test_one_closing_row_opens_no_slot_but_two_do(log, assess):
 
 
 @pytest.mark.parametrize(("product", "response"), [("tertiary-1", 15), ("secondary-2", 5)])
-@pytest.mark.parametrize(("old", "new"), [(0, 1000), (1000, 300), (0, -500)])
+@pytest.mark.parametrize(("old", "new"), [(0, 1000), (1000, 300)])
 def test_the_old_value_is_in_the_band_for_just_the_response_time(log, assess, product, response, old, new):
     slots = assess(log(COLUMNS, [(old, old)] * 30 + [(new, old)] * 30), product)["slots"]
     first = slots[1]["outside"][0]
@@ -100,8 +96,8 @@ def test_tertiary_2_takes_the_average_in_operation_and_every_5_minute_value_in_a
     path = log(COLUMNS, [(500, 500)] * 25 + [(500, 0)] * 4 + [(500, 200)])
     # (25 × 500 + 200) ÷ 30 = 423⅓, and the last five minutes average 40.
     operation, pretest = assess(path, "tertiary-2"), assess(path, "tertiary-2", "--pretest")
-    assert (operation["verdict"], operation["margin_kw"]) == ("pass", "23.3333333333")
-    assert (pretest["verdict"], pretest["margin_kw"], pretest["slots"][0]["inside"]) == ("fail", "-360", 5)
+    assert (operation["verdict"], operation["margin_kw"]) == ("pass", "23.333333")
+    assert (pretest["verdict"], pretest["margin_kw"], pretest["slots"][-1]["inside"]) == ("fail", "-360", 5)
 
 
 def test_doing_nothing_fails_a_single_slot_of_tertiary_2(log, assess):
@@ -109,11 +105,11 @@ def test_doing_nothing_fails_a_single_slot_of_tertiary_2(log, assess):
     assert (found["verdicts"], found["margin_kw"]) == (["fail"], "-900")
 
 
-def test_a_value_has_the_average_of_the_band_over_its_own_time(log, assess):
-    # Sent at 14:00:20, so the lower edge is -100 for a third of 14:05 and 800 for the rest.
-    rows = [(0, 0)] + [(900, 499)] * 17 + [(900, 900)] * 72
-    (point,) = assess(log(COLUMNS, rows, 20), "secondary-2")["slots"][0]["outside"]
-    assert (point["start"][11:16], point["low_kw"], point["high_kw"]) == ("14:05", "500", "1000")
+def test_the_window_is_widened_to_whole_minutes(log, assess):
+    """A8: sent at 12:00:30 with 5 minutes, the six minutes from 12:00 are wide, and not 11:59 or 12:06."""
+    rows = [(0, 0)] * 58 + [(0, 900)] * 3 + [(900, 0)] * 13 + [(900, 900)] * 46
+    before, slot = assess(log(COLUMNS, rows, 30), "secondary-2")["slots"]
+    assert [point["start"][11:16] for point in (*before["outside"], *slot["outside"])] == ["14:29", "14:36"]
 
 
 @pytest.mark.parametrize(
@@ -121,7 +117,7 @@ def test_a_value_has_the_average_of_the_band_over_its_own_time(log, assess):
     [
         ("command_kw,baseline_kw,load_kw", (500, 3000, 2550), ()),
         ("command_kw,plan_kw,output_kw", (500, 3000, 3450), ()),
-        ("指令値(kW),基準値(kW),実績(kW)", (500, 3000, 2568), ("--kind", "demand", "--loss-rate", "0.04")),
+        ("指令値(kW),基準値(kW),実績(kW)", (500, 3000, 2448), ("--kind", "demand", "--loss-rate", "0.04")),
         ("setpoint_kw,plan_kw,output_kw", (3500, 3000, 3450), ()),
         ("setpoint_kw,actual_kw", (3500, 3450), ()),
         ("command_kw,actual_kw", (500, 450), ()),
@@ -129,11 +125,10 @@ def test_a_value_has_the_average_of_the_band_over_its_own_time(log, assess):
         ("指令,供出電力", (500, 450), ("--unit", "kW")),
         ("指令,指令値(kW),供出電力(kW)", ("上げ", 500, 450), ()),
         ("command_kw,delivery_kwh", (500, 7.5), ()),
-        ("command,command_kw,delivery_kw", ("down", 500, -450), ()),
     ],
 )
 def test_each_way_to_log_a_response_50_kw_short(log, assess, columns, row, options):
-    assert assess(log(columns, [row] * 30), "tertiary-1", *options)["margin_kw"] == "50"
+    assert assess(log(columns, [row] * 30), "tertiary-1", "--mid-run", *options)["margin_kw"] == "50"
 
 
 def test_with_no_baseline_a_slot_cannot_be_judged(log, assess, tmp_path):
@@ -147,62 +142,6 @@ def test_setpoints_cannot_be_compared_with_delivery_without_a_plan(log, assess):
     assert assess(log("setpoint_kw,delivery_kw", [(3500, 500)] * 30), "tertiary-1")["verdicts"] == [
         "inconclusive"
     ]
-
-
-def at(minute):
-    return datetime(2026, 7, 21, 14, tzinfo=JST) + timedelta(minutes=minute)
-
-
-def order(start, end, kw):
-    return Command(at(start), at(end), Fraction(kw))
-
-
-def allowed(told, minutes):
-    """The values in the band at some minutes after 14:00, with a response time of 15."""
-    schedules = [Schedule(LONG_AGO, []), *(Schedule(at(minute), commands) for minute, commands in told)]
-    found = allowances(schedules, timedelta(minutes=15))
-    return [{each.kw for each in found if each.start <= at(minute) < each.end} for minute in minutes]
-
-
-def test_an_order_with_full_notice_is_owed_from_its_start_to_its_very_end():
-    told = [(-60, [order(0, 30, 800)])]
-    assert allowed(told, [-16, -15, 0, 29, 30, 44, 45]) == [
-        {0},
-        {0, 800},
-        {800},
-        {800},
-        {0, 800},
-        {0, 800},
-        {0},
-    ]
-
-
-def test_an_order_with_short_notice_is_owed_one_response_time_after_it_is_given():
-    assert allowed([(-5, [order(0, 30, 800)])], [-6, -5, 9, 10]) == [{0}, {0, 800}, {0, 800}, {800}]
-
-
-def test_a_late_change_keeps_the_value_that_it_withdrew_but_not_zero():
-    told = [(-60, [order(0, 30, 800)]), (-5, [order(0, 30, 300)])]
-    assert allowed(told, [0, 9, 10]) == [{300, 800}, {300, 800}, {300}]
-
-
-def test_a_value_that_was_withdrawn_in_good_time_never_widens_the_band():
-    told = [(-60, [order(0, 30, 800)]), (-15, [order(0, 30, 300)])]
-    assert allowed(told, [-10, 0]) == [{0, 300}, {300}]
-
-
-def test_the_way_back_from_one_order_ends_when_the_next_is_owed():
-    assert allowed([(-60, [order(0, 25, 800), order(30, 60, 300)])], [29, 30]) == [{0, 300, 800}, {300}]
-
-
-@given(st.dictionaries(st.integers(0, 60), st.integers(-9, 9), min_size=1), st.integers(0, 80))
-def test_commands_sent_for_now_allow_just_those_that_stood_in_the_last_response_time(changes, minute):
-    told = [(since, [Command(at(since), NEVER, Fraction(kw))]) for since, kw in sorted(changes.items())]
-    stood = {
-        changes.get(max((since for since in changes if since <= moment), default=None), 0)
-        for moment in range(minute - 15, minute + 1)
-    }
-    assert allowed(told, [minute]) == [stood]
 
 
 @pytest.mark.parametrize(("kw", "warnings"), [(0, 1), (1000, 0)])

@@ -47,7 +47,7 @@ def test_the_files_show_every_value_outside_and_never_round_a_miss_to_zero(shire
     ("columns", "seconds", "options", "cause"),
     [
         ("command_kw,delivery_kw", 60, (), "Give --product and --capacity-kw"),
-        ("command_kw,delivery_kw", 60, (*TERMS, "--product", "primary"), "no product 'primary'"),
+        ("command_kw,delivery_kw", 60, (*TERMS, "--product", "quaternary"), "no product 'quaternary'"),
         ("command_kw,delivery_kw", 60, (*TERMS, "--product", "absent.toml"), "absent.toml"),
         ("command_kw,delivery_kw", 60, (*TERMS, "--capacity-kw", "0"), "--capacity-kw: "),
         ("command_kw,delivery_kw", 60, (*TERMS, "--capacity-kw", "nan"), "--capacity-kw: "),

@@ -27,7 +27,7 @@ def test_an_example_is_exact(shirei, case):
 
 
 def test_every_example_is_there():
-    assert len(CASES) == 13
+    assert len(CASES) == 16
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,14 @@ import pytest
 from groundwork.errors import InputError
 from market.settlement import PRODUCTS
 from market.settlement.clauses import Tax
-from market.settlement.invoice import make_invoice
+from market.settlement.invoice import Rates, by_payer
 
 JULY = date(2020, 7, 1)
 NETTED = [charge.key for charge in PRODUCTS["dengen-1-prime"].charges if charge.netted]
 
 
 def figures(sums, month=JULY, **tax):
-    payments = make_invoice({month: sums}, Tax(**tax), netted=NETTED).months[0].payments
+    payments = by_payer(sums, Rates(Tax(**tax), month), NETTED)
     return [(p.payer, p.subtotal, p.business_tax, p.consumption_tax, p.total) for p in payments]
 
 

@@ -7,8 +7,9 @@ import pytest
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
+from market.amounts import Amount
 from market.settlement import PRODUCTS
-from market.settlement.clauses import Amount, BaseContract
+from market.settlement.clauses import BaseContract
 from market.settlement.lines import Formula, Line
 from market.settlement.period import month_of
 from market.settlement.product import Charge, Entries, Form, Product
@@ -69,5 +70,7 @@ def test_a_new_product_is_compared_by_its_own_headings(standby, tmp_path):
 
 
 def test_an_unknown_product_is_told_the_known_ones(inputs):
-    with pytest.raises(InputError, match="one of dengen-1-prime, dengen-2, n-1; it is 'dengen-3'"):
+    with pytest.raises(
+        InputError, match="one of balancing, hatsudo-shirei, dengen-1-prime, dengen-2, n-1; it is 'dengen-3'"
+    ):
         inputs.contract("dengen-2-up", product='"dengen-3"').example_meter("dengen-2-up").settle()

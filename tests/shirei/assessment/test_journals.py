@@ -41,7 +41,7 @@ def ordered(given, start, end, kw, *, changes=(), cancel=None):
 def judged(shirei, tmp_path):
     """The slots of a gateway's journal, which runs from 12:00 until `now`."""
 
-    def judge(*facts, product="tertiary-1", now=180):
+    def judge(*facts, product="tertiary-1", now=180, options=("--mid-run",)):
         async def write(clock):
             async with Journal(tmp_path / "journal.sqlite", clock) as journal:
                 marks = [Planned(at=at(minute), resource="", start=at(0), kwh=()) for minute in (-120, now)]
@@ -49,7 +49,14 @@ def judged(shirei, tmp_path):
 
         run_virtual(write, at(-120))
         ran = shirei(
-            "assess", tmp_path / "journal.sqlite", "--product", product, "--capacity-kw", 1000, "--json"
+            "assess",
+            tmp_path / "journal.sqlite",
+            "--product",
+            product,
+            "--capacity-kw",
+            1000,
+            "--json",
+            *options,
         )
         assert ran.out, ran.err
         return json.loads(ran.out)["assessments"][0]["slots"]
@@ -119,3 +126,41 @@ def test_coarse_telemetry_is_not_spread_over_minutes(judged, product, verdict):
 def test_a_load_with_no_baseline_cannot_be_judged(judged):
     (slot,) = judged(*ordered(-60, 0, 30, 800), *readings([2200] * 30, "load"))
     assert (slot["verdict"], slot["remark"]) == ("inconclusive", "There is no plan or baseline.")
+
+
+def test_a_blocks_first_command_is_owed_one_response_time_into_it(judged):
+    assert judged(*ordered(-60, 0, 30, 800), *readings([0] * 30), options=())[0]["inside"] == 15
+
+
+@pytest.mark.parametrize(("changed", "verdict"), [(-61, "fail"), (-59, "pass")])
+def test_a_tertiary_2_command_changed_over_an_hour_ahead_is_ignored(judged, changed, verdict):
+    facts = ordered(-100, 0, 30, 800, changes=[(changed, 300, 0)])
+    assert judged(*facts, *readings([800] * 30), product="tertiary-2")[0]["verdict"] == verdict
+
+
+def test_a_command_sent_early_is_in_the_band_only_for_the_hour_before_it(judged):
+    award = ("--start", "2026-07-21 14:00", "--end", "2026-07-21 16:00")
+    slots = judged(*ordered(-110, 90, 120, 800), *readings([800] * 120), product="tertiary-2", options=award)
+    assert [slot["verdict"] for slot in slots] == ["fail", "pass", "pass", "pass"]
+
+
+@pytest.mark.parametrize(("stands", "verdict"), [("zero", "pass"), ("last", "fail")])
+def test_what_stands_after_an_order_ends_can_be_chosen(judged, stands, verdict):
+    options = ("--start", "2026-07-21 14:00", "--end", "2026-07-21 15:00", "--no-command", stands)
+    slots = judged(*ordered(-60, 0, 30, 800), *readings([800] * 30 + [0] * 30), options=options)
+    assert [slot["verdict"] for slot in slots] == ["pass", verdict]
+
+
+@pytest.mark.parametrize(
+    ("arrived", "options", "verdict"),
+    [(60, (), "pass"), (61, (), "fail"), (61, ("--late-telemetry", "count"), "pass")],
+)
+def test_telemetry_after_the_end_of_the_next_slot_does_not_count(judged, arrived, options, verdict):
+    late = [each.model_copy(update={"at": at(arrived)}) for each in readings([800] * 30)]
+    assert judged(*ordered(-60, 0, 30, 800), *late, options=options)[0]["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("given", "verdict"), [(-60, "fail"), (-59, "not_applicable")])
+def test_a_call_to_hatsudo_shirei_needs_three_hours_notice(judged, given, verdict):
+    slots = judged(*ordered(given, 120, 300, 1000), *readings([0] * 300), product="hatsudo-shirei", now=400)
+    assert [slot["verdict"] for slot in slots] == [verdict] * 6

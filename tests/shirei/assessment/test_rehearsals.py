@@ -19,7 +19,7 @@ def outside(assessment):
     [
         ("dengen-1-prime", 4),
         ("hatsudo-shirei", 6),
-        ("tertiary-2", 7),
+        ("tertiary-2", 9),
         ("tertiary-1", 6),
         ("secondary-2", 4),
         ("secondary-2-plant", 3),

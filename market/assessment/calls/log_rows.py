@@ -1,62 +1,34 @@
-"""A user's own log: its columns, how long each row holds, and its commands, also where rows are lost."""
+"""A user's own log of calls: how long each row holds, and its commands, also where rows are lost."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
-from market.assessment.commands import LONG_AGO, NEVER, Command, Schedule
-from market.assessment.evidence import Values
+from market.assessment.calls.commands import LONG_AGO, NEVER, Command
+from market.assessment.calls.evidence import Values
+from market.assessment.columns import JITTER, LONGEST_GAP, MEASURED, log_columns
 from market.assessment.products import AssessmentTerms
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of
-from market.tables import Column, Table, TableOptions, read_series, read_slots
-from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KW
-
-_JITTER = timedelta(seconds=10)
-
-
-def _power(name: str, *aliases: str) -> Column:
-    return Column(name, unit="kW", aliases=aliases, required=False)
-
-
-_COLUMNS = (
-    _power("command_kw", "order", "指令値", "指令量", "指令"),
-    _power("setpoint_kw", "目標値", "出力指令値", "OTM指令値"),
-    _power("delivery_kw", "delivered", "response", "供出電力", "供出量", "供出実績", "応動実績", "応動量"),
-    # A meter log's measured_kwh is only a part of its slot.
-    _power("actual_kw", *(name for name in ACTUAL_KWH.aliases if name != "measured"), "power", "電力"),
-    _power("load_kw", "demand", "需要", "需要電力", "受電電力", "負荷"),
-    _power("output_kw", "出力", "実出力", "発電出力"),
-    replace(PLAN_KW, required=False),
-    Column("command_minutes", unit="minutes", aliases=("指令分数",), required=False, minimum=0),
-)
+from market.tables import Table, TableOptions, read_series, read_slots
+from market.tables.headings import PLAN_KW
 
 
 def read_rows(path: Path, options: TableOptions | None) -> Table:
-    """A column headed `command` may hold the kW or, as in a meter file, the direction."""
-    first = read_series(path, [*_COLUMNS, replace(COMMAND, kind="text")], options)
-    figures = any(character.isdigit() for cell in first["command"] if cell for character in cell)
-    columns = _COLUMNS if figures and not _has_both(first) else (*_COLUMNS, COMMAND)
-    if first.step == SLOT:  # read as `shirei settle` reads it
-        return read_slots(path, columns, options)
-    return read_series(path, columns, options) if first.has("command") else first
-
-
-def _has_both(table: Table) -> bool:
-    return table.has("command_kw") and table.place(0, "command_kw") != table.place(0, "command")
+    columns, by_slot = log_columns(path, (*MEASURED, replace(PLAN_KW, required=False)), options)
+    return (read_slots if by_slot else read_series)(path, columns, options)
 
 
 def row_ends(table: Table) -> list[datetime]:
     """A row holds until the next, unless a row seems lost between them."""
-    longest = max(table.step * 3 / 2, _JITTER)
+    longest = max(table.step * 3 / 2, JITTER)
     ends = [
         after if after - start < longest else start + table.step for start, after in pairwise(table.starts)
     ]
@@ -81,12 +53,6 @@ def averages(
     return {origin + index * length: energy[index] / period for index in energy if covered[index] == period}
 
 
-Timing = Literal["sent", "due"]
-"""Whether a command column changes when a command is sent, or when its value is owed."""
-
-LONGEST_GAP = timedelta(hours=3)
-"""Rows further apart than this belong to separate records."""
-
 Gap = tuple[datetime, datetime]
 
 
@@ -109,16 +75,10 @@ def commands_of(
     table: Table, ends: Sequence[datetime], terms: AssessmentTerms, contract: Dengen1PrimeContract | None
 ) -> list[Command]:
     if not any(map(table.has, ("command", "command_kw", "setpoint_kw"))):
-        if terms.product.rule != "band" and terms.start and terms.end:
-            return [Command(terms.start, terms.end, Fraction(terms.capacity_kw))]
+        if terms.start and terms.end:
+            return [Command(terms.start, terms.end, Fraction(terms.largest_kw))]
         raise InputError(
             msg(
-                "{source}: it has no column command_kw (指令値) or setpoint_kw (目標値). Name one with "
-                "--column command_kw=HEADING.",
-                source=table.source,
-            )
-            if terms.product.rule == "band"
-            else msg(
                 "{source}: it has no column command_kw (指令値) or setpoint_kw (目標値). Name one with "
                 "--column command_kw=HEADING, or give the call's --start and --end.",
                 source=table.source,
@@ -131,11 +91,9 @@ def commands_of(
     elif _closes(table):
         rows.pop()
     gaps = [(start, end) for start, end in gaps_of(table, ends) if end - start <= LONGEST_GAP]
-    if terms.product.rule == "band":
-        held = dict(gaps)
-        return _joined([each._replace(end=held.get(each.end, each.end)) for each in rows])
-    length = timedelta(minutes=terms.product.call_minutes)
-    if contract and terms.product.rule == "shortfall":
+    assert terms.call_product is not None
+    length = timedelta(minutes=terms.call_product.call_minutes)
+    if contract and terms.call_product.rule == "shortfall":
         length = timedelta(hours=float(contract.duration_hours))
     return _joined(_whole_calls(_joined(rows), [*gaps, *beyond], length))
 
@@ -143,23 +101,14 @@ def commands_of(
 def _command(table: Table, row: int, end: datetime, terms: AssessmentTerms) -> Command | None:
     start, kw, setpoint = table.starts[row], table["command_kw"][row], table["setpoint_kw"][row]
     direction = table["command"][row] if table.has("command") else None
-    if terms.product.rule != "band" and (minutes := table["command_minutes"][row]) is not None:
+    if (minutes := table["command_minutes"][row]) is not None:
         end = min(end, start + timedelta(minutes=float(min(minutes, 60))))
     if end == start:
         return None
     if kw is None and setpoint is not None:
         return Command(start, end, Fraction(setpoint), absolute=True)
-    if terms.product.rule == "band":
-        if direction and kw is None:
-            raise InputError(
-                msg(
-                    "{place}: {name} needs the kW too.",
-                    place=table.place(row, "command"),
-                    name=terms.product.name,
-                )
-            )
-    elif direction:
-        kw = kw or terms.capacity_kw
+    if direction:
+        kw = kw or terms.largest_kw
     elif table.has("command") or not kw:  # a meter file says by its direction alone whether there is a call
         return None
     if direction:
@@ -203,22 +152,3 @@ def _whole_calls(commands: Sequence[Command], gaps: Sequence[Gap], length: timed
             call[-1] = call[-1]._replace(end=min(after.get(end, end), start + length))
         whole += call
     return whole
-
-
-def schedules_of(
-    commands: Sequence[Command], timing: Timing, openings: Sequence[datetime], response: timedelta
-) -> list[Schedule]:
-    """A command that stands at one of the `openings` of a record was given a response time before."""
-    if timing == "due":
-        return [Schedule(LONG_AGO, commands)]
-    return [Schedule(LONG_AGO, []), *_as_sent(commands, set(openings), response)]
-
-
-def _as_sent(commands: Sequence[Command], openings: set[datetime], response: timedelta) -> Iterator[Schedule]:
-    free_since = LONG_AGO
-    for each, following in pairwise([*commands, Command(NEVER, NEVER, Fraction())]):
-        given = max(free_since, each.start - response) if each.start in openings else each.start
-        yield Schedule(given, [each._replace(start=given, end=NEVER)])
-        if each.end < following.start:
-            yield Schedule(each.end, [])
-        free_since = each.end

@@ -5,8 +5,8 @@ from datetime import datetime
 from fractions import Fraction
 
 from groundwork.messages import msg
-from market.assessment.commands import Command
-from market.assessment.evidence import Frame, share_of
+from market.assessment.calls.commands import Command
+from market.assessment.calls.evidence import Frame, share_of
 from market.assessment.products import AssessmentTerms, CallProduct
 from market.assessment.result import Point, SlotVerdict, Verdict
 from market.settlement.dengen1.calls import SLOT_MINUTES
@@ -30,15 +30,16 @@ def judge_call(
     start: datetime,
     commands: Sequence[Command],
     hours: WeekdayHours | None,
+    beyond_terms: str | None,
 ) -> SlotVerdict:
     """`hours` are those of a 電源Ⅰ' contract, with its outages."""
-    kw, scaled = frame.measured_kw(start), frame.commanded(commands, start)
+    kw, scaled = frame.kw, frame.commanded(commands)
     covered = sum((share_of(each.start, each.end, SLOT) for each in commands), Fraction())
     command_kw = None
     if scaled is not None:
         command_kw = sum(each.kw * share_of(each.start, each.end, SLOT) for each in scaled) / covered
     outages = hours.outages(start, start + SLOT) if hours else []
-    exempt: str | None = exemption_reason(covered * SLOT_MINUTES, outages)
+    exempt: str | None = beyond_terms or exemption_reason(covered * SLOT_MINUTES, outages)
     if command_kw is not None and command_kw <= 0:
         exempt = _NOT_UP
     elif hours and start not in hours:
@@ -46,7 +47,7 @@ def judge_call(
     if exempt:
         return SlotVerdict(start, "not_applicable", [Point(start, kw, command_kw, None, None)], remark=exempt)
 
-    capacity_kw = Fraction(terms.capacity_kw)
+    capacity_kw = Fraction(terms.largest_kw)
     owed_kw = due_kw(capacity_kw, outages)
     point = Point(start, kw, command_kw, owed_kw * pass_mark(product), None)
     if kw is None and frame.excuse:

@@ -1,0 +1,250 @@
+"""A series as arrays of floats, for logs of millions of rows.
+
+The ordinary reader finds the layout in a long file's first lines. The rest is read a block at a time, and
+whatever is not a plain number or a plain time goes through the ordinary reader's own code.
+"""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from groundwork.errors import InputError, os_cause
+from groundwork.instants import JST
+from groundwork.messages import msg, msg_in
+from groundwork.text import encoding_of
+from market.notes import placed
+from market.tables.dates import DateReader, parse_time, split_date
+from market.tables.fields import Field, Layout
+from market.tables.grid import Grid
+from market.tables.headings import Column
+from market.tables.layout import find_table
+from market.tables.options import TableOptions
+from market.tables.reader import read_series, read_slots
+from market.tables.table import Table
+from market.tables.values import ValueReader
+
+LONG_FILE_BYTES = 2 * 2**20
+MOST_ROWS = 35_000_000
+"""A year of seconds."""
+
+_HEAD_BYTES = 100_000
+_BLOCK_ROWS = 20_000
+_EPOCH = datetime(1970, 1, 1, 9, tzinfo=JST)
+_TICK = timedelta(milliseconds=1)
+_JST_OFFSET = timedelta(hours=9)
+_PLAIN_STAMPS = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?\n)+", re.ASCII)
+_PLAIN_NUMBERS = re.compile(r"[-0-9.\n]*")
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Arrays:
+    source: str
+    starts: NDArray[np.int64]
+    """Milliseconds since 1970, in order."""
+    step: timedelta
+    columns: dict[str, Floats]
+    """Those that the file has. An empty cell is NaN, a choice is its index, and an instant is as `starts`."""
+    notes: list[str]
+    place: Callable[[int, str | None], str]
+
+
+def head_of(path: Path) -> str | None:
+    """The first lines of a long text file. None for any other file, which is read whole."""
+    try:
+        if path.stat().st_size <= LONG_FILE_BYTES:
+            return None
+        with path.open("rb") as file:
+            start = file.read(_HEAD_BYTES)
+        if (encoding := encoding_of(start)) is None:
+            return None
+        with path.open(encoding=encoding, errors="replace") as text:
+            return "".join(text.readlines(_HEAD_BYTES // 2)).lstrip("\ufeff")
+    except OSError:  # the ordinary reader says why
+        return None
+
+
+def read_arrays(
+    path: Path, columns: Sequence[Column], options: TableOptions | None = None, *, slots: bool = False
+) -> Arrays:
+    options = options or TableOptions()
+    if not slots and (head := head_of(path)):
+        layout = find_table(path, columns, options, timed=True, head=head)
+        if layout.positions:
+            stream = _Stream(path, layout, read_series(path, columns, options, head=head), columns, options)
+            if stream.fits():
+                return stream.read()
+    table = (read_slots if slots else read_series)(path, columns, options)
+    found = {each.name: _floats(each, table[each.name]) for each in columns if table.has(each.name)}
+    return Arrays(table.source, _milliseconds(table.starts), table.step, found, table.notes, table.locate)
+
+
+def _milliseconds(instants: Sequence[datetime]) -> NDArray[np.int64]:
+    return np.array([(each - _EPOCH) // _TICK for each in instants], np.int64)
+
+
+def _floats(column: Column, values: Sequence[Any]) -> Floats:
+    if column.kind == "choice":
+        values = [value and list(column.choices).index(value) for value in values]
+    elif column.kind == "instant":
+        values = [value and (value - _EPOCH) // _TICK for value in values]
+    return np.array([np.nan if value is None else float(value) for value in values])
+
+
+class _Stream:
+    def __init__(
+        self, path: Path, layout: Layout, head: Table, columns: Sequence[Column], options: TableOptions
+    ) -> None:
+        self._path, self._layout, self._head = path, layout, head
+        self._columns = [column for column in columns if head.has(column.name)]
+        self._values = ValueReader(layout, columns, options)
+        declared = {column.name for column in columns}
+        times = [name for name in ("start", "time", "end") if name in layout.fields and name not in declared]
+        dated = "date" in layout.fields and not (times and split_date(layout.fields[times[0]].cells[0])[0])
+        self._time_names = ["date"] * dated + times[:1]
+        self._dates = DateReader(options.date_order, lambda: layout.cells_of(self._time_names))
+        self._days: dict[str, int] = {}
+        self._clocks: dict[str, int] = {}
+        self._shift = 0
+
+    def fits(self) -> bool:
+        """Whether its times give what the ordinary reader made of the head, such as for end labels."""
+        if not self._time_names or self._layout.size != len(self._head):
+            return False
+        try:
+            shifts = _milliseconds(self._head.starts) - self._times(self._layout.fields.__getitem__)
+        except InputError:
+            return False
+        self._shift = int(shifts[0])
+        return bool((shifts == self._shift).all())
+
+    def read(self) -> Arrays:
+        starts, lines = [], []
+        blocks: dict[str, list[Floats]] = {column.name: [] for column in self._columns}
+        last, size = -(2**62), 0
+        for numbers, cells in self._blocks():
+
+            def field(name: str, numbers: Any = numbers, cells: Any = cells) -> Field:
+                given = cells[self._layout.positions[name]]
+                return Field(
+                    given, self._layout.fields[name].unit, lambda row: self._place(numbers[row], name)
+                )
+
+            times = self._times(field) + self._shift
+            if (back := np.diff(times, prepend=last) <= 0).any():
+                cause = msg_in("cell", "is not after the row before it. A log this long must be in order.")
+                raise field(self._time_names[-1]).error(int(back.argmax()), cause)
+            if (size := size + len(times)) > MOST_ROWS:
+                raise InputError(
+                    placed(self._layout.source, msg("over the limit of {rows:,} rows.", rows=MOST_ROWS))
+                )
+            last = times[-1]
+            starts.append(times)
+            lines.append(np.array(numbers, np.int32))
+            for column in self._columns:
+                blocks[column.name].append(self._numbers(column, field(column.name)))
+        line_of = np.concatenate(lines)
+        found = {name: np.concatenate(blocks.pop(name)) for name in list(blocks)}
+        head = self._head
+        return Arrays(
+            head.source,
+            np.concatenate(starts),
+            head.step,
+            found,
+            head.notes,
+            lambda row, name: self._place(int(line_of[row]), name),
+        )
+
+    def _place(self, line: int, name: str | None) -> str:
+        return Grid(self._layout.source, []).place(line, self._layout.positions.get(name or ""))
+
+    def _blocks(self) -> Iterator[tuple[Sequence[int], list[Any]]]:
+        """The cells of each block by column, with each row's number."""
+        width, line = max(self._layout.positions.values()) + 1, self._layout.first_row
+        try:
+            with self._path.open("rb") as file:
+                encoding = encoding_of(file.read(_HEAD_BYTES))
+            with self._path.open(encoding=encoding, errors="replace", newline="") as text:
+                reader = csv.reader(
+                    text, delimiter=self._layout.separator, skipinitialspace=True, strict=True
+                )
+                rows = islice(map(tuple, reader), line, None)
+                while block := list(islice(rows, _BLOCK_ROWS)):
+                    numbers: Sequence[int] = range(line, line := line + len(block))
+                    if min(map(len, block)) < width or not all(map(any, block)):
+                        numbers, block = self._without_empty_rows(numbers, block, width)
+                    if block:
+                        yield numbers, list(zip(*block, strict=False))
+        except csv.Error:
+            place = self._place(reader.line_num - 1, None)
+            raise InputError(
+                msg("{place}: a quotation mark is unpaired, or a cell is too long.", place=place)
+            ) from None
+        except OSError as error:
+            raise InputError(
+                msg("{path}: cannot be read: {cause}.", path=self._path, cause=os_cause(error))
+            ) from None
+
+    def _without_empty_rows(
+        self, numbers: Sequence[int], block: list[tuple[str, ...]], width: int
+    ) -> tuple[list[int], list[tuple[str, ...]]]:
+        kept = [
+            (line, row) for line, row in zip(numbers, block, strict=True) if "".join(row).strip(" \t\x1a")
+        ]
+        return [line for line, _ in kept], [row + ("",) * (width - len(row)) for _, row in kept]
+
+    def _times(self, field: Callable[[str], Field]) -> NDArray[np.int64]:
+        fields = [field(name) for name in self._time_names]
+        cells = (
+            fields[0].cells
+            if len(fields) == 1
+            else list(map(" ".join, zip(*(f.cells for f in fields), strict=True)))
+        )
+        if _PLAIN_STAMPS.fullmatch(text := "\n".join(cells).replace("/", "-") + "\n"):
+            try:
+                stamps = np.array(text[:-1].split("\n"), "datetime64[ms]")
+                return stamps.astype(np.int64) - _JST_OFFSET // _TICK
+            except ValueError:  # such as 24:00:00, or a day that does not exist
+                pass
+        whole = Field(list(cells), None, fields[-1].place)
+        days, _, clocks = zip(*(cell.replace("T", " ").strip().partition(" ") for cell in cells), strict=True)
+        for texts, known, parse in ((days, self._days, self._day), (clocks, self._clocks, self._clock)):
+            if len(known) > 200_000:
+                known.clear()
+            new = [text if text not in known else texts[0] for text in texts]
+            known.update(whole.distinct(parse, new))
+        return np.array(
+            [self._days[day] + self._clocks[clock] for day, clock in zip(days, clocks, strict=True)]
+        )
+
+    def _day(self, text: str) -> int:
+        return (datetime.combine(self._dates.read(split_date(text)[0]), time(), JST) - _EPOCH) // _TICK
+
+    def _clock(self, text: str) -> int:
+        parsed = parse_time(" " + (text.lower() or "0:00"))
+        offset = _JST_OFFSET if parsed.utc_offset is None else parsed.utc_offset
+        return (parsed.since_midnight + _JST_OFFSET - offset) // _TICK
+
+    def _numbers(self, column: Column, field: Field) -> Floats:
+        step, cells = self._head.step, field.cells
+        plain = column.kind == "number" and self._layout.separator != ";" and not column.filled
+        if plain and _PLAIN_NUMBERS.fullmatch("\n".join(cells)):
+            try:
+                numbers = np.array(cells if all(cells) else [cell or "nan" for cell in cells], np.float64)
+                (factor,) = self._values.read(column, Field(["1"], field.unit, field.place), step)
+            except (ValueError, InputError):  # such as a dash for no value
+                pass
+            else:
+                least = -1e15 if column.minimum is None else float(column.minimum)
+                if not ((numbers < least) | (numbers >= 1e15)).any():
+                    return numbers * float(factor)
+        return _floats(column, self._values.read(column, Field(list(cells), field.unit, field.place), step))
