@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import timedelta
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -41,6 +41,8 @@ class DeviceSettings(Settings):
     quantity: ClassVar[Flow]
     has_plan: ClassVar[bool] = True
     """Whether it is settled against its own plan. If not, a baseline is made from its history."""
+    market_kind: ClassVar[Literal["battery"] | None] = None
+    """What the balancing market takes it for, if that is more than a generator or a load."""
     can_stop: ClassVar[bool] = False
     """Whether it takes the line's orders to start and to stop."""
 

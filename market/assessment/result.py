@@ -73,6 +73,8 @@ class SlotVerdict:
     tally: Tally | None = None
     """A call's slot has its one point instead."""
     awards: SlotAwards | None = None
+    plan_kw: Fraction | None = None
+    """The slot's mean plan as net output at the sending end, so a baseline is negative."""
     available_kw: Fraction | None = None
     abnormal: bool = False
     """It was judged by 一次's rule for an abnormal event."""

@@ -1,9 +1,10 @@
 """The parts that several kinds of contract share."""
 
-from collections.abc import Callable, Iterable, Mapping
-from datetime import date
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
@@ -12,6 +13,7 @@ from groundwork.config import Settings
 from groundwork.flows import ResourceKind
 from groundwork.messages import Message, msg
 from market.amounts import Amount, Positive, Share, Signed
+from market.balancing.awards import Award
 from market.exact import decimal_text
 from market.prices import PriceFile
 
@@ -86,6 +88,16 @@ class BaseContract(Settings):
     def assessment_terms(self, resource: str | None = None) -> dict[str, Any]:
         """The keys of an assessment that follow from the contract. Empty if its product has none."""
         return {}
+
+    def with_awards(self, awards: Sequence[Award]) -> Self:
+        """As the contract of one resource of a scenario, which has these awards."""
+        if awards:
+            raise ValueError(msg('awards go with a contract of product = "balancing".'))
+        return self
+
+    def with_journal(self, journal: Path, ordered_at: Mapping[datetime, datetime]) -> Self:
+        """With what only a journal can tell it. `ordered_at` is by each order's start."""
+        return self
 
     def with_outages(self, outages: Iterable[Mapping[str, object]]) -> Self:
         """With more `[[outages]]` tables. A contract that reserves no capacity has no use for them."""

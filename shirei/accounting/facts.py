@@ -61,6 +61,8 @@ class Declared(Fact):
     dr_days: tuple[date, ...] = ()
     slots_moved: int = 0
     """How far an emulated load was moved with its scenario. Its baseline goes by the calendar as written."""
+    filed_loss_rate: Decimal | None = None
+    """In the balancing market a baseline is filed, not estimated. It is at the sending end by this."""
 
 
 class Contracted(Fact):

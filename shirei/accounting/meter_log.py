@@ -64,12 +64,19 @@ class MeterLog:
     baselines: list[Baseline]
     telemetry: Telemetry
     warnings: list[str]
+    plan_loss_rate: Decimal = Decimal(0)
+    """Of a load whose baseline is filed at the sending end."""
+
+    def plan_at_meter(self, row: MeterRow) -> Decimal | None:
+        if row.plan_kwh is None or not self.plan_loss_rate or self.quantity != "load":
+            return row.plan_kwh
+        return round(row.plan_kwh * (1 - self.plan_loss_rate), 3)
 
     def upward_kwh(self, row: MeterRow) -> Decimal | None:
         """The slot's upward help at the meter, before any losses."""
-        if row.plan_kwh is None or row.actual_kwh is None:
+        if (plan_kwh := self.plan_at_meter(row)) is None or row.actual_kwh is None:
             return None
-        return row.plan_kwh - row.actual_kwh if self.quantity == "load" else row.actual_kwh - row.plan_kwh
+        return plan_kwh - row.actual_kwh if self.quantity == "load" else row.actual_kwh - plan_kwh
 
     def csv(self) -> str:
         text = io.StringIO()
@@ -99,7 +106,8 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     called = ordered.keys() & slots
 
     plan, baselines, warnings = by_slot(reader.facts(Planned, resource=resource)) | dict(given.plan), [], []
-    if quantity == "load" and (unplanned := called - plan.keys()):
+    loss_rate = declared.filed_loss_rate if declared else None
+    if quantity == "load" and loss_rate is None and (unplanned := called - plan.keys()):
         load = by_slot(reader.facts(HistoryGiven, resource=resource)) | dict(given.history)
         load |= {slot: found.kwh for slot, found in measured.items() if found.kwh is not None}
         followed = {slot for slot in called if any(_was_followed(part) for part in ordered[slot])}
@@ -124,7 +132,9 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     warnings += dict.fromkeys(telemetry.doubts())
     read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
     warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
-    return MeterLog(resource, quantity, rows, timeline, baselines, telemetry, warnings)
+    return MeterLog(
+        resource, quantity, rows, timeline, baselines, telemetry, warnings, loss_rate or Decimal(0)
+    )
 
 
 def _why_unmeasured(reader: JournalReader, resource: str) -> list[str]:

@@ -9,10 +9,12 @@ from gateway.journal import JournalReader
 from groundwork.errors import InputError
 from groundwork.files import write_whole
 from groundwork.messages import message_of, msg
-from market.settlement import Contract, Statement, settle_files, write_contract
+from market.settlement import Contract, Statement, read_contract, settle, write_contract
+from shirei.accounting.calls import orders_of
 from shirei.accounting.facts import Contracted
 from shirei.accounting.line import with_line_times
 from shirei.accounting.meter_log import Given, MeterLog, meter_log, metered_resources
+from shirei.accounting.settlement_logs import assess_log
 from shirei.accounting.trip import trip_settlements
 from shirei.accounting.tripped_units import with_trips
 
@@ -68,6 +70,10 @@ def _settlements(reader: JournalReader, logs: list[MeterLog]) -> Iterator[tuple[
     for log in logs:
         if log.resource in contracts:
             contract = with_line_times(contracts[log.resource].parsed(), reader, log.resource)
+            orders = orders_of(reader, log.resource)
+            contract = contract.with_journal(
+                reader.path, {each.start: each.moved_at or each.issued_at for each in orders}
+            )
             yield log.resource, with_trips(contract, reader, log.resource), log.csv()
     yield from trip_settlements(reader)
 
@@ -76,4 +82,4 @@ def _settle(folder: Path, name: str, contract: Contract, meter: str) -> Statemen
     meter_path, contract_path = files_of(folder, name)
     write_whole(meter_path, meter)
     write_contract(contract, contract_path)
-    return settle_files(contract_path, meter_path, provisional=True)
+    return settle(read_contract(contract_path), meter_path, provisional=True, assess=assess_log)

@@ -3,14 +3,16 @@
 from datetime import date, datetime
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import ValidationError, field_validator, model_validator
 
 from emulators.table import type_of
 from gateway.names import Name
 from groundwork.config import NearbyPath
 from groundwork.flows import Flow, ResourceKind, flow_of, kind_of
 from groundwork.messages import msg
-from market.assessment.products import AssessmentTerms
+from groundwork.validation import validation_message
+from market.assessment.products import AssessmentTerms, OpenTerms
+from market.balancing.awards import Award, awards_in_file
 from market.baseline import BaselineRules
 from market.settlement import Contract
 from market.tables import TableOptions
@@ -25,7 +27,9 @@ class Resource(DeviceKeys):
     kind: ResourceKind | None = None
     """For a real device with no contract. Left out, it is whatever its telemetry measures."""
     contract: Contract | None = None
-    assessment: AssessmentTerms | None = None
+    assessment: OpenTerms | None = None
+    awards: tuple[Award, ...] = ()
+    """In the balancing market: tables, or the name of a file. Each awarded slot is assessed."""
     outage: OutagePlan | None = None
 
     history_file: NearbyPath | None = None
@@ -35,6 +39,8 @@ class Resource(DeviceKeys):
     table: TableOptions | None = None
     baseline: BaselineRules = BaselineRules()
     dr_days: tuple[date, ...] = ()
+
+    _awards_in_file = field_validator("awards", mode="before")(awards_in_file)
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
@@ -53,7 +59,33 @@ class Resource(DeviceKeys):
                     "before 電源Ⅰ' gets any? Give its planned output, or 0."
                 )
             )
+        try:
+            self.assessment_terms()
+            self.awarded_contract()
+        except ValidationError as error:
+            raise ValueError(validation_message(error.errors()[0])) from None
         return self
+
+    def awarded_contract(self) -> Contract | None:
+        return self.contract and self.contract.with_awards(self.awards)
+
+    def assessment_terms(self) -> AssessmentTerms | None:
+        """Its own keys come before those that follow from its contract and its device."""
+        implied = self.contract.assessment_terms(self.name) if self.contract else {}
+        if not (self.assessment or self.awards or "awards" in implied):
+            return None
+        own = {key: value for key, value in self.assessment or () if key in self._assessment_keys}
+        if "product" in implied and "product" in own:
+            implied = {}
+        if self.device and self.device.market_kind:
+            implied = {"kind": self.device.market_kind} | implied
+        return AssessmentTerms.model_validate(
+            implied | own | ({"awards": self.awards} if self.awards else {})
+        )
+
+    @property
+    def _assessment_keys(self) -> set[str]:
+        return self.assessment.model_fields_set if self.assessment else set()
 
     @property
     def emulated(self) -> bool:

@@ -33,7 +33,12 @@ class ScenarioKeys(Settings):
 
     def participants(self) -> list[Participant]:
         return [
-            Participant(each.name, not each.emulated, each.speaks_tls, bool(each.contract or each.assessment))
+            Participant(
+                each.name,
+                not each.emulated,
+                each.speaks_tls,
+                bool(each.contract or each.assessment or each.awards),
+            )
             for each in self.resources
         ]
 

@@ -19,6 +19,7 @@ from shirei.lab.resource_keys import Resource
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
 from shirei.scenario.mqtt import broker_for
+from shirei.scenario.plans import file_forecast, file_plan
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,8 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
     # An emulator's files move with its scenario, by whole slots. A real device's are of the real days.
     shift = resource.device.moved_by(testbed.shift) if resource.device else timedelta(0)
     shift = round(shift / SLOT) * SLOT
+    terms = resource.assessment_terms()
+    awarded = terms is not None and bool(terms.awards)
     testbed.journal.append(
         Declared(
             at=now,
@@ -37,17 +40,22 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
             baseline=resource.baseline,
             dr_days=resource.dr_days,
             slots_moved=shift // SLOT,
+            filed_loss_rate=(terms.loss_rate or Decimal(0)) if terms and awarded else None,
         )
     )
     resource = _under_its_outage_plan(testbed, resource)
-    if resource.assessment:
-        testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=resource.assessment))
-    if resource.contract:
-        testbed.journal.append(Contracted.of(now, name, resource.contract))
+    if terms:
+        testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=terms))
+    if contract := resource.awarded_contract():
+        testbed.journal.append(Contracted.of(now, name, contract))
     if settings := resource.device:
         broker = broker_for(testbed, name, mqtt) if mqtt and settings.needs_broker else None
         device = await testbed.enter(running_device(name, settings.seeded(seed), now, broker))
         await _add_device(testbed, resource, device, shift)
+        if terms and terms.call_product is None and not resource.plan_file:
+            await file_forecast(testbed, name, device, terms)
+    if terms and terms.call_product is None and resource.plan_file:
+        file_plan(testbed, name, resource.plan_file, resource.table, shift)
     known: set[datetime] = set()
     if resource.history_file and (history := read_load(resource.history_file, resource.table)):
         testbed.journal.append(HistoryGiven.of(now, name, moved(history, shift)))
@@ -59,7 +67,7 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
         testbed.assume(name, plan.notes)
     oldest = testbed.start - timedelta(days=resource.baseline.lookback_days)
     needs_baseline = resource.contract and resource.quantity == "load" and not resource.emulated
-    if needs_baseline and max(known, default=oldest) <= oldest:
+    if needs_baseline and not awarded and max(known, default=oldest) <= oldest:
         # Said now, since a run in real time would otherwise take hours to say it.
         log.warning(
             msg(

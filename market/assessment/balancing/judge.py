@@ -62,18 +62,19 @@ def _doubt(option: str, slots: Sequence[SlotVerdict], otherwise: Iterator[SlotVe
 def _with_availability(slot: SlotVerdict, record: Record, terms: AssessmentTerms) -> SlotVerdict:
     """A plan that the source does not show may still have been filed, so without it nothing is judged."""
     plans, start = record.plans.get(slot.start, Plans()), ms(slot.start)
-    if terms.pretest or slot.awards is None:
+    if terms.pretest or (awards := slot.awards) is None:
         return slot
     if plans.upper_limit_kw is None:
-        plans = plans._replace(upper_limit_kw=slot.awards.upper_limit_kw)
+        plans = plans._replace(upper_limit_kw=awards.upper_limit_kw)
     planned = _slot_mean(record.plan, start)
+    slot = replace(slot, plan_kw=planned)
     if terms.baseline_method != "forecast" and planned is None and _was_recording(record.meter, start):
         return replace(slot, available_kw=Fraction())  # no point of the baseline's five minutes arrived
     if planned is None or (record.kind != "demand" and plans.upper_limit_kw is None):
         return slot
     if plans.generation_kw is None and plans.load_kw is None:  # one plan, whose sign says which it is
         plans = plans._replace(generation_kw=max(planned, Fraction()), load_kw=max(-planned, Fraction()))
-    return replace(slot, available_kw=available_kw(record.kind, plans, terms, slot.awards.awards))
+    return replace(slot, available_kw=available_kw(record.kind, plans, terms, awards.awards))
 
 
 def _slot_mean(samples: Samples, start: int) -> Fraction | None:

@@ -134,7 +134,7 @@ def _price(contract: BalancingContract, award: Award) -> tuple[Decimal, Message]
 
 
 def _available_kw(resource: Resource, slot: datetime, awards: SlotAwards) -> Fraction:
-    if resource.cell(slot, "plans_filed") is False:
+    if resource.cell(slot, "plans_filed") is False or resource.measured_plans.get(slot, 0) is None:
         return Fraction()
     keys, (output, load) = resource.keys, resource.sides(slot)
     if output.plan is None or load.plan is None:

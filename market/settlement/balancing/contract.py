@@ -1,7 +1,9 @@
 """A member's contract in the balancing market: its resources, their prices, and any rules of its own."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -142,6 +144,25 @@ class BalancingContract(BaseContract, ResourceKeys):
     @property
     def settles_every_slot(self) -> bool:
         return self.spare_capacity != "none"
+
+    def with_awards(self, awards: Sequence[Award]) -> Self:
+        if self.resources or self.awards_file or self.log or self.sites_file:
+            raise ValueError(
+                msg("in a scenario, a contract has no resources, awards_file, log or sites_file.")
+            )
+        keys = {key: getattr(self, key) for key in self.model_fields_set}
+        if not (awarded := self.model_validate(keys | {"awards": (*self.awards, *awards)})).awards:
+            raise ValueError(msg("a balancing contract needs the resource's awards."))
+        if self.resource not in ("demand", "mixed") and any(
+            each.upper_limit_kw is None for each in awarded.awards
+        ):
+            raise ValueError(
+                msg("each award needs the upper_limit_kw (発電上限) that was filed for its slots.")
+            )
+        return awarded
+
+    def with_journal(self, journal: Path, ordered_at: Mapping[datetime, datetime]) -> Self:
+        return self.model_copy(update={"log": journal})
 
     def assessment_terms(self, resource: str | None = None) -> dict[str, Any]:
         keys = self.keys_of(resource or "") or (

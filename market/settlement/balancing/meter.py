@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -91,6 +91,8 @@ class Resource:
     awards: Mapping[datetime, SlotAwards]
     sites: Mapping[datetime, Fraction] | None
     """The sum of its sites' loads at the sending end, where every site has a reading."""
+    measured_plans: dict[datetime, Fraction | None] = field(default_factory=dict)
+    """直前計測型 and 逐次計測型 come from a log: kWh as net output, or None where no point arrived."""
 
     def cell(self, slot: datetime, column: str) -> Any:
         return self.meter[column][self.rows[slot]] if slot in self.rows else None
@@ -117,6 +119,8 @@ class Resource:
         if kind in ("mixed", "battery") and not self.meter.has("load_kwh") and self.sites is None:
             actual, load = (None, None) if actual is None else (max(actual, zero), max(-actual, zero))
         drawn = self.sites.get(slot) if self.sites is not None else None if load is None else load / share
+        if (net := self.measured_plans.get(slot)) is not None:
+            plan, load_plan = max(net, zero), max(-net, zero)
         return Side(plan, actual), Side(load_plan, drawn)
 
 

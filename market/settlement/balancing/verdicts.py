@@ -37,6 +37,10 @@ def verdicts_of(resource: Resource, ledger: Ledger) -> dict[datetime, Followed]:
         assert ledger.assess is not None
         assessment = ledger.assess(resource.keys.log, resource.name, terms)
         found |= _of(assessment)
+        for slot in assessment.slots if terms.baseline_method != "forecast" else ():
+            measured = slot.awards and "tertiary-2" not in slot.awards.parts
+            if measured and (slot.plan_kw is not None or slot.available_kw == 0):
+                resource.measured_plans[slot.start] = None if slot.plan_kw is None else slot.plan_kw / 2
         for note in assessment.notes:
             if note.warning:
                 ledger.note(note, warning=True)

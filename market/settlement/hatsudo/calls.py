@@ -10,7 +10,7 @@ from market.call_terms import CALL_LENGTH, Call, beyond_the_terms
 from market.settlement.hatsudo.contract import HatsudoContract
 from market.settlement.lines import NO_ROW, lacks
 from market.settlement.statement import Ledger
-from market.slots import SLOT, slots_between
+from market.slots import SLOT, slot_of, slots_between
 from market.tables import Column, Table
 from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KWH
 
@@ -39,7 +39,7 @@ class CalledSlot:
 
 def called_slots(ledger: Ledger, contract: HatsudoContract, meter: Table) -> Iterator[CalledSlot]:
     rows = {start: row for row, start in enumerate(meter.starts)}
-    calls = list(_calls(meter, rows))
+    calls = list(_calls(meter, rows, {slot_of(each.start): each.ordered_at for each in contract.notices}))
     beyond = {} if contract.effectiveness_test else beyond_the_terms(calls, contract.earlier_calls)
     share = Fraction(1 - (contract.loss_rate or 0))
     for call in calls:
@@ -68,7 +68,7 @@ def called_slots(ledger: Ledger, contract: HatsudoContract, meter: Table) -> Ite
             yield CalledSlot(start, call.start, plan, actual, kw, short_kwh, excuse)
 
 
-def _calls(meter: Table, rows: dict[datetime, int]) -> Iterator[Call]:
+def _calls(meter: Table, rows: dict[datetime, int], ordered_at: dict[datetime, datetime]) -> Iterator[Call]:
     """A call lasts three hours, so it went on through rows that the file lacks."""
     reached = None
     for row, start in enumerate(meter.starts):
@@ -79,4 +79,4 @@ def _calls(meter: Table, rows: dict[datetime, int]) -> Iterator[Call]:
             end in rows and meter["command"][rows[end]] == "up"
         ):
             end += SLOT
-        yield Call(start, reached := end, meter["ordered_at"][row])
+        yield Call(start, reached := end, meter["ordered_at"][row] or ordered_at.get(start))

@@ -1,18 +1,27 @@
 """A 発動指令電源 contract."""
 
 import math
+from collections.abc import Mapping
+from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from groundwork.config import Instant, Settings
 from groundwork.flows import ResourceKind
 from groundwork.messages import msg
 from market.amounts import Amount, Positive, Share
 from market.settlement.clauses import BaseContract
 
 LEAST_KW = 1000
+
+
+class Notice(Settings):
+    start: Instant
+    ordered_at: Instant
 
 
 class HatsudoContract(BaseContract):
@@ -30,6 +39,8 @@ class HatsudoContract(BaseContract):
     earlier_calls: int = Field(default=0, ge=0, le=366)
     earlier_penalty: Amount = Decimal(0)
     """With `earlier_calls`, what the fiscal year had before the meter file begins."""
+    notices: tuple[Notice, ...] = ()
+    """When calls were ordered, where the meter file has no column ordered_at."""
     effectiveness_test: bool = False
     """The calls of the meter file are its 実効性テスト, two fiscal years before delivery."""
     exit_percent: Literal[5, 10] = 5
@@ -58,6 +69,10 @@ class HatsudoContract(BaseContract):
     @property
     def resource_kind(self) -> ResourceKind:
         return self.resource
+
+    def with_journal(self, journal: Path, ordered_at: Mapping[datetime, datetime]) -> Self:
+        notices = (Notice(start=start, ordered_at=at) for start, at in ordered_at.items())
+        return self.model_copy(update={"notices": (*notices, *self.notices)})
 
     def assessment_terms(self, resource: str | None = None) -> dict[str, Any]:
         keys = {"product": self.product, "capacity_kw": self.owed_kw, "loss_rate": self.loss_rate}

@@ -24,7 +24,7 @@ def response_chart(
     if not log.rows:
         return None
     start, end = log.rows[0].start, log.rows[-1].start + SLOT
-    plan = {row.start: row.plan_kwh / SLOT_HOURS for row in log.rows if row.plan_kwh is not None}
+    plan = {row.start: kwh / SLOT_HOURS for row in log.rows if (kwh := log.plan_at_meter(row)) is not None}
     is_load = log.quantity == "load"
     measured = msg("Load") if is_load else msg("Output")
     marks = [mark for link in log_format.links for mark in link.marks(reader, log.resource, start, end)]
