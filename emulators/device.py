@@ -84,6 +84,14 @@ class Device(ABC):
         """For the steps of one order, in their order. Override it where one step affects the next."""
         return next(filter(None, (self.refusal(step, now) for step in steps)), None)
 
+    def follow_lfc(self, kw: float, now: datetime) -> None:
+        """A change on top of its instruction or plan, from now on. A device with no LFC ignores it."""
+        self.advance(now)
+
+    def follow_frequency(self, hz: float | None, now: datetime) -> None:
+        """The frequency from now on; None is nominal. A device with no droop ignores it."""
+        self.advance(now)
+
     def planned_kwh(self, start: datetime, end: datetime) -> float:
         """The energy that it would have with no order."""
         span = end - start

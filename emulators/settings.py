@@ -82,6 +82,11 @@ class DeviceSettings(Settings):
         return None
 
     @property
+    def lfc_pulse_kw(self) -> float:
+        """How far one raise or lower pulse moves it."""
+        return 0
+
+    @property
     def written_plan(self) -> tuple[float | None, tuple[PlanStep, ...]]:
         """Its first planned power and the later steps, which hold for a real device in its place too."""
         return None, ()

@@ -71,6 +71,15 @@ class Controller:
         self._stand(self._setpoint_kw, now)
         return "done" if kept and command.start <= now and self._is_done(command, now) else answer
 
+    def take_lfc(self, kw: float, now: datetime) -> None:
+        self.device.follow_lfc(kw, now)
+
+    def take_pulses(self, net: int, now: datetime) -> None:
+        self.take_lfc(net * self.device.settings.lfc_pulse_kw, now)
+
+    def take_frequency(self, hz: float | None, now: datetime) -> None:
+        self.device.follow_frequency(hz, now)
+
     def _judge_command(self, command: Command, standing: list[Command], now: datetime) -> Answer:
         if command.signal == "withdraw":
             return "understood"

@@ -19,7 +19,16 @@ from gateway.line.polling import outcome_of, read_status, status_message, write_
 from gateway.line.routes import Route, Routes
 from gateway.line.signals import LineMap, RunOrder
 from gateway.line.telemetry import Telemetry
-from gateway.modbus import Address, ClientSecurity, LinkDown, ModbusClient, ModbusError, Refused, Values
+from gateway.modbus import (
+    Address,
+    ClientSecurity,
+    LinkDown,
+    ModbusClient,
+    ModbusError,
+    Refused,
+    Values,
+    Written,
+)
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 from groundwork.errors import InputError
 from groundwork.flows import Flow
@@ -43,6 +52,8 @@ class LineSetup:
     answer_seconds: float = 5.0
     resend_seconds: float | None = None
     limits: Limits | None = None
+    takes_power: bool = False
+    """Whether a setpoint may be negative, as a battery's is while it charges."""
 
 
 class LineCentre:
@@ -98,7 +109,7 @@ class LineCentre:
 
         A setpoint does not wait for the disk. Commit the journal before telling anybody of its answer.
         """
-        if not kw.is_finite() or not 0 <= kw < 10**12:
+        if not kw.is_finite() or not abs(kw) < 10**12 or (kw < 0 and not self._setup.takes_power):
             raise InputError(msg("A setpoint must be a number of kW, 0 or more, and {kw} is not.", kw=kw))
         if self._journal.failure:
             raise JournalUnwritable(self._journal.failure)
@@ -120,6 +131,21 @@ class LineCentre:
 
         # A caller that hangs up must not leave an order in the journal but not in line.
         return await (await asyncio.shield(give()))
+
+    async def send_cyclic(self, name: str, values: Written) -> bool:
+        """Write signals that have no answer, and say whether they arrived. Nothing waits for a route."""
+        route, now = self.routes.active, self._clock.now()
+        if route.up is False:
+            return False
+        sent = write_message(self.resource, self._setup.line_map, route.name, name, values, now)
+        self._record([sent.model_copy(update={"routine": True})])
+        try:
+            await self._clients[route].write(values)
+        except ModbusError as error:
+            if isinstance(error, Refused) and not error.transient:
+                raise
+            return False  # the next poll finds what is wrong, and changes the route
+        return True
 
     def _put(self, given: DirectiveGiven) -> asyncio.Future[DirectiveAnswered | None]:
         self._waiting[given.sequence] = answer = asyncio.get_running_loop().create_future()

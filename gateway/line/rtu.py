@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from gateway.line.signals import (
     CODES,
     COMMAND_SIGNALS,
+    PULSES,
     RUN_ORDERS,
     Answer,
     CommandSignal,
@@ -39,6 +40,15 @@ class Plant(Protocol):
 
     def take_command(self, command: Command, now: datetime) -> Answer: ...
 
+    def take_lfc(self, kw: float, now: datetime) -> None:
+        """A change against its setpoint or plan."""
+
+    def take_pulses(self, net: int, now: datetime) -> None:
+        """All the raise pulses so far, less all the lower pulses."""
+
+    def take_frequency(self, hz: float | None, now: datetime) -> None:
+        """A simulated frequency, or None to return to its own measurement."""
+
 
 class Rtu:
     """The `Registers` that every route's server shares."""
@@ -69,6 +79,17 @@ class Rtu:
             if sequence:
                 self._latest = self._shown
         self._written |= values
+        self._take_cyclic(values)
+
+    def _take_cyclic(self, values: Values) -> None:
+        if "lfc_kw" in values:
+            self._plant.take_lfc(float(values["lfc_kw"]), self._now())
+        if not values.keys().isdisjoint(PULSES):
+            raised, lowered = (int(self._written.get(name, 0)) for name in PULSES)
+            # Either count may have wrapped round.
+            self._plant.take_pulses((raised - lowered + 2**31) % 2**32 - 2**31, self._now())
+        if "simulated_hz" in values:
+            self._plant.take_frequency(float(values["simulated_hz"]) or None, self._now())
 
     def _measure(self, now: datetime) -> Written:
         return {**self._plant.report(now), "heartbeat": int(now.timestamp()) % 2**15}

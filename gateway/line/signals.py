@@ -34,13 +34,18 @@ TAKEN = ("accepted", "band_switch", "understood", "done")
 SETPOINT = ("setpoint_kw", "setpoint_sequence")
 ORDER = ("order", "order_sequence")
 COMMAND = tuple(f"command_{name}" for name in ("kw", "start", "end", "id", "part", "signal", "sequence"))
+PULSES = ("lfc_raise", "lfc_lower")
+"""Running counts, so a write that is repeated, or lost and followed by the next, does no harm."""
+CYCLIC = ("lfc_kw", *PULSES, "simulated_hz")
+"""Written again and again, with no sequence number and no answer."""
+_BALANCING = (*CYCLIC, "frequency_hz", "soc_percent")
 _SEQUENCES = ("setpoint_sequence", "order_sequence", "command_sequence")
 _ANSWER = ("answer", "answered_sequence")
 _BAND = ("band_low_kw", "band_high_kw")
 _TIMES = ("on_line_at", "off_line_at")
 _TELEMETRY = (
     *("output_kw", "setpoint_echo_kw", "otm_in_use", "on_line", "heartbeat", "command_done", "energy_kwh"),
-    *(*_BAND, *_ANSWER, *_TIMES),
+    *(*_BAND, *_ANSWER, *_TIMES, "frequency_hz", "soc_percent"),
 )
 _NEEDS = {
     "setpoint_sequence": _ANSWER,
@@ -48,9 +53,10 @@ _NEEDS = {
     **dict.fromkeys(COMMAND, (*COMMAND, *_ANSWER)),
     **dict.fromkeys(_ANSWER, _ANSWER),
     **dict.fromkeys(_BAND, _BAND),
+    **dict.fromkeys(PULSES, PULSES),
     **dict.fromkeys(_TIMES, (*_TIMES, "on_line")),
 }
-_COUNTERS = (*_SEQUENCES, "answered_sequence", "command_id", "command_done")
+_COUNTERS = (*_SEQUENCES, "answered_sequence", "command_id", "command_done", *PULSES)
 
 _SEQUENCE_WINDOW = 4096
 
@@ -97,7 +103,7 @@ class LineMap(RegisterMap):
 
     @model_validator(mode="after")
     def _is_a_line(self) -> Self:
-        commands = (*SETPOINT, *ORDER, *COMMAND)
+        commands = (*SETPOINT, *ORDER, *COMMAND, *CYCLIC)
         for name, point in self.points.items():
             if name not in (*commands, *_TELEMETRY):
                 suggestion = did_you_mean(name, (*commands, *_TELEMETRY))
@@ -114,7 +120,7 @@ class LineMap(RegisterMap):
         for name in ("setpoint_kw", "output_kw"):
             if name not in self.points:
                 raise ValueError(msg("the point {name} is required.", name=name))
-        for group in (SETPOINT, ORDER, COMMAND, _ANSWER):
+        for group in (SETPOINT, ORDER, COMMAND, PULSES, _ANSWER):
             if len(self.spans([name for name in group if name in self.points])) > 1:
                 raise ValueError(
                     msg("{names} must be adjacent, so that one request carries them.", names=listed(group))
@@ -122,5 +128,13 @@ class LineMap(RegisterMap):
         return self
 
 
-def load_map(path: Path | None = None) -> LineMap:
-    return load_toml(path or DEFAULT_MAP, LineMap)
+def load_map(path: Path | None = None, *, balancing: bool = False) -> LineMap:
+    """The default map has LFC, frequency and state of charge only with `balancing`.
+
+    A device refuses a read of registers that it lacks, and most have no use for these.
+    """
+    whole = load_toml(path or DEFAULT_MAP, LineMap)
+    if path or balancing:
+        return whole
+    points = {name: point for name, point in whole.points.items() if name not in _BALANCING}
+    return LineMap(unit_id=whole.unit_id, word_order=whole.word_order, points=points)
