@@ -79,6 +79,8 @@ class Finding(_Data):
     evidence: Evidence | None = None
     times: int = 1
     """How often the same fault was seen. The evidence is from the first time."""
+    cause: str = ""
+    """A key that findings share when one fix cures them all. Without one, the source and message tell."""
 
     @property
     def source(self) -> str:
@@ -170,6 +172,8 @@ class CaseResult(_Data):
     reason: Text = ""
     """Why the case was not judged, or not to its end."""
     reason_ja: str = ""
+    cause: str = ""
+    """Where a fault kept the case from being judged, the `cause` of that fault's findings."""
     expected_to_fail: bool = False
     observations: int = 0
     """How many times the device was seen to keep or break what the case requires."""

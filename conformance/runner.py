@@ -174,6 +174,7 @@ class Run(Generic[B]):
             title=case.title,
             rules=list(case.rules),
             reason=reason,
+            cause=ending.cause if isinstance(ending, Unjudged) else "",
             expected_to_fail=case.id in self._expected_to_fail,
             observations=trial.observations,
             seconds=round(seconds, 3),

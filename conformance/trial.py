@@ -12,9 +12,10 @@ class Unjudged(Exception):
 
     verdict: Verdict = "inconclusive"
 
-    def __init__(self, reason: str) -> None:
+    def __init__(self, reason: str, cause: str = "") -> None:
+        """`cause` is that of the fault, reported elsewhere, that stands in the case's way."""
         super().__init__(reason)
-        self.reason = reason
+        self.reason, self.cause = reason, cause
 
 
 class Inconclusive(Unjudged):
@@ -40,11 +41,12 @@ def finding(
     actual: str = "",
     fix: str = "",
     evidence: Evidence | None = None,
+    cause: str = "",
 ) -> Finding:
     """`rule` is a rule's number, or else the clause in which the requirement is written."""
     source = {"rule": rule} if isinstance(rule, int) else {"clause": rule}
     words = {"message": message, "expected": expected, "actual": actual, "fix": fix}
-    return Finding.model_validate({**source, **words, "level": level, "evidence": evidence})
+    return Finding.model_validate({**source, **words, "level": level, "evidence": evidence, "cause": cause})
 
 
 class Trial:
@@ -67,6 +69,7 @@ class Trial:
         actual: str = "",
         fix: str = "",
         evidence: Evidence | None = None,
+        cause: str = "",
     ) -> bool:
         """Observe one requirement. `message` says what is wrong if it was not `kept`; the case goes on."""
         if kept:
@@ -81,6 +84,7 @@ class Trial:
                     actual=actual,
                     fix=fix,
                     evidence=evidence,
+                    cause=cause,
                 )
             )
         return kept
