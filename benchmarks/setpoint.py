@@ -17,8 +17,8 @@ from emulators.line.faults import emulated_unit
 from emulators.thermal import ThermalSettings
 from gateway.clock import Clock
 from gateway.line.facts import DirectiveAnswered
-from gateway.line.signals import load_map
-from gateway.modbus import ModbusServer, device_security
+from gateway.line.maps import load_map
+from gateway.points import PointServer, device_security
 
 _UNIT = "unit"
 _PAUSE_SECONDS = 0.005
@@ -33,7 +33,7 @@ max_kw = 100_000
 
 
 class Routes:
-    def __init__(self, servers: Sequence[ModbusServer]) -> None:
+    def __init__(self, servers: Sequence[PointServer]) -> None:
         self._servers = servers
 
     async def addresses(self) -> list[str]:

@@ -16,8 +16,8 @@ from conformance.trial import DeviceLost, Inconclusive
 from gateway.line.facts import OUTCOMES, Outcome
 from gateway.line.polling import outcome_of, read_status, status_message, write_message
 from gateway.line.routes import ROUTE_NAMES
-from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
-from gateway.modbus import Address, ClientSecurity, ModbusClient, ModbusError, Refused, Values, Written
+from gateway.line.signals import CODES, TAKEN, RunOrder, SignalMap, after
+from gateway.points import Address, ClientSecurity, Refusal, RequestFailed, Values, Written
 from groundwork.messages import Message, join, listed, message_of, msg
 
 TIMEOUT_SECONDS = 5.0
@@ -52,7 +52,7 @@ class Bench:
         self,
         run: "Run[Bench]",
         terms: Terms,
-        line_map: LineMap,
+        line_map: SignalMap,
         routes: Sequence[Address],
         security: ClientSecurity | None,
         anonymous: ClientSecurity | None,
@@ -60,7 +60,7 @@ class Bench:
         """`anonymous` is a client that trusts the plant and has no certificate."""
         self.run, self.terms, self.map, self.anonymous = run, terms, line_map, anonymous
         timeout = run.patience(TIMEOUT_SECONDS)
-        self.clients = [ModbusClient(line_map, address, security, timeout) for address in routes]
+        self.clients = [line_map.client(address, security, timeout) for address in routes]
         self.status: Values = {}
         self.samples: list[Sample] = []
         self.lowest_kw: float | None = None
@@ -114,7 +114,7 @@ class Bench:
             for _ in range(_TRIES * len(self.clients)):
                 try:
                     return await self.read(self._route, routine=routine)
-                except ModbusError as error:
+                except RequestFailed as error:
                     causes[self._route] = message_of(error)
                     self._route = (self._route + 1) % len(self.clients)
                     await asyncio.sleep(0.1)
@@ -170,8 +170,8 @@ class Bench:
         outcome: Outcome | None = None
         try:
             await self.clients[way].write(values)
-        except ModbusError as error:
-            if isinstance(error, Refused) and not error.transient:
+        except RequestFailed as error:
+            if isinstance(error, Refusal) and not error.transient:
                 outcome = "refused"
             elif route is None:
                 raise Inconclusive(msg("A write failed: {error}.", error=error)) from None

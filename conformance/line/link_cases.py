@@ -4,6 +4,7 @@ import asyncio
 import math
 import statistics
 from collections.abc import Iterable
+from contextlib import closing
 from itertools import groupby, pairwise
 
 from conformance.line.bench import Bench
@@ -12,7 +13,7 @@ from conformance.line.terms import ASSUMED
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from gateway.line.routes import ROUTE_NAMES
-from gateway.modbus import ModbusClient, ModbusError
+from gateway.points import RequestFailed
 from groundwork.charts import Series
 from groundwork.messages import message_of, msg
 
@@ -30,13 +31,13 @@ async def certificate(trial: Trial, bench: Bench) -> None:
     for route, ours in enumerate(bench.clients):
         try:
             await bench.read(route)
-        except ModbusError:
+        except RequestFailed:
             continue  # a route that serves nobody proves nothing here
         ours.close()  # a device that serves one client at a time would refuse for that reason alone
-        async with ModbusClient(bench.map, ours.address, bench.anonymous, bench.run.patience(5)) as anonymous:
+        with closing(bench.map.client(ours.address, bench.anonymous, bench.run.patience(5))) as anonymous:
             try:
                 served = bool(await anonymous.read(["output_kw"]))
-            except ModbusError:
+            except RequestFailed:
                 served = False
         trial.check(
             not served,
@@ -143,7 +144,7 @@ async def failover(trial: Trial, bench: Bench) -> None:
         try:
             sent = await bench.setpoint(kw, route)
             worked, actual = sent.taken and await follow(bench, kw), sent.answer
-        except ModbusError as error:
+        except RequestFailed as error:
             worked, actual = False, message_of(error)
         trial.check(
             worked,

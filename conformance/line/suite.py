@@ -18,8 +18,8 @@ from conformance.trial import Unjudged
 from emulators.line.faults import emulated_unit, with_fault
 from emulators.thermal import ThermalSettings
 from emulators.thermal.machine import Machine
-from gateway.line.signals import LineMap
-from gateway.modbus import Address, ClientSecurity, Values, centre_security, device_security
+from gateway.line.signals import SignalMap
+from gateway.points import Address, ClientSecurity, Values, centre_security, device_security
 from groundwork.messages import Message, msg, msg_in
 
 SUITE = Suite(
@@ -35,7 +35,7 @@ _NO_MOVES = Terms("other", 1, min_kw=math.inf, max_kw=0)
 async def examine(
     run: Run[Bench],
     terms: Terms | None,
-    line_map: LineMap,
+    line_map: SignalMap,
     routes: Sequence[Address],
     folder: CertFolder | None,
     name: str,
@@ -65,7 +65,7 @@ async def examine(
 
 
 async def examine_emulated(
-    run: Run[Bench], settings: ThermalSettings, accuracy: Accuracy, line_map: LineMap, fault: str | None
+    run: Run[Bench], settings: ThermalSettings, accuracy: Accuracy, line_map: SignalMap, fault: str | None
 ) -> None:
     """The same over mutual TLS, against a unit whose sound settings are what it declares."""
     rated = with_fault(settings, fault).rated_kw

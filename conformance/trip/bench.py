@@ -13,7 +13,7 @@ from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive, NotApplicable
 from gateway.journal.fact import to_microseconds
 from gateway.modbus import Address, LinkDown, ModbusClient, ModbusError
-from gateway.modbus.security import centre_security
+from gateway.points import centre_security
 from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map
 from gateway.trip.plant_link import wire_message
 from gateway.trip.settings import ROUTE_NAMES

@@ -13,8 +13,8 @@ from emulators.thermal import ThermalPlant, ThermalSettings
 from emulators.thermal.controller import ThermalController
 from gateway.clock import Clock
 from gateway.line.rtu import Command, Rtu
-from gateway.line.signals import Answer, LineMap
-from gateway.modbus import ModbusServer, Peer, ServerSecurity, Written
+from gateway.line.signals import Answer, SignalMap
+from gateway.points import Peer, PointServer, ServerSecurity, Written
 from groundwork.errors import InputError
 from groundwork.messages import listed, msg
 from groundwork.suggestions import did_you_mean
@@ -107,12 +107,12 @@ def _slow_start(slow: str) -> Callable[[ThermalSettings], dict[str, Any]]:
     }
 
 
-def _delay(servers: Sequence[ModbusServer]) -> None:
+def _delay(servers: Sequence[PointServer]) -> None:
     for server in servers:
         server.delay_seconds = 0.6
 
 
-def _silence_second(servers: Sequence[ModbusServer]) -> None:
+def _silence_second(servers: Sequence[PointServer]) -> None:
     servers[-1].silent = True
 
 
@@ -123,7 +123,7 @@ class Fault:
     settings: Callable[[ThermalSettings], dict[str, Any]] = lambda _: {}
     controller: type[ThermalController] = ThermalController
     rtu: type[Rtu] = Rtu
-    routes: Callable[[Sequence[ModbusServer]], None] = lambda _: None
+    routes: Callable[[Sequence[PointServer]], None] = lambda _: None
     admits_anybody: bool = False
 
 
@@ -176,12 +176,12 @@ def with_fault(settings: ThermalSettings, fault: str | None) -> ThermalSettings:
 async def emulated_unit(
     settings: ThermalSettings,
     clock: Clock,
-    line_map: LineMap,
+    line_map: SignalMap,
     security: ServerSecurity | None,
     host: str = "127.0.0.1",
     ports: Sequence[int] = (0, 0),
     fault: str | None = None,
-) -> AsyncIterator[tuple[Controller, list[ModbusServer]]]:
+) -> AsyncIterator[tuple[Controller, list[PointServer]]]:
     """A thermal unit on its routes, sound unless a fault is named."""
     flaw = fault_named(fault)
     controller = flaw.controller(ThermalPlant(with_fault(settings, fault), clock.now()))

@@ -1,24 +1,25 @@
 """An RTU, served on its routes."""
 
 from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 
 from gateway.line.rtu import Rtu
-from gateway.line.signals import LineMap
-from gateway.modbus import ModbusServer, ServerSecurity
+from gateway.line.signals import SignalMap
+from gateway.points import PointServer, ServerSecurity
 
 
 @asynccontextmanager
 async def serve_rtu(
     rtu: Rtu,
-    line_map: LineMap,
+    line_map: SignalMap,
     security: ServerSecurity | None,
     host: str = "127.0.0.1",
     ports: Sequence[int] = (0, 0),
-) -> AsyncIterator[list[ModbusServer]]:
+) -> AsyncIterator[list[PointServer]]:
     """A server for each port."""
-    async with AsyncExitStack() as stack:
-        yield [
-            await stack.enter_async_context(ModbusServer(line_map, rtu, security, host, port))
-            for port in ports
-        ]
+    servers = list(line_map.servers(rtu, security, host, ports))
+    with ExitStack() as stack:
+        for server in servers:
+            await server.open()
+            stack.callback(server.close)
+        yield servers

@@ -7,7 +7,7 @@ from certs.tls import Credentials, OnRefused
 from emulators.trip.faults import FaultyController
 from gateway.clock import Clock
 from gateway.modbus import Peer, RegisterMap, ServerSecurity
-from gateway.modbus.security import device_security
+from gateway.points import device_security
 from gateway.trip.controller import Controller, Memory, Plant
 from gateway.trip.controller_server import ControllerServer
 from gateway.trip.memory_file import MemoryFile

@@ -17,19 +17,18 @@ from gateway.line.limits import Limits
 from gateway.line.outbox import Outbox, Telegram, command_id, ends_setpoint, order_answered
 from gateway.line.polling import outcome_of, read_status, status_message, write_message
 from gateway.line.routes import Route, Routes
-from gateway.line.signals import LineMap, RunOrder
+from gateway.line.signals import RunOrder, SignalMap
 from gateway.line.telemetry import Telemetry
-from gateway.modbus import (
+from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
+from gateway.points import (
     Address,
     ClientSecurity,
     LinkDown,
-    ModbusClient,
-    ModbusError,
-    Refused,
+    Refusal,
+    RequestFailed,
     Values,
     Written,
 )
-from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 from groundwork.errors import InputError
 from groundwork.flows import Flow
 from groundwork.messages import join, message_of, msg
@@ -43,7 +42,7 @@ _SOONEST_AGAIN = timedelta(milliseconds=5)
 class LineSetup:
     resource: str
     routes: Sequence[Address]
-    line_map: LineMap
+    line_map: SignalMap
     security: ClientSecurity | None
     quantity: Flow = "output"
     telemetry_seconds: float = 5.0
@@ -68,7 +67,7 @@ class LineCentre:
         self.last_seen: datetime | None = None
         self._setup, self._journal, self._book, self._clock = setup, journal, book, clock
         self._clients = {
-            route: ModbusClient(setup.line_map, address, setup.security, setup.timeout_seconds)
+            route: setup.line_map.client(address, setup.security, setup.timeout_seconds)
             for route, address in zip(self.routes.all, setup.routes, strict=True)
         }
         past = journal.reader.facts(DirectiveGiven, DirectiveAnswered, resource=name)
@@ -141,8 +140,8 @@ class LineCentre:
         self._record([sent.model_copy(update={"routine": True})])
         try:
             await self._clients[route].write(values)
-        except ModbusError as error:
-            if isinstance(error, Refused) and not error.transient:
+        except RequestFailed as error:
+            if isinstance(error, Refusal) and not error.transient:
                 raise
             return False  # the next poll finds what is wrong, and changes the route
         return True
@@ -201,7 +200,7 @@ class LineCentre:
             self.routes.active = route
             try:
                 await self._exchange(route, polling=polling)
-            except ModbusError as error:
+            except RequestFailed as error:
                 self._record(self.routes.failed(route, message_of(error), self._clock.now()))
                 if self.outbox.head is not None:
                     self.outbox.head.written_at = None
@@ -250,7 +249,7 @@ class LineCentre:
         self._written_ns = time.perf_counter_ns()
         try:
             await self._clients[route].write(telegram.values)
-        except Refused as refusal:
+        except Refusal as refusal:
             if refusal.transient:
                 raise
             return "refused"
@@ -293,7 +292,7 @@ class LineCentre:
             for route in self.routes.standby:
                 try:
                     await self._read_fresh(route)
-                except ModbusError as error:
+                except RequestFailed as error:
                     self._record(self.routes.failed(route, message_of(error), self._clock.now()))
             await asyncio.sleep(max(_STANDBY_SECONDS, 2 * self._setup.telemetry_seconds))
 
@@ -333,7 +332,7 @@ class LineCentre:
             values = self.outbox.values_of(standing)
             sent = write_message(self.resource, self._setup.line_map, route.name, "setpoint", values, now)
             self._record([sent.model_copy(update={"routine": True})])
-            with contextlib.suppress(Refused):  # the setpoint has had its answer
+            with contextlib.suppress(Refusal):  # the setpoint has had its answer
                 await self._clients[route].write(values)
 
     def _status_message(self, route: Route, now: datetime, *, routine: bool) -> WireMessage:

@@ -12,9 +12,9 @@ from typing import Literal
 from gateway.journal import Fact
 from gateway.line.facts import OUTCOMES, REFUSAL_CAUSES, DirectiveAnswered, DirectiveGiven, Outcome
 from gateway.line.limits import Limits
-from gateway.line.signals import CODES, TAKEN, LineMap, RunOrder, after
-from gateway.modbus import Written
+from gateway.line.signals import CODES, TAKEN, RunOrder, SignalMap, after
 from gateway.orders import Order, OrderAnswered, OrderDelivered, Signal
+from gateway.points import Written
 from groundwork.errors import InputError
 from groundwork.messages import msg
 
@@ -43,7 +43,7 @@ def ends_setpoint(order: Order) -> bool:
 
 class Outbox:
     def __init__(
-        self, resource: str, line_map: LineMap, limits: Limits | None, past: Iterable[Fact], now: datetime
+        self, resource: str, line_map: SignalMap, limits: Limits | None, past: Iterable[Fact], now: datetime
     ) -> None:
         """`past` is the journal's directives and answers. One with no answer goes again under the sequence
         number that it had, so a plant that has carried it out does not do so twice."""

@@ -4,30 +4,30 @@ from datetime import datetime
 
 from gateway.facts import WireMessage
 from gateway.line.facts import OUTCOMES, Outcome
-from gateway.line.signals import ANSWERS, LineMap, is_behind
-from gateway.modbus import LinkDown, ModbusClient, Values, Written
+from gateway.line.signals import ANSWERS, SignalMap, is_behind
+from gateway.points import LinkDown, PointClient, Values, Written
 from groundwork.messages import listed, msg
 
 _MAY_BE_BAD = ("output_kw", "energy_kwh")
 
 
-async def read_status(client: ModbusClient, line_map: LineMap) -> Values:
+async def read_status(client: PointClient, line_map: SignalMap) -> Values:
     """A measurement may be NaN, which flags it as bad. In any other signal that is a fault of the route."""
     status = await client.read(line_map.telemetry)
-    for name in line_map.floats:
-        if name not in _MAY_BE_BAD and not status[name].is_finite():
+    for name, value in status.items():
+        if name not in _MAY_BE_BAD and not value.is_finite():
             raise LinkDown(
                 msg(
                     "{address}: {name} is {value}. Check its type and word order",
                     address=client.address,
                     name=name,
-                    value=status[name],
+                    value=value,
                 )
             )
     return status
 
 
-def outcome_of(line_map: LineMap, written: Written, status: Values, *, overdue: bool) -> Outcome | None:
+def outcome_of(line_map: SignalMap, written: Written, status: Values, *, overdue: bool) -> Outcome | None:
     """What came of a write, by a later read. None while the answer may yet come."""
     sequence = next((int(value) for name, value in written.items() if name.endswith("_sequence")), 0)
     if sequence:
@@ -51,7 +51,7 @@ def outcome_of(line_map: LineMap, written: Written, status: Values, *, overdue: 
 
 
 def write_message(
-    resource: str, line_map: LineMap, route: str, name: str, values: Written, now: datetime
+    resource: str, line_map: SignalMap, route: str, name: str, values: Written, now: datetime
 ) -> WireMessage:
     kw = values.get("setpoint_kw", values.get("command_kw"))
     return WireMessage(
@@ -67,7 +67,7 @@ def write_message(
 
 
 def status_message(
-    resource: str, line_map: LineMap, route: str, status: Values, now: datetime, *, routine: bool
+    resource: str, line_map: SignalMap, route: str, status: Values, now: datetime, *, routine: bool
 ) -> WireMessage:
     output = f"{status['output_kw']:,} kW"
     answer = None if routine else ANSWERS.get(int(status.get("answer", 0)))

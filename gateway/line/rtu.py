@@ -14,7 +14,7 @@ from gateway.line.signals import (
     RunOrder,
     is_behind,
 )
-from gateway.modbus import Peer, Values, Written
+from gateway.points import Peer, Values, Written
 
 
 class Command(NamedTuple):
@@ -51,7 +51,7 @@ class Plant(Protocol):
 
 
 class Rtu:
-    """The `Registers` that every route's server shares."""
+    """The `Points` that every route's server shares."""
 
     def __init__(self, plant: Plant, now: Callable[[], datetime]) -> None:
         self._plant, self._now = plant, now

@@ -7,7 +7,7 @@ from typing import Literal
 from gateway.facts import Reading
 from gateway.journal import Fact
 from gateway.line.facts import BreakerSeen, OtmSeen
-from gateway.modbus import Values
+from gateway.points import Values
 from groundwork.flows import Flow
 
 # How far a plant's clock may be from ours before its times of going on and off line are not believed.

@@ -5,12 +5,23 @@ client's certificate from the data and keeps itself in a global, and its client 
 handshake failed nor a lost connection before its time-out.
 """
 
-from gateway.modbus.address import Address, parse_address
 from gateway.modbus.client import ModbusClient
-from gateway.modbus.errors import LinkDown, ModbusError, Refused
-from gateway.modbus.registers import Point, RegisterMap, Values, Written
-from gateway.modbus.security import ClientSecurity, Peer, ServerSecurity, centre_security, device_security
-from gateway.modbus.server import ModbusServer, Registers
+from gateway.modbus.errors import Refused
+from gateway.modbus.registers import Point, RegisterMap
+from gateway.modbus.server import ModbusServer
+from gateway.points import (
+    Address,
+    ClientSecurity,
+    LinkDown,
+    Peer,
+    ServerSecurity,
+    Values,
+    Written,
+    centre_security,
+    device_security,
+    parse_address,
+)
+from gateway.points import RequestFailed as ModbusError
 
 __all__ = [
     "Address",
@@ -23,7 +34,6 @@ __all__ = [
     "Point",
     "Refused",
     "RegisterMap",
-    "Registers",
     "ServerSecurity",
     "Values",
     "Written",

@@ -1,7 +1,6 @@
 """A Modbus/TCP client of named values."""
 
 import asyncio
-import ssl
 import struct
 from collections.abc import Collection
 from typing import Self, cast
@@ -9,14 +8,13 @@ from typing import Self, cast
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu import register_message as messages
 
-from certs.failures import explain
 from certs.tls import peer_certificate
-from gateway.modbus.address import Address
-from gateway.modbus.errors import LinkDown, Refused, socket_cause
+from gateway.modbus.errors import Refused
 from gateway.modbus.frames import Frame, Frames
-from gateway.modbus.registers import RegisterMap, Span, Values, Written
-from gateway.modbus.security import ClientSecurity
-from groundwork.messages import clause_of, join, message_of, msg
+from gateway.modbus.registers import RegisterMap, Span
+from gateway.points import Address, ClientSecurity, LinkDown, Values, Written
+from gateway.points.errors import connection_cause
+from groundwork.messages import join, message_of, msg
 
 
 class ModbusClient:
@@ -117,18 +115,12 @@ class ModbusClient:
                 msg("no connection within {seconds:g} s", seconds=3 * self._timeout_seconds)
             ) from None
         except OSError as error:
-            raise LinkDown(_cause(error, secure=tls is not None)) from None
+            raise LinkDown(connection_cause(error, secure=tls is not None)) from None
         return connection
 
     def _down(self, cause: str) -> LinkDown:
         self.close()
         return LinkDown(join(": ", [str(self.address), cause]))
-
-
-def _cause(error: OSError, *, secure: bool) -> str:
-    if secure and isinstance(error, ssl.SSLError | ConnectionResetError):
-        return msg("TLS failed. {cause}", cause=clause_of(explain(error).message))
-    return socket_cause(error)
 
 
 class _Connection(asyncio.Protocol):

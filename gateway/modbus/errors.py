@@ -1,12 +1,8 @@
-"""The two ways in which a Modbus request fails."""
-
-import os
-import re
-import socket
+"""Modbus exceptions."""
 
 from pymodbus.constants import ExcCodes
 
-from groundwork.errors import ShireiError, os_cause
+from gateway.points import Refusal
 from groundwork.messages import Message, msg, msg_in
 
 _MEANINGS: dict[int, Message] = {
@@ -23,15 +19,7 @@ _MEANINGS: dict[int, Message] = {
 }
 
 
-class ModbusError(ShireiError):
-    """A request did not succeed."""
-
-
-class LinkDown(ModbusError):
-    """No usable answer came. A write may or may not have taken effect."""
-
-
-class Refused(ModbusError):
+class Refused(Refusal):
     """A Modbus exception: the server heard the request and did not carry it out."""
 
     def __init__(self, code: int, address: str = "", registers: str = "") -> None:
@@ -53,14 +41,3 @@ class Refused(ModbusError):
             ExcCodes.GATEWAY_PATH_UNAVIABLE,
             ExcCodes.GATEWAY_NO_RESPONSE,
         )
-        """It says nothing of the request itself, which may succeed later or by another route."""
-
-
-def socket_cause(error: OSError) -> str:
-    """asyncio keeps the error's number, but puts words of its own in place of the system's."""
-    # For a host with several addresses it gives one error that lists theirs.
-    first = re.match(r"Multiple exceptions: \[Errno (\d+)", str(error))
-    number = int(first[1]) if first else error.errno or 0
-    if number <= 0 or isinstance(error, socket.gaierror):
-        return os_cause(error)
-    return os_cause(OSError(number, os.strerror(number)))

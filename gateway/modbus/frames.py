@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
-from gateway.modbus.errors import LinkDown
+from gateway.points import LinkDown
 from groundwork.messages import msg
 
 _HEADER_BYTES = 6

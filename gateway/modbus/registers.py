@@ -1,7 +1,7 @@
 """A register map as data, and the conversion between its named values and 16-bit registers."""
 
 import struct
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN, Decimal
 from functools import cached_property, lru_cache
@@ -10,15 +10,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from gateway.points import Values, Written
 from groundwork.config import Settings
 from groundwork.errors import InputError
 from groundwork.messages import msg
 
 Table = Literal["holding", "input"]
 WordOrder = Literal["big", "little"]
-Values = dict[str, Decimal]
-"""Values as read, by point name. A float register may give NaN or an infinity."""
-Written = Mapping[str, int | float | Decimal]
 
 _FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q"}
 _FORMATS |= {"float32": "f", "float64": "d"}

@@ -4,18 +4,18 @@ import asyncio
 import logging
 import struct
 from functools import lru_cache
-from typing import Protocol, Self, cast
+from typing import Self, cast
 
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ExceptionResponse, ModbusPDU
 from pymodbus.pdu import register_message as messages
 
 from certs.tls import peer_certificate
-from gateway.modbus.address import Address
-from gateway.modbus.errors import LinkDown, Refused, socket_cause
+from gateway.modbus.errors import Refused
 from gateway.modbus.frames import Frame, Frames
-from gateway.modbus.registers import RegisterMap, Span, Table, Values, Written
-from gateway.modbus.security import Peer, ServerSecurity
+from gateway.modbus.registers import RegisterMap, Span, Table
+from gateway.points import Address, LinkDown, Peer, Points, ServerSecurity
+from gateway.points.errors import socket_cause
 from groundwork.errors import ShireiError
 from groundwork.messages import join, message_of, msg
 
@@ -31,18 +31,8 @@ _REQUESTS: dict[int, type[ModbusPDU]] = {
 }
 
 
-class Registers(Protocol):
-    """What stands behind a server. Each call is one whole request, and nothing runs in between."""
-
-    def read(self) -> Written:
-        """The present values by point name, writable ones too. Those left out read as raw zeros."""
-
-    def write(self, values: Values, peer: Peer) -> None:
-        """Take the values of one write. Raise `Refused` to answer with a Modbus exception."""
-
-
 class ModbusServer:
-    """One route. Use as `async with ModbusServer(...) as server`; several may share one `Registers`.
+    """One route. Use as `async with ModbusServer(...) as server`; several may share one `Points`.
 
     `security` has no default, so that plain TCP is always asked for, with None.
     """
@@ -50,7 +40,7 @@ class ModbusServer:
     def __init__(
         self,
         register_map: RegisterMap,
-        registers: Registers,
+        registers: Points,
         security: ServerSecurity | None,
         host: str = "127.0.0.1",
         port: int = 0,

@@ -15,7 +15,7 @@ from gateway.clock import Clock
 from gateway.facts import Reading
 from gateway.journal import Fact
 from gateway.modbus import Address, ModbusServer
-from gateway.modbus.security import centre_security
+from gateway.points import centre_security
 from gateway.trip.attempt import Attempt
 from gateway.trip.detector_link import DetectorLink, detectors_only
 from gateway.trip.facts import PlantOrdered

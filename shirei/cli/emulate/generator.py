@@ -60,7 +60,7 @@ def generator(
     from certs.names import resource_name
     from certs.tls import Credentials
     from gateway.clock import RealClock
-    from gateway.line.signals import load_map
+    from gateway.line.maps import load_map
     from shirei.links.line.emulator import serve_generator
     from shirei.links.line.plant_file import plant_settings
 

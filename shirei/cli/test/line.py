@@ -79,8 +79,8 @@ def line(
     from conformance.line.terms import Accuracy, stated_terms
     from conformance.suite import Options
     from emulators.line.faults import with_fault
-    from gateway.line.signals import load_map
-    from gateway.modbus import parse_address
+    from gateway.line.maps import load_map
+    from gateway.points import parse_address
     from groundwork.instants import JST
     from shirei.cli.test.running import begin, conduct
     from shirei.links.line.plant_file import plant_settings

@@ -7,7 +7,7 @@ from functools import partial
 from gateway.journal import Journal
 from gateway.line.centre import LineCentre
 from gateway.line.facts import DirectiveAnswered
-from gateway.line.signals import LineMap, RunOrder
+from gateway.line.signals import RunOrder, SignalMap
 from groundwork.errors import InputError
 from groundwork.messages import join, msg, msg_in, sentence
 from shirei.lab.resources import Action, ResourceStatus
@@ -38,7 +38,7 @@ class LineLink:
     def takes_orders_for(self, resource: str) -> bool:
         return resource == self._line.resource and self._line.takes_orders
 
-    def actions(self, line_map: LineMap, *, may_stop: bool) -> Iterator[Action]:
+    def actions(self, line_map: SignalMap, *, may_stop: bool) -> Iterator[Action]:
         yield Action("setpoint", msg("Send a setpoint"), partial(self._send, None), kw="required")
         if "order" in line_map.points:
             yield Action("plan", msg("Return to plan"), partial(self._send, "plan"))

@@ -9,8 +9,8 @@ from emulators.line.controller import Controller
 from emulators.line.faults import emulated_unit
 from emulators.thermal import ThermalSettings
 from gateway.clock import Clock
-from gateway.line.signals import LineMap
-from gateway.modbus import device_security
+from gateway.line.register_map import LineMap
+from gateway.points import device_security
 from groundwork.messages import listed, msg, render
 from shirei.lab.emulation import Say, run_for
 

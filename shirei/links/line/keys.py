@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from emulators.settings import Kw, PlanStep
 from gateway.line.facts import Outcome
 from gateway.line.signals import RunOrder
-from gateway.modbus import parse_address
+from gateway.points import parse_address
 from groundwork.config import Instant, NearbyPath, Settings
 from groundwork.errors import InputError
 from groundwork.messages import message_of, msg

@@ -12,9 +12,10 @@ from emulators.table import type_of
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import OUTCOMES
 from gateway.line.limits import Limits, PlannedKw
+from gateway.line.maps import load_map
 from gateway.line.rtu import Rtu
-from gateway.line.signals import LineMap, load_map
-from gateway.modbus import Address, ModbusServer, centre_security, device_security, parse_address
+from gateway.line.signals import SignalMap
+from gateway.points import Address, PointServer, centre_security, device_security, parse_address
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
 from groundwork.messages import Message, listed, msg
@@ -133,7 +134,7 @@ def _planned_kw(resource: LineResource) -> PlannedKw:
     return between
 
 
-async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) -> list[Address]:
+async def _emulate(testbed: Testbed, resource: LineResource, line_map: SignalMap) -> list[Address]:
     name, device = resource.name, testbed.devices[resource.name]
     controller = type_of(device.settings).line_controller(device)
     security = None if resource.plain else device_security(testbed.enrol(name))
@@ -161,7 +162,7 @@ async def _emulate(testbed: Testbed, resource: LineResource, line_map: LineMap) 
 class _Faults:
     """The faults that stand. They may overlap, so ending one must not end another."""
 
-    def __init__(self, controller: Controller, servers: Sequence[ModbusServer]) -> None:
+    def __init__(self, controller: Controller, servers: Sequence[PointServer]) -> None:
         self._controller, self._servers = controller, servers
         self._standing: list[Fault] = []
 

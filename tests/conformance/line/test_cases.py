@@ -13,7 +13,8 @@ from conformance.suite import Options
 from emulators.line.faults import FAULTS, emulated_unit
 from emulators.thermal import ThermalSettings
 from emulators.thermal.controller import ThermalController
-from gateway.line.signals import LineMap, load_map
+from gateway.line.maps import load_map
+from gateway.line.register_map import LineMap
 from groundwork.instants import JST
 
 START = datetime(2026, 7, 21, 9, tzinfo=JST)

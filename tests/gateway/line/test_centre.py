@@ -20,8 +20,9 @@ from gateway.journal import Journal
 from gateway.line.centre import LineCentre, LineSetup
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven
 from gateway.line.limits import Limits
+from gateway.line.maps import load_map
+from gateway.line.register_map import LineMap
 from gateway.line.rtu import Rtu
-from gateway.line.signals import LineMap, load_map
 from gateway.orders import OrderAnswered, OrderBook, OrderDelivered
 from groundwork.errors import InputError
 from groundwork.instants import JST

@@ -9,7 +9,7 @@ from emulators.feeder.sender import Sender, detector_security
 from emulators.renewables import Biomass, RenewablePlant
 from gateway.clock import run_real, run_virtual
 from gateway.journal import Journal
-from gateway.modbus.security import device_security
+from gateway.points import device_security
 from gateway.trip.controller import Controller, Memory
 from gateway.trip.controller_server import ControllerServer
 from gateway.trip.messages import Kind, controller_map

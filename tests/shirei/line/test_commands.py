@@ -13,8 +13,8 @@ import shirei as package
 from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalPlant, ThermalSettings
 from emulators.thermal.controller import ThermalController
+from gateway.line.maps import DEFAULT_MAP, load_map
 from gateway.line.rtu import Rtu
-from gateway.line.signals import DEFAULT_MAP, load_map
 
 PLANT = Path(package.__file__).parent / "examples" / "line" / "plant.toml"
 

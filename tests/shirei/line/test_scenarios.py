@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import shirei as package
-from gateway.line.signals import DEFAULT_MAP
+from gateway.line.maps import DEFAULT_MAP
 
 EXAMPLES = Path(package.__file__).parent / "examples" / "line"
 HELD_HOUR = (EXAMPLES / "held-hour.toml").read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Where a Modbus server listens."""
+"""Where a server listens."""
 
 import re
 import unicodedata
