@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks import commands, console, fleet, setpoint, settlement, throughput, trip
+from benchmarks import assessment, commands, console, fleet, setpoint, settlement, throughput, trip
 from benchmarks.measure import Bench, Row, WorkNotDone
 from gateway.clock import run_real
 
@@ -25,6 +25,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "trip": trip.trip,
     "fleet": fleet.fleet,
     "settlement": settlement.settlement,
+    "month": assessment.month,
     "day": commands.day,
     "demo": commands.demo,
     "help": commands.help_text,

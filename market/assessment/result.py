@@ -1,5 +1,6 @@
 """The verdicts of an assessment."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -17,7 +18,7 @@ Verdict = Literal["pass", "fail", "inconclusive", "not_applicable"]
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """One average, with its band. A figure is None where it is not known; a call has no upper edge."""
+    """One average, with its band. A figure is None where it is not known; so is an edge that is no limit."""
 
     start: datetime
     kw: Fraction | None
@@ -25,9 +26,6 @@ class Point:
     low_kw: Fraction | None
     high_kw: Fraction | None
     in_response_time: bool = False
-    judged: bool = True
-    known: bool = False
-    """Whether its band is known, so that an edge which is None is no limit."""
 
     @property
     def margin_kw(self) -> Fraction | None:
@@ -40,7 +38,29 @@ class Point:
     @property
     def inside(self) -> bool:
         margin = self.margin_kw
-        return self.kw is not None and self.known if margin is None else margin >= 0
+        return margin is not None and margin >= 0
+
+
+class Points(ABC):
+    """A slot's values."""
+
+    @abstractmethod
+    def all(self) -> list[Point]: ...
+
+    @abstractmethod
+    def outside(self) -> list[Point]:
+        """Those that count against it."""
+
+
+@dataclass(frozen=True)
+class OnePoint(Points):
+    point: Point
+
+    def all(self) -> list[Point]:
+        return [self.point]
+
+    def outside(self) -> list[Point]:
+        return [] if self.point.inside else [self.point]
 
 
 class Tally(NamedTuple):
@@ -64,7 +84,7 @@ class SlotVerdict:
     start: datetime
     response: Verdict
     """Whether it followed its commands: in the balancing market, assessment Ⅱ."""
-    points: Sequence[Point]
+    points: Points
     margin_kw: Fraction | None = None
     """That of the value which decides the slot. None where a missing value does."""
     ratio: Fraction | None = None
@@ -81,12 +101,11 @@ class SlotVerdict:
 
     @property
     def counted(self) -> Tally:
-        return self.tally or Tally.of_one(self.points[0])
+        return self.tally or Tally.of_one(self.points.all()[0])
 
     @property
     def outside(self) -> list[Point]:
-        judged = () if self.response == "not_applicable" else self.points
-        return [point for point in judged if point.judged and not point.inside]
+        return [] if self.response == "not_applicable" else self.points.outside()
 
     @property
     def missed_kw(self) -> Fraction | None:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +40,9 @@ _BLOCK_ROWS = 20_000
 _EPOCH = datetime(1970, 1, 1, 9, tzinfo=JST)
 _TICK = timedelta(milliseconds=1)
 _JST_OFFSET = timedelta(hours=9)
-_PLAIN_STAMPS = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,3})?\n)+", re.ASCII)
-_PLAIN_NUMBERS = re.compile(r"[-0-9.\n]*")
+_ONE_DIGIT = str.maketrans("123456789", "0" * 9)
+_PLAIN_STAMP = re.compile(r"0000-00-00[ T]00:00:00(?:\.0{1,3})?\n")
+_NO_NUMBERS = str.maketrans("", "", "-0123456789.")
 
 Floats = NDArray[np.float64]
 
@@ -149,10 +150,9 @@ class _Stream:
                 )
             last = times[-1]
             starts.append(times)
-            lines.append(np.array(numbers, np.int32))
+            lines.append(numbers)
             for column in self._columns:
                 blocks[column.name].append(self._numbers(column, field(column.name)))
-        line_of = np.concatenate(lines)
         found = {name: np.concatenate(blocks.pop(name)) for name in list(blocks)}
         head = self._head
         return Arrays(
@@ -161,46 +161,56 @@ class _Stream:
             head.step,
             found,
             head.notes,
-            lambda row, name: self._place(int(line_of[row]), name),
+            lambda row, name: self._place(next(islice(chain(*lines), row, None)), name),
         )
 
     def _place(self, line: int, name: str | None) -> str:
         return Grid(self._layout.source, []).place(line, self._layout.positions.get(name or ""))
 
-    def _blocks(self) -> Iterator[tuple[Sequence[int], list[Any]]]:
+    def _blocks(self) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
         """The cells of each block by column, with each row's number."""
-        width, line = max(self._layout.positions.values()) + 1, self._layout.first_row
+        line = self._layout.first_row
         try:
             with self._path.open("rb") as file:
                 encoding = encoding_of(file.read(_HEAD_BYTES))
-            with self._path.open(encoding=encoding, errors="replace", newline="") as text:
-                reader = csv.reader(
-                    text, delimiter=self._layout.separator, skipinitialspace=True, strict=True
-                )
-                rows = islice(map(tuple, reader), line, None)
-                while block := list(islice(rows, _BLOCK_ROWS)):
-                    numbers: Sequence[int] = range(line, line := line + len(block))
-                    if min(map(len, block)) < width or not all(map(any, block)):
-                        numbers, block = self._without_empty_rows(numbers, block, width)
-                    if block:
-                        yield numbers, list(zip(*block, strict=False))
-        except csv.Error:
-            place = self._place(reader.line_num - 1, None)
-            raise InputError(
-                msg("{place}: a quotation mark is unpaired, or a cell is too long.", place=place)
-            ) from None
+            with self._path.open(encoding=encoding, errors="replace") as text:
+                lines = islice(text, line, None)
+                while block := list(islice(lines, _BLOCK_ROWS)):
+                    numbers, cells = self._cells(block, range(line, line := line + len(block)))
+                    if numbers:
+                        yield numbers, cells
         except OSError as error:
             raise InputError(
                 msg("{path}: cannot be read: {cause}.", path=self._path, cause=os_cause(error))
             ) from None
 
-    def _without_empty_rows(
-        self, numbers: Sequence[int], block: list[tuple[str, ...]], width: int
-    ) -> tuple[list[int], list[tuple[str, ...]]]:
-        kept = [
-            (line, row) for line, row in zip(numbers, block, strict=True) if "".join(row).strip(" \t\x1a")
-        ]
-        return [line for line, _ in kept], [row + ("",) * (width - len(row)) for _, row in kept]
+    def _cells(self, lines: list[str], numbers: Sequence[int]) -> tuple[Sequence[int], list[list[str]]]:
+        separator, width = self._layout.separator, max(self._layout.positions.values()) + 1
+        text, counts = "".join(lines), set(map(str.count, lines, repeat(separator)))
+        count = min(counts) + 1
+        if (
+            len(counts) == 1
+            and count >= width
+            and '"' not in text
+            and separator * (count - 1) + "\n" not in lines
+        ):
+            cells = text.removesuffix("\n").replace("\n", separator).split(separator)
+            return numbers, [cells[column::count] for column in range(width)]
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        kept: list[int] = []
+        columns: list[list[str]] = [[] for _ in range(width)]
+        try:
+            for row in reader:
+                if "".join(row).strip(" \t\x1a"):
+                    kept.append(numbers[reader.line_num - 1])
+                    for column, cell in zip(columns, chain(row, repeat("")), strict=False):
+                        column.append(cell)
+        except csv.Error:
+            place = self._place(numbers[reader.line_num - 1], None)
+            raise InputError(
+                msg("{place}: a quotation mark is unpaired, or a cell is too long.", place=place)
+            ) from None
+        return kept, columns
 
     def _times(self, field: Callable[[str], Field]) -> NDArray[np.int64]:
         fields = [field(name) for name in self._time_names]
@@ -209,7 +219,10 @@ class _Stream:
             if len(fields) == 1
             else list(map(" ".join, zip(*(f.cells for f in fields), strict=True)))
         )
-        if _PLAIN_STAMPS.fullmatch(text := "\n".join(cells).replace("/", "-") + "\n"):
+        text = "\n".join(cells).replace("/", "-") + "\n"
+        # With every digit alike, plain stamps are one line over and over.
+        shape = text.translate(_ONE_DIGIT)
+        if _PLAIN_STAMP.fullmatch(first := shape[: len(cells[0]) + 1]) and shape == first * len(cells):
             try:
                 stamps = np.array(text[:-1].split("\n"), "datetime64[ms]")
                 return stamps.astype(np.int64) - _JST_OFFSET // _TICK
@@ -237,7 +250,7 @@ class _Stream:
     def _numbers(self, column: Column, field: Field) -> Floats:
         step, cells = self._head.step, field.cells
         plain = column.kind == "number" and self._layout.separator != ";" and not column.filled
-        if plain and _PLAIN_NUMBERS.fullmatch("\n".join(cells)):
+        if plain and not "".join(cells).translate(_NO_NUMBERS):
             try:
                 numbers = np.array(cells if all(cells) else [cell or "nan" for cell in cells], np.float64)
                 (factor,) = self._values.read(column, Field(["1"], field.unit, field.place), step)

@@ -65,7 +65,7 @@ class Primary:
         """The TSO's own time of detection is not known, so an event begins where the fall does."""
         frequency = self._record.frequency
         hz = frequency.values
-        past = np.diff((hz < -self._threshold - 1e-9).astype(np.int8), prepend=0, append=0)
+        past = np.diff((hz < -self._threshold - 1e-9).astype(np.int8), prepend=np.int8(0), append=np.int8(0))
         events: list[_Event] = []
         for crossed, recovered in zip(np.flatnonzero(past > 0), np.flatnonzero(past < 0), strict=True):
             first = crossed

@@ -146,7 +146,7 @@ def _tests_lacking(record: Record, slots: Sequence[SlotVerdict]) -> Iterator[str
     if any(slot.awards and slot.awards.product == "composite" for slot in slots):
         return
     shares = [
-        np.array([float((point.command_kw or 0) / Fraction(slot.awards.kw)) for point in slot.points])
+        np.array([float((point.command_kw or 0) / Fraction(slot.awards.kw)) for point in slot.points.all()])
         for slot in slots
         if slot.awards
     ]

@@ -96,7 +96,7 @@ class LogCommands:
             given = np.ones(len(given), bool)
         elif rows.step < SLOT_MS and 2 * (given[:-1] & ~given[1:]).sum() > given.sum():
             given = np.maximum.accumulate(given)  # a command is written only as it is sent
-        slots = set(np.unique(rows.starts[given] // SLOT_MS).tolist())
+        slots = set(rows.slots_where(given))
         for row in np.flatnonzero(given[:-1] & (rows.ends[:-1] < rows.starts[1:])).tolist():
             if rows.starts[row + 1] - rows.ends[row] <= ms(LONGEST_GAP):  # it stood through the lost rows
                 slots.update(range(rows.ends[row] // SLOT_MS, (rows.starts[row + 1] - 1) // SLOT_MS + 1))
@@ -126,6 +126,8 @@ class LogCommands:
 
     def _steps(self, timing: Timing, awards: Mapping[datetime, SlotAwards], no_command: str) -> list[Step]:
         rows, given, kw = self._rows, self._given, self._kw
+        if not given.any():
+            return []
         if no_command == "zero":
             given, kw = np.ones(len(kw), bool), np.nan_to_num(kw)
         elif awards and self.has_empty_cells:
@@ -164,7 +166,7 @@ class LogCommands:
         if not self.has_empty_cells:
             return
         after_first = np.maximum.accumulate(self._given) & ~self._given & (rows.starts < rows.last)
-        empty = [instant(slot * SLOT_MS) for slot in np.unique(rows.starts[after_first] // SLOT_MS).tolist()]
+        empty = [instant(slot * SLOT_MS) for slot in rows.slots_where(after_first)]
         if (held := [slot for slot in empty if slot in awards]) and terms.no_command != "zero":
             yield Remark(msg("With no new command, the last one stands: {slots}.", slots=name_slots(held)))
         stated = terms.awards or (terms.start and terms.end)

@@ -49,6 +49,7 @@ class Rows:
         self.path, self.source, self.notes = path, self._arrays.source, self._arrays.notes
         self.labels_given = bool(options and options.labels)
         self.starts, self.step = self._arrays.starts, ms(self._arrays.step)
+        self.ends = np.empty_like(self.starts)
         self.hold(briefly=False)
         # A log from 14:00 to 15:00 often has a row for both. The last closes the log, and opens no slot.
         self.closes = bool(self.step < SLOT_MS and self.starts[-1] % SLOT_MS == 0 and len(self.starts) > 1)
@@ -57,8 +58,10 @@ class Rows:
     def hold(self, *, briefly: bool) -> None:
         """A row holds until the next, unless a row seems lost between them."""
         longest = max(self.step * 3 / 2, 0 if briefly else ms(JITTER))
-        self.ends = self.starts + self.step
-        np.copyto(self.ends[:-1], self.starts[1:], where=np.diff(self.starts) < longest)
+        np.subtract(self.starts[1:], self.starts[:-1], out=self.ends[:-1])
+        self.ends[-1] = self.step
+        self.ends[self.ends >= longest] = self.step
+        self.ends += self.starts
 
     def has(self, name: str) -> bool:
         return name in self._arrays.columns
@@ -82,11 +85,19 @@ class Rows:
         found: NDArray[np.bool_] = report_is_late(self.starts, self["sent_at"])
         return found | (self.starts % MINUTE >= SECOND) if self.step >= MINUTE else found
 
+    def slots_where(self, chosen: NDArray[np.bool_]) -> list[int]:
+        """The slots that have a chosen row, counted from 1970."""
+        firsts = self._first_rows()
+        slots: list[int] = (self.starts[firsts][np.logical_or.reduceat(chosen, firsts)] // SLOT_MS).tolist()
+        return slots
+
+    def _first_rows(self) -> NDArray[np.intp]:
+        return np.unique(
+            self.starts.searchsorted(np.arange(self.first // SLOT_MS * SLOT_MS, self.starts[-1] + 1, SLOT_MS))
+        )
+
     def late_slots(self) -> list[datetime]:
-        return [
-            instant(slot * SLOT_MS)
-            for slot in np.unique(self.starts[self.inadmissible()] // SLOT_MS).tolist()
-        ]
+        return [instant(slot * SLOT_MS) for slot in self.slots_where(self.inadmissible())]
 
     def breaks(self) -> NDArray[np.intp]:
         """The last row of each separate record but the last."""
@@ -101,7 +112,7 @@ class Rows:
         ]
         if not any(name.endswith("_kw") or name == "product" for name in names):
             return []
-        firsts = np.flatnonzero(np.diff(self.starts // SLOT_MS, prepend=-1)).tolist()
+        firsts = self._first_rows().tolist()
         found: list[Award] = []
         for first, last in zip(firsts, [*firsts[1:], len(self.starts)], strict=True):
             slot = self.starts[first] // SLOT_MS * SLOT_MS

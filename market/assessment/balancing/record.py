@@ -78,6 +78,8 @@ def at_sending_end(kw: Values, kind: Kind, terms: AssessmentTerms) -> Values:
         return -kw / kept
     if kind in ("mixed", "battery"):
         return np.where(kw < 0, kw / kept, kw)
+    if not (terms.house_load_kw or terms.transformer_loss):
+        return kw
     return (kw - float(terms.house_load_kw)) * float(1 - terms.transformer_loss)
 
 

@@ -4,6 +4,7 @@ Times are milliseconds since 1970. Values are floats, and whatever is compared i
 millionth, so that a value which is exactly on the edge of its band stays there.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -42,7 +43,7 @@ def rounded(values: Values) -> Values:
 
 def exact(value: float) -> Fraction | None:
     """None for a value that is not known, or an edge that is not there."""
-    return Fraction(round(value * 10**_PLACES), 10**_PLACES) if np.isfinite(value) else None
+    return Fraction(round(value * 10**_PLACES), 10**_PLACES) if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from groundwork.messages import msg
 from market.assessment.balancing.record import Scale
 from market.assessment.balancing.samples import MINUTE, Values, exact, instant, rounded
-from market.assessment.result import Point, SlotVerdict, Tally, Verdict
+from market.assessment.result import Point, Points, SlotVerdict, Tally, Verdict
 
 Flags = NDArray[np.bool_]
 
@@ -27,6 +27,27 @@ class Band(NamedTuple):
     high: Values
     wide: Flags
     """In a response time."""
+
+
+class _Points(Points):
+    """Made only when they are shown: exact numbers for a month of values would take seconds."""
+
+    def __init__(self, columns: list[NDArray[Any]], outside: Flags) -> None:
+        self._columns, self._outside = columns, outside
+
+    def all(self) -> list[Point]:
+        return self._of(slice(None))
+
+    def outside(self) -> list[Point]:
+        return self._of(self._outside)
+
+    def _of(self, rows: slice | Flags) -> list[Point]:
+        return [
+            Point(instant(at), exact(kw), exact(command), exact(low), exact(high), wide)
+            for at, kw, command, low, high, wide in zip(
+                *(each[rows].tolist() for each in self._columns), strict=True
+            )
+        ]
 
 
 def count_inside(
@@ -61,13 +82,8 @@ def count_inside(
     if brief and period < MINUTE:
         worst = np.where(judged, np.nan_to_num(margins, nan=-np.inf), np.inf).reshape(30, -1)
         rows = rows[:: worst.shape[1]] + worst.argmin(axis=1)
-    columns = (scale.edges, scale.kw, band.command, band.low, band.high, band.wide, judged)
-    points = [
-        Point(instant(at), exact(kw), exact(command), exact(low), exact(high), wide, counts, known=low == low)
-        for at, kw, command, low, high, wide, counts in zip(
-            *(each[rows].tolist() for each in columns), strict=True
-        )
-    ]
+    columns = (scale.edges, scale.kw, band.command, band.low, band.high, band.wide)
+    points = _Points([each[rows] for each in columns], (judged & ~(margins >= 0))[rows])
     means = exact(band.command.mean()), exact(scale.kw.mean())
     tally = Tally(values, needed, inside, missing, *means, timedelta(milliseconds=period))
     return SlotVerdict(start, verdict, points, margin, remark=remark, tally=tally)

@@ -8,7 +8,7 @@ from groundwork.messages import msg
 from market.assessment.calls.commands import Command
 from market.assessment.calls.evidence import Frame, share_of
 from market.assessment.products import AssessmentTerms, CallProduct
-from market.assessment.result import Point, SlotVerdict, Verdict
+from market.assessment.result import OnePoint, Point, SlotVerdict, Verdict
 from market.settlement.dengen1.calls import SLOT_MINUTES
 from market.settlement.dengen1.hours import WeekdayHours
 from market.settlement.dengen1.shortfall import PASS_MARK, credited_kw, due_kw, exemption_reason
@@ -45,17 +45,19 @@ def judge_call(
     elif hours and start not in hours:
         exempt = _OUT_OF_HOURS
     if exempt:
-        return SlotVerdict(start, "not_applicable", [Point(start, kw, command_kw, None, None)], remark=exempt)
+        return SlotVerdict(
+            start, "not_applicable", OnePoint(Point(start, kw, command_kw, None, None)), remark=exempt
+        )
 
     capacity_kw = Fraction(terms.largest_kw)
     owed_kw = due_kw(capacity_kw, outages)
     point = Point(start, kw, command_kw, owed_kw * pass_mark(product), None)
     if kw is None and frame.excuse:
-        return SlotVerdict(start, "inconclusive", [point], remark=frame.excuse)
+        return SlotVerdict(start, "inconclusive", OnePoint(point), remark=frame.excuse)
     if kw is None:
-        return SlotVerdict(start, "fail", [point], ratio=Fraction(), remark=_MISSING)
+        return SlotVerdict(start, "fail", OnePoint(point), ratio=Fraction(), remark=_MISSING)
     counted, remark = (
         credited_kw(kw, owed_kw, capacity_kw) if product.rule == "shortfall" else (max(kw, Fraction()), None)
     )
     verdict: Verdict = "pass" if point.inside else "fail"
-    return SlotVerdict(start, verdict, [point], point.margin_kw, counted / capacity_kw, remark)
+    return SlotVerdict(start, verdict, OnePoint(point), point.margin_kw, counted / capacity_kw, remark)

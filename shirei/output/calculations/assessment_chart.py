@@ -28,11 +28,11 @@ def _chart(assessment: Assessment, slots: Sequence[SlotVerdict]) -> Chart:
     is_band = assessment.terms.call_product is None
     length = min(slot.counted.period for slot in slots)
     # Of a long assessment only the worst value of each minute was kept, and it stands for that minute.
+    kept = [(slot.start, slot.points.all()) for slot in slots]
     points = [
-        (slot.start + n * held, held, point)
-        for slot in slots
-        for held in [SLOT / len(slot.points)]
-        for n, point in enumerate(slot.points)
+        (start + n * SLOT / len(own), SLOT / len(own), each)
+        for start, own in kept
+        for n, each in enumerate(own)
     ]
     outside = [each for slot in slots for each in slot.outside]
 
