@@ -1,8 +1,13 @@
 """One case while it runs: what it observes, and the verdict that follows."""
 
+from datetime import timedelta
+from typing import TypeVar
+
 from conformance.results import Evidence, Finding, Level, Measurement, Verdict
 from groundwork.charts import Chart, Series
 from groundwork.messages import msg
+
+Amount = TypeVar("Amount", float, timedelta)
 
 _MOST_FINDINGS = 50
 
@@ -100,6 +105,10 @@ class Trial:
         if sum(earlier.level == found.level for earlier in self.findings) < _MOST_FINDINGS:
             self.findings.append(found)
 
+    def within(self, value: Amount, *, at_least: Amount | None = None, at_most: Amount | None = None) -> bool:
+        """Every limit goes through here, where the tests see whether a proof lies on each side of it."""
+        return (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+
     def measure(
         self,
         name: str,
@@ -116,7 +125,7 @@ class Trial:
         measured = Measurement(name=name, value=value, unit=unit, at_least=at_least, at_most=at_most)
         self.measurements.append(measured)
         return measured.within is None or self.check(
-            measured.within,
+            self.within(value, at_least=at_least, at_most=at_most),
             msg("{name} is outside its limit.", name=name),
             rule=rule,
             level=level,

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from benchmarks.ports import reserved_port
 from shirei.cli import main
 
-pytest_plugins = ["tests.certs.fixtures"]
+pytest_plugins = ["tests.certs.fixtures", "tests.conformance.proofs"]
 
 settings.register_profile(
     "seeded",
