@@ -11,6 +11,8 @@ from groundwork.flows import Flow
 from groundwork.messages import msg
 
 Kw = Annotated[float, Field(ge=0, le=10_000_000)]
+SignedKw = Annotated[float, Field(ge=-10_000_000, le=10_000_000)]
+"""Negative while a device takes power."""
 
 
 class Period(Settings):
@@ -33,6 +35,10 @@ class Derate(Period):
 class PlanStep(Settings):
     start: Instant
     kw: Kw
+
+
+class SignedPlanStep(PlanStep):
+    kw: SignedKw
 
 
 class DeviceSettings(Settings):
@@ -83,8 +89,17 @@ class DeviceSettings(Settings):
 
     @property
     def lfc_pulse_kw(self) -> float:
-        """How far one raise or lower pulse moves it."""
+        """How far one raise or lower pulse moves it; 0 if it does not follow LFC."""
         return 0
+
+    @property
+    def two_way(self) -> bool:
+        """Whether the power at its meter can be negative."""
+        return False
+
+    @property
+    def has_droop(self) -> bool:
+        return False
 
     @property
     def written_plan(self) -> tuple[float | None, tuple[PlanStep, ...]]:

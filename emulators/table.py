@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 from datetime import datetime
 
 from emulators.aggregator.device_type import AGGREGATOR
+from emulators.battery.device_type import BATTERY
 from emulators.device import Device
 from emulators.device_type import Broker, DeviceType
 from emulators.settings import DeviceSettings
@@ -14,6 +15,7 @@ from emulators.thermal.device_type import THERMAL
 DEVICES: list[DeviceType] = [
     AGGREGATOR,
     THERMAL,
+    BATTERY,
 ]
 
 

@@ -24,6 +24,7 @@ class Controller:
         self.excluded = False
         """The switch in the plant's control room. The setpoint that stands is kept."""
         self._setpoint_kw = device.settings.standing_setpoint_kw
+        self._fed_hz: float | None = None
         self._commands: list[Command] = []
         self._band: tuple[datetime, float, float] | None = None
 
@@ -39,6 +40,7 @@ class Controller:
             "setpoint_echo_kw": self._setpoint_kw or 0,
             "otm_in_use": self._in_use(now),
             "on_line": True,
+            "frequency_hz": self._fed_hz or 0,
             "command_done": running.id if running and self._is_done(running, now) else 0,
         }
 
@@ -78,6 +80,7 @@ class Controller:
         self.take_lfc(net * self.device.settings.lfc_pulse_kw, now)
 
     def take_frequency(self, hz: float | None, now: datetime) -> None:
+        self._fed_hz = hz
         self.device.follow_frequency(hz, now)
 
     def _judge_command(self, command: Command, standing: list[Command], now: datetime) -> Answer:

@@ -35,7 +35,7 @@ class ThermalController(Controller):
         elif not self._setpoint_kw:
             # Even a unit that runs to its plan now stays on line, whatever the plan says later.
             running = self._in_use(now)
-            self._stand(self.device.power_kw if running else self.device.minimum_kw, now)
+            self._stand(self.device.unregulated_kw if running else self.device.minimum_kw, now)
         return "accepted"
 
     def _in_use(self, now: datetime) -> bool:

@@ -5,36 +5,10 @@ nothing, so the result does not depend on how often it is advanced.
 """
 
 import math
-from bisect import bisect_right
 from typing import NamedTuple
 
+from emulators.curves import Steps
 from emulators.thermal.machine import Machine, Move, State
-
-
-class Steps:
-    """A value that changes at given times."""
-
-    def __init__(self, first: float) -> None:
-        self._times, self._values = [-math.inf], [first]
-
-    def at(self, time: float) -> float:
-        return self._values[bisect_right(self._times, time) - 1]
-
-    def next_after(self, time: float) -> float:
-        index = bisect_right(self._times, time)
-        return self._times[index] if index < len(self._times) else math.inf
-
-    def set_from(self, time: float, value: float) -> None:
-        """This value holds from `time` on, whatever was set for then or later."""
-        while self._times[-1] >= time:
-            del self._times[-1], self._values[-1]
-        if self._values[-1] != value:
-            self._times.append(time)
-            self._values.append(value)
-
-    def forget_before(self, time: float) -> None:
-        past = bisect_right(self._times, time) - 1
-        del self._times[1 : past + 1], self._values[:past]
 
 
 class Line(NamedTuple):
@@ -73,6 +47,10 @@ class Motion:
     def ceiling_kw(self) -> float:
         return min(self._ceilings.at(self.now), self.limit_kw)
 
+    @property
+    def next_change(self) -> float:
+        return min(self.line.end, self._targets.next_after(self.now), self._ceilings.next_after(self.now))
+
     def advance(self, time: float) -> None:
         while self.step(time):
             pass
@@ -80,7 +58,7 @@ class Motion:
 
     def step(self, until: float) -> bool:
         """Go to the next end of a line or change of target, unless there is none by `until`."""
-        time = min(self.line.end, self._targets.next_after(self.now), self._ceilings.next_after(self.now))
+        time = self.next_change
         if time > until or time == math.inf:
             return False
         self.now = time

@@ -6,9 +6,11 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from emulators.curves import Course, Piece, Steps
 from emulators.device import Generator, Instruction
+from emulators.regulation import Regulation
 from emulators.thermal.machine import Machine, Phase
-from emulators.thermal.motion import Line, Motion, Steps
+from emulators.thermal.motion import Line, Motion
 from emulators.thermal.settings import ThermalSettings
 from groundwork.messages import msg_in
 
@@ -32,14 +34,22 @@ class ThermalPlant(Generator):
         self._available, self._ceilings = self._availability(early=False), self._availability(early=True)
         self._targets, self._motion = self._begin(settings.setpoint_kw)
         self._tripped = False
+        self._regulation = Regulation(settings.droop, settings.lfc, settings.rated_kw, settings.pace)
+        self._regulated: Course | None = None
+        """Its output with droop and LFC on top, once either has moved it."""
 
     @property
     def power_kw(self) -> float:
+        return self._regulated.kw if self._regulated else self.unregulated_kw
+
+    @property
+    def unregulated_kw(self) -> float:
+        """Without droop and LFC."""
         return self._motion.line.kw_at(self._motion.now)
 
     @property
     def energy_kwh(self) -> float:
-        return self._motion.line.kwh_at(self._motion.now)
+        return self._regulated.net_kwh if self._regulated else self._motion.line.kwh_at(self._motion.now)
 
     @property
     def phase(self) -> Phase:
@@ -67,6 +77,8 @@ class ThermalPlant(Generator):
         return None if time is None else self._start + timedelta(seconds=time)
 
     def advance(self, now: datetime) -> None:
+        if self._regulated:
+            self._regulated.advance(self._seconds(now))
         self._motion.advance(self._seconds(now))
 
     def planned_kw(self, at: datetime) -> float:
@@ -132,6 +144,17 @@ class ThermalPlant(Generator):
         off_since = motion.now if self.breaker_closed else motion.line.state.off_since
         self._aim(self._targets, instructions, motion.now + self.settings.dead_seconds, off_since)
         motion.reconsider()
+        self._regulate(begin=False)
+
+    def follow_lfc(self, kw: float, now: datetime) -> None:
+        self.advance(now)
+        if self._regulation.take_lfc(kw, self._motion.now):
+            self._regulate(begin=True)
+
+    def follow_frequency(self, hz: float | None, now: datetime) -> None:
+        self.advance(now)
+        if self._regulation.take_frequency(hz, self._motion.now):
+            self._regulate(begin=True)
 
     def trip(self, now: datetime) -> None:
         self.curtail(0.0, now)
@@ -144,16 +167,35 @@ class ThermalPlant(Generator):
         motion.limit_kw = min(motion.limit_kw, limit_kw)
         if self.breaker_closed and limit_kw < self.minimum_kw:
             motion.jump(0.0)
-        elif self.breaker_closed and self.power_kw > limit_kw:
+        elif self.breaker_closed and self.unregulated_kw > limit_kw:
             motion.jump(limit_kw)
         else:
             motion.reconsider()
+        self._regulate(begin=False)
 
     def release(self, now: datetime, limit_kw: float | None = None) -> None:
         self.advance(now)
         self._tripped = False
         self._motion.limit_kw = math.inf
         self.curtail(math.inf if limit_kw is None else limit_kw, now)
+
+    def _regulate(self, *, begin: bool) -> None:
+        if self._regulated:
+            self._regulated.reconsider()
+        elif begin:
+            self._regulated = Course(self._regulated_piece, self._motion.now, self.energy_kwh)
+
+    def _regulated_piece(self, course: Course) -> Piece:
+        """Droop and LFC act only while it runs, and keep it between minimum and available output."""
+        motion, now = self._motion, course.now
+        motion.advance(now)
+        line = motion.line
+        slope = (line.move.to_kw - line.state.kw) / line.move.seconds
+        piece = Piece(now, min(motion.next_change, self._available.next_after(now)), line.kw_at(now), slope)
+        if self.phase != "running":
+            return piece
+        most = max(self.minimum_kw, min(self._available.at(now), motion.limit_kw))
+        return piece.plus(self._regulation.piece(now)).within(self.minimum_kw, most)
 
     def _seconds(self, instant: datetime) -> float:
         return (instant - self._start).total_seconds()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from emulators.regulation import Droop, Lfc, Pace
 from emulators.settings import DeviceSettings, Kw, PlanStep
 from emulators.thermal.presets import PRESETS
 from groundwork.config import Settings
@@ -88,6 +89,8 @@ class ThermalSettings(DeviceSettings):
     least_stop_minutes: Minutes = 0
     """From off line to on line again: its daily start and stop (DSS) time."""
     starts: tuple[StartMode, ...] = Field(default=(), min_length=1)
+    droop: Droop | None = None
+    lfc: Lfc = Lfc()
 
     plan_kw: Kw | None = None
     """The plan until its first step. Unless given, midway between minimum and rated output."""
@@ -100,6 +103,20 @@ class ThermalSettings(DeviceSettings):
     @property
     def standing_setpoint_kw(self) -> float | None:
         return self.setpoint_kw
+
+    @property
+    def pace(self) -> Pace:
+        """Its governor is assumed to move 1% of rated output a second."""
+        slowest = min(ramp.percent_per_minute for ramp in self.ramps)
+        return Pace(self.dead_seconds, self.kw(slowest), self.kw(60))
+
+    @property
+    def lfc_pulse_kw(self) -> float:
+        return self.lfc.pulse_of(self.rated_kw)
+
+    @property
+    def has_droop(self) -> bool:
+        return self.droop is not None
 
     @property
     def written_plan(self) -> tuple[float | None, tuple[PlanStep, ...]]:

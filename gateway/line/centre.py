@@ -53,6 +53,8 @@ class LineSetup:
     limits: Limits | None = None
     takes_power: bool = False
     """Whether a setpoint may be negative, as a battery's is while it charges."""
+    feeds_frequency: bool = False
+    """Whether a simulated frequency is sent, which then stands in place of the one that the plant reports."""
 
 
 class LineCentre:
@@ -74,8 +76,15 @@ class LineCentre:
         self.outbox = Outbox(name, setup.line_map, setup.limits, past, clock.now())
         breakers = list(journal.reader.facts(BreakerSeen, resource=name))
         self._period = timedelta(seconds=setup.telemetry_seconds)
-        self._telemetry = Telemetry(name, setup.quantity, self._period, breakers[-1] if breakers else None)
+        self._telemetry = Telemetry(
+            name,
+            setup.quantity,
+            self._period,
+            breakers[-1] if breakers else None,
+            measures_frequency=not setup.feeds_frequency,
+        )
         self._waiting: dict[int, asyncio.Future[DirectiveAnswered | None]] = {}
+        self._cyclic: dict[str, Written] = {}
         self._wake, self._giving = asyncio.Event(), asyncio.Lock()
         self._poll_due = self._message_due = clock.now()
         self._written_ns, self._resent_in = 0, 0.0
@@ -136,8 +145,10 @@ class LineCentre:
         route, now = self.routes.active, self._clock.now()
         if route.up is False:
             return False
-        sent = write_message(self.resource, self._setup.line_map, route.name, name, values, now)
-        self._record([sent.model_copy(update={"routine": True})])
+        if values != self._cyclic.get(name):  # the wire log is spared the repeats
+            self._cyclic[name] = values
+            sent = write_message(self.resource, self._setup.line_map, route.name, name, values, now)
+            self._record([sent.model_copy(update={"routine": True})])
         try:
             await self._clients[route].write(values)
         except RequestFailed as error:
@@ -145,6 +156,13 @@ class LineCentre:
                 raise
             return False  # the next poll finds what is wrong, and changes the route
         return True
+
+    def standing_setpoint(self, now: datetime) -> Decimal | None:
+        """The last that the plant took, unless a command or a later order has ended it."""
+        if (standing := self.outbox.standing) is None:
+            return None
+        calls = filter(ends_setpoint, self._book.to(self.resource))
+        return None if any(standing.at < call.start <= now for call in calls) else standing.kw
 
     def _put(self, given: DirectiveGiven) -> asyncio.Future[DirectiveAnswered | None]:
         self._waiting[given.sequence] = answer = asyncio.get_running_loop().create_future()
@@ -315,12 +333,10 @@ class LineCentre:
 
     def _standing_setpoint(self, now: datetime) -> DirectiveAnswered | None:
         """The setpoint that the plant should be following, if it is safe to send again."""
-        standing = self.outbox.standing
-        if standing is None or standing.kw is None or not self.outbox.allows("setpoint", standing.kw):
+        kw = self.standing_setpoint(now)
+        if kw is None or not self.outbox.allows("setpoint", kw):
             return None
-        calls = filter(ends_setpoint, self._book.to(self.resource))
-        ended = any(standing.at < call.start <= now for call in calls)
-        return None if ended or self.outbox.has_directive or self._giving.locked() else standing
+        return None if self.outbox.has_directive or self._giving.locked() else self.outbox.standing
 
     async def _resend(self, route: Route) -> None:
         """Under the number that it had, so it feeds a plant's watchdog and is no new order."""

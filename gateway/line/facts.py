@@ -116,3 +116,10 @@ class FrequencySeen(Fact):
 
     kind = "line_frequency_seen"
     hz: Decimal
+
+
+class ChargeSeen(Fact):
+    """A battery's state of charge: each minute, if it has changed."""
+
+    kind = "line_charge_seen"
+    percent: Decimal

@@ -6,7 +6,7 @@ from typing import Literal
 
 from gateway.facts import Reading
 from gateway.journal import Fact
-from gateway.line.facts import BreakerSeen, OtmSeen
+from gateway.line.facts import BreakerSeen, ChargeSeen, FrequencySeen, OtmSeen
 from gateway.points import Values
 from groundwork.flows import Flow
 
@@ -21,10 +21,15 @@ class Telemetry:
         quantity: Flow,
         period: timedelta,
         breaker: BreakerSeen | None,
+        *,
+        measures_frequency: bool = True,
     ) -> None:
         """`breaker` is the journal's last word on it."""
         self._resource, self._quantity, self._period = resource, quantity, period
         self._breaker = breaker
+        self._measures_frequency = measures_frequency
+        self._hz: Decimal | None = None
+        self._soc: Decimal | None = None
         self._heartbeat: Decimal | None = None
         self._otm: tuple[Decimal | None, ...] = (None, None, None)
         self._read_at: datetime | None = None
@@ -40,6 +45,12 @@ class Telemetry:
         new_minute = self._read_at is None or self._read_at.timestamp() // 60 != now.timestamp() // 60
         if new_minute and "energy_kwh" in status:
             facts.append(self._reading(status["energy_kwh"], "kWh", now))
+        if new_minute and (soc := status.get("soc_percent", self._soc)) != self._soc and soc is not None:
+            self._soc = soc
+            facts.append(ChargeSeen(at=now, resource=self._resource, percent=soc))
+        if self._measures_frequency and (hz := status.get("frequency_hz")) and hz != self._hz:
+            self._hz = hz
+            facts.append(FrequencySeen(at=now, resource=self._resource, hz=hz))
         in_use, low, high = otm = tuple(map(status.get, ("otm_in_use", "band_low_kw", "band_high_kw")))
         if otm != self._otm:
             self._otm, used = otm, None if in_use is None else bool(in_use)

@@ -60,6 +60,8 @@ class OrderService:
     ) -> None:
         """`calendar_shift` is how far a scenario was moved: its terms apply to the times as written."""
         self.book = OrderBook()
+        self.taking_power: set[str] = set()
+        """The resources whose setpoints may be negative."""
         self._journal, self._clock, self._check_resource = journal, clock, check_resource
         self._terms, self._signal, self._shift = terms or Terms(), signal, calendar_shift
         self._keyed: dict[str, list[Command]] = {}
@@ -87,7 +89,7 @@ class OrderService:
         to = list(dict.fromkeys(to))
         start, signal = self._checked_start(start), signal or self._signal
         end = start + _checked_length(minutes)
-        _check_kw(kw, signal)
+        _check_kw(kw, signal, self.taking_power.issuperset(to))
         async with self._turn:
             if earlier := self._earlier(key, OrderIssued):
                 asked = [(name, start, end, kw, signal) for name in to]
@@ -123,7 +125,7 @@ class OrderService:
                 same = earlier[0].id == order_id and _gives(earlier[0], kw, start, minutes)
                 return self._repeated(earlier, same=same)[0]
             if kw is not None:
-                _check_kw(kw, old.signal)
+                _check_kw(kw, old.signal, old.to in self.taking_power)
             now = self._clock.now()
             end = None if minutes is None else (start or old.start) + _checked_length(minutes)
             fact = self.book.change(order_id, now, kw=kw, kw_from=kw_from, start=start, end=end)
@@ -241,10 +243,12 @@ def _checked_length(minutes: int) -> timedelta:
     return timedelta(minutes=minutes)
 
 
-def _check_kw(kw: Decimal, signal: Signal) -> None:
+def _check_kw(kw: Decimal, signal: Signal, takes_power: bool) -> None:
     if not kw.is_finite() or kw.copy_abs() > MAX_KW:
         raise OrderRefused(msg("An order's size is at most {max_kw:,} kW, not {kw}.", max_kw=MAX_KW, kw=kw))
     if kw != round(kw, 3):
         raise OrderRefused(msg("An order's size has at most three decimals, unlike {kw} kW.", kw=kw))
-    if signal == "setpoint" and kw < 0:
-        raise OrderRefused(msg("A setpoint cannot be negative, as {kw} kW is.", kw=kw))
+    if signal == "setpoint" and kw < 0 and not takes_power:
+        raise OrderRefused(
+            msg("A setpoint cannot be negative, as {kw} kW is, unless the resource is a battery.", kw=kw)
+        )

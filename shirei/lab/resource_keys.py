@@ -1,7 +1,7 @@
 """What a scenario says of a resource, on whichever link."""
 
 from datetime import date, datetime
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import ValidationError, field_validator, model_validator
 
@@ -24,7 +24,7 @@ class Resource(DeviceKeys):
     """With no table that describes an emulated device, it is a real device."""
 
     name: Name
-    kind: ResourceKind | None = None
+    kind: ResourceKind | Literal["battery"] | None = None
     """For a real device with no contract. Left out, it is whatever its telemetry measures."""
     contract: Contract | None = None
     assessment: OpenTerms | None = None
@@ -77,8 +77,8 @@ class Resource(DeviceKeys):
         own = {key: value for key, value in self.assessment or () if key in self._assessment_keys}
         if "product" in implied and "product" in own:
             implied = {}
-        if self.device and self.device.market_kind:
-            implied = {"kind": self.device.market_kind} | implied
+        if kind := self._market_kind:
+            implied = {"kind": kind} | implied
         return AssessmentTerms.model_validate(
             implied | own | ({"awards": self.awards} if self.awards else {})
         )
@@ -86,6 +86,22 @@ class Resource(DeviceKeys):
     @property
     def _assessment_keys(self) -> set[str]:
         return self.assessment.model_fields_set if self.assessment else set()
+
+    @property
+    def _market_kind(self) -> Literal["battery"] | None:
+        return "battery" if self.kind == "battery" else self.device.market_kind if self.device else None
+
+    @property
+    def is_battery(self) -> bool:
+        return bool(self._market_kind)
+
+    @property
+    def takes_power(self) -> bool:
+        """Whether the power at its meter, and so a setpoint, may be negative."""
+        if self.device:
+            return self.device.two_way
+        terms = self.assessment_terms()
+        return self.is_battery or (terms is not None and terms.kind in ("battery", "mixed"))
 
     @property
     def emulated(self) -> bool:
@@ -105,10 +121,12 @@ class Resource(DeviceKeys):
         return []
 
     def as_real(self) -> Self:
-        kind = next(iter(self._kinds()), None)
+        flow_kind = next(iter(self._kinds()), None)
+        kind = self._market_kind or flow_kind
         return self.with_device(None).model_copy(update={"kind": kind})
 
     def _kinds(self) -> set[ResourceKind]:
         contracted = self.contract.resource_kind if self.contract else None
         device = kind_of(self.device.quantity) if self.device else None
-        return {kind for kind in (device, self.kind, contracted) if kind}
+        own = "generator" if self.kind == "battery" else self.kind
+        return {kind for kind in (device, own, contracted) if kind}

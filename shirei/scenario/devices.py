@@ -43,6 +43,8 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
             filed_loss_rate=(terms.loss_rate or Decimal(0)) if terms and awarded else None,
         )
     )
+    if resource.takes_power:
+        testbed.lab.orders.taking_power.add(name)
     resource = _under_its_outage_plan(testbed, resource)
     if terms:
         testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=terms))

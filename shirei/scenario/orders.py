@@ -1,7 +1,7 @@
 """A scenario's orders: when each is issued, changed and cancelled, and how it should be answered."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
@@ -102,12 +102,19 @@ async def _expect(testbed: Testbed, order_id: str, expected: Answer) -> None:
         raise ShireiError(join(" ", filter(None, [found, order.reason])))
 
 
-def check_orders(orders: Mapping[str, ScriptedOrder], rules: OrderRules, start: datetime, path: Path) -> None:
+def check_orders(
+    orders: Mapping[str, ScriptedOrder],
+    rules: OrderRules,
+    start: datetime,
+    path: Path,
+    taking_power: Collection[str],
+) -> None:
     """A dry run with no links, to find an order that would be refused before a run of hours begins."""
 
     async def main(clock: Clock) -> None:
         async with Journal(Path(scratch) / JOURNAL_NAME, clock) as journal:
             service = OrderService(journal, clock, lambda name: None, rules.product, rules.signal)
+            service.taking_power.update(taking_power)
             steps = [
                 (step, number)
                 for number, (name, order) in enumerate(orders.items(), 1)

@@ -41,7 +41,8 @@ class Run:
 def run_scenario(path: Path, out: Path, run: Run, observer: Observer) -> Outcome:
     """Ctrl-C ends the run early, and the results of what has happened are still written."""
     scenario = read_scenario(path).with_outside(run.outside)
-    check_orders(scenario.named_orders, scenario.order_rules(), scenario.start, path)
+    taking_power = [resource.name for resource in scenario.resources if resource.takes_power]
+    check_orders(scenario.named_orders, scenario.order_rules(), scenario.start, path, taking_power)
     real = [each for each in scenario.participants() if each.real]
     secured = [each.name for each in real if each.speaks_tls]
     if secured and run.certs is None:

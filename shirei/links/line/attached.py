@@ -66,6 +66,8 @@ class LineLink:
                 yield msg(
                     "band {low:,.0f}-{high:,.0f} kW", low=status["band_low_kw"], high=status["band_high_kw"]
                 )
+            if "soc_percent" in status:
+                yield msg("{percent:.1f}% charged", percent=status["soc_percent"])
         for route in line.routes.all:
             if route.up is False:
                 yield msg("route {route} down ({reason})", route=route.name, reason=route.reason)

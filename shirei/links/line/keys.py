@@ -6,17 +6,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from emulators.settings import Kw, PlanStep
+from emulators.settings import SignedKw, SignedPlanStep
+from emulators.table import type_of
 from gateway.line.facts import Outcome
 from gateway.line.signals import RunOrder
 from gateway.points import parse_address
 from groundwork.config import Instant, NearbyPath, Settings
 from groundwork.errors import InputError
 from groundwork.messages import message_of, msg
+from market.balancing.rules import Area, AreaName, rules
 from shirei.lab.resource_keys import Resource
+from shirei.links.line.scripts import EdcScript, FrequencyScript, LfcScript, Script
 
 Fault = Literal["route-a", "route-b", "both-routes", "excluded"]
-SetpointKw = Annotated[Decimal, Field(ge=0, le=100_000_000)]
+SetpointKw = Annotated[Decimal, Field(ge=-100_000_000, le=100_000_000)]
 
 
 def _checked_route(text: str) -> str:
@@ -64,14 +67,19 @@ class LineResource(Resource):
     resend_seconds: float | None = Field(default=None, ge=1, le=3600)
     setpoints: tuple[ScriptedSetpoint, ...] = ()
     faults: tuple[ScriptedFault, ...] = ()
+    area: AreaName | None = None
+    """Gives the nominal frequency and the periods. Left out, it is that of the contract or assessment."""
+    frequency: FrequencyScript | None = None
+    lfc: LfcScript | None = None
+    edc: EdcScript | None = None
 
     # For a real plant.
     routes: tuple[Annotated[str, AfterValidator(_checked_route)], ...] = Field(default=(), max_length=2)
     min_kw: SetpointKw | None = None
     max_kw: SetpointKw | None = None
     allow_stop: bool = False
-    plan_kw: Kw | None = None
-    plan: tuple[PlanStep, ...] = ()
+    plan_kw: SignedKw | None = None
+    plan: tuple[SignedPlanStep, ...] = ()
 
     @property
     def speaks_tls(self) -> bool:
@@ -79,13 +87,49 @@ class LineResource(Resource):
 
     @property
     def moments(self) -> list[datetime]:
-        return [*(each.at for each in self.setpoints), *(fault.start for fault in self.faults)]
+        scripted = (moment for script in self.scripts for moment in script.moments)
+        return [*(each.at for each in self.setpoints), *(fault.start for fault in self.faults), *scripted]
+
+    @property
+    def scripts(self) -> list[Script]:
+        return [script for script in (self.frequency, self.lfc, self.edc) if script]
+
+    @property
+    def takes_power(self) -> bool:
+        return super().takes_power or (not self.emulated and self.min_kw is not None and self.min_kw < 0)
+
+    @property
+    def balancing(self) -> bool:
+        """Whether it needs the default map's points for LFC, frequency and state of charge."""
+        return bool(self.lfc or self.frequency) or self.is_battery
+
+    @property
+    def area_rules(self) -> Area | None:
+        area = self.area or self._assessed_area
+        return rules().areas[area] if area else None
+
+    @property
+    def _assessed_area(self) -> AreaName | None:
+        return terms.area if (terms := self.assessment_terms()) else None
+
+    @property
+    def lfc_signal(self) -> Literal["value", "pulse"] | None:
+        area = self.area_rules
+        return (self.lfc.signal or area.lfc_signal) if self.lfc and area else None
+
+    @property
+    def poll_seconds(self) -> float:
+        """A response to LFC or to the frequency is judged by the second."""
+        fast = (self.lfc or self.frequency) and "telemetry_seconds" not in self.model_fields_set
+        return 1 if fast else self.telemetry_seconds
 
     def as_real(self) -> Self:
         """The faults that were scripted for the emulated plant go with it."""
         kept: dict[str, object] = {"faults": ()}
         if self.device:
             kept["plan_kw"], kept["plan"] = self.device.written_plan
+            if self.lfc and self.lfc.pulse_kw is None and self.device.lfc_pulse_kw:
+                kept["lfc"] = self.lfc.model_copy(update={"pulse_kw": Decimal(str(self.device.lfc_pulse_kw))})
         real = super().as_real().model_copy(update=kept)
         if problem := real._problem():
             raise InputError(f"--outside {self.name}: " + problem)
@@ -98,13 +142,19 @@ class LineResource(Resource):
         return self
 
     def _problem(self) -> str | None:
-        if self.resend_seconds is not None and self.resend_seconds < self.telemetry_seconds:
+        if self.resend_seconds is not None and self.resend_seconds < self.poll_seconds:
             return msg(
                 "resend_seconds cannot be under telemetry_seconds: a setpoint is sent again after a read."
             )
-        if self.emulated:
+        if problem := self._script_problem() or self._sign_problem():
+            return problem
+        if self.device:
             planned = self.plan or self.plan_kw is not None
-            return msg("an emulated unit's plan belongs under [resources.generator].") if planned else None
+            return (
+                msg("an emulated unit's plan belongs under [resources.{key}].", key=type_of(self.device).key)
+                if planned
+                else None
+            )
         if not self.routes or self.min_kw is None or self.max_kw is None or self.min_kw > self.max_kw:
             return msg(
                 'a real plant needs routes = ["HOST:PORT"], and min_kw up to max_kw for its setpoints.'
@@ -126,4 +176,39 @@ class LineResource(Resource):
                     number=number,
                     order=each.order,
                 )
+        return None
+
+    def _sign_problem(self) -> str | None:
+        kws = (self.plan_kw, *(step.kw for step in self.plan), *(each.kw for each in self.setpoints))
+        negative = next((kw for kw in kws if kw is not None and kw < 0), None)
+        if negative is None or self.takes_power:
+            return None
+        return msg(
+            "{kw:,g} kW is negative, which is only for a battery, or a real plant whose min_kw is under 0.",
+            kw=negative,
+        )
+
+    def _script_problem(self) -> str | None:
+        if self.area and self._assessed_area not in (None, self.area):
+            return msg(
+                "its area is {area} here, and {other} in its contract or assessment.",
+                area=self.area,
+                other=self._assessed_area,
+            )
+        if not self.scripts:
+            return None
+        if (area := self.area_rules) is None:
+            return msg('frequency, lfc and edc need an area, such as area = "tokyo".')
+        if self.frequency and (problem := self.frequency.problem_in(area.hz)):
+            return "frequency.steps: " + problem
+        if self.edc and self.setpoints:
+            return msg("give edc or setpoints, not both: EDC is sent as setpoints.")
+        if self.emulated:
+            return None
+        if (self.lfc or self.edc) and self.plan_kw is None and self.plan_file is None:
+            return msg(
+                "lfc and edc are changes against the plan, so a real plant needs plan_kw or plan_file."
+            )
+        if self.lfc and self.lfc_signal == "pulse" and self.lfc.pulse_kw is None:
+            return msg("LFC goes as pulses, so give lfc.pulse_kw: how far one pulse moves the plant.")
         return None

@@ -26,6 +26,7 @@ from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
 from shirei.links.line.attached import LineLink, direct
 from shirei.links.line.keys import Fault, LineResource, ScriptedSetpoint
+from shirei.links.line.regulating import Regulating
 from shirei.links.link import ScenarioKeys
 
 _BY = "scenario"
@@ -44,7 +45,7 @@ async def set_up(testbed: Testbed, scenario: ScenarioKeys) -> None:
 
 
 async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
-    name, line_map = resource.name, load_map(resource.map)
+    name, line_map = resource.name, load_map(resource.map, balancing=resource.balancing)
     limits, quantity = None, resource.quantity or "output"
     if resource.emulated:
         routes = await _emulate(testbed, resource, line_map)
@@ -61,12 +62,14 @@ async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
         line_map,
         None if resource.plain else centre_security(testbed.certs, name),
         quantity=quantity,
-        telemetry_seconds=resource.telemetry_seconds,
+        telemetry_seconds=resource.poll_seconds,
         timeout_seconds=resource.timeout_seconds,
         stale_seconds=resource.stale_seconds,
         answer_seconds=resource.answer_seconds,
         resend_seconds=resource.resend_seconds,
         limits=limits,
+        takes_power=resource.takes_power,
+        feeds_frequency=resource.frequency is not None and testbed.end is not None,
     )
     if not resource.plan_file:
         await _record_plan(testbed, resource)
@@ -78,6 +81,8 @@ async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
     testbed.lab.offer(name, *link.actions(line_map, may_stop=may_stop))
     if device and device.standing_setpoint_kw and testbed.end is not None:
         await line.send_setpoint(Decimal(str(device.standing_setpoint_kw)), by=_BY)
+    if resource.scripts and testbed.end is not None:
+        await Regulating(testbed, resource, line, line_map, limits).start()
     for each in resource.setpoints:
         what = msg("setpoint {kw}", kw=f"{each.kw:,f} kW") if each.order is None else each.order
         testbed.at(
