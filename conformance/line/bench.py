@@ -1,23 +1,26 @@
 """The tester's end of the line. Every write passes through here, and so through the user's limits."""
 
 import asyncio
+import contextlib
 import math
 import statistics
 import time
 import zlib
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 from conformance.line.terms import Terms
 from conformance.results import Evidence
 from conformance.runner import Run
 from conformance.trial import DeviceLost, Inconclusive
-from gateway.line.facts import OUTCOMES, Outcome
-from gateway.line.polling import outcome_of, read_status, status_message, write_message
+from gateway.line.facts import Outcome, outcome_text
+from gateway.line.following import Following
+from gateway.line.polling import outcome_of, read_status, setback_message, status_message, write_message
 from gateway.line.routes import ROUTE_NAMES
-from gateway.line.signals import CODES, TAKEN, RunOrder, SignalMap, after
-from gateway.points import Address, ClientSecurity, Refusal, RequestFailed, Values, Written
+from gateway.line.signals import ENABLE, TAKEN, RunOrder, SignalMap, after
+from gateway.points import Address, Caller, ClientSecurity, Expected, Refusal, RequestFailed, Values, Written
 from groundwork.messages import Message, join, listed, message_of, msg
 
 TIMEOUT_SECONDS = 5.0
@@ -37,6 +40,7 @@ class Sent(NamedTuple):
     outcome: Outcome
     round_trip_ms: float
     evidence: Evidence
+    cause: str = ""
 
     @property
     def taken(self) -> bool:
@@ -44,7 +48,7 @@ class Sent(NamedTuple):
 
     @property
     def answer(self) -> Message:
-        return OUTCOMES[self.outcome]
+        return outcome_text(self.outcome, self.cause)
 
 
 class Bench:
@@ -56,22 +60,66 @@ class Bench:
         routes: Sequence[Address],
         security: ClientSecurity | None,
         anonymous: ClientSecurity | None,
+        *,
+        emulated: bool = False,
     ) -> None:
         """`anonymous` is a client that trusts the plant and has no certificate."""
         self.run, self.terms, self.map, self.anonymous = run, terms, line_map, anonymous
         timeout = run.patience(TIMEOUT_SECONDS)
-        self.clients = [line_map.client(address, security, timeout) for address in routes]
+        limits = Decimal(terms.min_kw), Decimal(terms.top_kw)
+        expected = {"output_kw": Expected.around(*limits)} if limits[0] < limits[1] else {}
+        self.clients = [
+            line_map.client(
+                address,
+                security,
+                timeout,
+                Caller(lambda: len(routes) == 1, partial(self._note_setback, name), self._advise, expected),
+            )
+            for name, address in zip(ROUTE_NAMES, routes, strict=False)
+        ]
         self.status: Values = {}
         self.samples: list[Sample] = []
         self.lowest_kw: float | None = None
         """The lowest setpoint that it has been found to run at."""
         self.has_written = False
-        self._route = 0
+        self._route, self._emulated = 0, emulated
         self._setpoint_kw: float | None = None
         self._began = run.clock.now()
         self._sequence = zlib.crc32(self._began.isoformat().encode())
+        self._following = Following(line_map, resent=line_map.resends_every() is not None)
+        self._advice: dict[str, str] = {}
+        self._standing: Written | None = None
+        self._resending: asyncio.Task[None] | None = None
+        self._writing = asyncio.Lock()
+
+    def _note_setback(self, route: str, name: str, summary: str) -> None:
+        self.run.wire.add(setback_message("", route, name, summary, self.run.clock.now()))
+
+    def _advise(self, advice: str) -> None:
+        """Of a real plant only: an emulated one's map is right, whatever its fault."""
+        kind = advice.key if isinstance(advice, Message) else advice
+        if advice and kind not in self._advice and not self._emulated:
+            self._advice[kind] = advice
+            self.run.say(msg("Note: {advice}", advice=advice))
+            self.run.describe(msg("Advice on the map"), join("\n", self._advice.values()))
+
+    async def _resend(self, seconds: float) -> None:
+        while True:
+            await asyncio.sleep(seconds)
+            async with self._writing:
+                if (values := self._standing) is not None:
+                    name, now = ROUTE_NAMES[self._route], self.run.clock.now()
+                    message = write_message("", self.map, name, "setpoint", values, now)
+                    self.run.wire.add(message.model_copy(update={"routine": True}))
+                    with contextlib.suppress(RequestFailed):  # the next read finds what is wrong
+                        await self.clients[self._route].write(values)
 
     def close(self) -> None:
+        """Nothing more is sent, or resent, until the next read."""
+        if self._resending is not None:
+            self._resending.cancel()
+            self._resending = None
+        self._following.forget()
         for client in self.clients:
             client.close()
 
@@ -127,7 +175,21 @@ class Bench:
         if not status["output_kw"].is_finite():
             raise Inconclusive(msg("The plant's output is not a number."))
         self.samples.append(Sample(self.seconds, float(status["output_kw"]), self._setpoint_kw))
+        self._advise(self._following.advice(self.output_kw, self.seconds))
+        if self._resending is None and (seconds := self.map.resends_every()):
+            self._resending = asyncio.create_task(self._resend(seconds))
         return status
+
+    async def read_back(self) -> Values:
+        """What has been written to the plant before, as far as it lets that be read."""
+        values: Values = {}
+        wanted = [ENABLE] if "setpoint_echo_kw" in self.map.points else [ENABLE, "setpoint_kw"]
+        for name in filter(self.map.points.__contains__, wanted):
+            with contextlib.suppress(RequestFailed):
+                value = (await self.clients[self._route].read([name])).get(name)
+                if value is not None and value.is_finite() and value not in self.map.no_values(name):
+                    values[name] = value
+        return values
 
     async def watch(self, seconds: float, every: float) -> None:
         end = self.seconds + seconds
@@ -143,7 +205,9 @@ class Bench:
 
     async def setpoint(self, kw: float, route: int | None = None) -> Sent:
         value = self.map.as_sent("setpoint_kw", kw)
-        sent = await self.send("setpoint", {"setpoint_kw": value, "setpoint_sequence": self._next()}, route)
+        sent = await self.send("setpoint", self.map.setpoint_values(value, self._next()), route)
+        if sent.outcome in ("written", "accepted"):
+            self._following.expect(float(value), self.output_kw, self.seconds)
         if sent.taken:
             self._setpoint_kw = float(value)
             self.samples.append(self.samples[-1]._replace(setpoint_kw=self._setpoint_kw))
@@ -151,7 +215,7 @@ class Bench:
 
     async def order(self, order: RunOrder) -> Sent:
         assert order == "plan" or self.terms.may_stop
-        sent = await self.send(order, {"order": CODES[order], "order_sequence": self._next()})
+        sent = await self.send(order, self.map.order_values(order, self._next()))
         if sent.taken:
             self._setpoint_kw = None
         return sent
@@ -161,6 +225,14 @@ class Bench:
 
     async def send(self, name: str, values: Written, route: int | None = None) -> Sent:
         """Write, and read until the answer shows."""
+        self._following.forget()
+        async with self._writing:
+            sent = await self._send(name, values, route)
+            if sent.taken or sent.outcome == "superseded":
+                self._standing = sent.values if name == "setpoint" else None
+            return sent
+
+    async def _send(self, name: str, values: Written, route: int | None) -> Sent:
         values = {point: value for point, value in values.items() if point in self.map.points}
         self._keep_within_limits(values)
         way = self._route if route is None else route
@@ -168,11 +240,12 @@ class Bench:
         evidence = Evidence(wire=self.run.wire.add(message))
         began, began_real, self.has_written = self.seconds, time.perf_counter(), True
         outcome: Outcome | None = None
+        cause = ""
         try:
             await self.clients[way].write(values)
         except RequestFailed as error:
             if isinstance(error, Refusal) and not error.transient:
-                outcome = "refused"
+                outcome, cause = "refused", message_of(error)
             elif route is None:
                 raise Inconclusive(msg("A write failed: {error}.", error=error)) from None
             else:
@@ -187,7 +260,7 @@ class Bench:
                 await asyncio.sleep(max(0.005, waited / 10))
         # Virtual time passes only while an emulated plant delays, and real time only while work is done.
         seconds = time.perf_counter() - began_real + (self.seconds - began) * self.run.clock.virtual
-        return Sent(values, outcome, 1000 * seconds, evidence)
+        return Sent(values, outcome, 1000 * seconds, evidence, cause)
 
     def _keep_within_limits(self, values: Written) -> None:
         kw = values.get("setpoint_kw", values.get("command_kw"))

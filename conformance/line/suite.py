@@ -18,9 +18,9 @@ from conformance.trial import Unjudged
 from emulators.line.faults import emulated_unit, with_fault
 from emulators.thermal import ThermalSettings
 from emulators.thermal.machine import Machine
-from gateway.line.signals import SignalMap
+from gateway.line.signals import ENABLE, SignalMap
 from gateway.points import Address, ClientSecurity, Values, centre_security, device_security
-from groundwork.messages import Message, msg, msg_in
+from groundwork.messages import Message, join, msg, msg_in
 
 SUITE = Suite(
     "line",
@@ -39,6 +39,8 @@ async def examine(
     routes: Sequence[Address],
     folder: CertFolder | None,
     name: str,
+    *,
+    emulated: bool = False,
 ) -> None:
     """Run the cases against a plant, over plain TCP if there is no certificate folder.
 
@@ -53,8 +55,11 @@ async def examine(
         run.describe(msg_in("under test", "Plant"), f"{terms.kind}, {terms.rated_kw:,.0f} kW")
         run.describe(msg("Limits of setpoints"), f"{terms.min_kw:,.0f} - {terms.max_kw:,.0f} kW")
         run.describe(msg("Tolerance"), f"±{terms.tolerance_kw:,.0f} kW")
-    with contextlib.closing(Bench(run, terms or _NO_MOVES, line_map, routes, security, anonymous)) as bench:
+    bench = Bench(run, terms or _NO_MOVES, line_map, routes, security, anonymous, emulated=emulated)
+    with contextlib.closing(bench):
         found = await bench.read(routine=False)
+        if terms is not None:
+            found = found | await bench.read_back()
         try:
             await run.execute(bench)
         finally:
@@ -85,7 +90,9 @@ async def examine_emulated(
 
             run.operator = operate
             run.describe(msg("Emulated unit"), settings.preset + (f", {fault}" if fault else ""))
-            await examine(run, terms, line_map, [server.address for server in servers], folder, "unit")
+            await examine(
+                run, terms, line_map, [server.address for server in servers], folder, "unit", emulated=True
+            )
 
 
 def _declared_starts(settings: ThermalSettings) -> dict[str, float]:
@@ -112,10 +119,31 @@ async def _put_back(bench: Bench, found: Values) -> Message:
     with contextlib.suppress(Unjudged):
         if (await bench.read()).get("on_line") == 0:
             return msg("The plant was left off line.")
-        echo = float(found.get("setpoint_echo_kw", 0))
-        if not echo and "setpoint_echo_kw" in found and "order" in bench.map.points:
-            if (await bench.order("plan")).taken:
-                return msg("The plant was returned to its plan.")
-        elif (await bench.setpoint(kw := bench.settable(echo or float(found["output_kw"])))).taken:
-            return msg("The plant was set back to {kw:,.0f} kW.", kw=kw)
+        if left := await _restore(bench, found):
+            return left
     return msg("The plant could not be put back, and may still follow the test's last order. Check it.")
+
+
+async def _restore(bench: Bench, found: Values) -> Message | None:
+    held = found.get("setpoint_echo_kw", found.get("setpoint_kw"))
+    if bench.map.takes("plan") and (held == 0 or found.get(ENABLE) == 0):
+        return msg("The plant was returned to its plan.") if (await bench.order("plan")).taken else None
+    kw = bench.settable(float(held or found["output_kw"]))
+    if not (await bench.setpoint(kw)).taken:
+        return None
+    if not held:
+        left = msg(
+            "Its setpoint was not known, so the plant was set to the output found, {kw:,.0f} kW.", kw=kw
+        )
+    elif abs(kw - float(held)) >= bench.step_kw("setpoint_kw"):
+        left = msg(
+            "The plant was set to {kw:,.0f} kW, since --min-kw and --max-kw do not allow the {found:,.0f} kW "
+            "that was found.",
+            kw=kw,
+            found=held,
+        )
+    else:
+        left = msg("The plant was set back to {kw:,.0f} kW.", kw=kw)
+    if ENABLE in bench.map.points and found.get(ENABLE) != 1:
+        return join(" ", [left, msg("Remote control was left enabled.")])
+    return left

@@ -3,26 +3,30 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 from gateway.clock import Clock
 from gateway.facts import WireMessage
 from gateway.journal import Fact, Journal, JournalUnwritable
-from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome
+from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome, SettingAdvised
+from gateway.line.following import Following
 from gateway.line.limits import Limits
 from gateway.line.outbox import Outbox, Telegram, command_id, ends_setpoint, order_answered
-from gateway.line.polling import outcome_of, read_status, status_message, write_message
+from gateway.line.polling import outcome_of, read_status, setback_message, status_message, write_message
 from gateway.line.routes import Route, Routes
-from gateway.line.signals import RunOrder, SignalMap
+from gateway.line.signals import RunOrder, SignalMap, is_repeatable
 from gateway.line.telemetry import Telemetry
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 from gateway.points import (
     Address,
+    Caller,
     ClientSecurity,
+    Expected,
     LinkDown,
     Refusal,
     RequestFailed,
@@ -31,7 +35,7 @@ from gateway.points import (
 )
 from groundwork.errors import InputError
 from groundwork.flows import Flow
-from groundwork.messages import join, message_of, msg
+from groundwork.messages import Message, join, message_of, msg
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _STANDBY_SECONDS = 30.0
@@ -55,6 +59,8 @@ class LineSetup:
     """Whether a setpoint may be negative, as a battery's is while it charges."""
     feeds_frequency: bool = False
     """Whether a simulated frequency is sent, which then stands in place of the one that the plant reports."""
+    connections: dict[Hashable, Any] | None = None
+    """The same one for every line whose plants may be behind one address."""
 
 
 class LineCentre:
@@ -69,7 +75,7 @@ class LineCentre:
         self.last_seen: datetime | None = None
         self._setup, self._journal, self._book, self._clock = setup, journal, book, clock
         self._clients = {
-            route: setup.line_map.client(address, setup.security, setup.timeout_seconds)
+            route: setup.line_map.client(address, setup.security, setup.timeout_seconds, self._caller(route))
             for route, address in zip(self.routes.all, setup.routes, strict=True)
         }
         past = journal.reader.facts(DirectiveGiven, DirectiveAnswered, resource=name)
@@ -89,6 +95,32 @@ class LineCentre:
         self._poll_due = self._message_due = clock.now()
         self._written_ns, self._resent_in = 0, 0.0
         self._restarted = self._closing = False
+        self._resend_seconds = setup.resend_seconds or setup.line_map.resends_every()
+        self._following = Following(setup.line_map, resent=self._resend_seconds is not None)
+        self._advised: set[object] = set()
+        self._last_setback = ""
+
+    def _caller(self, route: Route) -> Caller:
+        limits = self._setup.limits
+        return Caller(
+            partial(self.routes.is_last, route),
+            partial(self._note_setback, route),
+            self._advise,
+            {"output_kw": Expected.around(limits.low_kw, limits.high_kw)} if limits else {},
+            self._setup.connections,
+        )
+
+    def _note_setback(self, route: Route, name: str, summary: str) -> None:
+        again, self._last_setback = summary == self._last_setback, summary
+        if not (again and route.up is False):  # the journal says already why the route is down
+            self._record([setback_message(self.resource, route.name, name, summary, self._clock.now())])
+
+    def _advise(self, advice: str) -> None:
+        """Each piece of advice once, and only of a real plant."""
+        key = advice.key if isinstance(advice, Message) else advice
+        if advice and self._setup.limits and key not in self._advised:
+            self._advised.add(key)
+            self._record([SettingAdvised(at=self._clock.now(), resource=self.resource, advice=advice)])
 
     async def __aenter__(self) -> Self:
         if self.takes_orders:
@@ -145,6 +177,7 @@ class LineCentre:
         route, now = self.routes.active, self._clock.now()
         if route.up is False:
             return False
+        self._following.forget()
         if values != self._cyclic.get(name):  # the wire log is spared the repeats
             self._cyclic[name] = values
             sent = write_message(self.resource, self._setup.line_map, route.name, name, values, now)
@@ -220,7 +253,7 @@ class LineCentre:
                 await self._exchange(route, polling=polling)
             except RequestFailed as error:
                 self._record(self.routes.failed(route, message_of(error), self._clock.now()))
-                if self.outbox.head is not None:
+                if self.outbox.head is not None and is_repeatable(self.outbox.head.values):
                     self.outbox.head.written_at = None
             else:
                 return True
@@ -239,7 +272,7 @@ class LineCentre:
             await self._resend(route)
             return
         if telegram.written_at is None and (refusal := await self._write(route, telegram)):
-            await self._conclude(telegram, refusal, route, None)
+            await self._conclude(telegram, refusal[0], route, None, refusal[1])
         status = await self._read(route, polling=polling)
         if telegram is self.outbox.head and telegram.written_at is not None:
             round_trip_ms, now = (time.perf_counter_ns() - self._written_ns) / 1e6, self._clock.now()
@@ -248,10 +281,15 @@ class LineCentre:
                 self._record([self._status_message(route, now, routine=False)])
                 await self._conclude(telegram, outcome, route, round_trip_ms)
 
-    async def _write(self, route: Route, telegram: Telegram) -> Outcome | None:
-        """An outcome if that is the end of it."""
+    async def _write(self, route: Route, telegram: Telegram) -> tuple[Outcome, str] | None:
+        """An outcome and its cause, if that is the end of it."""
+        if telegram.doubt:
+            return "unanswered", msg(
+                "{cause}; it may have arrived, and without order_sequence it is not sent twice",
+                cause=telegram.doubt,
+            )
         if telegram.forbidden and telegram.name != "command":
-            return "forbidden"
+            return "forbidden", ""
         try:
             sent = write_message(
                 self.resource,
@@ -261,21 +299,31 @@ class LineCentre:
                 telegram.values,
                 self._clock.now(),
             )
-        except InputError:  # a value too large for its register
-            return "invalid"
+        except InputError as error:  # a value too large for its register
+            return "invalid", message_of(error)
         self._record([sent])
         self._written_ns = time.perf_counter_ns()
         try:
             await self._clients[route].write(telegram.values)
-        except Refusal as refusal:
-            if refusal.transient:
-                raise
-            return "refused"
+        except RequestFailed as error:
+            if isinstance(error, Refusal) and not error.transient:
+                return "refused", message_of(error)
+            if not (error.undone or is_repeatable(telegram.values)):
+                telegram.doubt = message_of(error)
+            raise
         self._record(self.outbox.delivered(self._clock.now()))
         return None
 
-    async def _conclude(self, telegram: Telegram, outcome: Outcome, route: Route, ms: float | None) -> None:
-        self._record(self.outbox.answered(outcome, self._clock.now(), route.name, ms))
+    async def _conclude(
+        self, telegram: Telegram, outcome: Outcome, route: Route, ms: float | None, cause: str = ""
+    ) -> None:
+        now = self._clock.now()
+        self._record(self.outbox.answered(outcome, now, route.name, ms, cause))
+        if telegram.name == "setpoint" and outcome in ("written", "accepted"):
+            kw, output_kw = telegram.values["setpoint_kw"], self.status["output_kw"]
+            self._following.expect(float(kw), float(output_kw), now.timestamp())
+        else:
+            self._following.forget()
         if telegram.name != "setpoint":
             # Were this answer lost in a crash, a restart would send the order again behind later ones.
             with contextlib.suppress(JournalUnwritable):
@@ -286,6 +334,7 @@ class LineCentre:
         self.last_seen = now = self._clock.now()
         if polling:
             self._record(self._telemetry.facts(status, now))
+            self._advise(self._following.advice(float(status["output_kw"]), now.timestamp()))
             if not self._message_due - timedelta(minutes=1) <= now < self._message_due:
                 self._message_due = now + timedelta(minutes=1)
                 self._record([self._status_message(route, now, routine=True)])
@@ -340,7 +389,7 @@ class LineCentre:
 
     async def _resend(self, route: Route) -> None:
         """Under the number that it had, so it feeds a plant's watchdog and is no new order."""
-        every, now = self._setup.resend_seconds, self._clock.now()
+        every, now = self._resend_seconds, self._clock.now()
         if every is None or (period := now.timestamp() // every) == self._resent_in:
             return
         self._resent_in = period

@@ -28,7 +28,7 @@ OUTCOMES: dict[Outcome, Message] = {
     "done": msg_in("a plant's answer", "done"),
     "written": msg("written; the map has no signal that confirms it"),
     "unanswered": msg("written, but not answered in time"),
-    "refused": msg("refused by a Modbus exception"),
+    "refused": msg("refused by the device"),
     "superseded": msg("replaced by a later one before it was answered"),
     **{
         outcome: msg_in("a plant's answer", "refused: {cause}", cause=cause)
@@ -40,6 +40,10 @@ RUN_ORDER_NAMES: dict[RunOrder, Message] = {
     "stop": msg_in("an order on the line", "Stop"),
     "plan": msg_in("an order on the line", "Return to plan"),
 }
+
+
+def outcome_text(outcome: Outcome, cause: str) -> Message:
+    return join(": ", [OUTCOMES[outcome], cause]) if cause else OUTCOMES[outcome]
 
 
 class _Directive(Fact):
@@ -61,6 +65,8 @@ class DirectiveAnswered(_Directive):
     route: str = ""
     round_trip_ms: float | None = None
     """In real time, from the last write to the read that showed the answer."""
+    cause: Text = ""
+    """What the protocol said, such as a Modbus exception's code and registers."""
 
     @property
     def taken(self) -> bool:
@@ -72,7 +78,17 @@ class DirectiveAnswered(_Directive):
             if self.order == "setpoint"
             else RUN_ORDER_NAMES[self.order]
         )
-        return join(": ", [order, OUTCOMES[self.outcome]])
+        return join(": ", [order, outcome_text(self.outcome, self.cause)])
+
+
+class SettingAdvised(Fact):
+    """A real plant behaves as if its map lacked a setting."""
+
+    kind = "line_setting_advised"
+    advice: Text
+
+    def describe(self) -> Message:
+        return msg("Note: {advice}", advice=self.advice)
 
 
 class BreakerChange(Fact):

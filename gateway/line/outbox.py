@@ -10,13 +10,13 @@ from decimal import Decimal
 from typing import Literal
 
 from gateway.journal import Fact
-from gateway.line.facts import OUTCOMES, REFUSAL_CAUSES, DirectiveAnswered, DirectiveGiven, Outcome
+from gateway.line.facts import REFUSAL_CAUSES, DirectiveAnswered, DirectiveGiven, Outcome, outcome_text
 from gateway.line.limits import Limits
-from gateway.line.signals import CODES, TAKEN, RunOrder, SignalMap, after
+from gateway.line.signals import CODES, TAKEN, RunOrder, SignalMap, after, is_repeatable
 from gateway.orders import Order, OrderAnswered, OrderDelivered, Signal
 from gateway.points import Written
 from groundwork.errors import InputError
-from groundwork.messages import msg
+from groundwork.messages import join, msg
 
 
 @dataclass(slots=True, eq=False)
@@ -30,6 +30,8 @@ class Telegram:
     """None until a write is confirmed, and again after its route fails."""
     forbidden: bool = False
     """The user's limits do not allow it. A command goes as its own withdrawal, and a directive not at all."""
+    doubt: str = ""
+    """Why it may have arrived already, if it is one that must not arrive twice."""
 
 
 def command_id(order: Order) -> int:
@@ -39,6 +41,12 @@ def command_id(order: Order) -> int:
 def ends_setpoint(order: Order) -> bool:
     """A command that the plant carries out ends, at its start, the setpoint that stood."""
     return order.answer == "accepted" and order.kw_at(order.start) is not None
+
+
+def cannot_take(line_map: SignalMap, order: RunOrder) -> str:
+    if "order" in line_map.points:
+        return msg("the codes of `order` in its map have no `{order}`.", order=order)
+    return msg("its map has no point `order`, so it cannot take the order `{order}`.", order=order)
 
 
 class Outbox:
@@ -61,6 +69,9 @@ class Outbox:
                 unanswered.pop(fact.sequence, None)
                 self.standing = fact if fact.taken else self.standing
         self._queue.extend(self._telegram(given) for given in unanswered.values())
+        for telegram in self._queue:
+            if not is_repeatable(telegram.values):
+                telegram.doubt = msg("the gateway restarted")
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -83,14 +94,8 @@ class Outbox:
                 raise InputError(
                     msg("{name}: {kw:,f} kW is outside its min_kw and max_kw.", name=self._resource, kw=kw)
                 )
-        elif "order" not in self._map.points:
-            raise InputError(
-                msg(
-                    "{name}: its register map has no point `order`, so it cannot take the order `{order}`.",
-                    name=self._resource,
-                    order=order,
-                )
-            )
+        elif order != "setpoint" and not self._map.takes(order):
+            raise InputError(join(": ", [self._resource, cannot_take(self._map, order)]))
         return DirectiveGiven(
             at=now, resource=self._resource, sequence=self._next(), order=order, kw=kw, by=by
         )
@@ -137,13 +142,13 @@ class Outbox:
         return []
 
     def answered(
-        self, outcome: Outcome, now: datetime, route: str, round_trip_ms: float | None
+        self, outcome: Outcome, now: datetime, route: str, round_trip_ms: float | None, cause: str = ""
     ) -> list[Fact]:
         """The first in line has its outcome."""
         telegram = self._queue.popleft()
         about, outcome = telegram.about, "forbidden" if telegram.forbidden else outcome
         if isinstance(about, DirectiveGiven):
-            fact = _answered(about, outcome, now, route, round_trip_ms)
+            fact = _answered(about, outcome, now, route, round_trip_ms, cause)
             self.standing = fact if fact.taken else self.standing
             return [fact]
         rest = [later for later in self._queue if later.about is about]
@@ -152,7 +157,7 @@ class Outbox:
         for later in rest:
             self._queue.remove(later)
         # Silence is not a rejection, so the order stays without an answer.
-        return [] if outcome in ("unanswered", "superseded") else [order_answered(about, outcome, now)]
+        return [] if outcome in ("unanswered", "superseded") else [order_answered(about, outcome, now, cause)]
 
     def allows(self, order: str, kw: Decimal | None) -> bool:
         return self._limits is None or self._limits.allow(order, kw)
@@ -169,12 +174,10 @@ class Outbox:
         return self._sequence
 
     def values_of(self, directive: DirectiveGiven | DirectiveAnswered) -> Written:
-        values: Written
-        if directive.kw is not None:
-            values = {"setpoint_kw": directive.kw, "setpoint_sequence": directive.sequence}
-        else:
-            values = {"order": CODES[directive.order], "order_sequence": directive.sequence}
-        return {name: values[name] for name in values if name in self._map.points}
+        if directive.order != "setpoint":
+            return self._map.order_values(directive.order, directive.sequence)
+        assert directive.kw is not None
+        return self._map.setpoint_values(directive.kw, directive.sequence)
 
     def _telegram(self, given: DirectiveGiven) -> Telegram:
         # One from before a restart was allowed by the limits of that time.
@@ -183,14 +186,14 @@ class Outbox:
         )
 
 
-def order_answered(order: Order, outcome: Outcome, now: datetime) -> OrderAnswered:
+def order_answered(order: Order, outcome: Outcome, now: datetime, cause: str = "") -> OrderAnswered:
     return OrderAnswered(
         at=now,
         resource=order.to,
         id=order.id,
         revision=order.revision,
         answer="accepted" if outcome in TAKEN else "rejected",
-        reason=REFUSAL_CAUSES.get(outcome, OUTCOMES[outcome]),
+        reason=REFUSAL_CAUSES.get(outcome, outcome_text(outcome, cause)),
     )
 
 
@@ -200,6 +203,7 @@ def _answered(
     now: datetime,
     route: str = "",
     round_trip_ms: float | None = None,
+    cause: str = "",
 ) -> DirectiveAnswered:
     return DirectiveAnswered(
         at=now,
@@ -210,4 +214,5 @@ def _answered(
         outcome=outcome,
         route=route,
         round_trip_ms=round_trip_ms,
+        cause=cause,
     )

@@ -82,3 +82,20 @@ def status_message(
         routine=routine,
         body=line_map.describe(status).encode(),
     )
+
+
+def setback_message(
+    resource: str, route: str, name: str, summary: str, now: datetime, *, routine: bool = False
+) -> WireMessage:
+    """A refusal, or a request that was lost."""
+    return WireMessage(
+        at=now,
+        resource=resource,
+        link="line",
+        direction="in",
+        name=name,
+        summary=summary,
+        channel=route,
+        routine=routine,
+        body=summary.encode(),
+    )

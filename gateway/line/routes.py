@@ -46,6 +46,11 @@ class Routes:
     def standby(self) -> list[Route]:
         return [route for route in self.all if route is not self.active]
 
+    def is_last(self, route: Route) -> bool:
+        """Whether nothing would be gained by leaving it. When all are down, each gets only one try."""
+        others = [each for each in self.all if each is not route]
+        return not others or (route.up is not False and all(each.up is False for each in others))
+
     def staleness(self, route: Route, heartbeat: Decimal | None, now: datetime) -> str | None:
         """Note a heartbeat, and say so if it has stood still for too long. A map may have none."""
         if heartbeat is None:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from gateway.line.signals import (
     CODES,
     COMMAND_SIGNALS,
+    ENABLE,
     PULSES,
     RUN_ORDERS,
     Answer,
@@ -79,6 +80,8 @@ class Rtu:
             if sequence:
                 self._latest = self._shown
         self._written |= values
+        if values.get(ENABLE) == 0:
+            self._plant.take_order("plan", self._now())
         self._take_cyclic(values)
 
     def _take_cyclic(self, values: Values) -> None:

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, get_args
 
 from gateway.points import (
+    ALONE,
     Address,
+    Caller,
     ClientSecurity,
     PointClient,
     Points,
@@ -38,6 +40,8 @@ TAKEN = ("accepted", "band_switch", "understood", "done")
 SETPOINT = ("setpoint_kw", "setpoint_sequence")
 ORDER = ("order", "order_sequence")
 COMMAND = tuple(f"command_{name}" for name in ("kw", "start", "end", "id", "part", "signal", "sequence"))
+ENABLE = "enable"
+"""Switches remote control on. Only a register map has it."""
 PULSES = ("lfc_raise", "lfc_lower")
 """Running counts, so a write that is repeated, or lost and followed by the next, does no harm."""
 CYCLIC = ("lfc_kw", *PULSES, "simulated_hz")
@@ -81,6 +85,11 @@ def after(sequence: int) -> int:
     return sequence % (2**32 - 1) + 1
 
 
+def is_repeatable(values: Written) -> bool:
+    """Only a sequence number keeps a second copy of a start or a stop from being carried out."""
+    return "order_sequence" in values or values.get("order", CODES["plan"]) == CODES["plan"]
+
+
 def check_signals(names: Collection[str]) -> None:
     """Raise `ValueError` unless these signals make a line."""
     for name in names:
@@ -113,6 +122,29 @@ class SignalMap(ABC):
         echo = status.get("setpoint_echo_kw")
         return echo is not None and abs(echo - Decimal(kw)) < self.step("setpoint_echo_kw", kw)
 
+    def takes(self, order: RunOrder) -> bool:
+        return "order" in self.points
+
+    def no_values(self, name: str) -> tuple[Decimal, ...]:
+        """What a point reads as when the plant has no value for it."""
+        return ()
+
+    def resends_every(self) -> float | None:
+        """In seconds, for a plant that drops a setpoint which is not repeated."""
+        return None
+
+    def setpoint_values(self, kw: Decimal, sequence: int) -> Written:
+        return self._present({"setpoint_kw": kw, "setpoint_sequence": sequence, ENABLE: 1})
+
+    def order_values(self, order: RunOrder, sequence: int) -> Written:
+        """A plant that takes no orders returns to its plan when remote control is switched off."""
+        if order == "plan" and "order" not in self.points:
+            return self._present({ENABLE: 0})
+        return self._present({"order": CODES[order], "order_sequence": sequence})
+
+    def _present(self, values: Written) -> Written:
+        return {name: value for name, value in values.items() if name in self.points}
+
     @abstractmethod
     def step(self, name: str, kw: float | Decimal) -> Decimal:
         """The least change that a point can show, near this value."""
@@ -127,7 +159,11 @@ class SignalMap(ABC):
 
     @abstractmethod
     def client(
-        self, address: Address, security: ClientSecurity | None, timeout_seconds: float
+        self,
+        address: Address,
+        security: ClientSecurity | None,
+        timeout_seconds: float,
+        caller: Caller = ALONE,
     ) -> PointClient:
         """The control centre's end of one route."""
 

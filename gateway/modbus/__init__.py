@@ -1,4 +1,4 @@
-"""Modbus/TCP for any link: register maps as data, and a server and a client that speak in named values.
+"""Modbus over TCP for any link: register maps as data, and a server and a client that speak in named values.
 
 pymodbus frames, encodes and decodes every message. The connections are ours, because its server hides the
 client's certificate from the data and keeps itself in a global, and its client reports neither why a
@@ -7,7 +7,8 @@ handshake failed nor a lost connection before its time-out.
 
 from gateway.modbus.client import ModbusClient
 from gateway.modbus.errors import Refused
-from gateway.modbus.registers import Point, RegisterMap
+from gateway.modbus.point import Point
+from gateway.modbus.registers import RegisterMap
 from gateway.modbus.server import ModbusServer
 from gateway.points import (
     Address,

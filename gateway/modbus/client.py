@@ -1,24 +1,41 @@
-"""A Modbus/TCP client of named values."""
+"""A Modbus client of named values, which bears with the ways of ordinary devices."""
 
 import asyncio
 import struct
-from collections.abc import Collection
-from typing import Self, cast
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Self
 
-from pymodbus.pdu import ModbusPDU
-from pymodbus.pdu import register_message as messages
+from pymodbus.constants import ExcCodes
+from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
-from certs.tls import peer_certificate
+from gateway.modbus import advice
+from gateway.modbus.channel import Channel, Lost, TimedOut
 from gateway.modbus.errors import Refused
-from gateway.modbus.frames import Frame, Frames
+from gateway.modbus.frames import Frame
+from gateway.modbus.point import BIT_TABLES, UnlistedCode
 from gateway.modbus.registers import RegisterMap, Span
-from gateway.points import Address, ClientSecurity, LinkDown, Values, Written
-from gateway.points.errors import connection_cause
+from gateway.modbus.sense import doubt_about
+from gateway.points import ALONE, Address, Caller, ClientSecurity, LinkDown, Values, Written
 from groundwork.messages import join, message_of, msg
+
+_READS: dict[str, type[ModbusPDU]] = {
+    "coil": bit_message.ReadCoilsRequest,
+    "discrete": bit_message.ReadDiscreteInputsRequest,
+    "holding": register_message.ReadHoldingRegistersRequest,
+    "input": register_message.ReadInputRegistersRequest,
+}
+_FIRST_PAUSE_SECONDS = 0.05
+_SOON_SECONDS = 0.5
+"""A request that is lost this soon after an answer may have come too fast for the device."""
+_CHECKED_READS = 20
 
 
 class ModbusClient:
-    """One route. It connects when first used, and again after `LinkDown`; it never repeats a request.
+    """One route. It connects when first used, and again after `LinkDown`.
+
+    A request that meets "busy" was not carried out, and goes again for up to one time-out. One that is lost
+    goes once more, if the caller has no other route and a second copy can do no harm.
 
     `security` has no default, so that plain TCP is always asked for, with None.
     """
@@ -29,11 +46,20 @@ class ModbusClient:
         address: Address,
         security: ClientSecurity | None,
         timeout_seconds: float = 1.0,
+        caller: Caller = ALONE,
     ) -> None:
         self.address = address
-        self._map, self._security, self._timeout_seconds = register_map, security, timeout_seconds
-        self._connection: _Connection | None = None
-        self._turn = asyncio.Lock()
+        self._map, self._timeout_seconds, self._caller = register_map, timeout_seconds, caller
+        self._channel = Channel(address, security, register_map.framing)
+        # A certificate stands for one resource, so a TLS connection is never shared.
+        if caller.connections is not None and security is None and not register_map.own_connection:
+            self._channel = caller.connections.setdefault((address, register_map.framing), self._channel)
+        self._channel.keep_pauses_of(register_map)
+        self._heard: set[int] = set()
+        """The units that have ever answered."""
+        self._other_function: set[tuple[int, str]] = set()
+        """The units and tables that take function 6 and not 16, or 15 and not 5."""
+        self._unchecked = dict.fromkeys(caller.expected, _CHECKED_READS)
 
     async def __aenter__(self) -> Self:
         return self
@@ -42,138 +68,165 @@ class ModbusClient:
         self.close()
 
     def close(self) -> None:
-        if self._connection is not None:
-            self._connection.drop(msg("the connection was closed"))
-            self._connection = None
+        self._channel.users.discard(self)
+        if not self._channel.users:
+            self._channel.drop()
 
     async def read(self, names: Collection[str]) -> Values:
         """These points' values. Adjacent points come in one request, and so from one instant."""
         values: Values = {}
-        for span in self._map.spans(names):
-            holding = span.table == "holding"
-            kind = messages.ReadHoldingRegistersRequest if holding else messages.ReadInputRegistersRequest
-            data = await self._ask(kind(address=span.address, count=span.count), span)
-            if not data or data[0] >= len(data) or data[0] % 2:
-                raise self._down(msg("its answer was cut short"))
-            if data[0] != 2 * span.count:
-                raise self._down(
-                    msg(
-                        "it sent {sent} registers where {asked} were asked",
-                        sent=data[0] // 2,
-                        asked=span.count,
-                    )
-                )
-            values |= span.decode(struct.unpack_from(f">{span.count}H", data, 1))
+        for span in self._map.reads(names):
+            words = await self.read_words(span)
+            try:
+                values |= span.decode(words)
+            except UnlistedCode as error:
+                raise LinkDown(join(": ", [str(self.address), message_of(error)])) from None
+            if self._unchecked:
+                self._check(span, words)
         return values
 
+    async def read_words(self, span: Span) -> Sequence[int]:
+        """The registers as they came, or 0 or 1 for each bit."""
+        data = await self._ask(_READS[span.table](address=span.address, count=span.count), span, repeat=True)
+        bits = span.table in BIT_TABLES
+        if not data or data[0] >= len(data) or (data[0] != (span.count + 7) // 8 if bits else data[0] % 2):
+            raise self._down(msg("its answer was cut short"))
+        if bits:
+            return [data[1 + place // 8] >> place % 8 & 1 for place in range(span.count)]
+        if data[0] != 2 * span.count:
+            raise self._down(
+                msg("it sent {sent} registers where {asked} were asked", sent=data[0] // 2, asked=span.count)
+            )
+        return struct.unpack_from(f">{span.count}H", data, 1)
+
     async def write(self, values: Written) -> None:
-        """Write points, in the order of their addresses. Adjacent points go in one request."""
+        """Write points. Adjacent registers go in one request."""
+        repeat = self._map.may_repeat(values)
         # Everything is encoded first, so that a value that does not fit sends nothing.
         for span, words in [(span, span.encode(values)) for span in self._map.spans(values)]:
-            request = messages.WriteMultipleRegistersRequest(address=span.address, registers=words)
-            if await self._ask(request, span) != struct.pack(">HH", span.address, span.count):
-                raise self._down(msg("it confirmed other registers than were written"))
-
-    async def _ask(self, request: ModbusPDU, span: Span) -> bytes:
-        async with self._turn:
-            try:
-                if self._connection is None or self._connection.lost:
-                    self._connection = await self._connect()
-                # Asked before every request, so that withdrawing a certificate takes effect at once.
-                if self._security and (why := self._security.objection_to(self._connection.certificate)):
-                    raise LinkDown(why)
-                frame = await self._connection.ask(request, self._map.unit_id, self._timeout_seconds)
-            except LinkDown as error:
-                raise self._down(message_of(error)) from None
-        if frame.function == request.function_code | 0x80 and frame.data:
-            first, last = span.address, span.address + span.count - 1
-            if span.table == "holding":
-                registers = msg("holding registers {first} to {last}", first=first, last=last)
+            if span.table == "coil" or self._map.write_function == 6:
+                await self._write_each(span, words, repeat)
             else:
-                registers = msg("input registers {first} to {last}", first=first, last=last)
-            raise Refused(frame.data[0], str(self.address), registers)
-        if frame.function != request.function_code:
-            raise self._down(
-                msg(
-                    "it answered function {asked} with {answered}",
-                    asked=request.function_code,
-                    answered=frame.function,
-                )
-            )
-        return frame.data
+                await self._write_together(span, words, repeat)
 
-    async def _connect(self) -> "_Connection":
-        tls = self._security.context if self._security else None
-        try:
-            # TCP and TLS need three round trips before the first request.
-            async with asyncio.timeout(3 * self._timeout_seconds):
-                _, connection = await asyncio.get_running_loop().create_connection(
-                    lambda: _Connection(secure=tls is not None), *self.address, ssl=tls
+    async def _write_together(self, span: Span, words: list[int], repeat: bool) -> None:
+        # Between the halves of a longer value the device would act on a number that nobody sent.
+        may_split, key = span.count == len(span.coders), (span.unit_id, span.table)
+        if not (may_split and key in self._other_function):
+            try:
+                request = register_message.WriteMultipleRegistersRequest(
+                    address=span.address, registers=words
                 )
-        except TimeoutError:
-            raise LinkDown(
-                msg("no connection within {seconds:g} s", seconds=3 * self._timeout_seconds)
-            ) from None
-        except OSError as error:
-            raise LinkDown(connection_cause(error, secure=tls is not None)) from None
-        return connection
+                await self._put(request, span, repeat)
+                return
+            except Refused as refusal:
+                if refusal.code != ExcCodes.ILLEGAL_FUNCTION or not may_split:
+                    raise
+        await self._write_each(span, words, repeat)
+        self._other_function.add(key)
+
+    async def _write_each(self, span: Span, words: list[int], repeat: bool) -> None:
+        for address, word in enumerate(words, span.address):
+            one = replace(span, address=address, count=1)
+            if span.table == "coil":
+                await self._write_coil(one, bool(word), repeat)
+            else:
+                request = register_message.WriteSingleRegisterRequest(address=address, registers=[word])
+                await self._put(request, one, repeat)
+
+    async def _write_coil(self, span: Span, on: bool, repeat: bool) -> None:
+        key = span.unit_id, span.table
+        if key not in self._other_function:
+            try:
+                single = bit_message.WriteSingleCoilRequest(address=span.address, bits=[on])
+                await self._put(single, span, repeat)
+                return
+            except Refused as refusal:
+                if refusal.code != ExcCodes.ILLEGAL_FUNCTION:
+                    raise
+        await self._put(bit_message.WriteMultipleCoilsRequest(address=span.address, bits=[on]), span, repeat)
+        self._other_function.add(key)
+
+    async def _put(self, request: ModbusPDU, span: Span, repeat: bool) -> None:
+        try:
+            data = await self._ask(request, span, repeat=repeat)
+        except Refused as refusal:
+            if refusal.code == ExcCodes.ACKNOWLEDGE:  # it has taken the write, and needs time for it
+                return
+            raise
+        # Some devices confirm function 6 with what they have stored, which may differ from what was sent.
+        expected = struct.pack(">HH", span.address, span.count)[: 4 if request.function_code > 6 else 2]
+        if len(data) != 4 or not data.startswith(expected):
+            raise self._down(msg("it confirmed other registers than were written"))
+
+    async def _ask(self, request: ModbusPDU, span: Span, *, repeat: bool) -> bytes:
+        self._channel.users.add(self)
+        again = repeat and self._caller.has_no_other_route()
+        pause, waited, lesson = _FIRST_PAUSE_SECONDS, 0.0, ""
+        while True:
+            try:
+                frame = await self._channel.ask(request, span.unit_id, self._timeout_seconds, keep=again)
+            except LinkDown as error:
+                if not (again and isinstance(error, Lost)):
+                    raise self._failed(error, span) from None
+                again, lesson = False, self._lesson_of(error, span)
+                self._caller.note("no answer", join(": ", [self._map.place_of(span), message_of(error)]))
+                if isinstance(error, TimedOut):
+                    continue
+            else:
+                self._heard.add(span.unit_id)
+                if lesson:
+                    self._caller.advise(lesson)
+                if frame.function == request.function_code:
+                    return frame.data
+                refusal = self._refusal(frame, request.function_code, span)
+                self._caller.note("exception", message_of(refusal))
+                if again and refusal.code == ExcCodes.GATEWAY_NO_RESPONSE:
+                    again = False
+                elif refusal.code != ExcCodes.DEVICE_BUSY or waited + pause > self._timeout_seconds:
+                    raise refusal
+            await asyncio.sleep(pause)
+            pause, waited = 2 * pause, waited + pause
+
+    def _refusal(self, frame: Frame, function: int, span: Span) -> Refused:
+        if frame.function != function | 0x80 or not frame.data:
+            raise self._down(
+                msg("it answered function {asked} with {answered}", asked=function, answered=frame.function)
+            )
+        code = frame.data[0]
+        hint = advice.on_refusal(self._map, span, function, code)
+        return Refused(code, str(self.address), self._map.place_of(span), hint)
+
+    def _lesson_of(self, error: Lost, span: Span) -> str:
+        """The setting that may have prevented a loss, should the second try work."""
+        if not isinstance(error, TimedOut):
+            return ""
+        if self._channel.just_connected:
+            return "" if span.unit_id in self._heard else advice.CONNECT_PAUSE
+        return advice.REQUEST_PAUSE if self._channel.rested_seconds < _SOON_SECONDS else ""
+
+    def _failed(self, error: LinkDown, span: Span) -> LinkDown:
+        cause = message_of(error)
+        if isinstance(error, TimedOut) and span.unit_id not in self._heard:
+            cause = join("; ", [cause, advice.on_silence(self._map, span)])
+        elif isinstance(error, TimedOut) and (lesson := self._lesson_of(error, span)):
+            cause = join("; ", [cause, lesson])
+        failure = LinkDown(join(": ", [str(self.address), cause]))
+        failure.undone = not isinstance(error, Lost)
+        return failure
 
     def _down(self, cause: str) -> LinkDown:
-        self.close()
+        self._channel.drop()
         return LinkDown(join(": ", [str(self.address), cause]))
 
-
-class _Connection(asyncio.Protocol):
-    def __init__(self, *, secure: bool) -> None:
-        self.lost = ""
-        """Why it can no longer be used."""
-        self._secure = secure
-        self._frames = Frames(serving=False)
-        self._transaction = 0
-        self._ever_answered = False
-        self._answer: asyncio.Future[Frame] | None = None
-
-    async def ask(self, request: ModbusPDU, unit_id: int, timeout_seconds: float) -> Frame:
-        if self.lost:
-            raise LinkDown(self.lost)
-        loop = asyncio.get_running_loop()
-        self._transaction = self._transaction % 65535 + 1
-        self._answer = loop.create_future()
-        self._transport.write(self._frames.build(request, unit_id, self._transaction))
-        timer = loop.call_later(timeout_seconds, self._time_out, timeout_seconds)
-        try:
-            return await self._answer
-        finally:
-            timer.cancel()
-
-    def _time_out(self, seconds: float) -> None:
-        self.drop(msg("no answer within {seconds:g} s", seconds=seconds))
-
-    def drop(self, cause: str) -> None:
-        self.lost = self.lost or cause
-        self._transport.abort()
-        if self._answer is not None and not self._answer.done():
-            self._answer.set_exception(LinkDown(self.lost))
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self.certificate = peer_certificate(transport) or b""
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        if self._ever_answered:
-            self.drop(msg("it closed the connection"))
-        elif self._secure:
-            # In TLS 1.3 the client's handshake ends before the server has judged its certificate.
-            self.drop(msg("it hung up without answering: it may not accept this certificate"))
-        else:
-            self.drop(msg("it hung up without answering: it may require TLS"))
-
-    def data_received(self, data: bytes) -> None:
-        try:
-            for frame in self._frames.feed(data):
-                # Any other frame answers a request that its caller gave up on.
-                if frame.transaction == self._transaction and self._answer and not self._answer.done():
-                    self._ever_answered = True
-                    self._answer.set_result(frame)
-        except LinkDown as error:
-            self.drop(message_of(error))
+    def _check(self, span: Span, words: Sequence[int]) -> None:
+        """A wrong order or scale shows in the first few values, so only those are looked at."""
+        for coder in span.coders:
+            if coder.name in self._unchecked:
+                own = words[coder.address - span.address :][: coder.size]
+                doubt = doubt_about(coder, own, self._caller.expected[coder.name])
+                self._unchecked[coder.name] -= 1
+                if doubt:
+                    self._caller.advise(doubt)
+                if doubt or not self._unchecked[coder.name]:
+                    del self._unchecked[coder.name]

@@ -3,7 +3,7 @@
 from pymodbus.constants import ExcCodes
 
 from gateway.points import Refusal
-from groundwork.messages import Message, msg, msg_in
+from groundwork.messages import Message, join, msg, msg_in
 
 _MEANINGS: dict[int, Message] = {
     ExcCodes.ILLEGAL_FUNCTION: msg_in("a Modbus exception", "illegal function"),
@@ -22,20 +22,18 @@ _MEANINGS: dict[int, Message] = {
 class Refused(Refusal):
     """A Modbus exception: the server heard the request and did not carry it out."""
 
-    def __init__(self, code: int, address: str = "", registers: str = "") -> None:
+    def __init__(self, code: int, address: str = "", registers: str = "", advice: str = "") -> None:
         meaning = _MEANINGS.get(code) or msg_in("a Modbus exception", "unknown")
         refusal = msg("Modbus exception {code:d} ({meaning})", code=code, meaning=meaning)
-        super().__init__(
-            msg(
+        if address:
+            refusal = msg(
                 "{refusal} from {address} for {registers}",
                 refusal=refusal,
                 address=address,
                 registers=registers,
             )
-            if address
-            else refusal
-        )
-        self.code = code
+        super().__init__(join("; ", [refusal, advice]) if advice else refusal)
+        self.code, self.undone = code, code != ExcCodes.GATEWAY_NO_RESPONSE
         self.transient = code in (
             ExcCodes.DEVICE_BUSY,
             ExcCodes.GATEWAY_PATH_UNAVIABLE,

@@ -1,125 +1,36 @@
-"""A register map as data, and the conversion between its named values and 16-bit registers."""
+"""A register map as data: which value is where, and how the device likes to be spoken to."""
 
-import struct
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_HALF_EVEN, Decimal
-from functools import cached_property, lru_cache
-from itertools import pairwise
-from typing import Literal, Self
+from decimal import Decimal
+from functools import cached_property
+from itertools import combinations
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from gateway.modbus.frames import Framing
+from gateway.modbus.numbering import Numbering, as_numbered, on_the_wire
+from gateway.modbus.point import BIT_TABLES, FLAG, Coder, Meanings, Order, Point, Table
 from gateway.points import Values, Written
 from groundwork.config import Settings
 from groundwork.errors import InputError
-from groundwork.messages import msg
+from groundwork.messages import Message, listed, msg
 
-Table = Literal["holding", "input"]
-WordOrder = Literal["big", "little"]
-
-_FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q"}
-_FORMATS |= {"float32": "f", "float64": "d"}
 # The most registers that one request may carry. A read may have 125, a write 123.
 _MOST_REGISTERS = 123
-
-
-class Point(Settings):
-    """One named value: value = register x `scale` + `offset`."""
-
-    table: Table = "input"
-    address: int = Field(ge=0, le=65535)
-    """As on the wire, counted from 0."""
-    type: Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] = "uint16"
-    scale: Decimal = Field(default=Decimal(1), ge=-(10**9), le=10**9, decimal_places=12)
-    offset: Decimal = Field(default=Decimal(0), ge=-(10**12), le=10**12, decimal_places=12)
-    word_order: WordOrder | None = None
-    """The map's, unless given."""
-    bit: int | None = Field(default=None, ge=0, le=15)
-    """For a flag that shares its register with others; 0 is the least significant."""
-    writable: bool = False
-
-    @property
-    def size(self) -> int:
-        return struct.calcsize(">" + _FORMATS[self.type]) // 2
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        if not self.scale:
-            raise ValueError(msg("scale cannot be 0."))
-        if self.address + self.size > 65536:
-            raise ValueError(
-                msg(
-                    "a {type} at {address} runs past the last register, 65535.",
-                    type=self.type,
-                    address=self.address,
-                )
-            )
-        if self.writable and self.table != "holding":
-            raise ValueError(msg('only a point with table = "holding" can be writable.'))
-        if self.bit is not None and (self.type != "uint16" or self.writable):
-            raise ValueError(msg("bit needs a uint16 that is not writable."))
-        return self
-
-
-class _Coder:
-    """A point made ready for converting many values."""
-
-    def __init__(self, name: str, point: Point, word_order: WordOrder) -> None:
-        self.name, self.point = name, point
-        self.address, self.size, self.bit = point.address, point.size, point.bit
-        self._value = struct.Struct(">" + _FORMATS[point.type])
-        self._words = struct.Struct(f">{self.size}H")
-        self._step = 1 if (point.word_order or word_order) == "big" else -1
-        self._plain = point.scale == 1 and not point.offset
-        self._floating = point.type.startswith("float")
-        # Most values are the same from one poll to the next.
-        self.to_words = lru_cache(maxsize=1)(self._to_words)
-        self.from_words = lru_cache(maxsize=1)(self._from_words)
-        self.to_line = lru_cache(maxsize=1)(self._to_line)
-
-    def _to_line(self, value: int | float | Decimal) -> str:
-        words = " ".join(f"{word:04X}" for word in self.to_words(value))
-        return f"{self.point.table} {self.address}: {words}  {self.name} = {value}"
-
-    def _to_words(self, value: int | float | Decimal) -> Sequence[int]:
-        try:
-            if not self._plain:
-                value = (Decimal(value) - self.point.offset) / self.point.scale
-                value = value if self._floating else value.to_integral_value(ROUND_HALF_EVEN)
-            raw = float(value) if self._floating else round(value)
-            if self.bit is not None:
-                return (bool(raw) << self.bit,)
-            return self._words.unpack(self._value.pack(raw))[:: self._step]
-        except (struct.error, ArithmeticError, ValueError):
-            point = self.point
-            raise InputError(
-                msg(
-                    "{name}: the value does not fit its register, a {type} of scale {scale}.",
-                    name=self.name,
-                    type=point.type,
-                    scale=point.scale,
-                )
-            ) from None
-
-    def _from_words(self, *words: int) -> Decimal:
-        if self.bit is not None:
-            value = Decimal(words[0] >> self.bit & 1)
-        else:
-            (raw,) = self._value.unpack(self._words.pack(*words[:: self._step]))
-            # A float32 holds seven digits; the rest of its expansion is noise.
-            value = Decimal(f"{raw:.{7 if self.size == 2 else 15}g}" if self._floating else raw)
-        return value if self._plain else value * self.point.scale + self.point.offset
+_MOST_POINTS = 1000
 
 
 @dataclass(frozen=True, slots=True)
 class Span:
     """Adjacent registers that hold whole values only, so that one request carries them untorn."""
 
+    unit_id: int
     table: Table
     address: int
     count: int
-    coders: tuple[_Coder, ...]
+    coders: tuple[Coder, ...]
 
     @property
     def writable(self) -> bool:
@@ -145,19 +56,53 @@ class Span:
 
 
 class RegisterMap(Settings):
-    """Which value is where. Load a user's with `groundwork.config.load_toml`."""
+    """Load a user's with `groundwork.config.load_toml`."""
+
+    MEANINGS: ClassVar[Mapping[str, Meanings]] = {}
+    """For the points whose codes mean more than on and off."""
 
     unit_id: int = Field(default=1, ge=0, le=255)
-    word_order: WordOrder = "big"
+    word_order: Order = "big"
     """big sends the high word first."""
-    points: dict[str, Point] = Field(min_length=1)
+    byte_order: Order = "big"
+    """Within each register."""
+    numbering: Numbering = "from-0"
+    framing: Framing = "tcp"
+    connect_pause_seconds: float = Field(default=0, ge=0, le=60)
+    request_pause_seconds: float = Field(default=0, ge=0, le=10)
+    most_registers: int = Field(default=_MOST_REGISTERS, ge=1, le=125)
+    """In one read."""
+    write_function: Literal[6, 16] = 16
+    own_connection: bool = False
+    """Not shared with other resources at the same address."""
+    points: dict[str, Point] = Field(min_length=1, max_length=_MOST_POINTS)
+
+    @field_validator("points", mode="before")
+    @classmethod
+    def _counted_from_0(cls, points: Any, info: ValidationInfo) -> Any:
+        if not isinstance(points, dict) or "numbering" not in info.data:
+            return points
+        return {name: on_the_wire(name, point, info.data["numbering"]) for name, point in points.items()}
 
     @model_validator(mode="after")
-    def _has_no_overlap(self) -> Self:
-        for before, after in pairwise(self._coders):
-            if before.point.table != after.point.table or before.address + before.size <= after.address:
-                continue
-            if before.bit is None or after.bit is None or before.bit == after.bit:
+    def _can_be_asked_for(self) -> Self:
+        for name, point in self.points.items():
+            known = self.MEANINGS.get(name, FLAG).values
+            if unknown := point.codes.keys() - known.keys():
+                raise ValueError(
+                    msg(
+                        "{name}: codes cannot have `{meaning}`. It may have: {known}.",
+                        name=name,
+                        meaning=min(unknown),
+                        known=listed(known),
+                    )
+                )
+            if point.size > self.most_registers:
+                raise ValueError(msg("{name} is longer than most_registers.", name=name))
+        if self.framing == "rtu" and 0 in self.unit_ids:
+            raise ValueError(msg('with framing = "rtu", unit id 0 would command every device on the bus.'))
+        for before, after in combinations(self.coders.values(), 2):
+            if _collide(before, after):
                 raise ValueError(
                     msg(
                         "{first} and {second} both use {table} register {address}.",
@@ -170,52 +115,107 @@ class RegisterMap(Settings):
         return self
 
     @cached_property
-    def _coders(self) -> list[_Coder]:
-        coders = [_Coder(name, point, self.word_order) for name, point in self.points.items()]
-        return sorted(coders, key=lambda coder: (coder.point.table, coder.address, coder.bit or 0))
+    def coders(self) -> Mapping[str, Coder]:
+        """In the order of their addresses."""
+        own = {"word_order": self.word_order, "byte_order": self.byte_order, "unit_id": self.unit_id}
+        coders = [
+            Coder(
+                name,
+                point.model_copy(update={key: own[key] for key in own if getattr(point, key) is None}),
+                self.MEANINGS.get(name, FLAG),
+                show_unit=point.unit_id not in (None, self.unit_id),
+            )
+            for name, point in self.points.items()
+        ]
+        coders.sort(key=lambda c: (c.unit_id, c.point.table, c.address, c.bit or 0, not c.point.writable))
+        return {coder.name: coder for coder in coders}
 
     @cached_property
-    def _known_spans(self) -> dict[frozenset[str], list[Span]]:
+    def unit_ids(self) -> frozenset[int]:
+        return frozenset(coder.unit_id for coder in self.coders.values())
+
+    @cached_property
+    def _known_spans(self) -> dict[tuple[frozenset[str], int], list[Span]]:
         return {}
 
-    def spans(self, names: Collection[str]) -> list[Span]:
+    def spans(self, names: Collection[str], most: int = _MOST_REGISTERS) -> list[Span]:
         """The fewest requests that cover these points and nothing else: a device may refuse a gap."""
-        key = frozenset(names)
+        key = frozenset(names), most
         if key not in self._known_spans:
-            if unknown := key - self.points.keys():
+            if unknown := key[0] - self.points.keys():
                 raise InputError(msg("The register map has no point {name}.", name=min(unknown)))
-            self._known_spans[key] = _join(coder for coder in self._coders if coder.name in key)
+            self._known_spans[key] = _join((c for c in self.coders.values() if c.name in key[0]), most)
         return self._known_spans[key]
 
-    def span_at(self, table: Table, address: int, count: int) -> Span | None:
+    def reads(self, names: Collection[str]) -> list[Span]:
+        return self.spans(names, self.most_registers)
+
+    def may_repeat(self, values: Written) -> bool:
+        """Whether these may be written again when it is not known if they arrived."""
+        return False
+
+    def span_at(self, unit_id: int, table: Table, address: int, count: int, writing: bool) -> Span | None:
         """The points that fill exactly these registers; None if one is unmapped or a value would be cut."""
         inside = [
-            c for c in self._coders if c.point.table == table and address <= c.address < address + count
+            c
+            for c in self.coders.values()
+            if (c.unit_id, c.point.table) == (unit_id, table)
+            and address <= c.address < address + count
+            and (c.point.writable or not writing)
         ]
         covered = {register for c in inside for register in range(c.address, c.address + c.size)}
         whole = covered == set(range(address, address + count))
-        return Span(table, address, count, tuple(inside)) if whole else None
+        return Span(unit_id, table, address, count, tuple(inside)) if whole else None
 
     def as_sent(self, name: str, value: int | float | Decimal) -> Decimal:
         """What the other end reads when `value` is written to a point."""
         [span] = self.spans([name])
         return span.decode(span.encode({name: value}))[name]
 
+    def no_values(self, name: str) -> tuple[Decimal, ...]:
+        """What a point reads as when the device has no value: the map's patterns, and its type's extremes."""
+        return self.coders[name].no_values
+
     def describe(self, values: Written) -> str:
         """Values as lines of text for a wire log: the table, the address, the words in hex, and the value."""
-        return "\n".join(
-            [coder.to_line(values[coder.name]) for coder in self._coders if coder.name in values]
-        )
+        return "\n".join([c.to_line(values[name]) for name, c in self.coders.items() if name in values])
+
+    def place_of(self, span: Span) -> Message:
+        """Its registers, numbered as the map numbers them."""
+        first = as_numbered(span.table, span.address, self.numbering)
+        ends = {"first": first, "last": first + span.count - 1}
+        place = {
+            "holding": msg("holding registers {first} to {last}", **ends),
+            "input": msg("input registers {first} to {last}", **ends),
+            "coil": msg("coils {first} to {last}", **ends),
+            "discrete": msg("discrete inputs {first} to {last}", **ends),
+        }[span.table]
+        if len(self.unit_ids) == 1:
+            return place
+        return msg("{registers} of unit {unit_id}", registers=place, unit_id=span.unit_id)
 
 
-def _join(coders: Iterable[_Coder]) -> list[Span]:
+def _collide(before: Coder, after: Coder) -> bool:
+    if (before.unit_id, before.point.table) != (after.unit_id, after.point.table):
+        return False
+    if before.address + before.size <= after.address:
+        return False
+    if before.bit is not None and after.bit is not None:
+        return before.bit == after.bit
+    # What is written may be read back under another name, as a setpoint is by its echo.
+    same_registers = (before.address, before.size) == (after.address, after.size)
+    return not (same_registers and before.point.writable != after.point.writable)
+
+
+def _join(coders: Iterable[Coder], most: int) -> list[Span]:
     spans: list[Span] = []
     for coder in coders:
-        last = spans[-1] if spans else None
-        if last and last.table == coder.point.table and coder.address <= last.address + last.count:
+        last, table = spans[-1] if spans else None, coder.point.table
+        if last and (last.unit_id, last.table) == (coder.unit_id, table):
             count = coder.address + coder.size - last.address
-            if count <= _MOST_REGISTERS:
-                spans[-1] = Span(last.table, last.address, count, (*last.coders, coder))
+            fits = count <= (_MOST_REGISTERS if table in BIT_TABLES else most)
+            if fits and coder.address <= last.address + last.count:
+                spans[-1] = Span(last.unit_id, table, last.address, count, (*last.coders, coder))
                 continue
-        spans.append(Span(coder.point.table, coder.address, coder.size, (coder,)))
+        spans.append(Span(coder.unit_id, table, coder.address, coder.size, (coder,)))
     return spans

@@ -1,19 +1,22 @@
-"""A Modbus/TCP server of named values."""
+"""A Modbus server of named values."""
 
 import asyncio
 import logging
 import struct
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Self, cast
+from typing import NamedTuple, Self, cast
 
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ExceptionResponse, ModbusPDU
-from pymodbus.pdu import register_message as messages
+from pymodbus.pdu import bit_message as bit_pdu
+from pymodbus.pdu import register_message as pdu
 
 from certs.tls import peer_certificate
 from gateway.modbus.errors import Refused
 from gateway.modbus.frames import Frame, Frames
-from gateway.modbus.registers import RegisterMap, Span, Table
+from gateway.modbus.point import BIT_TABLES, Table, UnlistedCode
+from gateway.modbus.registers import RegisterMap, Span
 from gateway.points import Address, LinkDown, Peer, Points, ServerSecurity
 from gateway.points.errors import socket_cause
 from groundwork.errors import ShireiError
@@ -23,11 +26,24 @@ log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 32
 _HANDSHAKE_SECONDS = 10.0
-_REQUESTS: dict[int, type[ModbusPDU]] = {
-    3: messages.ReadHoldingRegistersRequest,
-    4: messages.ReadInputRegistersRequest,
-    6: messages.WriteSingleRegisterRequest,
-    16: messages.WriteMultipleRegistersRequest,
+
+
+class _Function(NamedTuple):
+    table: Table
+    request: type[ModbusPDU]
+    answer: type[ModbusPDU]
+    writes: bool = False
+
+
+_FUNCTIONS = {
+    1: _Function("coil", bit_pdu.ReadCoilsRequest, bit_pdu.ReadCoilsResponse),
+    2: _Function("discrete", bit_pdu.ReadDiscreteInputsRequest, bit_pdu.ReadDiscreteInputsResponse),
+    3: _Function("holding", pdu.ReadHoldingRegistersRequest, pdu.ReadHoldingRegistersResponse),
+    4: _Function("input", pdu.ReadInputRegistersRequest, pdu.ReadInputRegistersResponse),
+    5: _Function("coil", bit_pdu.WriteSingleCoilRequest, bit_pdu.WriteSingleCoilResponse, True),
+    6: _Function("holding", pdu.WriteSingleRegisterRequest, pdu.WriteSingleRegisterResponse, True),
+    15: _Function("coil", bit_pdu.WriteMultipleCoilsRequest, bit_pdu.WriteMultipleCoilsResponse, True),
+    16: _Function("holding", pdu.WriteMultipleRegistersRequest, pdu.WriteMultipleRegistersResponse, True),
 }
 
 
@@ -57,6 +73,8 @@ class ModbusServer:
         """An emulated fault: each request takes this long to arrive."""
         self._map, self._registers, self._security = register_map, registers, security
         self._span_at = lru_cache(maxsize=64)(register_map.span_at)
+        self._tables = {"holding", "input", *(point.table for point in register_map.points.values())}
+        self._words: dict[tuple[int, int], int] = {}
         self._connections: list[_Connection] = []
         self._listener: asyncio.Server | None = None
 
@@ -102,33 +120,53 @@ class ModbusServer:
             return ExceptionResponse(frame.function, ExcCodes.DEVICE_FAILURE)
 
     def _carry_out(self, frame: Frame, peer: Peer) -> ModbusPDU:
-        # 255 is how Modbus/TCP addresses a device that is not behind a gateway.
-        if frame.unit_id not in (self._map.unit_id, 255):
+        # 0 and 255 are how Modbus/TCP addresses a device that is not behind a gateway.
+        direct = frame.unit_id in (0, 255) and frame.unit_id not in self._map.unit_ids
+        unit_id = self._map.unit_id if direct else frame.unit_id
+        if unit_id not in self._map.unit_ids:
             raise Refused(ExcCodes.GATEWAY_NO_RESPONSE)
-        writing = frame.function in (6, 16)
+        function = _FUNCTIONS.get(frame.function)
         # Modbus/TCP Security answers a request beyond the peer's role with "illegal function".
-        if frame.function not in _REQUESTS or (writing and not peer.may_write):
+        if function is None or function.table not in self._tables or (function.writes and not peer.may_write):
             raise Refused(ExcCodes.ILLEGAL_FUNCTION)
-        request = _decode(frame.function, frame.data)
-        if frame.function == 3:
-            words = self._span("holding", request).encode(self._registers.read())
-            return messages.ReadHoldingRegistersResponse(registers=words)
-        if frame.function == 4:
-            words = self._span("input", request).encode(self._registers.read())
-            return messages.ReadInputRegistersResponse(registers=words)
-        span = self._span("holding", request)
-        if not span.writable:
-            raise Refused(ExcCodes.ILLEGAL_ADDRESS)
-        values = span.decode(request.registers)
+        request, bits = _decode(frame.function, frame.data), function.table in BIT_TABLES
+        if not function.writes:
+            words = self._span(unit_id, function, request.address, request.count).encode(
+                self._registers.read()
+            )
+            return function.answer(bits=list(map(bool, words))) if bits else function.answer(registers=words)
+        words = list(map(int, request.bits if bits else request.registers))
+        if frame.function == 6 and self._map.write_function == 6:
+            self._write_word(unit_id, function, request.address, words[0], peer)
+        else:
+            self._write(self._span(unit_id, function, request.address, request.count), words, peer)
+        return function.answer(
+            address=request.address, count=request.count, bits=request.bits, registers=request.registers
+        )
+
+    def _write_word(self, unit_id: int, function: _Function, address: int, word: int, peer: Peer) -> None:
+        """A device that has only function 6 takes a longer value when its last register is written."""
+        for coder in self._map.coders.values():
+            places = range(coder.address, coder.address + coder.size)
+            if (coder.unit_id, coder.point.table) == (unit_id, function.table) and address in places:
+                span = self._span(unit_id, function, coder.address, coder.size)
+                self._words[unit_id, address] = word
+                if address == places[-1]:
+                    self._write(span, [self._words.get((unit_id, place), 0) for place in places], peer)
+                return
+        raise Refused(ExcCodes.ILLEGAL_ADDRESS)
+
+    def _write(self, span: Span, words: Sequence[int], peer: Peer) -> None:
+        try:
+            values = span.decode(words)
+        except UnlistedCode:
+            raise Refused(ExcCodes.ILLEGAL_VALUE) from None
         if not all(value.is_finite() for value in values.values()):
             raise Refused(ExcCodes.ILLEGAL_VALUE)
         self._registers.write(values, peer)
-        if frame.function == 6:
-            return messages.WriteSingleRegisterResponse(address=span.address, registers=request.registers)
-        return messages.WriteMultipleRegistersResponse(address=span.address, count=span.count)
 
-    def _span(self, table: Table, request: ModbusPDU) -> Span:
-        span = self._span_at(table, request.address, request.count)
+    def _span(self, unit_id: int, function: _Function, address: int, count: int) -> Span:
+        span = self._span_at(unit_id, function.table, address, count, function.writes)
         if span is None:
             raise Refused(ExcCodes.ILLEGAL_ADDRESS)
         return span
@@ -136,14 +174,14 @@ class ModbusServer:
 
 @lru_cache(64)  # nearly every request is the same read
 def _decode(function: int, data: bytes) -> ModbusPDU:
-    request = _REQUESTS[function](count=1)
+    request = _FUNCTIONS[function].request(count=1)
     try:
         request.x_decode(data)
         # pymodbus decodes leniently; a request is well formed if it encodes to the same bytes.
         complete = function != 16 or len(request.registers) == request.count
         if request.count and complete and request.x_encode() == data:
             return request
-    except (struct.error, ValueError):
+    except (struct.error, ValueError, IndexError):
         pass
     raise Refused(ExcCodes.ILLEGAL_VALUE)
 
@@ -151,7 +189,7 @@ def _decode(function: int, data: bytes) -> ModbusPDU:
 class _Connection(asyncio.Protocol):
     def __init__(self, server: ModbusServer) -> None:
         self._server = server
-        self._frames = Frames(serving=True)
+        self._frames = Frames(serving=True, framing=server._map.framing)
         self._peer: Peer | None = None
         self._last_heard = asyncio.get_running_loop().time()
 
@@ -208,6 +246,8 @@ class _Connection(asyncio.Protocol):
         if self._peer is None:
             self.transport.abort()
             return
+        if self._server._map.framing == "rtu" and frame.unit_id not in self._server._map.unit_ids:
+            return  # on a bus it is for another device
         answer = self._server._answer(frame, self._peer)
         if self._server.answers_last:
             asyncio.get_running_loop().call_soon(self._send, answer, frame)

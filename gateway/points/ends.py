@@ -1,8 +1,9 @@
 """What a link's logic needs of a protocol: a client and a server of named values."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 from gateway.points.address import Address
 from gateway.points.security import Peer
@@ -10,6 +11,38 @@ from gateway.points.security import Peer
 Values = dict[str, Decimal]
 """Values as read, by point name. One that is flagged as bad is NaN, and a float may be an infinity."""
 Written = Mapping[str, int | float | Decimal]
+
+
+class Expected(NamedTuple):
+    """The range in which a point's value makes sense."""
+
+    low: Decimal
+    high: Decimal
+    exact: bool = False
+    """Whether it is one known value, give or take a little."""
+
+    @classmethod
+    def around(cls, low_kw: Decimal, high_kw: Decimal) -> Self:
+        """For the output of a plant whose setpoints keep within these. It may well be somewhat beyond."""
+        return cls(low_kw - abs(low_kw) / 2, 2 * max(high_kw, -low_kw))
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """What a client may ask and tell the logic that uses it. A protocol uses as much as it has need of."""
+
+    has_no_other_route: Callable[[], bool] = lambda: False
+    """If so, a lost request is worth a second try. If not, another route is quicker."""
+    note: Callable[[str, str], None] = lambda name, summary: None
+    """For the wire log: a refusal or a lost request, even one that the client overcomes."""
+    advise: Callable[[str], None] = lambda clause: None
+    """For the user: a setting that the device seems to need."""
+    expected: Mapping[str, Expected] = field(default_factory=dict)
+    connections: dict[Hashable, Any] | None = None
+    """Clients that are given the same one may keep connections in it, to share them."""
+
+
+ALONE = Caller()
 
 
 class PointClient(Protocol):

@@ -13,6 +13,9 @@ from groundwork.messages import clause_of, msg
 class RequestFailed(ShireiError):
     """A request did not succeed."""
 
+    undone = False
+    """It is known not to have been carried out."""
+
 
 class LinkDown(RequestFailed):
     """No usable answer came. A write may or may not have taken effect."""

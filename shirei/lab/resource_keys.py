@@ -66,6 +66,10 @@ class Resource(DeviceKeys):
             raise ValueError(validation_message(error.errors()[0])) from None
         return self
 
+    def unplayable(self, *, ordered: bool) -> str | None:
+        """Why its link cannot carry what the scenario asks, which includes orders if it is `ordered`."""
+        return None
+
     def awarded_contract(self) -> Contract | None:
         return self.contract and self.contract.with_awards(self.awards)
 

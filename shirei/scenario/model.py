@@ -14,7 +14,7 @@ from gateway.mqtt.settings import MqttSettings
 from groundwork.config import Instant, TomlFile
 from groundwork.errors import InputError
 from groundwork.instants import show, zoned
-from groundwork.messages import msg
+from groundwork.messages import join, msg
 from groundwork.suggestions import did_you_mean
 from shirei.lab.device_keys import with_device_keys
 from shirei.lab.resource_keys import Resource
@@ -66,6 +66,8 @@ class Scenario(ScenarioKeys):
                 )
             for moment in resource.moments:
                 self.check_within(moment, resource.name)
+            if problem := resource.unplayable(ordered=any(each.to == resource.name for each in self.orders)):
+                raise ValueError(join(": ", [resource.name, problem]))
         for number, order in enumerate(self.orders, 1):
             if order.to not in names:
                 raise ValueError(f"orders[{number}].to: " + _no_such(order.to, names))

@@ -9,7 +9,7 @@ from gateway.line.centre import LineCentre
 from gateway.line.facts import DirectiveAnswered
 from gateway.line.signals import RunOrder, SignalMap
 from groundwork.errors import InputError
-from groundwork.messages import join, msg, msg_in, sentence
+from groundwork.messages import Message, join, msg, msg_in, sentence
 from shirei.lab.resources import Action, ResourceStatus
 
 
@@ -40,11 +40,11 @@ class LineLink:
 
     def actions(self, line_map: SignalMap, *, may_stop: bool) -> Iterator[Action]:
         yield Action("setpoint", msg("Send a setpoint"), partial(self._send, None), kw="required")
-        if "order" in line_map.points:
-            yield Action("plan", msg("Return to plan"), partial(self._send, "plan"))
-            if may_stop:
-                yield Action("start", msg_in("an order", "Start"), partial(self._send, "start"))
-                yield Action("stop", msg_in("an order", "Stop"), partial(self._send, "stop"))
+        labels: dict[RunOrder, Message] = {"plan": msg("Return to plan")}
+        if may_stop:
+            labels |= {"start": msg_in("an order", "Start"), "stop": msg_in("an order", "Stop")}
+        for order in filter(line_map.takes, labels):
+            yield Action(order, labels[order], partial(self._send, order))
 
     async def _send(self, order: RunOrder | None, kw: Decimal | None, by: str) -> str:
         answer = await direct(self._line, order, kw, by)

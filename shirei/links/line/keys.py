@@ -9,11 +9,13 @@ from pydantic import AfterValidator, Field, model_validator
 from emulators.settings import SignedKw, SignedPlanStep
 from emulators.table import type_of
 from gateway.line.facts import Outcome
-from gateway.line.signals import RunOrder
+from gateway.line.maps import load_map
+from gateway.line.outbox import cannot_take
+from gateway.line.signals import COMMAND, PULSES, RunOrder, SignalMap
 from gateway.points import parse_address
 from groundwork.config import Instant, NearbyPath, Settings
 from groundwork.errors import InputError
-from groundwork.messages import message_of, msg
+from groundwork.messages import join, listed, message_of, msg
 from market.balancing.rules import Area, AreaName, rules
 from shirei.lab.resource_keys import Resource
 from shirei.links.line.scripts import EdcScript, FrequencyScript, LfcScript, Script
@@ -123,6 +125,35 @@ class LineResource(Resource):
         fast = (self.lfc or self.frequency) and "telemetry_seconds" not in self.model_fields_set
         return 1 if fast else self.telemetry_seconds
 
+    def signal_map(self) -> SignalMap:
+        return load_map(self.map, balancing=self.balancing)
+
+    def unplayable(self, *, ordered: bool) -> str | None:
+        line_map = self.signal_map()
+        needs = {
+            "[[orders]]": COMMAND if ordered else (),
+            "frequency": ("simulated_hz",) if self.frequency else (),
+            "lfc": () if not self.lfc else PULSES if self.lfc_signal == "pulse" else ("lfc_kw",),
+            "edc": ("order",) if self.edc and not line_map.takes("plan") else (),
+        }
+        for key, points in needs.items():
+            if missing := [name for name in points if name not in line_map.points]:
+                return msg("{key} needs {points} in its map.", key=key, points=listed(missing))
+        for number, each in enumerate(self.setpoints, 1):
+            place = f"setpoints[{number}]"
+            if each.order is not None and not line_map.takes(each.order):
+                return join(": ", [place, cannot_take(line_map, each.order)])
+            try:
+                line_map.describe({} if each.kw is None else {"setpoint_kw": each.kw})
+            except InputError as error:
+                return join(": ", [place, message_of(error)])
+        return self._resend_problem(self.resend_seconds or line_map.resends_every())
+
+    def _resend_problem(self, seconds: float | None) -> str | None:
+        if seconds is None or seconds >= self.poll_seconds:
+            return None
+        return msg("resend_seconds cannot be under telemetry_seconds: a setpoint is sent again after a read.")
+
     def as_real(self) -> Self:
         """The faults that were scripted for the emulated plant go with it."""
         kept: dict[str, object] = {"faults": ()}
@@ -142,11 +173,11 @@ class LineResource(Resource):
         return self
 
     def _problem(self) -> str | None:
-        if self.resend_seconds is not None and self.resend_seconds < self.poll_seconds:
-            return msg(
-                "resend_seconds cannot be under telemetry_seconds: a setpoint is sent again after a read."
-            )
-        if problem := self._script_problem() or self._sign_problem():
+        if (
+            problem := self._resend_problem(self.resend_seconds)
+            or self._script_problem()
+            or self._sign_problem()
+        ):
             return problem
         if self.device:
             planned = self.plan or self.plan_kw is not None

@@ -10,11 +10,11 @@ from gateway.background import running
 from gateway.line.centre import LineCentre
 from gateway.line.limits import Limits
 from gateway.line.regulation import EdcSender, FrequencySender, LfcSender, Sender
-from gateway.line.signals import PULSES, SignalMap
-from groundwork.errors import InputError, ShireiError
+from gateway.line.signals import SignalMap
+from groundwork.errors import ShireiError
 from groundwork.flows import upward_sign
 from groundwork.instants import show
-from groundwork.messages import join, listed, message_of, msg
+from groundwork.messages import join, message_of, msg
 from shirei.accounting.facts import StepFailed
 from shirei.lab.testbed import Testbed
 from shirei.links.line.keys import LineResource
@@ -49,7 +49,6 @@ class Regulating:
             await self._start_lfc(resource.lfc)
 
     async def _start_frequency(self, script: FrequencyScript) -> None:
-        self._require("frequency", "simulated_hz")
         if (device := self._resource.device) and not device.has_droop:
             self._warn(
                 msg("It is fed a frequency, but the emulated device has no droop, so it does not respond.")
@@ -62,15 +61,11 @@ class Regulating:
         if device and not device.lfc_pulse_kw:
             self._warn(msg("It is sent LFC, but the emulated device does not follow LFC."))
         if self._resource.lfc_signal == "pulse":
-            self._require("lfc", *PULSES)
             pulse_kw = script.pulse_kw or Decimal(str((device and device.lfc_pulse_kw) or 1))
-        else:
-            self._require("lfc", "lfc_kw")
         sender = LfcSender(self._line, self._testbed.journal, self._map, pulse_kw, self._allows_lfc)
         await self._play("lfc", script, script.seconds or float(self._area.lfc_seconds), sender)
 
     async def _start_edc(self, script: EdcScript) -> None:
-        self._require("edc", "order")
         seconds = script.seconds or 60 * (self._area.edc_minutes or _EDC_MINUTES)
         upward = upward_sign(self._resource.quantity or "output")
 
@@ -100,17 +95,6 @@ class Regulating:
         if standing is None:
             return limits.allow_change(kw, now, moment)
         return limits.allow("setpoint", standing + upward * kw)
-
-    def _require(self, key: str, *points: str) -> None:
-        if missing := [name for name in points if name not in self._map.points]:
-            raise InputError(
-                msg(
-                    "{name}: {key} needs {points} in its map.",
-                    name=self._resource.name,
-                    key=key,
-                    points=listed(missing),
-                )
-            )
 
     def _warn(self, text: str) -> None:
         self._testbed.assume(self._resource.name, [text])

@@ -1,24 +1,24 @@
 """Sets each line resource up: its emulated plant, the control centre's end, and its script."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 from emulators.line.controller import Controller
 from emulators.line.routes import serve_rtu
 from emulators.table import type_of
 from gateway.line.centre import LineCentre, LineSetup
-from gateway.line.facts import OUTCOMES
+from gateway.line.facts import outcome_text
 from gateway.line.limits import Limits, PlannedKw
-from gateway.line.maps import load_map
 from gateway.line.rtu import Rtu
 from gateway.line.signals import SignalMap
 from gateway.points import Address, PointServer, centre_security, device_security, parse_address
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
-from groundwork.messages import Message, listed, msg
+from groundwork.messages import Message, join, listed, msg
 from market.loads import read_plan
 from market.slots import SLOT, SLOT_HOURS, slots_between
 from shirei.accounting.line import PlannedBreaker
@@ -39,13 +39,16 @@ _FAULT_LABELS: dict[Fault, Message] = {
 
 
 async def set_up(testbed: Testbed, scenario: ScenarioKeys) -> None:
+    connections: dict[Hashable, Any] = {}
     for resource in scenario.resources:
         if isinstance(resource, LineResource):
-            await _set_up_resource(testbed, resource)
+            await _set_up_resource(testbed, resource, connections)
 
 
-async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
-    name, line_map = resource.name, load_map(resource.map, balancing=resource.balancing)
+async def _set_up_resource(
+    testbed: Testbed, resource: LineResource, connections: dict[Hashable, Any]
+) -> None:
+    name, line_map = resource.name, resource.signal_map()
     limits, quantity = None, resource.quantity or "output"
     if resource.emulated:
         routes = await _emulate(testbed, resource, line_map)
@@ -68,6 +71,7 @@ async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
         answer_seconds=resource.answer_seconds,
         resend_seconds=resource.resend_seconds,
         limits=limits,
+        connections=connections,
         takes_power=resource.takes_power,
         feeds_frequency=resource.frequency is not None and testbed.end is not None,
     )
@@ -90,6 +94,8 @@ async def _set_up_resource(testbed: Testbed, resource: LineResource) -> None:
             msg("{name}: {what} at {time}", name=name, what=what, time=show(each.at)),
             partial(_play, line, each),
         )
+    if not resource.emulated and testbed.end is not None:
+        testbed.at(testbed.end, name, partial(_was_reached, line))
 
 
 async def _play(line: LineCentre, scripted: ScriptedSetpoint) -> None:
@@ -105,7 +111,17 @@ async def _play(line: LineCentre, scripted: ScriptedSetpoint) -> None:
             if scripted.expect
             else msg('add expect = "{outcome}" if that is meant', outcome=answer.outcome)
         )
-        raise ShireiError(msg("{outcome}; {advice}.", outcome=OUTCOMES[answer.outcome], advice=expected))
+        outcome = outcome_text(answer.outcome, answer.cause)
+        raise ShireiError(msg("{outcome}; {advice}.", outcome=outcome, advice=expected))
+
+
+async def _was_reached(line: LineCentre) -> None:
+    """A run in which a real plant never heard its orders must not end as if it had."""
+    causes = join("; ", [route.reason for route in line.routes.all if route.reason])
+    if causes and line.last_seen is None:
+        raise ShireiError(msg("it could never be read: {causes}.", causes=causes))
+    if line.routes.health == "down" and line.outbox.has_directive:
+        raise ShireiError(msg("an order was still waiting for a route: {causes}.", causes=causes))
 
 
 def _reach(testbed: Testbed, resource: LineResource) -> list[Address]:
