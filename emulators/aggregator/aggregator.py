@@ -8,6 +8,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import chain
 
+from emulators.aggregator.battery_site import BatterySite
 from emulators.aggregator.settings import AggregatorSettings, no_such_site
 from emulators.aggregator.sharing import Share, share
 from emulators.aggregator.site import Cut, Site, make_sites
@@ -16,7 +17,7 @@ from groundwork.errors import InputError
 from groundwork.instants import JST, show
 from groundwork.messages import msg, msg_in
 from market.calendar import days_from
-from market.slots import slot_at
+from market.slots import SLOT, slot_at
 
 # Sites hold their schedules this far ahead, which is more than the longest delay. They are renewed hourly.
 _HORIZON_SECONDS = 6 * 3600
@@ -33,6 +34,12 @@ class Aggregator(Device):
     def __init__(self, settings: AggregatorSettings, start: datetime) -> None:
         self.settings = settings
         self.sites = make_sites(settings, start)
+        self.batteries = {
+            name: BatterySite(name, alike, start) for alike in settings.batteries for name in alike.names
+        }
+        self._every: dict[str, Site | BatterySite] = {**self.sites, **self.batteries}
+        self._lfc_kw = 0.0
+        self._hz: float | None = None
         self._now = start.timestamp()
         self._instructions: Sequence[Instruction] = ()
         self._renew_at = math.inf
@@ -45,11 +52,11 @@ class Aggregator(Device):
 
     @property
     def power_kw(self) -> float:
-        return math.fsum(site.power_kw(self._now) for site in self.sites.values())
+        return math.fsum(site.power_kw(self._now) for site in self._every.values())
 
     @property
     def energy_kwh(self) -> float:
-        return math.fsum(site.energy_kwh(self._now) for site in self.sites.values())
+        return math.fsum(site.energy_kwh(self._now) for site in self._every.values())
 
     def advance(self, now: datetime) -> None:
         until = now.timestamp()
@@ -62,13 +69,16 @@ class Aggregator(Device):
         self._now = max(self._now, until)
 
     def planned_kw(self, at: datetime) -> float:
-        return math.fsum(site.load.kw(at.timestamp()) for site in self.sites.values())
+        return math.fsum(site.planned_kw(at.timestamp()) for site in self._every.values())
 
     def undisturbed_kwh(self, first: date, last: date) -> dict[datetime, Decimal]:
         """Each slot of these days as written, with no order, to 1 Wh. One that a file lacks is left out."""
         slots = {}
         for day in days_from(first, last):
             by_site = [site.load.slots_kwh(day) for site in self.sites.values()]
+            starts = [slot_at(day, number) + self.settings.shift for number in range(1, 49)]
+            for site in self.batteries.values():
+                by_site.append([-site.battery.planned_kwh(start, start + SLOT) for start in starts])
             for number, kwhs in enumerate(zip(*by_site, strict=True), 1):
                 if None not in kwhs:
                     slots[slot_at(day, number)] = Decimal(f"{math.fsum(kwhs):.3f}")
@@ -105,6 +115,21 @@ class Aggregator(Device):
             self._instructions = tuple(instructions)
             self._share_again()
 
+    def follow_lfc(self, kw: float, now: datetime) -> None:
+        self.advance(now)
+        self._lfc_kw = kw
+        self._regulate()
+
+    def follow_frequency(self, hz: float | None, now: datetime) -> None:
+        self.advance(now)
+        self._hz = hz
+        self._regulate()
+
+    def span_kw(self, at: datetime) -> tuple[float, float]:
+        least, most = super().span_kw(at)
+        reach_kw = sum(2 * site.battery.settings.rating_kw for site in self.batteries.values())
+        return least - reach_kw, max(0.0, most) + reach_kw
+
     def drop(self, site: str, now: datetime) -> None:
         """A site stops responding until `restore`, and the others make up for it."""
         self.advance(now)
@@ -117,12 +142,12 @@ class Aggregator(Device):
         self._dropped.discard(self.site(site).name)
         self._share_again()
 
-    def site(self, name: str) -> Site:
-        if name not in self.sites:
+    def site(self, name: str) -> Site | BatterySite:
+        if name not in self._every:
             raise InputError(
-                msg("In this aggregator {problem}", problem=no_such_site(name, list(self.sites)))
+                msg("In this aggregator {problem}", problem=no_such_site(name, list(self._every)))
             )
-        return self.sites[name]
+        return self._every[name]
 
     def actions(self) -> list[DeviceAction]:
         return [
@@ -131,40 +156,48 @@ class Aggregator(Device):
         ]
 
     def _drop_one(self, now: datetime) -> str:
-        name = next((name for name, site in self.sites.items() if site.responding), None)
+        name = next((name for name, site in self._every.items() if site.responding), None)
         if name is None:
             return msg("Every site has dropped out already.")
         self.drop(name, now)
         return msg("Site {name} dropped out.", name=name)
 
     def _restore_all(self, now: datetime) -> str:
-        for name in self.sites:
+        for name in self._every:
             self.restore(name, now)
         return msg("The dropped sites respond again.")
 
     def _share(self, instructions: Sequence[Instruction], until: float) -> list[Share]:
-        return list(share(instructions, list(self.sites.values()), self.settings.derates, self._now, until))
+        return list(share(instructions, list(self._every.values()), self.settings.derates, self._now, until))
 
     def _share_again(self) -> None:
-        for name, site in self.sites.items():
+        for name, site in self._every.items():
             if not self._absences[name] and name not in self._dropped:
                 site.responding = True
             elif site.responding:
                 site.drop(self._now)
         until = self._now + _HORIZON_SECONDS
         shares = self._share(self._instructions, until)
-        for position, site in enumerate(self.sites.values()):
+        for position, site in enumerate(self._every.values()):
             if site.responding:
                 site.follow(
                     [Cut(each.start, each.end, each.site_kws[position]) for each in shares], self._now
                 )
+        self._regulate()
         unfinished = any(each.end is None or each.end.timestamp() > until for each in self._instructions)
         self._renew_at = self._now + _RENEWAL_SECONDS if unfinished else math.inf
+
+    def _regulate(self) -> None:
+        """Only batteries are fast enough. Those that respond share LFC by their rated power."""
+        sites = self.batteries.values()
+        rated_kw = sum(site.battery.settings.rated_kw for site in sites if site.responding) or math.inf
+        for site in sites:
+            site.regulate(self._lfc_kw * site.battery.settings.rated_kw / rated_kw, self._hz, self._now)
 
     def _lateness(self, first: Share) -> str | None:
         by = first.start + self.settings.grace_minutes * 60
         reached = []
-        for site, kw in zip(self.sites.values(), first.site_kws, strict=True):
+        for site, kw in zip(self._every.values(), first.site_kws, strict=True):
             least, most = site.reach_kw(self._now, by)
             reached.append(min(kw, most) if first.wanted_kw > 0 else max(kw, least))
         reached_kw = math.fsum(reached) if first.wanted_kw > 0 else -math.fsum(reached)

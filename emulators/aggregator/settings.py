@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from emulators.battery.settings import BatterySettings
 from emulators.settings import DeviceSettings, Period
 from groundwork.config import NearbyPath, Settings
 from groundwork.flows import Flow
@@ -21,11 +22,19 @@ _MOST_KW = 1e9
 _WEEK_MINUTES = 7 * 24 * 60
 
 
-class SiteSettings(Settings):
+class _Alike(Settings):
     # A name becomes one level of an MQTT topic, so it cannot hold a slash or a wildcard.
     name: str = Field(pattern=r"^\w[\w.-]*$", max_length=56)
     count: int = Field(default=1, ge=1, le=MOST_SITES)
-    """Many alike, each with its own noise, named NAME-1, NAME-2 and so on."""
+    """Many alike, named NAME-1, NAME-2 and so on."""
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name] if self.count == 1 else [f"{self.name}-{n}" for n in range(1, self.count + 1)]
+
+
+class SiteSettings(_Alike):
+    """A load. Sites that are alike each have their own noise."""
 
     load_kw: float | None = Field(default=None, gt=0, le=_MOST_KW)
     """The peak load. A load file is scaled to it, and without it is taken as it is."""
@@ -73,12 +82,12 @@ class SiteSettings(Settings):
         return self
 
     @property
-    def names(self) -> list[str]:
-        return [self.name] if self.count == 1 else [f"{self.name}-{n}" for n in range(1, self.count + 1)]
-
-    @property
     def ramp_kw_per_second(self) -> float:
         return (self.ramp_kw_per_minute or self.capacity_kw / 2) / 60
+
+
+class BatterySiteSettings(BatterySettings, _Alike):
+    """What it discharges comes off the aggregator's load."""
 
 
 class DropOut(Period):
@@ -94,7 +103,8 @@ class AggregatorSettings(DeviceSettings):
     has_plan: ClassVar[bool] = False
 
     seed: int = 1
-    sites: tuple[SiteSettings, ...] = Field(min_length=1)
+    sites: tuple[SiteSettings, ...] = ()
+    batteries: tuple[BatterySiteSettings, ...] = ()
     drop_outs: tuple[DropOut, ...] = ()
     remote_sites: bool = False
     """The sites run elsewhere, and are reached through the MQTT broker."""
@@ -128,9 +138,14 @@ class AggregatorSettings(DeviceSettings):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        if sum(site.count for site in self.sites) > MOST_SITES:
+        every = (*self.sites, *self.batteries)
+        if not every:
+            raise ValueError(msg("an aggregator needs sites, or batteries."))
+        if self.batteries and self.remote_sites:
+            raise ValueError(msg("batteries cannot be remote sites: they run with their aggregator."))
+        if sum(site.count for site in every) > MOST_SITES:
             raise ValueError(msg("one aggregator has at most {most:,} sites.", most=MOST_SITES))
-        names = Counter(name for site in self.sites for name in site.names)
+        names = Counter(name for site in every for name in site.names)
         if doubled := [name for name, count in names.items() if count > 1]:
             raise ValueError(msg("two sites are named {name}.", name=doubled[0]))
         for drop_out in self.drop_outs:
@@ -144,6 +159,18 @@ class AggregatorSettings(DeviceSettings):
     @property
     def needs_broker(self) -> bool:
         return self.remote_sites
+
+    @property
+    def two_way(self) -> bool:
+        return bool(self.batteries)
+
+    @property
+    def lfc_pulse_kw(self) -> float:
+        return round(sum(each.count * each.lfc_pulse_kw for each in self.batteries), 3)
+
+    @property
+    def has_droop(self) -> bool:
+        return any(each.has_droop for each in self.batteries)
 
     def notes(self) -> list[str]:
         loads = (read_load(site.load_file, site.load_table) for site in self.sites if site.load_file)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from emulators.aggregator.load import Load
+from emulators.aggregator.battery_site import BatterySite
 from emulators.aggregator.site import Site
 from emulators.device import Instruction
 from emulators.settings import Derate
@@ -26,28 +26,30 @@ class Share(NamedTuple):
 
 def share(
     instructions: Sequence[Instruction],
-    sites: Sequence[Site],
+    sites: Sequence[Site | BatterySite],
     derates: Sequence[Derate],
     now: float,
     until: float,
 ) -> Iterator[Share]:
-    endurances, since = [site.endurance(now) for site in sites], now
+    # Each is of the kind that its own site takes.
+    endurances: list[Any] = [site.endurance(now) for site in sites]
+    since = now
     for instruction in sorted(instructions, key=lambda instruction: instruction.start):
         last = instruction.end.timestamp() if instruction.end else math.inf
         for start, end, ceiling_kw in _pieces(
-            max(now, instruction.start.timestamp()), min(last, until), sites[0].load, derates
+            max(now, instruction.start.timestamp()), min(last, until), sites[0], derates
         ):
             if start > since:
                 endurances = [endurance.after_resting(start - since) for endurance in endurances]
             wanted_kw = instruction.kw
             if instruction.signal == "setpoint":
-                wanted_kw = math.fsum(site.load.kw(start) for site in sites) - instruction.kw
+                wanted_kw = math.fsum(site.planned_kw(start) for site in sites) - instruction.kw
+            pairs = list(zip(sites, endurances, strict=True))
             if wanted_kw < 0:
-                room = [site.settings.increase_kw * site.responding for site in sites]
+                room = [site.most_added_kw(start, end, each) * site.responding for site, each in pairs]
                 kws = [-kw for kw in _fill(min(-wanted_kw, ceiling_kw), room, room)]
             else:
                 hours_left = (last - start if instruction.end else _OPEN_ENDED_SECONDS) / 3600
-                pairs = list(zip(sites, endurances, strict=True))
                 most = [site.most_kw(start, end, endurance) * site.responding for site, endurance in pairs]
                 lasting = [
                     min(kw, each.reserve_kwh / hours_left) for kw, each in zip(most, endurances, strict=True)
@@ -71,12 +73,12 @@ def _fill(total_kw: float, lasting: Sequence[float], most: Sequence[float]) -> l
 
 
 def _pieces(
-    start: float, end: float, load: Load, derates: Sequence[Derate]
+    start: float, end: float, site: Site | BatterySite, derates: Sequence[Derate]
 ) -> Iterator[tuple[float, float, float]]:
     """Spans in which no load and no derate changes, each with the most that the derates allow."""
     spans = [(d.start.timestamp(), d.end.timestamp() if d.end else math.inf, d.available_kw) for d in derates]
     spans = [span for span in spans if span[0] < end and span[1] > start]
-    for first, last in load.blocks(start, end):
+    for first, last in site.blocks(start, end):
         edges = {first, last, *(edge for span in spans for edge in span[:2] if first < edge < last)}
         for begin, until in pairwise(sorted(edges)):
             yield begin, until, min((kw for a, b, kw in spans if a <= begin < b), default=math.inf)

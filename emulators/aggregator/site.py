@@ -72,6 +72,12 @@ class Site:
     def energy_kwh(self, at: float) -> float:
         return self.load.register_kwh(at) - self._response.kwh(at)
 
+    def planned_kw(self, at: float) -> float:
+        return self.load.kw(at)
+
+    def blocks(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+        return self.load.blocks(start, end)
+
     def endurance(self, at: float) -> Endurance:
         """As the present schedule leaves it."""
         endurance, since = self._endurance, self._ordered_at
@@ -87,6 +93,9 @@ class Site:
         above_minimum = self.load.kw(start) - self.settings.minimum_load_kw
         lasting = endurance.reserve_kwh * 3600 / (end - start)
         return max(0.0, min(self.settings.capacity_kw, above_minimum, lasting))
+
+    def most_added_kw(self, start: float, end: float, endurance: Endurance) -> float:
+        return self.settings.increase_kw
 
     def reach_kw(self, now: float, by: float) -> tuple[float, float]:
         """The least and most that its delay and ramp let it shed by a time, if it were told now."""

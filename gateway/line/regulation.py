@@ -4,7 +4,7 @@ Each sender is given its value at every period, and None once its signal has end
 """
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Protocol
 
@@ -14,6 +14,9 @@ from gateway.line.facts import OUTCOMES, FrequencySeen, LfcSent
 from gateway.line.signals import SignalMap
 from groundwork.errors import ShireiError
 from groundwork.messages import sentence
+
+# A frequency or a count of pulses that stands still is repeated only for a plant that may have restarted.
+_REFRESH = timedelta(seconds=10)
 
 
 class Sender(Protocol):
@@ -27,12 +30,16 @@ class FrequencySender:
     def __init__(self, line: LineCentre, journal: Journal, line_map: SignalMap, nominal_hz: int) -> None:
         self._line, self._journal, self._map, self._nominal_hz = line, journal, line_map, nominal_hz
         self._seen_hz: Decimal | None = None
+        self._refresh_at: datetime | None = None
 
     async def send(self, value: Decimal | None, now: datetime) -> bool:
         hz = self._map.as_sent("simulated_hz", self._nominal_hz + (value or 0))
-        written = {"simulated_hz": 0 if value is None else hz}
-        if not await self._line.send_cyclic("frequency", written):
+        if value is not None and hz == self._seen_hz and self._refresh_at and now < self._refresh_at:
+            return True
+        self._refresh_at = None
+        if not await self._line.send_cyclic("frequency", {"simulated_hz": 0 if value is None else hz}):
             return False
+        self._refresh_at = now + _REFRESH
         if hz != self._seen_hz:
             self._seen_hz = hz
             self._journal.append(FrequencySeen(at=now, resource=self._line.resource, hz=hz))
@@ -55,14 +62,19 @@ class LfcSender:
         self._pulse_kw, self._allows = pulse_kw, allows
         self._raised = self._lowered = 0
         self._sent_kw: Decimal | None = None
+        self._refresh_at: datetime | None = None
 
     async def send(self, value: Decimal | None, now: datetime) -> bool:
         kw = self._rounded(value or Decimal(0))
         if kw and not self._allows(kw, now):
             await self.send(None, now)
             raise ShireiError(sentence(OUTCOMES["forbidden"]))
+        if self._pulse_kw and kw == self._sent_kw and self._refresh_at and now < self._refresh_at:
+            return True
+        self._refresh_at = None
         if not await self._line.send_cyclic("lfc", self._signals(kw)):
             return False
+        self._refresh_at = now + _REFRESH
         if kw != self._sent_kw:
             self._sent_kw = kw
             self._journal.append(LfcSent(at=now, resource=self._line.resource, kw=kw))

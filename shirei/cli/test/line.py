@@ -79,6 +79,7 @@ def line(
     from conformance.line.terms import Accuracy, stated_terms
     from conformance.suite import Options
     from emulators.line.faults import with_fault
+    from emulators.thermal import ThermalSettings
     from gateway.line.maps import load_map
     from gateway.points import parse_address
     from groundwork.instants import JST
@@ -100,7 +101,7 @@ def line(
             start_minutes=start_minutes,
         )
         start = datetime(2026, 7, 21, 9, tzinfo=JST)
-        settings = plant_settings(device, start, preset=preset, rated_kw=rated_kw)
+        settings = plant_settings(device, start, ThermalSettings, preset=preset, rated_kw=rated_kw)
         with_fault(settings, fault)
         conduct(common, SUITE, lambda run: examine_emulated(run, settings, accuracy, line_map, fault), start)
         return
