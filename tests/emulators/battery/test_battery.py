@@ -115,7 +115,7 @@ def test_an_aggregator_shares_an_order_with_its_battery_and_may_export():
     assert whole.refusal(order, START) is None
     assert "can shed" in whole.refusal(Instruction(at(600), at(4200), 1000, "delta"), START)
     whole.follow([order], START)
-    assert powers(whole, 600, 1500, 2399) == pytest.approx([-500] * 3)
+    assert powers(whole, 600, 1350, 2399) == pytest.approx([-500] * 3)
     assert whole.refusal(Instruction(at(3000), at(4800), -1000, "delta"), at(2400)) is None
 
 

@@ -40,7 +40,8 @@ def recorded(tmp_path):
 def test_a_step_of_frequency_is_answered_on_the_second(run, recorded):
     result = run("""area = "tokyo"
         frequency = { end = "09:01", steps = [{ at = "09:00:30", hz = 49.5 }] }
-        battery = { plan_kw = -500, droop = { percent = 2, delay_seconds = 2, ramp_kw_per_minute = 7500 } }""")
+        battery.plan_kw = -500
+        battery.droop = { percent = 2, delay_seconds = 2, ramp_kw_per_minute = 7500 }""")
     assert result.status == 0
     assert recorded(FrequencySeen, "hz") == {0: 50, 30: Decimal("49.5"), 60: 50}
     kw = recorded(Reading, "value")
@@ -99,7 +100,9 @@ def test_a_signal_that_never_arrives_fails_the_run(run):
 def test_a_walk_is_bounded_and_the_same_for_one_seed(run, recorded, tmp_path):
     walks = []
     for seed in (1, 1, 2):
-        keys = f'area = "kyushu"\nfrequency = {{ walk_hz = 0.1, walk_seconds = 2, seed = {seed} }}\nbattery = {{}}'
+        keys = f"""area = "kyushu"
+            frequency = {{ walk_hz = 0.1, walk_seconds = 2, seed = {seed} }}
+            battery = {{}}"""
         result = run(keys, end="09:01")
         assert "has no droop" in result.out + result.err
         walks.append(recorded(FrequencySeen, "hz"))
@@ -117,15 +120,21 @@ def test_a_recorded_frequency_plays_at_another_time(run, recorded, tmp_path):
     assert recorded(FrequencySeen, "hz") == {0: 50, 5: Decimal("49.98"), 7: Decimal("49.912"), 60: 50}
 
 
-CHARGE = '[[orders]]\nto = "b"\nstart = "09:30"\nminutes = 30\nkw = -1234.5\nsignal = "setpoint"\nexpect = "accepted"'
+CHARGE = """[[orders]]
+to = "b"
+start = "09:30"
+minutes = 30
+kw = -1400
+signal = "setpoint"
+expect = "accepted"
+"""
 
 
 @pytest.mark.parametrize("link", ["openadr", "line"])
 def test_a_charging_slots_energy_is_exact(run, tmp_path, link):
     """It ramps at 2,000 kW a second, at the plan's step and in time for the order."""
     slow = "telemetry_seconds = 60\n" * (link == "line")
-    order = CHARGE.replace("1234.5", "1400")
-    result = run(f'{slow}battery.plan = [{{ start = "09:10:20", kw = -1000 }}]\n{order}', "10:00", link)
+    result = run(f'{slow}battery.plan = [{{ start = "09:10:20", kw = -1000 }}]\n{CHARGE}', "10:00", link)
     assert result.status == 0
     assert "Warning" not in result.out + result.err
     rows = list(csv.DictReader((tmp_path / "out/meter/b.csv").read_text(encoding="utf-8").splitlines()))
