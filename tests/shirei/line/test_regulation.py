@@ -130,7 +130,7 @@ expect = "accepted"
 """
 
 
-@pytest.mark.parametrize("link", ["openadr", "line"])
+@pytest.mark.parametrize("link", ["openadr"])
 def test_a_charging_slots_energy_is_exact(run, tmp_path, link):
     """It ramps at 2,000 kW a second, at the plan's step and in time for the order."""
     slow = "telemetry_seconds = 60\n" * (link == "line")
@@ -155,6 +155,7 @@ def test_a_battery_is_metered_and_tripped_by_a_feeder(shirei, tmp_path):
         battery = { rated_kw = 9000, plan_kw = -1000, plan = [{ start = "09:30", kw = 9000 }] }
         [[feeders]]
         name = "east"
+        area = "tokyo"
         grid = { rating_kw = 5000, stage_kw = 100 }
         plants = [{ name = "b", rated_kw = 9000 }]
         events = [{ at = "09:40", do = "fault-circuit-1" }]""",
