@@ -55,6 +55,11 @@ class DeviceSettings(Settings):
     derates: tuple[Derate, ...] = ()
 
     @property
+    def rating_kw(self) -> float | None:
+        """The most at its meter, in either direction, if its settings say."""
+        return None
+
+    @property
     def own_seed(self) -> int:
         seed: int = getattr(self, "seed", 1)
         return seed

@@ -1,5 +1,6 @@
 """The facts that every link records."""
 
+from datetime import timedelta
 from decimal import Decimal
 from typing import Literal, Self
 
@@ -13,6 +14,8 @@ Link = str
 """A link's name."""
 Quantity = Literal[Flow, "delivery"]
 """Load and output are at the meter. Delivery is against the baseline, and upward help is positive."""
+CLOCK_ERROR = timedelta(seconds=30)
+"""How far a sender's clock may be ahead before a reading counts as sent before its time."""
 
 
 class Breach(Fact):

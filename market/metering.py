@@ -15,13 +15,13 @@ from groundwork.instants import JST
 # Time is counted in microseconds and energy in kW-microseconds, so that only the last step divides.
 _EPOCH = datetime(1970, 1, 1, tzinfo=JST)
 _MICROSECOND = timedelta(microseconds=1)
-_SECOND = 1_000_000
-_SLOT = 1800 * _SECOND
-_HOUR = 3600 * _SECOND
+SECOND = 1_000_000
+SLOT_LENGTH = 1800 * SECOND
+HOUR = 3600 * SECOND
 _WH = Decimal("0.001")
 
 # Instants this close together are always joined; further apart, only if no sample seems lost between them.
-_JITTER = 10 * _SECOND
+_JITTER = 10 * SECOND
 _NEIGHBOURS = 5
 # So many values of energy are needed before their shape is taken to show what they are.
 _TELLING = 10
@@ -55,6 +55,15 @@ class Metered:
         return None if self.missing_seconds else self.measured_kwh
 
 
+class Measured(NamedTuple):
+    """What was measured of any span of time."""
+
+    average_kw: Decimal
+    seconds: Decimal
+    unbroken: bool
+    """Nothing is missing, but for the wait for a first and a last reading."""
+
+
 class Stretch(NamedTuple):
     """Power that runs in a straight line between two instants, in microseconds."""
 
@@ -80,24 +89,59 @@ class Point:
         self._instants: dict[int, Decimal | None] = {}
         self._periods: dict[int, int] = {}
         self._is_energy = False
+        self._aside: set[tuple[int, int]] = set()
+        self._voids: list[tuple[int, int]] = []
+        self._breaks: set[int] | None = None
+        self._known: list[Stretch] | None = None
 
     def add(self, sample: Sample) -> None:
-        start, value = (sample.start - _EPOCH) // _MICROSECOND, sample.value
+        start, value = count_of(sample.start), sample.value
+        self._known = None
         self._is_energy = sample.unit == "kWh"
         if not sample.seconds:
             self._instants[start] = value
             if sample.every_seconds:
-                self._periods[start] = sample.every_seconds * _SECOND
+                self._periods[start] = sample.every_seconds * SECOND
         else:
-            self._intervals.append((start, start + sample.seconds * _SECOND, value))
+            self._intervals.append((start, start + sample.seconds * SECOND, value))
+
+    def instants(self) -> tuple[list[int], list[Decimal]]:
+        """The times and the values that were not flagged or set aside, in order of time."""
+        good = {time: value for time, value in self._good_instants().items() if value is not None}
+        times = sorted(good)
+        return times, [good[time] for time in times]
+
+    def intervals(self) -> list[tuple[int, int, Decimal]]:
+        """The last word on each interval, if that is a value, in order of time."""
+        last = {(start, end): value for start, end, value in self._intervals}
+        return sorted((start, end, value) for (start, end), value in last.items() if value is not None)
+
+    def set_aside(self, start: int, end: int | None = None) -> None:
+        """Treat an instant, or an interval, as if its sender had flagged it as bad."""
+        self._aside.add((start, start if end is None else end))
+        self._known = None
+
+    def void(self, start: int, end: int) -> None:
+        """Nothing that it says of this time counts."""
+        self._voids.append((start, end))
+        self._known = None
+
+    def count_net(self, breaks: Iterable[int]) -> None:
+        """Believe a register's every step, falls too, but for those that end at these times."""
+        self._breaks, self._known = set(breaks), None
 
     def stretches(self) -> list[Stretch]:
         """Where its power is known, in order of time. An interval's own value beats instants around it."""
-        known = list(self._between_registers() if self._is_energy else self._between_instants())
-        for start, end, value in _abutting(self._intervals):
-            kw = value * _HOUR / (end - start) if self._is_energy and value is not None else value
-            _overwrite(known, start, end, kw)
-        return known
+        if self._known is None:
+            known = list(self._between_registers() if self._is_energy else self._between_instants())
+            intervals = [(a, b, None if (a, b) in self._aside else value) for a, b, value in self._intervals]
+            for start, end, value in _abutting(intervals):
+                kw = value * HOUR / (end - start) if self._is_energy and value is not None else value
+                _overwrite(known, start, end, kw)
+            for start, end in self._voids:
+                _overwrite(known, start, end, None)
+            self._known = known
+        return self._known
 
     def mistaken_for(self) -> Literal["interval", "register"] | None:
         """What its energy was read as, if the values look like the other. A sender's labels can mislead."""
@@ -108,26 +152,40 @@ class Point:
             return "interval"
         rises = _rises(self._instants)
         if len(rises) >= _TELLING and any(self._instants.values()):
-            falls = sum(rise < 0 for rise in rises)
+            believed = sum(stretch.start_kw < 0 for stretch in self.stretches())
+            falls = sum(rise < 0 for rise in rises) - believed
             return "register" if 4 * falls > len(rises) or not any(rises) else None
         return None
 
+    def _good_instants(self) -> Mapping[int, Decimal | None]:
+        return self._instants | {start: None for start, end in self._aside if start == end}
+
     def _between_instants(self) -> Iterator[Stretch]:
-        times = sorted(self._instants)
+        values = self._good_instants()
+        times = sorted(values)
         for (start, end), unbroken in zip(pairwise(times), _unbroken(times, self._periods), strict=True):
-            first, last = self._instants[start], self._instants[end]
+            first, last = values[start], values[end]
             if unbroken and first is not None and last is not None:
                 yield Stretch(start, end, first, last)
 
     def _between_registers(self) -> Iterator[Stretch]:
-        good = {time: kwh for time, kwh in self._instants.items() if kwh is not None}
-        times = sorted(good)
+        times, kwhs = self.instants()
+        good = dict(zip(times, kwhs, strict=True))
         for (start, end), unbroken in zip(pairwise(times), _unbroken(times, self._periods), strict=True):
             # A register loses nothing while unread, but cannot say how that divides between slots.
-            in_one_slot = start // _SLOT == (end - 1) // _SLOT
-            if (unbroken or in_one_slot) and good[end] >= good[start]:  # one that fell was reset
-                kw = (good[end] - good[start]) * _HOUR / (end - start)
+            in_one_slot = start // SLOT_LENGTH == (end - 1) // SLOT_LENGTH
+            counted_on = good[end] >= good[start] if self._breaks is None else end not in self._breaks
+            if (unbroken or in_one_slot) and counted_on:
+                kw = (good[end] - good[start]) * HOUR / (end - start)
                 yield Stretch(start, end, kw, kw)
+
+
+def count_of(instant: datetime) -> int:
+    return (instant - _EPOCH) // _MICROSECOND
+
+
+def instant_of(count: int) -> datetime:
+    return _EPOCH + count * _MICROSECOND
 
 
 def _rises(values: Mapping[int, Decimal | None]) -> list[Decimal]:
@@ -159,7 +217,7 @@ def _unbroken(times: Sequence[int], periods: Mapping[int, int]) -> Iterator[bool
         else:
             usual = median_low(spacings[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1])
             usual = max(usual, periods.get(times[index + 1], 0))
-            yield 2 * spacing <= 3 * usual and spacing <= _SLOT + _JITTER
+            yield 2 * spacing <= 3 * usual and spacing <= SLOT_LENGTH + _JITTER
 
 
 def _overwrite(known: list[Stretch], start: int, end: int, kw: Decimal | None) -> None:
@@ -179,8 +237,8 @@ def _overwrite(known: list[Stretch], start: int, end: int, kw: Decimal | None) -
 def meter(points: Iterable[Point]) -> dict[datetime, Metered]:
     """The total of points that make up one whole, for each slot in which any of them was measured."""
     return {
-        _EPOCH + index * _SLOT * _MICROSECOND: Metered(_kwh(energy), Decimal(_SLOT - covered) / _SECOND)
-        for index, (energy, covered) in _totals(points, _SLOT).items()
+        instant_of(index * SLOT_LENGTH): Metered(_kwh(energy), Decimal(SLOT_LENGTH - covered) / SECOND)
+        for index, (energy, covered) in _totals(points, SLOT_LENGTH).items()
     }
 
 
@@ -189,16 +247,39 @@ def average_kw(points: Iterable[Point], seconds: int, *, resolved: bool = False)
 
     With `resolved`, a reading that is longer than the period, and says nothing of its parts, measures none.
     """
-    length = seconds * _SECOND
+    length = seconds * SECOND
     return {
-        _EPOCH + index * length * _MICROSECOND: _kwh(energy * _HOUR / length)
+        instant_of(index * length): _kwh(energy * HOUR / length)
         for index, (energy, covered) in _totals(points, length, resolved=resolved).items()
         if covered == length
     }
 
 
+def between(points: Sequence[Point], start: datetime, end: datetime) -> Measured | None:
+    """The points' total over any span. None if one of them measured nothing of it."""
+    first, last = count_of(start), count_of(end)
+    total, seconds, unbroken = Decimal(0), last - first, True
+    for point in points:
+        known = point.stretches()
+        inside = known[
+            bisect_right(known, first, key=lambda each: each.end) : bisect_left(
+                known, last, key=lambda each: each.start
+            )
+        ]
+        if not inside or last <= first:
+            return None
+        parts = [each.cut(max(each.start, first), min(each.end, last)) for each in inside]
+        time = sum(part.end - part.start for part in parts)
+        total += sum(((p.start_kw + p.end_kw) * (p.end - p.start) for p in parts), Decimal(0)) / (2 * time)
+        slack = 2 * min(each.end - each.start for each in inside) + _JITTER
+        edges = (parts[0].start - first, last - parts[-1].end)
+        unbroken &= time + sum(edges) == last - first and max(edges) <= slack
+        seconds = min(seconds, time)
+    return Measured(total, Decimal(seconds) / SECOND, unbroken)
+
+
 def _kwh(energy: Decimal) -> Decimal:
-    return (energy / _HOUR).quantize(_WH) + 0  # adding zero turns -0.000 into 0.000
+    return (energy / HOUR).quantize(_WH) + 0  # adding zero turns -0.000 into 0.000
 
 
 def _totals(
@@ -215,14 +296,19 @@ def _totals(
 
 def _sums(stretches: Sequence[Stretch], length: int, resolved: bool) -> dict[int, tuple[Decimal, int]]:
     periods: defaultdict[int, tuple[Decimal, int]] = defaultdict(lambda: (Decimal(0), 0))
+    for index, part, whole in by_period(stretches, length):
+        energy, covered = periods[index]
+        time = 0 if resolved and whole > length + _JITTER else part.end - part.start
+        periods[index] = (energy + (part.start_kw + part.end_kw) * time / 2, covered + time)
+    return dict(periods)
+
+
+def by_period(stretches: Sequence[Stretch], length: int) -> Iterator[tuple[int, Stretch, int]]:
+    """Cut at the periods' edges: each part with its period's number, and its whole stretch's length."""
     for stretch in stretches:
         first, last = stretch.start // length, (stretch.end - 1) // length
         for index in range(first, last + 1):
             part = stretch
             if first != last:
                 part = stretch.cut(max(stretch.start, index * length), min(stretch.end, (index + 1) * length))
-            energy, covered = periods[index]
-            too_long = resolved and stretch.end - stretch.start > length + _JITTER
-            time = 0 if too_long else part.end - part.start
-            periods[index] = (energy + (part.start_kw + part.end_kw) * time / 2, covered + time)
-    return dict(periods)
+            yield index, part, stretch.end - stretch.start

@@ -82,6 +82,15 @@ class SiteSettings(_Alike):
         return self
 
     @property
+    def peak_kw(self) -> float | None:
+        """Of one site, with its noise, and with a downward order or the greatest rebound."""
+        if self.load_kw is None:
+            return None
+        shed_kwh = self.capacity_kw * self.endurance_minutes / 60
+        rebound_kw = shed_kwh * self.rebound_percent / 100 * 60 / self.rebound_minutes
+        return self.load_kw * (1 + 2 * self.noise_percent / 100) + max(self.increase_kw, rebound_kw)
+
+    @property
     def ramp_kw_per_second(self) -> float:
         return (self.ramp_kw_per_minute or self.capacity_kw / 2) / 60
 
@@ -152,6 +161,12 @@ class AggregatorSettings(DeviceSettings):
             if drop_out.site not in names:
                 raise ValueError("drop_outs: " + no_such_site(drop_out.site, list(names)))
         return self
+
+    @property
+    def rating_kw(self) -> float | None:
+        peaks = [site.count * site.peak_kw for site in self.sites if site.peak_kw]
+        batteries_kw = sum(each.count * each.rating_kw for each in self.batteries)
+        return sum(peaks) + batteries_kw if len(peaks) == len(self.sites) else None
 
     def moved_by(self, scenario_shift: timedelta) -> timedelta:
         return self.shift

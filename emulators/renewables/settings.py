@@ -40,6 +40,10 @@ class _Renewable(DeviceSettings):
             )
         return self
 
+    @property
+    def rating_kw(self) -> float:
+        return self.rated_kw
+
     def weather_share(self, at: datetime) -> float:
         """The share of its rating that it can give."""
         return 1.0

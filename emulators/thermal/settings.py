@@ -101,6 +101,10 @@ class ThermalSettings(DeviceSettings):
     """How long it has been off line, if it begins so."""
 
     @property
+    def rating_kw(self) -> float:
+        return self.maximum_kw
+
+    @property
     def standing_setpoint_kw(self) -> float | None:
         return self.setpoint_kw
 

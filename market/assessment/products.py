@@ -18,6 +18,7 @@ from market.amounts import Positive, Share
 from market.balancing import rules
 from market.balancing.awards import Award, awards_in_file, by_slot
 from market.balancing.terms import Kind, ResourceTerms
+from market.capability import Capability
 from market.slots import slot_of
 
 LONGEST_SPAN = timedelta(days=366)
@@ -190,6 +191,15 @@ class OpenTerms(ResourceTerms):
     def largest_kw(self) -> Decimal:
         return max(
             (each.kw for each in by_slot(self.awards).values()), default=self.capacity_kw or Decimal(0)
+        )
+
+    @property
+    def capability(self) -> Capability:
+        # The rating of a list with loads in it is not that of its meter.
+        rated_kw = None if self.kind in ("demand", "mixed") else self.rated_kw
+        two_way = self.kind in ("battery", "mixed")
+        return Capability(
+            rated_kw, offered_kw=self.largest_kw, two_way=two_way, is_load=self.kind == "demand"
         )
 
     @property

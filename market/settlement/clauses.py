@@ -13,7 +13,9 @@ from groundwork.config import Settings
 from groundwork.flows import ResourceKind
 from groundwork.messages import Message, msg
 from market.amounts import Amount, Positive, Share, Signed
+from market.assessment.products import OpenTerms
 from market.balancing.awards import Award
+from market.capability import Capability
 from market.exact import decimal_text
 from market.prices import PriceFile
 
@@ -99,6 +101,10 @@ class BaseContract(Settings):
         """With what only a journal can tell it. `ordered_at` is by each order's start."""
         return self
 
+    def capability(self, resource: str | None = None) -> Capability:
+        """What it says of its resource's size."""
+        return OpenTerms.model_validate(self.assessment_terms(resource)).capability
+
     def with_outages(self, outages: Iterable[Mapping[str, object]]) -> Self:
         """With more `[[outages]]` tables. A contract that reserves no capacity has no use for them."""
         return self
@@ -164,6 +170,11 @@ class BandPricedContract(BaseContract):
     @property
     def resource_kind(self) -> ResourceKind:
         return self.resource
+
+    def capability(self, resource: str | None = None) -> Capability:
+        if self.resource == "generator":
+            return Capability(self.rated_kw, offered_kw=self.reserved_kw or Decimal(0))
+        return Capability(offered_kw=self.rated_kw or self.reserved_kw or Decimal(0), is_load=True)
 
     @property
     def metered_share(self) -> Decimal:

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 
-from gateway.journal import Fact, JournalReader
+from gateway.journal import JournalReader
 from groundwork.flows import kind_of
 from groundwork.messages import msg
 from market.assessment.balancing.source import FiledPlan
@@ -19,15 +19,8 @@ from market.slots import slots_between
 from shirei.accounting.balancing import assess_awards
 from shirei.accounting.commands import standing_commands
 from shirei.accounting.coverage import Coverage, rejections
-from shirei.accounting.facts import Contracted, Planned, by_slot
+from shirei.accounting.facts import AssessmentAsked, Contracted, Planned, by_slot
 from shirei.accounting.meter_log import MeterLog
-
-
-class AssessmentAsked(Fact):
-    """The product is kept whole, so that a later edit of its file changes no verdict."""
-
-    kind = "assessment_asked"
-    terms: AssessmentTerms
 
 
 def asked_terms(reader: JournalReader) -> dict[str, AssessmentTerms]:

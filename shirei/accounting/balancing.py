@@ -65,7 +65,7 @@ def _record(
 
     telemetry, notes = log.telemetry, [*map(Remark.of, filed.notes if filed else ())]
     if (late := telemetry.late_slots & awards.keys()) and terms.late_telemetry != "count":
-        telemetry = Telemetry(reader, name, in_time=True)
+        telemetry = Telemetry(reader, name, in_time=True, given_kwh=telemetry.given_kwh)
         notes.append(source.late_note(late))
     period = source.period_of(_usual_spacing(reader, name), terms)
     lengths = {slot: _value_length(each, terms, period) for slot, each in awards.items()}

@@ -13,6 +13,7 @@ from gateway.journal import Fact
 from groundwork.flows import Flow
 from groundwork.messages import Message, msg
 from groundwork.text_fields import Text
+from market.assessment.products import AssessmentTerms
 from market.baseline import BaselineRules
 from market.settlement import Contract
 from market.slots import SLOT, slot_of, slots_between
@@ -63,6 +64,34 @@ class Declared(Fact):
     """How far an emulated load was moved with its scenario. Its baseline goes by the calendar as written."""
     filed_loss_rate: Decimal | None = None
     """In the balancing market a baseline is filed, not estimated. It is at the sending end by this."""
+
+
+class Rated(Fact):
+    """What is stated of a resource's size, against which its readings are judged."""
+
+    kind = "rated"
+    rated_kw: Decimal | None = None
+    """The most at its meter, in either direction."""
+    two_way: bool = False
+    min_kw: Decimal | None = None
+    max_kw: Decimal | None = None
+    """The limits of its setpoints."""
+
+
+class NoValuesMapped(Fact):
+    """What a link's map says that the resource sends for "no value", as it decodes."""
+
+    kind = "no_values_mapped"
+    link: str
+    kw: tuple[Decimal, ...] = ()
+    kwh: tuple[Decimal, ...] = ()
+
+
+class AssessmentAsked(Fact):
+    """The product is kept whole, so that a later edit of its file changes no verdict."""
+
+    kind = "assessment_asked"
+    terms: AssessmentTerms
 
 
 class Contracted(Fact):

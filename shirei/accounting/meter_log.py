@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import astuple, dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import chain
@@ -17,12 +17,13 @@ from groundwork.flows import Flow, upward_sign
 from groundwork.instants import show
 from groundwork.messages import msg
 from market.baseline import Baseline, BaselineRules
-from market.metering import Metered
+from market.metering import Measured, Metered
 from market.slots import SLOT, SLOT_HOURS, name_slots, slots_between
 from market.tables import SlotValues
 from shirei.accounting import calls
 from shirei.accounting.baselines import find_baselines
 from shirei.accounting.facts import Assumed, Declared, HistoryGiven, Planned, ScenarioBegan, by_slot
+from shirei.accounting.part_run import describe_part_run, part_run_slots
 from shirei.accounting.telemetry import Telemetry
 
 _SLOT_SECONDS = int(SLOT.total_seconds())
@@ -66,6 +67,8 @@ class MeterLog:
     warnings: list[str]
     plan_loss_rate: Decimal = Decimal(0)
     """Of a load whose baseline is filed at the sending end."""
+    part_run: Mapping[datetime, Measured] = field(default_factory=dict)
+    """The slots that are not whole only because the journal begins or ends in them."""
 
     def plan_at_meter(self, row: MeterRow) -> Decimal | None:
         if row.plan_kwh is None or not self.plan_loss_rate or self.quantity != "load":
@@ -95,14 +98,15 @@ def metered_resources(reader: JournalReader) -> list[str]:
 def meter_log(reader: JournalReader, resource: str, given: Given | None = None) -> MeterLog:
     given = given or Given()
     declared = next(reversed(list(reader.facts(Declared, resource=resource))), None)
-    telemetry = Telemetry(reader, resource)
+    telemetry = Telemetry(reader, resource, given_kwh=[*given.history.values(), *given.plan.values()])
     quantity = (declared.quantity if declared else None) or telemetry.quantity or "load"
     # An outside VEN's one meter is a load unless the profile says otherwise, so the declaration decides.
     measured = telemetry.slots(quantity) or telemetry.slots()
     delivered = telemetry.slots("delivery")
+    doubted = telemetry.flags("delivery") | (telemetry.flags(quantity) or telemetry.flags())
     timeline = calls.timeline_of(calls.orders_of(reader, resource))
     ordered = calls.by_slot(timeline)
-    slots = _span(reader, [*measured, *delivered], list(ordered))
+    slots = _span(reader, [*measured, *delivered, *doubted], list(ordered))
     called = ordered.keys() & slots
 
     plan, baselines, warnings = by_slot(reader.facts(Planned, resource=resource)) | dict(given.plan), [], []
@@ -123,17 +127,23 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         _row(slot, plan.get(slot), measured.get(slot), delivered.get(slot), ordered.get(slot, []), upward)
         for slot in slots
     ]
-    if gaps := [row.start for row in rows if "gap" in row.flag.split()]:
+    rows = [_with_flags(row, doubted[row.start]) if row.start in doubted else row for row in rows]
+    gaps = [row.start for row in rows if "gap" in row.flag.split()]
+    part_run = part_run_slots(reader, telemetry, [slot for slot in gaps if slot not in doubted])
+    if gaps := [slot for slot in gaps if slot not in part_run]:
         warnings.append(msg("Telemetry has a gap in {slots}.", slots=name_slots(gaps)))
+    warnings += describe_part_run(part_run)
+    if others := [row.start for row in rows if "other_meter" in row.flag.split()]:
+        warnings.append(msg("Another of its meters gives the energy of {slots}.", slots=name_slots(others)))
     if no_plan := [row.start for row in rows if "no_plan" in row.flag.split()]:
         warnings.append(msg("There is no plan or baseline for {slots}.", slots=name_slots(no_plan)))
-    if not measured and not delivered:
+    if not measured and not delivered and not doubted:
         warnings += _why_unmeasured(reader, resource)
     warnings += dict.fromkeys(telemetry.doubts())
     read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
     warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
     return MeterLog(
-        resource, quantity, rows, timeline, baselines, telemetry, warnings, loss_rate or Decimal(0)
+        resource, quantity, rows, timeline, baselines, telemetry, warnings, loss_rate or Decimal(0), part_run
     )
 
 
@@ -198,6 +208,10 @@ def _row(
         missing_seconds=incomplete.missing_seconds if gap else None,
         flag=" ".join(flags),
     )
+
+
+def _with_flags(row: MeterRow, flags: Sequence[str]) -> MeterRow:
+    return replace(row, flag=" ".join([*row.flag.split(), *flags]))
 
 
 def _ordered_kw(parts: Sequence[calls.OrderedSpan], plan: Decimal | None, upward: int) -> Decimal | None:

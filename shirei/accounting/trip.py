@@ -120,7 +120,7 @@ def trips_of(
     if next(reader.facts(facts.PlantLatched, resource=plant), None) is None:
         return []
     trips: list[Trip] = []
-    ordered = setpoints(reader, plant)
+    ordered, telemetry = setpoints(reader, plant), Telemetry(reader, plant)
     limit_kw: int | None = None
     kinds = (facts.PlantLatched, facts.PlantReleased, facts.WorkLimitChanged, Reading)
     for fact in reader.facts(*kinds, resource=plant):
@@ -137,7 +137,9 @@ def trips_of(
                 trip.ramp_started_at = trip.restarted_at = trip.running_at = None
             case facts.PlantReleased() if trip:
                 trip.latched = False
-            case Reading(link="trip", unit="kW") if trip and fact.value is not None:
+            case Reading(link="trip", unit="kW") if (
+                trip and fact.value is not None and telemetry.confirms(fact)
+            ):
                 at = _whole(fact.start)
                 if not trip.latched and fact.value > trip.rest_kw:
                     trip.running_at = trip.running_at or at

@@ -67,7 +67,7 @@ class Charting:
         seconds = next(each for each in _PERIOD_SECONDS if span.total_seconds() / each <= _MOST_POINTS)
         period = timedelta(seconds=seconds)
         with Recent(reader.path, start - SLOT) as recent:
-            telemetry = Telemetry(recent, name)
+            telemetry = Telemetry(reader, name, recent=recent)
         declared = [fact.quantity for fact in reader.facts(Declared, resource=name)]
         quantity: Flow = (declared[-1] if declared else telemetry.quantity) or "load"
         upward = upward_sign(quantity)

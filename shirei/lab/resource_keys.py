@@ -1,6 +1,7 @@
 """What a scenario says of a resource, on whichever link."""
 
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Literal, Self
 
 from pydantic import ValidationError, field_validator, model_validator
@@ -11,6 +12,7 @@ from groundwork.config import NearbyPath
 from groundwork.flows import Flow, ResourceKind, flow_of, kind_of
 from groundwork.messages import msg
 from groundwork.validation import validation_message
+from market.amounts import Positive
 from market.assessment.products import AssessmentTerms, OpenTerms
 from market.balancing.awards import Award, awards_in_file
 from market.baseline import BaselineRules
@@ -26,6 +28,8 @@ class Resource(DeviceKeys):
     name: Name
     kind: ResourceKind | Literal["battery"] | None = None
     """For a real device with no contract. Left out, it is whatever its telemetry measures."""
+    rated_kw: Positive | None = None
+    """The most at its meter, in either direction. Readings far beyond it are not believed."""
     contract: Contract | None = None
     assessment: OpenTerms | None = None
     awards: tuple[Award, ...] = ()
@@ -114,6 +118,11 @@ class Resource(DeviceKeys):
     @property
     def quantity(self) -> Flow | None:
         return next(map(flow_of, self._kinds()), None)
+
+    @property
+    def rating_kw(self) -> Decimal | None:
+        emulated_kw = self.device.rating_kw if self.device else None
+        return self.rated_kw or (round(Decimal(emulated_kw), 3) if emulated_kw else None)
 
     @property
     def speaks_tls(self) -> bool:

@@ -12,9 +12,8 @@ from groundwork.instants import zoned
 from groundwork.messages import msg
 from market.loads import read_load, read_plan
 from market.slots import SLOT
-from shirei.accounting.assessment import AssessmentAsked
 from shirei.accounting.baselines import moved
-from shirei.accounting.facts import Contracted, Declared, HistoryGiven, Planned
+from shirei.accounting.facts import AssessmentAsked, Contracted, Declared, HistoryGiven, Planned, Rated
 from shirei.lab.resource_keys import Resource
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
@@ -45,6 +44,9 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
     )
     if resource.takes_power:
         testbed.lab.orders.taking_power.add(name)
+    if resource.rating_kw or resource.takes_power:
+        rated = Rated(at=now, resource=name, rated_kw=resource.rating_kw, two_way=resource.takes_power)
+        testbed.journal.append(rated)
     resource = _under_its_outage_plan(testbed, resource)
     if terms:
         testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=terms))

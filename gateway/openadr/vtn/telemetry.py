@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from gateway.facts import Reading
+from gateway.facts import CLOCK_ERROR, Reading
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn import facts as f
@@ -25,6 +25,8 @@ _NOTHING = timedelta(0)
 _LACKS_POINT = msg("A report lacks a point that was requested.")
 _WRONG_NAME = msg("A report of data has descriptions, or lacks its plain reportName.")
 _WRONG_START = msg("A report's dtstart is missing, or is not that of its first interval.")
+_NOT_ENDED = msg("An interval was sent before it had ended.")
+_ROUNDING = timedelta(seconds=2)
 _NO_DURATION = msg("Energy comes without a duration; the requested granularity is assumed.")
 
 
@@ -104,6 +106,9 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
     if report.descriptions or (report.name or "METADATA_").startswith("METADATA_"):
         turn.breach_once(313, _WRONG_NAME)
 
+    if any(_has_not_ended(sample, report, turn.now) for sample in samples):
+        turn.breach_once(315, _NOT_ENDED)
+
     readings = []
     statuses = {}
     for sample in samples:
@@ -170,6 +175,14 @@ def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterat
             yield _Sample(start, seconds, payload)
 
 
+def _has_not_ended(sample: _Sample, report: m.Report, now: datetime) -> bool:
+    """By our clock with room for error, or by both ours and its own. A status may be given ahead."""
+    end = sample.start + timedelta(seconds=sample.seconds)
+    if sample.payload.value is None or not _is_good(sample.payload):
+        return False
+    return end > min(now + CLOCK_ERROR, max(now, report.created_at) + _ROUNDING)
+
+
 def _reading(turn: Turn, meter: Meter, sample: _Sample, request: f.ReportRequested) -> Reading:
     start, seconds, payload = sample
     value = _value(payload, meter)
@@ -218,6 +231,8 @@ def _record_once(turn: Turn, specifier_id: str, readings: list[Reading]) -> None
     text = "".join(
         [f"{r.point}{r.whole} {r.unit} {r.start.timestamp()} {r.seconds} {r.value!s}\n" for r in readings]
     )
+    # What came before its time does not count, so the same values afterwards are no repeat.
+    text += "early" * sum(r.start + timedelta(seconds=r.seconds) > turn.now + CLOCK_ERROR for r in readings)
     digest = hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
     if all(known[:2] != (digest, specifier_id) for known in turn.session.recent_reports):
         starts = [reading.start for reading in readings]

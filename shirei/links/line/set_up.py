@@ -21,6 +21,7 @@ from groundwork.instants import show
 from groundwork.messages import Message, join, listed, msg
 from market.loads import read_plan
 from market.slots import SLOT, SLOT_HOURS, slots_between
+from shirei.accounting.facts import Rated
 from shirei.accounting.line import PlannedBreaker
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
@@ -56,6 +57,8 @@ async def _set_up_resource(
         routes = _reach(testbed, resource)
         assert resource.min_kw is not None
         assert resource.max_kw is not None
+        now = testbed.clock.now()
+        testbed.journal.append(Rated(at=now, resource=name, min_kw=resource.min_kw, max_kw=resource.max_kw))
         limits = Limits(
             resource.min_kw, resource.max_kw, resource.allow_stop, _planned_kw(resource), quantity
         )

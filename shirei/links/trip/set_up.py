@@ -21,7 +21,7 @@ from groundwork.messages import msg, sentence
 from market.slots import SLOT
 from market.tables import read_slots
 from market.tables.headings import PLAN_KWH
-from shirei.accounting.facts import Declared, Planned
+from shirei.accounting.facts import Declared, Planned, Rated
 from shirei.accounting.trip_facts import CircuitChanged, SchemeArmed, TripContracted
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
@@ -86,6 +86,7 @@ async def _set_up_plant(testbed: Testbed, feeder: Feeder, plant: FeederPlant) ->
     now, name = testbed.clock.now(), plant.name
     if name not in testbed.devices:
         testbed.journal.append(Declared(at=now, resource=name, quantity="output", emulated=not plant.routes))
+    testbed.journal.append(Rated(at=now, resource=name, rated_kw=Decimal(plant.rated_kw)))
     if emulate := plant.emulate:
         device = RenewablePlant(emulate.seeded(testbed.seed + len(testbed.devices)), now)
         testbed.devices[name] = device
