@@ -74,7 +74,10 @@ def _power(log: MeterLog, start: datetime, end: datetime, quantity: Quantity | N
     seconds = next((period for period in _PERIODS_SECONDS if period >= shortest), _PERIODS_SECONDS[-1])
     period, points = timedelta(seconds=seconds), Points()
     previous = None
-    for at, kw in log.telemetry.average_kw(seconds, quantity).items():
+    kws = log.telemetry.average_kw(seconds, quantity)
+    if seconds < 60:  # a register that is read each minute would hide droop and LFC
+        kws |= log.telemetry.resolved_kw(seconds, quantity)
+    for at, kw in sorted(kws.items()):
         if start <= at < end:
             if previous is not None and at - previous > period:
                 points.append((at - period / 2, None))
