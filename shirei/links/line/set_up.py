@@ -21,7 +21,7 @@ from groundwork.instants import show
 from groundwork.messages import Message, join, listed, msg
 from market.loads import read_plan
 from market.slots import SLOT, SLOT_HOURS, slots_between
-from shirei.accounting.facts import Rated
+from shirei.accounting.facts import NoValuesMapped, Rated
 from shirei.accounting.line import PlannedBreaker
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
@@ -62,6 +62,10 @@ async def _set_up_resource(
         limits = Limits(
             resource.min_kw, resource.max_kw, resource.allow_stop, _planned_kw(resource), quantity
         )
+    kw, kwh = (
+        line_map.no_values(each) if each in line_map.points else () for each in ("output_kw", "energy_kwh")
+    )
+    testbed.journal.append(NoValuesMapped(at=testbed.clock.now(), resource=name, link="line", kw=kw, kwh=kwh))
     setup = LineSetup(
         name,
         routes,

@@ -21,7 +21,7 @@ from groundwork.messages import msg, sentence
 from market.slots import SLOT
 from market.tables import read_slots
 from market.tables.headings import PLAN_KWH
-from shirei.accounting.facts import Declared, Planned, Rated
+from shirei.accounting.facts import Declared, NoValuesMapped, Planned, Rated
 from shirei.accounting.trip_facts import CircuitChanged, SchemeArmed, TripContracted
 from shirei.lab.resources import Action
 from shirei.lab.testbed import Testbed
@@ -87,6 +87,10 @@ async def _set_up_plant(testbed: Testbed, feeder: Feeder, plant: FeederPlant) ->
     if name not in testbed.devices:
         testbed.journal.append(Declared(at=now, resource=name, quantity="output", emulated=not plant.routes))
     testbed.journal.append(Rated(at=now, resource=name, rated_kw=Decimal(plant.rated_kw)))
+    points = controller_map(plant.register_map)
+    kw, wh = (points.no_values(each) if each in points.points else () for each in ("output_kw", "energy_wh"))
+    kwh = tuple(each.scaleb(-3) for each in wh)
+    testbed.journal.append(NoValuesMapped(at=now, resource=name, link="trip", kw=kw, kwh=kwh))
     if emulate := plant.emulate:
         device = RenewablePlant(emulate.seeded(testbed.seed + len(testbed.devices)), now)
         testbed.devices[name] = device
