@@ -17,7 +17,7 @@ Positive = Annotated[Decimal, Field(gt=0)]
 Minutes = Annotated[int, Field(gt=0, le=366 * 24 * 60)]
 
 # An order with exactly the notice that is owed takes a moment to reach the gateway.
-_ON_ITS_WAY = timedelta(seconds=5)
+ON_ITS_WAY = timedelta(seconds=5)
 
 
 class Terms(Settings):
@@ -45,7 +45,7 @@ class Terms(Settings):
         return self
 
     def notice_breaches(self, given_at: datetime, applies_at: datetime) -> list[str]:
-        given = max(0, (applies_at - given_at + _ON_ITS_WAY) // timedelta(minutes=1))
+        given = max(0, (applies_at - given_at + ON_ITS_WAY) // timedelta(minutes=1))
         if self.notice_minutes is None or given >= self.notice_minutes:
             return []
         return [

@@ -9,13 +9,16 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, Literal
 
 from groundwork.errors import InputError
 from groundwork.messages import listed, msg
 from market.exact import decimal_text
 from market.notes import Remark
 from market.settlement.clauses import Tax
+
+Payee = Literal["owner", "contractor"]
+"""The plant's owner (発電者), or the holder of its generation contract (発電契約者)."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Payment:
     """The TSO's rate is our unconfirmed default, since the contract gives none."""
     taxed_apart: bool = False
     """Each charge has its own business tax, where otherwise their sum has."""
+    payee: Payee | None = None
 
     @property
     def subtotal(self) -> int:
@@ -60,7 +64,7 @@ class Payment:
             "consumption_rate": self.consumption_rate,
             "consumption_tax": str(self.consumption_tax),
             "total": str(self.total),
-        }
+        } | ({"payee": self.payee} if self.payee else {})
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,12 @@ from groundwork.instants import show
 from groundwork.messages import Message, msg
 from market.exact import Exact
 from market.settlement.clauses import BaseContract
-from market.settlement.invoice import Payment, Rates, by_payer
+from market.settlement.invoice import Payee, Payment, Rates, by_payer
 from market.settlement.period import Period
+from market.settlement.record import Record
 from market.settlement.statement import Ledger, Statement
 from market.tables import Column, Table, TableOptions, read_slots
+from market.terms import Terms
 
 _LONGEST_FILE = timedelta(days=3660)
 
@@ -108,6 +110,26 @@ class Product(ABC, Generic[C]):
     def payments(self, sums: Mapping[str, Fraction], rates: Rates) -> Iterable[Payment]:
         """A month's invoice, from the exact sum of each charge."""
         return by_payer(sums, rates, {charge.key for charge in self.charges if charge.netted})
+
+    def payees(self, contract: C) -> Mapping[str, Payee]:
+        """By charge, where the rules name more parties than the TSO and the contractor."""
+        return {}
+
+    def with_record(self, contract: C, record: Record) -> C:
+        """The contract with what only a journal can tell it, so that the two files settle without one."""
+        return contract.with_journal(record.journal, record.ordered_at)
+
+    def beside(self, contract: C, other: BaseContract) -> C:
+        """The contract of a resource whose energy the `other` one settles."""
+        raise ValueError(msg("energy_contract is a 電源Ⅱ contract, beside one for 電源Ⅰ'."))
+
+    def order_terms(self, contract: C) -> Terms | None:
+        """What the contract lets an upward order ask for, if it sets any bounds."""
+        return None
+
+    def calls_left(self, contract: C, earlier: Sequence[datetime]) -> int | None:
+        """How many more calls it must answer, after those of the year that began at these times."""
+        return None
 
     @abstractmethod
     def post(self, ledger: Ledger, contract: C, meter: Table) -> None:

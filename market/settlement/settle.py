@@ -1,11 +1,14 @@
 """From a contract and a meter file to a statement."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
 from fractions import Fraction
 from pathlib import Path
 
 from market.notes import Remark
 from market.settlement.contract import read_contract
-from market.settlement.invoice import Invoice, InvoiceMonth, Rates, assumed_rates
+from market.settlement.invoice import Invoice, InvoiceMonth, Payment, Rates, assumed_rates
 from market.settlement.period import Period
 from market.settlement.products import PRODUCTS, Contract
 from market.settlement.statement import Assess, Ledger, Statement, missing_data_error
@@ -45,12 +48,7 @@ def settle(
         month: {each.key: ledger.sums[month, each.key] for each in product.charges}
         for month in sorted(months)
     }
-    invoice = Invoice(
-        [
-            InvoiceMonth(month, list(product.payments(sums[month], Rates(contract.tax, month))))
-            for month in sums
-        ]
-    )
+    invoice = Invoice([InvoiceMonth(month, list(_payments(contract, sums[month], month))) for month in sums])
     return Statement(
         contract,
         ledger.covered,
@@ -65,3 +63,13 @@ def settle(
         [*ledger.later_lines, ledger.lines.copy],
         ledger.details,
     )
+
+
+def _payments(contract: Contract, sums: Mapping[str, Fraction], month: date) -> Iterator[Payment]:
+    """Each payee has an invoice, and so taxes, of its own."""
+    product = PRODUCTS[contract.product]
+    payees = product.payees(contract)
+    for payee in dict.fromkeys(map(payees.get, sums)):
+        own = {charge: yen for charge, yen in sums.items() if payees.get(charge) == payee}
+        for payment in product.payments(own, Rates(contract.tax, month)):
+            yield replace(payment, payee=payee if payment.payer == "tso" else None)

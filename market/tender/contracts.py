@@ -74,6 +74,7 @@ def _contract(award: Award, year: int) -> Dengen1PrimeContract:
         "capacity_price": bid.capacity_price,
         "price_cap": bid.price_cap,
         "duration_hours": min(bid.duration_hours, CALL_HOURS),
+        "call_limit": None if bid.calls is None else int(bid.calls),
         "opens": _time(bid.from_hour),
         "closes": _time(bid.to_hour),
         "prices": [{"from": fiscal_span(year)[0], "bands": [{"from_kw": 0, "v1": bid.price_cap}]}],

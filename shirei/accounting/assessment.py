@@ -9,11 +9,13 @@ from gateway.journal import JournalReader
 from groundwork.flows import kind_of
 from groundwork.messages import msg
 from market.assessment.balancing.source import FiledPlan
+from market.assessment.calls.commands import Command
 from market.assessment.calls.evidence import Evidence, Values
 from market.assessment.calls.judge import judge
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.notes import Remark
+from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import slots_between
 from shirei.accounting.balancing import assess_awards
@@ -21,6 +23,7 @@ from shirei.accounting.commands import standing_commands
 from shirei.accounting.coverage import Coverage, rejections
 from shirei.accounting.facts import AssessmentAsked, Contracted, Planned, by_slot
 from shirei.accounting.meter_log import MeterLog
+from shirei.accounting.record import completed
 
 
 def asked_terms(reader: JournalReader) -> dict[str, AssessmentTerms]:
@@ -41,12 +44,20 @@ def assess_resource(
 ) -> Assessment:
     if terms.call_product is None:
         return assess_awards(reader, log, terms, plan)
-    return judge(_evidence(reader, log), terms, contract or call_contract(reader, log.resource))
+    contract = contract or call_contract(reader, log.resource)
+    as_settled = contract is not None and not terms.pretest
+    commands = _as_logged(log) if as_settled else standing_commands(reader, log.resource)
+    return judge(_evidence(reader, log, commands), terms, contract and completed(contract, reader, log))
 
 
-def _evidence(reader: JournalReader, log: MeterLog) -> Evidence:
+def _as_logged(log: MeterLog) -> list[Command]:
+    parts = (part for _, parts in sorted(log.commands.items()) for part in parts)
+    return [Command(each.start, each.end, Fraction(each.kw), each.signal == "setpoint") for each in parts]
+
+
+def _evidence(reader: JournalReader, log: MeterLog, commands: list[Command]) -> Evidence:
     name, coverage = log.resource, Coverage(reader)
-    commands = coverage.within(standing_commands(reader, name))
+    commands = coverage.within(commands)
     slots = {slot for each in commands for slot in slots_between(each.start, each.end)}
     plan_kwh = by_slot(reader.facts(Planned, resource=name))
     plan_kwh |= {row.start: row.plan_kwh for row in log.rows if row.plan_kwh is not None}
@@ -61,6 +72,7 @@ def _evidence(reader: JournalReader, log: MeterLog) -> Evidence:
         _as_kw({row.start: row.delivery_kwh for row in rows}),
         coverage.excuses(slots, {row.start for row in rows}),
         _notes(log, slots),
+        {row.start for row in log.rows if was_rejected(row.flag)},
     )
 
 

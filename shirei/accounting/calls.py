@@ -5,26 +5,38 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
+from typing import TypeVar
 
 from gateway.journal import JournalReader
-from gateway.orders import ORDER_FACTS, Answer, Order, OrderBook
+from gateway.orders import ORDER_FACTS, Answer, Order, OrderBook, Signal
 from market.slots import SLOT, slots_between
 
 
 @dataclass(frozen=True, slots=True)
-class OrderedSpan:
-    """A stretch of time in which one order asked for one value."""
-
+class Span:
     start: datetime
     end: datetime
     kw: Decimal
+
+    @property
+    def seconds(self) -> int:
+        return round((self.end - self.start).total_seconds())
+
+
+@dataclass(frozen=True, slots=True)
+class OrderedSpan(Span):
+    """A stretch of time in which one order asked for one value."""
+
     order: Order
     answer: Answer | None
     """As it stood at that time."""
 
     @property
-    def seconds(self) -> int:
-        return round((self.end - self.start).total_seconds())
+    def signal(self) -> Signal:
+        return self.order.signal
+
+
+S = TypeVar("S", bound=Span)
 
 
 def orders_of(reader: JournalReader, resource: str | None = None) -> list[Order]:
@@ -59,7 +71,7 @@ def _parts(order: Order) -> Iterator[OrderedSpan]:
                 yield OrderedSpan(max(start, since), min(end, stance.until), kw, order, stance.answer)
 
 
-def by_slot(timeline: Iterable[OrderedSpan]) -> dict[datetime, list[OrderedSpan]]:
+def by_slot(timeline: Iterable[S]) -> dict[datetime, list[S]]:
     """The timeline cut at slot boundaries."""
     slots = defaultdict(list)
     for stretch in timeline:

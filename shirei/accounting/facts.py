@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import AwareDatetime, TypeAdapter
 from pydantic_core import to_jsonable_python
 
-from gateway.journal import Fact
+from gateway.journal import Fact, JournalReader
 from groundwork.flows import Flow
 from groundwork.messages import Message, msg
 from groundwork.text_fields import Text
@@ -98,14 +99,42 @@ class Contracted(Fact):
     kind = "contracted"
     contract: dict[str, Any]
     """The keys of a contract file, with numbers and times as text."""
+    energy_contract: dict[str, Any] | None = None
+    """A second contract, which settles the resource's energy in place of the first."""
+    says_if_planned: bool = False
+    """Whether its outages tell planned work from trouble. Those of older journals do not."""
 
     @classmethod
-    def of(cls, at: datetime, resource: str, contract: Contract) -> Self:
-        keys = contract.model_dump(by_alias=True, exclude_defaults=True)
-        return cls(at=at, resource=resource, contract=to_jsonable_python(_absolute(keys)))
+    def of(cls, at: datetime, resource: str, contract: Contract, second: Contract | None = None) -> Self:
+        first, other = _keys(contract), _keys(second) if second else None
+        return cls(at=at, resource=resource, contract=first, energy_contract=other, says_if_planned=True)
 
     def parsed(self) -> Contract:
-        return TypeAdapter(Contract).validate_python(self.contract)
+        return _parsed(self.contract)
+
+
+def contracts_of(reader: JournalReader, resource: str) -> dict[str, Contract]:
+    """The resource's latest, by the names of their statements. Its main contract comes first."""
+    found: dict[str, Contract] = {}
+    for fact in list(reader.facts(Contracted, resource=resource))[-1:]:
+        found[resource] = fact.parsed()
+        if fact.energy_contract:
+            second = _parsed(fact.energy_contract)
+            found[f"{resource}.{second.product}"] = second
+    return found
+
+
+def _keys(contract: Contract) -> Any:
+    return to_jsonable_python(_absolute(contract.model_dump(by_alias=True, exclude_defaults=True)))
+
+
+def _parsed(keys: Mapping[str, Any]) -> Contract:
+    return _adapter().validate_python(keys)
+
+
+@cache
+def _adapter() -> TypeAdapter[Contract]:
+    return TypeAdapter(Contract)
 
 
 def _absolute(value: Any) -> Any:

@@ -18,12 +18,22 @@ from groundwork.instants import show
 from groundwork.messages import msg
 from market.baseline import Baseline, BaselineRules
 from market.metering import Measured, Metered
-from market.slots import SLOT, SLOT_HOURS, name_slots, slots_between
+from market.slots import SLOT, name_slots, slots_between
 from market.tables import SlotValues
 from shirei.accounting import calls
 from shirei.accounting.baselines import find_baselines
-from shirei.accounting.facts import Assumed, Declared, HistoryGiven, Planned, ScenarioBegan, by_slot
+from shirei.accounting.facts import (
+    Assumed,
+    Declared,
+    HistoryGiven,
+    Planned,
+    ScenarioBegan,
+    by_slot,
+    contracts_of,
+)
+from shirei.accounting.overreach import overreaches
 from shirei.accounting.part_run import describe_part_run, part_run_slots
+from shirei.accounting.setpoint_commands import Part, commanding, help_kw, in_force
 from shirei.accounting.telemetry import Telemetry
 
 _SLOT_SECONDS = int(SLOT.total_seconds())
@@ -62,6 +72,8 @@ class MeterLog:
     quantity: Flow
     rows: list[MeterRow]
     timeline: list[calls.OrderedSpan]
+    commands: Mapping[datetime, Sequence[Part]]
+    """By slot: its orders, and any setpoints of the line that count as commands."""
     baselines: list[Baseline]
     telemetry: Telemetry
     warnings: list[str]
@@ -105,7 +117,10 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     delivered = telemetry.slots("delivery")
     doubted = telemetry.flags("delivery") | (telemetry.flags(quantity) or telemetry.flags())
     timeline = calls.timeline_of(calls.orders_of(reader, resource))
-    ordered = calls.by_slot(timeline)
+    orders, setpoints = calls.by_slot(timeline), calls.by_slot(commanding(reader, resource))
+    ordered: dict[datetime, list[Part]] = {
+        slot: [*orders.get(slot, ()), *setpoints.get(slot, ())] for slot in orders.keys() | setpoints.keys()
+    }
     slots = _span(reader, [*measured, *delivered, *doubted], list(ordered))
     called = ordered.keys() & slots
 
@@ -123,6 +138,9 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         baselines, warnings = found.calls, found.failures
 
     upward = upward_sign(quantity)
+    for slot in setpoints.keys() & slots:
+        actual = measured[slot].kwh if slot in measured else None
+        ordered[slot] = in_force(orders.get(slot, ()), setpoints[slot], plan.get(slot), actual, upward)
     rows = [
         _row(slot, plan.get(slot), measured.get(slot), delivered.get(slot), ordered.get(slot, []), upward)
         for slot in slots
@@ -140,10 +158,20 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
     if not measured and not delivered and not doubted:
         warnings += _why_unmeasured(reader, resource)
     warnings += dict.fromkeys(telemetry.doubts())
+    warnings += overreaches(contracts_of(reader, resource).get(resource), calls.orders_of(reader, resource))
     read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
     warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
     return MeterLog(
-        resource, quantity, rows, timeline, baselines, telemetry, warnings, loss_rate or Decimal(0), part_run
+        resource,
+        quantity,
+        rows,
+        timeline,
+        ordered,
+        baselines,
+        telemetry,
+        warnings,
+        loss_rate or Decimal(0),
+        part_run,
     )
 
 
@@ -159,8 +187,8 @@ def _why_unmeasured(reader: JournalReader, resource: str) -> list[str]:
     return []
 
 
-def _was_followed(part: calls.OrderedSpan) -> bool:
-    return part.answer != "rejected" and (part.kw != 0 or part.order.signal == "setpoint")
+def _was_followed(part: Part) -> bool:
+    return part.answer != "rejected" and (part.kw != 0 or part.signal == "setpoint")
 
 
 def _span(reader: JournalReader, measured: Sequence[datetime], ordered: Sequence[datetime]) -> list[datetime]:
@@ -180,7 +208,7 @@ def _row(
     plan: Decimal | None,
     measured: Metered | None,
     delivered: Metered | None,
-    parts: Sequence[calls.OrderedSpan],
+    parts: Sequence[Part],
     upward: int,
 ) -> MeterRow:
     flags = []
@@ -193,7 +221,9 @@ def _row(
     incomplete = measured or delivered or _UNMEASURED
     kw, seconds = _ordered_kw(parts, plan, upward), sum(part.seconds for part in parts)
     flags += ["gap"] * gap + ["no_plan"] * (bool(parts) and plan is None)
-    flags += ["part_ordered"] * (0 < seconds < _SLOT_SECONDS)
+    # A setpoint may come at any second, so a slot that it covers in part is no oddity.
+    by_order = any(isinstance(part, calls.OrderedSpan) for part in parts)
+    flags += ["part_ordered"] * (by_order and 0 < seconds < _SLOT_SECONDS)
     flags += ["rejected"] * any(part.answer == "rejected" for part in parts)
     flags += ["unanswered"] * any(part.answer is None for part in parts)
     return MeterRow(
@@ -214,16 +244,13 @@ def _with_flags(row: MeterRow, flags: Sequence[str]) -> MeterRow:
     return replace(row, flag=" ".join([*row.flag.split(), *flags]))
 
 
-def _ordered_kw(parts: Sequence[calls.OrderedSpan], plan: Decimal | None, upward: int) -> Decimal | None:
+def _ordered_kw(parts: Sequence[Part], plan: Decimal | None, upward: int) -> Decimal | None:
     """The average change that was asked for while an order stood. Upward help is positive."""
     total = Decimal(0)
     for part in parts:
-        if part.order.signal == "delta":
-            total += part.kw * part.seconds
-        elif plan is None:
+        if (kw := help_kw(part.kw, part.signal, plan, upward)) is None:
             return None
-        else:
-            total += upward * (part.kw - plan / SLOT_HOURS) * part.seconds
+        total += kw * part.seconds
     return total / sum(part.seconds for part in parts) if parts else None
 
 

@@ -10,13 +10,11 @@ from groundwork.errors import InputError
 from groundwork.files import write_whole
 from groundwork.messages import message_of, msg
 from market.settlement import Contract, Statement, read_contract, settle, write_contract
-from shirei.accounting.calls import orders_of
-from shirei.accounting.facts import Contracted
-from shirei.accounting.line import with_line_times
+from shirei.accounting.facts import Contracted, contracts_of
 from shirei.accounting.meter_log import Given, MeterLog, meter_log, metered_resources
+from shirei.accounting.record import completed
 from shirei.accounting.settlement_logs import assess_log
 from shirei.accounting.trip import trip_settlements
-from shirei.accounting.tripped_units import with_trips
 
 _FILES = ("meter/{}.csv", "contracts/{}.toml")
 
@@ -48,7 +46,9 @@ def settle_journal(reader: JournalReader, folder: Path, given: Mapping[str, Give
 
 def statement_of(reader: JournalReader, name: str) -> Statement:
     """One statement as the journal stands, with no file left behind."""
-    logs = [meter_log(reader, name)] if name in reader.resources(Contracted) else []
+    logs = [
+        meter_log(reader, each) for each in reader.resources(Contracted) if name in contracts_of(reader, each)
+    ]
     for found, contract, meter in _settlements(reader, logs):
         if found == name:
             with tempfile.TemporaryDirectory() as scratch:
@@ -58,7 +58,12 @@ def statement_of(reader: JournalReader, name: str) -> Statement:
 
 def result_names(reader: JournalReader) -> set[str]:
     """The names that `settle_journal` gives to files."""
-    return {*metered_resources(reader), *(name for name, _, _ in _settlements(reader, []))}
+    return {*metered_resources(reader), *statement_names(reader)}
+
+
+def statement_names(reader: JournalReader) -> list[str]:
+    contracted = (name for each in reader.resources(Contracted) for name in contracts_of(reader, each))
+    return [*contracted, *(trip.name for trip in trip_settlements(reader))]
 
 
 def files_of(folder: Path, name: str) -> list[Path]:
@@ -66,15 +71,9 @@ def files_of(folder: Path, name: str) -> list[Path]:
 
 
 def _settlements(reader: JournalReader, logs: list[MeterLog]) -> Iterator[tuple[str, Contract, str]]:
-    contracts = {fact.resource: fact for fact in reader.facts(Contracted)}
     for log in logs:
-        if log.resource in contracts:
-            contract = with_line_times(contracts[log.resource].parsed(), reader, log.resource)
-            orders = orders_of(reader, log.resource)
-            contract = contract.with_journal(
-                reader.path, {each.start: each.moved_at or each.issued_at for each in orders}
-            )
-            yield log.resource, with_trips(contract, reader, log.resource), log.csv()
+        for name, contract in contracts_of(reader, log.resource).items():
+            yield name, completed(contract, reader, log), log.csv()
     yield from trip_settlements(reader)
 
 

@@ -13,7 +13,7 @@ from gateway.trip import facts
 from groundwork.instants import show, zoned
 from market.settlement.n1.contract import N1Contract, Restart
 from market.slots import SLOT, SLOT_HOURS, slot_of, slots_between
-from shirei.accounting.facts import Contracted, Planned, by_slot
+from shirei.accounting.facts import Planned, by_slot, contracts_of
 from shirei.accounting.line import setpoints
 from shirei.accounting.telemetry import Telemetry
 from shirei.accounting.trip_facts import CircuitChanged, SchemeArmed, TripContracted
@@ -26,7 +26,7 @@ _NEARLY = Decimal("0.99")
 _AT_REST = Decimal("0.005")
 """Of the output shed. The meter of a stopped plant seldom shows exactly 0."""
 _FAULT_PERIOD = 3 * SLOT
-_SECOND = timedelta(seconds=1)
+_SECOND, _MINUTE = timedelta(seconds=1), timedelta(minutes=1)
 
 
 class TripSettlement(NamedTuple):
@@ -49,6 +49,10 @@ class Trip:
     restarted_at: datetime | None = None
     running_at: datetime | None = None
     """Its first output after the release, even if it had no plan to come back to until then."""
+    at_rest_at: datetime | None = None
+    """Its last reading with no output before that."""
+    risen_at: datetime | None = None
+    """When its output was back. That is after `restarted_at` if its plan was to stand still then."""
     rest_kw: Decimal = Decimal(0)
 
     def covers(self, instant: datetime, further_order_at: datetime | None) -> bool:
@@ -71,7 +75,7 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
     plan = by_slot(reader.facts(Planned, resource=plant))
     if not (trips := trips_of(reader, plant, plan, terms.further_order_at)):
         return
-    if any(fact.parsed().settles_every_slot for fact in reader.facts(Contracted, resource=plant)):
+    if any(each.settles_every_slot for each in contracts_of(reader, plant).values()):
         # Its 電源Ⅱ statement settles every kWh under this same plan: OCCTO's 3.3 (2), notes 1 and 3.
         terms = terms.model_copy(update={"balancing_unit": True, "plan_revised": False})
     feeder = next((armed.resource for armed in reader.facts(SchemeArmed) if plant in armed.plants), "")
@@ -79,7 +83,8 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
     limits = [
         (_whole(fact.at), fact.limit_kw) for fact in reader.facts(facts.WorkLimitChanged, resource=plant)
     ]
-    measured = Telemetry(reader, plant).slots("output")
+    telemetry = Telemetry(reader, plant)
+    measured = telemetry.slots("output")
     last_slot = max(measured, default=slot_of(trips[-1].tripped_at))
     for number, (trip, following) in enumerate(pairwise([*trips, None]), 1):
         assert trip is not None
@@ -98,7 +103,7 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
             "ramp_started_at": trip.ramp_started_at,
             # A plant that is not back yet leaves a slot with no row, and so a provisional statement.
             "restarted_at": trip.restarted_at or max(last_slot, slot_of(trip.tripped_at)) + 2 * SLOT,
-            "restart": terms.restart if trip.stopped and trip.restarted_at else Restart(),
+            "restart": _restart(terms, trip, telemetry, until),
         }
         contract = terms.model_copy(update=update)
         lines = ["start,plan_kwh,limit_kwh,actual_kwh"]
@@ -109,6 +114,25 @@ def _of_plant(reader: JournalReader, plant: str) -> Iterator[TripSettlement]:
                 ",".join([show(slot), *("" if kwh is None else f"{kwh.normalize():f}" for kwh in cells)])
             )
         yield TripSettlement(f"{plant}.n-1" + f".{number}" * (number > 1), contract, "\n".join(lines) + "\n")
+
+
+def _restart(terms: N1Contract, trip: Trip, telemetry: Telemetry, until: datetime) -> Restart:
+    """Owed only to a plant that stopped and ran again, less what it sold on the way up: OCCTO's 3.4 (3)."""
+    if not (trip.stopped and trip.restarted_at and trip.running_at):
+        return Restart()
+    restart = terms.restart
+    # Form 1-3 prices it at the generation price, and asks for it only where fuel was burnt.
+    price = terms.generation_price if restart.sold_price is None else restart.sold_price
+    if restart.sold_kwh is not None or not restart.burns_fuel or price is None:
+        return restart
+    start, end = trip.at_rest_at or trip.running_at, trip.risen_at or until
+    kw_seconds = sum(
+        max(kw, Decimal(0)) * ((min(end, minute + _MINUTE) - max(start, minute)) // _SECOND)
+        for minute, kw in telemetry.average_kw(60, "output").items()
+        if start < minute + _MINUTE and minute < end
+    )
+    sold = {"sold_kwh": round(Decimal(kw_seconds) / 3600, 3), "sold_price": max(price, Decimal(0))}
+    return restart.model_copy(update=sold)
 
 
 def trips_of(
@@ -134,7 +158,7 @@ def trips_of(
                 elif not trip.latched:
                     trip.again_at = _whole(fact.acted_at)
                 trip.latched, trip.rest_kw = True, max(trip.rest_kw, _AT_REST * fact.shed_kw)
-                trip.ramp_started_at = trip.restarted_at = trip.running_at = None
+                trip.ramp_started_at = trip.restarted_at = trip.running_at = trip.risen_at = None
             case facts.PlantReleased() if trip:
                 trip.latched = False
             case Reading(link="trip", unit="kW") if (
@@ -143,7 +167,7 @@ def trips_of(
                 at = _whole(fact.start)
                 if not trip.latched and fact.value > trip.rest_kw:
                     trip.running_at = trip.running_at or at
-                if not trip.restarted_at:
+                if not trip.risen_at:
                     setpoint_kw = next((kw for since, kw in reversed(ordered) if since <= at), None)
                     _follow(trip, fact.value, at, plan.get(slot_of(at)), limit_kw, setpoint_kw)
     return trips
@@ -161,15 +185,19 @@ def _follow(
 
     A unit that the control centre holds lower still would never get there, so its setpoint counts too.
     """
-    if kw <= trip.rest_kw:
+    if kw <= trip.rest_kw and not trip.restarted_at:
         trip.stopped = True
+    if kw <= trip.rest_kw and not trip.running_at:
+        trip.at_rest_at = at
     if trip.latched or limit_kw == 0:
         return
-    trip.ramp_started_at = trip.running_at
+    if not trip.restarted_at:
+        trip.ramp_started_at = trip.running_at
     if plan_kwh is not None:
         caps = (Decimal(cap) for cap in (limit_kw, setpoint_kw) if cap is not None)
         if kw >= _NEARLY * min([plan_kwh / SLOT_HOURS, *caps]):
-            trip.restarted_at = at
+            trip.restarted_at = trip.restarted_at or at
+            trip.risen_at = at if trip.running_at else None
 
 
 def _limit_kwh(

@@ -188,5 +188,7 @@ def _print(orders: Sequence[dict[str, Any]], document: dict[str, Any], as_json: 
 
     for order in orders:
         print(printable("  ".join(map(render, _columns(order)))))
+        if order.get("warning"):
+            print(printable(render(order["warning"])))
     if not orders:
         say(msg("There are no orders."))

@@ -91,6 +91,9 @@ class Dispatch(ResponseModel):
     overridden: list[str]
     """The product's terms that it breaks."""
     overridden_ja: list[str]
+    warning: str | None = None
+    """In the answer to an issue or a change: how it goes beyond its resource's contract."""
+    warning_ja: str | None = None
 
     @classmethod
     def of(cls, order: Order, now: datetime) -> Self:
@@ -161,7 +164,7 @@ async def get_dispatch(context: RequestContext, id: str) -> Dispatch:
 async def change_dispatch(context: RequestContext, id: str, body: Change) -> Dispatch:
     """Change an order's size, start or length. What is past stays as it was."""
     changes = body.model_dump(exclude={"by"})
-    return _shown(
+    return _given(
         context, await context.service.lab.orders.change(id, by=context.who(body), key=context.key, **changes)
     )
 
@@ -175,8 +178,14 @@ async def cancel_dispatch(context: RequestContext, id: str, body: Cancellation) 
 async def _issue(context: RequestContext, to: list[str], body: _NewOrder) -> list[Dispatch]:
     terms = body.model_dump(exclude={"by", "to"})
     orders = await context.service.lab.orders.issue(to, by=context.who(body), key=context.key, **terms)
-    return [_shown(context, order) for order in orders]
+    return [_given(context, order) for order in orders]
 
 
 def _shown(context: RequestContext, order: Order) -> Dispatch:
     return Dispatch.of(order, context.service.lab.clock.now())
+
+
+def _given(context: RequestContext, order: Order) -> Dispatch:
+    warning = context.service.lab.orders.warning(order)
+    update = {"warning": warning, "warning_ja": japanese(warning)} if warning else {}
+    return _shown(context, order).model_copy(update=update)

@@ -9,10 +9,8 @@ from pydantic import Field
 
 from gateway.journal import JournalReader
 from groundwork.messages import Language, msg
-from shirei.accounting.facts import Contracted
 from shirei.accounting.meter_log import meter_log
-from shirei.accounting.statements import statement_of
-from shirei.accounting.trip import trip_settlements
+from shirei.accounting.statements import statement_names, statement_of
 from shirei.console.bodies import ApiError, RequestModel, ResponseModel
 from shirei.console.resources import find
 from shirei.console.routing import RequestContext, Routes
@@ -67,7 +65,7 @@ async def get_meter_log(context: RequestContext, name: str) -> web.Response:
 async def list_statements(context: RequestContext) -> Statements:
     """List the statements: one for each resource with a contract, and one for each N-1 trip."""
 
-    return Statements(statements=await context.service.read(_statement_names))
+    return Statements(statements=await context.service.read(statement_names))
 
 
 @routes.add("GET", "/api/statements/{name}", media=[_MEDIA["json"], "text/html", _MEDIA["xlsx"]])
@@ -75,7 +73,7 @@ async def get_statement(context: RequestContext, name: str, query: StatementQuer
     """Download a statement as the journal stands. It is provisional while a slot has a gap."""
 
     def settle(reader: JournalReader) -> bytes:
-        if name not in _statement_names(reader):
+        if name not in statement_names(reader):
             raise ApiError(
                 404, "unknown_statement", msg("{name} has no contract, so it has no statement.", name=name)
             )
@@ -87,10 +85,6 @@ async def get_statement(context: RequestContext, name: str, query: StatementQuer
         return workbook_bytes(statement_document(statement), query.lang)
 
     return _file(name, query.format, await context.service.read(settle))
-
-
-def _statement_names(reader: JournalReader) -> list[str]:
-    return [*reader.resources(Contracted), *(trip.name for trip in trip_settlements(reader))]
 
 
 def _file(name: str, suffix: str, content: bytes) -> web.Response:

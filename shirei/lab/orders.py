@@ -1,6 +1,7 @@
 """Gives orders within the product's terms, once each, and durably."""
 
 import asyncio
+import logging
 import secrets
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
@@ -21,8 +22,13 @@ from gateway.orders import (
 )
 from groundwork.config import Settings
 from groundwork.instants import zoned
-from groundwork.messages import join, msg
+from groundwork.messages import Message, join, msg
+from market.notes import placed
 from market.terms import Terms
+from shirei.accounting.facts import contracts_of
+from shirei.accounting.overreach import beyond_the_contract
+
+log = logging.getLogger(__name__)
 
 MAX_KW = Decimal(100_000_000)
 MAX_MINUTES = 366 * 24 * 60
@@ -159,7 +165,16 @@ class OrderService:
             await asyncio.shield(work)
         finally:
             await asyncio.wait([work])
-        return [self.book.find(fact.id) for fact in facts]
+        orders = [self.book.find(fact.id) for fact in facts]
+        for order in orders:
+            if warning := self.warning(order):
+                log.warning(placed(order.to, warning))
+        return orders
+
+    def warning(self, order: Order) -> Message | None:
+        """If the order goes beyond its resource's contract."""
+        contract = contracts_of(self._journal.reader, order.to).get(order.to)
+        return beyond_the_contract(order, contract, self.book.to(order.to))
 
     def _remember(self, fact: Command) -> None:
         if fact.key is not None:

@@ -59,6 +59,7 @@ class OutagePlan(Settings):
                     "to": span.end.date() - DAY + days_moved,
                     "available_kw": left_kw if self.partial_agreed else 0,
                     "cause": self.cause,
+                    "planned": True,
                 }
                 outages.append(keys)
         return contract.with_outages(outages)

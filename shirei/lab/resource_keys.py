@@ -17,6 +17,7 @@ from market.assessment.products import AssessmentTerms, OpenTerms
 from market.balancing.awards import Award, awards_in_file
 from market.baseline import BaselineRules
 from market.settlement import Contract
+from market.settlement.products import PRODUCTS
 from market.tables import TableOptions
 from shirei.lab.device_keys import DeviceKeys
 from shirei.lab.outage import OutagePlan
@@ -31,6 +32,8 @@ class Resource(DeviceKeys):
     rated_kw: Positive | None = None
     """The most at its meter, in either direction. Readings far beyond it are not believed."""
     contract: Contract | None = None
+    energy_contract: Contract | None = None
+    """A 電源Ⅱ contract beside a 電源Ⅰ' one."""
     assessment: OpenTerms | None = None
     awards: tuple[Award, ...] = ()
     """In the balancing market: tables, or the name of a file. Each awarded slot is assessed."""
@@ -75,7 +78,12 @@ class Resource(DeviceKeys):
         return None
 
     def awarded_contract(self) -> Contract | None:
-        return self.contract and self.contract.with_awards(self.awards)
+        contract = self.contract and self.contract.with_awards(self.awards)
+        if self.energy_contract is None:
+            return contract
+        if contract is None or contract.resource_kind != self.energy_contract.resource_kind:
+            raise ValueError(msg("energy_contract needs a contract for the same kind of resource beside it."))
+        return PRODUCTS[contract.product].beside(contract, self.energy_contract)
 
     def assessment_terms(self) -> AssessmentTerms | None:
         """Its own keys come before those that follow from its contract and its device."""

@@ -51,7 +51,7 @@ async def declare(testbed: Testbed, resource: Resource, seed: int, mqtt: MqttSet
     if terms:
         testbed.journal.append(AssessmentAsked(at=now, resource=name, terms=terms))
     if contract := resource.awarded_contract():
-        testbed.journal.append(Contracted.of(now, name, contract))
+        testbed.journal.append(Contracted.of(now, name, contract, resource.energy_contract))
     if settings := resource.device:
         broker = broker_for(testbed, name, mqtt) if mqtt and settings.needs_broker else None
         device = await testbed.enter(running_device(name, settings.seeded(seed), now, broker))

@@ -1,8 +1,9 @@
 """Judges the calls of 電源Ⅰ' and 発動指令電源, slot by slot."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from decimal import Decimal
 from fractions import Fraction
 
 from groundwork.messages import msg
@@ -15,6 +16,7 @@ from market.call_terms import Call, beyond_the_terms
 from market.exact import grouped_text
 from market.notes import Remark
 from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.dengen1.duties import SLOT_MINUTES, Commanded, Duties, Duty, as_ordered, excused
 from market.settlement.dengen1.hours import WeekdayHours
 from market.slots import SLOT, name_slots, slots_between
 
@@ -25,25 +27,27 @@ _UNDER_CAPACITY = msg("The command was under the capacity, against which the cal
 def judge(
     evidence: Evidence, terms: AssessmentTerms, contract: Dengen1PrimeContract | None = None
 ) -> Assessment:
-    """A contract bears on 電源Ⅰ' alone: its loss rate and, in operation, its hours and outages."""
-    product, slots = terms.call_product, _slots(evidence, terms)
+    """A contract bears on 電源Ⅰ' alone: its loss rate and, in operation, what it makes owed."""
+    product = terms.call_product
     assert product is not None
     contract = contract if product.rule == "shortfall" else None
     if terms.loss_rate is None and contract:
         terms = terms.model_copy(update={"loss_rate": contract.loss_rate})
-    hours = WeekdayHours(contract) if contract and not terms.pretest else None
-    beyond = (
-        beyond_the_terms(_calls(evidence.commands), terms.earlier_calls)
-        if product.rule == "ratio" and _is_official(terms)
-        else {}
-    )
+    # A call's earlier slots, and earlier calls, bear on those that are asked for.
+    commanded = sorted({slot for each in evidence.commands for slot in slots_between(each.start, each.end)})
+    frames = {
+        slot: Frame(evidence, slot, commands, Fraction(terms.loss_rate or 0))
+        for slot, commands in zip(commanded, during(evidence.commands, commanded, SLOT), strict=True)
+    }
+    duties, slots = _duties(evidence, frames, terms, contract), list(filter(terms.covers, commanded))
     verdicts, remarked = [], defaultdict(list)
-    for slot, commands in zip(slots, during(evidence.commands, slots, SLOT), strict=True):
-        frame = Frame(evidence, slot, Fraction(terms.loss_rate or 0))
-        verdicts.append(found := judge_call(terms, product, frame, slot, commands, hours, beyond.get(slot)))
+    for slot in slots:
+        frame, duty = frames[slot], duties.get(slot)
+        verdicts.append(found := judge_call(terms, product, frame, slot, duty))
         if frame.as_reported:
             remarked[_AS_REPORTED].append(slot)
-        if found.verdict == "fail" and (found.counted.command_kw or terms.largest_kw) < terms.largest_kw:
+        under = (found.counted.command_kw or terms.largest_kw) < terms.largest_kw
+        if found.verdict == "fail" and under and duty and not duty.reduction:
             remarked[_UNDER_CAPACITY].append(slot)
     notes = [
         Remark(msg("{remark}: {slots}.", remark=remark, slots=name_slots(found)), remark == _UNDER_CAPACITY)
@@ -55,9 +59,39 @@ def judge(
     return Assessment(evidence.resource, terms, verdicts, [*notes, *evidence.notes])
 
 
-def _slots(evidence: Evidence, terms: AssessmentTerms) -> list[datetime]:
-    commanded = {slot for each in evidence.commands for slot in slots_between(each.start, each.end)}
-    return sorted(filter(terms.covers, commanded))
+def _duties(
+    evidence: Evidence,
+    frames: Mapping[datetime, Frame],
+    terms: AssessmentTerms,
+    contract: Dengen1PrimeContract | None,
+) -> dict[datetime, Duty]:
+    """Of each slot that was commanded up. A pre-test, like 発動指令電源, must show the whole capacity."""
+    capacity_kw, product = terms.largest_kw, terms.call_product
+    assert product is not None
+    by_order = product.rule == "shortfall" and not terms.pretest
+    up = [
+        Commanded(
+            slot,
+            _as_logged(frame.covered * SLOT_MINUTES),
+            _as_logged(frame.logged_kw) if by_order and frame.logged_kw else None,
+            slot in evidence.rejected,
+        )
+        for slot, frame in frames.items()
+        if frame.command_kw is None or frame.command_kw > 0
+    ]
+    if contract and by_order:
+        earlier = terms.earlier_calls or contract.earlier_calls
+        contract = contract.model_copy(update={"contract_kw": capacity_kw, "earlier_calls": earlier})
+        return Duties(contract, WeekdayHours(contract), up).by_slot
+    duties = {slot.start: as_ordered(slot, capacity_kw) for slot in up}
+    if product.rule == "ratio" and _is_official(terms):
+        beyond = beyond_the_terms(_calls(evidence.commands), terms.earlier_calls)
+        duties |= {slot: excused(why) for slot, why in beyond.items() if slot in duties}
+    return duties
+
+
+def _as_logged(value: Fraction) -> Decimal:
+    return round(Decimal(value.numerator) / value.denominator, 3)
 
 
 def _is_official(terms: AssessmentTerms) -> bool:
@@ -84,5 +118,7 @@ def _contract_notes(terms: AssessmentTerms, contract: Dengen1PrimeContract | Non
         )
     if isinstance(terms.product, ShortfallProduct) and not contract and not terms.pretest:
         yield Remark(
-            msg("With no contract, every upward call is judged, whatever its hour or any outage."),
+            msg(
+                "With no contract, every upward call is judged, whatever its hour, length, notice or outage."
+            ),
         )

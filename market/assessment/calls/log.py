@@ -25,6 +25,7 @@ from market.assessment.columns import late_labels
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.notes import Remark
+from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of, slots_between
 from market.tables import Table, TableOptions
@@ -61,7 +62,11 @@ def assess_log(
     evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)
     commands, beyond = commands_of(table, ends, terms, contract), unrecorded(table, ends)
     excused = dict.fromkeys(_slots_in(beyond, commands), _CUT_SHORT)
-    result = judge(replace(evidence, resource=path.name, commands=commands, excused=excused), terms, contract)
+    rejected = {
+        slot_of(at) for at, flag in zip(table.starts, table["flag"], strict=True) if was_rejected(flag)
+    }
+    evidence = replace(evidence, resource=path.name, commands=commands, excused=excused, rejected=rejected)
+    result = judge(evidence, terms, contract)
     notes = [*result.notes, *map(Remark.of, table.notes)]
     if not (options and options.labels):
         late_log, *late_calls = (

@@ -15,6 +15,7 @@ from market.assessment.calls.commands import LONG_AGO, NEVER, Command
 from market.assessment.calls.evidence import Values
 from market.assessment.columns import JITTER, LONGEST_GAP, MEASURED, log_columns
 from market.assessment.products import AssessmentTerms
+from market.settlement.dengen1.calls import FLAG
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of
 from market.tables import Table, TableOptions, read_series, read_slots
@@ -22,7 +23,7 @@ from market.tables.headings import PLAN_KW
 
 
 def read_rows(path: Path, options: TableOptions | None) -> Table:
-    columns, by_slot = log_columns(path, (*MEASURED, replace(PLAN_KW, required=False)), options)
+    columns, by_slot = log_columns(path, (*MEASURED, replace(PLAN_KW, required=False), FLAG), options)
     return (read_slots if by_slot else read_series)(path, columns, options)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
 
@@ -10,12 +10,15 @@ from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.calendar import fiscal_year
 from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.dengen1.duties import Commanded
 from market.settlement.dengen1.hours import march_of
 from market.settlement.statement import Ledger
 from market.slots import SLOT, name_slots, slots_between
-from market.tables import Table
+from market.tables import Column, Table
 
-SLOT_MINUTES = 30
+LEAST_CALLS = 12
+FLAG = Column("flag", "text", required=False, advisory=True)
+"""Of a meter log, which says there that an order was rejected."""
 
 _BESIDE_A_CALL = msg("a call is cut short by a gap: the meter file has no row")
 
@@ -36,19 +39,25 @@ def commanded_runs(meter: Table) -> list[list[int]]:
     return runs
 
 
+def commanded_up(meter: Table, rows: Iterable[int]) -> Iterator[Commanded]:
+    starts, minutes, kws, flags = meter.starts, meter["command_minutes"], meter["command_kw"], meter["flag"]
+    for row in rows:
+        yield Commanded(starts[row], minutes[row], (kw := kws[row]) and abs(kw), was_rejected(flags[row]))
+
+
+def was_rejected(flag: str | None) -> bool:
+    return flag is not None and "rejected" in flag.split()
+
+
 def count_calls(
-    ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, runs: Sequence[Sequence[int]]
+    ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, counts: Counter[int]
 ) -> Counter[int]:
-    """The calls of each fiscal year. A run that outlasts the contract's duration is several."""
-    counts: Counter[int] = Counter()
-    commands, minutes = meter["command"], meter["command_minutes"]
-    call_minutes, timed = contract.duration_hours * 60, meter.has("command_minutes")
-    for run in runs:
-        if commands[run[0]] == "up":
-            length = len(run) * SLOT_MINUTES
-            if timed:
-                length -= sum(SLOT_MINUTES - minutes[row] for row in run if minutes[row] is not None)
-            counts[fiscal_year(meter.starts[run[0]])] += math.ceil(length / call_minutes)
+    """The calls of each fiscal year: the contract's figure, or else the `counts` of the meter file."""
+    limit = contract.call_limit
+    if limit is not None and limit < LEAST_CALLS:
+        ledger.note(
+            msg("call_limit is {limit}, though the tender allows none under 12.", limit=limit), warning=True
+        )
     if contract.calls is None:
         return counts
     year = fiscal_year(ledger.covered.first)
@@ -65,6 +74,14 @@ def count_calls(
                 "The contract's {calls} calls are used, though the meter file shows {metered}.",
                 calls=contract.calls,
                 metered=counts[year],
+            ),
+            warning=True,
+        )
+    elif limit and contract.calls > max(limit, counts[year]) and not contract.earlier_calls:
+        ledger.note(
+            msg(
+                "The year's calls are over call_limit, and this file's are taken to be the first. If others "
+                "came before them, give earlier_calls."
             ),
             warning=True,
         )

@@ -2,20 +2,22 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence, Set
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 
 from groundwork.errors import InputError
 from groundwork.instants import show
-from groundwork.messages import Message, msg
+from groundwork.messages import Message, listed, msg
 from market.calendar import fiscal_year
 from market.exact import grouped_text
-from market.settlement.dengen1.calls import SLOT_MINUTES, check_absent_rows, commanded_runs, count_calls
+from market.settlement.dengen1.calls import FLAG, check_absent_rows, commanded_runs, commanded_up, count_calls
 from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.dengen1.duties import OUT_OF_HOURS, SLOT_MINUTES, Duties, Duty
 from market.settlement.dengen1.energy import deliveries_of, post_commanded
 from market.settlement.dengen1.hours import WeekdayHours, march_of
 from market.settlement.dengen1.shortfall import Shortfall
@@ -32,9 +34,11 @@ COLUMNS = (
     ACTUAL_KWH,
     replace(COMMAND, required=True),
     IMBALANCE_PRICE,
-    replace(COMMAND_KW, required=False, advisory=True),
+    replace(COMMAND_KW, required=False),
     Column("command_minutes", unit="minutes", aliases=("指令分数",), required=False, minimum=0),
+    FLAG,
 )
+_MOST_REASONS = 12
 
 
 def post_charges(ledger: Ledger, contract: Dengen1PrimeContract, meter: Table) -> None:
@@ -47,8 +51,10 @@ def post_charges(ledger: Ledger, contract: Dengen1PrimeContract, meter: Table) -
             raise InputError(
                 msg("{place}: a slot has only 30 minutes.", place=meter.place(row, "command_minutes"))
             )
-    due = {row for row in hours.rows_within(starts) if commands[row] == "up"}
+    up = [row for row in rows if commands[row] == "up"]
+    duties = Duties(contract, hours, commanded_up(meter, up))
     if lacks_readings(meter):
+        due = {row for row in up if duties.by_slot[starts[row]].excuse is None}
         rows = [
             row
             for row in rows
@@ -59,18 +65,23 @@ def post_charges(ledger: Ledger, contract: Dengen1PrimeContract, meter: Table) -
                 has_readings(ledger, meter, row)  # a setpoint has no direction until there is a plan
     warn_of_likely_mistakes(ledger, contract, meter, rows)
     deliveries = deliveries_of(contract, meter, rows)
-    post_commanded(ledger, contract, meter, deliveries)
+    if contract.energy_under:
+        ledger.note(msg("Its energy is settled under its 電源Ⅱ contract, and not here."))
+    else:
+        post_commanded(ledger, contract, meter, deliveries)
 
-    calls = count_calls(ledger, contract, meter, runs)
-    rebates = Shortfall(contract, hours, calls, meter, deliveries).post(
-        ledger, sorted(deliveries.keys() & due)
-    )
+    calls = count_calls(ledger, contract, meter, duties.calls)
+    shortfall = Shortfall(contract, duties.by_slot, calls, meter, deliveries)
+    up = [row for row in up if row in deliveries]
+    rebates = shortfall.post(ledger, up)
     if contract.outages:
         for year in range(fiscal_year(ledger.covered.first), fiscal_year(ledger.covered.last) + 1):
             post_outage_rebate(ledger, contract, hours, year, rebates.keys())
     for month in sorted({*ledger.covered.months(), *ledger.charged_months()}):
         ledger.post(basic_fee(contract, month), fee=True)
-    _note_commands(ledger, contract, meter, rows, due)
+    _note_commands(ledger, contract, meter, duties.by_slot)
+    if contract.outages:
+        _note_outages(ledger, contract, rebates.keys(), shortfall.under_what_was_left(up))
     _note_rebates(ledger, meter, rebates)
 
 
@@ -117,8 +128,9 @@ def basic_fee(contract: Dengen1PrimeContract, month: date) -> Line:
 
 
 def _note_commands(
-    ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, rows: Sequence[int], due: set[int]
+    ledger: Ledger, contract: Dengen1PrimeContract, meter: Table, duties: Mapping[datetime, Duty]
 ) -> None:
+    """A month's statement lacks the shortfall lines, which are March's, so the excuses are notes too."""
     starts, commands, ordered = meter.starts, meter["command"], meter["command_kw"]
     first, end = (bisect_left(starts, at) for at in (ledger.covered.start, ledger.covered.end))
     if not any(commands[first:end]):
@@ -126,22 +138,51 @@ def _note_commands(
             msg("The meter file has no command in this period, so no energy is settled."),
             warning=True,
         )
-    up = [row for row in rows[bisect_left(rows, first) : bisect_left(rows, end)] if commands[row] == "up"]
-    if slots := [starts[row] for row in up if row not in due]:
+    up = [row for row in range(first, end) if commands[row] == "up"]
+    reasons: defaultdict[Message, list[datetime]] = defaultdict(list)
+    for row in up:
+        duty = duties[starts[row]]
+        if why := duty.excuse or duty.reduction:
+            reasons[why].append(starts[row])
+    if slots := reasons.pop(OUT_OF_HOURS, None):
         ledger.note(
             msg(
                 "No shortfall is assessed outside the season's weekday hours: {slots}.",
                 slots=name_slots(slots),
             ),
         )
-    small = [row for row in due.intersection(up) if 0 < (ordered[row] or 0) < contract.contract_kw]
-    if slots := [starts[row] for row in small if meter["command_minutes"][row] in (None, SLOT_MINUTES)]:
-        kw = grouped_text(contract.contract_kw)
+    for why, slots in islice(reasons.items(), _MOST_REASONS):
+        ledger.note(msg("Shortfall rebate, {slots}. {why}", slots=name_slots(slots), why=why))
+    if slots := [starts[row] for row in up if abs(ordered[row] or 0) > contract.contract_kw]:
         ledger.note(
             msg(
-                "The command was under the contract's {kw} kW, against which shortfall is still "
-                "measured: {slots}.",
-                kw=kw,
+                "The command was over the contract's {kw} kW, and no more than that is owed: {slots}.",
+                kw=grouped_text(contract.contract_kw),
+                slots=name_slots(slots),
+            ),
+            warning=True,
+        )
+
+
+def _note_outages(
+    ledger: Ledger, contract: Dengen1PrimeContract, rebated: Set[date], under: Iterable[datetime]
+) -> None:
+    onsets = {
+        each.start.date() for each in contract.outages if each.cause == "contractor" and not each.planned
+    }
+    if days := sorted(day for day in onsets & rebated if day in ledger.covered):
+        ledger.note(
+            msg(
+                "The outage from {days} is taken as trouble, so its first day has a shortfall. If it was "
+                "planned work, give it planned = true.",
+                days=listed(map(str, days)),
+            )
+        )
+    if slots := [slot for slot in under if slot.date() in ledger.covered]:
+        ledger.note(
+            msg(
+                "The agreed partial capacity was not delivered at {slots}. If new trouble was the cause, "
+                "add it under [[outages]]: its first day has a shortfall.",
                 slots=name_slots(slots),
             ),
             warning=True,

@@ -34,7 +34,10 @@ class Outage(Settings):
     to: DayOrInstant | None = None
     available_kw: Amount = Decimal()
     """The partial capacity (一部供出電力) that the TSO agreed to."""
-    cause: Literal["contractor", "force-majeure", "tso", "n-1"] = "contractor"
+    cause: Literal["contractor", "force-majeure", "tso", "stop-order", "n-1"] = "contractor"
+    """`stop-order` is the TSO's too: from its order to stop until the plant is back."""
+    planned: bool = False
+    """Planned work (計画停止). Otherwise it is trouble, whose first day can have a shortfall."""
     substitute_offered_at: Instant | None = None
     substitute_accepted: bool = False
 
@@ -58,6 +61,24 @@ class Outage(Settings):
         return last if isinstance(last, datetime) else slot_at(last + DAY, 1)
 
 
+class Notice(Settings):
+    """When a call, or a part of one, was ordered."""
+
+    start: Instant
+    end: Instant | None = None
+    """By default, the contract's duration later."""
+    ordered_at: Instant
+    kw: Positive | None = None
+    """For an order that was raised later: what it asked for then."""
+    order: str | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise ValueError(msg("`end` must be later than `start`."))
+        return self
+
+
 class Dengen1PrimeContract(BandPricedContract):
     product: Literal["dengen-1-prime"]
     contract_kw: Positive
@@ -66,7 +87,15 @@ class Dengen1PrimeContract(BandPricedContract):
     duration_hours: Annotated[Positive, Field(le=24)] = Decimal(2)
     imbalance_price: PriceSource | None = None
     calls: Annotated[int, Field(ge=0, le=10**6)] | None = None
-    """The calls made in the fiscal year, where the meter file does not hold them all."""
+    """The fiscal year's calls in the weekday hours, where the meter file does not hold them all."""
+    earlier_calls: Annotated[int, Field(ge=0, le=10**6)] = 0
+    """Those of them that came before the meter file's first."""
+    call_limit: Annotated[int, Field(gt=0, le=10**6)] | None = None
+    """発動可能回数."""
+    notice_minutes: Annotated[int, Field(ge=0, le=24 * 60)] = 180
+    notices: tuple[Notice, ...] = ()
+    energy_under: Literal["dengen-2"] | None = None
+    """The resource has that contract too, which settles all its energy."""
     season_months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field((7, 8, 9, 12, 1, 2), min_length=1)
     opens: time = time(9)
     closes: time = time(20)
@@ -86,6 +115,8 @@ class Dengen1PrimeContract(BandPricedContract):
             raise ValueError(msg("closes must be later than opens."))
         if self.rated_kw is not None and self.contract_kw > self.rated_kw:
             raise ValueError(msg("contract_kw must not be over rated_kw."))
+        if self.calls is not None and self.earlier_calls > self.calls:
+            raise ValueError(msg("earlier_calls must not be over calls, which includes them."))
         return self
 
     @property

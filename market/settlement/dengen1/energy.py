@@ -1,6 +1,7 @@
 """The energy of the commanded slots of 電源Ⅰ', whichever way it went."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
@@ -12,6 +13,7 @@ from market.settlement.lines import Formula, Line, lacks
 from market.settlement.period import month_of, rows_by_month
 from market.settlement.slot_prices import SlotPrices
 from market.settlement.statement import Ledger
+from market.slots import SLOT
 from market.tables import Table
 
 Deliveries = Mapping[int, Decimal]
@@ -45,7 +47,9 @@ def post_commanded(
         if not kwh:
             unpaid.append(row)
         elif commands[row] == "up":
-            (wrong_way if kwh.is_signed() else as_commanded).append(row)
+            # What the TSO's own stop took off the plan is downward energy, and no fault of the plant.
+            at_fault = kwh.is_signed() and not _under_a_stop_order(contract, meter.starts[row])
+            (wrong_way if at_fault else as_commanded).append(row)
         else:
             (as_commanded if kwh.is_signed() else unpaid).append(row)
     line = partial(_line, contract, meter)
@@ -67,6 +71,11 @@ def post_commanded(
             ledger.later_lines.append(partial(map, line, rows))
     price_tables = [PriceBands(contract, prices, cap=contract.price_cap) for prices in contract.prices]
     post_energy(ledger, meter, as_commanded, price_tables)
+
+
+def _under_a_stop_order(contract: Dengen1PrimeContract, slot: datetime) -> bool:
+    stops = (each for each in contract.outages if each.cause == "stop-order")
+    return any(each.start < slot + SLOT and slot < each.end for each in stops)
 
 
 def _line(contract: Dengen1PrimeContract, meter: Table, row: int, imbalance: Decimal | None = None) -> Line:

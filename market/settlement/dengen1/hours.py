@@ -1,7 +1,5 @@
 """When a 電源Ⅰ' resource must stand by (平日時間), and the outages that fall then."""
 
-from bisect import bisect_left
-from collections.abc import Sequence
 from datetime import date, datetime, time
 from functools import cached_property
 
@@ -31,12 +29,6 @@ class WeekdayHours:
     def __contains__(self, slot: datetime) -> bool:
         within = self._contract.opens <= slot.time() < self._contract.closes
         return within and slot.date() in self.weekdays(fiscal_year(slot))
-
-    def rows_within(self, starts: Sequence[datetime]) -> list[int]:
-        """Which of these slots, which are in order, lie in the weekday hours."""
-        years = range(fiscal_year(starts[0]), fiscal_year(starts[-1]) + 1)
-        spans = (self._span(day) for year in years for day in sorted(self.weekdays(year)))
-        return [row for span in spans for row in range(*(bisect_left(starts, at) for at in span))]
 
     def _span(self, day: date) -> tuple[datetime, datetime]:
         return datetime.combine(day, self._contract.opens, JST), datetime.combine(

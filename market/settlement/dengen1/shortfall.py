@@ -3,49 +3,32 @@
 Assessment uses the same functions, so that its verdicts agree with settlement.
 """
 
-from collections.abc import Mapping, Sequence
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from itertools import groupby
 from typing import TypeVar
 
-from groundwork.messages import Message, msg
+from groundwork.messages import Message, join, msg
 from market.calendar import fiscal_year
-from market.exact import Exact, grouped_text
+from market.exact import grouped_text
 from market.settlement.bands import unrounded
-from market.settlement.dengen1.calls import SLOT_MINUTES
-from market.settlement.dengen1.contract import Dengen1PrimeContract, Outage
+from market.settlement.dengen1.calls import LEAST_CALLS
+from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.dengen1.duties import Duty
 from market.settlement.dengen1.energy import Deliveries
-from market.settlement.dengen1.hours import WeekdayHours, march_of
+from market.settlement.dengen1.hours import march_of
 from market.settlement.lines import Formula, Line
 from market.settlement.statement import Ledger
-from market.slots import SLOT
 from market.tables import Table
 
 _MARK, _MARK_OF = 9, 10
 PASS_MARK = Fraction(_MARK, _MARK_OF)
-_LEAST_CALLS = 12
 _PENALTY = Fraction(3, 2)
 
 N = TypeVar("N", Decimal, Fraction)
-
-
-def exemption_reason(command_minutes: Exact | None, outages: Sequence[Outage]) -> Message | None:
-    """Why a slot that was commanded up is not assessed."""
-    if command_minutes is not None and command_minutes < SLOT_MINUTES:
-        minutes = grouped_text(command_minutes)
-        return msg("Not assessed: the command covered only {minutes} minutes of the slot.", minutes=minutes)
-    if any(outage.cause in ("tso", "n-1") for outage in outages):
-        return msg("Not assessed: the TSO or an N-1 trip caused the outage.")
-    return None
-
-
-def due_kw(contract_kw: N, outages: Sequence[Outage]) -> N:
-    """The contract's kW, or a partial capacity that was agreed."""
-    agreed = min((outage.available_kw for outage in outages if outage.available_kw), default=None)
-    return contract_kw if agreed is None else min(contract_kw, type(contract_kw)(agreed))
 
 
 def counted(delivered: N, owed: N) -> N | int:
@@ -53,52 +36,52 @@ def counted(delivered: N, owed: N) -> N | int:
     return 0 if delivered * _MARK_OF < owed * _MARK else min(delivered, owed)
 
 
-def credited_kw(kw: Fraction, owed_kw: Fraction, contract_kw: Fraction) -> tuple[Fraction, Message]:
-    given, due = grouped_text(kw), grouped_text(owed_kw)
-    credited, agreed = Fraction(counted(kw, owed_kw)), owed_kw < contract_kw
+def lacking_kw(kw: Fraction, duty: Duty) -> tuple[Fraction, Message]:
+    """How much of what was owed counts as not delivered, and why."""
+    given, due = grouped_text(kw), grouped_text(duty.due_kw)
+    credited, agreed = Fraction(counted(kw, Fraction(duty.due_kw))), duty.due_kw < duty.owed_kw
     if credited and agreed:
-        return credited, msg("Delivered {kw} kW of the agreed {due} kW.", kw=given, due=due)
-    if credited:
-        return credited, msg("Delivered {kw} kW of {due} kW.", kw=given, due=due)
-    if agreed:
-        return credited, msg(
-            "{kw} kW is under 90% of the agreed {due} kW, so it counts as 0.", kw=given, due=due
-        )
-    return credited, msg("{kw} kW is under 90% of {due} kW, so it counts as 0.", kw=given, due=due)
+        remark = msg("Delivered {kw} kW of the agreed {due} kW.", kw=given, due=due)
+    elif credited:
+        remark = msg("Delivered {kw} kW of {due} kW.", kw=given, due=due)
+    elif agreed:
+        remark = msg("{kw} kW is under 90% of the agreed {due} kW, so it counts as 0.", kw=given, due=due)
+    else:
+        remark = msg("{kw} kW is under 90% of {due} kW, so it counts as 0.", kw=given, due=due)
+    return Fraction(duty.owed_kw) - credited, join(
+        " ", [duty.reduction, remark]
+    ) if duty.reduction else remark
 
 
 class Shortfall:
-    """The shortfall rebate (契約電力未達時割戻料金) of the slots commanded up within the weekday hours."""
+    """The shortfall rebate (契約電力未達時割戻料金) of the slots commanded up."""
 
     def __init__(
         self,
         contract: Dengen1PrimeContract,
-        hours: WeekdayHours,
+        duties: Mapping[datetime, Duty],
         calls: Mapping[int, int],
         meter: Table,
         deliveries: Deliveries,
     ) -> None:
-        self._contract, self._hours, self._calls = contract, hours, calls
-        self._meter, self._deliveries = meter, deliveries
+        self._share, self._duties, self._calls = contract.metered_share, duties, calls
+        self._starts, self._deliveries = meter.starts, deliveries
         self._contract_kw, self._annual_fee = Fraction(contract.contract_kw), contract.annual_fee
         self._slots_per_call = Fraction(contract.duration_hours) * 2
         self._penalty_per_kw = self._annual_fee * _PENALTY / self._contract_kw / self._slots_per_call
 
     def post(self, ledger: Ledger, rows: Sequence[int]) -> dict[date, Fraction]:
         """Returns the rebate of each day that has one, even if another month's invoice carries it."""
-        share, whole_kw = self._contract.metered_share, self._contract.contract_kw
-        starts, minutes = self._meter.starts, self._meter["command_minutes"]
-        rebates = {}
+        share, starts, rebates = self._share, self._starts, {}
         for day, group in groupby(rows, lambda row: starts[row].date()):
-            of_day, stopped = list(group), self._hours.outages_on(day)
+            of_day = list(group)
             # As the meter sees it, so that the day needs one division and its slots none.
             missing = Decimal()
             with unrounded():
                 for row in of_day:
-                    outages = stopped and self._hours.outages(starts[row], starts[row] + SLOT)
-                    if exemption_reason(minutes[row], outages) is None:
-                        owed = (due_kw(whole_kw, outages) if outages else whole_kw) * share
-                        missing += whole_kw * share - counted(self._deliveries[row] * 2, owed)
+                    if (duty := self._duties[starts[row]]).excuse is None:
+                        credited = counted(self._deliveries[row] * 2, duty.due_kw * share)
+                        missing += duty.owed_kw * share - credited
             if missing:
                 rebates[day] = (
                     -Fraction(missing) / Fraction(share) * self._penalty_per_kw / self._calls_in(day)
@@ -108,18 +91,26 @@ class Shortfall:
                 ledger.later_lines.append(partial(map, self._line, of_day))
         return rebates
 
+    def under_what_was_left(self, rows: Sequence[int]) -> Iterator[datetime]:
+        """The slots of outage days in which not even the agreed partial capacity was delivered."""
+        for row in rows:
+            duty = self._duties[self._starts[row]]
+            if duty.excuse and duty.due_kw and not counted(self._kw(row), Fraction(duty.due_kw)):
+                yield self._starts[row]
+
+    def _kw(self, row: int) -> Fraction:
+        return Fraction(self._deliveries[row]) * 2 / Fraction(self._share)
+
     def _calls_in(self, day: date) -> int:
-        return max(_LEAST_CALLS, self._calls[fiscal_year(day)])
+        return max(LEAST_CALLS, self._calls[fiscal_year(day)])
 
     def _line(self, row: int) -> Line:
-        start, minutes = self._meter.starts[row], self._meter["command_minutes"][row]
-        outages = self._hours.outages(start, start + SLOT)
-        amount, formula = Fraction(), Formula("0")
-        if (remark := exemption_reason(minutes, outages)) is None:
-            kw = Fraction(self._deliveries[row]) * 2 / Fraction(self._contract.metered_share)
-            credited, remark = credited_kw(kw, due_kw(self._contract_kw, outages), self._contract_kw)
-            calls = self._calls_in(start)
-            amount = (credited - self._contract_kw) * self._penalty_per_kw / calls
+        start = self._starts[row]
+        amount, formula, duty = Fraction(), Formula("0"), self._duties[start]
+        if (remark := duty.excuse) is None:
+            lacking, remark = lacking_kw(self._kw(row), duty)
+            owed, calls = Fraction(duty.owed_kw), self._calls_in(start)
+            amount = -lacking * self._penalty_per_kw / calls
             figures = self._contract_kw, calls, self._slots_per_call, self._annual_fee, _PENALTY
-            formula = Formula("({0} - {1}) ÷ {1} ÷ ({2} × {3}) × {4} × {5}", credited, *figures)
+            formula = Formula("({} - {}) ÷ {} ÷ ({} × {}) × {} × {}", owed - lacking, owed, *figures)
         return Line("shortfall_rebate", march_of(start), amount, formula, start=start, remark=remark)

@@ -44,15 +44,16 @@ class Stop(Settings):
     off_line_at: Instant
     on_line_at: Instant
     planned: bool = False
-    cause: Literal["n-1"] | None = None
-    """The restart after an N-1 trip is paid in the trip's own settlement, and not as V3."""
+    cause: Literal["n-1", "contractor"] | None = None
+    """Neither has V3. The restart after an N-1 trip is paid in the trip's own settlement. With `contractor`,
+    no order of the TSO made the start, or kept a planned one from being made."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.on_line_at <= self.off_line_at:
             raise ValueError(msg("on_line_at must be later than off_line_at."))
-        if self.planned and self.cause:
-            raise ValueError(msg("a planned stop has no cause."))
+        if self.planned and self.cause == "n-1":
+            raise ValueError(msg("an N-1 trip is not a planned stop."))
         return self
 
 

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from groundwork.messages import msg
 from market.settlement.bands import V1, V2, PriceBands, Rate, post_energy, resource_terms
 from market.settlement.dengen2.contract import Dengen2Contract, Dengen2Prices
+from market.settlement.dengen2.journal import with_record
 from market.settlement.dengen2.starts import post_starts
 from market.settlement.lines import NO_ROW, OutputBand
 from market.settlement.product import Charge, Entry, Product
 from market.settlement.readings import has_readings, lacks_readings, warn_of_likely_mistakes
+from market.settlement.record import Record
 from market.settlement.statement import Ledger
 from market.slots import SLOT, slots_between
 from market.tables import Table
@@ -40,6 +42,9 @@ class Dengen2(Product[Dengen2Contract]):
         post_energy(ledger, meter, rows, [_price_bands(contract, prices) for prices in contract.prices])
         if contract.resource == "generator":
             post_starts(ledger, contract, meter)
+
+    def with_record(self, contract: Dengen2Contract, record: Record) -> Dengen2Contract:
+        return with_record(contract, record) if contract.resource == "generator" else contract
 
     def terms(self, contract: Dengen2Contract) -> Iterator[Entry]:
         return resource_terms(contract)

@@ -1,13 +1,14 @@
 """The operation costs (オペレーション費用) of a trip: replacement, FIT or FIP income, and restart."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from groundwork.messages import Message, join, msg, msg_in
+from groundwork.messages import Message, msg, msg_in
 from market.settlement.lines import Formula, Line, lacks
-from market.settlement.n1.contract import Cost, N1Contract
+from market.settlement.n1.contract import N1Contract
+from market.settlement.n1.restart import post_restart
 from market.settlement.n1.slots import TripSlot, trip_slots
 from market.settlement.period import month_of
 from market.settlement.product import Charge
@@ -53,8 +54,7 @@ def post_charges(ledger: Ledger, contract: N1Contract, meter: Table) -> None:
     ledger.quantities["settled_kwh"] = Fraction(sum(slot.kwh or 0 for slot in slots))
     if (replacement := ledger.sums[month, "replacement"]) < 0:
         ledger.post(Line("replacement", month, -replacement, Formula("0 - {}", replacement), remark=_FLOORED))
-    for line in _restart_lines(contract, month):
-        ledger.post(line)
+    post_restart(ledger, contract, meter, month)
     _note(ledger, contract, meter, slots, month)
 
 
@@ -131,20 +131,6 @@ def _premium(slot: TripSlot) -> Priced:
     return premium, Formula("{}", premium), None
 
 
-def _restart_lines(contract: N1Contract, month: date) -> Iterator[Line]:
-    def cost_line(item: Cost, kind: Message) -> Line:
-        remark = join(": ", filter(None, (kind, item.name, item.basis)))
-        return Line("restart", month, Fraction(item.cost), Formula("{}", item.cost), remark=remark)
-
-    restart = contract.restart
-    yield from (cost_line(item, msg_in("restart cost", "Fuel")) for item in restart.fuels)
-    if (kwh := restart.sold_kwh) and (price := restart.sold_price) is not None:
-        income, formula = Fraction(kwh) * Fraction(price), Formula("0 - {} × {}", kwh, price)
-        remark = msg("Energy sold on the way up")
-        yield Line("restart", month, -income, formula, kwh=kwh, price=price, remark=remark)
-    yield from (cost_line(item, msg_in("restart cost", "Other")) for item in restart.others)
-
-
 def _note(ledger: Ledger, contract: N1Contract, meter: Table, slots: Sequence[TripSlot], month: date) -> None:
     source = contract.source_class
     if count := len(set(meter.starts).difference(slot.start for slot in slots)):
@@ -182,11 +168,6 @@ def _note(ledger: Ledger, contract: N1Contract, meter: Table, slots: Sequence[Tr
                 "The trip runs into another month, but has one premium. Give each month's in a premium "
                 "column."
             ),
-            warning=True,
-        )
-    if contract.restart.sold_kwh and not any(fuel.cost for fuel in contract.restart.fuels):
-        ledger.note(
-            msg("sold_kwh is deducted, but form 1-3 asks for it only where the restart burnt fuel."),
             warning=True,
         )
     for key, scheme in (("fit_price", "fit"), ("premium", "fip")):

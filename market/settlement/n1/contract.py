@@ -80,6 +80,10 @@ class Restart(Settings):
         return (Fuel(cost=self.fuel),) if isinstance(self.fuel, Decimal) else self.fuel
 
     @property
+    def burns_fuel(self) -> bool:
+        return any(fuel.cost for fuel in self.fuels)
+
+    @property
     def others(self) -> tuple[Cost, ...]:
         return (Cost(cost=self.other),) if isinstance(self.other, Decimal) else self.other
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from groundwork.messages import Message, msg, msg_in
 from market.settlement.n1.charges import FIT, PREMIUM, REPLACEMENT, market_share
 from market.settlement.n1.contract import N1Contract, Restart
+from market.settlement.n1.restart import restart_of
 from market.settlement.n1.slots import TripSlot
 from market.settlement.product import Entries, Form, FormPart, Grid, Value
 from market.settlement.statement import Statement
@@ -32,7 +33,7 @@ def filled_forms(contract: N1Contract, statement: Statement) -> list[Form]:
         (msg("Form 1-2 (costs)"), _costs(statement, contract)),
         (
             msg("Form 1-3 (restart)"),
-            _restart(contract.restart, statement.totals["restart"]),
+            _restart(restart_of(contract, statement.meter), statement.totals["restart"]),
         ),
     ]
     return [Form(title, list(parts)) for title, parts in forms]

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 from groundwork.errors import InputError
 from groundwork.messages import msg, msg_in
+from market.settlement.invoice import Payee
 from market.settlement.n1.charges import FIT, PREMIUM, REPLACEMENT, RESTART, SETTLED_KWH, post_charges
 from market.settlement.n1.contract import N1Contract
 from market.settlement.n1.forms import filled_forms
@@ -28,6 +29,12 @@ class N1(Product[N1Contract]):
 
     def invoice_months(self, period: Period) -> list[date]:
         return [month_of(period.first)]
+
+    def payees(self, contract: N1Contract) -> dict[str, Payee]:
+        """Where the TSO buys under FIT, it has a contract with the owner: OCCTO's 3.1 (3), note 25."""
+        if not contract.source_class.tso_buys:
+            return {}
+        return {REPLACEMENT.key: "contractor", FIT.key: "owner", RESTART.key: "owner"}
 
     def post(self, ledger: Ledger, contract: N1Contract, meter: Table) -> None:
         post_charges(ledger, contract, meter)

@@ -25,6 +25,7 @@ _FIGURES = {
     "amount": msg("Amount (yen)"),
 }
 _PAYERS = {"tso": msg("TSO"), "contractor": msg("Contractor")}
+_TO_PAYEES = {"owner": msg("TSO, to the owner"), "contractor": msg("TSO, to the contract holder")}
 _MONTH = Column(msg_in("statement", "Month"))
 _PAYER = Column(msg("Paid by"))
 _CHARGE = Column(msg_in("statement", "Charge"))
@@ -127,7 +128,7 @@ def _invoice(invoice: Invoice, charges: Sequence[Charge]) -> Iterator[Block]:
         msg("Charges by month, truncated to yen"),
         [_MONTH, _PAYER, *(Column(charge.name) for charge in used)],
         [
-            [month, _PAYERS[each.payer], *(each.charges.get(charge.key) for charge in used)]
+            [month, _parties(each), *(each.charges.get(charge.key) for charge in used)]
             for month, each in payments
         ],
     )
@@ -144,11 +145,15 @@ def _invoice(invoice: Invoice, charges: Sequence[Charge]) -> Iterator[Block]:
             Column(_TOTAL),
         ],
         [
-            [month, _PAYERS[each.payer], _rates(each), *amounts]
+            [month, _parties(each), _rates(each), *amounts]
             for (month, each), amounts in zip(payments, figures, strict=True)
         ],
         totals=[[_TOTAL, None, None, *map(sum, zip(*figures, strict=True))]],
     )
+
+
+def _parties(payment: Payment) -> Message:
+    return _TO_PAYEES[payment.payee] if payment.payee else _PAYERS[payment.payer]
 
 
 def _rates(payment: Payment) -> Message:

@@ -62,7 +62,9 @@ def test_a_contract_brings_its_losses_outages_and_hours_but_a_pretest_only_its_l
     # 432 kWh ÷ 0.96 × 2 = 900 kW, and half of that is 90% of the agreed 500 kW.
     path = log(COLUMNS, [(1500, 1500 - kwh, "up") for kwh in (432, 431, 216, 0, 432, 0)], 1800)
     found = assess(path, "dengen-1-prime", "--contract", contract)
-    assert found["verdicts"] == ["pass", "fail", "pass", "not_applicable", "pass", "not_applicable"]
+    assert found["verdicts"] == ["pass", "fail", "pass", *["not_applicable"] * 3]
+    reasons = "TSO caused", "first 2 h", "weekday hours"
+    assert all(why in slot["remark"] for why, slot in zip(reasons, found["slots"][3:], strict=True))
     assert found["slots"][2]["ratio"] == "0.45"
     pretest = assess(path, "dengen-1-prime", "--contract", contract, "--pretest")
     assert pretest["verdicts"] == ["pass", "fail", "fail", "fail", "pass", "fail"]

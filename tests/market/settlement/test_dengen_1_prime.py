@@ -84,7 +84,8 @@ def test_shortfall_is_assessed_in_the_weekday_hours_only(inputs, start, top, ass
 
 
 def test_more_than_twelve_calls_thin_the_rebate(inputs):
-    days = [(f"2020-09-{day:02} 14:00", *[FULL] * 4) for day in range(1, 14)]
+    # Of these 20 days, 6 are on a weekend and do not count. Wednesday's four hours are one call.
+    days = [(f"2020-09-{day:02} 14:00", *[FULL] * 4) for day in range(1, 21)]
     inputs.meter(HEADING, (WEDNESDAY, NONE, *[FULL] * 7), *days)
     assert inputs.contract(CALL).settle().totals["shortfall_rebate"] == FAILED_SLOT * 12 // 15
     assert inputs.contract(CALL, calls=24).settle().totals["shortfall_rebate"] == FAILED_SLOT // 2
@@ -103,8 +104,8 @@ def test_part_of_a_slot_is_paid_but_not_assessed(inputs):
         f"{HEADING},command_minutes,command_kw", (WEDNESDAY, "3000,2520,up,30,1000", "3000,2904,up,10,1000")
     )
     statement = inputs.settle()
-    assert (statement.totals["v1"], statement.totals["shortfall_rebate"]) == (600 * 45, FAILED_SLOT)
-    assert any("still measured" in note.en for note in statement.notes)
+    assert (statement.totals["v1"], statement.totals["shortfall_rebate"]) == (600 * 45, 0)
+    assert any("only 10 minutes" in note.en for note in statement.notes)
 
 
 def test_a_trip_costs_no_penalty(inputs):

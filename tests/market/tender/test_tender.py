@@ -245,11 +245,12 @@ def test_a_wrong_bid_is_explained(folder, bids, message):
 def test_an_award_settles_as_a_contract(shirei, folder, tmp_path):
     offer = {"resource": "demand", "loss_rate": "4%", "offered_kw": 5000, "adjustable_kw": "1000-5000"}
     files = write(
-        folder, tender(volume_kw=2000), [bid("../北 1", capacity_price=4000, price_cap=45, **offer)]
+        folder, tender(volume_kw=2000), [bid("../北 1", capacity_price=4000, price_cap=45, calls=15, **offer)]
     )
     ran = shirei("tender", *files, "--contracts", tmp_path, "--json")
     assert json.loads(ran.out)["awards"][0]["annual_fee"] == "8000000"
     [contract] = tmp_path.iterdir()
+    assert "call_limit = 15" in contract.read_text(encoding="utf-8")
     meter = folder / "meter.csv"
     meter.write_text("start,plan_kwh,actual_kwh,command\n2020-08-19 14:30,3000,2136,up", encoding="utf-8")
     totals = settle(contract, meter).totals

@@ -51,14 +51,14 @@ def outage_rebates(settled):
     return [fee.amount for fee in settled.fees if fee.charge == "outage_rebate"]
 
 
-def test_an_aggregator_rejects_the_call_and_each_day_has_one_rebate(shirei, tmp_path):
+def test_an_aggregator_rejects_the_call_and_planned_work_has_the_outage_rebate_alone(shirei, tmp_path):
     ran = shirei("run", variant(tmp_path, "outage"), "--out", tmp_path)
-    assert (ran.status, "during a planned outage" in ran.err, "-59,504.13" in ran.out) == (0, True, True)
+    assert (ran.status, "during a planned outage" in ran.err, "-89,256.2" in ran.out) == (0, True, True)
     settled = statement(tmp_path, "aggregator")
-    assert settled.totals["shortfall_rebate"] == -750_000
-    assert outage_rebates(settled) == [-Fraction(900, 1500) / SEASON * 6_000_000] * 2
+    assert settled.totals["shortfall_rebate"] == 0
+    assert outage_rebates(settled) == [-Fraction(900, 1500) / SEASON * 6_000_000] * 3
     judged = json.loads(shirei("assess", tmp_path, "--json").out)["assessments"][0]
-    assert [slot["margin_kw"] for slot in judged["slots"]] == ["-540"] * 4  # 90% of the agreed 600 kW
+    assert ["planned work" in slot["remark"] for slot in judged["slots"]] == [True] * 4
 
 
 @pytest.mark.parametrize(

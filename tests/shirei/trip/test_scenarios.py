@@ -79,7 +79,8 @@ def test_the_example_goes_from_fault_to_the_forms(shirei, tmp_path):
             "settled_kwh": fault + work,
             "replacement": (20 - 14) * fault + (16 - 14) * work,
             "premium": 6 * (fault + work),
-            "restart": 2_000_000,
+            # Less the 100 minutes' ramp, up to the 99% at which the restart is complete.
+            "restart": 2_000_000 - 14 * Decimal(79_200 * 99) / 120,
         },
         abs=Decimal("0.01"),  # the meter counts whole Wh
     )
@@ -217,7 +218,8 @@ def test_a_dengen_2_unit_is_paid_once_for_a_trip(run, tmp_path, setpoints):
     unit += f'product = "dengen-2"\nprices = [{{ {BANDS}, starts = [{{ v3 = 1_000_000 }}] }}]\n'
     steps = events("10:10 fault-circuit-1", "11:00 restore", "11:25 release")
     run(unit + steps + TRIP_CONTRACT, end="12:00")
-    assert totals(tmp_path / "out", "unit.n-1") == {"restart": 700_000}
+    sold_kwh = Decimal("6187.5") if setpoints else 6400  # in its 16 minutes' rise, or 15 to the setpoint
+    assert totals(tmp_path / "out", "unit.n-1") == {"restart": 700_000 - 9 * sold_kwh}
     assert list(totals(tmp_path / "out", "unit")) == ["v2"]
     assert not statement(tmp_path / "out", "unit.n-1")["provisional"]
 
