@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import NameOID
 
+from certs.pkcs12 import certificates_in, is_pkcs12
 from groundwork.errors import InputError
 from groundwork.instants import show
 from groundwork.messages import msg, msg_in
@@ -23,6 +24,7 @@ UNITS: dict[Role, str] = {"centre": "Shirei control centre", "resource": "Shirei
 """The organisational unit by which our CA marks each role."""
 
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.DOTALL)
+_JAVA_KEY_STORES = (b"\xfe\xed\xfe\xed", b"\xce\xce\xce\xce")
 _DER_SEQUENCE = (b"\x30\x81", b"\x30\x82")
 
 
@@ -46,9 +48,15 @@ def role_of(der: bytes) -> Role | None:
     return next((role for role, unit in UNITS.items() if unit in units), None)
 
 
-def read_certificates(path: Path) -> list[x509.Certificate]:
-    """Every certificate of a PEM or DER file. There is at least one."""
+def read_certificates(path: Path, password: str | None = None) -> list[x509.Certificate]:
+    """The certificates of a PEM, DER or PKCS #12 file. There is at least one."""
     data = read_bytes(path, 4 * 2**20)
+    if is_pkcs12(data):
+        return certificates_in(data, path, password)
+    if data.startswith(_JAVA_KEY_STORES):
+        raise InputError(
+            msg("{path}: a JKS key store. Take the certificate out with `keytool -exportcert`.", path=path)
+        )
     try:
         if data.startswith(_DER_SEQUENCE):
             return [x509.load_der_x509_certificate(data)]
@@ -73,9 +81,9 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
     return found
 
 
-def read_holder(path: Path) -> x509.Certificate:
+def read_holder(path: Path, password: str | None = None) -> x509.Certificate:
     """The holder's own certificate in a file that may also have its issuers', in any order."""
-    chain = read_certificates(path)
+    chain = read_certificates(path, password)
     issuers = {each.issuer for each in chain if each.issuer != each.subject}
     holders = {each for each in chain if each.subject not in issuers}
     if len(holders) != 1:

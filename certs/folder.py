@@ -10,13 +10,14 @@ from typing import Literal, Self
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 
-from certs import tls
+from certs import pkcs12, tls
 from certs.authority import DAYS, LOOPBACK, Authority, KeyKind, host_entry
 from certs.certificate import Role, der_of, read_holder, role_of, unfitness
 from certs.enrolment import Enrolled, Enrolment
 from certs.names import resource_name
 from certs.tls import Credentials, OnRefused, Suites
 from groundwork.errors import InputError, ShireiError, os_cause
+from groundwork.files import write_whole
 from groundwork.messages import msg
 
 Flaw = Literal["expired", "other_ca", "wrong_host", "not_enrolled"]
@@ -87,6 +88,9 @@ class CertFolder:
             )
         return files
 
+    def pkcs12(self, name: str) -> Path:
+        return self.path / f"{name}.p12"
+
     def issue(
         self,
         name: str,
@@ -95,22 +99,33 @@ class CertFolder:
         hosts: Sequence[str] = (),
         days: int = DAYS,
         replace: bool = False,
+        password: str | None = None,
     ) -> Credentials:
-        """Write NAME.crt and NAME.key, and enrol the certificate as that resource."""
+        """Write NAME.crt and NAME.key, and enrol the certificate. With a password, write NAME.p12 too."""
+        if password is not None:
+            pkcs12.check_password(password)
         name = self.vacant(name, replace=replace)
         files = Credentials.named(self.path, name)
         if not replace and self.enrolment.find(name) is None:
-            for path in (files.key, files.certificate):
+            for path in (files.key, files.certificate, self.pkcs12(name)):
                 if path.exists():
                     raise InputError(msg("{path}: already exists. Add --replace to overwrite it.", path=path))
         signed = self._authority.sign(name, "resource", key, [*LOOPBACK, *hosts], days)
         signed.save(files.certificate, files.key)
+        if password is None:
+            self.pkcs12(name).unlink(missing_ok=True)  # it would hold the certificate that is replaced
+        else:
+            ca = self._authority.certificate
+            store = pkcs12.key_store(name, signed.key, signed.certificate, ca, password)
+            write_whole(self.pkcs12(name), store, private=True)
+            if not self.pkcs12("ca").exists():
+                write_whole(self.pkcs12("ca"), pkcs12.trust_store(ca, pkcs12.PASSWORD))
         self.enrolment.add(name, signed.certificate, outside=False)
         return files
 
-    def enrol(self, name: str, file: Path, *, replace: bool = False) -> Enrolled:
+    def enrol(self, name: str, file: Path, *, replace: bool = False, password: str | None = None) -> Enrolled:
         """Enrol a certificate that anybody issued. Only it is trusted, not whatever else its CA signed."""
-        name, certificate = self.vacant(name, replace=replace), read_holder(file)
+        name, certificate = self.vacant(name, replace=replace), read_holder(file, password)
         ours = self._issued_here(certificate)
         holder = self.enrolment.holder(der_of(certificate))
         if reason := unfitness(certificate):

@@ -29,33 +29,47 @@ def nobody(action: str, what: str) -> Inconclusive:
     )
 
 
+def words_of(command: str, option: str) -> list[str]:
+    """A user's command as a program and its arguments. No shell reads it."""
+    try:
+        # Backslashes are separators in a Windows path, not escapes.
+        words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
+    except ValueError:
+        raise InputError(
+            msg(
+                "{option}: {command!r} has a quotation mark or a backslash that is left open.",
+                option=option,
+                command=command,
+            )
+        ) from None
+    # With its suffix, since Windows finds `npm.cmd` for `npm` only in a shell.
+    if not words or (program := shutil.which(os.path.expanduser(words[0]))) is None:  # noqa: PTH111
+        refusal = msg(
+            "{option}: {command!r} does not begin with a program that can be run.",
+            option=option,
+            command=command,
+        )
+        hint = msg("No shell reads it: put `cd`, variables, pipes and redirections in a script.")
+        raise InputError(join(" ", [refusal, hint]))
+    return [program, *words[1:]]
+
+
+def environment_with(values: Mapping[str, str]) -> dict[str, str]:
+    return {**os.environ, **{f"SHIREI_{name.upper()}": value for name, value in values.items()}}
+
+
 class OperatorCommand:
     """Runs `COMMAND ACTION` without a shell, with each value in an environment variable SHIREI_NAME."""
 
     def __init__(self, command: str, seconds: float) -> None:
-        try:
-            # Backslashes are separators in a Windows path, not escapes.
-            words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
-        except ValueError:
-            raise InputError(
-                msg(
-                    "--operator: {command!r} has a quotation mark or a backslash that is left open.",
-                    command=command,
-                )
-            ) from None
-        if not words or shutil.which(words[0]) is None:
-            raise InputError(
-                msg("--operator: {command!r} does not begin with a program that can be run.", command=command)
-            )
-        self._words = words
+        self._words = words_of(command, "--operator")
         self._seconds = seconds
 
     async def __call__(self, action: str, values: Mapping[str, str]) -> None:
-        environment = {**os.environ, **{f"SHIREI_{name.upper()}": value for name, value in values.items()}}
         # A file, not a pipe: the command may leave a restarted device running that holds its output open.
         with tempfile.TemporaryFile() as output:
             try:
-                status = await self._run(action, environment, output.fileno())
+                status = await self._run(action, environment_with(values), output.fileno())
             except (OSError, subprocess.TimeoutExpired) as error:
                 late = msg("it timed out after {seconds:g} seconds.", seconds=self._seconds)
                 cause = os_cause(error) if isinstance(error, OSError) else late

@@ -12,6 +12,7 @@ from pydantic import (
     AwareDatetime,
     BaseModel,
     ConfigDict,
+    Field,
     FiniteFloat,
     PlainSerializer,
     PlainValidator,
@@ -26,6 +27,7 @@ from groundwork.text_fields import Text
 
 Verdict = Literal["pass", "fail", "not_applicable", "inconclusive", "error"]
 Level = Literal["must", "should"]
+StepOutcome = Literal["works", "fails", "unknown"]
 
 
 class _Data(BaseModel):
@@ -80,11 +82,64 @@ class Finding(_Data):
     times: int = 1
     """How often the same fault was seen. The evidence is from the first time."""
     cause: str = ""
-    """A key that findings share when one fix cures them all. Without one, the source and message tell."""
+    """A key that findings share when one fix cures them all. Without one, the message tells."""
+    also_at: tuple[int, ...] = Field(default=(), exclude=True)
+    """The numbers in the wire log of the later times. They are not stored."""
+
+    @property
+    def sightings(self) -> tuple[int, ...]:
+        return (self.evidence.wire, *self.also_at) if self.evidence and self.evidence.wire else self.also_at
 
     @property
     def source(self) -> str:
         return self.clause if self.rule is None else msg("rule {rule}", rule=self.rule)
+
+    @property
+    def key(self) -> str:
+        """The same for all findings of one cause."""
+        return self.cause or str(self.message)
+
+
+class Cause(Finding):
+    """One thing to fix: the finding that explains it best, and how far it reaches."""
+
+    cases: list[str]
+    unjudged: list[str] = []
+    """The cases that it kept from being judged."""
+    stops: list[str] = []
+    """The steps of a real dispatch that it would stop."""
+
+
+class Outlook(_Data):
+    """Whether a real dispatch would work."""
+
+    verdict: StepOutcome
+    summary: Text
+    summary_ja: str = ""
+    steps: dict[str, StepOutcome]
+
+
+class Change(_Data):
+    """A cause, in a comparison of two runs."""
+
+    message: Text
+    message_ja: str = ""
+    level: Level
+    cases: list[str]
+
+
+class Comparison(_Data):
+    folder: str
+    started: AwareDatetime
+    version: str
+    """These three are of the earlier run."""
+    fixed: list[Change]
+    broke: list[Change]
+    new: list[Change]
+    """Found now, where the earlier run did not judge."""
+    remaining: list[Change]
+    not_judged: list[Change]
+    """Found earlier, where this run did not judge."""
 
 
 class Measurement(_Data):
@@ -199,6 +254,8 @@ class Result(_Data):
     suite: str
     title: Text
     title_ja: str = ""
+    dispatch: Outlook | None = None
+    """None for a suite that has no steps of a dispatch."""
     version: str = ""
     started: AwareDatetime
     seconds: float
@@ -208,6 +265,8 @@ class Result(_Data):
     """Why the run ended before its last case. Empty if it did not."""
     stopped_ja: str = ""
     details: list[Detail] = []
+    causes: list[Cause] = []
+    comparison: Comparison | None = None
     cases: list[CaseResult]
 
     def case(self, case_id: str) -> CaseResult:

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Generic, TypeVar
 
 from conformance.trial import Trial
+from conformance.wire import WireEntry
 from groundwork.errors import InputError
 from groundwork.messages import Message, msg
 from groundwork.suggestions import did_you_mean
@@ -37,6 +38,27 @@ class Case(Generic[B]):
 
 
 @dataclass(frozen=True, slots=True)
+class Step:
+    """Something without which a real dispatch cannot be made."""
+
+    id: str
+    name: Message
+    shown_by: tuple[str, ...]
+    """The cases that must all have been judged, for it to be called working."""
+    also: tuple[str, ...] = ()
+    """Further cases whose failure stops it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Essentials:
+    steps: tuple[Step, ...]
+    on_messages: tuple[str, ...]
+    """Patterns for the cases whose failure makes a message useless, and so stops the step that needs it."""
+    step_of: Callable[[Sequence[WireEntry], int], str | None]
+    """The step that needs the message of this number, if any does."""
+
+
+@dataclass(frozen=True, slots=True)
 class Options:
     select: Sequence[str] = ()
     exclude: Sequence[str] = ()
@@ -61,6 +83,9 @@ class Suite(Generic[B]):
     name: str
     title: Message
     cases: list[Case[B]] = field(default_factory=list)
+    essentials: Essentials | None = None
+    upkeep: Case[B] | None = None
+    """Holds the crashes that are no other case's. It has no steps, and so cannot be selected alone."""
 
     def __post_init__(self) -> None:
         given, self.cases = self.cases, []
@@ -77,14 +102,13 @@ class Suite(Generic[B]):
         wanted = self.named(options.select, "--select") or {case.id for case in self.cases if case.default}
         wanted -= self.named(options.exclude, "--exclude")
         self.named(options.expect_fail, "--expect-fail")
-        if not wanted:
+        if not (cases := [case for case in self.cases if case.id in wanted]):
             raise InputError(msg("--select and --exclude leave no case to run. --list shows the cases."))
-        cases = [case for case in self.cases if case.id in wanted]
         return sorted(cases, key=lambda case: (case.review is not None, case.knockout))
 
     def named(self, patterns: Iterable[str], option: str) -> set[str]:
         """Ids for patterns such as `event.cancel`, `event` (a group) or `*cancel*`, comma-separated."""
-        ids = [case.id for case in self.cases]
+        ids = [case.id for case in (*self.cases, self.upkeep) if case]
         found: set[str] = set()
         for pattern in (part.strip() for text in patterns for part in text.split(",")):
             matches = {id_ for id_ in ids if fnmatchcase(id_, pattern) or id_.startswith(f"{pattern}.")}

@@ -99,7 +99,8 @@ class Trial:
         self.observations += 1
         for place, earlier in enumerate(self.findings):
             if (earlier.source, earlier.level, earlier.message) == (found.source, found.level, found.message):
-                self.findings[place] = earlier.model_copy(update={"times": earlier.times + found.times})
+                again = {"times": earlier.times + found.times, "also_at": earlier.also_at + found.sightings}
+                self.findings[place] = earlier.model_copy(update=again)
                 return
         # A flood of warnings must not crowd out the failure that decides the verdict.
         if sum(earlier.level == found.level for earlier in self.findings) < _MOST_FINDINGS:

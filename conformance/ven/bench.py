@@ -7,6 +7,7 @@ from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
+from conformance.launch.process import Launched
 from conformance.passive.conversation import IDLE_POLLS_IN_OPENING
 from conformance.passive.traffic import Captured
 from conformance.passive.transport import is_idle_poll
@@ -26,6 +27,9 @@ _FIRST_POLL_SECONDS = 60
 _PUSH_OPENING_SECONDS = 5
 _FETCHES_IN_PLACE_OF_POLLS = 3
 _TOO_SLOW = 2.5
+_START_SECONDS = 120
+# A request that was on its way when the old process ended must not be taken for the new one's.
+_LAST_WORDS_SECONDS = 0.2
 # The cases for which something must be done as the VEN arrives.
 _EMBEDDED = "report.embedded-request"
 _IN_SERVICE = ("periodic.slots", "periodic.timing")
@@ -43,6 +47,9 @@ class Bench:
         self.deregistered = False
         """The tester has ended the registration, and the VEN need not come back."""
         self.stays_away = False
+        self.process: Launched | None = None
+        """The VEN, if the tester runs it."""
+        self.link.why_down = self._why_down
         self.embedded: tuple[Captured, Captured | None] | None = None
         """The reply to the VEN's first metadata, with a request inside it, and the VEN's acknowledgement."""
         self._opened_by: Captured | None = None
@@ -60,11 +67,56 @@ class Bench:
 
     async def operate(self, action: str, what: Message, **values: str) -> None:
         """The operator's time is not taken from the run's."""
-        began = self.run.clock.now()
+        began, process = self.run.clock.now(), self.process
         try:
-            await self.run.operate(action, what, ven_id=self.script.ven_id, **values)
+            if process and (action == "restart" or (action == "register" and process.ended)):
+                await self._launch_again(process)
+                return
+            try:
+                await self.run.operate(action, what, ven_id=self.script.ven_id, **values)
+            except Unjudged:
+                if not process or action != "register":
+                    raise
+                await self._launch_again(process)  # a VEN registers when it starts
         finally:
             self.link.deadline += self.run.clock.now() - began
+
+    async def _launch_again(self, process: Launched) -> None:
+        process.stop()
+        await self.run.clock.sleep_until(self.link.after(_LAST_WORDS_SECONDS))
+        mark, seconds = self.record.latest, self.run.patience(_START_SECONDS)
+        process.start()
+        await self.record.until(lambda: self.record.heard(mark) or process.ended, self.link.after(seconds))
+
+    def _why_down(self) -> Message | None:
+        """A VEN whose registration the tester has ended has every right to end too."""
+        if (
+            self.process is None
+            or not self.process.ended
+            or (self.deregistered and not self.script.registered)
+        ):
+            return None
+        return msg("The VEN's process ended with {ending}.", ending=self.process.ended)
+
+    def started_since(self, mark: Captured) -> Captured | None:
+        return self.record.first(mark, "oadrCreatePartyRegistration", "oadrRegisterReport", "oadrPoll")
+
+    def start_afresh(self) -> None:
+        """Before a restart. What brought the VEN down must not be there when it asks for its events."""
+        self.script.events = []
+        self.requests.forget()
+
+    async def restart(self) -> bool:
+        """Restart the VEN and wait until cases can go on. False if only a person could."""
+        mark = self.record.latest
+        self.start_afresh()
+        try:
+            await self.operate("restart", RESTART)
+        except Unjudged:
+            return False
+        await self.link.until(lambda: self.started_since(mark), self.link.return_seconds)
+        await self.recover()
+        return True
 
     def deregister(self, sent: Captured) -> None:
         """End the registration that `sent` cancelled, unless the VEN has already made another."""
@@ -171,18 +223,12 @@ class Bench:
         """The VEN is there, and nothing is left of the last case."""
         if self.deregistered and not self.script.registered:
             return
-        try:
-            await self._recover(finally_)
-        except DeviceLost as lost:
-            await self.link.pause(0)  # a restart cannot help once the run's time is over
-            try:
-                await self.operate("restart", RESTART)
-            except Unjudged:
-                raise lost from None
-            await self._recover(finally_)
-
-    async def _recover(self, all_events: bool) -> None:
         link = self.link
+        if why := link.why_down():
+            raise DeviceLost(why)
+        silent = (self.run.clock.now() - time_of(self.record.traffic.from_ven()[-1])).total_seconds()
+        if silent > link.return_seconds and not link.pushed:
+            raise link.gone()  # the last case has waited for it already
         if not await link.until(lambda: self.script.registered, link.return_seconds):
             raise DeviceLost(msg("The VEN cancelled its registration."))
         if self.script.opened_by is not self._opened_by:
@@ -190,7 +236,7 @@ class Bench:
         try:
             if not (link.pushed and self.record.latest.answers):
                 await link.require_presence(self.record.traffic.messages[0])
-            await self.orders.clean_up(all_of_them=all_events)
+            await self.orders.clean_up(all_of_them=finally_)
             await self.requests.clean_up()
         except Inconclusive as failure:
             raise DeviceLost(failure.reason) from None

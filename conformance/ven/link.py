@@ -41,6 +41,10 @@ _MOST_KEPT_BACK = 0.4
 _LATE = timedelta(seconds=20)
 
 
+class Unreachable(Inconclusive):
+    """Nothing could be pushed to the VEN."""
+
+
 class Link:
     def __init__(self, run: Run[Any], vtn: TesterVtn) -> None:
         self.run, self.vtn, self.clock = run, vtn, run.clock
@@ -51,6 +55,8 @@ class Link:
         self._run_seconds = RUN_SECONDS * self.poll_seconds * max(1, run.options.timeout_multiplier)
         self.deadline = self.after(self._run_seconds)
         self.left_cases_out = False
+        self.why_down: Callable[[], Message | None] = lambda: None
+        """Says so if the VEN's process is known to have ended, which cuts every wait short."""
         self._lost_waiting = timedelta()
         self._answers = self._misses = 0
 
@@ -128,9 +134,11 @@ class Link:
     async def until(self, found: Callable[[], T], seconds: float) -> T:
         """What `found` gives once it is true, or else after `seconds`. No wait outlasts the run's time."""
         wanted = self.after(seconds)
-        value = await self.record.until(found, min(wanted, self.deadline))
+        await self.record.until(lambda: found() or self.why_down(), min(wanted, self.deadline))
         if self.clock.now() >= self.deadline:
             raise DeviceLost(self.out_of_time)
+        if not (value := found()) and (why := self.why_down()):
+            raise DeviceLost(why)
         return value
 
     async def pause(self, seconds: float) -> None:
@@ -148,7 +156,7 @@ class Link:
         finally:
             if stimulus in self.vtn.queue:
                 self.vtn.queue.remove(stimulus)
-        raise self._gone()
+        raise self.gone()
 
     async def push(self, stimulus: Stimulus, context: ssl.SSLContext) -> Captured:
         await self.pause(0)
@@ -160,7 +168,7 @@ class Link:
             sent = await _post(self.record, address, message.service, body, context, ven, seconds)
         except _NotPushed as error:
             self.record.remark(msg("push failed"), message_of(error))
-            raise Inconclusive(
+            raise Unreachable(
                 msg("Nothing could be pushed to {address!r}. {error}", address=address, error=error),
             ) from None
         for reply in self.record.heard(sent):
@@ -184,13 +192,13 @@ class Link:
         """Raise unless the VEN shows that it is still running."""
         if self.pushed:
             if not self.record.heard(await self.send(self.script.own_metadata())):
-                raise self._gone()
+                raise self.gone()
             return
         mark, polls = self.record.latest, self.record.heard(since, "oadrPoll")
         if polls and (self.clock.now() - time_of(polls[-1])).total_seconds() <= 2 * self.poll_seconds:
             return
         if not await self.until(lambda: self.record.first(mark, "oadrPoll"), self.return_seconds):
-            raise self._gone()
+            raise self.gone()
 
     def within(self) -> Message:
         """The wait of `expect`, for a finding."""
@@ -205,7 +213,7 @@ class Link:
     def _client_context(self) -> ssl.SSLContext:
         return self.vtn.profile.tls.apply(self.vtn.folder.client_context(key=self.vtn.key_kind))
 
-    def _gone(self) -> DeviceLost:
+    def gone(self) -> DeviceLost:
         last = self.record.traffic.from_ven()[-1]
         return DeviceLost(
             msg(

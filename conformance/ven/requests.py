@@ -94,6 +94,10 @@ class Requests:
     def untrack(self, *ids: str) -> None:
         self._running = [each for each in self._running if each not in ids]
 
+    def forget(self) -> None:
+        """For a VEN that starts afresh, and so has nothing to cancel."""
+        self._running, self._metadata_owed_since = [], None
+
     def create(self, *requests: m.ReportRequest, ven_id: str | None = None) -> m.CreateReport:
         self.track(*requests)
         request_id = self.script.new_id("create")

@@ -20,6 +20,7 @@ from conformance.ven.cases import (
     reports,
     transport,
 )
+from conformance.ven.essentials import ESSENTIALS
 from groundwork.messages import msg
 
 _NEED_EVENTS = ("event.", "opt.", "ids.event")
@@ -70,4 +71,6 @@ SUITE = Suite[Bench](
         *(case for module in _ACTIVE for case in module.cases),
         *(Case(check.id, check.title, check.rules, review=partial(_review, check)) for check in FOR_A_VEN),
     ],
+    essentials=ESSENTIALS,
+    upkeep=Case("ven.keeps-running", msg("The VEN neither crashes nor hangs")),
 )

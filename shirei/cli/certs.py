@@ -24,7 +24,15 @@ class Key(StrEnum):
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help=msg("The certificate folder."))]
 Name = Annotated[str, typer.Argument(metavar="NAME", help=msg("The resource."))]
-File = Annotated[Path, typer.Argument(metavar="FILE", help=msg("A certificate, in PEM or DER form."))]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help=msg("A certificate, in PEM, DER or PKCS #12 form."))
+]
+Password = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TEXT", envvar="SHIREI_P12_PASSWORD", help=msg("The password of the PKCS #12 file.")
+    ),
+]
 Hosts = Annotated[
     list[str] | None,
     typer.Option(
@@ -86,7 +94,9 @@ def renew(folder: Folder, hosts: Hosts = None) -> None:
     say(msg("Restart any gateway that uses them."))
 
 
-@group.command(help=msg("Write NAME.crt and NAME.key, and enrol that certificate as resource NAME."))
+@group.command(
+    help=msg("Write NAME.crt, NAME.key and NAME.p12, and enrol that certificate as resource NAME.")
+)
 def issue(
     folder: Folder,
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help=msg("One resource or several."))],
@@ -94,17 +104,26 @@ def issue(
     hosts: Hosts = None,
     days: Annotated[int, typer.Option(min=1, max=3650, metavar="N", help=msg("How long it is valid."))] = 825,
     replace: Replace = False,
+    password: Password = None,
 ) -> None:
     from certs.certificate import der_of, fingerprint, read_holder
     from certs.folder import CertFolder
     from certs.names import folded
+    from certs.pkcs12 import PASSWORD
 
     certs = CertFolder(folder)
     names = [certs.vacant(name, replace=replace) for name in names]
     if len(set(map(folded, names))) < len(names):
         raise InputError(msg("Two of the names are the same, or differ only in case or width."))
     for name in names:
-        files = certs.issue(name, key=key.value, hosts=hosts or (), days=days, replace=replace)
+        files = certs.issue(
+            name,
+            key=key.value,
+            hosts=hosts or (),
+            days=days,
+            replace=replace,
+            password=PASSWORD if password is None else password,
+        )
         mark = fingerprint(der_of(read_holder(files.certificate)))
         say(
             msg(
@@ -115,13 +134,24 @@ def issue(
                 key=files.key,
             )
         )
+    store = certs.pkcs12(names[0] if len(names) == 1 else "NAME")
+    say(
+        msg(
+            "For Java or .NET: {file}, and {trust} as Java's trust store (default password: {password}).",
+            file=store,
+            trust=certs.pkcs12("ca").name,
+            password=PASSWORD,
+        )
+    )
 
 
 @group.command(help=msg("Enrol a certificate that somebody else issued as resource NAME."))
-def enrol(folder: Folder, name: Name, file: File, replace: Replace = False) -> None:
+def enrol(
+    folder: Folder, name: Name, file: File, replace: Replace = False, password: Password = None
+) -> None:
     from certs.folder import CertFolder
 
-    enrolled = CertFolder(folder).enrol(name, file, replace=replace)
+    enrolled = CertFolder(folder).enrol(name, file, replace=replace, password=password)
     say(
         msg(
             "Enrolled {name}, fingerprint {fingerprint}.",
@@ -191,7 +221,7 @@ def list_(folder: Folder, as_json: AsJson = False) -> None:
 
 
 @group.command("fingerprint", help=msg("Print a certificate's OpenADR fingerprint."))
-def show_fingerprint(file: File) -> None:
+def show_fingerprint(file: File, password: Password = None) -> None:
     from certs.certificate import der_of, fingerprint, read_holder
 
-    print(fingerprint(der_of(read_holder(file))))
+    print(fingerprint(der_of(read_holder(file, password))))

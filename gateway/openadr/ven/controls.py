@@ -48,7 +48,7 @@ class Controls:
 
     def restart(self) -> None:
         """Forget the VTN without telling it, as after a loss of power, and register anew."""
-        self._ven.join_at = self._registered_now()
+        self._ven.join_at = self._ven.timers.quiet_until = self._registered_now()
         self._ven.unregister(msg("The VEN was restarted."), self._ven.join_at)
 
     def leave(self) -> None:

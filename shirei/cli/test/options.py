@@ -54,6 +54,13 @@ class Common:
             metavar="COMMAND", help=msg("Called with an action's name for steps that need an operator.")
         ),
     ] = None
+    compare: Annotated[
+        Path | None,
+        typer.Option(metavar="EARLIER_DIR", help=msg("Show what was fixed and what broke since that run.")),
+    ] = None
+    resume: Annotated[
+        bool, typer.Option("--resume", help=msg("Run only what the run in --out left unjudged."))
+    ] = False
     console_port: Annotated[
         int | None, typer.Option(metavar="N", min=0, max=65535, help=msg("Watch the test in a browser."))
     ] = None

@@ -6,16 +6,18 @@ import signal
 import threading
 from collections.abc import Iterator
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import typer
 
+from conformance.earlier import Earlier, compare
 from conformance.runner import Main, perform
 from conformance.suite import B, Options, Suite
 from groundwork.errors import InputError
 from groundwork.messages import msg, render
 from shirei.cli.test.options import Common
-from shirei.output.verdicts.folder import prepare, write_evidence
+from shirei.output.verdicts.folder import prepare, read_result, read_wire, write_evidence
 from shirei.output.verdicts.terminal import Progress, plain_console, show_cases, show_summary
 
 
@@ -49,22 +51,54 @@ def begin(common: Common, suite: Suite[Any]) -> None:
     raise typer.Exit
 
 
-def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datetime | None = None) -> None:
-    """Run the suite, in virtual time if it has a start, and exit with the result's status."""
+def evidence_folder(common: Common) -> Path:
     if common.out is None:
         raise InputError(msg("--out: name a folder for the report."))
     prepare(common.out)
+    return common.out
+
+
+def _to_resume(out: Path, common: Common, suite: Suite[Any], *, virtual: bool) -> Earlier:
+    result = read_result(out, "--resume", suite.name)
+    for option, then, now in (
+        ("--strict", result.strict, common.strict),
+        ("--emulated", result.virtual_time, virtual),
+    ):
+        if then != now:
+            raise InputError(
+                msg(
+                    "--resume: give {option} in both runs or in neither, since they make one result.",
+                    option=option,
+                )
+            )
+    return Earlier(result, read_wire(out, result))
+
+
+def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datetime | None = None) -> None:
+    """Run the suite, in virtual time if it has a start, and exit with the result's status."""
+    out = evidence_folder(common)
+    baseline = read_result(common.compare, "--compare", suite.name) if common.compare else None
+    earlier = _to_resume(out, common, suite, virtual=virtual_start is not None) if common.resume else None
     if common.console_port is not None:
         from shirei.console.watch import watched
 
         main = watched(main, common.console_port)
     console = plain_console(stderr=common.as_json)
     with _stopping_as_ctrl_c():
-        run = perform(suite, main, _options(common), virtual_start=virtual_start, watcher=Progress(console))
+        run = perform(
+            suite,
+            main,
+            _options(common),
+            virtual_start=virtual_start,
+            watcher=Progress(console),
+            earlier=earlier,
+        )
     result = run.result()
-    write_evidence(common.out, result, run.wire.entries)
+    if baseline:
+        result = result.model_copy(update={"comparison": compare(baseline, result, str(common.compare))})
+    write_evidence(out, result, run.wire.entries)
     show_summary(console, result)
-    console.print(render(msg("Report: {path}", path=common.out / "report.html")))
+    console.print(render(msg("Report: {path}", path=out / "report.html")))
     if common.as_json:
         print(json.dumps(result.model_dump(mode="json"), indent=2))
     raise typer.Exit(result.exit_status)

@@ -21,7 +21,10 @@ _EMULATED = "emulated-ven"
 def ven(
     common: Common,
     certs: Annotated[
-        Path | None, typer.Option(metavar="DIR", help=msg("The folder of `shirei certs init`."))
+        Path | None,
+        typer.Option(
+            metavar="DIR", help=msg("The folder of `shirei certs init`. Without it, one is made in --out.")
+        ),
     ] = None,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help=msg("The port to listen on."))
@@ -57,6 +60,12 @@ def ven(
             ),
         ),
     ] = None,
+    launch: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COMMAND", help=msg("Start the VEN, restart it if it dies or hangs, and end it.")
+        ),
+    ] = None,
     fault: Annotated[
         list[str] | None,
         typer.Option(
@@ -66,29 +75,38 @@ def ven(
 ) -> None:
     from certs.folder import CertFolder
     from certs.names import resource_name
-    from conformance.ven.session import Session
+    from conformance.operator import words_of
+    from conformance.ven.first_contact import own_certificates
+    from conformance.ven.session import WAIT_SECONDS, Launch, Session
     from conformance.ven.suite import SUITE
     from gateway.openadr.profile import LinkProfile
     from groundwork.config import load_toml
-    from shirei.cli.test.running import begin, conduct
+    from shirei.cli.test.running import begin, conduct, evidence_folder
 
     begin(common, SUITE)
     link = load_toml(profile, LinkProfile) if profile else LinkProfile()
     link = link.model_copy(update={"poll_seconds": poll_seconds})
     if not common.emulated:
-        if certs is None:
-            raise InputError(msg("--certs: name the folder of `shirei certs init`, or give --emulated."))
         if fault:
             raise InputError(msg("--fault: only the emulated VEN can be given a fault. Add --emulated."))
         only = resource_name(name) if name else None
-        conduct(common, SUITE, Session(CertFolder(certs), link, host, port, only, Decimal(kw), wait_seconds))
+        words, out = None if launch is None else words_of(launch, "--launch"), evidence_folder(common)
+        if certs is None and words is None:
+            wait_seconds = wait_seconds or WAIT_SECONDS  # the time to copy the files is not the run's
+        folder = CertFolder(certs) if certs else own_certificates(out / "certs", host, only)
+        command = Launch(words, out / "ven.log") if words else None
+        conduct(
+            common, SUITE, Session(folder, link, host, port, only, Decimal(kw), wait_seconds, launch=command)
+        )
 
     from conformance.ven.emulated import START, EmulatedVen
     from emulators.ven_faults import variant_of
     from gateway.openadr.ven.settings import VenSettings
 
-    if certs or name or common.operator:
-        raise InputError(msg("--emulated brings its own VEN, so it takes no --certs, --ven or --operator."))
+    if certs or name or common.operator or launch is not None:
+        raise InputError(
+            msg("--emulated brings its own VEN, so it takes no --certs, --ven, --operator or --launch.")
+        )
     settings = VenSettings(compress=True, sign=True)
     with tempfile.TemporaryDirectory(prefix="shirei-") as scratch:
         folder = CertFolder.create(Path(scratch) / "certs", quick=not link.tls.suites)

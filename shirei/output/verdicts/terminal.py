@@ -8,16 +8,19 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text as Styled
 
-from conformance.results import CaseResult, Finding, Result
+from conformance.causes import with_causes
+from conformance.results import CaseResult, Cause, Comparison, Finding, Result
 from conformance.runner import Watcher
 from conformance.suite import Case
 from groundwork.messages import Language, join, listed, msg, msg_in, render, sentence
-from shirei.output.verdicts.wording import VERDICTS, outcome
+from shirei.output.verdicts.wording import VERDICTS, changes, compared, outcome, sections, to_fix
 
 if TYPE_CHECKING:  # a line or trip test need not load the OpenADR checks
     from conformance.lint import Linted
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "error": "bold magenta"}
+_OUTLOOKS = {"works": "green", "fails": "red", "unknown": "yellow"}
+_TONES = {"good": "green", "bad": "red", "warn": "yellow"}
 _MOST_IDS, _WIDEST_ID = 6, 30
 _LABEL_WIDTH = 10
 _WARNING = msg_in("a finding", "warning")
@@ -101,23 +104,28 @@ def finding_lines(found: Finding, language: Language | None = None) -> list[str]
 
 
 def show_summary(console: Console, result: Result) -> None:
-    for case in result.cases:
-        if case.findings or case.verdict == "error":
-            console.print(f"\n{case.id}: {render(case.title)}", style=_STYLES.get(case.verdict))
-            lines = [line for found in case.findings for line in finding_lines(found)]
-            for line in lines + [_shown(case.reason)] * bool(case.reason):
-                console.print(f"  {line}")
+    result = with_causes(result)
+    if result.dispatch:
+        console.print(
+            f"\n{render(result.dispatch.summary)}", style=f"bold {_OUTLOOKS[result.dispatch.verdict]}"
+        )
+    for heading, causes in sections(result):
+        console.print(f"\n{render(heading)}", style="bold underline")
+        for number, cause in causes:
+            _show_cause(console, number, cause)
+    explained = {case_id for cause in result.causes for case_id in cause.unjudged}
     unjudged: dict[str, list[str]] = {}
     for case in result.cases:
-        if case.verdict == "inconclusive" and not result.stopped:
+        if case.verdict == "error":
+            console.print(f"\n{case.id}: {_shown(case.reason)}", style=_STYLES["error"])
+        elif case.verdict == "inconclusive" and not result.stopped and case.id not in explained:
             unjudged.setdefault(case.reason, []).append(case.id)
     if unjudged:
         console.print("\n" + render(msg("Inconclusive:")), style="yellow")
     for reason, ids in unjudged.items():
-        named = listed(ids[:_MOST_IDS])
-        if len(ids) > _MOST_IDS:
-            named = msg("{cases} and {count} more", cases=named, count=len(ids) - _MOST_IDS)
-        console.print(f"  {render(named)}: {_shown(reason)}")
+        console.print(f"  {_shown(_some_of(ids))}: {_shown(reason)}")
+    if result.comparison:
+        _show_comparison(console, result.comparison)
     if result.stopped:
         console.print(f"\n{_shown(result.stopped)}", style="yellow")
     counts = listed(
@@ -125,8 +133,36 @@ def show_summary(console: Console, result: Result) -> None:
         for verdict, count in result.counts.items()
         if count
     )
+    closing = join(" ", filter(None, [sentence(counts), to_fix(result)]))
     style = ("bold green", "bold red", "bold yellow")[result.exit_status]
-    console.print(Styled.assemble("\n", (render(outcome(result)), style), ": ", render(sentence(counts))))
+    console.print(Styled.assemble("\n", (render(outcome(result)), style), ": ", render(closing)))
+
+
+def _show_cause(console: Console, number: int, cause: Cause) -> None:
+    first, *rest = finding_lines(cause.model_copy(update={"times": 1}))
+    console.print(f"{number:>2}. {first}", style="red" if cause.level == "must" else "yellow")
+    for label, ids in ((msg("cases:"), cause.cases), (msg("unjudged:"), cause.unjudged)):
+        rest += [f"  {_padded(label, _LABEL_WIDTH)}{_shown(_some_of(ids))}"] * bool(ids)
+    console.print("\n".join(f"  {line}" for line in rest))
+
+
+def _show_comparison(console: Console, comparison: Comparison) -> None:
+    console.print(f"\n{_shown(compared(comparison))}", style="bold")
+    for tone, heading, causes in changes(comparison):
+        if causes:
+            console.print(f"  {render(heading)}", style=_TONES[tone])
+        for each in causes:
+            notes = join("; ", [_some_of(each.cases), *[_WARNING] * (each.level == "should")])
+            console.print(f"    {_shown(each.message)}{printable(_aside(notes))}")
+
+
+def _some_of(ids: Sequence[str]) -> str:
+    named = listed(ids[:_MOST_IDS])
+    return (
+        named
+        if len(ids) <= _MOST_IDS
+        else msg("{cases} and {count} more", cases=named, count=len(ids) - _MOST_IDS)
+    )
 
 
 def show_cases(console: Console, cases: Sequence[Case[Any]]) -> None:

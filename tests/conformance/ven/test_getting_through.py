@@ -155,7 +155,9 @@ def test_bad_options_end_with_a_message(shirei, lab_certs, tmp_path):
         ran = shirei(*start, "--certs", lab_certs.path, "--port", busy.getsockname()[1])
     assert (ran.status, "Cannot listen" in ran.err) == (2, True)
     for options, said in [
-        ((), "--certs"),
+        (("--launch", "no-such-program --flag"), "--launch: 'no-such-program --flag' does not begin"),
+        (("--resume",), "has no result.json"),
+        (("--emulated", "--launch", "x"), "takes no"),
         (("--certs", tmp_path), "not a certificate folder"),
         (("--certs", lab_certs.path, "--ven", "nobody"), "not enrolled"),
         (("--emulated", "--select", "event", "--exclude", "event"), "no case to run"),

@@ -32,7 +32,8 @@ def printed(show):
 
 
 def test_a_released_result_is_written_back_unchanged():
-    assert Result.model_validate_json(RELEASED).model_dump(mode="json") == json.loads(RELEASED)
+    read = Result.model_validate_json(RELEASED)
+    assert read.model_dump(mode="json", exclude_unset=True) == json.loads(RELEASED)
 
 
 def test_a_released_result_is_shown_with_its_own_japanese():

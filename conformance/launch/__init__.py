@@ -1,0 +1,1 @@
+"""A device under test that the tester runs itself, as a process."""
