@@ -20,8 +20,8 @@ def _by_name(codes: Mapping[int, str]) -> dict[str, int]:
     return {name: code for code, name in codes.items()}
 
 
-class LineMap(RegisterMap, SignalMap):
-    """A register map whose points are signals of the line."""
+class DraftMap(RegisterMap):
+    """Has every key of a line's map, and any points at all."""
 
     MEANINGS: ClassVar[Mapping[str, Meanings]] = {
         "order": Meanings(_by_name(signals.RUN_ORDERS)),
@@ -31,6 +31,10 @@ class LineMap(RegisterMap, SignalMap):
 
     resend_seconds: float | None = Field(default=None, ge=1, le=3600)
     enable_first: bool = False
+
+
+class LineMap(DraftMap, SignalMap):
+    """A register map whose points are signals of the line."""
 
     def takes(self, order: RunOrder) -> bool:
         if (point := self.points.get("order")) is not None:

@@ -19,7 +19,7 @@ REQUEST_PAUSE = msg(
 def on_silence(register_map: RegisterMap, span: Span) -> str:
     return msg(
         'unit {unit_id} has never answered: check unit_id in the map, or set framing = "{framing}" or '
-        "connect_pause_seconds there (`shirei probe` tries these)",
+        "connect_pause_seconds there",
         unit_id=span.unit_id,
         framing="tcp" if register_map.framing == "rtu" else "rtu",
     )

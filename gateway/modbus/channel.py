@@ -6,6 +6,7 @@ from typing import cast
 from pymodbus.pdu import ModbusPDU
 
 from certs.tls import peer_certificate
+from gateway.modbus.errors import Unanswered
 from gateway.modbus.frames import Frame, Frames, Framing
 from gateway.modbus.registers import RegisterMap
 from gateway.points import Address, ClientSecurity, LinkDown
@@ -13,11 +14,7 @@ from gateway.points.errors import connection_cause
 from groundwork.messages import message_of, msg
 
 
-class Lost(LinkDown):
-    """The request went out, and no usable answer came back."""
-
-
-class TimedOut(Lost):
+class TimedOut(Unanswered):
     """Nothing came back at all."""
 
 
@@ -113,7 +110,7 @@ class _Connection(asyncio.Protocol):
 
     async def ask(self, request: ModbusPDU, unit_id: int, timeout_seconds: float) -> Frame:
         if self.lost:
-            raise Lost(self.lost)
+            raise Unanswered(self.lost)
         loop = asyncio.get_running_loop()
         self._transaction, self._unit_id = self._transaction % 65535 + 1, unit_id
         self._answer = loop.create_future()
@@ -134,7 +131,7 @@ class _Connection(asyncio.Protocol):
     def drop(self, cause: str) -> None:
         self.lost = self.lost or cause
         self._transport.abort()
-        self._fail(Lost(self.lost))
+        self._fail(Unanswered(self.lost))
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)

@@ -10,8 +10,8 @@ from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from gateway.modbus import advice
-from gateway.modbus.channel import Channel, Lost, TimedOut
-from gateway.modbus.errors import Refused
+from gateway.modbus.channel import Channel, TimedOut
+from gateway.modbus.errors import Refused, Unanswered
 from gateway.modbus.frames import Frame
 from gateway.modbus.point import BIT_TABLES, UnlistedCode
 from gateway.modbus.registers import RegisterMap, Span
@@ -52,7 +52,7 @@ class ModbusClient:
         self._map, self._timeout_seconds, self._caller = register_map, timeout_seconds, caller
         self._channel = Channel(address, security, register_map.framing)
         # A certificate stands for one resource, so a TLS connection is never shared.
-        if caller.connections is not None and security is None and not register_map.own_connection:
+        if caller.connections is not None and security is None and register_map.share_connection is not False:
             self._channel = caller.connections.setdefault((address, register_map.framing), self._channel)
         self._channel.keep_pauses_of(register_map)
         self._heard: set[int] = set()
@@ -167,7 +167,7 @@ class ModbusClient:
             try:
                 frame = await self._channel.ask(request, span.unit_id, self._timeout_seconds, keep=again)
             except LinkDown as error:
-                if not (again and isinstance(error, Lost)):
+                if not (again and isinstance(error, Unanswered)):
                     raise self._failed(error, span) from None
                 again, lesson = False, self._lesson_of(error, span)
                 self._caller.note("no answer", join(": ", [self._map.place_of(span), message_of(error)]))
@@ -197,7 +197,7 @@ class ModbusClient:
         hint = advice.on_refusal(self._map, span, function, code)
         return Refused(code, str(self.address), self._map.place_of(span), hint)
 
-    def _lesson_of(self, error: Lost, span: Span) -> str:
+    def _lesson_of(self, error: Unanswered, span: Span) -> str:
         """The setting that may have prevented a loss, should the second try work."""
         if not isinstance(error, TimedOut):
             return ""
@@ -211,8 +211,8 @@ class ModbusClient:
             cause = join("; ", [cause, advice.on_silence(self._map, span)])
         elif isinstance(error, TimedOut) and (lesson := self._lesson_of(error, span)):
             cause = join("; ", [cause, lesson])
-        failure = LinkDown(join(": ", [str(self.address), cause]))
-        failure.undone = not isinstance(error, Lost)
+        failure = type(error)(join(": ", [str(self.address), cause]))
+        failure.undone = not isinstance(error, Unanswered)
         return failure
 
     def _down(self, cause: str) -> LinkDown:

@@ -1,8 +1,8 @@
-"""Modbus exceptions."""
+"""How a Modbus request fails."""
 
 from pymodbus.constants import ExcCodes
 
-from gateway.points import Refusal
+from gateway.points import LinkDown, Refusal
 from groundwork.messages import Message, join, msg, msg_in
 
 _MEANINGS: dict[int, Message] = {
@@ -19,12 +19,17 @@ _MEANINGS: dict[int, Message] = {
 }
 
 
+class Unanswered(LinkDown):
+    """The request went out, and no usable answer came back."""
+
+
 class Refused(Refusal):
     """A Modbus exception: the server heard the request and did not carry it out."""
 
     def __init__(self, code: int, address: str = "", registers: str = "", advice: str = "") -> None:
         meaning = _MEANINGS.get(code) or msg_in("a Modbus exception", "unknown")
         refusal = msg("Modbus exception {code:d} ({meaning})", code=code, meaning=meaning)
+        self.meaning = refusal
         if address:
             refusal = msg(
                 "{refusal} from {address} for {registers}",

@@ -19,6 +19,7 @@ BIT_TABLES = ("coil", "discrete")
 
 _FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q"}
 _FORMATS |= {"float32": "f", "float64": "d"}
+_LARGEST_FLOAT32 = Decimal("3.4028235e38")
 
 
 def _as_list(given: Any) -> Any:
@@ -96,8 +97,9 @@ class Point(Settings):
         if len(set(map(self.as_typed, codes))) < len(codes):
             raise ValueError(msg("codes has one number twice."))
         low, high = (0, 1) if self.table in BIT_TABLES or self.bit is not None else self.extremes
-        for raw in () if self.floating else [*map(Decimal, codes), *self.no_value]:
-            if raw != int(raw) or not low <= self.as_typed(int(raw)) <= high:
+        for raw in [*map(Decimal, codes), *self.no_value]:
+            whole = raw == int(raw) and low <= self.as_typed(int(raw)) <= high
+            if not (abs(raw) <= _LARGEST_FLOAT32 if self.floating else whole):
                 raise ValueError(msg("this point can never hold {raw}.", raw=raw))
         return self
 

@@ -73,8 +73,8 @@ class RegisterMap(Settings):
     most_registers: int = Field(default=_MOST_REGISTERS, ge=1, le=125)
     """In one read."""
     write_function: Literal[6, 16] = 16
-    own_connection: bool = False
-    """Not shared with other resources at the same address."""
+    share_connection: bool | None = None
+    """With other resources at the same address. Unless it is given, lines do and the relay does not."""
     points: dict[str, Point] = Field(min_length=1, max_length=_MOST_POINTS)
 
     @field_validator("points", mode="before")

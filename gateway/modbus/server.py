@@ -174,7 +174,8 @@ class ModbusServer:
 
 @lru_cache(64)  # nearly every request is the same read
 def _decode(function: int, data: bytes) -> ModbusPDU:
-    request = _FUNCTIONS[function].request(count=1)
+    request = _FUNCTIONS[function].request()
+    request.count = 1  # which functions 5 and 6 do not carry
     try:
         request.x_decode(data)
         # pymodbus decodes leniently; a request is well formed if it encodes to the same bytes.

@@ -19,6 +19,7 @@ from shirei.cli import (
     lint,
     meter,
     outage,
+    probe,
     run,
     serve,
     settle,
@@ -58,6 +59,7 @@ for module in (
     outage,
     tender,
     lint,
+    probe,
     certs,
     dispatch,
 ):

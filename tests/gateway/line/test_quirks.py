@@ -189,7 +189,10 @@ def test_half_a_value_is_written_only_where_the_map_says_so(tmp_path):
 
 @pytest.mark.parametrize("own", [False, True])
 def test_two_resources_share_the_one_connection(tmp_path, own):
-    maps = line_map(), line_map({"output_kw": OUTPUT | {"unit_id": 3}}, unit_id=2, own_connection=own)
+    maps = (
+        line_map(),
+        line_map({"output_kw": OUTPUT | {"unit_id": 3}}, unit_id=2, share_connection=False if own else None),
+    )
     seen = run(tmp_path, device := Device(one_connection=True), *maps)
     assert set(device.requests) == {(1, 4), (1, 16)} | (set() if own else {(3, 4), (2, 16)})
     assert ["another client" in reason for reason in seen.downs] == [True] * own

@@ -1,4 +1,5 @@
 from decimal import Decimal
+from typing import get_args
 
 import pytest
 from hypothesis import given
@@ -7,6 +8,7 @@ from pydantic import ValidationError
 from pymodbus.client import ModbusTcpClient
 
 from gateway.modbus import RegisterMap, parse_address
+from gateway.modbus.numbering import Numbering, as_numbered
 from groundwork.errors import InputError
 
 
@@ -73,3 +75,68 @@ def test_addresses():
     for wrong in ("plant", "plant:0", "plant:65536", "a..b:1", "tcp://plant:502"):
         with pytest.raises(InputError, match="--route"):
             parse_address(wrong, "--route")
+
+
+@pytest.mark.parametrize(
+    ("words", "byte", "wire"),
+    [
+        ("big", "big", "45BB8001"),
+        ("little", "big", "800145BB"),
+        ("big", "little", "BB450180"),
+        ("little", "little", "0180BB45"),
+    ],
+)
+def test_the_four_orders(words, byte, wire):
+    span, registers = one(words, type="uint32", byte_order=byte), [int(wire[:4], 16), int(wire[4:], 16)]
+    assert (span.encode({"x": 0x45BB8001}), span.decode(registers)) == (registers, {"x": 0x45BB8001})
+
+
+@given(
+    st.sampled_from(["holding", "input", "discrete", "coil"]),
+    st.integers(0, 65535),
+    st.sampled_from(get_args(Numbering)),
+)
+def test_a_number_as_the_manual_gives_it_comes_back_to_the_wire(table, address, numbering):
+    point = {"table": table, "address": as_numbered(table, address, numbering)}
+    assert RegisterMap(numbering=numbering, points={"x": point}).points["x"].address == address
+
+
+def test_codes_keep_the_real_one_for_the_wire_log():
+    register_map = RegisterMap(points={"x": {"address": 0, "codes": {"on": [4, 5]}}})
+    [span] = register_map.spans(["x"])
+    assert [span.decode([code])["x"] for code in (0, 1, 4, 5)] == [0, 0, 1, 1]
+    assert register_map.describe(span.decode([5])) == "input 0: 0005  x = 1"
+    assert [span.encode({"x": on}) for on in (0, 1)] == [[0], [4]]
+
+
+def test_patterns_for_no_value():
+    points = {
+        "x": {"address": 0, "type": "int16", "scale": 10, "no_value": [0xFFFE, -9999]},
+        "y": {"address": 1, "type": "float32", "no_value": "-999.9"},
+    }
+    register_map = RegisterMap(points=points)
+    assert register_map.no_values("x") == (-20, -99_990, -327_680, 327_670)
+    assert register_map.no_values("y") == (Decimal("-999.9"),)
+
+
+@pytest.mark.parametrize(
+    ("keys", "point", "cause"),
+    [
+        ({}, {"address": 400_101}, 'numbering = "modicon"'),
+        ({}, {"address": 40_101, "writable": True}, 'numbering = "modicon"'),
+        ({"numbering": "modicon"}, {"address": 20_001}, "not a Modicon number"),
+        ({"numbering": "modicon"}, {"address": 40_000}, "not a Modicon number"),
+        ({"numbering": "modicon"}, {"address": 30_001, "table": "holding"}, 'means table = "input"'),
+        ({"numbering": "from-1"}, {"address": 0}, "1 or more"),
+        ({"framing": "rtu"}, {"address": 0, "unit_id": 0}, "every device on the bus"),
+        ({"most_registers": 1}, {"address": 0, "type": "int32"}, "longer than most_registers"),
+        ({}, {"address": 0, "table": "coil", "type": "int32"}, "one bit"),
+        ({}, {"address": 0, "codes": {"running": 1}}, "It may have: off, on"),
+        ({}, {"address": 0, "codes": {"on": 1, "off": 1}}, "twice"),
+        ({}, {"address": 0, "codes": {"on": 65_536}}, "never hold 65536"),
+        ({}, {"address": 0, "type": "float32", "no_value": "1e39"}, "never hold"),
+    ],
+)
+def test_impossible_settings(keys, point, cause):
+    with pytest.raises(ValidationError, match=cause):
+        RegisterMap.model_validate({**keys, "points": {"x": point}})
