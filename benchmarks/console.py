@@ -1,7 +1,5 @@
 """How long the console's questions take on a large lab, whose journal is synthetic (about 0.8 GB)."""
 
-import contextlib
-import sqlite3
 import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -14,7 +12,7 @@ from benchmarks.measure import Bench, Row
 from benchmarks.vtns import ven_names
 from gateway.clock import RealClock
 from gateway.facts import Reading, WireMessage
-from gateway.journal import Journal, fact
+from gateway.journal import Fact, Journal
 from shirei.console.server import open_control
 from shirei.lab.lab import Lab
 from shirei.lab.resources import ResourceStatus
@@ -43,13 +41,9 @@ class _Vens:
 async def console(bench: Bench) -> list[Row]:
     names, minutes = ven_names(bench.size(1000, 10)), bench.size(1000, 10)
     path, clock, rows = bench.folder / "journal.sqlite", RealClock(), []
-    async with Journal(path, clock):
-        pass
-    with contextlib.closing(sqlite3.connect(path)) as database, database:
-        database.executemany(
-            "INSERT INTO facts VALUES (NULL, ?, ?, ?, ?, ?)", _telemetry(names, minutes, clock.now())
-        )
     async with Journal(path, clock) as journal:
+        for minute in range(minutes):
+            await journal.record(*_telemetry(names, clock.now() - timedelta(minutes=minutes - minute)))
         lab = Lab(journal, clock)
         lab.attach(_Vens(names))
         await lab.orders.issue(names, clock.now(), 60, Decimal(5), by="benchmark")
@@ -65,12 +59,8 @@ async def console(bench: Bench) -> list[Row]:
     return rows
 
 
-def _telemetry(names: list[str], minutes: int, now: datetime) -> Iterator[fact.Row]:
-    for minute in range(minutes):
-        at = now - timedelta(minutes=minutes - minute)
-        sent = {"at": at, "resource": "NAME", "link": "openadr"}
-        report = WireMessage(**sent, direction="in", name="oadrUpdateReport", body=b"<a>" * 130).to_row()
-        reading = Reading(**sent, quantity="load", start=at, seconds=60, value=minute).to_row()
-        for name in names:
-            for row in (report, reading):
-                yield row._replace(resource=name, data=row.data.replace("NAME", name))
+def _telemetry(names: list[str], at: datetime) -> Iterator[Fact]:
+    for name in names:
+        sent = {"at": at, "resource": name, "link": "openadr"}
+        yield WireMessage(**sent, direction="in", name="oadrUpdateReport", body=b"<a>" * 130)
+        yield Reading(**sent, quantity="load", start=at, seconds=60, value=at.minute)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import AwareDatetime, Field
 
 from gateway.journal.fact import Fact, fields_of
+from gateway.journal.readings import READING, Measurement
 from groundwork.flows import Flow
 from groundwork.text_fields import Text
 
@@ -65,10 +66,10 @@ class LinkChanged(Fact):
     reason: Text = ""
 
 
-class Reading(Fact):
+class Reading(Measurement):
     """One value of telemetry. `at` is when it arrived; a later one for the same time replaces it."""
 
-    kind = "reading"
+    kind = READING
     link: Link
     point: str = ""
     """The meter, where a resource has several."""

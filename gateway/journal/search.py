@@ -4,11 +4,13 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from gateway.journal.fact import to_microseconds
-from gateway.journal.reader import Entry, JournalReader
+from gateway.journal.reader import Entry, JournalReader, Test, Which, as_entry, merged, one_of
+from gateway.journal.readings import READING
 
 # How many entries one question may pass over. With a resource named, the index skips everybody else's.
 _WINDOW = 50_000
@@ -27,6 +29,20 @@ class Filter:
     text: str = ""
     """Part of the kind, the fact or its body, with ASCII letters in either case."""
 
+    def takes(self, kind: str) -> bool:
+        return (not self.kinds or kind in self.kinds) and kind not in self.not_kinds
+
+    def among(self, readings: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Entry]:
+        """The packed readings that pass. Their fields are out of SQL's reach."""
+        text = self.text.encode(errors="replace").lower()
+        for seq, fields in readings:
+            if all(fields.get(name) == value for name, value in self.fields.items()) and not any(
+                fields.get(name) in values for name, values in self.not_fields.items()
+            ):
+                entry = as_entry(seq, fields)
+                if text in (entry.kind + entry.data).encode().lower():
+                    yield entry
+
 
 class JournalSearch(JournalReader):
     def search(
@@ -36,16 +52,16 @@ class JournalSearch(JournalReader):
 
         That number is None once the whole range has been searched.
         """
-        window = _WINDOW if wanted.resource is None else _WINDOW_FOR_ONE_RESOURCE
+        # Readings are tested one by one, so there a resource's name does not make a longer search cheap.
+        tests_readings = wanted.takes(READING) and (wanted.text or wanted.fields)
+        window = _WINDOW if wanted.resource is None or tests_readings else _WINDOW_FOR_ONE_RESOURCE
         low = max(after, before - window - 1) if newest_first else after
         high = before if newest_first else min(before, after + window + 1)
-        tests = [("seq > ? AND seq < ?", [low, high]), *self._tests(wanted)]
-        query = (
-            f"SELECT seq, kind, resource, data, NULL FROM facts WHERE {' AND '.join(t for t, _ in tests)} "
-            f"ORDER BY seq {'DESC' if newest_first else 'ASC'} LIMIT ?"
-        )
-        values = [value for _, some in tests for value in some]
-        found = list(map(Entry._make, self._rows(query, [*values, limit])))
+        which = Which(wanted.resource, None, low, high, newest_first)
+        entries: Iterator[Entry] = map(Entry._make, self._plain(which, self._tests(wanted), limit, "NULL"))
+        if wanted.takes(READING):
+            entries = merged(entries, wanted.among(self._readings(which)), which)
+        found = list(islice(entries, limit))
         if len(found) == limit:
             return found, found[-1].seq
         if (low, high) == (after, before):
@@ -57,28 +73,23 @@ class JournalSearch(JournalReader):
 
     def simultaneous(self, entry: Entry, kinds: Sequence[str], *, after: int, before: int) -> list[Entry]:
         """The entries of these kinds, between two sequence numbers, with this one's resource and instant."""
-        query = (
-            "SELECT seq, kind, resource, data, body FROM facts WHERE seq > ? AND seq < ? "
-            f"AND kind IN ({_places(kinds)}) AND resource = ? "
-            "AND at = (SELECT at FROM facts WHERE seq = ?) ORDER BY seq"
-        )
-        return list(map(Entry._make, self._rows(query, [after, before, *kinds, entry.resource, entry.seq])))
+        tests = [one_of("kind", kinds), ("at = (SELECT at FROM facts WHERE seq = ?)", [entry.seq])]
+        return list(map(Entry._make, self._plain(Which(entry.resource, None, after, before), tests)))
 
-    def _tests(self, wanted: Filter) -> Iterator[tuple[str, list[Any]]]:
+    def _tests(self, wanted: Filter) -> Iterator[Test]:
         if wanted.resource is not None:
             # The index begins with the kind, so it serves only a question that lists the kinds.
-            kinds = list(wanted.kinds or self._kinds())
-            yield f"kind IN ({_places(kinds)}) AND resource = ?", [*kinds, wanted.resource]
+            yield one_of("kind", list(wanted.kinds or self._kinds()))
         elif wanted.kinds:
-            yield f"+kind IN ({_places(wanted.kinds)})", list(wanted.kinds)
+            yield one_of("+kind", wanted.kinds)
         if wanted.not_kinds:
-            yield f"+kind NOT IN ({_places(wanted.not_kinds)})", list(wanted.not_kinds)
+            yield one_of("NOT +kind", wanted.not_kinds)
         for name, values in wanted.not_fields.items():
-            yield f"(json_extract(data, ?) IN ({_places(values)})) IS NOT 1", [f"$.{name}", *values]
+            yield f"({one_of('json_extract(data, ?)', values)[0]}) IS NOT 1", [f"$.{name}", *values]
         for name, value in wanted.fields.items():
             yield "json_extract(data, ?) = ?", [f"$.{name}", value]
         if wanted.text:
-            searched = "kind || data || coalesce(CAST(body AS TEXT), '')"
+            searched = f"kind || data || coalesce(CAST({self._body()} AS TEXT), '')"
             yield f"instr(lower({searched}), lower(?))", [wanted.text]
 
     def _kinds(self) -> Iterator[str]:
@@ -93,14 +104,7 @@ class Recent(JournalReader):
     def __init__(self, path: Path, since: datetime) -> None:
         super().__init__(path)
         # Time has no index, but entries are written very nearly in its order.
-        self._after = bisect_left(range(1, self.last_seq() + 1), to_microseconds(since), key=self._time_of)
-
-    def entries(self, **which: Any) -> Iterator[Entry]:
-        return super().entries(**{"after": self._after, **which})
-
-    def _time_of(self, seq: int) -> int:
-        return int(next(self._rows("SELECT at FROM facts WHERE seq >= ? ORDER BY seq LIMIT 1", [seq]))[0])
-
-
-def _places(values: Sequence[object]) -> str:
-    return ", ".join("?" * len(values))
+        numbers = range(1, self.last_seq() + 1)
+        self._first_seq = 1 + bisect_left(
+            numbers, to_microseconds(since), key=lambda n: self._time_of(n) or 0
+        )

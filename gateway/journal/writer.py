@@ -12,9 +12,11 @@ from typing import Self
 
 from gateway.clock import Clock
 from gateway.journal import store
-from gateway.journal.fact import Fact, Row
+from gateway.journal.fact import Fact
 from gateway.journal.outage import WritingResumed
 from gateway.journal.reader import JournalReader
+from gateway.journal.readings import Packer
+from gateway.journal.rows import Rows, insert, rows_of
 from groundwork.files import make_folder
 from groundwork.messages import msg
 
@@ -68,7 +70,8 @@ class Journal:
                 raise store.JournalError(
                     msg("{path}: cannot be opened for writing: {cause}.", path=self.path, cause=cause)
                 ) from None
-            held.callback(self._close_database)
+            held.callback(self._database.close)
+            self._packer = Packer(self._database)
             self.reader = held.enter_context(JournalReader(self.path))
             self._last_seq = self.reader.last_seq()
             self._thread = held.enter_context(ThreadPoolExecutor(1, "journal"))
@@ -161,8 +164,9 @@ class Journal:
         group = [*facts, self._outage.model_copy(update=resumed)] if self._outage else facts
         try:
             if group:
-                rows = [fact.to_row() for fact in group]
+                rows = rows_of(group, self._last_seq, self._packer)
                 await asyncio.get_running_loop().run_in_executor(self._thread, self._insert, rows)
+                self._packer.unsaved.clear()
         except sqlite3.Error as error:
             self._fail(facts, waiters, error)
             return
@@ -172,9 +176,8 @@ class Journal:
         if self._outage:
             log.warning(msg("{path}: the journal can be written again.", path=self.path))
             self.failure, self._outage, self._dropped = None, None, 0
-        for fact in group:
-            self._last_seq += 1
-            self._tell(fact)
+        first, self._last_seq = self._last_seq + 1, self._last_seq + len(group)
+        self._tell(group, first)
         for durable, _ in waiters:
             if not durable.done():
                 durable.set_result(None)
@@ -196,40 +199,17 @@ class Journal:
             if not durable.done():
                 durable.set_exception(JournalUnwritable(self.failure))
 
-    def _tell(self, fact: Fact) -> None:
-        for listener in tuple(self._listeners):
-            try:
-                listener(self._last_seq, fact)
-            except Exception:  # one listener's fault must not keep a durable fact from being acknowledged
-                log.exception(msg("A listener failed on journal entry {seq}.", seq=self._last_seq))
+    def _tell(self, facts: Sequence[Fact], first_seq: int) -> None:
+        listeners = tuple(self._listeners)
+        for seq, fact in enumerate(facts, first_seq):
+            for listener in listeners:
+                try:
+                    listener(seq, fact)
+                except Exception:  # one listener's fault must not keep a fact from being acknowledged
+                    log.exception(msg("A listener failed on journal entry {seq}.", seq=seq))
 
-    def _insert(self, rows: list[Row]) -> None:
-        # Each statement gives up the interpreter's lock and may wait long for it, so make few of them.
-        # One statement is a transaction by itself.
-        most = 150  # five values a row, under the 999 that every SQLite allows
-        several = len(rows) > most
-        try:
-            if several:
-                self._database.execute("BEGIN")
-            for first in range(0, len(rows), most):
-                some = rows[first : first + most]
-                places = ",".join(["(?,?,?,?,?)"] * len(some))
-                self._database.execute(
-                    f"INSERT INTO facts (at, kind, resource, data, body) VALUES {places}",
-                    [value for row in some for value in row],
-                )
-            if several:
-                self._database.execute("COMMIT")
-        finally:
-            if self._database.in_transaction:
-                self._database.execute("ROLLBACK")
-
-    def _close_database(self) -> None:
-        # At rest a journal is one file, which opens from a read-only place. A reader keeps it in WAL.
-        with contextlib.suppress(sqlite3.Error):
-            self._database.execute("PRAGMA busy_timeout = 0")
-            self._database.execute("PRAGMA journal_mode = DELETE")
-        self._database.close()
+    def _insert(self, rows: Rows) -> None:
+        insert(self._database, rows)
 
 
 def _is_storable(fact: Fact) -> bool:

@@ -1,4 +1,4 @@
-"""`shirei meter` and `shirei report`: what a journal holds, also while its gateway runs."""
+"""`shirei meter`, `report` and `backup`: what a journal holds, also while its gateway runs."""
 
 import json
 from collections.abc import Collection
@@ -96,6 +96,19 @@ def report(
         print(json_text(outcome.as_data()), end="")
     else:
         print_summary(outcome, page)
+
+
+@app.command(help=msg("Copy a journal into another folder. It is safe while the gateway runs."))
+def backup(data: Data, out: Out, as_json: AsJson = False) -> None:
+    from gateway.journal import JOURNAL_NAME, JournalReader, store
+
+    store.back_up(data / JOURNAL_NAME, copy := out / JOURNAL_NAME)
+    with JournalReader(copy) as reader:
+        count = reader.last_seq()
+    if as_json:
+        print(json.dumps({"file": str(copy), "entries": count}, indent=2))
+    else:
+        say(msg_n("{path}: {count:,} entry", "{path}: {count:,} entries", count, path=copy))
 
 
 def _given(

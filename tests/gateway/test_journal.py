@@ -17,6 +17,10 @@ def reading(value, resource="a"):
     return Reading(at=AT, resource=resource, link="openadr", quantity="load", start=AT, value=Decimal(value))
 
 
+def wire(body):
+    return WireMessage(at=AT, resource="b", link="openadr", direction="in", name="?", body=body)
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "journal.sqlite"
@@ -25,7 +29,7 @@ def path(tmp_path):
 async def test_facts_come_back_exactly_and_in_order(path):
     facts = [
         reading("0.1000000000000000000001"),
-        WireMessage(at=AT, resource="b", link="openadr", direction="in", name="?", body=b"\xff\x00<"),
+        wire(b"\xff\x00<"),
         *[reading(n) for n in range(400)],
     ]
     async with Journal(path, RealClock()) as journal:
@@ -48,11 +52,12 @@ async def test_a_committed_fact_is_readable_and_numbered_across_restarts(path):
 
 async def test_rows_cannot_be_changed(path):
     async with Journal(path, RealClock()) as journal:
-        journal.append(reading(1))
+        journal.append(reading(1), wire(b"<a/>"))
     with contextlib.closing(sqlite3.connect(path)) as database:
-        for statement in ("DELETE FROM facts", "UPDATE facts SET kind = ''"):
-            with pytest.raises(sqlite3.IntegrityError, match="append-only"):
-                database.execute(statement)
+        for table, column in (("facts", "data"), ("readings", "data"), ("series", "fields")):
+            for statement in (f"DELETE FROM {table}", f"UPDATE {table} SET {column} = ''"):
+                with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+                    database.execute(statement)
 
 
 async def test_a_second_writer_is_refused(path):
@@ -73,7 +78,7 @@ async def test_a_second_writer_is_refused(path):
 )
 async def test_a_damaged_or_newer_journal_is_refused_unchanged(path, spoil, message):
     async with Journal(path, RealClock()) as journal:
-        journal.append(*[reading(n) for n in range(300)])
+        journal.append(*[wire(b"<a/>")] * 300)
     spoilt = spoil(path.read_bytes())
     path.write_bytes(spoilt)
     with pytest.raises(JournalError, match=message):
@@ -84,11 +89,11 @@ async def test_a_damaged_or_newer_journal_is_refused_unchanged(path, spoil, mess
 async def test_a_full_disk_keeps_appended_facts_and_drops_refused_ones(path):
     async with Journal(path, RealClock()) as journal:
         journal._database.execute("PRAGMA max_page_count = 1")
-        journal.append(*[reading(1)] * 200)
+        journal.append(*[reading(1)] * 2000)
         with pytest.raises(JournalUnwritable, match="disk is full"):
             await journal.record(reading(2))
         assert journal.failure
         journal._database.execute("PRAGMA max_page_count = 100000")
         await journal.commit()
         assert journal.failure is None
-        assert [fact.value for fact in journal.reader.facts(Reading)] == [1] * 200
+        assert [fact.value for fact in journal.reader.facts(Reading)] == [1] * 2000
