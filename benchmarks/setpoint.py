@@ -17,8 +17,10 @@ from emulators.line.faults import emulated_unit
 from emulators.thermal import ThermalSettings
 from gateway.clock import Clock
 from gateway.line.facts import DirectiveAnswered
-from gateway.line.maps import load_map
+from gateway.line.maps import DEFAULT_MAP, load_map
+from gateway.line.register_map import LineMap
 from gateway.points import PointServer, device_security
+from groundwork.config import load_toml
 
 _UNIT = "unit"
 _PAUSE_SECONDS = 0.005
@@ -52,7 +54,8 @@ async def setpoint(bench: Bench) -> list[Row]:
     samples, certs = bench.size(250, 5), enrolled(bench.folder / "certs", [_UNIT])
     waits = pauses(samples, _PAUSE_SECONDS)
     [written], [read] = (
-        load_map().spans(names) for names in (["setpoint_kw", "setpoint_sequence"], load_map().telemetry)
+        load_toml(DEFAULT_MAP, LineMap).spans(names)
+        for names in (["setpoint_kw", "setpoint_sequence"], load_map().telemetry)
     )
 
     def send_setpoints() -> None:

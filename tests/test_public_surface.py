@@ -7,7 +7,7 @@ import typer.main
 from pydantic import BaseModel
 
 import shirei
-from conformance.line.suite import SUITE as LINE
+from conformance.line.suite import SUITES as LINE
 from conformance.trip.suite import SUITE as TRIP
 from conformance.ven.suite import SUITE as VEN
 from shirei.cli import app
@@ -29,7 +29,7 @@ def surface():
             yield f"shirei.{name}", list(inspect.signature(thing).parameters)
         else:
             yield f"shirei.{name}", list(thing.model_fields) if issubclass(thing, BaseModel) else []
-    for suite in (VEN, LINE, TRIP):
+    for suite in (VEN, *LINE.values(), TRIP):
         for case in suite.cases:
             yield f"{suite.name} cases {case.id.partition('.')[0]}", [case.id.partition(".")[2]]
 

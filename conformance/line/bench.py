@@ -20,7 +20,17 @@ from gateway.line.following import Following
 from gateway.line.polling import outcome_of, read_status, setback_message, status_message, write_message
 from gateway.line.routes import ROUTE_NAMES
 from gateway.line.signals import ENABLE, TAKEN, RunOrder, SignalMap, after
-from gateway.points import Address, Caller, ClientSecurity, Expected, Refusal, RequestFailed, Values, Written
+from gateway.points import (
+    Address,
+    Caller,
+    ClientSecurity,
+    Expected,
+    PointClient,
+    Refusal,
+    RequestFailed,
+    Values,
+    Written,
+)
 from groundwork.messages import Message, join, listed, message_of, msg
 
 TIMEOUT_SECONDS = 5.0
@@ -73,10 +83,17 @@ class Bench:
                 address,
                 security,
                 timeout,
-                Caller(lambda: len(routes) == 1, partial(self._note_setback, name), self._advise, expected),
+                Caller(
+                    lambda: len(routes) == 1,
+                    partial(self._note_setback, name),
+                    self._advise,
+                    expected,
+                    now=run.clock.now,
+                ),
             )
             for name, address in zip(ROUTE_NAMES, routes, strict=False)
         ]
+        self._new_client = partial(line_map.client, security=security, timeout_seconds=timeout)
         self.status: Values = {}
         self.samples: list[Sample] = []
         self.lowest_kw: float | None = None
@@ -91,6 +108,10 @@ class Bench:
         self._standing: Written | None = None
         self._resending: asyncio.Task[None] | None = None
         self._writing = asyncio.Lock()
+
+    def new_client(self) -> PointClient:
+        """Another, on the route that works."""
+        return self._new_client(self.clients[self._route].address, caller=Caller(now=self.run.clock.now))
 
     def _note_setback(self, route: str, name: str, summary: str) -> None:
         self.run.wire.add(setback_message("", route, name, summary, self.run.clock.now()))
@@ -142,7 +163,7 @@ class Bench:
 
     def need(self, *points: str) -> None:
         if missing := [point for point in points if point not in self.map.points]:
-            raise Inconclusive(msg("The register map has no {points}.", points=listed(missing)))
+            raise Inconclusive(msg("The map has no {points}.", points=listed(missing)))
 
     def settable(self, kw: float) -> float:
         """The nearest setpoint that is within the user's limits once its register has rounded it."""
@@ -245,7 +266,7 @@ class Bench:
             await self.clients[way].write(values)
         except RequestFailed as error:
             if isinstance(error, Refusal) and not error.transient:
-                outcome, cause = "refused", message_of(error)
+                outcome, cause = self.map.answer_in(error) or "refused", message_of(error)
             elif route is None:
                 raise Inconclusive(msg("A write failed: {error}.", error=error)) from None
             else:

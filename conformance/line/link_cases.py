@@ -97,7 +97,7 @@ def _ages(sightings: Iterable[tuple[object, float]]) -> list[float]:
 @cases.case("link.round-trip", msg("Answers a setpoint quickly"))
 @moving
 async def round_trip(trial: Trial, bench: Bench) -> None:
-    if "setpoint_sequence" not in bench.map.points:
+    if "setpoint_sequence" not in bench.map.points and not bench.map.confirms_writes():
         bench.need("setpoint_echo_kw")
     here, high = present_kw(bench), reach_kw(bench)[1]
     # Two values in turn, so that an echo of the last one cannot pass for the answer.

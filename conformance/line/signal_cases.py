@@ -91,7 +91,7 @@ async def outside_band(trial: Trial, bench: Bench) -> None:
         msg("It took a setpoint outside its band, and did not switch band to reach it."),
         rule=ASSUMED,
         # With an echo alone, a plant that limits the value afterwards has no way to say so.
-        level="must" if "setpoint_sequence" in bench.map.points else "should",
+        level="must" if "setpoint_sequence" in bench.map.points or bench.map.confirms_writes() else "should",
         expected=msg("{kw:,.0f} kW refused or reached", kw=kw),
         actual=f"{bench.output_kw:,.0f} kW",
         evidence=leg.sent.evidence,

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from certs.folder import CertFolder
-from conformance.line import link_cases, output_cases, signal_cases, start_cases
-from conformance.line.bench import Bench
+from conformance.line import link_cases, output_cases, report_cases, signal_cases, start_cases
+from conformance.line.bench import TIMEOUT_SECONDS, Bench
 from conformance.line.terms import STOP_HOURS, Accuracy, Terms
 from conformance.runner import Run
 from conformance.suite import Suite
@@ -18,6 +18,8 @@ from conformance.trial import Unjudged
 from emulators.line.faults import emulated_unit, with_fault
 from emulators.thermal import ThermalSettings
 from emulators.thermal.machine import Machine
+from gateway.line.maps import fitted
+from gateway.line.protocols import Protocol
 from gateway.line.signals import ENABLE, SignalMap
 from gateway.points import Address, ClientSecurity, Values, centre_security, device_security
 from groundwork.messages import Message, join, msg, msg_in
@@ -27,6 +29,10 @@ SUITE = Suite(
     msg("Dedicated line test"),
     [*link_cases.cases, *signal_cases.cases, *output_cases.cases, *start_cases.cases],
 )
+SUITES: Mapping[Protocol, Suite[Bench]] = {
+    "modbus": SUITE,
+    "iec61850": replace(SUITE, cases=[*report_cases.cases, *SUITE.cases]),
+}
 READ_ONLY = ("link.certificate", "telemetry.age")
 """The cases that write nothing."""
 _NO_MOVES = Terms("other", 1, min_kw=math.inf, max_kw=0)
@@ -41,15 +47,21 @@ async def examine(
     name: str,
     *,
     emulated: bool = False,
+    fit: bool = False,
 ) -> None:
     """Run the cases against a plant, over plain TCP if there is no certificate folder.
 
-    Without terms, only the cases that read can run.
+    Without terms, only the cases that read can run. With `fit`, points that the plant lacks are left out.
     """
     security = anonymous = None
     if folder is not None:
         security, anonymous = centre_security(folder, name), _without_certificate(folder)
     run.describe(msg("Routes"), ", ".join(map(str, routes)) + (" (TLS)" if folder else " (TCP)"))
+    if fit:
+        line_map, note = await fitted(line_map, routes, security, run.patience(TIMEOUT_SECONDS))
+        if note:
+            run.describe(msg("Map"), note)
+            run.say(note)
     if terms is not None:
         terms = replace(terms, output_step_kw=float(line_map.step("output_kw", terms.rated_kw)))
         run.describe(msg_in("under test", "Plant"), f"{terms.kind}, {terms.rated_kw:,.0f} kW")

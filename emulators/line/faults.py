@@ -14,7 +14,7 @@ from emulators.thermal.controller import ThermalController
 from gateway.clock import Clock
 from gateway.line.rtu import Command, Rtu
 from gateway.line.signals import Answer, SignalMap
-from gateway.points import Peer, PointServer, ServerSecurity, Written
+from gateway.points import Peer, PointServer, ReportingServer, ServerSecurity, Written
 from groundwork.errors import InputError
 from groundwork.messages import listed, msg
 from groundwork.suggestions import did_you_mean
@@ -116,6 +116,13 @@ def _silence_second(servers: Sequence[PointServer]) -> None:
     servers[-1].silent = True
 
 
+def _forget_reports(servers: Sequence[PointServer]) -> None:
+    for server in servers:
+        if not isinstance(server, ReportingServer):
+            raise InputError(msg("--fault: forgets-reports needs --protocol iec61850."))
+        server.forgets_reports = True
+
+
 @dataclass(frozen=True, slots=True)
 class Fault:
     case: str
@@ -146,6 +153,7 @@ FAULTS = {
     "dead-route": Fault("route.failover", routes=_silence_second),
     "takes-repeats": Fault("route.once", rtu=_TakesRepeats),
     "falls-back": Fault("route.hold", rtu=_FallsBack),
+    "forgets-reports": Fault("report.resume", routes=_forget_reports),
     "long-stop": Fault("start.dss", lambda _: {"least_stop_minutes": 220}),
     **{
         f"slow-{mode}-start": Fault(f"start.{mode}", _slow_start(mode))

@@ -17,7 +17,7 @@ async def serve_rtu(
     ports: Sequence[int] = (0, 0),
 ) -> AsyncIterator[list[PointServer]]:
     """A server for each port."""
-    servers = list(line_map.servers(rtu, security, host, ports))
+    servers = list(line_map.servers(rtu, security, host, ports, rtu.now))
     with ExitStack() as stack:
         for server in servers:
             await server.open()

@@ -13,6 +13,7 @@ from typing import Any, Self
 from gateway.clock import Clock
 from gateway.facts import WireMessage
 from gateway.journal import Fact, Journal, JournalUnwritable
+from gateway.line.backlog import Backlog, last_reading
 from gateway.line.facts import BreakerSeen, DirectiveAnswered, DirectiveGiven, Outcome, SettingAdvised
 from gateway.line.following import Following
 from gateway.line.limits import Limits
@@ -28,7 +29,9 @@ from gateway.points import (
     ClientSecurity,
     Expected,
     LinkDown,
+    Pulses,
     Refusal,
+    Reporting,
     RequestFailed,
     Values,
     Written,
@@ -74,6 +77,7 @@ class LineCentre:
         """The telemetry as last read, at `last_seen`."""
         self.last_seen: datetime | None = None
         self._setup, self._journal, self._book, self._clock = setup, journal, book, clock
+        self._pulses = Pulses()
         self._clients = {
             route: setup.line_map.client(address, setup.security, setup.timeout_seconds, self._caller(route))
             for route, address in zip(self.routes.all, setup.routes, strict=True)
@@ -82,13 +86,15 @@ class LineCentre:
         self.outbox = Outbox(name, setup.line_map, setup.limits, past, clock.now())
         breakers = list(journal.reader.facts(BreakerSeen, resource=name))
         self._period = timedelta(seconds=setup.telemetry_seconds)
-        self._telemetry = Telemetry(
-            name,
-            setup.quantity,
-            self._period,
-            breakers[-1] if breakers else None,
-            measures_frequency=not setup.feeds_frequency,
+        telemetry = partial(
+            Telemetry, name, setup.quantity, self._period, measures_frequency=not setup.feeds_frequency
         )
+        self._telemetry = telemetry(breakers[-1] if breakers else None)
+        reporting = [client for client in self._clients.values() if isinstance(client, Reporting)]
+        for client in reporting:
+            client.subscribe(setup.line_map.telemetry, setup.telemetry_seconds)
+        last_read = last_reading(journal.reader, name) if reporting else None
+        self._backlog = Backlog(reporting, self._period, partial(telemetry, None), last_read)
         self._waiting: dict[int, asyncio.Future[DirectiveAnswered | None]] = {}
         self._cyclic: dict[str, Written] = {}
         self._wake, self._giving = asyncio.Event(), asyncio.Lock()
@@ -108,6 +114,8 @@ class LineCentre:
             self._advise,
             {"output_kw": Expected.around(limits.low_kw, limits.high_kw)} if limits else {},
             self._setup.connections,
+            self._clock.now,
+            self._pulses,
         )
 
     def _note_setback(self, route: Route, name: str, summary: str) -> None:
@@ -307,7 +315,9 @@ class LineCentre:
             await self._clients[route].write(telegram.values)
         except RequestFailed as error:
             if isinstance(error, Refusal) and not error.transient:
-                return "refused", message_of(error)
+                if answer := self._setup.line_map.answer_in(error):
+                    self._record(self.outbox.delivered(self._clock.now()))
+                return answer or "refused", message_of(error)
             if not (error.undone or is_repeatable(telegram.values)):
                 telegram.doubt = message_of(error)
             raise
@@ -333,6 +343,7 @@ class LineCentre:
         self.status = status = await self._read_fresh(route)
         self.last_seen = now = self._clock.now()
         if polling:
+            self._record(self._backlog.polled(status, now))
             self._record(self._telemetry.facts(status, now))
             self._advise(self._following.advice(float(status["output_kw"]), now.timestamp()))
             if not self._message_due - timedelta(minutes=1) <= now < self._message_due:

@@ -40,6 +40,8 @@ def outcome_of(line_map: SignalMap, written: Written, status: Values, *, overdue
     kw = written.get("setpoint_kw")
     if kw is not None and status.get("otm_in_use") == 0:
         return "excluded"
+    if line_map.confirms_writes():
+        return "accepted"
     if kw is None or "setpoint_echo_kw" not in status:
         return "written"
     if line_map.echoes(status, kw):

@@ -1,6 +1,7 @@
 """The line over Modbus."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import ClassVar, Self
 
@@ -11,7 +12,7 @@ from gateway.line.signals import COUNTERS, ENABLE, GROUPS, TO_PLANT, RunOrder, S
 from gateway.modbus import ModbusClient, ModbusServer, RegisterMap
 from gateway.modbus.point import BIT_TABLES, Meanings
 from gateway.points import ALONE, Address, Caller, ClientSecurity, Points, ServerSecurity, Written
-from groundwork.messages import listed, msg
+from groundwork.messages import Message, listed, msg
 
 _FLAGS = (ENABLE, "otm_in_use", "on_line")
 
@@ -66,8 +67,20 @@ class LineMap(DraftMap, SignalMap):
         kind = _EnablingClient if ENABLE in self.points else ModbusClient
         return kind(self, address, security, timeout_seconds, caller)
 
+    def only(self, names: Collection[str]) -> Self:
+        kept = {name: point for name, point in self.points.items() if name in names}
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | {"points": kept})
+
+    def station(self) -> Message:
+        return msg("unit id {unit_id}", unit_id=self.unit_id)
+
     def servers(
-        self, points: Points, security: ServerSecurity | None, host: str, ports: Sequence[int]
+        self,
+        points: Points,
+        security: ServerSecurity | None,
+        host: str,
+        ports: Sequence[int],
+        now: Callable[[], datetime],
     ) -> list[ModbusServer]:
         return [ModbusServer(self, points, security, host, port) for port in ports]
 

@@ -55,12 +55,12 @@ class Rtu:
     """The `Points` that every route's server shares."""
 
     def __init__(self, plant: Plant, now: Callable[[], datetime]) -> None:
-        self._plant, self._now = plant, now
+        self._plant, self.now = plant, now
         self._written: Values = {}
         self._latest = self._shown = {"answer": 0, "answered_sequence": 0}
 
     def read(self) -> Written:
-        now = self._now()
+        now = self.now()
         return {**self._written, **self._measure(now), **self._shown}
 
     def write(self, values: Values, peer: Peer) -> None:
@@ -75,24 +75,24 @@ class Rtu:
             if self._is_repeat(sequence):
                 self._shown = self._latest
                 return
-            answer = take(self._written | values, self._now())
+            answer = take(self._written | values, self.now())
             self._shown = {"answer": CODES[answer], "answered_sequence": sequence}
             if sequence:
                 self._latest = self._shown
         self._written |= values
         if values.get(ENABLE) == 0:
-            self._plant.take_order("plan", self._now())
+            self._plant.take_order("plan", self.now())
         self._take_cyclic(values)
 
     def _take_cyclic(self, values: Values) -> None:
         if "lfc_kw" in values:
-            self._plant.take_lfc(float(values["lfc_kw"]), self._now())
+            self._plant.take_lfc(float(values["lfc_kw"]), self.now())
         if not values.keys().isdisjoint(PULSES):
             raised, lowered = (int(self._written.get(name, 0)) for name in PULSES)
             # Either count may have wrapped round.
-            self._plant.take_pulses((raised - lowered + 2**31) % 2**32 - 2**31, self._now())
+            self._plant.take_pulses((raised - lowered + 2**31) % 2**32 - 2**31, self.now())
         if "simulated_hz" in values:
-            self._plant.take_frequency(float(values["simulated_hz"]) or None, self._now())
+            self._plant.take_frequency(float(values["simulated_hz"]) or None, self.now())
 
     def _measure(self, now: datetime) -> Written:
         return {**self._plant.report(now), "heartbeat": int(now.timestamp()) % 2**15}

@@ -1,10 +1,11 @@
 """The signals of the line, their codes, and what a map of any protocol says of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, Self, get_args
 
 from gateway.points import (
     ALONE,
@@ -14,11 +15,12 @@ from gateway.points import (
     PointClient,
     Points,
     PointServer,
+    Refusal,
     ServerSecurity,
     Values,
     Written,
 )
-from groundwork.messages import join, msg, msg_in
+from groundwork.messages import Message, join, msg, msg_in
 from groundwork.suggestions import did_you_mean
 
 RunOrder = Literal["start", "stop", "plan"]
@@ -104,6 +106,12 @@ def check_signals(names: Collection[str]) -> None:
             raise ValueError(msg("the point {name} is required.", name=name))
 
 
+def usable(names: Collection[str]) -> set[str]:
+    """These signals, without any that needs one which is not among them."""
+    kept = {name for name in names if all(needed in names for needed in _NEEDS.get(name, ()))}
+    return kept if len(kept) == len(names) else usable(kept)
+
+
 class SignalMap(ABC):
     """Where one protocol has the signals. The line's logic knows a protocol by this alone."""
 
@@ -133,6 +141,21 @@ class SignalMap(ABC):
         """In seconds, for a plant that drops a setpoint which is not repeated."""
         return None
 
+    def confirms_writes(self) -> bool:
+        """Whether a write that succeeds has been accepted by the plant, and has not merely arrived."""
+        return False
+
+    def answer_in(self, refusal: Refusal) -> Answer | None:
+        """The plant's answer, if the protocol's refusal gives one."""
+        return None
+
+    def buffers_reports(self) -> bool:
+        return False
+
+    async def fitted_to(self, client: PointClient) -> Self:
+        """Without the points that the plant lacks, if the protocol can ask. `client` is one of this map's."""
+        return self
+
     def setpoint_values(self, kw: Decimal, sequence: int) -> Written:
         return self._present({"setpoint_kw": kw, "setpoint_sequence": sequence, ENABLE: 1})
 
@@ -144,6 +167,13 @@ class SignalMap(ABC):
 
     def _present(self, values: Written) -> Written:
         return {name: value for name, value in values.items() if name in self.points}
+
+    @abstractmethod
+    def only(self, names: Collection[str]) -> Self: ...
+
+    @abstractmethod
+    def station(self) -> Message:
+        """What a client must know beside the address."""
 
     @abstractmethod
     def step(self, name: str, kw: float | Decimal) -> Decimal:
@@ -169,6 +199,11 @@ class SignalMap(ABC):
 
     @abstractmethod
     def servers(
-        self, points: Points, security: ServerSecurity | None, host: str, ports: Sequence[int]
+        self,
+        points: Points,
+        security: ServerSecurity | None,
+        host: str,
+        ports: Sequence[int],
+        now: Callable[[], datetime],
     ) -> Sequence[PointServer]:
         """The plant's end of each route, not yet open."""

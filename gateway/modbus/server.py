@@ -18,14 +18,13 @@ from gateway.modbus.frames import Frame, Frames
 from gateway.modbus.point import BIT_TABLES, Table, UnlistedCode
 from gateway.modbus.registers import RegisterMap, Span
 from gateway.points import Address, LinkDown, Peer, Points, ServerSecurity
-from gateway.points.errors import socket_cause
+from gateway.points.listening import listen
 from groundwork.errors import ShireiError
-from groundwork.messages import join, message_of, msg
+from groundwork.messages import join, message_of
 
 log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 32
-_HANDSHAKE_SECONDS = 10.0
 
 
 class _Function(NamedTuple):
@@ -87,20 +86,7 @@ class ModbusServer:
 
     async def open(self) -> None:
         """Listen; after `close`, on the same port again."""
-        tls = self._security.context if self._security else None
-        try:
-            self._listener = await asyncio.get_running_loop().create_server(
-                lambda: _Connection(self),
-                *self.address,
-                ssl=tls,
-                ssl_handshake_timeout=_HANDSHAKE_SECONDS if tls else None,
-            )
-        except (OSError, UnicodeError) as error:
-            cause = socket_cause(error) if isinstance(error, OSError) else msg("it is not a host name")
-            raise ShireiError(
-                msg("Cannot listen on {address}: {cause}.", address=self.address, cause=cause)
-            ) from None
-        self.address = Address(self.address.host, self._listener.sockets[0].getsockname()[1])
+        self._listener, self.address = await listen(lambda: _Connection(self), self.address, self._security)
 
     def close(self) -> None:
         """Stop listening, and drop every connection."""

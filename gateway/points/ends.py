@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
+from gateway.clock import RealClock
 from gateway.points.address import Address
 from gateway.points.security import Peer
 
@@ -27,6 +29,13 @@ class Expected(NamedTuple):
         return cls(low_kw - abs(low_kw) / 2, 2 * max(high_kw, -low_kw))
 
 
+@dataclass(slots=True)
+class Pulses:
+    """The raise pulses that have been sent, less the lower pulses."""
+
+    net: int = 0
+
+
 @dataclass(frozen=True, slots=True)
 class Caller:
     """What a client may ask and tell the logic that uses it. A protocol uses as much as it has need of."""
@@ -40,6 +49,9 @@ class Caller:
     expected: Mapping[str, Expected] = field(default_factory=dict)
     connections: dict[Hashable, Any] | None = None
     """Clients that are given the same one may keep connections in it, to share them."""
+    now: Callable[[], datetime] = field(default=RealClock().now)
+    pulses: Pulses | None = None
+    """One for all the routes of a line."""
 
 
 ALONE = Caller()
@@ -55,6 +67,20 @@ class PointClient(Protocol):
     async def write(self, values: Written) -> None: ...
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Reporting(Protocol):
+    """A client whose server can send reports, and keep them through a break."""
+
+    unreported: str
+    """Why it reads, though it was told to subscribe."""
+
+    def subscribe(self, names: Collection[str], seconds: float) -> None:
+        """From now on these points come by reports: one for each read, and one every `seconds`."""
+
+    def take_reports(self, wanted: Callable[[datetime], bool]) -> list[tuple[datetime, Values]]:
+        """The periodic ones since the last call, dated by the caller's clock."""
 
 
 class Points(Protocol):
@@ -82,3 +108,9 @@ class PointServer(Protocol):
 
     def close(self) -> None:
         """Stop listening, and drop every connection."""
+
+
+@runtime_checkable
+class ReportingServer(Protocol):
+    forgets_reports: bool
+    """An emulated fault: it empties its buffer when a connection ends."""

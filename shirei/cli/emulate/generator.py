@@ -7,6 +7,7 @@ import typer
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
+from shirei.cli.line_options import LineProtocol
 
 if TYPE_CHECKING:
     from shirei.links.line.emulator import Serving
@@ -26,12 +27,14 @@ Ports = Annotated[
         help=msg("Once for each route; 0 takes a free one. [default: 8802 and 8803]"),
     ),
 ]
-Map = Annotated[Path | None, typer.Option("--map", metavar="FILE", help=msg("A register map."))]
+Map = Annotated[
+    Path | None, typer.Option("--map", metavar="FILE", help=msg("A map of its registers or objects."))
+]
 Excluded = Annotated[bool, typer.Option("--excluded", help=msg("With OTM excluded (除外)."))]
 Seconds = Annotated[float | None, typer.Option(min=0, metavar="S", help=msg("Stop after this long."))]
 
 
-@app.command(help=msg("Serve a thermal unit on the dedicated line (Modbus/TCP), until Ctrl-C."))
+@app.command(help=msg("Serve a thermal unit on the dedicated line, until Ctrl-C."))
 def generator(
     certs: Certs = None,
     name: Name = None,
@@ -50,6 +53,7 @@ def generator(
     plan_kw: Annotated[
         float | None, typer.Option(metavar="KW", help=msg("Its output with no order; 0 is stopped."))
     ] = None,
+    protocol: LineProtocol = "modbus",
     register_map: Map = None,
     excluded: Excluded = False,
     fault: Annotated[
@@ -57,7 +61,7 @@ def generator(
     ] = None,
     seconds: Seconds = None,
 ) -> None:
-    serving = _serving(certs, name, plain, host, port, register_map, excluded, seconds)
+    serving = _serving(certs, name, plain, host, port, protocol, register_map, excluded, seconds)
     from emulators.thermal import ThermalSettings
     from gateway.clock import RealClock
     from shirei.links.line.emulator import serve_generator
@@ -67,7 +71,7 @@ def generator(
     serve_generator(plant_settings(device, RealClock().now(), ThermalSettings, **options), serving, fault)
 
 
-@app.command(help=msg("Serve a battery on the dedicated line (Modbus/TCP), until Ctrl-C."))
+@app.command(help=msg("Serve a battery on the dedicated line, until Ctrl-C."))
 def battery(
     certs: Certs = None,
     name: Name = None,
@@ -84,11 +88,12 @@ def battery(
         float | None,
         typer.Option(metavar="KW", help=msg("Its output with no order; a negative one charges.")),
     ] = None,
+    protocol: LineProtocol = "modbus",
     register_map: Map = None,
     excluded: Excluded = False,
     seconds: Seconds = None,
 ) -> None:
-    serving = _serving(certs, name, plain, host, port, register_map, excluded, seconds)
+    serving = _serving(certs, name, plain, host, port, protocol, register_map, excluded, seconds)
     from emulators.battery import BatterySettings
     from gateway.clock import RealClock
     from shirei.links.line.emulator import serve_battery
@@ -104,6 +109,7 @@ def _serving(
     plain: bool,
     host: str,
     ports: list[int] | None,
+    protocol: LineProtocol,
     register_map: Path | None,
     excluded: bool,
     seconds: float | None,
@@ -120,5 +126,5 @@ def _serving(
     credentials = None
     if certs is not None and name is not None:
         credentials = Credentials.named(certs, resource_name(name))
-    line_map = load_map(register_map, balancing=True)
+    line_map = load_map(register_map, protocol, balancing=True)
     return Serving(line_map, credentials, host, ports or (8802, 8803), excluded, seconds)

@@ -8,6 +8,7 @@ import typer
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
+from shirei.cli.line_options import LineProtocol
 from shirei.cli.test.options import Common, with_common_options
 
 app = typer.Typer()
@@ -29,8 +30,9 @@ def line(
     ] = None,
     name: Annotated[str | None, typer.Option(help=msg("The resource that the plant is enrolled as."))] = None,
     plain: Annotated[bool, typer.Option("--plain", help=msg("Plain TCP, with no certificates."))] = False,
+    protocol: LineProtocol = "modbus",
     register_map: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help=msg("The plant's register map."))
+        Path | None, typer.Option("--map", metavar="FILE", help=msg("A map of its registers or objects."))
     ] = None,
     kind: Annotated[
         str | None, typer.Option(help=msg("gt, gtcc or other: which requirements apply."))
@@ -75,7 +77,7 @@ def line(
 
     from certs.folder import CertFolder
     from certs.names import resource_name
-    from conformance.line.suite import READ_ONLY, SUITE, examine, examine_emulated
+    from conformance.line.suite import READ_ONLY, SUITES, examine, examine_emulated
     from conformance.line.terms import Accuracy, stated_terms
     from conformance.suite import Options
     from emulators.line.faults import with_fault
@@ -86,8 +88,9 @@ def line(
     from shirei.cli.test.running import begin, conduct
     from shirei.links.line.plant_file import plant_settings
 
-    begin(common, SUITE)
-    line_map, accuracy = load_map(register_map), Accuracy(tolerance_percent, round_trip_ms)
+    suite = SUITES[protocol]
+    begin(common, suite)
+    line_map, accuracy = load_map(register_map, protocol), Accuracy(tolerance_percent, round_trip_ms)
     if common.emulated:
         _none_of(
             lambda option: msg("{option} is for a real plant, not --emulated.", option=option),
@@ -103,7 +106,7 @@ def line(
         start = datetime(2026, 7, 21, 9, tzinfo=JST)
         settings = plant_settings(device, start, ThermalSettings, preset=preset, rated_kw=rated_kw)
         with_fault(settings, fault)
-        conduct(common, SUITE, lambda run: examine_emulated(run, settings, accuracy, line_map, fault), start)
+        conduct(common, suite, lambda run: examine_emulated(run, settings, accuracy, line_map, fault), start)
         return
     _none_of(
         lambda option: msg("{option} needs --emulated.", option=option),
@@ -127,7 +130,7 @@ def line(
                 certs=certs,
             )
         )
-    chosen = SUITE.chosen(Options(select=common.select or (), exclude=common.exclude or ()))
+    chosen = suite.chosen(Options(select=common.select or (), exclude=common.exclude or ()))
     terms = None
     if any(case.id not in READ_ONLY for case in chosen):
         if not confirm_real_devices:
@@ -142,7 +145,11 @@ def line(
         terms = stated_terms(
             kind, rated_kw, min_kw, max_kw, start_minutes or (), accuracy, may_stop=allow_stop
         )
-    conduct(common, SUITE, lambda run: examine(run, terms, line_map, routes, folder, resource))
+    conduct(
+        common,
+        suite,
+        lambda run: examine(run, terms, line_map, routes, folder, resource, fit=not register_map),
+    )
 
 
 def _none_of(refusal: Callable[[str], str], **options: object) -> None:

@@ -13,8 +13,8 @@ from emulators.line.faults import emulated_unit
 from emulators.line.routes import serve_rtu
 from emulators.thermal import ThermalSettings
 from gateway.clock import Clock
-from gateway.line.register_map import LineMap
 from gateway.line.rtu import Rtu
+from gateway.line.signals import SignalMap
 from gateway.points import PointServer, ServerSecurity, device_security
 from groundwork.messages import listed, msg, render
 from shirei.lab.emulation import Say, run_for
@@ -22,7 +22,7 @@ from shirei.lab.emulation import Say, run_for
 
 @dataclass(frozen=True)
 class Serving:
-    line_map: LineMap
+    line_map: SignalMap
     credentials: Credentials | None
     host: str
     ports: Sequence[int]
@@ -72,11 +72,11 @@ async def _show(
     controller.excluded = serving.excluded
     say(
         msg(
-            "A {rated_kw:,.0f} kW unit listens on {where} ({how}, unit id {unit_id}).",
+            "A {rated_kw:,.0f} kW unit listens on {where} ({how}, {station}).",
             rated_kw=rated_kw,
             where=listed(server.address for server in servers),
             how=msg("mutual TLS") if serving.credentials else msg("plain TCP"),
-            unit_id=serving.line_map.unit_id,
+            station=serving.line_map.station(),
         )
     )
     await _print_changes(controller, clock, say)

@@ -11,6 +11,7 @@ from emulators.table import type_of
 from gateway.line.facts import Outcome
 from gateway.line.maps import load_map
 from gateway.line.outbox import cannot_take
+from gateway.line.protocols import Protocol
 from gateway.line.signals import COMMAND, PULSES, RunOrder, SignalMap
 from gateway.points import parse_address
 from groundwork.config import Instant, NearbyPath, Settings
@@ -60,6 +61,7 @@ class ScriptedFault(Settings):
 
 class LineResource(Resource):
     link: Literal["line"]
+    protocol: Protocol = "modbus"
     map: NearbyPath | None = None
     plain: bool = False
     telemetry_seconds: float = Field(default=5, ge=0.1, le=60)
@@ -126,10 +128,12 @@ class LineResource(Resource):
         return 1 if fast else self.telemetry_seconds
 
     def signal_map(self) -> SignalMap:
-        return load_map(self.map, balancing=self.balancing)
+        return load_map(self.map, self.protocol, balancing=self.balancing)
 
     def unplayable(self, *, ordered: bool) -> str | None:
-        line_map = self.signal_map()
+        return self.unplayable_on(self.signal_map(), ordered=ordered)
+
+    def unplayable_on(self, line_map: SignalMap, *, ordered: bool) -> str | None:
         needs = {
             "[[orders]]": COMMAND if ordered else (),
             "frequency": ("simulated_hz",) if self.frequency else (),
