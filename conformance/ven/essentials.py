@@ -38,7 +38,7 @@ ESSENTIALS = Essentials(
             "registration",
             msg_in("a step of a dispatch", "registration"),
             shown_by=("registration.request",),
-            also=("tls.offer", "tls.mandatory-suites"),
+            also=("tls.offer",),
         ),
         Step(
             "order",

@@ -97,9 +97,22 @@ class Restarts:
         self._repeat_began = (self._run.clock.now(), self._link.deadline) if repeats else None
         try:
             await self._bench.before_case()
+            await self._outlived_last_case()
         except DeviceLost as lost:
             await self._between_cases(lost)
         self._cases_since_start += 1
+
+    async def _outlived_last_case(self) -> None:
+        """A bad handshake may have ended the VEN, whose last poll is still recent enough to look alive."""
+        bench, link = self._bench, self._link
+        if (
+            link.pushed
+            or not bench.script.registered
+            or not self._run.wire.entries[-1].case.startswith("tls.")
+        ):
+            return
+        await link.require_presence(bench.record.latest)
+        await link.pause(link.poll_seconds / 4)  # for the reply to leave, before connections are dropped
 
     async def after_last_case(self) -> None:
         """Leave no event behind. Only an operator's VEN is worth restarting for that."""

@@ -12,6 +12,7 @@ from conformance.suite import Options
 from conformance.ven.emulated import START, EmulatedVen
 from conformance.ven.session import Session
 from conformance.ven.suite import SUITE
+from emulators.ven_faults import CATALOGUE
 from emulators.ven_faults.patches import Patch, patched
 from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
@@ -98,6 +99,16 @@ def test_a_later_case_is_blamed_only_when_it_brings_the_ven_down_again(judge):
 def test_a_death_in_tidying_up_is_not_held_against_the_next_case(judge):
     run = judge(stops_on(cancels_a_report), select=["periodic.usage", "report.once"], by="hand")
     assert verdicts(run) == {"periodic.usage": PASS, "report.once": PASS, "ven.keeps-running": WARNED}
+
+
+def test_a_death_at_a_bad_handshake_is_not_held_against_the_next_case(judge):
+    dies = CATALOGUE["dies-on-disconnect"].patches
+    run = judge(*dies, select=["tls.other-ca", "tls.expired"], by="operator")
+    assert verdicts(run) == {
+        "tls.other-ca": PASS,
+        "tls.expired": PASS,
+        "ven.keeps-running": ("pass", ["should"] * 2),
+    }
 
 
 def test_cases_that_ran_side_by_side_get_the_verdicts_that_they_have_alone(judge):
