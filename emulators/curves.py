@@ -142,6 +142,9 @@ class Course:
             self.reconsider()
         self.now = max(self.now, time)
 
+    def reconsider_at(self, time: float) -> None:
+        self._piece = self._piece.until(time)
+
     def reconsider(self) -> None:
         """End the present piece now."""
         self._totals, self._piece = self.totals_kwh, Piece(self.now, self.now, 0.0)

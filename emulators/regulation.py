@@ -64,18 +64,18 @@ class _Follower:
         self._delay, self._seconds_per_kw = delay_seconds, 60 / kw_per_minute
         self._limit_kw, self._target_kw = limit_kw or math.inf, 0.0
 
-    def aim(self, kw: float, now: float) -> bool:
+    def aim(self, kw: float, now: float) -> float:
         kw = max(-self._limit_kw, min(kw, self._limit_kw))
         if kw == self._target_kw:
-            return False
+            return math.inf
         self._target_kw = kw
         self.response.forget_before(now)
         self.response.steer(now + self._delay, kw, self._seconds_per_kw)
-        return True
+        return now + self._delay
 
 
 class Regulation:
-    """Times are seconds since the device began. Taking a signal says whether it changes anything."""
+    """Times are seconds since the device began. Taking a signal says when it begins to act, if ever."""
 
     def __init__(self, droop: Droop | None, lfc: Lfc, rated_kw: float, pace: Pace) -> None:
         self._droop, self._rated_kw, governor = droop, rated_kw, droop or Droop()
@@ -88,10 +88,10 @@ class Regulation:
             lfc.limit_kw,
         )
 
-    def take_lfc(self, kw: float, now: float) -> bool:
+    def take_lfc(self, kw: float, now: float) -> float:
         return self._lfc.aim(kw, now)
 
-    def take_frequency(self, hz: float | None, now: float) -> bool:
+    def take_frequency(self, hz: float | None, now: float) -> float:
         return self._governor.aim(
             self._droop.response_kw(hz, self._rated_kw) if self._droop and hz else 0, now
         )

@@ -110,13 +110,11 @@ class Battery(Generator):
 
     def follow_lfc(self, kw: float, now: datetime) -> None:
         self.advance(now)
-        if self._regulation.take_lfc(kw, self._course.now):
-            self._course.reconsider()
+        self._course.reconsider_at(self._regulation.take_lfc(kw, self._course.now))
 
     def follow_frequency(self, hz: float | None, now: datetime) -> None:
         self.advance(now)
-        if self._regulation.take_frequency(hz, self._course.now):
-            self._course.reconsider()
+        self._course.reconsider_at(self._regulation.take_frequency(hz, self._course.now))
 
     def trip(self, now: datetime) -> None:
         self._tripped = True

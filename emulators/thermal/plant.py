@@ -144,17 +144,16 @@ class ThermalPlant(Generator):
         off_since = motion.now if self.breaker_closed else motion.line.state.off_since
         self._aim(self._targets, instructions, motion.now + self.settings.dead_seconds, off_since)
         motion.reconsider()
-        self._regulate(begin=False)
+        if self._regulated:
+            self._regulated.reconsider()
 
     def follow_lfc(self, kw: float, now: datetime) -> None:
         self.advance(now)
-        if self._regulation.take_lfc(kw, self._motion.now):
-            self._regulate(begin=True)
+        self._regulate_from(self._regulation.take_lfc(kw, self._motion.now))
 
     def follow_frequency(self, hz: float | None, now: datetime) -> None:
         self.advance(now)
-        if self._regulation.take_frequency(hz, self._motion.now):
-            self._regulate(begin=True)
+        self._regulate_from(self._regulation.take_frequency(hz, self._motion.now))
 
     def trip(self, now: datetime) -> None:
         self.curtail(0.0, now)
@@ -171,7 +170,8 @@ class ThermalPlant(Generator):
             motion.jump(limit_kw)
         else:
             motion.reconsider()
-        self._regulate(begin=False)
+        if self._regulated:
+            self._regulated.reconsider()
 
     def release(self, now: datetime, limit_kw: float | None = None) -> None:
         self.advance(now)
@@ -179,10 +179,10 @@ class ThermalPlant(Generator):
         self._motion.limit_kw = math.inf
         self.curtail(math.inf if limit_kw is None else limit_kw, now)
 
-    def _regulate(self, *, begin: bool) -> None:
+    def _regulate_from(self, time: float) -> None:
         if self._regulated:
-            self._regulated.reconsider()
-        elif begin:
+            self._regulated.reconsider_at(time)
+        elif time < math.inf:
             self._regulated = Course(self._regulated_piece, self._motion.now, self.energy_kwh)
 
     def _regulated_piece(self, course: Course) -> Piece:

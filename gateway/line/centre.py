@@ -96,7 +96,7 @@ class LineCentre:
         last_read = last_reading(journal.reader, name) if reporting else None
         self._backlog = Backlog(reporting, self._period, partial(telemetry, None), last_read)
         self._waiting: dict[int, asyncio.Future[DirectiveAnswered | None]] = {}
-        self._cyclic: dict[str, Written] = {}
+        self._cyclic_logged_in: dict[str, float] = {}
         self._wake, self._giving = asyncio.Event(), asyncio.Lock()
         self._poll_due = self._message_due = clock.now()
         self._written_ns, self._resent_in = 0, 0.0
@@ -186,8 +186,9 @@ class LineCentre:
         if route.up is False:
             return False
         self._following.forget()
-        if values != self._cyclic.get(name):  # the wire log is spared the repeats
-            self._cyclic[name] = values
+        # As with telemetry, the wire log has one a minute, and the journal's other facts have every value.
+        if (minute := now.timestamp() // 60) != self._cyclic_logged_in.get(name):
+            self._cyclic_logged_in[name] = minute
             sent = write_message(self.resource, self._setup.line_map, route.name, name, values, now)
             self._record([sent.model_copy(update={"routine": True})])
         try:

@@ -95,6 +95,13 @@ class Script(Settings):
             except ValueError as error:
                 place = table.place(index, self.column.name)
                 raise InputError(join(": ", [place, message_of(error)])) from None
+        if empty := len(table) - len(rows):
+            held = msg(
+                "{path}: the value before holds through each row that has none ({count:,} in all).",
+                path=self.file,
+                count=empty,
+            )
+            return changes, [*table.notes, held]
         return changes, table.notes
 
     def change(self, value: Decimal, nominal_hz: int) -> Decimal:

@@ -130,7 +130,7 @@ expect = "accepted"
 """
 
 
-@pytest.mark.parametrize("link", ["openadr"])
+@pytest.mark.parametrize("link", ["openadr", "line"])
 def test_a_charging_slots_energy_is_exact(run, tmp_path, link):
     """It ramps at 2,000 kW a second, at the plan's step and in time for the order."""
     slow = "telemetry_seconds = 60\n" * (link == "line")
