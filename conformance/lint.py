@@ -35,13 +35,23 @@ def lint_file(path: Path, profile: LinkProfile, *, strict: bool = False) -> Lint
     trial = Trial()
     for check in FOR_A_FILE:
         check.judge_all(trial, Traffic(profile, [seen]))
-    findings = [_in_file(found, path) for found in trial.findings]
+    findings = [_in_file(found, path) for found in _one_for_each_cause(trial.findings)]
     findings.sort(key=lambda found: (found.evidence and found.evidence.line) or 0)
     return Linted(
-        id=str(path), verdict=trial.verdict(None, strict=strict), message=seen.name, findings=findings
+        id=str(path), verdict=trial.verdict(None, strict=strict), message=seen.meant, findings=findings
     )
 
 
 def _in_file(found: Finding, path: Path) -> Finding:
     evidence = found.evidence and found.evidence.model_copy(update={"file": str(path)})
     return found.model_copy(update={"evidence": evidence})
+
+
+def _one_for_each_cause(findings: list[Finding]) -> list[Finding]:
+    """The schema's finding explains best, and comes first. It takes the number of a rule that repeats it."""
+    kept: dict[object, Finding] = {}
+    for place, found in enumerate(findings):
+        first = kept.setdefault(found.cause or place, found)
+        if first.rule is None:
+            kept[found.cause or place] = first.model_copy(update={"rule": found.rule})
+    return list(kept.values())

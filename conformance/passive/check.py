@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from conformance.passive.traffic import Captured, Traffic
-from conformance.passive.tree import Element
+from conformance.passive.tree import Element, local
 from conformance.results import Evidence, Level
 from conformance.trial import Trial, finding
 from groundwork.messages import Message, msg
@@ -32,8 +32,10 @@ class Checker:
         *,
         rule: int | str | None = None,
         level: Level = "must",
+        fix: str = "",
+        cause: str = "",
     ) -> bool:
-        """The finding cites the check's first rule, unless another is given."""
+        """The finding has the check's first rule and its fix, unless others are given."""
         if kept:
             self.trial.observations += 1
             return True
@@ -44,11 +46,21 @@ class Checker:
                 level=level,
                 expected=expected,
                 actual=_clipped(actual) or ABSENT,
-                fix=self.check.fix,
+                fix=fix or self.check.fix,
+                cause=self._schema_cause(where, problem + expected, actual) or cause,
                 evidence=where if isinstance(where, Evidence) else self.seen.evidence(where),
             )
         )
         return False
+
+    def _schema_cause(self, where: Element | Evidence | None, words: str, actual: str) -> str:
+        """A rule may only repeat what the schema says: that this element is missing, or its value wrong."""
+        name = "" if where is None or isinstance(where, Evidence) else local(where)
+        for problem in self.seen.problems if self.check.clause != "XSD" else ():
+            lacking = problem.missing and problem.missing in words and actual in ("", ABSENT)
+            if lacking or (name == problem.near != "" and problem.actual == (actual or msg("empty"))):
+                return problem.cause
+        return ""
 
 
 def _clipped(words: str) -> str:

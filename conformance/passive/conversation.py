@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 from conformance.passive.check import ABSENT, Checker, Checks
 from conformance.passive.traffic import Captured, Traffic
 from conformance.passive.transport import is_idle_poll
-from conformance.passive.tree import at, every, flag, has, text, texts
+from conformance.passive.tree import Element, at, every, flag, has, text, texts
 from conformance.trial import NotApplicable
 from groundwork.messages import msg
 
@@ -29,6 +30,9 @@ _REPLY_TO = {
 _VEN_ID = ("ei:venID", "pyld:eiCreatedEvent/ei:venID", "pyld:eiRequestEvent/ei:venID")
 # A pull VEN polls to fetch the VTN's metadata, so its first few polls are still part of the opening.
 IDLE_POLLS_IN_OPENING = 3
+
+WRONG_VERSION, WRONG_ECHO = "answer-version", "answer-request-id"
+"""Causes that the cases on events find too."""
 
 
 def ven_id_of(seen: Captured) -> str:
@@ -62,8 +66,8 @@ def _after_new_registrations(traffic: Traffic) -> Iterator[tuple[Captured, list[
     optional=True,
 )
 def query_is_no_registration(checker: Checker, traffic: Traffic) -> None:
-    for query, checker.seen in pairwise(seen for seen in traffic.from_ven() if seen.name):
-        if query.name == "oadrQueryRegistration" != (name := checker.seen.name):
+    for query, checker.seen in pairwise(seen for seen in traffic.from_ven() if seen.meant):
+        if query.meant == "oadrQueryRegistration" != (name := checker.seen.name) != "":
             # With a venID of its own, it may have been registered out of band.
             kept = name == "oadrCreatePartyRegistration" or ven_id_of(checker.seen)
             problem = msg("The VEN began normal operation after a query, without registering.")
@@ -79,11 +83,11 @@ def query_is_no_registration(checker: Checker, traffic: Traffic) -> None:
 def metadata_first(checker: Checker, traffic: Traffic) -> None:
     earlier = (*_REGISTRATION, "oadrRequestEvent", "oadrCreatedEvent", "")
     for _, following in _after_new_registrations(traffic):
-        if first := next((seen for seen in following if seen.from_ven and seen.name not in earlier), None):
+        if first := next((seen for seen in following if seen.from_ven and seen.meant not in earlier), None):
             checker.seen = first
             problem = msg("Other traffic came before the VEN's metadata.")
             checker.require(
-                first.name == "oadrRegisterReport", None, problem, "oadrRegisterReport", first.name
+                first.meant == "oadrRegisterReport", None, problem, "oadrRegisterReport", first.meant
             )
 
 
@@ -103,7 +107,7 @@ def events_fetched(checker: Checker, traffic: Traffic) -> None:
             late = seen.name == "oadrCreatedEvent" or (
                 seen.name == "oadrPoll" and idle_polls >= IDLE_POLLS_IN_OPENING
             )
-            if seen.from_ven and (late or seen.name == "oadrRequestEvent"):
+            if seen.from_ven and (late or seen.meant == "oadrRequestEvent"):
                 checker.seen = seen
                 problem = msg("The VEN began normal operation without fetching events.")
                 checker.require(not late, None, problem, "oadrRequestEvent", seen.name)
@@ -127,7 +131,9 @@ def ven_ids(checker: Checker, traffic: Traffic) -> None:
             refusal = seen.code.startswith("4") and (given or seen.code == "463")
             problem = msg("{name} does not carry the VEN's venID.", name=seen.name)
             kept = given == known if known else given
-            checker.require(kept or refusal, at(seen.xml, ".//ei:venID"), problem, known or "venID", given)
+            checker.require(
+                kept or refusal, at(seen.xml, ".//ei:venID"), problem, known or "venID", given, cause="ven-id"
+            )
 
 
 @checks.traffic(
@@ -139,17 +145,72 @@ def ven_ids(checker: Checker, traffic: Traffic) -> None:
     ),
 )
 def event_answers(checker: Checker, traffic: Traffic) -> None:
-    carried: defaultdict[str, list[str]] = defaultdict(list)
+    for checker.seen, answer, delivery, latest in _answers(traffic):
+        echo, number = text(answer, "pyld:requestID"), text(answer, ".//ei:modificationNumber")
+        # A second answer to an earlier delivery stands in the place of one that never came.
+        meant = (
+            latest
+            if delivery is None or (delivery.answered_by is not answer and not latest.answered)
+            else delivery
+        )
+        # A refusal may name the version that the VEN holds.
+        right = number == meant.number or not text(answer, "ei:responseCode").startswith("2")
+        where, problem = (
+            at(answer, ".//ei:modificationNumber"),
+            msg("An answer is for another version of the event."),
+        )
+        expected, actual = f"modificationNumber {meant.number}", number and f"modificationNumber {number}"
+        if checker.require(right, where, problem, expected, actual, cause=WRONG_VERSION):
+            where, problem = (
+                at(answer, "pyld:requestID"),
+                msg("An answer does not echo the distribution's requestID."),
+            )
+            checker.require(
+                echo == meant.request_id, where, problem, meant.request_id, echo, cause=WRONG_ECHO
+            )
+
+
+@dataclass(eq=False, slots=True)
+class _Delivery:
+    """One event in one distribution."""
+
+    request_id: str
+    number: str
+    answered: bool
+    """It needs no answer, or has had one."""
+    answered_by: Element | None = None
+    """The first answer that the tester acknowledged. Until then, sending one again is a retry."""
+
+
+def _answers(traffic: Traffic) -> list[tuple[Captured, Element, _Delivery | None, _Delivery]]:
+    """Each eventResponse, with the delivery that it echoes and the event's latest delivery before it."""
+    carried: defaultdict[str, list[_Delivery]] = defaultdict(list)
+    acknowledged = {seen.answers for seen in traffic.messages if seen.name.startswith("oadr")}
+    found = []
     for seen in traffic.messages:
         if seen.name == "oadrDistributeEvent" and not seen.from_ven:
-            for event_id in texts(seen.xml, ".//ei:eventID"):
-                carried[event_id].append(text(seen.xml, "pyld:requestID"))
+            for event in every(seen.xml, "oadr:oadrEvent"):
+                number, never = (
+                    text(event, ".//ei:modificationNumber"),
+                    text(event, "oadr:oadrResponseRequired") == "never",
+                )
+                carried[text(event, ".//ei:eventID")].append(
+                    _Delivery(text(seen.xml, "pyld:requestID"), number, never)
+                )
         for answer in every(seen.xml, ".//ei:eventResponse") if seen.name == "oadrCreatedEvent" else ():
-            checker.seen, echo = seen, text(answer, "pyld:requestID")
             # An event that we never sent may be left from the VEN's last VTN.
-            if sent := carried.get(text(answer, ".//ei:eventID")):
-                problem = msg("An answer does not echo the distribution's requestID.")
-                checker.require(echo in sent, at(answer, "pyld:requestID"), problem, sent[-1], echo)
+            if not (sent := carried.get(text(answer, ".//ei:eventID"))):
+                continue
+            echoed = [each for each in sent if each.request_id == text(answer, "pyld:requestID")]
+            if seen in acknowledged or seen.answers:
+                for each in echoed:
+                    each.answered, each.answered_by = (
+                        True,
+                        answer if each.answered_by is None else each.answered_by,
+                    )
+            if seen in acknowledged or seen.answers or not echoed:
+                found.append((seen, answer, echoed[-1] if echoed else None, sent[-1]))
+    return found
 
 
 @checks.traffic(
@@ -171,7 +232,12 @@ def report_replies(checker: Checker, traffic: Traffic) -> None:
             checker.seen = seen
             problem = msg("{name} does not echo the requestID.", name=seen.name)
             checker.require(
-                seen.echo in sent, at(seen.xml, ".//pyld:requestID"), problem, sent[-1], seen.echo
+                seen.echo in sent,
+                at(seen.xml, ".//pyld:requestID"),
+                problem,
+                sent[-1],
+                seen.echo,
+                cause="report-echo",
             )
 
 

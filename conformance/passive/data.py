@@ -5,8 +5,10 @@ from itertools import pairwise
 
 from conformance.passive.check import ABSENT, PRESENT, Checker, Checks
 from conformance.passive.metadata import POINTS, REPORTS, plain_name
+from conformance.passive.traffic import Captured
 from conformance.passive.tree import (
     Element,
+    Interval,
     at,
     every,
     has,
@@ -16,6 +18,7 @@ from conformance.passive.tree import (
     local,
     text,
 )
+from conformance.trial import Trial
 from gateway.openadr.scalars import write_duration, write_instant
 from groundwork.messages import msg
 
@@ -25,6 +28,14 @@ _INTERVALS = "strm:intervals/ei:interval"
 _ALL_OR_NONE = msg("all or none")
 # Durations are whole seconds, and instants need not be.
 _ROUNDING = timedelta(seconds=1)
+# An assumption. A timer may fire a little early, and createdDateTime may be cut to whole seconds.
+_EARLIEST = timedelta(seconds=2)
+_ENDED_FIX = msg(
+    "dtstart is the beginning of the period that a value covers. Send the value when that is over."
+)
+
+NO_POINT = "missing-point"
+POINTS_FIX = msg("Send an oadrReportPayload for every requested rID, with a bad-quality flag if need be.")
 
 
 def _share(intervals: list[Element], path: str) -> tuple[bool, str]:
@@ -35,17 +46,31 @@ def _share(intervals: list[Element], path: str) -> tuple[bool, str]:
 
 @checks.message(
     "data.content",
-    (313,),
-    msg("A data report has its start, intervals and name"),
-    msg("Send dtstart, intervals and the name without METADATA_, and no oadrReportDescription."),
+    (313, 300),
+    msg("A data report has its intervals, points and name"),
+    msg("Send intervals and the name without METADATA_, and no oadrReportDescription."),
     "oadrUpdateReport",
 )
 def content(checker: Checker, message: Element) -> None:
+    problem = msg("oadrUpdateReport holds no report.")
+    checker.require(has(message, REPORTS), message, problem, "oadrReport", ABSENT, level="should")
     for report in every(message, REPORTS):
-        for path in ("xcal:dtstart", "strm:intervals", "ei:reportName"):
+        for path in ("strm:intervals", "ei:reportName"):
             name = path.split(":")[1]
             problem = msg("A data report has no {name}.", name=name)
-            checker.require(has(report, path), report, problem, name, ABSENT)
+            cause = NO_POINT if name == "intervals" else ""
+            checker.require(has(report, path), report, problem, name, ABSENT, cause=cause)
+        for interval in every(report, _INTERVALS):
+            checker.require(
+                has(interval, "oadr:oadrReportPayload") or has(interval, "oadr:oadrGBPayload"),
+                interval,
+                msg("An interval of a data report has no point."),
+                "oadrReportPayload",
+                ", ".join(local(each) for each in interval if "Payload" in local(each)),
+                rule=300,
+                fix=POINTS_FIX,
+                cause=NO_POINT,
+            )
         stated = text(report, "ei:reportName")
         problem = msg("A data report is named as metadata.")
         checker.require(
@@ -64,13 +89,15 @@ def content(checker: Checker, message: Element) -> None:
 )
 def start(checker: Checker, message: Element) -> None:
     for report in every(message, REPORTS):
+        problem = msg("A data report has no {name}.", name="dtstart")
+        checker.require(has(report, "xcal:dtstart"), report, problem, "dtstart", ABSENT)
         if not (intervals := every(report, _INTERVALS)):
             continue
         kept, share = _share(intervals, "xcal:dtstart")
         problem = msg("Only some intervals have a dtstart.")
         checker.require(kept, report, problem, _ALL_OR_NONE, share)
         starts = [(read, interval) for interval in intervals if (read := instant(interval))]
-        if kept and starts:
+        if kept and starts and instant(report):
             checker.require(
                 instant(report) == starts[0][0],
                 at(report, "xcal:dtstart"),
@@ -87,7 +114,11 @@ def start(checker: Checker, message: Element) -> None:
             (earlier, _), (later, interval) = starts[before], starts[after]
             problem = msg("The intervals are not oldest first.")
             checker.require(
-                earlier <= later, interval, problem, f"≥ {write_instant(earlier)}", write_instant(later)
+                checker.trial.within(later - earlier, at_least=timedelta()),
+                interval,
+                problem,
+                f"≥ {write_instant(earlier)}",
+                write_instant(later),
             )
 
 
@@ -120,12 +151,39 @@ def duration(checker: Checker, message: Element) -> None:
         last_step = steps[-1] - steps[-2] if len(steps) > 1 else stated
         slack = timedelta() if intervals[0].duration else last_step
         checker.require(
-            span - _ROUNDING <= stated <= span + slack + _ROUNDING,
+            checker.trial.within(stated - span, at_least=-_ROUNDING, at_most=slack + _ROUNDING),
             at(report, "xcal:duration"),
             msg("The report's duration does not span its intervals."),
             write_duration(span),
             write_duration(stated),
         )
+
+
+def check_ended(trial: Trial, seen: Captured, report: Element, last: Interval) -> None:
+    """It goes by the VEN's clock where that is ahead of ours: the clock is another check's business."""
+    written = max(filter(None, (seen.at, instant(report, "ei:createdDateTime"))), default=None)
+    if written and last.end:
+        trial.check(
+            trial.within(last.end - written, at_most=_EARLIEST),
+            msg("An interval ends after its report was made."),
+            rule=315,
+            expected=f"≤ {write_instant(written)}",
+            actual=write_instant(last.end),
+            fix=_ENDED_FIX,
+            evidence=seen.evidence(last.element),
+            cause="interval-not-over",
+        )
+
+
+@checks.message(
+    "data.ended", (315,), msg("An interval is over when it is reported"), _ENDED_FIX, "oadrUpdateReport"
+)
+def ended(checker: Checker, message: Element) -> None:
+    for report in every(message, REPORTS):
+        # A report of a programme's own may be a forecast.
+        if plain_name(report).startswith(("TELEMETRY_", "HISTORY_")):
+            for interval in intervals_of(report):
+                check_ended(checker.trial, checker.seen, report, interval)
 
 
 @checks.message(

@@ -6,12 +6,14 @@ from datetime import timedelta
 from itertools import pairwise
 
 from conformance.passive.check import ABSENT, Checker, Checks
+from conformance.passive.data import NO_POINT
 from conformance.passive.metadata import POINTS, REPORTS, REQUESTERS, plain_name
 from conformance.passive.traffic import Captured, Traffic
 from conformance.passive.tree import (
     Element,
     at,
     every,
+    has,
     instant,
     intervals_of,
     length,
@@ -91,11 +93,11 @@ def as_requested(checker: Checker, traffic: Traffic) -> None:
             )
         # The tester also asks for points that do not exist, to see them refused.
         points = set(texts(delivery.request, ".//ei:rID")) & set(texts(delivery.metadata, ".//ei:rID"))
-        if sent := {r_id for each in delivery.reports for r_id in texts(each, ".//ei:rID")}:
+        sent = {r_id for each in delivery.reports for r_id in texts(each, ".//ei:rID")}
+        if points and not any(has(each, ".//oadr:oadrGBPayload") for each in delivery.reports):
+            wanted, given = ", ".join(sorted(points)), ", ".join(sorted(sent))
             problem = msg("A requested point is missing.")
-            checker.require(
-                points <= sent, report, problem, ", ".join(sorted(points)), ", ".join(sorted(sent))
-            )
+            checker.require(not points - sent, report, problem, wanted, given, cause=NO_POINT)
 
 
 @checks.traffic(
@@ -152,7 +154,12 @@ def regular(checker: Checker, traffic: Traffic) -> None:
             gap, asked = (checker.seen.at - earlier.at).total_seconds(), period.total_seconds()
             problem = msg("A periodic report came late.")
             checker.require(
-                gap <= asked * 1.5 + 1, None, problem, f"{asked:g} s", f"{gap:.1f} s", level="should"
+                checker.trial.within(gap, at_most=asked * 1.5 + 1),
+                None,
+                problem,
+                f"{asked:g} s",
+                f"{gap:.1f} s",
+                level="should",
             )
 
 
@@ -177,4 +184,5 @@ def clock(checker: Checker, traffic: Traffic) -> None:
         checker.trial.measure(msg("Offset of the VEN's clock"), offset.total_seconds(), "s")
         problem = msg("The VEN's clock is wrong.")
         limit, actual = f"± {CLOCK_TOLERANCE.seconds} s", f"{offset.total_seconds():+.0f} s"
-        checker.require(abs(offset) <= CLOCK_TOLERANCE, element, problem, limit, actual)
+        kept = checker.trial.within(offset, at_least=-CLOCK_TOLERANCE, at_most=CLOCK_TOLERANCE)
+        checker.require(kept, element, problem, limit, actual)

@@ -7,14 +7,14 @@ from conformance.passive.traffic import Traffic
 from conformance.passive.tree import Element, at, every, flag, has, local, text
 from gateway.openadr.codec import ENVELOPE, MESSAGE_TYPES
 from gateway.openadr.namespaces import tag
-from groundwork.messages import msg
+from gateway.openadr.xml_errors import ENCODING, TIME_ZONE
+from groundwork.messages import Message, join, msg
 
 checks = Checks()
 
 _INSTANTS = ("xcal:date-time", "ei:createdDateTime", "ei:modificationDateTime", "ei:statusDateTime")
 _DURATIONS = ("xcal:duration", "xcal:startafter", "oadr:oadrMinPeriod", "oadr:oadrMaxPeriod")
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
-_PLACE = re.compile(r"Element '(?:[^']*[:}])?([^']{1,80})'")
 _DECLARED_ENCODING = re.compile(rb"""[^<]{0,3}<\?xml[^>]*encoding\s*=\s*["']([^"']*)""")
 
 
@@ -26,14 +26,17 @@ _DECLARED_ENCODING = re.compile(rb"""[^<]{0,3}<\?xml[^>]*encoding\s*=\s*["']([^"
 )
 def valid_documents(checker: Checker, traffic: Traffic) -> None:
     valid = msg("valid OpenADR 2.0b XML")
+    said: dict[tuple[str, str], Message] = {}
     for checker.seen in (seen for seen in traffic.from_ven() if seen.body or seen.problems):
         seen = checker.seen
-        for line, reason in seen.problems:
-            found = _PLACE.match(reason)
-            place = "/".join(filter(None, [seen.name, found and found[1]])) or "XML"
-            problem = msg("{place} is not valid.", place=place)
-            evidence = seen.evidence(line=line, near=found[1] if found else "")
-            checker.require(False, evidence, problem, valid, reason)
+        for each in seen.problems:
+            # Values differ from message to message, and would make a new finding of each.
+            problem = said.setdefault(
+                (seen.meant, each.cause), join(": ", (seen.meant or "XML", each.reason))
+            )
+            evidence = seen.evidence(line=each.line, near=each.near)
+            expected, actual = each.expected or valid, each.actual or each.reason
+            checker.require(False, evidence, problem, expected, actual, fix=each.fix, cause=each.cause)
         if not seen.problems:
             known = seen.xml.tag in MESSAGE_TYPES
             problem = msg("The document is not an OpenADR message.")
@@ -67,9 +70,10 @@ def envelope(checker: Checker, message: Element) -> None:
 def encoding(checker: Checker, message: Element) -> None:
     found = _DECLARED_ENCODING.match(checker.seen.body)
     declared = found[1].decode("ascii", "replace") if found else "UTF-8"
-    problem = msg("The XML declares another encoding.")
+    declared = next((each.actual for each in checker.seen.problems if each.cause == ENCODING), declared)
+    problem = msg("The XML declares or uses another encoding.")
     kept = declared.upper() in ("UTF-8", "UTF8", "US-ASCII", "ASCII")
-    checker.require(kept, checker.seen.evidence(line=1), problem, "UTF-8", declared)
+    checker.require(kept, checker.seen.evidence(line=1), problem, "UTF-8", declared, cause=ENCODING)
 
 
 @checks.message(
@@ -81,7 +85,7 @@ def encoding(checker: Checker, message: Element) -> None:
 def times(checker: Checker, message: Element) -> None:
     for element in message.iter(*map(tag, _INSTANTS)):
         problem = msg("A time does not end in Z.")
-        checker.require(text(element).endswith("Z"), element, problem, "…Z", text(element))
+        checker.require(text(element).endswith("Z"), element, problem, "…Z", text(element), cause=TIME_ZONE)
     for element in message.iter(*map(tag, _DURATIONS)):
         if not len(element):
             problem = msg("A duration has decimals.")
@@ -110,7 +114,11 @@ def schema_version(checker: Checker, message: Element) -> None:
     stated = message.get(tag("ei:schemaVersion"), "").strip()
     name = checker.seen.name
     problem = msg("{name} has no valid ei:schemaVersion.", name=name)
-    checker.require(stated in ("2.0a", "2.0b"), message, problem, "2.0b", stated)
+    unprefixed = next((each for each in checker.seen.problems if each.expected == "ei:schemaVersion"), None)
+    if unprefixed:
+        stated = unprefixed.actual
+    cause = unprefixed.cause if unprefixed else "no-schema-version"
+    checker.require(stated in ("2.0a", "2.0b"), message, problem, "2.0b", stated, cause=cause)
 
 
 @checks.message(

@@ -60,11 +60,25 @@ def descriptors(checker: Checker, message: Element) -> None:
     created = set(texts(message, ".//ei:eventDescriptor/ei:createdDateTime"))
     problem = msg("Its events differ in createdDateTime.")
     one = msg("one value")
-    checker.require(len(created) < 2, message, problem, one, ", ".join(sorted(created)), rule=115)
+    checker.require(
+        checker.trial.within(len(created), at_most=1),
+        message,
+        problem,
+        one,
+        ", ".join(sorted(created)),
+        rule=115,
+    )
     for event in every(message, "oadr:oadrEvent/ei:eiEvent"):
         vens = texts(event, "ei:eiTarget/ei:venID")
         problem = msg("The target has several venIDs.")
-        checker.require(len(vens) < 2, at(event, "ei:eiTarget"), problem, one, ", ".join(vens), rule=63)
+        checker.require(
+            checker.trial.within(len(vens), at_most=1),
+            at(event, "ei:eiTarget"),
+            problem,
+            one,
+            ", ".join(vens),
+            rule=63,
+        )
         period = at(event, "ei:eiActivePeriod/xcal:properties")
         problem = msg("The active period has no x-eiNotification.")
         checker.require(has(period, "ei:x-eiNotification"), period, problem, PRESENT, ABSENT, rule=105)
@@ -157,7 +171,11 @@ def _well_known(checker: Checker, signal: Element, name: str, kind: str) -> None
         low, high = _RANGES[name, kind]
         for value in every(signal, _VALUES):
             read = number(value)
-            kept = read is not None and low <= read <= high and (kind != "level" or read.is_integer())
+            kept = (
+                read is not None
+                and checker.trial.within(read, at_least=low, at_most=high)
+                and (kind != "level" or read.is_integer())
+            )
             problem = msg("A {name} value is out of range.", name=name)
             checker.require(kept, value, problem, f"{low} … {high}", text(value))
 

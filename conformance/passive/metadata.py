@@ -109,7 +109,9 @@ def duration(checker: Checker, message: Element) -> None:
         for longest in every(report, ".//oadr:oadrMaxPeriod"):
             if (kept := length(report)) is not None and (period := length(longest, ".")) is not None:
                 problem = msg("oadrMaxPeriod exceeds the duration.")
-                checker.require(period <= kept, longest, problem, f"≤ {stated}", text(longest))
+                checker.require(
+                    checker.trial.within(period, at_most=kept), longest, problem, f"≤ {stated}", text(longest)
+                )
 
 
 @checks.message(

@@ -1,5 +1,6 @@
 """A message as it was seen, with the HTTP and TLS facts around it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,11 +11,15 @@ from conformance.results import Evidence
 from conformance.wire import excerpt
 from gateway.openadr.codec import ENVELOPE, Codec
 from gateway.openadr.errors import BadXml, Problem, TooLarge
+from gateway.openadr.namespaces import NAMESPACES
 from gateway.openadr.profile import LinkProfile
+from gateway.openadr.xml_errors import ENCODING, UNDECLARED
 from groundwork.messages import message_of
 
 _LINES_BEFORE, _LINES_AFTER = 4, 12
 _LONGEST_TEXT = 120
+_MOST_MENDS = 12
+_UNKNOWN_URI = "urn:shirei:undeclared"
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +62,8 @@ class Captured:
     """None when the body is not well-formed."""
     message: Element | None = None
     name: str = ""
+    meant: str = ""
+    """Its name, or for a body that is not well-formed, the name that it seems to have."""
     problems: tuple[Problem, ...] = ()
     """What the parser or the schema says against it."""
     number: int | None = None
@@ -71,20 +78,32 @@ class Captured:
 
     @classmethod
     def parse(cls, body: bytes, codec: Codec) -> "Captured":
-        """A message that the schema refuses is still read as far as it goes, so that testing can go on."""
-        seen = cls(body)
-        try:
-            seen.root = codec.parse(body)
-            seen.message = (
-                find(seen.root, "oadr:oadrSignedObject/*") if seen.root.tag == ENVELOPE else seen.root
-            )
+        """An invalid message is read as it was meant, so that its fault is found once and testing goes on."""
+        seen, data = cls(body), body
+        for _ in range(_MOST_MENDS):
+            try:
+                seen.root = codec.parse(data)
+                codec.validate(seen.root)
+                break
+            except BadXml as error:
+                seen.meant, seen.root = error.name, error.mended
+                if seen.root is not None or (again := _well_formed(data, error.problems[0])) is None:
+                    seen.problems += tuple(each for each in error.problems if _UNKNOWN_URI not in each.cause)
+                    break
+                seen.problems, data = (*seen.problems, error.problems[0]._replace(mended=True)), again
+            except TooLarge as error:
+                seen.problems = (Problem(1, message_of(error)),)
+                break
+        if (root := seen.root) is not None:
+            seen.message = find(root, "oadr:oadrSignedObject/*") if root.tag == ENVELOPE else root
             seen.name = "" if seen.message is None else local(seen.message)
-            codec.validate(seen.root)
-        except BadXml as error:
-            seen.problems = error.problems
-        except TooLarge as error:
-            seen.problems = (Problem(1, message_of(error)),)
+        seen.meant = seen.name or seen.meant
         return seen
+
+    @property
+    def flaw(self) -> Problem | None:
+        """The first problem that leaves a part of it unreadable."""
+        return next((problem for problem in self.problems if not problem.mended), None)
 
     @property
     def xml(self) -> Element:
@@ -126,6 +145,17 @@ class Traffic:
 
     def from_ven(self, *names: str) -> list[Captured]:
         return [seen for seen in self.messages if seen.from_ven and (not names or seen.name in names)]
+
+
+def _well_formed(data: bytes, problem: Problem) -> bytes | None:
+    """The message without this problem, if it is one of encoding or an undeclared prefix."""
+    if problem.cause == ENCODING and problem.actual:
+        return data.decode(problem.actual, "replace").encode()
+    if problem.cause.startswith(UNDECLARED):
+        prefix = problem.cause.removeprefix(UNDECLARED)
+        declaration = f' xmlns:{prefix}="{NAMESPACES.get(prefix, _UNKNOWN_URI)}"'.encode()
+        return re.sub(rb"<[\w:.-]+", lambda root: root[0] + declaration, data, count=1)
+    return None
 
 
 def _indented(element: Element) -> tuple[list[str], int]:

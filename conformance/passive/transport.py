@@ -28,6 +28,7 @@ _VTN_ONLY = (
 )
 # The standard lets a VEN add jitter to its polls.
 _FASTEST_SHARE = 0.7
+NO_SUITE = "no-mandatory-suite"
 
 
 def normal_path(target: str) -> str:
@@ -61,7 +62,8 @@ def headers(checker: Checker, traffic: Traffic) -> None:
         checker.require(not coding, head, msg("The body is chunked."), ABSENT, coding)
         for name in ("Content-Length", "Host") if http.is_request else ("Content-Length",):
             problem = msg("There is no {name} header.", name=name)
-            checker.require(given.get(name.lower()), head, problem, name, ABSENT)
+            chunked = coding and name == "Content-Length"
+            checker.require(given.get(name.lower()) or chunked, head, problem, name, ABSENT)
         if seen.body:
             kind = given.get("content-type", "")
             problem = msg("The Content-Type is wrong.")
@@ -79,13 +81,18 @@ def headers(checker: Checker, traffic: Traffic) -> None:
             )
 
 
-@checks.message(
+@checks.traffic(
     "http.address",
     (511,),
     msg("Each message is posted to its service"),
     msg("POST to …/OpenADR2/Simple/2.0b/ and the service's name. Case counts: OadrPoll has a capital O."),
 )
-def address(checker: Checker, message: Element) -> None:
+def addresses(checker: Checker, traffic: Traffic) -> None:
+    for checker.seen in (seen for seen in traffic.from_ven() if seen.name):
+        _address(checker, checker.seen.xml, traffic.profile.base_path)
+
+
+def _address(checker: Checker, message: Element, base_path: str) -> None:
     http, kind = checker.seen.http, MESSAGE_TYPES.get(str(message.tag))
     if http is None or not http.is_request or kind is None:
         return
@@ -97,7 +104,10 @@ def address(checker: Checker, message: Element) -> None:
         "POST",
         http.method,
     )
-    service = posixpath.basename(normal_path(http.target))
+    base, service = posixpath.split(normal_path(http.target))
+    checker.require(
+        base == base_path, head, msg("{name} went to the wrong path.", name=name), base_path, base
+    )
     # oadrResponse belongs to whichever service it answers.
     services = {each.service for each in MESSAGE_TYPES.values()} if name == "oadrResponse" else {kind.service}
     problem = msg("{name} went to the wrong service.", name=name)
@@ -147,6 +157,7 @@ def tls_offer(checker: Checker, traffic: Traffic) -> None:
                 msg("The VEN offers neither mandatory cipher suite."),
                 " | ".join(wanted),
                 ", ".join(handshake.offered),
+                cause=NO_SUITE,
             )
 
 
@@ -160,7 +171,7 @@ def tls_offer(checker: Checker, traffic: Traffic) -> None:
     ),
 )
 def polls(checker: Checker, traffic: Traffic) -> None:
-    polled = traffic.from_ven("oadrPoll")
+    polled = [seen for seen in traffic.from_ven() if seen.meant == "oadrPoll"]
     if polled or traffic.gave_up_on_polls:
         checker.seen = (polled or traffic.from_ven())[-1]
         problem = msg("The VEN registered for pull, and never polled.")
@@ -197,7 +208,12 @@ def poll_rate(checker: Checker, traffic: Traffic) -> None:
     checker.trial.measure(msg("Usual time between polls"), usual, "s")
     problem = msg("The VEN polls faster than it was asked to.")
     checker.require(
-        usual >= asked * _FASTEST_SHARE, None, problem, f"≥ {asked} s", f"{usual:.2f} s", level="should"
+        checker.trial.within(usual, at_least=asked * _FASTEST_SHARE),
+        None,
+        problem,
+        f"≥ {asked} s",
+        f"{usual:.2f} s",
+        level="should",
     )
 
 

@@ -31,10 +31,9 @@ T = TypeVar("T")
 
 RUN_SECONDS = 288
 """For each second of the poll period. It leaves time to start and to write the report within five minutes."""
-# The standard sets no time for an answer. A VEN that has already failed several cases by silence is given
-# less, so that the others still run.
-_FIRST_ANSWER_SECONDS, _ANSWER_SECONDS, _SHORTENED_SECONDS = 20, 10, 3
-_MISSES_BEFORE_SHORTENING = 2
+# The standard sets no time for an answer. Once the VEN has let one kind of answer go by for the whole wait,
+# that kind is given less, so that the other cases still run.
+_ANSWER_SECONDS, _SHORTENED_SECONDS = 10, 3
 _RETURN_SECONDS = 35
 _KNOCKOUT_SECONDS, _SPARE_SECONDS = 2.5, 8
 _MOST_KEPT_BACK = 0.4
@@ -51,14 +50,16 @@ class Link:
         self.record, self.script = vtn.record, vtn.script
         self.poll_seconds = float(vtn.profile.poll_seconds)
         """As asked, or as seen if the VEN is slower."""
-        self.slowest_answer = 0.0
+        self.usual_seconds = 0.0
+        """How long the first ordinary event took to be answered. It stretches every wait."""
         self._run_seconds = RUN_SECONDS * self.poll_seconds * max(1, run.options.timeout_multiplier)
         self.deadline = self.after(self._run_seconds)
         self.left_cases_out = False
         self.why_down: Callable[[], Message | None] = lambda: None
         """Says so if the VEN's process is known to have ended, which cuts every wait short."""
         self._lost_waiting = timedelta()
-        self._answers = self._misses = 0
+        self._missed: set[str] = set()
+        self._slowest: dict[str, float] = {}
 
     def ven_came(self, *, wait_counts: bool) -> None:
         waited = self.after(self._run_seconds) - self.deadline
@@ -122,9 +123,13 @@ class Link:
 
     @property
     def answer_seconds(self) -> float:
-        usual = _ANSWER_SECONDS if self._answers or self._misses else _FIRST_ANSWER_SECONDS
-        floor = _SHORTENED_SECONDS if self._misses >= _MISSES_BEFORE_SHORTENING else usual
-        return round(self.run.patience(max(floor, 3 * self.slowest_answer)) + 2 * self.poll_seconds)
+        return self.seconds_for("")
+
+    def seconds_for(self, kind: str) -> float:
+        """The wait for an answer of this kind."""
+        seconds: float = _ANSWER_SECONDS if kind not in self._missed else _SHORTENED_SECONDS
+        seconds = min(_ANSWER_SECONDS, max(seconds, 3 * self._slowest.get(kind, 0)))
+        return round(self.run.patience(max(seconds, 3 * self.usual_seconds)) + 2 * self.poll_seconds)
 
     @property
     def return_seconds(self) -> float:
@@ -176,17 +181,17 @@ class Link:
                 self.vtn.verify(reply)
         return sent
 
-    async def expect(self, sent: Captured, found: Callable[[], T]) -> T:
+    async def expect(self, sent: Captured, found: Callable[[], T], kind: str = "", *, stretch: int = 1) -> T:
         """Wait for an answer. Its absence is the VEN's fault only if the VEN is still there."""
         began = self.clock.now()
-        value = await self.until(found, self.answer_seconds)
-        if value:
-            self._answers += 1
-            self.slowest_answer = max(self.slowest_answer, (self.clock.now() - began).total_seconds())
-            return value
-        await self.require_presence(sent)
-        self._misses += 1
-        return found()
+        if not await self.until(found, stretch * self.seconds_for(kind)):
+            await self.require_presence(sent)
+        if value := found():
+            seconds = (self.clock.now() - began).total_seconds()
+            self._slowest[kind] = max(self._slowest.get(kind, 0), seconds)
+        elif kind:
+            self._missed.add(kind)
+        return value
 
     async def require_presence(self, since: Captured) -> None:
         """Raise unless the VEN shows that it is still running."""
@@ -200,9 +205,9 @@ class Link:
         if not await self.until(lambda: self.record.first(mark, "oadrPoll"), self.return_seconds):
             raise self.gone()
 
-    def within(self) -> Message:
+    def within(self, kind: str = "") -> Message:
         """The wait of `expect`, for a finding."""
-        return msg("within {seconds:.0f} s", seconds=self.answer_seconds)
+        return msg("within {seconds:.0f} s", seconds=self.seconds_for(kind))
 
     def note_polls(self, earlier: Captured, later: Captured) -> None:
         """Polling more slowly than asked is legal, and stretches every wait."""
@@ -258,7 +263,9 @@ async def _post(
                 while (head := await read_head(reader)).is_request or head.status < 200:
                     pass
                 reply = await read_body(reader, head, record.traffic.profile.limits.message_bytes)
-        except (OSError, asyncio.IncompleteReadError, HttpRefusal) as error:
+        except HttpRefusal as refusal:
+            record.add_unreadable(refusal)
+        except (OSError, asyncio.IncompleteReadError) as error:
             record.remark(msg("no reply to the push"), message_of(error))
         else:
             # The body of an HTTP error is undefined.

@@ -47,6 +47,7 @@ class TlsListener:
         self.context = self.usual
         self.attempts = self.failures = 0
         """Handshakes begun and failed with the present context."""
+        self.on_unreadable: Callable[[HttpRefusal, Handshake], None] = lambda *_: None
         self._completed = 0
         self._limit_bytes = profile.limits.message_bytes
         self._diagnosis, self._answering, self._changed = diagnosis, answering, changed
@@ -120,6 +121,7 @@ class TlsListener:
                 await self._converse(reader, writer, _handshake(tls))
         except HttpRefusal as refusal:
             self._diagnosis.note(msg("A request was unreadable: {why}", why=refusal))
+            self.on_unreadable(refusal, _handshake(tls))
             writer.write(Reply(status=refusal.http_status).on_the_wire(None)[1])
         except (OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
             # Python 3.11's stream server logs a cancelled handler as an error.

@@ -1,16 +1,20 @@
 """Sending events, and reading the VEN's answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
+from conformance.passive.conversation import WRONG_ECHO, WRONG_VERSION
 from conformance.passive.traffic import Captured
-from conformance.passive.tree import Element, at, every, has, text
-from conformance.results import Evidence, Level
+from conformance.passive.tree import Element, at, every, text, texts
+from conformance.results import Level
 from conformance.trial import Inconclusive, NotApplicable, Trial
+from conformance.ven.answers import Answer, errors_since, mentions, own_answer
 from conformance.ven.link import Link
+from conformance.ven.record import seconds_between
+from conformance.ven.replies import came, in_its_place, require_readable, told, unreadable
 from conformance.ven.vtn import Stimulus
 from gateway.openadr import messages as m
 from gateway.openadr.wire import Encoding
@@ -21,32 +25,10 @@ Kind = Literal["delta", "setpoint", "simple"]
 
 NOTICE, LENGTH = timedelta(hours=3), timedelta(hours=2)
 _MOST_LEFT_STANDING = 12
+NEW, _CONTROL = "new", "control"
 _ANSWER_FIX = msg(
     "Answer every event marked `always`, each time it is delivered, with its own eventResponse."
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Answer:
-    seen: Captured
-    element: Element | None
-    """The eventResponse, or None where the VEN refused the whole message."""
-    code: str
-    opt: str = ""
-    number: str = ""
-
-    @property
-    def ok(self) -> bool:
-        return self.code.startswith("2")
-
-    @property
-    def evidence(self) -> Evidence:
-        return self.seen.evidence(self.element) if self.seen.name else self.seen.head_evidence()
-
-    def __str__(self) -> str:
-        where = self.seen.message if self.element is None else self.element
-        why = "" if where is None or self.ok else text(where, ".//ei:responseDescription")[:200]
-        return " ".join(filter(None, [self.code, self.opt, why and f"({why})"]))
 
 
 class Orders:
@@ -56,7 +38,16 @@ class Orders:
         """The signal that the profile's orders have."""
         self.kind: Kind = self.own_kind
         self.unusable: Inconclusive | None = None
+        self.in_use = False
+        """An earlier case has sent events."""
         self._probed = False
+        self._keeps_events = False
+        """An event that is no longer listed stands in the way of the next, so each is cancelled."""
+        self._first_opt = ""
+        self.sent: list[Captured] = []
+        """This case's distributions."""
+        self._controls: list[Captured] = []
+        """Those of them that were controls, and accepted."""
         self._standing: dict[str, m.Event] = {}
 
     def signal(self, kind: Kind, *steps: tuple[timedelta, Decimal]) -> m.EventSignal:
@@ -119,46 +110,41 @@ class Orders:
             self.script.events = [] if vtn_id or seal else [e for e in made if e.status != "cancelled"]
             return replace(message, vtn_id=vtn_id) if vtn_id else message
 
-        return await self.link.send(Stimulus(make, alter, seal, encoding, after_seconds))
+        self.sent.append(await self.link.send(Stimulus(make, alter, seal, encoding, after_seconds)))
+        return self.sent[-1]
 
     def mentions(self, since: Captured, event: m.Event) -> list[Answer]:
-        return [
-            Answer(
-                seen,
-                each,
-                *(text(each, f".//ei:{name}") for name in ("responseCode", "optType", "modificationNumber")),
-            )
-            for seen in self.link.record.heard(since, "oadrCreatedEvent")
-            for each in every(seen.xml, ".//ei:eventResponse")
-            if text(each, ".//ei:eventID") == event.event_id
-        ]
+        return mentions(self.link.record, since, event)
 
     def answer_so_far(self, sent: Captured, event: m.Event) -> Answer | None:
-        request_id = text(sent.xml, "pyld:requestID")
-        for answer in self.mentions(sent, event):
-            assert answer.element is not None
-            # With neither, it is a late answer to an earlier version.
-            if (
-                answer.number == str(event.modification_number)
-                or text(answer.element, "pyld:requestID") == request_id
-            ):
-                # Under an outer error, the entries count for nothing (rule 25).
-                overruled = answer.ok and not answer.seen.code.startswith("2")
-                return Answer(answer.seen, None, answer.seen.code) if overruled else answer
-        for seen in self.link.record.heard(sent):
-            if seen.answers is sent and seen.http and seen.http.status != 200:
-                return Answer(seen, None, f"HTTP {seen.http.status}")
-            whole = seen.name in ("oadrCreatedEvent", "oadrResponse") and not seen.code.startswith("2")
-            if (
-                whole
-                and seen.echo in ("", request_id)
-                and (seen.echo or not has(seen.xml, ".//ei:eventResponse"))
-            ):
-                return Answer(seen, None, seen.code)
-        return None
+        record = self.link.record
+        errors = (each for each in errors_since(record, sent) if not self._is_habit(each))
+        return own_answer(record, sent, event) or next(errors, None)
 
-    async def answer(self, sent: Captured, event: m.Event) -> Answer | None:
-        return await self.link.expect(sent, lambda: self.answer_so_far(sent, event))
+    async def answer(
+        self, sent: Captured, event: m.Event, kind: str = "", *, stretch: int = 1
+    ) -> Answer | None:
+        link = self.link
+        answer = await link.expect(sent, lambda: self.answer_so_far(sent, event), kind, stretch=stretch)
+        if answer and answer.element is None:
+            # Some VENs send an error, and then their real answer.
+            await link.until(
+                lambda: own_answer(link.record, sent, event) or link.record.first(answer.seen, "oadrPoll"),
+                link.poll_seconds,
+            )
+        return self.answer_so_far(sent, event)
+
+    def _is_habit(self, error: Answer) -> bool:
+        """Whether the VEN has sent the same error after a control that it accepted."""
+        return any(
+            (each.seen.name, each.code) == (error.seen.name, error.code)
+            for control in self._controls
+            for each in errors_since(self.link.record, control)
+            if not self._sent_between(control, each.seen)
+        )
+
+    def _sent_between(self, first: Captured, last: Captured) -> bool:
+        return any((first.number or 0) < (each.number or 0) < (last.number or 0) for each in self.sent)
 
     async def answered(
         self,
@@ -168,20 +154,69 @@ class Orders:
         what: Message,
         rule: int | str,
         fix: Message | None = None,
+        kind: str = "",
     ) -> Answer | None:
-        """Check that an answer comes. `what` names the event, as in "a cancellation"."""
-        within = self.link.within()
-        answer = await self.answer(sent, event)
-        trial.check(
-            answer is not None,
+        """Check that an answer to this delivery comes. `what` names the event, as in "a cancellation".
+
+        Events of one `kind` are taken to go unanswered, or be refused, for one cause.
+        """
+        kind, record = kind or _kind_of(event, what), self.link.record
+        within = self.link.within(kind)
+        answer = await self.answer(sent, event, kind)
+        if answer and answer.element is None:
+            # Before an error without a name counts, see whether the next sound event draws it too.
+            await self.accepts_control(later=True)
+            await self.link.pause(self.link.poll_seconds)
+            answer = None if self._is_habit(answer) else answer
+        named = answer or next(iter(self.mentions(sent, event)), None)
+        if named and (named.ok or not answer) and not self._is_current(trial, sent, event, named, what, rule):
+            return None
+        came(
+            trial,
+            record,
+            answer,
+            sent,
+            "oadrCreatedEvent",
             msg("The VEN did not answer {what}.", what=what),
             rule=rule,
             expected=msg("oadrCreatedEvent {within}", within=within),
-            actual=msg("no answer"),
             fix=fix or _ANSWER_FIX,
+            cause=f"unanswered:{kind}",
             evidence=sent.evidence(_element_of(sent, event)),
+            also_otherwise=[each.seen for each in errors_since(record, sent)],
         )
         return answer
+
+    def _is_current(
+        self, trial: Trial, sent: Captured, event: m.Event, answer: Answer, what: Message, rule: int | str
+    ) -> bool:
+        if not answer.number.isdigit():
+            raise unreadable(answer.seen, "modificationNumber")
+        request_id = text(sent.xml, "pyld:requestID")
+        earlier = {
+            text(each.xml, "pyld:requestID")
+            for each in self.sent
+            if event.event_id in texts(each.xml, ".//ei:eventID") and (each.number or 0) < (sent.number or 0)
+        }
+        return trial.check(
+            int(answer.number) == event.modification_number,
+            msg("The answer to {what} is for another version.", what=what),
+            rule=rule,
+            expected=f"modificationNumber {event.modification_number}",
+            actual=f"modificationNumber {answer.number}",
+            fix=msg("Answer with the number that was delivered."),
+            evidence=answer.evidence,
+            cause=WRONG_VERSION,
+        ) and trial.check(
+            answer.echo not in earlier - {request_id},
+            msg("The answer to {what} has the requestID of an earlier distribution.", what=what),
+            rule=42,
+            expected=request_id,
+            actual=answer.echo,
+            fix=msg("Keep the requestID of the distribution that last carried the event."),
+            evidence=answer.evidence,
+            cause=WRONG_ECHO,
+        )
 
     async def understood(
         self,
@@ -198,7 +233,6 @@ class Orders:
             return None
         fix = fix or msg("The event is valid. To decline it, answer 200 with optOut.")
         refused = msg("The VEN answered {what} with an error.", what=what)
-        evidence = answer.evidence
         trial.check(
             answer.ok,
             refused,
@@ -207,25 +241,37 @@ class Orders:
             expected="200",
             actual=str(answer),
             fix=fix,
-            evidence=evidence,
+            evidence=answer.evidence,
+            cause=f"refused:{_kind_of(event, what)}",
         )
-        if answer.ok:
-            trial.check(
-                answer.number == str(event.modification_number),
-                msg("The answer to {what} is for another version.", what=what),
-                rule=rule,
-                expected=f"modificationNumber {event.modification_number}",
-                actual=f"modificationNumber {answer.number}",
-                fix=msg("Answer with the number that was delivered."),
-                evidence=evidence,
-            )
         return answer
 
     async def ready(self) -> None:
         """Most cases vary one thing in an ordinary event, and say nothing if that one is not understood."""
         await self.find_signal()
         if self.unusable:
-            raise Inconclusive(self.unusable.reason)
+            raise Inconclusive(self.unusable.reason, self.unusable.cause)
+
+    async def accepts_control(self, *, later: bool = False) -> bool:
+        """Whether an ordinary event is taken as the first was. A `later` one keeps clear of the last."""
+        event = self.event(self.event().period.start + later * LENGTH)
+        sent = await self.send(event)
+        answer = await self.answer(sent, event, _CONTROL)
+        # A VEN that has begun to decline may be holding on to an earlier event.
+        declines = answer and answer.opt != self._first_opt == "optIn" and not (self._keeps_events or later)
+        if answer is None or not answer.ok or declines:
+            return False
+        self._controls.append(sent)
+        if self._keeps_events and not later:
+            await self._cancel_standing()
+        return True
+
+    async def accepts_control_once_cleared(self) -> bool:
+        """Some VENs keep an event that is no longer listed, and take no other for the same time."""
+        self._keeps_events = True
+        await self._cancel_standing()
+        self._keeps_events = await self.accepts_control()
+        return self._keeps_events
 
     async def find_signal(self) -> None:
         if self.script.report_only:
@@ -239,17 +285,25 @@ class Orders:
         for kind in kinds[kinds.index(self.own_kind) :]:
             self.kind = kind
             event = self.event()
-            answers.append(answer := await self.answer(await self.send(event), event))
+            sent = await self.send(event)
+            try:
+                answers.append(answer := await self.answer(sent, event, NEW, stretch=2))
+                if answer is None:
+                    require_readable(self.link.record, sent, "oadrCreatedEvent")
+            except Inconclusive as failure:
+                self.unusable, self._probed = (failure, True) if failure.cause else (None, False)
+                raise
             if answer is None or answer.ok:
                 break
         self._probed = True
         if len(answers) > 1 and not (answer and answer.ok):
             self.kind, answer = self.own_kind, answers[0]
         if answer is None:
-            self.unusable = Inconclusive(
-                msg("The VEN does not answer an ordinary event: see event.new."),
-            )
-        elif not answer.ok:
+            reason = msg("The VEN does not answer an ordinary event: see event.new.")
+            self.unusable = Inconclusive(reason, f"unanswered:{NEW}")
+        elif answer.ok:
+            self._first_opt, self.link.usual_seconds = answer.opt, seconds_between(sent, answer.seen)
+        else:
             self.unusable = Inconclusive(
                 msg(
                     "The VEN refuses an ordinary event with {answer}. Give --profile with the market "
@@ -258,6 +312,7 @@ class Orders:
                     answer=answer,
                     market_context=self.profile.market_context,
                 ),
+                f"refused:{NEW}",
             )
 
     async def issue(self, event: m.Event | None = None) -> m.Event:
@@ -268,31 +323,47 @@ class Orders:
         return event
 
     async def require_understood(self, sent: Captured, event: m.Event) -> None:
-        answer = await self.answer(sent, event)
+        kind = _kind_of(event, "")
+        answer = await self.answer(sent, event, kind)
         if answer is None or not answer.ok:
-            raise Inconclusive(
-                msg("The event that this case begins with got {answer}.", answer=answer or msg("no answer")),
-            )
+            got = answer or told(in_its_place(self.link.record, sent, "oadrCreatedEvent"))
+            cause = kind and f"{'refused' if answer else 'unanswered'}:{kind}"
+            raise Inconclusive(msg("The event that this case begins with got {answer}.", answer=got), cause)
 
     async def flush(self) -> Captured:
         """Have a further event answered. Whatever the VEN had to say about earlier ones has come by then."""
-        marker = self.event()
+        marker = self.event(self.event().period.start + LENGTH)
         sent = await self.send(*self.script.events, marker)
-        if await self.answer(sent, marker) is None:
-            raise Inconclusive(msg("The VEN stopped answering events."))
+        if not ((answer := await self.answer(sent, marker)) and answer.ok):
+            got = told(in_its_place(self.link.record, sent, "oadrCreatedEvent"))
+            raise Inconclusive(msg("The VEN stopped accepting events: {answer}.", answer=got))
+        require_readable(self.link.record, self.sent[0], "oadrCreatedEvent")
         return sent
 
     async def clean_up(self, *, all_of_them: bool) -> None:
         """Cancel what cases left, in case the VEN keeps events that are no longer listed."""
-        self.script.events = []
-        left = [event for event in self._standing.values() if event.status != "cancelled"]
+        self.in_use |= bool(self.sent)
+        self.script.events, left = [], self._left()
         soon = any(event.period.start < self.link.after(NOTICE.total_seconds() / 2) for event in left)
-        if left and (all_of_them or soon or len(left) >= _MOST_LEFT_STANDING):
-            last = [cancelled(event) for event in left]
-            sent = await self.send(*last)
+        if all_of_them or soon or self._keeps_events or len(left) >= _MOST_LEFT_STANDING:
+            await self._cancel_standing()
+        self._controls, self.sent = [], []
+
+    def _left(self) -> list[m.Event]:
+        return [event for event in self._standing.values() if event.status != "cancelled"]
+
+    async def _cancel_standing(self) -> None:
+        if left := self._left():
+            sent = await self.send(*map(cancelled, left))
             self._standing.clear()
-            # Its answers must not be taken for the next case's.
+            # Its answers must not be taken for the next event's.
             await self.link.until(lambda: self.link.record.heard(sent), self.link.poll_seconds)
+
+
+def _kind_of(event: m.Event, what: str) -> str:
+    if event.status == "cancelled":
+        return "cancellation"
+    return "change" if event.modification_number else str(what)
 
 
 def intervals_of(*steps: tuple[timedelta, Decimal]) -> tuple[m.SignalInterval, ...]:

@@ -11,8 +11,9 @@ from conformance.passive.transport import is_idle_poll
 from conformance.wire import WireLog
 from gateway.clock import Clock
 from gateway.facts import WireMessage
+from gateway.openadr.errors import HttpRefusal, Problem
 from gateway.openadr.profile import LinkProfile
-from groundwork.messages import Message, join, msg
+from groundwork.messages import Message, join, message_of, msg
 
 T = TypeVar("T")
 
@@ -41,6 +42,17 @@ class Record:
         self.traffic.messages.append(seen)
         self.changed()
         return seen
+
+    def add_unreadable(self, refusal: HttpRefusal) -> None:
+        """Something of the VEN's that was not even HTTP, or whose body could not be unpacked."""
+        reason, fix = (
+            message_of(refusal),
+            msg("Send HTTP/1.1 with a true Content-Length and Content-Encoding."),
+        )
+        seen = Captured(b"", problems=(Problem(1, reason, fix, "http:unreadable"),), at=self._clock.now())
+        seen.number = self.remark(msg("unreadable"), reason)
+        self.traffic.messages.append(seen)
+        self.changed()
 
     def remark(self, what: Message, detail: str = "") -> int:
         """Put something that is no OpenADR message, such as a failed handshake, in the wire log."""

@@ -5,12 +5,24 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from conformance.passive.data import NO_POINT, POINTS_FIX
 from conformance.passive.metadata import REPORTS
 from conformance.passive.traffic import Captured
 from conformance.passive.tree import Element, Interval, at, every, intervals_of, text, texts
+from conformance.results import Level
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.link import Link
 from conformance.ven.offers import Offer
+from conformance.ven.replies import (
+    came,
+    in_its_place,
+    is_error,
+    readable_code,
+    require_readable,
+    summary,
+    told,
+    unreadable,
+)
 from gateway.openadr import messages as m
 from groundwork.messages import msg
 from market.slots import slot_of
@@ -22,6 +34,7 @@ _ACKNOWLEDGEMENT = {
     "oadrRegisterReport": "oadrRegisteredReport",
 }
 REPORTING = msg("section {number}", number="8.3")
+NO_METADATA = "no-metadata-on-request"
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +50,25 @@ class Update:
         return Counter(r_id for interval in self.intervals for r_id in set(interval.r_ids))
 
 
+def holds_points(trial: Trial, request: m.ReportRequest, update: Update) -> bool:
+    wanted = [point.r_id for point in request.points]
+    if update.seen.flaw and not set(wanted).issubset(update.per_point):
+        raise unreadable(update.seen, "rID")
+    return trial.check(
+        set(wanted).issubset(update.per_point),
+        msg("A requested point is missing."),
+        rule=300,
+        expected=", ".join(wanted),
+        actual=", ".join(update.per_point) or msg("no point"),
+        fix=POINTS_FIX,
+        evidence=update.seen.evidence(update.report),
+        cause=NO_POINT,
+    )
+
+
 def pending_in(acknowledgement: Captured) -> list[str]:
+    if acknowledgement.flaw and "oadrPendingReports" in acknowledgement.flaw.reason:
+        raise unreadable(acknowledgement, "oadrPendingReports")
     return texts(acknowledgement.xml, "oadr:oadrPendingReports/ei:reportRequestID")
 
 
@@ -51,10 +82,14 @@ class Requests:
         # One at a time, so that an acknowledgement with a wrong echo is still known for what it is.
         self.turn = asyncio.Lock()
 
-    def offer(self, name: str) -> Offer:
+    def offers(self) -> list[Offer]:
         if self.script.offers is None:
-            raise Inconclusive(msg("The VEN has sent no metadata."))
-        for offer in self.script.offers:
+            require_readable(self.record, self.record.traffic.messages[0], "oadrRegisterReport")
+            raise Inconclusive(msg("The VEN has sent no metadata."), NO_METADATA)
+        return self.script.offers
+
+    def offer(self, name: str) -> Offer:
+        for offer in self.offers():
             if offer.name == name:
                 return offer
         raise NotApplicable(msg("The VEN does not offer {name}.", name=name))
@@ -126,46 +161,53 @@ class Requests:
         def found() -> Captured | None:
             return next((seen for seen in self.record.heard(sent, name) if seen.echo not in others), None)
 
-        return await self.link.expect(sent, found)
+        return await self.link.expect(sent, found, name)
 
-    def acknowledged(self, trial: Trial, sent: Captured, reply: Captured | None, rule: int | str) -> bool:
+    def acknowledged(
+        self, trial: Trial, sent: Captured, reply: Captured | None, rule: int | str, level: Level = "must"
+    ) -> bool:
         name, within = _ACKNOWLEDGEMENT[sent.name], self.link.within()
-        return trial.check(
-            reply is not None,
+        return came(
+            trial,
+            self.record,
+            reply,
+            sent,
+            name,
             msg("The VEN did not acknowledge {name}.", name=sent.name),
             rule=rule,
             expected=msg("{name} {within}", name=name, within=within),
-            actual=msg("no reply"),
+            level=level,
             fix=msg("Reply with {name}, also to refuse.", name=name),
-            evidence=sent.evidence(),
+            cause=f"unacknowledged:{name}",
         )
 
     def accepted(self, trial: Trial, sent: Captured, reply: Captured | None, rule: int | str) -> bool:
         """Check that a valid message is acknowledged without an error."""
         return (self.acknowledged(trial, sent, reply, rule) and reply is not None) and trial.check(
-            reply.code.startswith("2"),
+            not is_error(readable_code(reply)),
             msg("The VEN refused a valid {name}.", name=sent.name),
             rule=rule,
             expected="200",
             actual=f"{reply.code} {text(reply.xml, './/ei:responseDescription')[:200]}".strip(),
             fix=msg("Accept whatever stays within the metadata, or offer less."),
             evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")),
+            cause=f"refused:{sent.name}:{reply.code}",
         )
 
     async def start(self, message: m.Payload) -> tuple[Captured, Captured]:
         """Put requests in place, as the first step of a case."""
         sent, reply = await self.exchange(message)
-        return sent, self.require_accepted(reply)
+        return sent, self.require_accepted(sent, reply)
 
-    def require_accepted(self, reply: Captured | None) -> Captured:
-        if reply is None or not reply.code.startswith("2"):
-            raise Inconclusive(
-                msg(
-                    "The report request that this case begins with got {answer}.",
-                    answer=reply.code if reply else msg("no reply"),
-                ),
-            )
-        return reply
+    def require_accepted(self, sent: Captured, reply: Captured | None) -> Captured:
+        if reply and not is_error(readable_code(reply)):
+            return reply
+        name = _ACKNOWLEDGEMENT[sent.name]
+        got = summary(reply) if reply else told(in_its_place(self.record, sent, name))
+        raise Inconclusive(
+            msg("The valid {name} that this case begins with got {answer}.", name=sent.name, answer=got),
+            f"refused:{sent.name}:{reply.code}" if reply else f"unacknowledged:{name}",
+        )
 
     def updates(self, since: Captured, request: m.ReportRequest) -> list[Update]:
         found = []
@@ -188,8 +230,9 @@ class Requests:
             sent, _ = await self.start(self.create(self.request(None)))
             if metadata := await self.metadata_after(sent):
                 return metadata
+            require_readable(self.record, sent, "oadrRegisterReport")
         raise Inconclusive(
-            msg("The VEN does not send metadata on request: see report.metadata."),
+            msg("The VEN does not send metadata on request: see report.metadata."), NO_METADATA
         )
 
     async def clean_up(self) -> None:

@@ -90,7 +90,11 @@ class Script:
                 distribution = self.distribution(now, self.new_id("events"))
                 return replace(distribution, response=response, events=distribution.events * response.ok)
             case "oadrRegisterReport":
-                self.offers = offers_in(message)
+                earlier, self.offers = self.offers or [], offers_in(message)
+                if text(message, "ei:reportRequestID"):
+                    # What it leaves out when asked is for report.metadata to find, and not for the next case.
+                    names = {offer.name for offer in self.offers}
+                    self.offers += [offer for offer in earlier if offer.name not in names]
                 return m.RegisteredReport(response=response, ven_id=ven_id)
             case "oadrUpdateReport":
                 return m.UpdatedReport(response=response, cancel=self._embedded_cancel(seen), ven_id=ven_id)

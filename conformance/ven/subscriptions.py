@@ -6,15 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from conformance.passive.data import NO_POINT
 from conformance.passive.traffic import Captured
 from conformance.passive.tree import Interval
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.offers import Offer
+from conformance.ven.replies import require_readable
 from conformance.ven.requests import Requests, Update
 from gateway.openadr import messages as m
 from groundwork.messages import msg
 
-NONE_CAME = msg("No report came: see periodic.usage.")
+NOT_PERIODIC = "no-periodic-reports"
 _LONGEST_SECONDS = 86399
 
 
@@ -56,12 +58,25 @@ class Subscription:
         link = self.requests.link
         patience = timedelta(seconds=link.answer_seconds) + link.clocks_apart
         due = self.start + count * self.request.report_back + self.step + patience
-        return await self.wait(due, lambda: len(self.updates) >= count)
+        if len(updates := await self.wait(due, lambda: len(self.updates) >= count)) < count:
+            require_readable(link.record, self.sent, "oadrUpdateReport")
+        return updates
+
+    async def nth(self, count: int) -> Update:
+        """As a step of a case. A report that has none of the points is no report."""
+        if len(updates := await self.reports(count)) < count:
+            raise Inconclusive(msg("No report came: see periodic.usage."), NOT_PERIODIC)
+        update = updates[count - 1]
+        if not any(point.r_id in update.per_point for point in self.request.points):
+            reason = msg(
+                "Report #{number} has none of the requested points: see periodic.usage.",
+                number=update.seen.number,
+            )
+            raise Inconclusive(reason, NO_POINT)
+        return update
 
     async def first(self) -> Update:
-        if not (updates := await self.reports(1)):
-            raise Inconclusive(NONE_CAME)
-        return updates[0]
+        return await self.nth(1)
 
 
 def _too_slow(seconds: int) -> Inconclusive:
@@ -85,7 +100,7 @@ class Subscriptions:
         """Usage at its quickest. All four count granularities; the case will wait for `periods`."""
         offer = self._requests.usage()
         made, reply = await self._ask(offer, offer.quick_seconds, periods, per_report, delay, length)
-        self._requests.require_accepted(reply)
+        self._requests.require_accepted(made.sent, reply)
         return made
 
     async def checked(self, trial: Trial, offer: Offer, periods: int) -> Subscription | None:
@@ -95,6 +110,7 @@ class Subscriptions:
             offer.specifier_id,
             offer.quick_seconds,
         ):
+            self._requests.track(early.request)
             return early
         made, reply = await self._ask(offer, offer.quick_seconds, periods)
         return made if self._requests.accepted(trial, made.sent, reply, 324) else None
@@ -104,14 +120,17 @@ class Subscriptions:
         with suppress(Inconclusive, NotApplicable):
             offer, wanted = self._requests.usage(), self._requests.names.granularity_seconds
             made, reply = await self._ask(offer, wanted if offer.allows(wanted) else offer.quick_seconds, 1)
-            self._requests.require_accepted(reply)
+            self._requests.require_accepted(made.sent, reply)
             self._requests.untrack(made.request.report_request_id)
             self._early = made
 
     async def as_in_service(self) -> Subscription:
         """Usage at the profile's granularity if the VEN and the run's time allow, or else at its quickest."""
+        if self._early and not self._early_one():
+            await self.ask_early()
         early = self._early_one()
         if early and (early.updates or early.start + early.step * 1.1 <= self._link.spare_until):
+            self._requests.track(early.request)
             return early
         return await self.begin(1)
 
@@ -119,7 +138,6 @@ class Subscriptions:
         # New metadata ends every request (rule 306).
         if self._early is None or self._link.record.first(self._early.sent, "oadrRegisterReport"):
             return None
-        self._requests.track(self._early.request)
         return self._early
 
     def _next_start(self, seconds: int) -> datetime:

@@ -1,10 +1,11 @@
 """All the cases of `shirei test ven`, in the order in which they run."""
 
+from dataclasses import replace
 from functools import partial
 
 from conformance.passive.catalogue import FOR_A_VEN
 from conformance.passive.check import Check
-from conformance.suite import Case, Suite
+from conformance.suite import Case, Steps, Suite
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.cases import (
@@ -20,10 +21,13 @@ from conformance.ven.cases import (
     reports,
     transport,
 )
+from conformance.ven.controls import confirm
 from conformance.ven.essentials import ESSENTIALS
 from groundwork.messages import msg
 
 _NEED_EVENTS = ("event.", "opt.", "ids.event")
+_KNOCKOUTS_WITH_EVENTS = ("http.answer-retried", "http.slow-reply")
+_UNREGISTERED = ("registration.cancel", "registration.refused", "registration.anew")
 
 
 def _review(check: Check, trial: Trial, bench: Bench) -> None:
@@ -50,6 +54,22 @@ def _review(check: Check, trial: Trial, bench: Bench) -> None:
         )
 
 
+async def _once_registered(steps: Steps[Bench], trial: Trial, bench: Bench) -> None:
+    await registration.rejoin(bench)
+    await steps(trial, bench)
+
+
+def _on_its_own(case: Case[Bench]) -> Case[Bench]:
+    """The case, shielded from what earlier cases have done to the VEN."""
+    assert case.steps is not None
+    steps = case.steps
+    if not case.alongside and (not case.knockout or case.id in _KNOCKOUTS_WITH_EVENTS):
+        steps = partial(confirm, steps)
+    if case.knockout and case.id not in _UNREGISTERED:
+        steps = partial(_once_registered, steps)
+    return replace(case, steps=steps)
+
+
 _ACTIVE = (
     events,
     forms,
@@ -68,7 +88,7 @@ SUITE = Suite[Bench](
     "ven",
     msg("OpenADR 2.0b VEN test"),
     [
-        *(case for module in _ACTIVE for case in module.cases),
+        *(_on_its_own(case) for module in _ACTIVE for case in module.cases),
         *(Case(check.id, check.title, check.rules, review=partial(_review, check)) for check in FOR_A_VEN),
     ],
     essentials=ESSENTIALS,

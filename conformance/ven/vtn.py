@@ -24,7 +24,7 @@ from conformance.ven.script import Script
 from conformance.wire import WireLog
 from gateway.clock import Clock
 from gateway.openadr import codec
-from gateway.openadr.errors import BadSignature
+from gateway.openadr.errors import BadSignature, HttpRefusal
 from gateway.openadr.messages import Payload
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.signatures import Signer, Verifier, signing_certificate
@@ -61,6 +61,7 @@ class TesterVtn:
         self.script = Script(profile)
         self.diagnosis = Diagnosis(self._tell)
         self.listener = TlsListener(folder, profile, self.diagnosis, self._answer, self.record.changed)
+        self.listener.on_unreadable = self._unreadable
         self.handshake: Handshake | None = None
         """The first of the VEN under test."""
         self.queue: deque[Stimulus] = deque()
@@ -93,6 +94,10 @@ class TesterVtn:
         self.record.remark(msg("not admitted"), cause)
         self._say(cause)
 
+    def _unreadable(self, refusal: HttpRefusal, handshake: Handshake) -> None:
+        if self.handshake and handshake.certificate == self.handshake.certificate:
+            self.record.add_unreadable(refusal)
+
     def _answer(self, http: Http, body: bytes, handshake: Handshake) -> tuple[Reply, bytes]:
         if refusal := self._refusal(http, handshake):
             return refusal, refusal.on_the_wire(None)[1]
@@ -121,7 +126,8 @@ class TesterVtn:
                 msg("{name} was refused, because {wanted} is the VEN under test.", name=name, wanted=wanted)
             )
             return Reply(status=403)
-        if normal_path(http.target).rpartition("/")[0] != self.profile.base_path:
+        # Once the VEN has got through, http.address reports a wrong path, which must not pass for silence.
+        if not self.handshake and normal_path(http.target).rpartition("/")[0] != self.profile.base_path:
             self.diagnosis.wrong_path(http.target, self.profile.base_path)
             return Reply(status=404)
         self.record.resource, self.handshake = name, self.handshake or handshake

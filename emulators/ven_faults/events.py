@@ -69,6 +69,27 @@ def _answers_for_old_events(good: Good, events: Events, responses: list[m.EventR
     return good([*responses, *(each for each in earlier if each.event_id not in listed)])
 
 
+def _answers_as_at_first(*, cancellation: bool) -> Patch:
+    """It keeps the first requestID of each event, and for a `cancellation` the first number too."""
+
+    def receive(good: Good, events: Events, distribution: m.DistributeEvent, now: datetime) -> Any:
+        first: dict[str, m.EventResponse] = vars(events).setdefault("first_responses", {})
+        cancelled = {event.event_id for event in distribution.events if event.status == "cancelled"}
+
+        def stale(response: m.EventResponse) -> m.EventResponse:
+            earlier = first.setdefault(response.event_id, response)
+            if cancellation:
+                return earlier if response.event_id in cancelled else response
+            return replace(response, request_id=earlier.request_id)
+
+        return [
+            replace(reply, event_responses=reply.event_responses and tuple(map(stale, reply.event_responses)))
+            for reply in good(distribution, now)
+        ]
+
+    return Patch(Events, "receive", receive)
+
+
 def _refuses_completed(good: Good, _: Events, event: m.Event, now: datetime) -> Any:
     if event.status == "completed":
         return Answer("optOut", "The event is over.", Code.INVALID_DATA)
@@ -198,6 +219,18 @@ FAULTS = (
         12,
         msg("Always answers with modification number 0"),
         each_answer(lambda answer: replace(answer, modification_number=0)),
+    ),
+    Fault(
+        "stale-cancel",
+        36,
+        msg("Answers a cancellation as it answered the event"),
+        _answers_as_at_first(cancellation=True),
+    ),
+    Fault(
+        "stale-request-id",
+        42,
+        msg("Answers every version with the first requestID"),
+        _answers_as_at_first(cancellation=False),
     ),
     Fault(
         "answers-old-events",

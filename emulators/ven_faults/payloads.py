@@ -22,6 +22,7 @@ _SCHEMA_LOCATION = (
     'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" '
     'xsi:schemaLocation="http://openadr.org/oadr-2.0b/2012/07 oadr_20b.xsd"'
 )
+_NO_POINT = "<ei:signalPayload><ei:payloadFloat><ei:value>0</ei:value></ei:payloadFloat></ei:signalPayload>"
 
 
 def _metadata(**changes: Any) -> Patch:
@@ -60,6 +61,12 @@ FAULTS = (
         "XSD",
         msg("Writes its unit as kW, not as W with a scale"),
         writes("itemUnits>W<", "itemUnits>kW<"),
+    ),
+    Fault(
+        "wrong-namespace",
+        "XSD",
+        msg("Puts responseCode in the oadr namespace"),
+        writes("ei:responseCode", "oadr:responseCode"),
     ),
     Fault(
         "no-envelope",
@@ -181,6 +188,12 @@ FAULTS = (
         342,
         msg("Gives instant samples a duration"),
         each_interval(lambda each: replace(each, duration=each.duration or timedelta(minutes=1))),
+    ),
+    Fault(
+        "empty-values",
+        300,
+        msg("Sends reports with no point"),
+        writes(r"(<oadr:oadrReportPayload>.*?</oadr:oadrReportPayload>)+", _NO_POINT),
     ),
     Fault(
         "missing-point",

@@ -1,7 +1,6 @@
 """Bytes to typed messages and back, validated against the schema in both directions."""
 
 import re
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from gateway.openadr.errors import BadXml, LocalError, Problem, TooLarge
 from gateway.openadr.messages import Payload
 from gateway.openadr.namespaces import NAMESPACES, tag, with_prefixes
 from gateway.openadr.schema import load_schema
-from gateway.openadr.xml_errors import schema_reason, syntax_reason
+from gateway.openadr.xml_errors import schema_error, syntax_error
 from groundwork.messages import msg
 
 MAX_MESSAGE_BYTES = 2**20
@@ -23,7 +22,6 @@ MESSAGE_TYPES: dict[str, type[Payload]] = {
     if isinstance(part, type) and issubclass(part, Payload) and part is not Payload
 }
 
-_MOST_PROBLEMS = 20
 _DOCTYPE = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s+|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL)
 _DECLARATIONS = [(f"<{prefix}:", f' xmlns:{prefix}="{uri}"') for prefix, uri in NAMESPACES.items()]
 
@@ -39,7 +37,7 @@ class Codec:
 
     def __init__(self, schema_folder: Path | None = None, max_bytes: int = MAX_MESSAGE_BYTES) -> None:
         self.max_bytes = max_bytes
-        self._schema = load_schema(schema_folder)
+        self._schema, self._schema_folder = load_schema(schema_folder), schema_folder
         # Forcing UTF-8, which 2.0b demands, also means that no other encoding can hide a DTD from `parse`.
         # Without `huge_tree`, libxml2 stops at a depth of 256.
         self._parser = etree.XMLParser(
@@ -83,14 +81,13 @@ class Codec:
 
     def validate(self, root: etree._Element) -> None:
         if not self._schema(root):
-            errors = islice(self._schema.error_log, _MOST_PROBLEMS)
-            raise BadXml([Problem(error.line, schema_reason(error.message)) for error in errors])
+            raise schema_error(root, self._schema_folder)
 
     def _parse(self, data: bytes) -> etree._Element:
         try:
             return etree.fromstring(data, self._parser)
         except etree.XMLSyntaxError as error:
-            raise BadXml([Problem(error.lineno or 1, syntax_reason(data, error))]) from None
+            raise syntax_error(data, error) from None
 
 
 def message_element(root: etree._Element) -> etree._Element:

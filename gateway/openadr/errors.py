@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from groundwork.errors import ShireiError
-from groundwork.messages import msg
+from groundwork.messages import join, msg
+
+if TYPE_CHECKING:
+    from lxml.etree import _Element
 
 
 class Code(IntEnum):
@@ -69,15 +72,34 @@ class HttpRefusal(PeerError):
 class Problem(NamedTuple):
     line: int
     reason: str
+    fix: str = ""
+    cause: str = ""
+    """A key that problems share, in any message, when one fix cures them all."""
+    expected: str = ""
+    actual: str = ""
+    near: str = ""
+    """The name of the element at fault, without its prefix."""
+    missing: str = ""
+    """The name of the element that is missing, if that is the problem."""
+    mended: bool = False
+    """It is clear what was meant, and `BadXml.mended` has that."""
 
 
 class BadXml(HttpRefusal):
     """Not well-formed, not safe to parse, or not valid against the schema."""
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
-        self.problems = tuple(problems)
-        self.line, self.reason = self.problems[0]
-        super().__init__(406, msg("line {line}: {reason}", line=self.line, reason=self.reason))
+    def __init__(self, problems: Sequence[Problem], name: str = "", mended: "_Element | None" = None) -> None:
+        """`name` is the message's, as far as it can be told."""
+        self.problems, self.name, self.mended = tuple(problems), name, mended
+        first = self.problems[0]
+        self.line, self.reason = first.line, first.reason
+        said = join(" ", filter(None, (first.reason, first.fix)))
+        if name:
+            super().__init__(
+                406, msg("{name}, line {line}: {reason}", name=name, line=self.line, reason=said)
+            )
+        else:
+            super().__init__(406, msg("line {line}: {reason}", line=self.line, reason=said))
 
 
 class TooLarge(HttpRefusal):

@@ -29,6 +29,19 @@ def load_schema(folder: Path | None = None) -> etree.XMLSchema:
         ) from None
 
 
+def schema_documents(folder: Path | None = None) -> list[etree._Element]:
+    """The files of a schema that `load_schema` has accepted."""
+    paths, roots = [((folder or _installed_folder()) / _MAIN_FILE).resolve()], []
+    for path in paths:
+        roots.append(etree.parse(path, etree.XMLParser(no_network=True, resolve_entities=False)).getroot())
+        for part in roots[-1].iterchildren("{*}import", "{*}include"):
+            if (
+                other := (path.parent / part.get("schemaLocation", "")).resolve()
+            ).is_file() and other not in paths:
+                paths.append(other)
+    return roots
+
+
 def _installed_folder() -> Path:
     package = find_spec("openleadr")  # this finds it without running any of it
     if package is None or package.origin is None:

@@ -1,17 +1,96 @@
 """Why XML was refused. libxml2 says it in English alone, so its usual errors are put in our own words."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
 
 from lxml import etree
 
-from gateway.openadr.namespaces import with_prefixes
+from gateway.openadr.content_model import load_content_model
+from gateway.openadr.errors import BadXml, Problem
+from gateway.openadr.namespaces import NAMESPACES, with_prefixes
+from gateway.openadr.scalars import write_instant
+from gateway.openadr.schema import load_schema
+from gateway.openadr.xml_structure import Mender, local_name
 from groundwork.messages import Message, msg
 
+TIME_ZONE, ENCODING = "xml:time-zone", "xml:encoding"
+"""Causes that a rule's own check finds too."""
+UNDECLARED = "xml:undeclared:"
+"""The start of a cause, before the prefix."""
+
 _LONGEST = 600
+_MOST_PROBLEMS = 20
+_OUT_OF_PLACE = ("This element is not expected", "Missing child")
+_MESSAGE_NAME = re.compile(rb"<(?:[\w.-]{1,40}:)?(oadr(?!Payload|SignedObject)[A-Za-z]{1,40})")
+_TO_UTF8 = msg("Encode the message as UTF-8, and declare it so.")
 _PLACE = re.compile(r"Element '([^']*)'(?:, attribute '([^']*)')?: (.*)", re.DOTALL)
 _EXPECTED = re.compile(r"Expected is (?:one of )?\( (.*) \)\.")
 _WRONG_TYPE = re.compile(r"'(.*)' is not a valid value of the (?:local )?\w+ type(?: '(.*)')?\.", re.DOTALL)
+_FIXED = re.compile(
+    r"The (?:actual )?value '(.*)' does not match the fixed value constraint '(.*)'\.", re.DOTALL
+)
 _FACET = re.compile(r"\[facet '(\w+)'\] The value '(.*)' (?:is|must) [a-z ]+ ['{](.*)['}]\.", re.DOTALL)
+
+
+def schema_error(root: etree._Element, folder: Path | None) -> BadXml:
+    """For a document that the schema in `folder` has refused."""
+    schema, mender = load_schema(folder), Mender(root, load_content_model(folder))
+    found = {problem.cause: problem for problem in mender.problems}
+    # What could not be mended, libxml2 would report again, as the fault of a neighbour.
+    explained = not all(problem.mended for problem in found.values())
+    schema(mender.root)
+    for entry in islice(schema.error_log, 10 * _MOST_PROBLEMS):
+        if not (explained and any(words in entry.message for words in _OUT_OF_PLACE)):
+            problem = _schema_problem(entry.line, entry.message)
+            found.setdefault(problem.cause, problem)
+    problems = sorted(found.values(), key=lambda problem: problem.line)[:_MOST_PROBLEMS]
+    names = (local_name(each.tag) for each in islice(mender.root.iter("{*}*"), 200))
+    name = next((each for each in names if _MESSAGE_NAME.fullmatch(f"<{each}".encode())), "")
+    return BadXml(problems, name, mender.root)
+
+
+def _schema_problem(line: int, text: str) -> Problem:
+    reason = schema_reason(text)
+    if (place := _PLACE.fullmatch(with_prefixes(text).strip())) is None:
+        return Problem(line, reason, cause="xml:schema")
+    element, attribute, rest = place[1][:120], place[2], place[3]
+    near = re.split("[:}]", element)[-1]
+    problem = Problem(line, reason, cause=f"xml:element:{element}", actual=element, near=near)
+    if fixed := _FIXED.fullmatch(rest):
+        value, kind = fixed[1][:80], ""
+    elif typed := _WRONG_TYPE.fullmatch(rest):
+        value, kind = typed[1][:80], typed[2] or ""
+    elif facet := _FACET.fullmatch(rest):
+        value, kind = facet[2][:80], facet[1]
+    else:
+        return problem
+    problem = problem._replace(cause=f"xml:value:{attribute or element}", actual=value or msg("empty"))
+    if near.lower().endswith(("datetime", "date-time")):
+        return _time_problem(problem, element, value)
+    if "uration" in kind or near in ("duration", "startafter", "oadrMinPeriod", "oadrMaxPeriod"):
+        return problem._replace(fix=msg("Write a duration in whole seconds, as in PT90S or PT30M."))
+    if near == "itemUnits":
+        return problem._replace(fix=msg("Write the plain unit, such as W, and put k or M in siScaleCode."))
+    if kind == "xs:boolean":
+        return problem._replace(fix=msg("Write true or false, in lower case."))
+    return problem._replace(fix=msg("Send a value that the schema allows, or leave out an optional element."))
+
+
+def _time_problem(problem: Problem, element: str, value: str) -> Problem:
+    with suppress(ValueError, OverflowError):
+        if re.search(r"[+-]\d\d:?\d\d$", value) and (instant := datetime.fromisoformat(value)).tzinfo:
+            utc = write_instant(instant)
+            return problem._replace(
+                reason=msg("{element} has a time zone offset, and must be in UTC.", element=element),
+                fix=msg("Convert it, and end it with Z: {value} is {utc}.", value=value, utc=utc),
+                cause=TIME_ZONE,
+                expected=utc,
+                mended=True,
+            )
+    return problem._replace(fix=msg("Write a time in UTC, as in 2026-07-21T05:00:00Z."))
 
 
 def schema_reason(text: str) -> Message:
@@ -55,6 +134,8 @@ def _structure(text: str) -> Message | None:
 
 
 def _value(text: str) -> Message | None:
+    if found := _FIXED.fullmatch(text):
+        return msg("'{value}' is not allowed. It must be '{fixed}'.", value=found[1][:80], fixed=found[2])
     if found := _WRONG_TYPE.fullmatch(text):
         if found[2] is None:
             return msg("'{value}' is not a valid value.", value=found[1][:80])
@@ -78,11 +159,39 @@ def _unusual(text: str) -> Message:
     return msg("The schema does not allow it: {detail}", detail=text[:_LONGEST])
 
 
-def syntax_reason(data: bytes, error: etree.XMLSyntaxError) -> Message:
+def syntax_error(data: bytes, error: etree.XMLSyntaxError) -> BadXml:
+    line, reason, encoding = error.lineno or 1, _syntax_reason(data, error), encoding_of(data)
+    problem = Problem(line, reason, msg("Build the message with an XML library."), "xml:syntax")
+    if encoding and encoding != "UTF-8":
+        reason = msg("The message is {encoding}. OpenADR allows only UTF-8.", encoding=encoding)
+        problem = Problem(line, reason, _TO_UTF8, ENCODING, "UTF-8", encoding)
+    elif encoding is None:
+        problem = Problem(line, reason, _TO_UTF8, ENCODING, "UTF-8")
+    elif found := re.match(r"Namespace prefix ([\w.-]{1,40}) ", error.msg):
+        prefix = found[1]
+        fix = msg(
+            'Put xmlns:{prefix}="{uri}" on the root element.', prefix=prefix, uri=NAMESPACES.get(prefix, "…")
+        )
+        problem = Problem(line, reason, fix, UNDECLARED + prefix, near=f"{prefix}:")
+    name = _MESSAGE_NAME.search(data.replace(b"\0", b""))
+    return BadXml([problem], name[1].decode() if name else "")
+
+
+def encoding_of(data: bytes) -> str | None:
+    """UTF-8, or what a Japanese system is likely to write in its place. Python knows each name."""
+    if data.startswith((b"\xff\xfe", b"\xfe\xff", b"<\0", b"\0<")):
+        return "UTF-16BE" if data[:1] == b"\0" else "UTF-16"
+    # Shift_JIS seldom reads as EUC-JP, whereas EUC-JP often reads as half-width kana in Shift_JIS.
+    for name in ("UTF-8", "EUC-JP", "Shift_JIS", "CP932"):
+        with suppress(UnicodeDecodeError):
+            data.decode(name)
+            return name
+    return None
+
+
+def _syntax_reason(data: bytes, error: etree.XMLSyntaxError) -> Message:
     if not data.strip():
         return msg("The message is empty.")
-    if data.startswith((b"\xff\xfe", b"\xfe\xff", b"<\0", b"\0<")):
-        return msg("The message is UTF-16. OpenADR allows only UTF-8.")
     if "Excessive depth" in error.msg:
         return msg("Elements are nested more than 256 deep.")
     if (cause := _syntax_cause(error)) is None:

@@ -20,7 +20,9 @@ from conformance.trial import Trial
 ROOT = Path(__file__).parents[2]
 
 # The folder of a tester's proofs, and the folders of its checks.
-TESTERS = {}
+TESTERS = {
+    "tests/conformance/ven": ["conformance/ven", "conformance/passive"],
+}
 
 _SHARE_OF_LIMIT = 0.025
 _BOUNDS = ("at_least", "at_most")
@@ -68,7 +70,9 @@ def _compares(call, function):
     assigned = [
         node.value
         for node in ast.walk(function)
-        if isinstance(node, ast.Assign) and _name(node.targets[0]) in names
+        if isinstance(node, ast.Assign)
+        and _name(node.targets[0]) in names
+        and isinstance(node.value, ast.Compare | ast.BoolOp)
     ]
     nodes = (node for tree in (call.args[0], *assigned) for node in ast.walk(tree))
     return any(isinstance(op, _ORDERINGS) for node in nodes for op in getattr(node, "ops", ()))

@@ -9,6 +9,7 @@ from conformance.results import Level
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
+from conformance.ven.replies import readable_code
 from conformance.ven.requests import pending_in
 from gateway.openadr import messages as m
 from groundwork.messages import Message, listed, msg
@@ -22,13 +23,14 @@ def _lists(trial: Trial, reply: Captured, due: list[str], gone: list[str], rule:
     if rule == 306:
         fix = msg("Drop all data requests when sending metadata.")
     trial.check(
-        set(due) <= set(named) and not set(gone) & set(named),
+        set(due).issubset(named) and not set(gone) & set(named),
         msg("The pending list in {name} is wrong.", name=reply.name),
         rule=rule,
         expected=listed([*due, *(msg("not {request_id}", request_id=each) for each in gone)]),
         actual=", ".join(named) or msg("empty"),
         fix=fix,
         evidence=reply.evidence(at(reply.xml, "oadr:oadrPendingReports")),
+        cause=f"pending-list:{rule}",
     )
 
 
@@ -55,9 +57,7 @@ async def metadata_ends_requests(trial: Trial, bench: Bench) -> None:
     requests = bench.requests
     old = requests.far_off(requests.usage())
     if old.report_request_id not in pending_in((await requests.start(requests.create(old)))[1]):
-        raise Inconclusive(
-            msg("The pending list is not reliable: see report.pending."),
-        )
+        raise Inconclusive(msg("The pending list is not reliable: see report.pending."), "pending-list:329")
     await requests.metadata()
     _, reply = await requests.start(requests.create(requests.far_off(requests.usage())))
     _lists(trial, reply, [], [old.report_request_id], 306)
@@ -66,19 +66,31 @@ async def metadata_ends_requests(trial: Trial, bench: Bench) -> None:
 async def _refused(
     trial: Trial, bench: Bench, message: m.Payload, what: Message, rule: int, code: str, level: Level
 ) -> None:
-    sent, reply = await bench.requests.exchange(message)
+    requests = bench.requests
+    # The control: an error shows nothing from a VEN that also gives it to a valid request.
+    if isinstance(message, m.CancelReport):
+        await requests.start(requests.create(control := requests.far_off(requests.usage())))
+        await requests.start(requests.cancellation(control.report_request_id))
+    else:
+        assert isinstance(message, m.CreateReport)
+        offer = requests.usage() if requests.offers() else None
+        periodic = message.requests[0].report_back
+        control = requests.far_off(offer) if offer and periodic else requests.request(offer)
+        await requests.start(requests.create(control))
+    sent, reply = await requests.exchange(message)
     # Silence about a message for somebody else is no worse than the wrong code.
-    got = reply.code if reply else msg("no reply")
-    trial.check(
-        reply is not None and (got.startswith("4") if code == "4xx" else got == code),
-        msg("The VEN did not answer {code} to {what}.", code=code, what=what),
-        rule=rule,
-        level=level,
-        expected=code,
-        actual=got,
-        fix=msg("Check the request, and reply with {code} in eiResponse.", code=code),
-        evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")) if reply else sent.evidence(),
-    )
+    if requests.acknowledged(trial, sent, reply, rule, level) and reply:
+        got = readable_code(reply)
+        trial.check(
+            got.startswith("4") if code == "4xx" else got == code,
+            msg("The VEN did not answer {code} to {what}.", code=code, what=what),
+            rule=rule,
+            level=level,
+            expected=code,
+            actual=got,
+            fix=msg("Check the request, and reply with {code} in eiResponse.", code=code),
+            evidence=reply.evidence(at(reply.xml, ".//ei:responseCode")),
+        )
 
 
 @cases.case(

@@ -9,7 +9,7 @@ from itertools import product
 from conformance.suite import Case, Cases
 from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.ven.bench import Bench
-from conformance.ven.orders import LENGTH, cancelled, revised
+from conformance.ven.orders import LENGTH, NEW, cancelled, revised
 from conformance.ven.record import time_of
 from gateway.openadr import messages as m
 from groundwork.messages import join, msg, msg_in
@@ -47,11 +47,13 @@ async def accept(trial: Trial, bench: Bench) -> None:
     await _profile_signal(bench)
     event = orders.event()
     sent = await orders.send(event)
-    if answer := await orders.answered(trial, sent, event, _ORDER, 12):
+    if answer := await orders.answered(trial, sent, event, _ORDER, 12, kind=NEW):
         await orders.ready()
+        if not answer.ok:
+            raise Inconclusive(msg("The event that this case begins with got {answer}.", answer=answer))
         seconds = (time_of(answer.seen) - time_of(sent)).total_seconds()
         trial.measure(msg("Time to answer"), seconds, "s")
-        if answer.opt != "optIn":
+        if not answer.opts_in:
             raise Inconclusive(
                 msg(
                     "The VEN rejected {kw:f} kW, as it may. Give --kw with an amount that it accepts.",
@@ -72,7 +74,7 @@ async def reject(trial: Trial, bench: Bench) -> None:
     answer = await orders.answered(trial, await orders.send(event), event, what, 12)
     if answer is None:
         return
-    if answer.ok and answer.opt == "optIn":
+    if answer.ok and answer.opts_in:
         raise Inconclusive(
             msg("The VEN accepted {too_much_kw:,} kW, so no rejection was seen.", too_much_kw=_TOO_MUCH_KW),
         )

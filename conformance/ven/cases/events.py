@@ -7,7 +7,8 @@ from conformance.passive.traffic import Captured
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
-from conformance.ven.orders import LENGTH, cancelled, revised
+from conformance.ven.orders import LENGTH, NEW, cancelled, revised
+from conformance.ven.replies import require_readable
 from gateway.openadr import messages as m
 from groundwork.messages import Message, msg
 
@@ -19,7 +20,7 @@ async def new(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await orders.find_signal()
     event = orders.event()
-    if await orders.answered(trial, await orders.send(event), event, msg("a new event"), 12):
+    if await orders.answered(trial, await orders.send(event), event, msg("a new event"), 12, kind=NEW):
         await orders.ready()
 
 
@@ -152,6 +153,7 @@ async def randomised(trial: Trial, bench: Bench) -> None:
     marker = orders.event()
     sent = await orders.send(replace(event, status="completed"), marker)
     await orders.answer(sent, marker)
+    require_readable(bench.record, sent, "oadrCreatedEvent")
     # Whether the resource stops shows in no message. Taking the event for a past one does.
     if (answer := orders.answer_so_far(sent, event)) is None:
         raise Inconclusive(msg("The VEN did not mention the event."))

@@ -7,6 +7,7 @@ from conformance.passive.tree import at, every, has, text
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
+from conformance.ven.replies import in_its_place, told
 from gateway.openadr.scalars import write_instant
 from groundwork.messages import Message, msg
 
@@ -19,7 +20,10 @@ async def _done(bench: Bench, name: str, action: str, what: Message, **values: s
     await bench.operate(action, what, **values)
     if seen := await bench.link.until(lambda: bench.record.first(mark, name), bench.link.answer_seconds):
         return seen
-    raise Inconclusive(msg("No {name} came after `{action}`.", name=name, action=action))
+    got = told(in_its_place(bench.record, mark, name))
+    raise Inconclusive(
+        msg("No {name} came after `{action}`: {answer}.", name=name, action=action, answer=got)
+    )
 
 
 @cases.case(
@@ -90,6 +94,7 @@ async def bad_meter(trial: Trial, bench: Bench) -> None:
             updates = requests.updates(sent, request)
     finally:
         await bench.operate("mend-meter", msg("connect the meter again"))
+    others = [] if updates else in_its_place(bench.record, sent, "oadrUpdateReport")
     payloads = every(updates[0].report, ".//oadr:oadrReportPayload") if updates else []
     qualities = sorted({text(payload, "oadr:oadrDataQuality") or "-" for payload in payloads})
     trial.check(
@@ -97,7 +102,7 @@ async def bad_meter(trial: Trial, bench: Bench) -> None:
         msg("With no meter, the VEN sends no flagged placeholder."),
         rule=318,
         expected="Quality Bad - …",
-        actual=", ".join(qualities) or msg("no report"),
+        actual=", ".join(qualities) or (msg("no point") if updates else told(others)),
         fix=msg(
             "Keep reporting, with oadrDataQuality set to a Quality Bad value. An unflagged 0 is settled as 0."
         ),

@@ -7,6 +7,7 @@ from itertools import pairwise
 from certs import tls
 from certs.folder import Flaw
 from conformance.passive.traffic import Captured
+from conformance.passive.transport import NO_SUITE
 from conformance.results import Level
 from conformance.suite import Case, Cases
 from conformance.trial import Inconclusive, NotApplicable, Trial
@@ -14,6 +15,7 @@ from conformance.ven.bench import Bench
 from conformance.ven.cases.transport import pull_only
 from conformance.ven.http import Reply
 from conformance.ven.record import seconds_between
+from conformance.ven.replies import came
 from conformance.ven.vtn import Stimulus
 from gateway.openadr import messages as m
 from groundwork.messages import Message, msg
@@ -61,20 +63,24 @@ async def _survives(trial: Trial, bench: Bench, last: Captured, what: Message) -
     usual = bench.link.return_seconds
     seconds = max(usual, min(2 * usual, bench.link.seconds_left - 1))
     back = await bench.resumes(last, seconds)
-    trial.check(
-        back is not None,
+    came(
+        trial,
+        bench.record,
+        back,
+        last,
+        "oadrCreatedEvent" if bench.link.pushed else "oadrPoll",
         msg("The VEN did not come back after {what}.", what=what),
         rule=_HTTP,
         expected=msg("another request within {seconds:.0f} s", seconds=seconds),
-        actual=msg("silence"),
         fix=msg(
             "Catch every failure in the VEN's loop, back off, and try again. An error's body need not be XML."
         ),
-        evidence=last.evidence(),
+        cause="does-not-come-back",
     )
     if back and not bench.link.pushed:
+        away = seconds_between(last, back)
         trial.check(
-            (away := seconds_between(last, back)) <= usual,
+            trial.within(away, at_most=usual),
             msg("The VEN takes too long to come back after {what}.", what=what),
             rule=_HTTP,
             level="should",
@@ -82,6 +88,7 @@ async def _survives(trial: Trial, bench: Bench, last: Captured, what: Message) -
             actual=f"{away:.0f} s",
             fix=_BACK_OFF_FIX,
             evidence=back.evidence(),
+            cause="slow-to-come-back",
         )
 
 
@@ -115,17 +122,18 @@ async def _backs_off(trial: Trial, bench: Bench, reply: Reply, what: Message) ->
         return [seconds_between(*pair) for pair in pairwise(met)]
 
     def calmed(met: list[Captured]) -> bool:
-        return max(gaps(met), default=0) >= calm
+        return trial.within(max(gaps(met), default=0), at_least=calm)
 
     met = await _fail_requests(bench, lambda _: reply, lambda met: len(met) > _MOST_RETRIES or calmed(met))
     trial.check(
-        len(met) <= _MOST_RETRIES or calmed(met),
+        trial.within(len(met), at_most=_MOST_RETRIES) or calmed(met),
         msg("After {what} the VEN retries without backing off.", what=what),
         rule=_HTTP,
         expected=msg("waits that double, to {calm:g} s or more", calm=calm),
         actual=", ".join(f"{gap:.2f}" for gap in gaps(met)) + " s",
         fix=_BACK_OFF_FIX,
         evidence=met[-1].evidence(),
+        cause="no-back-off",
     )
     await _survives(trial, bench, met[-1], what)
 
@@ -171,16 +179,18 @@ async def answer_retried(trial: Trial, bench: Bench) -> None:
     again = partial(orders.mentions, lost[0], event)
     if not await bench.link.until(again, bench.link.answer_seconds):
         await bench.link.require_presence(lost[0])
-    trial.check(
-        bool(again()),
+    came(
+        trial,
+        bench.record,
+        again(),
+        lost[0],
+        "oadrCreatedEvent",
         msg("An answer that got HTTP 503 was never sent again."),
         rule=_HTTP,
         expected=msg("oadrCreatedEvent again"),
-        actual=msg("no retry"),
         fix=msg(
             "Keep a message until it gets HTTP 200. Otherwise the control centre never learns the answer."
         ),
-        evidence=lost[0].evidence(),
     )
 
 
@@ -224,6 +234,7 @@ async def _refuses_certificate(
         actual=msg("{name} after #{number}", name=requests[0].name, number=number) if requests else "",
         fix=msg("Turn on verification of the server's certificate: its CA, its dates and its host name."),
         evidence=requests[0].evidence() if requests else None,
+        cause="trusts-server",
     )
 
 
@@ -269,6 +280,7 @@ async def mandatory_suites(trial: Trial, bench: Bench) -> None:
         expected=f"TLS 1.2, {' | '.join(tls.MANDATORY_SUITES)}",
         actual=msg("the handshake failed"),
         fix=msg("Allow TLS 1.2, and add one of the two suites."),
+        cause=NO_SUITE,
     )
 
 

@@ -3,17 +3,18 @@
 import math
 from datetime import timedelta
 
+from conformance.passive.data import check_ended
 from conformance.passive.traffic import Captured
-from conformance.passive.tree import instant
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.offers import Offer
 from conformance.ven.record import seconds_between, time_of
-from conformance.ven.requests import REPORTING, Update
-from conformance.ven.subscriptions import NONE_CAME, Subscription
+from conformance.ven.replies import came, in_its_place, told
+from conformance.ven.requests import REPORTING, Update, holds_points
+from conformance.ven.subscriptions import NOT_PERIODIC, Subscription
 from gateway.openadr.scalars import write_instant
-from groundwork.messages import msg
+from groundwork.messages import listed, msg
 from market.slots import SLOT, slot_of
 
 cases = Cases[Bench]()
@@ -22,28 +23,34 @@ _EPRX = msg("EPRX trading guide")
 _SECOND = timedelta(seconds=1)
 # A report that was on its way when it was cancelled is no fault.
 _IN_FLIGHT_SECONDS = 2
-_ROUNDING = timedelta(seconds=2)
+_ALMOST_A_SECOND = timedelta(milliseconds=999)
 
 
 async def _keeps_coming(trial: Trial, bench: Bench, offer: Offer) -> None:
     if running := await bench.subscriptions.checked(trial, offer, 2):
         updates = await running.reports(2)
         seconds = (bench.run.clock.now() - running.start).total_seconds()
+        # Where none came, something else may have come in their place.
+        others = [] if updates else in_its_place(bench.record, running.sent, "oadrUpdateReport")
+        counted = msg("{count} in {seconds:.0f} s", count=len(updates), seconds=seconds)
         trial.check(
-            len(updates) >= 2,
+            trial.within(len(updates), at_least=2),
             msg("Periodic reports do not keep coming."),
             rule=324,
             expected=msg("one every {seconds} s", seconds=running.step.seconds),
-            actual=msg("{count} in {seconds:.0f} s", count=len(updates), seconds=seconds),
+            actual=listed([counted, told(others)]) if others else counted,
             fix=msg("Send a report every reportBackDuration. A reportInterval of length 0 has no end."),
             evidence=running.sent.evidence(),
+            cause=NOT_PERIODIC,
         )
+        for update in updates:
+            holds_points(trial, running.request, update)
 
 
 @cases.case(
     "periodic.usage",
     msg("Usage is reported periodically"),
-    rules=(324, 325),
+    rules=(324, 325, 300),
     alongside=True,
 )
 async def usage(trial: Trial, bench: Bench) -> None:
@@ -62,7 +69,8 @@ async def slots(trial: Trial, bench: Bench) -> None:
     for update, interval, start in running.intervals:
         end = start + (interval.duration or timedelta())
         trial.check(
-            start.timestamp() % math.gcd(seconds, 60) < 1 and end < slot_of(start) + SLOT + _SECOND,
+            trial.within(start.timestamp() % math.gcd(seconds, 60), at_most=_ALMOST_A_SECOND.total_seconds())
+            and trial.within(end - slot_of(start) - SLOT, at_most=_ALMOST_A_SECOND),
             msg("An interval is off the grid, or crosses a 30-minute slot."),
             rule=_EPRX,
             # The guide speaks of whole minutes. A finer interval only hints at what the VEN would do.
@@ -85,23 +93,13 @@ async def timing(trial: Trial, bench: Bench) -> None:
     update = await running.first()
     if not (ends := [(each.end, each) for each in update.intervals if each.end]):
         raise Inconclusive(msg("The report's intervals have no times."))
-    (end, last), came = max(ends, key=lambda pair: pair[0]), time_of(update.seen)
-    # By its own clock where that is ahead of ours: the clock is another case's business.
-    written = max(came, instant(update.report, "ei:createdDateTime") or came)
-    trial.check(
-        end <= written + max(_ROUNDING, running.step / 2),
-        msg("An interval was sent before it had ended."),
-        rule=315,
-        expected=f"≤ {write_instant(written)}",
-        actual=write_instant(end),
-        fix=msg("dtstart is the beginning of the period that a value covers. Check the VEN's clock too."),
-        evidence=update.seen.evidence(last.element),
-    )
+    (end, last), arrived = max(ends, key=lambda pair: pair[0]), time_of(update.seen)
+    check_ended(trial, update.seen, update.report, last)
     allowed = slot_of(end - _SECOND) + 2 * SLOT - end
     name = msg("Delay after the interval's end")
     fix = msg("An interval is due by the end of the next slot.")
     trial.measure(
-        name, (came - end).total_seconds(), "s", at_most=allowed.total_seconds(), rule=_EPRX, fix=fix
+        name, (arrived - end).total_seconds(), "s", at_most=allowed.total_seconds(), rule=_EPRX, fix=fix
     )
 
 
@@ -131,7 +129,7 @@ async def interval_count(trial: Trial, bench: Bench) -> None:
         update = (await running.reports(2))[-1]
     counts = sorted(set(update.per_point.values())) or [0]
     trial.check(
-        counts[0] >= 2 and counts[-1] <= 4,
+        all(trial.within(count, at_least=2, at_most=4) for count in counts),
         msg("The report has the wrong number of intervals."),
         rule=317,
         expected="3 ± 1",
@@ -156,7 +154,9 @@ async def window_start(trial: Trial, bench: Bench) -> None:
     for update, interval, start in sorted(running.intervals, key=lambda each: each[2])[:1]:
         early = start < running.start - running.step - _SECOND
         trial.check(
-            abs(start - running.start) <= running.step + _SECOND,
+            trial.within(
+                start - running.start, at_least=-running.step - _SECOND, at_most=running.step + _SECOND
+            ),
             msg("The first interval is not at the window's start."),
             rule=325 if early else 341,
             level="must" if early else "should",
@@ -183,7 +183,7 @@ async def window_end(trial: Trial, bench: Bench) -> None:
     )
     for update, interval, start in running.intervals:
         trial.check(
-            start < end + running.step,
+            trial.within(start - end, at_most=running.step - timedelta.resolution),
             msg("Reports go on after the window has ended."),
             rule=325,
             expected=f"≤ {write_instant(end)}",
@@ -195,7 +195,11 @@ async def window_end(trial: Trial, bench: Bench) -> None:
 
 async def _stops(trial: Trial, running: Subscription, since: Captured, rule: int | str) -> None:
     def too_late() -> list[Update]:
-        return [each for each in running.updates if seconds_between(since, each.seen) > _IN_FLIGHT_SECONDS]
+        return [
+            each
+            for each in running.updates
+            if not trial.within(seconds_between(since, each.seen), at_most=_IN_FLIGHT_SECONDS)
+        ]
 
     await running.wait(time_of(since) + 2 * running.step + _IN_FLIGHT_SECONDS * _SECOND, too_late)
     late = too_late()
@@ -233,10 +237,7 @@ async def cancel(trial: Trial, bench: Bench) -> None:
 async def embedded_cancel(trial: Trial, bench: Bench) -> None:
     running = await bench.subscriptions.begin(3)
     bench.script.cancel_on_update[running.request.report_request_id] = bench.script.new_id("cancel")
-    before = len(running.updates)
-    if len(updates := await running.reports(before + 1)) == before:
-        raise Inconclusive(NONE_CAME)
-    await _stops(trial, running, updates[before].seen, 328)
+    await _stops(trial, running, (await running.nth(len(running.updates) + 1)).seen, 328)
 
 
 @cases.case(
@@ -252,12 +253,8 @@ async def last_report(trial: Trial, bench: Bench) -> None:
     before = len(running.updates) - len(requests.updates(sent, running.request))
     patience = running.step + bench.link.answer_seconds * _SECOND
     updates = await running.wait(time_of(sent) + patience, lambda: running.updates[before:])
-    trial.check(
-        len(updates) > before,
+    problem, fix = (
         msg("No last report followed the cancellation."),
-        rule=345,
-        expected="oadrUpdateReport",
-        actual=msg("no report"),
-        fix=msg("When reportToFollow is true, send what is left once more."),
-        evidence=sent.evidence(),
+        msg("When reportToFollow is true, send what is left once more."),
     )
+    came(trial, bench.record, updates[before:], sent, "oadrUpdateReport", problem, rule=345, fix=fix)

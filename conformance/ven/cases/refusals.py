@@ -7,13 +7,16 @@ from decimal import Decimal
 from conformance.results import Level
 from conformance.suite import Cases
 from conformance.trial import NotApplicable, Trial
+from conformance.ven.answers import Answer
 from conformance.ven.bench import Bench
-from conformance.ven.orders import LENGTH, Answer, intervals_of, revised
+from conformance.ven.controls import control
+from conformance.ven.orders import LENGTH, intervals_of, revised
 from gateway.openadr import messages as m
 from groundwork.messages import Message, msg
 
 cases = Cases[Bench]()
 
+_BAD = "bad-event"
 _ON_THE_EVENT = msg(
     "Put the error code and optOut in that event's eventResponse, and keep the outer code 200."
 )
@@ -35,13 +38,15 @@ def _is_error(
         actual=str(answer),
         fix=msg("Check each event before acting on it, and answer {code} for this fault.", code=code),
         evidence=answer.evidence,
+        # A VEN that never compares an id fails with another id, and with its own in another case.
+        cause={"462": "ignores:target", "452": "ignores:vtnID"}.get(code, ""),
     )
 
 
 def _is_on_the_event(trial: Trial, answer: Answer) -> None:
     outer = answer.seen.code if answer.seen.name else answer.code
     trial.check(
-        answer.opt == "optOut" and outer.startswith("2"),
+        answer.element is not None and not answer.opts_in and outer.startswith("2"),
         msg("The refusal is not in the form that rule 48 sets."),
         rule=48,
         expected=msg("outer 200; on the event, 4xx and optOut"),
@@ -58,7 +63,7 @@ async def _refuses(
 ) -> Answer | None:
     """The answer, if it is the right refusal."""
     sent = await bench.orders.send(event, vtn_id=vtn_id)
-    answer = await bench.orders.answered(trial, sent, event, what, rule, _ON_THE_EVENT)
+    answer = await bench.orders.answered(trial, sent, event, what, rule, _ON_THE_EVENT, _BAD)
     return answer if answer and _is_error(trial, answer, what, rule, code) else None
 
 
@@ -80,7 +85,7 @@ def _other_case(identifier: str) -> str:
     rules=(48, 21),
 )
 async def wrong_target(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     what = msg("an event for another VEN")
     if answer := await _refuses(trial, bench, _for_another(bench), what, 48, "462"):
         _is_on_the_event(trial, answer)
@@ -92,14 +97,14 @@ async def wrong_target(trial: Trial, bench: Bench) -> None:
     rules=(512,),
 )
 async def target_case(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     event = bench.orders.event(target=m.Target(ven_ids=(_other_case(bench.script.ven_id),)))
     await _refuses(trial, bench, event, msg("its venID in another case"), 512, "462")
 
 
 @cases.case("refuse.vtn", msg("A wrong vtnID is reported"), rules=(21,))
 async def wrong_vtn(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     what = msg("an event from another vtnID")
     await _refuses(trial, bench, bench.orders.event(), what, 21, "452", bench.script.new_id("Another-VTN"))
 
@@ -110,7 +115,7 @@ async def wrong_vtn(trial: Trial, bench: Bench) -> None:
     rules=(512,),
 )
 async def vtn_case(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     what = msg("the vtnID in another case")
     await _refuses(trial, bench, bench.orders.event(), what, 512, "452", _other_case(bench.profile.vtn_id))
 
@@ -122,10 +127,10 @@ async def vtn_case(trial: Trial, bench: Bench) -> None:
 )
 async def wrong_context(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
-    await orders.ready()
+    await control(bench)
     event = orders.event(market_context="http://another-programme.example/")
     what = msg("an event of another programme")
-    if answer := await orders.answered(trial, await orders.send(event), event, what, 48):
+    if answer := await orders.answered(trial, await orders.send(event), event, what, 48, _ON_THE_EVENT, _BAD):
         if answer.ok:
             raise NotApplicable(
                 msg("The VEN accepts any market context, which rule 48 allows."),
@@ -135,7 +140,7 @@ async def wrong_context(trial: Trial, bench: Bench) -> None:
 
 @cases.case("refuse.signal", msg("An unknown signal is refused"), rules=(48,))
 async def unknown_signal(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     event = bench.orders.event()
     event = replace(event, signals=(replace(event.signals[0], name="x-NO_SUCH_SIGNAL"),))
     if answer := await _refuses(trial, bench, event, msg("an unknown signal"), 48, "460"):
@@ -148,7 +153,7 @@ async def unknown_signal(trial: Trial, bench: Bench) -> None:
     rules=(109,),
 )
 async def unsupported_unit(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     event = bench.orders.event()
     odd = m.EventSignal(
         intervals=intervals_of((LENGTH, Decimal(1))),
@@ -163,7 +168,7 @@ async def unsupported_unit(trial: Trial, bench: Bench) -> None:
 
 @cases.case("refuse.past", msg("A new event in the past is refused"), rules=(33,))
 async def past(trial: Trial, bench: Bench) -> None:
-    await bench.orders.ready()
+    await control(bench)
     event = bench.orders.event(bench.run.clock.now() - timedelta(days=2))
     await _refuses(trial, bench, event, msg("a new event that is already over"), 33, "454")
 
@@ -175,7 +180,7 @@ async def past(trial: Trial, bench: Bench) -> None:
 )
 async def short_intervals(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
-    await orders.ready()
+    await control(bench)
     event = orders.event(signals=(orders.signal(orders.kind, (LENGTH / 2, orders.kw)),))
     what = msg("an event whose intervals cover only half of it")
     await _refuses(trial, bench, event, what, 33, "454")
@@ -187,7 +192,7 @@ async def stale(trial: Trial, bench: Bench) -> None:
     first = await orders.issue()
     await orders.issue(revised(first))
     what = msg("version 0 after version 1")
-    if answer := await orders.answered(trial, await orders.send(first), first, what, 12):
+    if answer := await orders.answered(trial, await orders.send(first), first, what, 12, kind=_BAD):
         _is_error(trial, answer, what, 58, "450", "should")
 
 

@@ -10,6 +10,7 @@ from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial, Unjudged
 from conformance.ven.bench import RESTART, Bench
 from conformance.ven.record import seconds_between
+from conformance.ven.replies import came, is_error, readable_code
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code
 from groundwork.messages import Message, msg
@@ -18,7 +19,9 @@ cases = Cases[Bench]()
 
 _CREATE = "oadrCreatePartyRegistration"
 _REGISTRATION = msg("section {number}", number="8.4")
-_NO_REPLY = msg("no reply")
+_CANCELED = "oadrCanceledPartyRegistration"
+_NOT_AGAIN, _UNACKNOWLEDGED = "no-reregistration", "unacknowledged:cancelled-registration"
+_ANOTHER = "another-registration"
 _IN_FLIGHT_SECONDS = 0.5
 _MAY_BE_SENT_UNREGISTERED = (
     "oadrQueryRegistration",
@@ -38,7 +41,7 @@ def _registration_id(bench: Bench) -> str:
 
 async def _reregister(bench: Bench) -> tuple[Captured, Captured | None]:
     sent = await bench.link.send(m.RequestReregistration(ven_id=bench.script.ven_id))
-    return sent, await bench.link.expect(sent, lambda: bench.record.first(sent, _CREATE))
+    return sent, await bench.link.expect(sent, lambda: bench.record.first(sent, _CREATE), _CREATE)
 
 
 @cases.case(
@@ -52,15 +55,7 @@ async def again(trial: Trial, bench: Bench) -> None:
     sent, request = await _reregister(bench)
     fix = msg("Reply to oadrRequestReregistration with oadrResponse, then register with both ids.")
     message = msg("The VEN did not register again.")
-    trial.check(
-        bool(request),
-        message,
-        rule=401,
-        expected=_CREATE,
-        actual=_NO_REPLY,
-        fix=fix,
-        evidence=sent.evidence(),
-    )
+    came(trial, bench.record, request, sent, _CREATE, message, rule=401, fix=fix, cause=_NOT_AGAIN)
     if request is None:
         return
     for name, value in known.items():
@@ -82,15 +77,7 @@ async def again(trial: Trial, bench: Bench) -> None:
         lambda: bench.record.first(sent, "oadrResponse"), bench.link.poll_seconds
     )
     message = msg("The request to register again was not acknowledged.")
-    trial.check(
-        bool(acknowledged),
-        message,
-        rule=_REGISTRATION,
-        expected="oadrResponse",
-        actual=_NO_REPLY,
-        fix=fix,
-        evidence=sent.evidence(),
-    )
+    came(trial, bench.record, acknowledged, sent, "oadrResponse", message, rule=_REGISTRATION, fix=fix)
 
 
 @cases.case(
@@ -114,9 +101,7 @@ async def extensions(trial: Trial, bench: Bench) -> None:
     with bench.overriding():
         bench.script.adjust = enrich
         if (request := (await _reregister(bench))[1]) is None:
-            raise Inconclusive(
-                msg("The VEN does not register again: see registration.again."),
-            )
+            raise Inconclusive(msg("The VEN does not register again: see registration.again."), _NOT_AGAIN)
         what = msg("a registration reply with extensions")
         await _resumes_operation(trial, bench, request, what, 46)
 
@@ -128,19 +113,20 @@ async def _resumes_operation(
     if link.pushed:
         await link.pause(1)  # for it to take the reply in
         _, reply = await bench.requests.exchange(bench.script.own_metadata())
-        working = reply is not None and reply.code.startswith("2")
+        working = reply is not None and not is_error(readable_code(reply))
     else:
         working = bool(
             await link.until(lambda: bench.record.first(registration, "oadrPoll"), link.return_seconds)
         )
-    trial.check(
+    came(
+        trial,
+        bench.record,
         working,
+        registration,
+        "oadrRegisteredReport" if link.pushed else "oadrPoll",
         msg("The VEN does not resume operation after {what}.", what=what),
         rule=rule,
-        expected="oadrRegisteredReport" if link.pushed else "oadrPoll",
-        actual=msg("silence"),
         fix=msg("Start polling after every accepted registration."),
-        evidence=registration.evidence(),
     )
 
 
@@ -159,12 +145,14 @@ async def restart(trial: Trial, bench: Bench) -> None:
     )
     if not metadata:
         await bench.link.require_presence(mark)
-    trial.check(
-        bool(metadata or bench.record.first(mark, "oadrRegisterReport")),
+    came(
+        trial,
+        bench.record,
+        bench.record.first(mark, "oadrRegisterReport"),
+        mark,
+        "oadrRegisterReport",
         msg("The VEN sent no metadata after its restart."),
         rule=301,
-        expected="oadrRegisterReport",
-        actual=ABSENT,
         fix=msg("Send the metadata at every start-up."),
     )
 
@@ -183,31 +171,73 @@ def _cancellation(bench: Bench, registration_id: str) -> m.CancelPartyRegistrati
     knockout=True,
 )
 async def wrong_id(trial: Trial, bench: Bench) -> None:
-    sent = await bench.link.send(_cancellation(bench, bench.script.new_id("another-registration")))
-    reply = await bench.link.expect(sent, lambda: bench.record.first(sent, "oadrCanceledPartyRegistration"))
+    sent = await bench.link.send(_cancellation(bench, bench.script.new_id(_ANOTHER)))
+    reply = await bench.link.expect(sent, lambda: bench.record.first(sent, _CANCELED))
+    problem = msg("The VEN did not refuse a wrong registrationID with 452.")
+    fix = msg("Compare the registrationID before forgetting the VTN.")
+    if (
+        not came(
+            trial,
+            bench.record,
+            reply,
+            sent,
+            _CANCELED,
+            problem,
+            rule=400,
+            level="should",
+            fix=fix,
+            cause=_UNACKNOWLEDGED,
+        )
+        or reply is None
+    ):
+        return
+    if not is_error(code := readable_code(reply)):
+        bench.deregister(sent)
+    elif code == "452":
+        # The control comes second here, since it ends the registration.
+        _, control = await _deregister(bench)
+        if control is None or is_error(readable_code(control)):
+            reason = msg("The VEN does not accept a true cancellation either: see registration.cancel.")
+            raise Inconclusive(reason, _UNACKNOWLEDGED)
     trial.check(
-        reply is not None and reply.code == "452",
-        msg("The VEN did not refuse a wrong registrationID with 452."),
+        code == "452",
+        problem,
         rule=400,
         level="should",
         expected="452",
-        actual=reply.code if reply else _NO_REPLY,
-        fix=msg("Compare the registrationID before forgetting the VTN."),
-        evidence=(reply or sent).evidence(),
+        actual=code,
+        fix=fix,
+        evidence=reply.evidence(),
     )
-    if reply is not None and reply.code.startswith("2"):
-        bench.deregister(sent)
+
+
+async def rejoin(bench: Bench) -> None:
+    """Have the VEN register, if an earlier case has cancelled its registration."""
+    if not bench.script.registered:
+        await _comes_back(bench, bench.record.latest)
+        await bench.recover()
 
 
 async def _deregister(bench: Bench) -> tuple[Captured, Captured | None]:
     """Cancel the registration. The reply is the VEN's last word, so its silence is not waited out."""
     await bench.orders.clean_up(all_of_them=True)
     sent = await bench.link.send(_cancellation(bench, _registration_id(bench)))
-    name = "oadrCanceledPartyRegistration"
-    reply = await bench.link.until(lambda: bench.record.first(sent, name), bench.link.answer_seconds)
+    reply = await bench.link.until(lambda: bench.record.first(sent, _CANCELED), bench.link.answer_seconds)
     # Not sooner: a request that crossed the cancellation must not be told that it is unregistered.
     bench.deregister(sent)
     return sent, reply
+
+
+def _last_cancellation(bench: Bench) -> tuple[Captured, Captured | None] | None:
+    """An earlier case's cancellation, if the VEN has stayed away since. It need not come back for another."""
+    record, opened_by = bench.record, bench.script.opened_by
+    for sent in [] if bench.script.registered or opened_by is None else reversed(record.after(opened_by)):
+        if sent.name == "oadrCancelPartyRegistration" and not sent.from_ven:
+            its_own = not text(sent.xml, "ei:registrationID").startswith(_ANOTHER)
+            return (
+                (sent, record.first(sent, _CANCELED)) if its_own and not record.first(sent, _CREATE) else None
+            )
+    return None
 
 
 async def _keeps_quiet(trial: Trial, bench: Bench, since: Captured, problem: Message, rule: int) -> None:
@@ -220,7 +250,9 @@ async def _keeps_quiet(trial: Trial, bench: Bench, since: Captured, problem: Mes
             if seen.answers and seen.name and seen.code == "463"
         )
         late = (
-            seen for seen in refused if seen.from_ven and seconds_between(since, seen) > _IN_FLIGHT_SECONDS
+            seen
+            for seen in refused
+            if seen.from_ven and not trial.within(seconds_between(since, seen), at_most=_IN_FLIGHT_SECONDS)
         )
         at_once = [
             seen for seen in bench.record.heard(since, "oadrRegisterReport") if not bench.script.registered
@@ -267,18 +299,20 @@ async def _comes_back(bench: Bench, since: Captured) -> Captured:
     knockout=True,
 )
 async def cancel(trial: Trial, bench: Bench) -> None:
-    if not bench.script.registered:
-        await _comes_back(bench, bench.record.latest)
-        await bench.recover()
-    sent, reply = await _deregister(bench)
-    trial.check(
-        reply is not None and reply.code.startswith("2"),
+    if (cancelled := _last_cancellation(bench)) is None:
+        await rejoin(bench)
+    sent, reply = cancelled or await _deregister(bench)
+    came(
+        trial,
+        bench.record,
+        reply and not is_error(readable_code(reply)),
+        sent,
+        _CANCELED,
         msg("The VEN did not acknowledge the cancellation."),
         rule=401,
-        expected="oadrCanceledPartyRegistration 200",
-        actual=reply.code if reply else _NO_REPLY,
+        expected=f"{_CANCELED} 200",
         fix=msg("Reply before forgetting the VTN."),
-        evidence=(reply or sent).evidence(),
+        cause=_UNACKNOWLEDGED,
     )
     await _keeps_quiet(
         trial, bench, reply or sent, msg("The VEN keeps sending after its registration was cancelled."), 407

@@ -10,7 +10,8 @@ from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
 from conformance.ven.bench import Bench
 from conformance.ven.offers import Offer
-from conformance.ven.requests import Update
+from conformance.ven.replies import came, in_its_place, told
+from conformance.ven.requests import NO_METADATA, Update, holds_points
 from gateway.openadr import messages as m
 from gateway.openadr.scalars import write_instant
 from groundwork.messages import msg
@@ -23,9 +24,7 @@ _SPECIFIERS = "oadr:oadrReport/ei:reportSpecifierID"
 
 @cases.case("report.mandatory", msg("The mandatory reports are offered"), rules=(510,))
 async def mandatory(trial: Trial, bench: Bench) -> None:
-    offers, names = bench.script.offers, bench.profile.reports
-    if offers is None:
-        raise Inconclusive(msg("The VEN has sent no metadata."))
+    offers, names = bench.requests.offers(), bench.profile.reports
     metadata, offered = (
         bench.record.traffic.from_ven("oadrRegisterReport")[-1],
         [offer.name for offer in offers],
@@ -53,18 +52,20 @@ async def mandatory(trial: Trial, bench: Bench) -> None:
         )
 
 
-def _metadata_came(trial: Trial, bench: Bench, sent: Captured, came: object, rule: int) -> bool:
-    return trial.check(
-        bool(came),
+def _metadata_came(trial: Trial, bench: Bench, sent: Captured, found: object, rule: int) -> bool:
+    return came(
+        trial,
+        bench.record,
+        found,
+        sent,
+        "oadrRegisterReport",
         msg("The requested metadata did not come."),
         rule=rule,
-        expected="oadrRegisterReport",
-        actual=_NO_REPORT,
         fix=msg(
             "Answer reportSpecifierID METADATA with oadrCreatedReport, then oadrRegisterReport, at "
             "each period if it has one."
         ),
-        evidence=sent.evidence(),
+        cause=NO_METADATA,
     )
 
 
@@ -95,7 +96,7 @@ async def metadata_on_request(trial: Trial, bench: Bench) -> None:
     # Some VENs make up new specifier ids each time, so only their number tells.
     first, now = (texts(each.xml, _SPECIFIERS) for each in ((before or [metadata])[0], metadata))
     trial.check(
-        len(now) >= len(first),
+        trial.within(len(now), at_least=len(first)),
         msg("The metadata is only a part of the catalogue."),
         rule=306,
         expected=", ".join(first),
@@ -119,13 +120,13 @@ async def metadata_periodic(trial: Trial, bench: Bench) -> None:
     sent, reply = await requests.exchange(requests.create(requests.request(None, seconds, seconds, window)))
     if requests.accepted(trial, sent, reply, 324):
 
-        def came(times: int) -> list[Captured]:
+        def arrived(times: int) -> list[Captured]:
             return bench.record.heard(sent, "oadrRegisterReport")[times - 1 :]
 
         for times in (1, 2):
-            if not await bench.link.until(partial(came, times), seconds + bench.link.answer_seconds):
+            if not await bench.link.until(partial(arrived, times), seconds + bench.link.answer_seconds):
                 await bench.link.require_presence(sent)
-            if not _metadata_came(trial, bench, sent, came(times), 324):
+            if not _metadata_came(trial, bench, sent, arrived(times), 324):
                 return
 
 
@@ -165,14 +166,17 @@ async def _first_update(
 ) -> Update | None:
     within = bench.link.within()
     updates = await bench.link.expect(sent, lambda: bench.requests.updates(sent, request))
-    trial.check(
-        bool(updates),
+    came(
+        trial,
+        bench.record,
+        updates,
+        sent,
+        "oadrUpdateReport",
         msg("The report that was asked for did not come."),
         rule=rule,
         expected=msg("oadrUpdateReport {within}", within=within),
-        actual=_NO_REPORT,
         fix=msg("With reportBackDuration 0, send one report at once, from the latest sample."),
-        evidence=sent.evidence(),
+        cause="no-one-shot",
     )
     return updates[0] if updates else None
 
@@ -181,8 +185,10 @@ async def _one_shot(trial: Trial, bench: Bench, offer: Offer) -> None:
     requests = bench.requests
     request = requests.request(offer)
     sent, reply = await requests.exchange(requests.create(request))
-    if requests.accepted(trial, sent, reply, 324) and (
-        update := await _first_update(trial, bench, sent, request, 324)
+    if (
+        requests.accepted(trial, sent, reply, 324)
+        and (update := await _first_update(trial, bench, sent, request, 324))
+        and holds_points(trial, request, update)
     ):
         most = max(update.per_point.values(), default=0)
         trial.check(
@@ -220,7 +226,7 @@ async def embedded_request(trial: Trial, bench: Bench) -> None:
     bench.requests.acknowledged(trial, *bench.embedded, 344)
 
 
-@cases.case("report.history", msg("History is reported for the window asked"), rules=(324, 325))
+@cases.case("report.history", msg("History is reported for the window asked"), rules=(324, 325, 300))
 async def history(trial: Trial, bench: Bench) -> None:
     requests = bench.requests
     offer = requests.offer(bench.profile.reports.history_name)
@@ -232,14 +238,19 @@ async def history(trial: Trial, bench: Bench) -> None:
     if not requests.accepted(trial, sent, reply, 324):
         return
     updates = await bench.link.until(lambda: requests.updates(sent, request), bench.link.answer_seconds)
+    if updates and updates[0].intervals and not holds_points(trial, request, updates[0]):
+        return
     if not (intervals := [each for update in updates[:1] for each in update.intervals if each.start]):
         raise Inconclusive(
-            msg("No history came. The VEN may have none yet."),
+            msg(
+                "No history came ({answer}). The VEN may have none yet.",
+                answer=told(in_its_place(bench.record, sent, "oadrUpdateReport")),
+            ),
         )
     for interval in intervals:
         assert interval.start is not None
         trial.check(
-            end - length - step <= interval.start <= end + step,
+            trial.within(interval.start - end, at_least=-length - step, at_most=step),
             msg("History lies outside the window."),
             rule=325,
             expected=f"{write_instant(end - length)} … {write_instant(end)}",

@@ -40,7 +40,7 @@ async def until_empty(trial: Trial, bench: Bench) -> None:
         if waits[-1] <= bench.link.poll_seconds / 2:
             break
     trial.check(
-        min(waits) <= bench.link.poll_seconds / 2,
+        trial.within(min(waits), at_most=bench.link.poll_seconds / 2),
         msg("After a message, the VEN waits a whole period to poll."),
         rule=500,
         level="should",

@@ -202,8 +202,13 @@ class Ven:
             case m.Poll(), m.Response() | None:
                 self.timers.polled(now, empty=True)
             case m.Poll(), m.Payload():
-                self.timers.polled(now, empty=False)
-                return self.answer(reply, now)
+                known = set(self.events.known)
+                replies = self.answer(reply, now)
+                if self.events.known.keys() - known:
+                    self.timers.had_news()
+                if self.party.registration:
+                    self.timers.polled(now, empty=False)
+                return replies
             case m.RequestEvent(), m.DistributeEvent():
                 return self.answer(reply, now)
             case m.RegisterReport(), m.RegisteredReport(requests=requests) if requests:  # rule 344

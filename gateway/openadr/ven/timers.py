@@ -43,6 +43,10 @@ class Timers:
         self._full_polls = 0 if empty else self._full_polls + 1
         self.poll_at = now if 0 < self._full_polls <= _MOST_HURRIED_POLLS else now + self.poll_period()
 
+    def had_news(self) -> None:
+        """A queue that brings a new event is not repeating itself, however long it is."""
+        self._full_polls = 0
+
     def back_off_seconds(self) -> float:
         return self._backoff.failed()
 

@@ -3,7 +3,6 @@
 import asyncio
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from datetime import timedelta
 
 import pytest
 
@@ -16,7 +15,7 @@ from emulators.ven_faults.patches import Patch, patched, refuses, samples_every
 from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.events import Events
-from gateway.openadr.ven.timers import Timers
+from tests.conformance.ven.devices import pauses
 
 PROFILE = LinkProfile(poll_seconds=1)
 
@@ -64,15 +63,6 @@ def test_refusing_ids_in_lower_case_does_not_pass_for_comparing_them(judge):
 def test_another_signal_is_tried_whatever_code_refuses_the_first(judge):
     no_delta = refuses(469, lambda event, _: event.signals[0].type == "delta")
     assert verdicts(judge(no_delta, select=["dispatch.change"])) == {"dispatch.change": ("pass", [])}
-
-
-def pauses(seconds):
-    def back_off(good, timers, now):
-        good(now)
-        timers.quiet_until = now + timedelta(seconds=seconds)
-        return seconds
-
-    return Patch(Timers, "back_off", back_off)
 
 
 def test_a_ven_that_pauses_for_a_minute_is_warned_and_not_called_dead(judge):

@@ -84,7 +84,14 @@ def test_a_push_ven_that_signs_with_rsa_passes_under_another_profile(try_ven):
 UNSEEN = {
     "odd-rejects-all": {"dispatch.accept"},
     "odd-minute-sampling": NEED_DATA
-    - {"periodic.usage", "periodic.slots", "periodic.timing", "data.regular"},
+    - {
+        "periodic.usage",
+        "periodic.slots",
+        "periodic.timing",
+        "periodic.status",
+        "periodic.last-report",
+        "data.regular",
+    },
     "odd-slot-sampling": NEED_DATA,
 }
 

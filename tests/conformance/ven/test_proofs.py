@@ -13,6 +13,7 @@ PROOFS = [
     for line in """
     event.new never-answers
     event.repeat answers-only-news
+    event.repeat stale-request-id
     event.several answers-first-event-only
     event.never answers-never
     event.same-request-id unique-request-id
@@ -48,6 +49,7 @@ PROOFS = [
     dispatch.move answers-version-0
     dispatch.at-once silent-on-active
     dispatch.cancel silent-on-cancel
+    dispatch.cancel stale-cancel
     dispatch.change silent-on-change
     dispatch.change-during silent-on-change-during
     dispatch.cancel-during silent-on-cancel-during
@@ -63,6 +65,7 @@ PROOFS = [
     signature.replayed ignores-replay
     signature.stranger takes-any-signer
     periodic.usage usage-only-once
+    periodic.usage empty-values
     periodic.slots off-grid-intervals
     periodic.timing stamps-interval-end
     periodic.status status-only-once
@@ -81,6 +84,7 @@ PROOFS = [
     report.vtn-metadata chokes-on-empty-description
     report.once no-one-shot
     report.once no-created-report
+    report.once empty-values
     report.status-once no-one-shot-status
     report.embedded-request ignores-embedded-request
     report.pending pending-only-latest
@@ -91,6 +95,7 @@ PROOFS = [
     report.too-much promises-too-much
     report.cancel-unknown cancels-anything
     report.history history-outside-window
+    report.history empty-values
     report.bad-meter unflagged-gaps
     opt.event opt-wrong-version
     opt.schedule opt-cancels-other-id
@@ -132,10 +137,12 @@ PROOFS = [
     opening.events no-request-event
     ids.ven acks-without-ven-id
     ids.event-answers no-inner-request-id event.new
+    ids.event-answers stale-request-id event.repeat
     ids.report-replies wrong-report-echo report.once
     ids.metadata-answer request-ids-mixed-up
     ids.own-requests reuses-request-id poll.until-empty
     xml.schema invalid-unit
+    xml.schema wrong-namespace report.vtn-metadata
     xml.envelope no-envelope
     xml.encoding shift-jis
     xml.times no-z
@@ -153,11 +160,14 @@ PROOFS = [
     metadata.sampling-rate no-sampling-rate
     request.form request-with-reading-type
     data.content data-named-as-metadata report.once
+    data.content empty-values report.once
     data.start report-starts-when-sent report.once
     data.duration wrong-report-duration report.once
+    data.ended stamps-interval-end periodic.timing
     data.uids unnumbered-intervals report.once
     data.status status-as-number report.status-once
     data.as-requested missing-point report.once
+    data.as-requested empty-values report.once
     data.kind status-with-duration report.status-once
     data.regular late-reports periodic.usage
     clock.near wrong-clock report.once
@@ -189,6 +199,7 @@ def test_every_case_and_every_fault_has_a_proof():
     assert {proof[1] for proof in PROOFS} == {name for name, fault in CATALOGUE.items() if fault.rule}
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize("proof", PROOFS, ids=lambda proof: f"{proof[0]}:{proof[1]}")
 def test_the_fault_fails_its_case_for_its_rule(try_ven, proof):
     case_id, fault, *provoking = proof

@@ -139,7 +139,9 @@ def test_other_implementations_payloads_decode_or_are_refused_as_their_readme_sa
         p.stem for p in paths if p.parent.name != "epri-ven-library" and not p.stem.startswith("epri_vtn")
     }
     assert set(refused) == invalid
-    assert refused["RegisterReport_XMLOutput1"].startswith("line 18: Element 'power:itemUnits'")
+    assert refused["RegisterReport_XMLOutput1"].startswith(
+        "oadrRegisterReport, line 18: Element 'power:itemUnits'"
+    )
 
 
 @given(

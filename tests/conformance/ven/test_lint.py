@@ -42,7 +42,7 @@ REPORT = m.Report(
     report_request_id="r",
     specifier_id="METADATA",
     name="TELEMETRY_USAGE",
-    created_at=NOW,
+    created_at=NOW + 2 * HOUR,
 )
 RATE = m.SamplingRate(min_period=HOUR, max_period=HOUR)
 USAGE = m.ReportDescription(
@@ -98,6 +98,7 @@ def rules_broken(message, tmp_path):
     return {found.rule for found in lint_file(path, PROFILE).findings} - {None}
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize(
     ("rules", "message"),
     [
@@ -156,6 +157,23 @@ def test_one_fault_breaks_exactly_its_rule(tmp_path, rules, message):
     assert rules_broken(message, tmp_path) == rules
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "rule", "says"),
+    [
+        (b"ei:schemaVersion", b"schemaVersion", 509, "needs the ei namespace"),
+        (b"T00:00:00Z", b"T09:00:00+09:00", 1, "time zone offset"),
+        (b"<ei:reportSpecifierID>METADATA</ei:reportSpecifierID>", b"", None, "has no ei:reportSpecifierID"),
+        (b"<xcal:duration>PT1H<", b"<xcal:duration>PT3599.5S<", 1, "PT3599.5S"),
+        (b' xmlns:ei="', b' xmlns:e="', None, "prefix ei is not declared"),
+    ],
+)
+def test_one_slip_is_one_finding_that_names_the_message(tmp_path, old, new, rule, says):
+    (path := tmp_path / "payload.xml").write_bytes(codec.write(data()).replace(old, new))
+    [found] = lint_file(path, PROFILE).findings
+    assert (found.rule, found.message.partition(":")[0]) == (rule, "oadrUpdateReport")
+    assert says in found.message
+
+
 def test_other_peoples_payloads(shirei, samples):
     ran = shirei("lint", samples / "openadr", "--json")
     found = {
@@ -166,7 +184,7 @@ def test_other_peoples_payloads(shirei, samples):
     assert (ran.status, len(found), len(valid)) == (1, 24, 12)
     assert found["request_event1.xml"] == found["create_opt_schedule1.xml"] == []
     assert {each["rule"] for each in found["distribute_event_1event2signals.xml"]} == {104, 116}
-    assert {each["rule"] for each in found["update_report1.xml"]} == {313, 314}
+    assert {each["rule"] for each in found["update_report1.xml"]} == {314, 315}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp932"])
