@@ -1,5 +1,6 @@
 """Orders (指令) and their answers, whichever link carries them."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -179,6 +180,8 @@ class OrderBook:
     def __init__(self) -> None:
         self._orders: dict[OrderId, Order] = {}
         self._ids_of: defaultdict[str, list[OrderId]] = defaultdict(list)
+        self._ended_by: defaultdict[str, list[datetime]] = defaultdict(list)
+        """For each of those, the latest end that it or any before it has ever had."""
         self._watchers: list[Callable[[Order], None]] = []
 
     def __iter__(self) -> Iterator[Order]:
@@ -192,9 +195,10 @@ class OrderBook:
             return order
         raise UnknownOrder(msg("There is no order {order_id}.", order_id=order_id))
 
-    def to(self, resource: str) -> list[Order]:
-        """A resource's orders, in the order of issue."""
-        return [self._orders[order_id] for order_id in self._ids_of.get(resource, ())]
+    def to(self, resource: str, since: datetime | None = None) -> list[Order]:
+        """A resource's orders, in the order of issue. Those that were over by `since` may be left out."""
+        first = 0 if since is None else bisect_right(self._ended_by.get(resource, ()), since)
+        return [self._orders[order_id] for order_id in self._ids_of.get(resource, [])[first:]]
 
     def watch(self, watcher: Callable[[Order], None]) -> None:
         """Call `watcher` whenever an order is issued, changed or cancelled."""
@@ -290,6 +294,8 @@ class OrderBook:
         match fact:
             case OrderIssued():
                 self._ids_of[fact.resource].append(fact.id)
+                ends = self._ended_by[fact.resource]
+                ends.append(ends[-1] if ends else fact.end)
                 self._revise(_standing(fact, issued_at=fact.at))
             case OrderChanged() | OrderCancelled():
                 self._revise(self._orders[fact.id].after(fact))
@@ -300,6 +306,11 @@ class OrderBook:
 
     def _revise(self, order: Order) -> None:
         self._orders[order.id] = order
+        ids, ends = self._ids_of[order.to], self._ended_by[order.to]
+        for place in range(len(ids) - 1, -1, -1):
+            ends[place] = max(ends[place], order.end)
+            if ids[place] == order.id:
+                break
         for watcher in self._watchers:
             watcher(order)
 

@@ -57,9 +57,13 @@ class Fact(BaseModel):
     def to_row(self) -> Row:
         # As `model_dump_json`, whose many options cost a third of its time.
         data = self.__pydantic_serializer__.to_json(self).decode()
-        others = [value for value in self.__dict__.values() if type(value) not in _PLAIN]
-        if others and (messages := [each.stored() for each in messages_in(others)]):
-            data = f'{data[:-1]},"messages":{to_json(messages).decode()}}}'
+        messages: list[Message] = []
+        for value in self.__dict__.values():
+            if type(value) not in _PLAIN:
+                messages += (value,) if type(value) is Message else messages_in([value])
+        if messages:
+            stored = to_json([each.stored() for each in messages]).decode()
+            data = f'{data[:-1]},"messages":{stored}}}'
         return Row(to_microseconds(self.at), self.kind, self.resource, data, self._stored_body())
 
     def _stored_body(self) -> bytes | None:

@@ -8,6 +8,7 @@ from lxml import etree
 
 from gateway.openadr import layout, messages
 from gateway.openadr.errors import BadXml, LocalError, Problem, TooLarge
+from gateway.openadr.forms import Forms
 from gateway.openadr.messages import Payload
 from gateway.openadr.namespaces import NAMESPACES, tag, with_prefixes
 from gateway.openadr.schema import load_schema
@@ -38,6 +39,7 @@ class Codec:
     def __init__(self, schema_folder: Path | None = None, max_bytes: int = MAX_MESSAGE_BYTES) -> None:
         self.max_bytes = max_bytes
         self._schema, self._schema_folder = load_schema(schema_folder), schema_folder
+        self._forms = Forms(self._encode_whole)
         # Forcing UTF-8, which 2.0b demands, also means that no other encoding can hide a DTD from `parse`.
         # Without `huge_tree`, libxml2 stops at a depth of 256.
         self._parser = etree.XMLParser(
@@ -57,6 +59,9 @@ class Codec:
 
     def encode(self, message: Payload) -> bytes:
         """Raises `LocalError` rather than return what the schema refuses."""
+        return self._forms.encode(message)
+
+    def _encode_whole(self, message: Payload) -> bytes:
         data = write(message)
         try:
             self.validate(self._parse(data))

@@ -60,7 +60,8 @@ class ResourceStatus:
     set_point: Annotated[ControlState | None, "oadr:oadrLoadControlState/oadr:oadrSetPoint"] = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+# A report has hundreds of these two, and a frozen one takes three times as long to make.
+@dataclass(unsafe_hash=True, slots=True, kw_only=True)
 class ReportPayload:
     """It has a value or a status."""
 
@@ -72,7 +73,7 @@ class ReportPayload:
     quality: Annotated[str | None, "oadr:oadrDataQuality"] = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(unsafe_hash=True, slots=True, kw_only=True)
 class ReportInterval:
     start: OptionalStart = None
     duration: OptionalDuration = None

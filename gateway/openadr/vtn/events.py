@@ -11,6 +11,9 @@ from gateway.openadr.vtn.session import Turn
 from gateway.orders import Order, OrderAnswered, OrderBook, OrderDelivered
 from groundwork.messages import msg, msg_in
 
+_LONG_OVER = timedelta(days=1)
+"""No VEN is following an order this long after the last end that it ever had."""
+
 
 def _power_signal(order: Order, style: EventProfile, now: datetime) -> m.EventSignal:
     unit, sign = style.wire_unit, style.sign(order.signal)
@@ -188,7 +191,7 @@ class Events:
             return order.cancelled_at is None or not self._settled(order)
 
         # All have one priority, and whatever is active began before whatever is pending.
-        orders = filter(belongs, self._book.to(turn.session.resource))
+        orders = filter(belongs, self._book.to(turn.session.resource, turn.now - _LONG_OVER))
         return sorted(orders, key=lambda order: (order.end <= turn.now, order.start))
 
     def _settled(self, order: Order) -> bool:

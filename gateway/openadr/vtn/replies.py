@@ -53,13 +53,13 @@ def summary_of(message: m.Payload) -> str:
             parts = [
                 _revision(event.event_id, event.modification_number, event.status) for event in message.events
             ]
-            return one_line(listed(parts)) if parts else _NO_EVENTS
+            return one_line(parts[0] if len(parts) == 1 else listed(parts)) if parts else _NO_EVENTS
         case m.CreatedEvent():
             parts = [
                 _revision(each.event_id, each.modification_number, each.opt_type)
                 for each in message.event_responses or ()
             ]
-            return one_line(listed(parts)) if parts else ""
+            return one_line(parts[0] if len(parts) == 1 else listed(parts)) if parts else ""
         case m.UpdateReport():
             values = sum(
                 len(interval.payloads) for report in message.reports for interval in report.intervals

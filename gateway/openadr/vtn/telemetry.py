@@ -1,12 +1,12 @@
 """EiReport: reports of data become readings."""
 
 import hashlib
-from collections.abc import Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
 from gateway.facts import CLOCK_ERROR, Reading
+from gateway.journal.fact import to_microseconds
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.vtn import facts as f
@@ -30,10 +30,12 @@ _ROUNDING = timedelta(seconds=2)
 _NO_DURATION = msg("Energy comes without a duration; the requested granularity is assumed.")
 
 
-class _Sample(NamedTuple):
+class _Period(NamedTuple):
+    """The payloads of neighbouring intervals with one start and one length."""
+
     start: datetime
     seconds: int
-    payload: m.ReportPayload
+    payloads: list[m.ReportPayload]
 
 
 def update(turn: Turn, message: m.UpdateReport) -> m.Payload:
@@ -99,25 +101,30 @@ def _should_stop(turn: Turn, request: f.ReportRequested) -> bool:
 
 def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
     session, specifier_id = turn.session, report.specifier_id
-    samples = list(_samples(turn, report, request))
-    reported = {sample.payload.r_id for sample in samples}
+    periods = _periods(turn, report)
+    reported = {payload.r_id for period in periods for payload in period.payloads}
     if not reported.issuperset(request.r_ids):
         turn.breach_once(300, _LACKS_POINT)
     if report.descriptions or (report.name or "METADATA_").startswith("METADATA_"):
         turn.breach_once(313, _WRONG_NAME)
 
-    if any(_has_not_ended(sample, report, turn.now) for sample in samples):
+    if any(_has_not_ended(period, report, turn.now) for period in periods):
         turn.breach_once(315, _NOT_ENDED)
 
-    readings = []
-    statuses = {}
-    for sample in samples:
-        payload = sample.payload
-        if meter := session.meters.get((specifier_id, payload.r_id)):
-            readings.append(_reading(turn, meter, sample, request))
-        elif payload.status and (specifier_id, payload.r_id) in session.points and _is_good(payload):
-            statuses[payload.r_id] = (payload.status.online, payload.status.manual_override)
-    _record_once(turn, specifier_id, readings)
+    readings, statuses, texts = [], {}, []
+    for period in periods:
+        # What came before its time does not count, so the same values afterwards are no repeat.
+        early = period.start + timedelta(seconds=period.seconds) > turn.now + CLOCK_ERROR
+        texts.append(f"{to_microseconds(period.start)} {period.seconds} {early}")
+        for payload in period.payloads:
+            if meter := session.meters.get((specifier_id, payload.r_id)):
+                value = _value(payload, meter)
+                readings.append(_reading(turn, meter, period, value, request))
+                texts.append(f"{payload.r_id} {value!s}")
+            elif payload.status and (specifier_id, payload.r_id) in session.points and _is_good(payload):
+                statuses[payload.r_id] = (payload.status.online, payload.status.manual_override)
+    if readings:
+        _record_once(turn, specifier_id, readings, "\n".join(texts))
     for r_id, (online, manual_override) in statuses.items():
         if session.statuses.get(r_id) != (online, manual_override):
             turn.record(f.StatusReported, r_id=r_id, online=online, manual_override=manual_override)
@@ -140,15 +147,20 @@ def _take(turn: Turn, report: m.Report, request: f.ReportRequested) -> None:
         )
 
 
-def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterator[_Sample]:
+def _periods(turn: Turn, report: m.Report) -> list[_Period]:
     if report.intervals and (report.start is None or report.intervals[0].start not in (None, report.start)):
         turn.breach_once(314, _WRONG_START)
     earliest, latest = turn.now - _MOST_BEHIND, turn.now + _MOST_AHEAD
-    following = report.start
+    following, last = report.start, None
+    periods: list[_Period] = []
     for interval in report.intervals:
         start, length = interval.start or following, interval.duration
         if length is None and len(report.intervals) == 1 and interval.start is None:
             length = report.duration
+        if (start, length) == last:
+            periods[-1].payloads.extend(interval.payloads)
+            continue
+        last = (start, length)
         if start is None:
             raise Refusal(
                 Code.COMPLIANCE_ERROR,
@@ -171,21 +183,22 @@ def _samples(turn: Turn, report: m.Report, request: f.ReportRequested) -> Iterat
             )
         following = start + length if length else None
         seconds = int(length.total_seconds()) if length else 0
-        for payload in interval.payloads:
-            yield _Sample(start, seconds, payload)
+        periods.append(_Period(start, seconds, list(interval.payloads)))
+    return periods
 
 
-def _has_not_ended(sample: _Sample, report: m.Report, now: datetime) -> bool:
+def _has_not_ended(period: _Period, report: m.Report, now: datetime) -> bool:
     """By our clock with room for error, or by both ours and its own. A status may be given ahead."""
-    end = sample.start + timedelta(seconds=sample.seconds)
-    if sample.payload.value is None or not _is_good(sample.payload):
-        return False
-    return end > min(now + CLOCK_ERROR, max(now, report.created_at) + _ROUNDING)
+    end = period.start + timedelta(seconds=period.seconds)
+    return end > min(now + CLOCK_ERROR, max(now, report.created_at) + _ROUNDING) and any(
+        payload.value is not None and _is_good(payload) for payload in period.payloads
+    )
 
 
-def _reading(turn: Turn, meter: Meter, sample: _Sample, request: f.ReportRequested) -> Reading:
-    start, seconds, payload = sample
-    value = _value(payload, meter)
+def _reading(
+    turn: Turn, meter: Meter, period: _Period, value: Decimal | None, request: f.ReportRequested
+) -> Reading:
+    start, seconds, _ = period
     if meter.unit == "kWh" and meter.energy == "register":
         start, seconds = start + timedelta(seconds=seconds), 0
     elif meter.unit == "kWh" and meter.energy == "interval" and not seconds:
@@ -225,14 +238,8 @@ def _value(payload: m.ReportPayload, meter: Meter) -> Decimal | None:
     return value * meter.factor if value.adjusted() < _MOST_DIGITS else None
 
 
-def _record_once(turn: Turn, specifier_id: str, readings: list[Reading]) -> None:
-    if not readings:
-        return
-    text = "".join(
-        [f"{r.point}{r.whole} {r.unit} {r.start.timestamp()} {r.seconds} {r.value!s}\n" for r in readings]
-    )
-    # What came before its time does not count, so the same values afterwards are no repeat.
-    text += "early" * sum(r.start + timedelta(seconds=r.seconds) > turn.now + CLOCK_ERROR for r in readings)
+def _record_once(turn: Turn, specifier_id: str, readings: list[Reading], text: str) -> None:
+    """`text` is the same for a report that is sent again."""
     digest = hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
     if all(known[:2] != (digest, specifier_id) for known in turn.session.recent_reports):
         starts = [reading.start for reading in readings]

@@ -86,7 +86,7 @@ class Regulating:
         if (limits := self._limits) is None:
             return True
         moment, upward = now + timedelta(microseconds=1), upward_sign(limits.quantity)
-        for order in self._testbed.lab.book.to(self._resource.name):
+        for order in self._testbed.lab.book.to(self._resource.name, now):
             if order.answer != "rejected" and (ordered_kw := order.kw_at(now)) is not None:
                 if order.signal == "delta":
                     return limits.allow_change(ordered_kw + kw, now, moment)
