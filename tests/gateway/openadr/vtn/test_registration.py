@@ -80,7 +80,7 @@ def test_a_bent_rule_is_recorded_once_and_refuses_nothing(play):
     async def script(rig):
         ven = await rig.peer()
         [request] = await ven.register(metadata(point("load")))
-        for minute in range(3):
+        for minute in range(-3, 0):
             bent = update(request, (START + minute * MINUTE).replace(tzinfo=None), ven_id=None, load=1)
             assert (await ven.send(replace(bent, schema_version=None))).response.ok
         assert sorted(breach.rule for breach in await rig.facts(Breach)) == [1, 508, 509]
@@ -96,14 +96,15 @@ def test_after_a_restart_a_ven_carries_on_and_its_retries_are_known(play):
         await rig.issue()
         await ven.poll()
         await ven.send(answer("a", 0))
-        await ven.send(update(request, load="1.5"))
+        await ven.send(update(request, START - 2 * MINUTE, load="1.5"))
         await rig.issue("b")
         await rig.vtn.request_usage("ven-1")
         return request
 
     async def after(rig):
         ven = await rig.peer()
-        for message in (answer("a", 0), update(request, load="1.5"), update(request, START + MINUTE, load=2)):
+        again = update(request, START - 2 * MINUTE, load="1.5")
+        for message in (answer("a", 0), again, update(request, START - MINUTE, load=2)):
             assert (await ven.send(message)).response.ok
         assert [reading.value for reading in await rig.facts(Reading)] == [1500, 2000]
         assert len(await rig.facts(OrderAnswered)) == 1
