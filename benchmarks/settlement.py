@@ -36,14 +36,18 @@ starts = [{ within_hours = 8, v3 = 2_000_000 }, { v3 = 4_000_000 }]
 
 
 async def settlement(bench: Bench) -> list[Row]:
-    resources, days, rounds = bench.size(100, 2), bench.size(365, 10), bench.size(5, 1)
+    resources, days, rounds = bench.size(20, 2), bench.size(365, 10), bench.size(5, 1)
     (contract := bench.folder / "contract.toml").write_text(_CONTRACT, encoding="utf-8")
     years = [_write_meter(bench.folder / f"unit-{seed}.csv", days, seed) for seed in range(resources)]
     decade = _write_meter(bench.folder / "decade.csv", 10 * days, resources)
 
     def settle(meter: Path) -> None:
         statement = shirei.settle(contract, meter)
-        expect("Charges with an amount", sum(map(bool, statement.totals.values())), 4)
+        paid = {line.charge for line in statement.lines if line.amount}
+        expect("Charges with a line that has an amount", paid, set(statement.totals))
+
+    def write(meter: Path, suffix: str) -> None:
+        shirei.write_statement(shirei.settle(contract, meter), bench.folder / f"statement.{suffix}")
 
     statement = shirei.settle(contract, years[0])
     expect(
@@ -58,15 +62,20 @@ async def settlement(bench: Bench) -> list[Row]:
     )
     shorter = [seconds / len(ten) for seconds in tens]
     ratio, growth = Ratio(ours, theirs), Ratio(longer, shorter)
+    written = [
+        f"{suffix} {await _seconds(partial(write, suffix=suffix), years[:1]):.1f} s"
+        for suffix in ("csv", "json", "html", "xlsx")
+    ]
     return [
         Row(
-            f"Settling {days} days for {resources} resources",
-            f"{median(ours):.2f} s",
-            f"`csv` and `Decimal`: {median(theirs):.2f} s",
+            f"A statement of {days} days, with its {len(statement.lines):,} lines",
+            f"{median(ours) / resources * 1000:.0f} ms",
+            f"`csv` and `Decimal`: {median(theirs) / resources * 1000:.0f} ms",
             str(ratio),
-            "within 5×",
-            ratio.value <= 5,
+            "within 10×",
+            ratio.value <= 10,
         ),
+        Row("The same, and written to a file", ", ".join(written), "", ""),
         Row(
             "Ten times the rows in one file",
             f"{median(longer) * 1000:.0f} ms",

@@ -39,4 +39,4 @@ def parse_instant(text: str, place: str) -> datetime:
 def show(instant: datetime) -> str:
     """The instant as people read it: JST, with seconds only where it has them."""
     local = zoned(instant)
-    return f"{local:%Y-%m-%d %H:%M:%S}" if local.second else f"{local:%Y-%m-%d %H:%M}"
+    return local.isoformat(" ")[: 19 if local.second else 16]

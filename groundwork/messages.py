@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from string import Formatter
 from typing import Any, Literal, Self
@@ -42,7 +42,7 @@ class Message(str):
     def en(self) -> str:
         return str(self)
 
-    @property
+    @cached_property
     def ja(self) -> str:
         return _fill(_japanese().get(self.key, self.key), self.values, "ja")
 
@@ -76,7 +76,7 @@ class Translated(Message):
     def of(cls, en: str, ja: str) -> Self:
         return cls("{en}", {"en": en, "ja": ja})
 
-    @property
+    @cached_property
     def ja(self) -> str:
         return self.values["ja"]
 

@@ -14,6 +14,8 @@ def decimal_text(value: Exact) -> str:
 
     The digits are cut, never rounded, so that a reader who truncates to yen gets our yen.
     """
+    if type(value) is Decimal and value and "E" not in (text := str(value)) and text[-1].isdigit():
+        return text.rstrip("0").rstrip(".") if "." in text else text
     numerator, denominator = value.as_integer_ratio()
     if denominator == 1:
         return str(numerator)

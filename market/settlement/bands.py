@@ -4,12 +4,13 @@ import decimal
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, fields
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
+from typing import Any, cast
 
 from groundwork.messages import Message, msg, msg_in
 from market.exact import decimal_text
@@ -28,11 +29,12 @@ V2 = Charge("v2", msg("Down (V2)"), headings=("下げ調整費用", "下げ調�
 
 _ZERO = Decimal()
 _ENDLESS = Decimal("Infinity")
+_UNROUNDED = decimal.Context(prec=decimal.MAX_PREC)
 
 
 def unrounded() -> "decimal._ContextManager":
     """Sums and products of any length. Never divide under it: a quotient is a `Fraction`."""
-    return decimal.localcontext(prec=decimal.MAX_PREC)
+    return decimal.localcontext(_UNROUNDED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Rate:
     offered: Decimal | None
     cap: Decimal | None = None
 
-    @property
+    @cached_property
     def price(self) -> Decimal | None:
         return self.offered if self.offered is None or self.cap is None else min(self.offered, self.cap)
 
@@ -74,8 +76,8 @@ class PriceBands:
         v4: Rate | None = None,
     ) -> None:
         self.since = prices.since
-        self._demand = contract.resource == "demand"
-        self._share = contract.metered_share
+        self.demand = contract.resource == "demand"
+        self.share = contract.metered_share
         tops = [*(band.from_kw for band in prices.bands[1:]), v4.band.from_kw if v4 else None]
         spans = [OutputBand(*pair) for pair in zip([_ZERO, *filter(None, tops[:-1])], tops, strict=True)]
         self._up = [Rate("v1", span, band.v1, cap) for span, band in zip(spans, prices.bands, strict=True)]
@@ -84,14 +86,14 @@ class PriceBands:
             self._up.append(v4)
             self._down.append(Rate("v2", v4.band, prices.bands[-1].v2, cap))
         with unrounded():
-            edges = [rate.band.from_kw * SLOT_HOURS * self._share for rate in self._up[1:]]
-            if self._demand:
+            edges = [rate.band.from_kw * SLOT_HOURS * self.share for rate in self._up[1:]]
+            if self.demand:
                 edges = [*(-edge for edge in reversed(edges)), _ZERO, *edges]
                 self._up, self._down = (rates[::-1] + rates for rates in (self._up, self._down))
         self._edges = [*edges, _ENDLESS]
 
     def steps(self, meter: Table, rows: Iterable[int]) -> Iterator[Step]:
-        edges, up, down, demand = self._edges, self._up, self._down, self._demand
+        edges, up, down, demand = self._edges, self._up, self._down, self.demand
         plans, actuals = meter["plan_kwh"], meter["actual_kwh"]
         for row in rows:
             begin, end = (_ZERO, plans[row] - actuals[row]) if demand else (plans[row], actuals[row])
@@ -108,38 +110,51 @@ class PriceBands:
                     begin, band = edge, band - 1
                 yield row, down[band], begin, end
 
-    def lines(self, meter: Table, rows: Iterable[int]) -> list[Line]:
-        with unrounded():
-            return [
-                self._line(meter, *step, price)
-                for step in self.steps(meter, rows)
-                if (price := step[1].price) is not None
-            ]
-
-    def _line(self, meter: Table, row: int, rate: Rate, begin: Decimal, end: Decimal, price: Decimal) -> Line:
-        start, plan, actual = meter.starts[row], meter["plan_kwh"][row], meter["actual_kwh"][row]
-        kwh = self.delivered(end - begin)
-        if self._demand:
-            far = delivery_formula(plan, actual, self._share) if end == plan - actual else self.delivered(end)
-            energy = Formula("({} - {})", far, self.delivered(begin)) if begin else Formula("{}", far)
-        else:
-            energy = Formula("({} - {})", end, begin)
-        return Line(
-            rate.charge,
-            month_of(start),
-            kwh * Fraction(price),
-            Formula("{} × {}", energy, price),
-            start=start,
-            kwh=kwh,
-            band=rate.band,
-            price=price,
-            plan_kwh=plan,
-            actual_kwh=actual,
-            remark=rate.remark,
-        )
-
     def delivered(self, metered_kwh: Decimal) -> Fraction:
-        return Fraction(metered_kwh) if self._share == 1 else Fraction(metered_kwh) / Fraction(self._share)
+        return _exact(metered_kwh) if self.share == 1 else _exact(metered_kwh) / _exact(self.share)
+
+
+class _BandLine(Line):
+    """A year has tens of thousands. Each keeps its money as the meter saw it, and shares its rate."""
+
+    __slots__ = ("_bands", "_begin", "_end", "metered_yen")
+
+    def __init__(
+        self, bands: PriceBands, month: date, start: datetime, plan: Decimal, actual: Decimal, step: Step
+    ) -> None:
+        """Under `unrounded`, for a rate that has a price."""
+        _, rate, begin, end = step
+        self._bands, self._begin, self._end = bands, begin, end
+        self.month, self.start, self.plan_kwh, self.actual_kwh = month, start, plan, actual
+        self.charge, self.band, self.price, self.remark = rate.charge, rate.band, rate.price, rate.remark
+        self.resource = self.article = ""
+        self.metered_yen: Decimal = (end - begin) * rate.price  # type: ignore[operator]
+
+    @property
+    def amount(self) -> Fraction:  # type: ignore[override]
+        return self._bands.delivered(self.metered_yen)
+
+    @property
+    def kwh(self) -> Fraction:  # type: ignore[override]
+        return self._bands.delivered(_UNROUNDED.subtract(self._end, self._begin))
+
+    @property
+    def formula(self) -> Formula:  # type: ignore[override]
+        bands, begin, end = self._bands, self._begin, self._end
+        if not bands.demand:
+            return Formula("({} - {}) × {}", end, begin, cast(Decimal, self.price))
+        plan, actual = cast(Decimal, self.plan_kwh), cast(Decimal, self.actual_kwh)
+        whole = end == _UNROUNDED.subtract(plan, actual)
+        far = delivery_formula(plan, actual, bands.share) if whole else bands.delivered(end)
+        energy = Formula("({} - {})", far, bands.delivered(begin)) if begin else Formula("{}", far)
+        return Formula("{} × {}", energy, cast(Decimal, self.price))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Line, tuple(getattr(self, each.name) for each in fields(Line))
+
+
+def _exact(number: Decimal) -> Fraction:
+    return Fraction(*number.as_integer_ratio())
 
 
 def delivery_formula(more: Decimal, less: Decimal, metered_share: Decimal) -> Formula:
@@ -169,18 +184,20 @@ def post_energy(
 
 
 def _post_rows(ledger: Ledger, meter: Table, rows: Sequence[int], bands: PriceBands, month: date) -> None:
-    energy: defaultdict[Rate, Decimal] = defaultdict(Decimal)
+    starts, plans, actuals = meter.starts, meter["plan_kwh"], meter["actual_kwh"]
+    metered_yen: defaultdict[str, Decimal] = defaultdict(Decimal)
     with unrounded():
-        for _, rate, begin, end in bands.steps(meter, rows):
-            energy[rate] += end - begin
-        for rate, kwh in energy.items():
-            if (price := rate.price) is not None:
-                ledger.sums[month, rate.charge] += bands.delivered(kwh * price)
-        if any(rate.offered is None for rate in energy):
-            for row, rate, _, _ in bands.steps(meter, rows):
-                if rate.offered is None:
-                    ledger.leave_out(meter.starts[row], unpriced(rate.charge, bands.since), meter.source)
-    ledger.later_lines.append(partial(bands.lines, meter, rows))
+        for step in bands.steps(meter, rows):
+            row, rate, _, _ = step
+            if rate.offered is None:
+                ledger.leave_out(starts[row], unpriced(rate.charge, bands.since), meter.source)
+            else:
+                ledger.lines.append(
+                    line := _BandLine(bands, month, starts[row], plans[row], actuals[row], step)
+                )
+                metered_yen[rate.charge] += line.metered_yen
+    for charge, yen in metered_yen.items():
+        ledger.sums[month, charge] += bands.delivered(yen)
 
 
 def unpriced(charge: str, since: date) -> Message:

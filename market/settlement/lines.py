@@ -26,7 +26,8 @@ class Formula:
 def _figure_text(figure: Exact | Formula) -> str:
     if isinstance(figure, Formula):
         return str(figure)
-    return f"({decimal_text(figure)})" if figure < 0 else decimal_text(figure)
+    text = decimal_text(figure)
+    return f"({text})" if text[0] == "-" else text
 
 
 class OutputBand(NamedTuple):
@@ -39,8 +40,10 @@ class EnergyRange(NamedTuple):
     to_kwh: Decimal | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Line:
+    """Never changed once it is made. It is not frozen only because that takes three times as long to make."""
+
     charge: str
     month: date
     """The month whose invoice carries it."""
@@ -65,7 +68,7 @@ class Line:
     def as_data(self) -> dict[str, Any]:
         return {
             "start": self.start,
-            "month": f"{self.month:%Y-%m}",
+            "month": f"{self.month.year}-{self.month.month:02}",
             "charge": self.charge,
             "plan_kwh": self.plan_kwh,
             "actual_kwh": self.actual_kwh,

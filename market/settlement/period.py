@@ -2,8 +2,6 @@
 
 import re
 import unicodedata
-from bisect import bisect_left
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cache
@@ -67,13 +65,3 @@ def month_name(month: date) -> Message:
     if month.month < 10:
         return msg_in("invoice month", "{year}-0{month}", year=month.year, month=month.month)
     return msg_in("invoice month", "{year}-{month}", year=month.year, month=month.month)
-
-
-def rows_by_month(starts: Sequence[datetime], rows: Sequence[int]) -> Iterator[tuple[date, Sequence[int]]]:
-    """The rows, which are in order, under the month of their slots."""
-    first = 0
-    while first < len(rows):
-        month = Period(*month_span(starts[rows[first]]))
-        end = bisect_left(rows, month.end, first, key=starts.__getitem__)
-        yield month.first, rows[first:end]
-        first = end

@@ -60,7 +60,7 @@ def settle(
         left_out,
         ledger.slots,
         meter,
-        [*ledger.later_lines, ledger.lines.copy],
+        ledger.in_order(),
         ledger.details,
     )
 

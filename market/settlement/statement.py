@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from fractions import Fraction
-from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,8 @@ class Statement:
     slots: Sequence[Any]
     """The product's own record of each slot, from which it fills in its forms."""
     meter: Table
-    _sources: Sequence[Callable[[], Iterable[Line]]]
+    lines: list[Line]
+    """Those that make the totals, in the order of time."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys of the JSON, which only this product has."""
 
@@ -53,12 +54,6 @@ class Statement:
     def trip_slots(self) -> Sequence[Any]:
         """Another name for `slots`, which users of the Python API may have in their code."""
         return self.slots
-
-    @cached_property
-    def lines(self) -> list[Line]:
-        """The lines that make the totals, in the order of time."""
-        lines = [line for source in self._sources for line in source()]
-        return sorted(lines, key=lambda line: (line.start is None, line.start))
 
     def as_data(self) -> dict[str, Any]:
         """The JSON document, with numbers and dates still as objects."""
@@ -91,8 +86,6 @@ class Ledger:
     quantities: dict[str, Fraction] = field(default_factory=dict)
     """Totals that are not money."""
     lines: list[Line] = field(default_factory=list)
-    later_lines: list[Callable[[], Iterable[Line]]] = field(default_factory=list)
-    """For charges with a line in every slot, whose sums are added without making the lines."""
     fees: list[Line] = field(default_factory=list)
     notes: list[Remark] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
@@ -106,6 +99,10 @@ class Ledger:
         if self.takes(line.month):
             (self.fees if fee else self.lines).append(line)
             self.sums[line.month, line.charge] += line.amount
+
+    def in_order(self) -> list[Line]:
+        timed = sorted((line for line in self.lines if line.start), key=attrgetter("start"))
+        return timed + [line for line in self.lines if not line.start]
 
     def charged_months(self) -> set[date]:
         return {month for (month, _), amount in self.sums.items() if amount}

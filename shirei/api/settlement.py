@@ -28,7 +28,7 @@ def settle(
     provisional: bool = False,
     table: TableOptions | None = None,
 ) -> Statement:
-    """As `shirei settle`. The statement's `totals` are exact, and its `lines` are made on first use."""
+    """As `shirei settle`. The statement's `totals` and `lines` are exact."""
     terms, period = settlement.read_contract(Path(contract)), settlement.Period.chosen(month, year)
     return settlement.settle(
         terms, Path(meter), period=period, provisional=provisional, options=table, assess=assess_log

@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
 
 from groundwork.messages import msg
 from market.settlement.bands import PriceBands, delivery_formula, post_energy, unrounded
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.lines import Formula, Line, lacks
-from market.settlement.period import month_of, rows_by_month
+from market.settlement.period import month_of
 from market.settlement.slot_prices import SlotPrices
 from market.settlement.statement import Ledger
 from market.slots import SLOT
@@ -52,23 +51,16 @@ def post_commanded(
             (wrong_way if at_fault else as_commanded).append(row)
         else:
             (as_commanded if kwh.is_signed() else unpaid).append(row)
-    line = partial(_line, contract, meter)
     imbalance = SlotPrices(ledger, meter, "imbalance_price", contract.imbalance_price, "imbalance")
-    for month, rows in rows_by_month(meter.starts, wrong_way):
-        if ledger.takes(month):
-            prices = {row: price for row in rows if (price := imbalance.at(row)) is not None}
-            for row in rows if len(prices) < len(rows) else ():
-                if row not in prices:
-                    ledger.leave_out(
-                        meter.starts[row], lacks("imbalance_price"), meter.place(row, "imbalance_price")
-                    )
-            with unrounded():
-                yen = sum(deliveries[row] * price for row, price in prices.items())
-            ledger.sums[month, "imbalance"] += Fraction(yen) / Fraction(contract.metered_share)
-            ledger.later_lines.append(partial(map, line, prices, prices.values()))
-    for month, rows in rows_by_month(meter.starts, unpaid):
-        if ledger.takes(month):
-            ledger.later_lines.append(partial(map, line, rows))
+    for row in wrong_way:
+        if not ledger.takes(month_of(start := meter.starts[row])):
+            continue
+        if (price := imbalance.at(row)) is None:
+            ledger.leave_out(start, lacks("imbalance_price"), meter.place(row, "imbalance_price"))
+        else:
+            ledger.post(_line(contract, meter, row, price))
+    for row in unpaid:
+        ledger.post(_line(contract, meter, row))
     price_tables = [PriceBands(contract, prices, cap=contract.price_cap) for prices in contract.prices]
     post_energy(ledger, meter, as_commanded, price_tables)
 

@@ -7,14 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
-from itertools import groupby
 from typing import TypeVar
 
 from groundwork.messages import Message, join, msg
 from market.calendar import fiscal_year
 from market.exact import grouped_text
-from market.settlement.bands import unrounded
 from market.settlement.dengen1.calls import LEAST_CALLS
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.dengen1.duties import Duty
@@ -72,23 +69,12 @@ class Shortfall:
 
     def post(self, ledger: Ledger, rows: Sequence[int]) -> dict[date, Fraction]:
         """Returns the rebate of each day that has one, even if another month's invoice carries it."""
-        share, starts, rebates = self._share, self._starts, {}
-        for day, group in groupby(rows, lambda row: starts[row].date()):
-            of_day = list(group)
-            # As the meter sees it, so that the day needs one division and its slots none.
-            missing = Decimal()
-            with unrounded():
-                for row in of_day:
-                    if (duty := self._duties[starts[row]]).excuse is None:
-                        credited = counted(self._deliveries[row] * 2, duty.due_kw * share)
-                        missing += duty.owed_kw * share - credited
-            if missing:
-                rebates[day] = (
-                    -Fraction(missing) / Fraction(share) * self._penalty_per_kw / self._calls_in(day)
-                )
-            if ledger.takes(march_of(day)):
-                ledger.sums[march_of(day), "shortfall_rebate"] += rebates.get(day, 0)
-                ledger.later_lines.append(partial(map, self._line, of_day))
+        rebates: dict[date, Fraction] = {}
+        for row in rows:
+            ledger.post(line := self._line(row))
+            if line.amount:
+                day = self._starts[row].date()
+                rebates[day] = rebates.get(day, 0) + line.amount
         return rebates
 
     def under_what_was_left(self, rows: Sequence[int]) -> Iterator[datetime]:

@@ -4,6 +4,7 @@ import json
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from groundwork.instants import zoned
 from market.exact import decimal_text
@@ -13,8 +14,8 @@ def json_text(data: object, *, ascii_only: bool = False) -> str:
     return json.dumps(data, default=_plain, ensure_ascii=ascii_only, indent=2) + "\n"
 
 
-def _plain(value: object) -> str:
-    if isinstance(value, Decimal | Fraction):
+def _plain(value: Any) -> str:
+    if type(value) in (Decimal, Fraction):
         return decimal_text(value)
     if isinstance(value, date):
         return (zoned(value) if isinstance(value, datetime) else value).isoformat()

@@ -6,14 +6,11 @@ from typing import Any
 from markupsafe import Markup
 
 from groundwork.messages import Language
-from shirei.output.documents.model import Cell, Document, Table, cell_text
+from shirei.output.documents.model import Cell, Document, Table, cell_text, is_number
 from shirei.output.pages.render import both, render
 
 _PACKAGE = "shirei.output.documents"
 _LONGEST_UNBROKEN = 20
-_CELL = Markup('<td class="{}">{}</td>')
-_ROW = Markup('<tr class="{}">{}</tr>')
-_BENEATH = Markup('<tr class="beneath"><td></td><td class="soft" colspan="{}">{}</td></tr>')
 
 
 def page_html(document: Document, language: Language | None) -> str:
@@ -35,15 +32,18 @@ def _cell(cell: Cell, places: int | None = None) -> Markup:
 
 
 def _row(table: Table, cells: Sequence[Cell], style: str = "") -> Markup:
+    """In plain strings, since a year's statement has 400,000 cells. Only `both` lets text in."""
     beside, beneath = [], []
     for column, numeric, cell in zip(table.columns, table.numeric, cells, strict=True):
-        content = _cell(cell, column.places)
+        text = cell_text(cell, column.places)
+        content = text if cell is None or is_number(cell) else both(text)
         if not column.beneath:
-            short = len(cell_text(cell)) <= _LONGEST_UNBROKEN
-            beside.append(_CELL.format("number" if numeric else "nowrap" if short else "", content))
+            kind = "number" if numeric else "nowrap" if len(text) <= _LONGEST_UNBROKEN else ""
+            beside.append(f'<td class="{kind}">{content}</td>')
         elif content:
             beneath.append(content)
-    row = _ROW.format(f"{style} continued" if beneath else style, Markup().join(beside))
-    if not beneath:
-        return row
-    return row + _BENEATH.format(len(beside) - 1, Markup("&emsp;&emsp;").join(beneath))
+    row = f'<tr class="{style}{" continued" if beneath else ""}">{"".join(beside)}</tr>'
+    if beneath:
+        prose = "&emsp;&emsp;".join(beneath)
+        row += f'<tr class="beneath"><td></td><td class="soft" colspan="{len(beside) - 1}">{prose}</td></tr>'
+    return Markup(row)

@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from groundwork import messages
 from groundwork.instants import show
@@ -49,8 +49,10 @@ def both(text: object) -> Markup:
     """A message in both languages, of which the page shows one. Anything else serves for both."""
     en, ja = _pair(text) if isinstance(text, Message) else (text, text)
     if en == ja:
-        return Markup("{}").format(en)
-    return Markup('<span lang="en" class="en">{}</span><span lang="ja" class="ja">{}</span>').format(en, ja)
+        return escape(en)
+    return Markup(
+        f'<span lang="en" class="en">{escape(en)}</span><span lang="ja" class="ja">{escape(ja)}</span>'
+    )
 
 
 def asset(name: str, package: str = _KIT) -> Markup:
