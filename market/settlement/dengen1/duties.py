@@ -49,7 +49,9 @@ class Duty(NamedTuple):
     owed_kw: Decimal
     """A shortfall is what lacks of this."""
     due_kw: Decimal
-    """The 90% and the cap apply to this. It is lower where a partial capacity was agreed."""
+    """The 90% and the cap apply to this. It is lower where a partial capacity was agreed.
+
+    With an excuse, it is what an outage had left, which should still have been delivered."""
     excuse: Message | None = None
     """Why nothing is owed."""
     reduction: Message | None = None
@@ -146,7 +148,10 @@ class Duties:
             duty = Duty(noticed_kw, noticed_kw, reduction=why)
         if duty.excuse or not self._contract.outages:
             return duty
-        return self._during(self._hours.outages(slot.start, slot.start + SLOT), slot.start, duty)
+        during = self._during(self._hours.outages(slot.start, slot.start + SLOT), slot.start, duty)
+        # Rejecting an order for more than was left says nothing of what was left.
+        refused = slot.rejected and during.due_kw < duty.owed_kw
+        return excused(during.excuse) if during.excuse and refused else during
 
     def _during(self, outages: Sequence[Outage], start: datetime, duty: Duty) -> Duty:
         for cause, why in (("n-1", _TRIPPED), ("stop-order", _STOPPED), ("tso", _BY_THE_TSO)):

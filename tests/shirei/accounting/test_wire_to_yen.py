@@ -27,7 +27,7 @@ DENGEN_1 = (
 )
 DENGEN_2 = (
     'product = "dengen-2", resource = "generator", rated_kw = 100000, '
-    f"prices = [{{ {BANDS}, starts = [{{ within_hours = 1, v3 = 1000000 }}, {{ v3 = 2000000 }}] }}]"
+    f"prices = [{{ {BANDS}, v4 = 50, starts = [{{ within_hours = 1, v3 = 1000000 }}, {{ v3 = 2000000 }}] }}]"
 )
 # 48,000,000 yen × 1.5 ÷ (12 calls × 2 slots)
 SLOT_YEN = -3_000_000
@@ -52,6 +52,10 @@ def derate(start, end, kw):
 
 
 def play(folder, end, *parts):
+    # The plan at gate closure knows nothing of the unit's own trouble.
+    for name, idle in (("running", ()), ("stopping", range(1, 5))):
+        rows = (f"2026-07-21 {10 + n // 2}:{n % 2 * 30:02},{25_000 * (n not in idle)}" for n in range(8))
+        (folder / f"{name}.csv").write_text("\n".join(["start,plan_kwh", *rows]), encoding="utf-8")
     (folder / "scenario.toml").write_text(HEAD.format(end=end) + "".join(parts), encoding="utf-8")
     with pytest.raises(SystemExit) as ended:
         main(["run", str(folder / "scenario.toml"), "--out", str(folder)])
@@ -85,6 +89,20 @@ CALLS = {
         ["Only 6,000", "of 10,000"],
     ),
 }
+# What the contract says, and the shortfall and the outage rebate of a call that is then refused.
+DAY_YEN = Fraction(-48_000_000, 121)
+SUBSTITUTE = "substitute_offered_at = 2026-07-21T12:00:00, substitute_accepted = true"
+TERMS = {
+    "first-day": ("outages = [{ from = 2026-07-21, to = 2026-07-22 }]", 2 * SLOT_YEN, DAY_YEN),
+    "later-day": ("outages = [{ from = 2026-07-17, to = 2026-07-21 }]", 0, 2 * DAY_YEN),
+    "storm": ('outages = [{ from = 2026-07-17, to = 2026-07-21, cause = "force-majeure" }]', 0, 0),
+    "substitute": (
+        f"outages = [{{ from = 2026-07-21, to = 2026-07-22, planned = true, {SUBSTITUTE} }}]",
+        0,
+        DAY_YEN,
+    ),
+    "closed": ("closes = 11:30:00", 0, 0),
+}
 STOP = 'setpoints = [{ at = "10:10", order = "stop" }]'
 
 
@@ -111,6 +129,18 @@ def called(tmp_path_factory):
             f"{DENGEN_1}, call_limit = 12, earlier_calls = 12",
             NO_ROOM,
             orders=[order()],
+        ),
+        *(
+            unit(name, "openadr", f"{DENGEN_1}, {keys}", NO_ROOM, orders=[order()])
+            for name, (keys, *_) in TERMS.items()
+        ),
+        unit(
+            "wrong-way",
+            "openadr",
+            DENGEN_1,
+            derate("10:00", "13:00", 40_000),
+            'plan_file = "running.csv"',
+            [order()],
         ),
         unit("setpoints", "line", DENGEN_1, more=up_and_down),
         unit("at-plan", "line", DENGEN_1, NO_ROOM, at_plan, [order()]),
@@ -164,6 +194,17 @@ def test_a_stop_is_paid_back_at_v2_even_during_a_call(called, link):
     assert (statement.totals["imbalance"], sum(line.amount for line in in_the_call)) == (0, -8 * 25_000)
 
 
+@pytest.mark.parametrize("name", TERMS)
+def test_a_day_has_one_rebate_or_none(called, name):
+    fees = settled(called, f"{name}-openadr").fees
+    outage_rebate = sum(fee.amount for fee in fees if fee.charge == "outage_rebate")
+    assert (remarks(called, f"{name}-openadr")[0]["shortfall_rebate"], outage_rebate) == TERMS[name][1:]
+
+
+def test_output_under_the_plan_in_a_call_pays_the_imbalance_price(called):
+    assert settled(called, "wrong-way-openadr").totals["imbalance"] == -20 * 10_000
+
+
 def test_a_call_over_the_limit_is_excused(called):
     totals, found = remarks(called, "over-limit-line")
     assert (totals["shortfall_rebate"], ["limit" in remark for remark in found]) == (0, [True, True])
@@ -191,10 +232,12 @@ def test_orders_beyond_the_contract_are_warned_of(called, shirei, tmp_path):
     logs = json.loads(shirei("meter", "--data", called, "--out", tmp_path, "--json").out)["meter_logs"]
     warned = {log["resource"] for log in logs if "goes beyond the contract" in " ".join(log["warnings"])}
     names = {f"too-{what}-{link}" for what in ("big", "long", "soon") for link in LINKS}
-    assert warned == {*names, "over-limit-line"}
+    assert warned == {*names, "over-limit-line", "closed-openadr"}
 
 
 PLANNED_STOP = ', plan = [{ start = "10:20", kw = 0 }, { start = "12:30", kw = 50000 }]'
+PEAK = ", peak = { to_percent = 105, switch_minutes = 2 }"
+OVER = 'setpoints = [{ at = "10:00", kw = 104000 }]'
 STARTS = {
     "own": (derate("10:30", "11:30", 0), [], 0),
     "own-under-order": (derate("11:00", "12:00", 0), [order(1000, 30, "10:00")], 0),
@@ -209,10 +252,6 @@ STARTS = {
 @pytest.fixture(scope="module")
 def started(tmp_path_factory):
     folder = tmp_path_factory.mktemp("started")
-    # The plan at gate closure knows nothing of the unit's own trouble.
-    for name, idle in (("running", ()), ("stopping", range(1, 5))):
-        rows = (f"2026-07-21 {10 + n // 2}:{n % 2 * 30:02},{25_000 * (n not in idle)}" for n in range(8))
-        (folder / f"{name}.csv").write_text("\n".join(["start,plan_kwh", *rows]), encoding="utf-8")
     parts = [
         unit(name, link, DENGEN_2, generator, f'plan_file = "{plan}.csv"', orders)
         for name, (generator, orders, _) in STARTS.items()
@@ -224,6 +263,7 @@ def started(tmp_path_factory):
         "14:00",
         *parts,
         unit("peaker", "line", DENGEN_2, orders=[order(50_000)], plan_kw=0),
+        unit("peak", "line", DENGEN_2, PEAK, OVER, plan_kw=100_000),
         unit("told", "line", DENGEN_2, more='setpoints = [{ at = "10:30", order = "start" }]', plan_kw=0),
     )
 
@@ -237,6 +277,11 @@ def test_v3_is_for_the_starts_that_the_tso_ordered_or_avoided(started, name, lin
 @pytest.mark.parametrize("name", ["peaker-line", "told-line"])
 def test_a_unit_with_no_plan_to_run_is_paid_its_start(started, name):
     assert settled(started, name).totals["v3"] == 2 * 10**6
+
+
+def test_output_over_the_rating_is_paid_at_v4(started):
+    statement = settled(started, "peak-line")
+    assert (statement.totals["v1"], statement.lines[-1].amount) == (0, 50 * 2000)
 
 
 def plant(name, contract, kw=""):

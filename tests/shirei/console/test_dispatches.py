@@ -8,7 +8,10 @@ import pytest
 
 from gateway.orders import OrderCancelled, OrderChanged, OrderIssued
 from groundwork.errors import ShireiError
+from market.settlement import read_contract
+from shirei.accounting.facts import Contracted
 from shirei.console.client import ControlClient, NoGateway
+from tests.market.settlement.conftest import EXAMPLES
 
 
 async def test_an_order_is_issued_changed_and_cancelled_and_the_journal_says_by_whom(api):
@@ -152,3 +155,11 @@ async def test_methods_and_media_are_as_http_and_the_description_say(api):
     fields = described["components"]["schemas"]["NewDispatch"]["properties"]
     assert re.search(fields["by"]["pattern"], "当直 p{C}")  # in a dialect that every client has
     assert "format" not in fields["start"]
+
+
+async def test_an_order_beyond_the_contract_is_sent_with_a_warning(api):
+    contract = read_contract(EXAMPLES / "dengen-1-prime-call" / "contract.toml")
+    await api.lab.journal.record(Contracted.of(api.lab.clock.now(), "ven-1", contract))
+    status, order = await api("POST", "/api/dispatches", api.order | {"kw": 2001})
+    assert (status, "2001 kW is over the maximum of 2000 kW" in order["warning"]) == (201, True)
+    assert "契約の範囲" in order["warning_ja"]

@@ -55,6 +55,7 @@ def test_an_aggregator_rejects_the_call_and_planned_work_has_the_outage_rebate_a
     ran = shirei("run", variant(tmp_path, "outage"), "--out", tmp_path)
     assert (ran.status, "during a planned outage" in ran.err, "-89,256.2" in ran.out) == (0, True, True)
     settled = statement(tmp_path, "aggregator")
+    assert not any(note.warning for note in settled.notes)
     assert settled.totals["shortfall_rebate"] == 0
     assert outage_rebates(settled) == [-Fraction(900, 1500) / SEASON * 6_000_000] * 3
     judged = json.loads(shirei("assess", tmp_path, "--json").out)["assessments"][0]
