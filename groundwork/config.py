@@ -26,7 +26,7 @@ from groundwork.instants import zoned
 from groundwork.messages import join, msg, sentence
 from groundwork.suggestions import did_you_mean
 from groundwork.text import decode, read_bytes
-from groundwork.validation import toml_message, validation_message
+from groundwork.validation import BACKSLASHES, spelling_advice, toml_message, validation_message
 
 MAX_TOML_BYTES = 8 * 2**20
 _MOST_ERRORS = 10
@@ -41,6 +41,8 @@ class Settings(BaseModel):
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if re.search(r"[\x00-\x1f]", str(path)):  # "data\new.csv" is valid TOML, with a line break in it
+        raise ValueError(BACKSLASHES)
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path
 
@@ -109,7 +111,14 @@ class TomlFile:
 
     def _quote(self, message: str) -> str:
         found = re.search(r"at line (\d+)", message)
-        return ":\n    " + self._text.split("\n")[int(found[1]) - 1][:200] if found else ""
+        lines = self._text.rstrip("\n").split("\n")
+        if not found and "end of document" not in message:
+            return ""
+        line = lines[min(int(found[1]), len(lines)) - 1][:2000] if found else lines[-1][:2000]
+        advice = spelling_advice(line, _STRING_OR_SPACE.sub("_", line))
+        if not (found or advice):
+            return ""
+        return ":\n    " + line[:200] + ("\n" + advice if advice else "")
 
     def _describe(self, detail: ErrorDetails, model: type[BaseModel]) -> str:
         steps = _steps_in(self.data, detail["loc"], keep_last=detail["type"] == "missing")
@@ -210,9 +219,13 @@ def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
         return problem
     if isinstance(given, Mapping | list):
         return sentence(problem)
-    return msg(
+    text = msg(
         "{problem}; it is {given}.", problem=problem, given=repr(given) if isinstance(given, str) else given
     )
+    advice = (
+        spelling_advice("", f"= {given[:100]}") if isinstance(given, str) and "pars" in detail["type"] else ""
+    )
+    return text + " " + advice if advice else text
 
 
 def _keys(annotation: Any, seen: set[type]) -> Iterator[str]:

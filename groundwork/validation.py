@@ -1,6 +1,7 @@
 """What pydantic and tomllib find wrong, as messages. Both libraries speak English alone."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -202,6 +203,24 @@ def toml_message(error: ValueError) -> str:
     if found := re.fullmatch(r"(.*) \(at end of document\)", text):
         return msg("{cause} (at end of document)", cause=_toml_cause(found[1]))
     return msg("A number has too many digits") if "integer string conversion" in text else text
+
+
+BACKSLASHES = msg("Backslashes need single quotes, as in 'C:\\data\\load.csv', or write / for each.")
+
+
+def spelling_advice(line: str, bare: str) -> str:
+    """For what people write everywhere but in TOML. `bare` is the line without its strings and comments."""
+    bare = unicodedata.normalize("NFKC", bare)
+    if re.search(r'(?:^|[=\[,])\s*"[^"]*(?<!\\)\\(?![\\])', line) or "\\" in bare:
+        return BACKSLASHES
+    for found in re.finditer(r"(?<![\d.])(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)(?!\d)", bare):
+        if found[0] != (day := f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}"):
+            return msg("Write the date as {day}.", day=day)
+    if number := re.search(
+        r"(?:=\s*-?|(?<![\d,])(?=\d{1,3},0\d\d))(\d{1,3}(?:,\d{3})+(?:\.\d+)?)(?![\d-])", bare
+    ):
+        return msg("Put no comma in a number: write {number}.", number=number[1].replace(",", ""))
+    return ""
 
 
 def _toml_cause(text: str) -> str:

@@ -1,7 +1,9 @@
 """Prices per slot, from what JEPX and the TSOs publish, from `shirei imbalance`, or a user's own."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Literal
@@ -14,9 +16,10 @@ from groundwork.instants import parse_instant, show
 from groundwork.messages import join, listed, message_of, msg
 from groundwork.text import decode, read_bytes
 from market.notes import placed
-from market.tables import Column, SlotValues, TableOptions, read_slots
+from market.tables import Column, Files, SlotValues, TableOptions, files_in, read_slots
+from market.tables.files import MAX_FILE_BYTES
 from market.tables.headings import IMBALANCE_PRICE
-from market.tables.layout import MAX_FILE_BYTES, MissingColumnError
+from market.tables.search import MissingColumnError
 from market.tables.units import fold
 
 PriceKind = Literal[
@@ -73,7 +76,7 @@ def area_name(text: str) -> str:
 
 
 def read_prices(
-    path: Path, kind: PriceKind, area: str | None = None, options: TableOptions | None = None
+    files: Files, kind: PriceKind, area: str | None = None, options: TableOptions | None = None
 ) -> SlotValues:
     """Yen per kWh. A slot with no price is absent."""
     if kind not in _HEADINGS:
@@ -84,6 +87,31 @@ def read_prices(
                 kinds=listed(_HEADINGS),
             )
         )
+    parts = [(path, _read_file(path, kind, area, options)) for path in files_in(files)]
+    return _joined(parts) if parts[1:] else parts[0][1]
+
+
+def _joined(parts: Sequence[tuple[Path, SlotValues]]) -> SlotValues:
+    """Each file may head its prices in its own way, so they are read apart."""
+    prices: dict[datetime, Decimal] = {}
+    for path, part in parts:
+        for start, price in part.items():
+            if prices.setdefault(start, price) != price:
+                text = msg(
+                    "the price at {start} is {price}, but {other} has {theirs}.",
+                    start=show(start),
+                    price=price,
+                    other=next(other for other, each in parts if start in each),
+                    theirs=prices[start],
+                )
+                raise InputError(placed(str(path), text))
+    joined = SlotValues(sorted(prices.items()))
+    joined.notes = [note for _, part in parts for note in part.notes]
+    joined.origins = [origin for _, part in parts for origin in part.origins]
+    return joined
+
+
+def _read_file(path: Path, kind: PriceKind, area: str | None, options: TableOptions | None) -> SlotValues:
     if path.suffix.lower() == ".json":
         return _from_json(path, "surplus_price" if kind == "imbalance_surplus" else "price")
     try:

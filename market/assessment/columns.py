@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 from typing import Literal
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.notes import Remark
 from market.slots import SLOT
-from market.tables import Column, TableOptions, read_series
+from market.tables import Column, Files, TableOptions, files_in, read_series
 from market.tables.arrays import head_of
 from market.tables.headings import ACTUAL_KWH, COMMAND
 
@@ -23,8 +22,11 @@ LONGEST_GAP = timedelta(hours=3)
 """Rows further apart than this belong to separate records."""
 
 
+_METERED = ("actual_kw", "load_kw", "output_kw")
+
+
 def power(name: str, *aliases: str) -> Column:
-    return Column(name, unit="kW", aliases=aliases, required=False)
+    return Column(name, unit="kW", aliases=aliases, required=False, metered=name in _METERED)
 
 
 MEASURED = (
@@ -40,10 +42,13 @@ MEASURED = (
 
 
 def log_columns(
-    path: Path, columns: Sequence[Column], options: TableOptions | None
+    files: Files, columns: Sequence[Column], options: TableOptions | None
 ) -> tuple[list[Column], bool]:
     """With `command` among them if that holds a direction, not the kW; and whether the rows are slots."""
-    first = read_series(path, [*columns, replace(COMMAND, kind="text")], options, head=head_of(path))
+    paths = files_in(files)
+    long = next(([path] for path in paths if head_of(path)), None)
+    sample, head = long or paths, head_of(long[0]) if long else None
+    first = read_series(sample, [*columns, replace(COMMAND, kind="text")], options, head=head)
     figures = any(character.isdigit() for cell in first["command"] if cell for character in cell)
     both = first.has("command_kw") and first.place(0, "command_kw") != first.place(0, "command")
     return [*columns] if figures and not both else [*columns, COMMAND], first.step == SLOT

@@ -20,7 +20,7 @@ from market.outage.plan import FiledJob, read_plan
 from market.outage.units import BidUnits
 from market.slots import slot_at
 from market.tables import TableOptions
-from market.tables.layout import MissingColumnError
+from market.tables.search import MissingColumnError
 
 T = TypeVar("T")
 

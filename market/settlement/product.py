@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from fractions import Fraction
-from pathlib import Path
 from typing import Generic, Literal, NamedTuple, TypeVar, get_args
 
 from groundwork.errors import InputError
@@ -17,7 +16,7 @@ from market.settlement.invoice import Payee, Payment, Rates, by_payer
 from market.settlement.period import Period
 from market.settlement.record import Record
 from market.settlement.statement import Ledger, Statement
-from market.tables import Column, Table, TableOptions, read_slots
+from market.tables import Column, Files, Table, TableOptions, read_slots
 from market.terms import Terms
 
 _LONGEST_FILE = timedelta(days=3660)
@@ -86,8 +85,8 @@ class Product(ABC, Generic[C]):
         """What a contract file gives as its `product`."""
         return str(get_args(self.contract_model.model_fields["product"].annotation)[0])
 
-    def read_meter(self, contract: C, path: Path, options: TableOptions | None) -> Table:
-        return read_slots(path, self.columns, options)
+    def read_meter(self, contract: C, files: Files, options: TableOptions | None) -> Table:
+        return read_slots(files, self.columns, options)
 
     def period(self, contract: C, meter: Table, asked: Period | None) -> Period:
         """The days that the statement covers."""

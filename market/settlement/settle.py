@@ -12,7 +12,7 @@ from market.settlement.invoice import Invoice, InvoiceMonth, Payment, Rates, ass
 from market.settlement.period import Period
 from market.settlement.products import PRODUCTS, Contract
 from market.settlement.statement import Assess, Ledger, Statement, missing_data_error
-from market.tables import TableOptions
+from market.tables import Files, TableOptions
 
 
 def settle_files(contract_path: Path, meter_path: Path, *, provisional: bool = False) -> Statement:
@@ -21,7 +21,7 @@ def settle_files(contract_path: Path, meter_path: Path, *, provisional: bool = F
 
 def settle(
     contract: Contract,
-    meter_path: Path,
+    meter_path: Files,
     *,
     period: Period | None = None,
     provisional: bool = False,

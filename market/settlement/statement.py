@@ -20,6 +20,7 @@ from market.settlement.lines import LeftOut, Line
 from market.settlement.period import Period, month_of
 from market.slots import name_slots
 from market.tables import Table
+from market.tables.summary import summary_of
 
 Assess = Callable[[Path, str, AssessmentTerms], Assessment]
 """Assesses the named resource from a log or a journal."""
@@ -55,6 +56,11 @@ class Statement:
         """Another name for `slots`, which users of the Python API may have in their code."""
         return self.slots
 
+    @property
+    def read(self) -> Message:
+        """What was read from the meter files, in one line."""
+        return summary_of(self.meter.origins, list(dict.fromkeys(self.meter.starts)))
+
     def as_data(self) -> dict[str, Any]:
         """The JSON document, with numbers and dates still as objects."""
         return {
@@ -67,6 +73,7 @@ class Statement:
             "fees": [line.as_data() for line in self.fees],
             "invoice": self.invoice.as_data(),
             "left_out": [{"start": each.start, "reason": str(each.reason)} for each in self.left_out],
+            "read": self.read.en,
             "notes": [note.en for note in self.notes],
             **self.details,
         }

@@ -6,10 +6,11 @@ whatever is not a plain number or a plain time goes through the ordinary reader'
 
 import csv
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
-from itertools import chain, islice, repeat
+from itertools import accumulate, chain, islice, pairwise, repeat
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,10 @@ from groundwork.text import encoding_of
 from market.notes import placed
 from market.tables.dates import DateReader, parse_time, split_date
 from market.tables.fields import Field, Layout
-from market.tables.grid import Grid
+from market.tables.files import MAX_FILE_BYTES, Files, files_in
+from market.tables.grid import MAX_ROWS, Grid
 from market.tables.headings import Column
-from market.tables.layout import find_table
+from market.tables.layout import find_tables
 from market.tables.options import TableOptions
 from market.tables.reader import read_series, read_slots
 from market.tables.table import Table
@@ -62,7 +64,7 @@ class Arrays:
 def head_of(path: Path) -> str | None:
     """The first lines of a long text file. None for any other file, which is read whole."""
     try:
-        if path.stat().st_size <= LONG_FILE_BYTES:
+        if path.suffix.lower() == ".xml" or path.stat().st_size <= LONG_FILE_BYTES:
             return None
         with path.open("rb") as file:
             start = file.read(_HEAD_BYTES)
@@ -75,18 +77,76 @@ def head_of(path: Path) -> str | None:
 
 
 def read_arrays(
-    path: Path, columns: Sequence[Column], options: TableOptions | None = None, *, slots: bool = False
+    files: Files, columns: Sequence[Column], options: TableOptions | None = None, *, slots: bool = False
 ) -> Arrays:
-    options = options or TableOptions()
-    if not slots and (head := head_of(path)):
-        layout = find_table(path, columns, options, timed=True, head=head)
+    options, paths = options or TableOptions(), files_in(files)
+    if (
+        not slots
+        and paths[1:]
+        and sum(path.stat().st_size for path in paths if path.is_file()) > LONG_FILE_BYTES
+    ):
+        return _joined([read_arrays(path, columns, options) for path in paths])
+    if not slots and not paths[1:] and (head := head_of(path := paths[0])):
+        layout = find_tables(path, columns, options, timed=True, head=head)[0]
         if layout.positions:
             stream = _Stream(path, layout, read_series(path, columns, options, head=head), columns, options)
             if stream.fits():
                 return stream.read()
-    table = (read_slots if slots else read_series)(path, columns, options)
+        if (lines := _count_lines(path)) > MAX_ROWS or path.stat().st_size > MAX_FILE_BYTES:
+            text = msg(
+                "a log of {rows:,} rows must be one plain table: a time in each row, each row's own power or "
+                "energy, and one unit and multiplier. Split it into files of under {limit:,} rows.",
+                rows=lines,
+                limit=MAX_ROWS,
+            )
+            raise InputError(placed(str(path), text))
+    table = (read_slots if slots else read_series)(paths, columns, options)
     found = {each.name: _floats(each, table[each.name]) for each in columns if table.has(each.name)}
     return Arrays(table.source, _milliseconds(table.starts), table.step, found, table.notes, table.locate)
+
+
+def _count_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(piece.count(b"\n") for piece in iter(lambda: file.read(1 << 20), b""))
+
+
+def _joined(parts: list[Arrays]) -> Arrays:
+    """Long logs, each after the one before. They may share rows that agree."""
+    parts.sort(key=lambda part: int(part.starts[0]))
+    skips = [0]
+    for before, part in pairwise(parts):
+        if part.step != before.step or part.columns.keys() != before.columns.keys():
+            text = msg("its columns or its rows' length differ from those of {other}.", other=before.source)
+            raise InputError(placed(part.source, text))
+        shared = int(np.searchsorted(part.starts, before.starts[-1], "right"))
+        pairs = [
+            (before.starts, part.starts),
+            *((before.columns[name], part.columns[name]) for name in part.columns),
+        ]
+        if shared and not all(
+            np.array_equal(old[-shared:], new[:shared], equal_nan=True) for old, new in pairs
+        ):
+            text = msg("it overlaps {other}, and the two disagree.", other=before.source)
+            raise InputError(placed(part.place(0, None), text))
+        skips.append(shared)
+    kept = list(zip(parts, skips, strict=True))
+    firsts = [0, *accumulate(len(part.starts) - skip for part, skip in kept)]
+
+    def place(row: int, name: str | None) -> str:
+        part, skip = kept[at := bisect_right(firsts, row) - 1]
+        return part.place(row - firsts[at] + skip, name)
+
+    return Arrays(
+        msg("{first} and {count} more", first=parts[0].source, count=len(parts) - 1),
+        np.concatenate([part.starts[skip:] for part, skip in kept]),
+        parts[0].step,
+        {
+            name: np.concatenate([part.columns[name][skip:] for part, skip in kept])
+            for name in parts[0].columns
+        },
+        [note for part in parts for note in part.notes],
+        place,
+    )
 
 
 def _milliseconds(instants: Sequence[datetime]) -> NDArray[np.int64]:
@@ -136,8 +196,8 @@ class _Stream:
 
             def field(name: str, numbers: Any = numbers, cells: Any = cells) -> Field:
                 given = cells[self._layout.positions[name]]
-                return Field(
-                    given, self._layout.fields[name].unit, lambda row: self._place(numbers[row], name)
+                return replace(
+                    self._layout.fields[name], cells=given, place=lambda row: self._place(numbers[row], name)
                 )
 
             times = self._times(field) + self._shift
@@ -253,11 +313,11 @@ class _Stream:
         if plain and not "".join(cells).translate(_NO_NUMBERS):
             try:
                 numbers = np.array(cells if all(cells) else [cell or "nan" for cell in cells], np.float64)
-                (factor,) = self._values.read(column, Field(["1"], field.unit, field.place), step)
+                (factor,) = self._values.read(column, replace(field, cells=["1"]), step)
             except (ValueError, InputError):  # such as a dash for no value
                 pass
             else:
                 least = -1e15 if column.minimum is None else float(column.minimum)
                 if not ((numbers < least) | (numbers >= 1e15)).any():
                     return numbers * float(factor)
-        return _floats(column, self._values.read(column, Field(list(cells), field.unit, field.place), step))
+        return _floats(column, self._values.read(column, replace(field, cells=list(cells)), step))

@@ -18,6 +18,7 @@ from market.tables.stamps import Stamps
 
 HOUR = timedelta(hours=1)
 _ZERO = timedelta()
+_DAY = timedelta(days=1)
 # Fewer rows than this, an hour apart, are more likely slots with gaps between them.
 _HOURLY_ROWS = 6
 
@@ -31,6 +32,16 @@ class Axis:
     starts: list[datetime]
     step: timedelta
     step_is_stated: bool
+    read_at_end: bool
+    """Whether a register's reading in a row is that of the row's end."""
+    assumed: bool
+    """Whether nothing says if a time starts or ends its row."""
+
+
+class DoubledError(InputError):
+    def __init__(self, message: str, rows: tuple[int, int]) -> None:
+        super().__init__(message)
+        self.rows = rows
 
 
 def build_axis(
@@ -48,13 +59,14 @@ def build_axis(
     if counts.pop(_ZERO, 0) and shape != "slot records":
         at = spacings.index(_ZERO)
         first = without_source(stamps.field.place(rows[at]))
-        raise InputError(
+        raise DoubledError(
             msg(
                 "{place}: {start} is doubled: see {first}.",
                 place=stamps.field.place(rows[at + 1]),
                 start=show(instants[at]),
                 first=first,
-            )
+            ),
+            (rows[at], rows[at + 1]),
         )
 
     stated = stamps.length
@@ -62,12 +74,41 @@ def build_axis(
         stated = timedelta(minutes=options.row_minutes)
     if stated == _ZERO:
         raise stamps.field.error(rows[0], msg_in("cell", "starts a period that ends as it starts."))
-    step = stated or _usual_step(counts, instants, shape)
+    if stated is None and shape == "slots or hours":
+        _check_not_daily(stamps, rows, instants, counts)
+    step = stated or (HOUR if stamps.hourly else _usual_step(counts, instants, shape))
     if shape != "series":
         _check_grid(stamps, rows, instants, counts, step)
-    if _labels(stamps, instants, step, shape, options, source, notes) == "end":
+    if ends := _labels(stamps, instants, step, shape, options, source, notes) == "end":
         instants = [instant - step for instant in instants]
-    return Axis(rows, instants, step, stated is not None)
+    read_at_end = ends or (stamps.length is not None and options.labels != "start")
+    return Axis(rows, instants, step, stated is not None, read_at_end, not (options.labels or stamps.labels))
+
+
+def _check_not_daily(
+    stamps: Stamps, rows: Sequence[int], instants: list[datetime], counts: Counter[timedelta]
+) -> None:
+    """Energy that is given once a day, or every few hours, is not that of a slot."""
+    if not counts or (shortest := min(counts)) <= HOUR:
+        return
+    option = offer("row_minutes", "30")
+    # A file of calls may have one slot a day, but not at midnight, nor on every day of a week.
+    if all(spacing % _DAY == _ZERO for spacing in counts):
+        if instants[0].time() == time() or counts[_DAY] >= _HOURLY_ROWS:
+            cause = msg_in(
+                "cell",
+                "starts rows that are a day apart: totals, not slots. If each is one slot, give {option}.",
+                option=option,
+            )
+            raise stamps.field.error(rows[0], cause)
+    elif counts[shortest] >= _HOURLY_ROWS - 1:
+        cause = msg_in(
+            "cell",
+            "starts rows that are {step} apart: totals, not slots. If each is one slot, give {option}.",
+            step=minutes(shortest),
+            option=option,
+        )
+        raise stamps.field.error(rows[0], cause)
 
 
 def _usual_step(counts: Counter[timedelta], instants: list[datetime], shape: Shape) -> timedelta:
@@ -114,7 +155,7 @@ def _labels(
         return "start"
     if said := options.labels or stamps.labels:
         return said
-    if timedelta(days=1) in stamps.times and _ZERO not in stamps.times:
+    if _DAY in stamps.times and _ZERO not in stamps.times:
         notes.append(
             Remark.at(
                 source,

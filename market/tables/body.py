@@ -1,46 +1,78 @@
-"""Tells the rows of data from the empty rows, totals, remarks and repeated headings among them."""
+"""Tells the rows of data from the empty rows, totals, remarks and other blocks among them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
 from operator import itemgetter
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
-from market.notes import Remark
 from market.tables.dates import split_date
-from market.tables.grid import Grid, quote
+from market.tables.fields import CellError
+from market.tables.grid import Grid
 from market.tables.header import is_unit_row
-from market.tables.units import fold, plain
+from market.tables.numbers import parse_number
+from market.tables.units import BRACKETS, fold, plain
 
-_TOTAL = re.compile(r"(?:grand|sub)?totals?|sum|average|(?:総?合|小|総|日|月)?計|平均値?|最[大小]値?")
+Line = Sequence[str]
+
+BARE_TOTAL = re.compile(r"(?:grand|sub)?totals?|sum|average|(?:総?合|小|総|日|月)?計|平均値?|最[大小]値?")
+_TOTAL = re.compile(
+    r"(?:合|小|総|累)計|(?:^|[\d\s月日間年週期])計$|平均|最[大小]|\b(?:sub)?totals?\b|\b(?:sum|average|avg|max(?:imum)?|minimum)\b"
+)
+_SIGN_OF_A_TOTAL = re.compile(r"[計均最]|total|sum|av[eg]|m[ai][xn]")
 _REMARK = re.compile(r"[※#*]|```|\(?注|備考|以上|出[典所]|notes?\b|source\b")
 
 
-def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]) -> Sequence[int]:
-    """The indexes of the rows to read, each padded to the header's width."""
-    lines, width = grid.rows, len(grid.rows[header])
-    rows: Sequence[int] = range(header + 1, len(lines))
-    doubtful = rows
-    if time_column is not None:
-        # A file without headings, read by column letters, has data in what was taken for its header.
-        if lines[header][time_column][:1].isdigit() and any(split_date(cell)[0] for cell in lines[header]):
-            rows = range(header, len(lines))
-        doubtful = _doubtful(lines, rows, width, time_column)
+@dataclass(frozen=True)
+class Body:
+    rows: Sequence[int]
+    """Those to read, each padded to the header's width."""
+    left_out: list[int]
+    end: int
+    """Where the next block's titles start."""
+
+
+def is_total(cell: str) -> bool:
+    text = plain(cell)
+    return bool(
+        _TOTAL.search(BRACKETS.sub("", text).strip(" :") or text.strip("()[]【】<>"))
+        or BARE_TOTAL.fullmatch(fold(text))
+    )
+
+
+def read_body(
+    grid: Grid,
+    first: int,
+    width: int,
+    time_column: int | None,
+    is_header: Callable[[Line], bool],
+    *,
+    wide: bool = False,
+) -> Body:
+    lines = grid.rows
+    rows = range(first, len(lines))
+    doubtful = rows if time_column is None or wide else _doubtful(lines, rows, width, time_column)
+    if time_column is not None and doubtful:
+        rows = range(first, _block_end(lines, first, doubtful, time_column, is_header))
+        doubtful = [row for row in doubtful if row < rows.stop]
     lengths = (len(lines[row]) for row in rows if len(lines[row]) > 1)
     narrowest = max(width, min(lengths, default=0)) if doubtful else width
-    skipped, last = set(), len(lines)
+    skipped, left_out, unlabelled, last = set(), [], [], len(lines)
     if time_column is not None:
         last = next((row for row in reversed(rows) if sum(map(bool, lines[row])) > 1), last)
     for row in doubtful:
         line = lines[row]
         filled = [cell for cell in line if cell.strip().strip("-=")]
-        if not filled or line == lines[header] or (row == header + 1 and is_unit_row(line)):
+        if not filled or is_header(line) or (row == first and is_unit_row(line)):
             skipped.add(row)
-        elif _is_total(line, filled, time_column) or (len(filled) == 1 and _is_remark(filled[0], row > last)):
-            skipped.add(row)
-            if len(notes) < 5:
-                text = msg("left out, as a total or a remark ({cell}).", cell=quote(filled[0]))
-                notes.append(Remark.at(grid.place(row), text))
+        elif _is_labelled_total(line, filled, time_column) or (
+            len(filled) == 1 and _is_remark(filled[0], row > last)
+        ):
+            left_out.append(row)
         elif "".join(line[width:]).strip() or (len(line) > narrowest and _has_split_number(line)):
             raise InputError(
                 msg(
@@ -53,31 +85,142 @@ def data_rows(grid: Grid, header: int, time_column: int | None, notes: list[str]
                 )
             )
         else:
-            lines[row] = (*line, *[""] * (width - len(line)))
-    rows = [row for row in rows if row not in skipped] if skipped else rows
-    if not rows:
+            line = lines[row] = (*line, *[""] * (width - len(line)))
+            if time_column is not None and _lacks_time(line[time_column], wide):
+                unlabelled.append(row)
+    skipped.update(left_out)
+    kept = [row for row in rows if row not in skipped] if skipped else rows
+    if unlabelled and time_column is not None and (sums := _sums(lines, kept, unlabelled, time_column, wide)):
+        kept, left_out = [row for row in kept if row not in sums], sorted([*left_out, *sums])
+    if not kept:
         raise InputError(
-            msg("{place}: there are headings, but no rows below them.", place=grid.place(header))
+            msg("{place}: there are headings, but no rows below them.", place=grid.place(first - 1))
         )
-    return rows
+    return Body(kept, left_out, rows.stop)
 
 
-def _doubtful(lines: list[Sequence[str]], rows: Sequence[int], width: int, time_column: int) -> list[int]:
-    """The rows that are not plainly data: whole, with a time that starts with a digit."""
-    body = lines[rows[0] :] if rows else []
+def _doubtful(lines: list[Line], rows: range, width: int, time_column: int) -> list[int]:
+    """The rows that are not plainly data: whole, with a time that starts with a digit and names no total."""
+    body = lines[rows.start :]
     if set(map(len, body)) == {width}:
-        times = list(map(itemgetter(time_column), body))
-        if min(times)[:1].isdecimal() and max(times)[:1] <= "9":
+        times = set(map(itemgetter(time_column), body))
+        text = "".join(times)
+        if (
+            min(times)[:1].isdecimal()
+            and max(times)[:1] <= "9"
+            and not re.search(r"[^\d:/ T+.-]", text)
+            and text.count(":") in (0, len(times) * min(times).count(":"))
+        ):
             return []
-    return [row for row in rows if len(lines[row]) != width or not lines[row][time_column][:1].isdigit()]
+    timed = any(":" in line[time_column] for line in body[:3] if len(line) > time_column)
+    return [
+        row
+        for row in rows
+        if len(lines[row]) != width
+        or not (cell := lines[row][time_column])[:1].isdigit()
+        or (timed and ":" not in cell)
+        or _SIGN_OF_A_TOTAL.search(cell.lower())
+    ]
 
 
-def _is_total(line: Sequence[str], filled: list[str], time_column: int | None) -> bool:
+def _block_end(
+    lines: list[Line],
+    first: int,
+    doubtful: Sequence[int],
+    time_column: int,
+    is_header: Callable[[Line], bool],
+) -> int:
+    for row in doubtful:
+        if (repeated := is_header(lines[row])) or is_headings(lines[row]):
+            top = top_of_titles(lines, row, first, time_column)
+            titled = any("".join(line).strip() for line in lines[top:row])
+            if top > first and ((titled or lines[row] != lines[first - 1]) if repeated else top < row):
+                return top
+    return len(lines)
+
+
+def is_headings(line: Line) -> bool:
+    filled = [cell for cell in map(str.strip, line) if cell.strip("-=")]
+    words = len(filled) > 1 and not any(re.fullmatch(r"[-+▲]?\d[\d,./:~ -]*", plain(cell)) for cell in filled)
+    return words and not is_unit_row(filled[1:]) and not split_date(filled[0])[0]
+
+
+def top_of_titles(lines: list[Line], row: int, limit: int, time_column: int) -> int:
+    """The first of the titles and empty rows above a header."""
+    while row > limit and not holds_data(lines[row - 1], time_column):
+        row -= 1
+    return row
+
+
+def holds_data(line: Line, time_column: int) -> bool:
+    """Whether it is a row of the table or of its totals, rather than a title."""
+    filled = [plain(cell) for cell in line if cell.strip()]
+    figures = sum(re.fullmatch(r"[-+▲]?\d[\d,.]*", cell) is not None for cell in filled)
+    cell = plain(line[time_column]) if time_column < len(line) else ""
+    if re.search(r"\d:\d\d", cell) and not re.search(r"[^\d\s:/.+~〜年月日t()火水木金土-]", cell):
+        return cell == filled[0] or figures > 0 or filled[0][0].isdigit()
+    if figures and (is_total(filled[0]) or figures == len(filled)):
+        return len(filled) > 1 or not line[0].strip()
+    return figures > 5 or (figures > 0 and cell[:1].isdigit() and (filled[0][0].isdigit() or figures > 1))
+
+
+def _is_labelled_total(line: Line, filled: list[str], time_column: int | None) -> bool:
     if time_column is None:
         # A bidder may be called Total, but its row is full; a row of totals has empty cells or only sums.
         sums_only = all(re.fullmatch(r"[-+\d.,e]+", plain(cell)) for cell in filled[1:])
-        return sums_only and _TOTAL.fullmatch(fold(filled[0])) is not None
-    return any(_TOTAL.fullmatch(fold(cell)) for cell in (filled[0], *line[time_column : time_column + 1]))
+        return sums_only and BARE_TOTAL.fullmatch(fold(filled[0])) is not None
+    time = plain(line[time_column]) if time_column < len(line) else ""
+    if is_total(time) or BARE_TOTAL.fullmatch(fold(filled[0])):
+        return True
+    # 平均電力(kW) may name a row's item, where the date is written once for several rows.
+    labels = (cell for cell in filled[:4] if not re.search("(?:平均|最大).*(?:電力|デマンド)", cell))
+    return not time[:1].isdigit() and not split_date(time)[0] and any(map(is_total, labels))
+
+
+def _lacks_time(cell: str, wide: bool) -> bool:
+    day, rest = split_date(cell)
+    return not rest.strip() and not (wide and day)
+
+
+def _sums(
+    lines: list[Line], rows: Sequence[int], suspects: list[int], time_column: int, wide: bool
+) -> set[int]:
+    """The rows with no time whose figures are the sums of the rows just above or below, or of all."""
+    position = {row: index for index, row in enumerate(rows)}
+    edges = [-1, *(position[row] for row in suspects), len(rows)]
+    runs = [rows[start + 1 : end] for start, end in pairwise(edges)]
+    everything = [row for run in runs for row in run]
+    known: dict[tuple[int, int, int], Decimal] = {}
+
+    def total(run: Sequence[int], column: int) -> Decimal:
+        if (key := (run[0], run[-1], column)) not in known:
+            known[key] = sum(filter(None, (_number(lines[row][column]) for row in run)), Decimal())
+        return known[key]
+
+    def sums_up(row: int, run: Sequence[int]) -> bool:
+        figures = {
+            at: number for at, cell in enumerate(lines[row]) if at > time_column and (number := _number(cell))
+        }
+        # A file's rows may be rounded where their total is not.
+        fit = [
+            abs(total(run, at) - number) <= abs(number) / 200
+            for at, number in figures.items()
+            if at < len(lines[run[0]])
+        ]
+        return bool(fit) and (all(fit) if wide else any(fit))
+
+    return {
+        row
+        for row, above, below in zip(suspects, runs, runs[1:], strict=False)
+        if not (wide and any(cell.strip() and _number(cell) is None for cell in lines[row]))
+        if any(len(run) > 1 and sums_up(row, run) for run in (above, below, everything))
+    }
+
+
+def _number(cell: str) -> Decimal | None:
+    with suppress(CellError):
+        return (parsed := parse_number(cell, "point")) and parsed[0]
+    return None
 
 
 def _is_remark(cell: str, below_the_table: bool) -> bool:
@@ -85,5 +228,5 @@ def _is_remark(cell: str, below_the_table: bool) -> bool:
     return words or _REMARK.match(plain(cell)) is not None
 
 
-def _has_split_number(line: Sequence[str]) -> bool:
+def _has_split_number(line: Line) -> bool:
     return re.search(r"(?:^|,)-?\d{1,3},\d{3}(?:[.,]|$)", ",".join(line)) is not None

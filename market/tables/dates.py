@@ -8,20 +8,20 @@ from functools import cached_property
 
 from groundwork.errors import InputError
 from groundwork.messages import msg, msg_in
-from market.slots import SLOT, SLOTS_PER_DAY
+from market.slots import SLOT
 from market.tables.fields import CellError
 from market.tables.grid import quote
 from market.tables.options import offer
 from market.tables.units import plain
 
 # The year before each era's first.
-_ERAS = {"令和": 2018, "令": 2018, "r": 2018, "平成": 1988, "平": 1988, "h": 1988}
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+ERAS = {"令和": 2018, "令": 2018, "r": 2018, "平成": 1988, "平": 1988, "h": 1988}
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _WEEKDAY = r"(?: ?\((?:[月火水木金土日祝・曜]+|[a-z]{3})\)| ?[月火水木金土日]曜日?)?"
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(?P<date>(?P<era>{'|'.join(_ERAS)})?\.? ?(?P<a>\d{{1,4}}|元)"
+    rf"(?P<date>(?P<era>{'|'.join(ERAS)})?\.? ?(?P<a>\d{{1,4}}|元)"
     r" ?[-/.年] ?(?P<b>\d\d?) ?[-/.月] ?(?P<c>\d{4}|\d\d?)(?: ?日)?"
     rf"|(?P<day>\d\d?)[ -](?P<month>{_MONTH})[ ,-]+(?P<year>\d{{4}}|\d\d)"
     rf"|(?P<month2>{_MONTH}) (?P<day2>\d\d?),? (?P<year2>\d{{4}})"
@@ -100,10 +100,10 @@ class DateReader:
             return date.fromisoformat(found["packed"])
         if name := found["month"] or found["month2"]:
             year = int(found["year"] or found["year2"])
-            return date(_full(year), _MONTHS.index(name[:3]) + 1, int(found["day"] or found["day2"]))
+            return date(_full(year), MONTHS.index(name[:3]) + 1, int(found["day"] or found["day2"]))
         a, b, c = int(found["a"].replace("元", "1")), int(found["b"]), int(found["c"])
         if found["era"]:
-            return date(_ERAS[found["era"]] + a, b, c)
+            return date(ERAS[found["era"]] + a, b, c)
         if len(found["a"]) == 4:
             return date(a, b, c)
         if "年" in found["date"] and self._given != "ymd":
@@ -149,6 +149,7 @@ _ZONE = re.compile(
 _RANGE = re.compile(r" ?(?:[~〜\-–—−―ー]|to|から) ?")
 _END_DATE = re.compile(r"(?<=[~〜]) ?\d{4}[-/]\d\d?[-/]\d\d?[ t]")
 _SLOT_NUMBER = re.compile(r"(?:第|コマ|slot ?)?(\d\d?)(?:\.0+)?(?:コマ目?)?")
+_UNTIL = re.compile(r"[~〜] ?(.+)|(.+?) ?(?:まで|迄)")
 _NOT_A_TIME = msg_in("cell", "is not a time. Write it like 2026-07-21 14:00, or 14:00 beside a date.")
 
 
@@ -158,6 +159,8 @@ class TimeOfDay:
     utc_offset: timedelta | None = None
     length: timedelta | None = None
     """Of a range or a numbered slot, which leave no doubt that the time is a start."""
+    closes: bool = False
+    """Whether it is written as an end, like ～10:30."""
 
 
 def slot_number_in(cell: str) -> int | None:
@@ -165,17 +168,21 @@ def slot_number_in(cell: str) -> int | None:
     return int(found[1]) if found else None
 
 
-def parse_slot_number(cell: str) -> TimeOfDay:
+def parse_slot_number(cell: str, length: timedelta = SLOT, first: int = 1) -> TimeOfDay:
     number = slot_number_in(cell)
-    if number is None or not 1 <= number <= SLOTS_PER_DAY:
+    if number is None or not 0 <= number - first < _DAY // length:
         raise CellError(msg_in("cell", "is not a slot number from 1 to 48."))
-    return TimeOfDay((number - 1) * SLOT, length=SLOT)
+    return TimeOfDay((number - first) * length, length=length)
 
 
 def parse_time(text: str) -> TimeOfDay:
     """A time in a cell of its own, or what `split_date` left after a date."""
     if re.fullmatch(r"0?\.\d+|[01]", text):  # a spreadsheet's fraction of a day
         return TimeOfDay(timedelta(seconds=round(float(text) * 86_400)))
+    if text.endswith("時台"):
+        return TimeOfDay(_since_midnight(text[:-1].strip()), length=2 * SLOT)
+    if until := _UNTIL.fullmatch(text.strip()):
+        return TimeOfDay(_since_midnight(until[1] or until[2]), closes=True)
     dated, by_program = text[:1] in " t", re.match(r"t| \d\d:\d\d:\d\d", text) is not None
     text, offset = _END_DATE.sub("", text.lstrip("t ,_")), None
     if zone := _ZONE.search(text):
@@ -192,6 +199,8 @@ def parse_time(text: str) -> TimeOfDay:
         ends = []
     if len(ends) > 1:
         raise CellError(_NOT_A_TIME)
+    if ends and re.fullmatch(r"\d\d?", start):  # 0-1時
+        start, ends = f"{start}時", [ends[0] + "時" * ends[0].isdecimal()]
     since_midnight = _since_midnight(start)
     length = period_length(_since_midnight(ends[0]) - since_midnight) if ends else None
     return TimeOfDay(since_midnight, offset, length)

@@ -1,12 +1,15 @@
 """A table's columns once they are found, still as text."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import TypeVar
 
 from groundwork.errors import InputError
 from groundwork.messages import message_of, msg
 from market.tables.grid import quote
+from market.tables.table import Origin
+from market.tables.titles import Titles
 from market.tables.units import Unit
 
 T = TypeVar("T")
@@ -22,6 +25,26 @@ class Field:
     unit: Unit | None
     place: Callable[[int], str]
     """Where the cell with that index is in the file."""
+    heading: str = ""
+    units: list[Unit | None] | None = None
+    """Of each cell, where its row gives one."""
+    multiplier: Decimal | list[Decimal] = Decimal(1)
+    """For all the cells, or for each."""
+    cumulative: bool = False
+    by_row: bool = False
+    """Whether its unit or multiplier is from another column, which may change further down."""
+
+    def of_rows(self, rows: Sequence[int]) -> "Field":
+        if isinstance(rows, range) and len(rows) == len(self.cells):
+            return self
+        times = self.multiplier
+        return replace(
+            self,
+            cells=[self.cells[row] for row in rows],
+            place=lambda index: self.place(rows[index]),
+            units=self.units and [self.units[row] for row in rows],
+            multiplier=[times[row] for row in rows] if isinstance(times, list) else times,
+        )
 
     def error(self, index: int, cause: str) -> InputError:
         place, cell = self.place(index), self.cells[index]
@@ -52,10 +75,18 @@ class Layout:
     row_place: Callable[[int], str]
     size: int
     separator: str
+    origin: Origin
+    titles: Titles
+    why_doubled: Callable[[int, int], str]
+    """What tells two rows of one time apart, as a sentence to add to the error."""
     notes: list[str] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)
     """The file's column of each field, where each is one column and each row one time."""
     first_row: int = 0
+    site: str = ""
+    """Whose table it is, if it says so."""
+    sheet: str = ""
+    block: int = 1
 
     def cells_of(self, names: Iterable[str]) -> Iterable[str]:
         return (cell for name in names if name in self.fields for cell in self.fields[name].cells)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from groundwork.errors import InputError
@@ -17,9 +17,21 @@ class Grid:
     separator: str = ""
     merged: Mapping[tuple[int, int], str] = field(default_factory=dict)
     """What a merged cell shows in the rows below its first, by row and column."""
+    form: str = ""
+    """The text's encoding, or the kind of workbook."""
+    sheet: str = ""
+    unsaved: Collection[tuple[int, int]] = ()
+    """The formulas that have no saved value."""
+    origin: Callable[[int, int | None], tuple[int | None, int | None]] | None = None
+    """Where a cell is in the file, if the grid was turned or built from something else."""
 
     def place(self, row: int, column: int | None = None, heading: str = "") -> str:
         """Rows and columns are counted as a spreadsheet shows them."""
+        if self.origin:
+            line, column = self.origin(row, column)
+            if line is None:
+                return part_of(self.source, msg("column {column}", column=letter(column or 0)))
+            row = line
         if column is None:  # one message, since each row of an outage plan keeps its place
             return msg("{source}, row {row}", source=self.source, row=row + 1)
         name = f" ({quote(heading)[1:-1]})" if heading.strip() else ""
@@ -64,7 +76,7 @@ def likely_separators(text: str) -> list[str]:
     return sorted(filter(counts.get, counts), key=lambda sign: -counts[sign]) or [","]
 
 
-def split_text(text: str, separator: str, source: str) -> Grid:
+def split_text(text: str, separator: str, source: str, encoding: str) -> Grid:
     if text.count("\n") > MAX_ROWS or text.count(separator) > MAX_CELLS:
         raise InputError(
             msg(
@@ -88,4 +100,4 @@ def split_text(text: str, separator: str, source: str) -> Grid:
                 place=Grid(source, rows).place(len(rows)),
             )
         ) from None
-    return Grid(source, rows, separator)
+    return Grid(source, rows, separator, form=encoding)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from groundwork.errors import InputError
 from groundwork.messages import join, msg
@@ -11,7 +12,11 @@ from market.tables.headings import Column
 from market.tables.options import NO_COLUMN, TableOptions, offer
 from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit, zone_in
 
-_BY_OPTION, _BY_NAME, _AS_WORDS, _SAME_DIMENSION, _NO_UNIT, _LOOSELY = range(6)
+_BY_OPTION, _BY_NAME, _AS_WORDS, _SAME_DIMENSION, _NO_UNIT, _LOOSELY, _AS_REGISTER = range(7)
+REGISTER = re.compile(
+    r"積算|累[計積]|指示[数値]|指針|検針値|cumul|accum|register|running total|meter.?reading"
+)
+_PULSES = re.compile(r"パルス数?|pulses?|pulsecount")
 _CLOCK = r"(?:date ?)?time(?:stamp)?|時刻|日時|時間帯?"
 _SIDES = {
     side: re.compile(rf"(?:{_CLOCK}) ?[(\[][^)\]]*(?:{words})[^)\]]*[)\]]")
@@ -35,7 +40,7 @@ def is_figure(cell: str) -> bool:
 
 
 def is_unit_row(row: Sequence[str]) -> bool:
-    return any(map(parse_unit, row)) and not any(plain(cell)[:1].isdigit() for cell in row)
+    return not any(plain(cell)[:1].isdigit() for cell in row) and any(map(parse_unit, row))
 
 
 def headings_at(grid: Grid, row: int) -> list[Heading]:
@@ -48,7 +53,9 @@ def headings_at(grid: Grid, row: int) -> list[Heading]:
     for index, cell in enumerate(cells):
         over = above[index] if index < len(above) else ""
         group = over if over.strip() else group
-        text = cell if cell.strip() else over
+        # An empty cell may be the lower half of a merged heading, or only lie under a title.
+        titled = not cell.strip() and (not lends_units or (index == 0 and re.search(r"[:：\d]|単位.", over)))
+        text = cell if cell.strip() or titled else over
         stem, unit = split_unit(text)
         group_stem, group_unit = split_unit(group)
         if unit is None and index < len(below):
@@ -65,30 +72,10 @@ def headings_at(grid: Grid, row: int) -> list[Heading]:
     return headings
 
 
-def units_above(grid: Grid, row: int) -> set[Unit]:
-    """The units that lines such as '単位[MW平均]' and titles such as '使用量(kWh)' give the whole table."""
-    units: set[Unit | None] = set()
-    for line in grid.rows[:row]:
-        cells = [plain(cell) for cell in line if cell.strip()]
-        if said := re.search(r"(?:単位|\bunits?\b)(.*)", ",".join(cells)):
-            units.update(map(parse_unit, re.split(r"[,、;:()\[\]【】]", said[1])))
-        elif len(cells) == 1 and not re.search(r"[)\]】]\W*\d", cells[0]):
-            units.update(map(parse_unit, [cells[0], *BRACKETS.findall(cells[0])]))
-    return {unit for unit in units if unit}
-
-
-def zone_above(grid: Grid, row: int) -> Unit | None:
-    """The zone that a line such as 'Time zone: UTC' gives the whole table."""
-    for line in grid.rows[:row]:
-        if said := re.search(
-            r"(?:time ?zone|タイムゾーン|times (?:are|in)|時刻は)(.*)", plain(" ".join(line))
-        ):
-            return zone_in(said[1])
-    return None
-
-
-def stems_of(column: Column) -> set[str]:
-    return {fold(column.name), *(split_unit(name)[0] for name in (column.name, *column.aliases))} - {""}
+@lru_cache(maxsize=512)
+def stems_of(column: Column) -> frozenset[str]:
+    names = {fold(column.name), *(split_unit(name)[0] for name in (column.name, *column.aliases))}
+    return frozenset(names - {""})
 
 
 class Matcher:
@@ -97,6 +84,7 @@ class Matcher:
         self._chosen = options.columns
         self._timed = timed
         self._stems = {column.name: stems_of(column) for column in columns}
+        self._meter = next((column for column in columns if column.metered and timed), None)
 
     def candidates(self, headings: Sequence[Heading]) -> dict[str, list[Heading]]:
         """The headings that fit each column best. A heading serves only the columns that it fits best."""
@@ -113,11 +101,16 @@ class Matcher:
             if heading_ranks.get(index, rank) == rank == column_ranks.get(name, rank):
                 heading_ranks[index] = column_ranks[name] = rank
                 found.setdefault(name, []).append(heading)
+        for column in self._columns:
+            if column.ranked and found.get(column.name, [])[1:]:
+                order = (fold(alias) for alias in column.aliases)
+                fitting = ([each for each in found[column.name] if stem in each.stems] for stem in order)
+                found[column.name] = next(filter(None, fitting), found[column.name])
         return found
 
     def _rank(self, column: Column, heading: Heading, row: Sequence[Heading]) -> int | None:
         if (chosen := self._chosen.get(column.name)) is not None:
-            return _BY_OPTION if chosen != NO_COLUMN and heading in _named(chosen, row) else None
+            return _BY_OPTION if chosen != NO_COLUMN and heading in named(chosen, row) else None
         stems = self._stems[column.name]
         wanted = parse_unit(column.unit or "")
         if fold(heading.text) == fold(column.name):
@@ -126,6 +119,8 @@ class Matcher:
             remark_only = column.kind != "number" and (not heading.unit or heading.unit.dimension == "zone")
             if remark_only and fold(BRACKETS.sub("", plain(heading.text))) in stems:
                 return _LOOSELY
+            if column is self._meter and _counts_energy(heading):
+                return _AS_REGISTER
             # A heading that is only a unit, such as 'kWh', can serve when there is nothing to confuse.
             bare = heading.unit if "" in heading.stems else None
             return _LOOSELY if bare and self._required_in(bare) == [column] else None
@@ -148,18 +143,29 @@ class Matcher:
         return [column for column, wanted in units if wanted and serves(unit, wanted, timed=self._timed)]
 
 
-def _named(chosen: str, row: Sequence[Heading]) -> list[Heading]:
+def _counts_energy(heading: Heading) -> bool:
+    """Whether it is a meter's register or its pulses, and says no more of what is metered."""
+    name = REGISTER.sub("", BRACKETS.sub("", plain(heading.text)))
+    if name == BRACKETS.sub("", plain(heading.text)):
+        return _PULSES.fullmatch(fold(name)) is not None
+    bare = re.fullmatch(
+        r"(?:ative|ulated|メーター?|計器|受電|買電|使用|有効|電力|[量値]|energy)*", split_unit(name)[0]
+    )
+    return bare is not None and (heading.unit is None or heading.unit.dimension == "energy")
+
+
+def named(chosen: str, row: Sequence[Heading]) -> list[Heading]:
     return (
         [heading for heading in row if plain(heading.text) == plain(chosen)]
         or [heading for heading in row if fold(chosen) in heading.stems - {""}]
-        or [heading for heading in row if letter(heading.index) == chosen.upper() and heading.text.strip()]
+        or [heading for heading in row if letter(heading.index) == chosen.upper()]
     )
 
 
 def only(name: str, headings: Sequence[Heading], grid: Grid, row: int) -> Heading:
     if len(headings) > 1:
         columns = join(msg(" and "), (f"{letter(each.index)} ({quote(each.text)})" for each in headings[:4]))
-        choice = offer("column", f"{name}={letter(headings[0].index)}")
+        choice = offer("column", *(f"{name}={letter(each.index)}" for each in headings[:4]))
         raise InputError(
             msg(
                 "{place}: columns {columns} could each be {name}. Choose with {option}.",

@@ -24,6 +24,10 @@ class Column:
     minimum: Decimal | int | None = None
     advisory: bool = False
     """Whether no amount or verdict depends on it, so that a heading which is nearly its own is no error."""
+    metered: bool = False
+    """Whether a meter gives it, so that it may be cumulative or have a multiplier."""
+    ranked: bool = False
+    """Whether, of several headings that fit, the one with the earliest alias is meant."""
 
 
 _PLAN = (
@@ -33,10 +37,11 @@ _PLAN = (
 _ACTUAL = (
     *("actuals", "metered", "measured", "実績", "実績値", "実績電力量", "発電実績", "発電実績値"),
     *("発電実績電力量", "需要実績", "需要実績値", "使用量", "使用電力量", "計量値", "計測値", "実測値"),
+    *("ご使用量", "ご使用電力量", "電力使用量", "電気使用量", "確定使用量", "消費電力量"),
 )
 
 PLAN_KWH = Column("plan_kwh", unit="kWh", aliases=_PLAN)
-ACTUAL_KWH = Column("actual_kwh", unit="kWh", aliases=_ACTUAL)
+ACTUAL_KWH = Column("actual_kwh", unit="kWh", aliases=_ACTUAL, metered=True)
 PLAN_KW = Column("plan_kw", unit="kW", aliases=_PLAN)
 COMMAND_KW = Column("command_kw", unit="kW", aliases=("setpoint", "order", "指令値", "指令量", "指令"))
 COMMAND = Column(
@@ -56,6 +61,15 @@ IMBALANCE_PRICE = Column(
     aliases=("インバランス単価", "インバランス料金", "インバランス料金単価", "インバランス価格"),
     required=False,
 )
+SITE_NUMBERS = ("供給地点特定番号", "供給地点番号", "地点特定番号", "受電地点特定番号", "地点番号")
+SITE_NAMES = (
+    *("site id", "site name", "需要場所ID", "需要家ID", "需要家番号", "需要家コード", "拠点ID", "地点ID"),
+    *("拠点", "拠点名", "地点", "地点名", "事業所", "事業所名", "施設名", "店舗名", "需要場所", "需要場所名"),
+    *("需要家", "需要家名", "お客さま番号", "お客様番号"),
+)
+SITE = Column(
+    "site", "text", (*SITE_NUMBERS, *SITE_NAMES, "エリア名", "エリア", "area"), required=False, ranked=True
+)
 # Our own meter logs explain each slot in these, which no reader of a meter file wants.
 METER_LOG_EXTRAS = frozenset(
     ["measured_kwh", "delivery_kwh", "missing_seconds", "command_kw", "command_minutes"]
@@ -68,10 +82,15 @@ def _time_column(name: str, *aliases: str) -> Column:
 
 # The reader looks for these by itself in every table that has a time axis.
 TIME_COLUMNS = (
-    _time_column("date", "日付", "年月日", "受渡日", "対象日", "計量日", "対象年月日", "delivery date"),
+    _time_column(
+        "date", "日付", "年月日", "月日", "受渡日", "対象日", "計量日", "対象年月日", "delivery date"
+    ),
     _time_column("year", "年"),
+    _time_column("year_month", "年月"),
     _time_column("month", "月"),
     _time_column("day", "日"),
+    _time_column("hour", "時"),
+    _time_column("minute", "分"),
     _time_column(
         "start",
         *("start time", "starts at", "slot start", "interval start", "period start", "from", "begin"),

@@ -1,206 +1,226 @@
-"""Finds the table in a file: its sheet or separator, its header, and the rows that hold data."""
+"""Finds the tables in a file: its sheets or its separator, each block's header, and the fields under it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 
 from groundwork.errors import InputError
-from groundwork.messages import join, listed, msg
-from groundwork.text import decode, read_bytes
+from groundwork.messages import msg
+from groundwork.text import read_bytes
 from market.notes import Remark
-from market.tables.body import data_rows
+from market.tables.blocks import blocks_from
+from market.tables.body import Body
 from market.tables.fields import Field, Layout
-from market.tables.grid import Grid, likely_separators, quote, split_text, without_source
-from market.tables.header import Heading, Matcher, headings_at, only, units_above, zone_above
-from market.tables.headings import TIME_COLUMNS, Column
+from market.tables.files import MAX_FILE_BYTES, is_workbook, text_grids
+from market.tables.grid import Grid, quote
+from market.tables.header import Heading, only
+from market.tables.headings import SITE, Column
 from market.tables.near_misses import near_misses
-from market.tables.options import NO_COLUMN, TableOptions, offer
-from market.tables.units import ELECTRIC, Unit, fold, parse_unit, serves, split_unit
-from market.tables.wide import day_per_row, period_headings
+from market.tables.options import NO_COLUMN, TableOptions
+from market.tables.scales import Scales, describes_rows
+from market.tables.search import Header, Search
+from market.tables.selection import NoRowsError, chosen_rows, site_in, why_doubled
+from market.tables.table import Arrangement, Origin
+from market.tables.titles import Titles
+from market.tables.wide import DayPerRow
 
-MAX_FILE_BYTES = 64 * 2**20
-_PROBES = ("start", "time", "slot", "end", "date", "day")
-_HEADER_ROWS = 50
-_MOST_COLUMNS = 2_000
-
-
-class MissingColumnError(InputError):
-    """No row of the file has every heading that was asked for."""
-
-    def __init__(self, message: str, names: Sequence[str]) -> None:
-        super().__init__(message)
-        self.names = names
+BY_TITLE = "title"
+"""As the column of sites: each block's title, or else its sheet's name."""
+_MOST_NOTES = 5
 
 
-@dataclass(frozen=True)
-class _Header:
-    grid: Grid
-    row: int
-    headings: list[Heading]
-    found: dict[str, list[Heading]]
-    missing: list[str]
-    periods: list[Heading]
-    """The 48 columns of a table with a day per row."""
-
-
-def find_table(
-    path: Path, columns: Sequence[Column], options: TableOptions, *, timed: bool, head: str | None = None
-) -> Layout:
+def find_tables(
+    path: Path,
+    columns: Sequence[Column],
+    options: TableOptions,
+    *,
+    timed: bool,
+    guess: bool = True,
+    head: str | None = None,
+) -> list[Layout]:
     """A `head` is the file's first lines, which are then read in its place."""
-    declared = {column.name for column in columns}
-    axis = [column for column in TIME_COLUMNS if timed and column.name not in declared]
-    header = _find_header(path, [*columns, *axis], options, timed, head)
-    grid, row = header.grid, header.row
-    found = {name: only(name, headings, grid, row) for name, headings in header.found.items()}
+    titled = options.columns.get(SITE.name) == BY_TITLE
+    if titled:
+        options = options.model_copy(update={"columns": options.columns | {SITE.name: NO_COLUMN}})
+    search = Search(columns, options, timed=timed, guess=guess)
+    layouts, unmatched = [], []
+    for start in _find_headers(path, search, options, head):
+        between: list[str] = []
+        blocks = list(islice(blocks_from(start, search, between), options.block))
+        if options.block and options.block > len(blocks):
+            raise InputError(
+                msg(
+                    "{source}: it has no block {block}, only {count}.",
+                    source=start.grid.source,
+                    block=options.block,
+                    count=len(blocks),
+                )
+            )
+        earlier = Titles([[start.grid.sheet]]) if start.grid.sheet else None
+        for number, (header, body) in enumerate(blocks, 1):
+            titles = Titles(_title_lines(header), earlier)
+            earlier = titles if number == 1 else earlier
+            if options.block in (None, number):
+                site = titles.site()
+                if titled:
+                    site = titles.caption() if blocks[1:] else start.grid.sheet or titles.caption()
+                try:
+                    layout = _layout(path, header, body, titles, site, columns, search.axis, options)
+                except NoRowsError as error:
+                    unmatched.append(error)
+                    continue
+                layout.notes.extend(between[:_MOST_NOTES])
+                layouts.append(
+                    replace(layout, block=number, positions={})
+                    if blocks[1:] or options.block or between
+                    else layout
+                )
+    if not layouts:
+        raise unmatched[0]
+    return layouts
+
+
+def _find_headers(path: Path, search: Search, options: TableOptions, head: str | None) -> list[Header]:
+    """One for each sheet that has the table."""
+    data, source = read_bytes(path, MAX_FILE_BYTES) if head is None else head.encode(), str(path)
+    tried: list[Header] = []
+    if is_workbook(data):
+        from market.tables.workbook import read_sheets  # its libraries are slow to load
+
+        tried += filter(None, map(search.best, read_sheets(data, source, options.sheet)))
+    else:
+        broken = []
+        for grid in text_grids(data, source):
+            if isinstance(grid, InputError):
+                broken.append(grid)
+            elif header := search.best(grid):
+                if not header.missing:
+                    return [header]
+                tried.append(header)
+        if broken and not any(header.found for header in tried):
+            raise broken[0]
+    if not tried:
+        raise InputError(msg("{source}: the file is empty.", source=source))
+    if whole := [header for header in tried if not header.missing]:
+        # Beside a sheet whose headings are known, one that only has a figure is something else.
+        return [header for header in whole if not header.guessed] or whole
+    raise search.not_found(max(tried, key=lambda header: len(header.found)))
+
+
+def _title_lines(header: Header) -> list[Sequence[str]]:
+    lines = header.grid.rows[header.top : header.row]
+    if header.periods:  # the corner may name the month
+        corner = header.grid.rows[header.row][: min(header.periods)]
+        lines += [[cell] for cell in corner if re.search(r"\d|単位.*[wWｗＷ]", cell)]
+    return lines
+
+
+def _layout(
+    path: Path,
+    header: Header,
+    body: Body,
+    titles: Titles,
+    site: str,
+    columns: Sequence[Column],
+    axis: Sequence[Column],
+    options: TableOptions,
+) -> Layout:
+    grid, timed = header.grid, bool(axis)
+    found = {name: only(name, headings, grid, header.row) for name, headings in header.found.items()}
+    rows = chosen_rows(header, body.rows, site, options) if options.where else body.rows
+    notes = _notes(header, body, {column.name for column in (*columns, *axis)}, options)
+    _check_saved(grid, rows, [*header.periods, *(heading.index for heading in found.values())])
+    arrangement: Arrangement = "time_per_row" if timed else "records"
+    if header.periods:
+        days = DayPerRow(header, body.rows, set(rows), found, columns, options)
+        fields, size, row_of, beside = days.fields(), days.size, days.row_of, days.beside
+        place, arrangement = fields["time"].place, "day_per_column" if header.turned_from else "day_per_row"
+        notes += days.notes
+    else:
+        # An energy merged over two slots is not the energy of each.
+        summed = {column.name for column in columns if timed and column.kind == "number"}
+        fields = {name: _field(grid, rows, heading, name not in summed) for name, heading in found.items()}
+        size, place = len(rows), lambda index: grid.place(rows[index])
+        row_of, beside = (
+            lambda index, name="": rows[index],
+            lambda heading, name: _field(grid, rows, heading, True),
+        )
+        unread = [
+            each
+            for each in header.headings
+            if each not in found.values() and not (timed and describes_rows(each))
+        ]
+        # Sites that are not told apart show as doubled rows.
+        absent = [
+            each
+            for each in columns
+            if each.name not in (*found, *options.columns) and not (timed and each.ranked)
+        ]
+        notes += near_misses(grid, header.row, rows, unread, absent, timed=timed)
+    if zone := titles.zone():
+        for name in fields.keys() & {column.name for column in axis}:
+            fields[name] = replace(fields[name], unit=fields[name].unit or zone)
+    remarks = [grid.rows[row] for row in body.left_out[-_MOST_NOTES:] if sum(map(bool, grid.rows[row])) == 1]
+    scales = Scales(header, found, titles, remarks, beside, options, timed=timed)
+    figures = scales.apply(fields, columns, rows[0], notes)
+    whole_columns = not (header.periods or options.where or any(map(_needs_every_row, fields.values())))
+    keyed = any(column.name == SITE.name for column in columns)
+    return Layout(
+        grid.source,
+        fields,
+        place,
+        size,
+        grid.separator,
+        Origin(
+            path, grid.source, grid.form, arrangement, figures, [grid.place(row) for row in body.left_out]
+        ),
+        titles,
+        lambda one, other: why_doubled(header, row_of(one), row_of(other), keyed=keyed),
+        notes,
+        {name: heading.index for name, heading in found.items()} if whole_columns else {},
+        rows[0],
+        site or (site_in(header, rows) if timed and not keyed else ""),
+        grid.sheet,
+    )
+
+
+def _needs_every_row(field: Field) -> bool:
+    return field.cumulative or field.units is not None or field.by_row
+
+
+def _notes(header: Header, body: Body, names: set[str], options: TableOptions) -> list[str]:
+    grid = header.grid
     notes: list[str] = [
         Remark.at(
             grid.source,
             msg("--column {name}=... is not used: this table has no such column.", name=name),
             warning=True,
         )
-        for name in sorted(options.columns.keys() - declared - {column.name for column in axis})
+        for name in sorted(options.columns.keys() - names)
         if options.columns[name] != NO_COLUMN
     ]
-    probe = next((found[name].index for name in _PROBES if timed and name in found), None)
-    rows = data_rows(grid, row, probe, notes)
-    above = units_above(grid, row)
-    if header.periods:
-        fields, size = day_per_row(
-            grid, rows, header.headings, header.periods, found, columns, options, notes
-        )
-        place = fields["time"].place
-    else:
-        # An energy merged over two slots is not the energy of each.
-        summed = {column.name for column in columns if timed and column.kind == "number"}
-        fields = {name: _field(grid, rows, heading, name not in summed) for name, heading in found.items()}
-        size, place = len(rows), lambda index: grid.place(rows[index])
-        unread = [heading for heading in header.headings if heading not in found.values()]
-        absent = [column for column in columns if column.name not in (*found, *options.columns)]
-        notes += near_misses(grid, row, rows, unread, absent, timed=timed)
-    if zone := zone_above(grid, row):
-        for name in fields.keys() & {column.name for column in axis}:
-            fields[name] = replace(fields[name], unit=fields[name].unit or zone)
-    for column in columns:
-        if (field := fields.get(column.name)) and field.unit is None and column.unit:
-            unit = _unit_for(
-                column, None if header.periods else found[column.name], above, options, timed, grid
-            )
-            fields[column.name] = Field(field.cells, unit, field.place)
-    notes += _overruled(grid.source, fields.values(), above)
-    positions = {} if header.periods else {name: heading.index for name, heading in found.items()}
-    return Layout(grid.source, fields, place, size, grid.separator, notes, positions, rows[0])
+    for row in body.left_out[:_MOST_NOTES]:
+        cell = quote(next(filter(str.strip, grid.rows[row])))
+        notes.append(Remark.at(grid.place(row), msg("left out, as a total or a remark ({cell}).", cell=cell)))
+    return notes
 
 
-def _find_header(
-    path: Path, columns: Sequence[Column], options: TableOptions, timed: bool, head: str | None
-) -> _Header:
-    data, source = read_bytes(path, MAX_FILE_BYTES) if head is None else head.encode(), str(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            msg(
-                "{source}: an old xls workbook, or one with a password. Save it as xlsx or CSV.",
-                source=source,
-            )
-        )
-    tried: list[_Header] = []
-    if data.startswith(b"PK\x03\x04"):
-        from market.tables.workbook import read_sheets  # its libraries are slow to load
-
-        for grid in read_sheets(data, source, options.sheet):
-            tried += _best_row(grid, columns, options, timed)
-    else:
-        text, broken = decode(data, source), []
-        for separator in likely_separators(text):
-            try:
-                tried += _best_row(split_text(text, separator, source), columns, options, timed)
-            except InputError as error:
-                broken.append(error)
-            if tried and not tried[-1].missing:
-                return tried[-1]
-        if broken and not any(header.found for header in tried):
-            raise broken[0]
-    if not tried:
-        raise InputError(msg("{source}: the file is empty.", source=source))
-    whole = [header for header in tried if not header.missing]
-    if len(whole) > 1:
-        names = join(msg(" and "), (without_source(header.grid.source) for header in whole[:4]))
-        raise InputError(
-            msg(
-                "{source}: {names} each hold such a table. Choose with {option}.",
-                source=source,
-                names=names,
-                option=offer("sheet", "NAME"),
-            )
-        )
-    if not whole:
-        raise _not_found(max(tried, key=lambda header: len(header.found)), columns, options)
-    return whole[0]
-
-
-def _best_row(grid: Grid, columns: Sequence[Column], options: TableOptions, timed: bool) -> list[_Header]:
-    """The first row with every heading, or else the one that came nearest. Nothing, of an empty grid."""
-    matcher = Matcher(columns, options, timed=timed)
-    nearest: list[_Header] = []
-    for row, cells in enumerate(grid.rows[:_HEADER_ROWS]):
-        if len(cells) > _MOST_COLUMNS:
-            raise InputError(
-                msg(
-                    "{place}: over the limit of {limit:,} columns.",
-                    place=grid.place(row),
-                    limit=_MOST_COLUMNS,
+def _check_saved(grid: Grid, rows: Sequence[int], columns: Sequence[int]) -> None:
+    if grid.unsaved:
+        read = set(rows)
+        for row, column in sorted(grid.unsaved):
+            if row in read and column in columns:
+                raise InputError(
+                    msg(
+                        "{place}: {cell} is a formula with no saved value. Open the workbook in a "
+                        "spreadsheet and save it.",
+                        place=grid.place(row, column),
+                        cell=quote(grid.rows[row][column]),
+                    )
                 )
-            )
-        if not "".join(cells).strip():
-            continue
-        headings = headings_at(grid, row)
-        found = matcher.candidates(headings)
-        dated = "date" in found or "day" in found
-        periods = period_headings(headings) if timed and dated else []
-        missing = [
-            column.name
-            for column in columns
-            if column.required or options.columns.get(column.name, NO_COLUMN) != NO_COLUMN
-            if column.name not in found and not (periods and column.kind != "text")
-        ]
-        if timed and not dated and found.keys().isdisjoint({"start", "slot", "time", "end"}):
-            missing.insert(0, "start")
-        # Where every column is optional, 'Date, 2026-07-21' above the table must not pass for its header.
-        if (
-            not missing
-            and not periods
-            and all(column in TIME_COLUMNS for column in columns if column.name in found)
-        ):
-            missing = [columns[0].name]
-        header = _Header(grid, row, headings, found, missing, periods)
-        if not header.missing:
-            return [header]
-        if not nearest or len(found) > len(nearest[0].found):
-            nearest = [header]
-    return nearest
-
-
-def _not_found(header: _Header, columns: Sequence[Column], options: TableOptions) -> InputError:
-    by_name = {column.name: column for column in columns}
-
-    def describe(name: str) -> str:
-        if name in options.columns:
-            return msg("{name} (given as {heading})", name=name, heading=quote(options.columns[name]))
-        japanese = [alias for alias in by_name[name].aliases if not alias.isascii()]
-        return msg("{name} (or {aliases})", name=name, aliases=listed(japanese[:2])) if japanese else name
-
-    seen = [quote(heading.text) for heading in header.headings if heading.text.strip()]
-    return MissingColumnError(
-        msg(
-            "{place}: no column for {names}. The headings there are {headings}. Rename one, or give "
-            "{option}.",
-            place=header.grid.place(header.row),
-            names=listed(map(describe, header.missing)),
-            headings=listed([*seen[:12], "..."] if seen[12:] else seen),
-            option=offer("column", f"{header.missing[0]}=HEADING"),
-        ),
-        header.missing,
-    )
 
 
 def _field(grid: Grid, rows: Sequence[int], heading: Heading, through_merges: bool) -> Field:
@@ -209,44 +229,6 @@ def _field(grid: Grid, rows: Sequence[int], heading: Heading, through_merges: bo
     cells = list(map(itemgetter(column), body))
     if grid.merged and through_merges:
         cells = [grid.merged.get((row, column), cell) for row, cell in zip(rows, cells, strict=True)]
-    return Field(cells, heading.unit, lambda index: grid.place(rows[index], column, heading.text))
-
-
-def _unit_for(
-    column: Column, heading: Heading | None, above: set[Unit], options: TableOptions, timed: bool, grid: Grid
-) -> Unit | None:
-    """The unit of a column whose heading sets none apart, where anything else gives one."""
-    wanted = parse_unit(column.unit or "")
-    if wanted is None:
-        return None
-    if heading and fold(heading.text) == fold(column.name) and (named := split_unit(column.name)[1]):
-        return named
-    if heading and heading.lent and serves(heading.lent, wanted, timed=timed):
-        above = {heading.lent}
-    fitting = {unit for unit in above if serves(unit, wanted, timed=timed)}
-    if wanted.dimension.endswith("price"):  # '単位: 千円' is about the sums, not the prices
-        fitting = {unit for unit in fitting if unit.dimension != "money"}
-    if wanted.dimension in ELECTRIC and options.unit:
-        if fitting and parse_unit(options.unit) not in fitting:
-            raise InputError(
-                msg(
-                    "{source}: the lines above its headings give another unit than {unit}.",
-                    source=grid.source,
-                    unit=options.unit,
-                )
-            )
-        return parse_unit(options.unit)
-    return fitting.pop() if len(fitting) == 1 else None
-
-
-def _overruled(source: str, fields: Iterable[Field], above: set[Unit]) -> list[str]:
-    """A template's heading may say kWh under a line that says that the figures are in MWh."""
-    said = {unit for unit in above if unit.dimension in ELECTRIC}
-    used = {field.unit for field in fields if field.unit and field.unit.dimension in ELECTRIC}
-    if not said or not used or said & used:
-        return []
-    text = msg(
-        "the lines above its headings give another unit than the headings do. The unit in the headings is "
-        "used."
+    return Field(
+        cells, heading.unit, lambda index: grid.place(rows[index], column, heading.text), heading.text
     )
-    return [Remark.at(source, text, warning=True)]

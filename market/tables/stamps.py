@@ -21,6 +21,7 @@ from market.tables.dates import (
 )
 from market.tables.fields import CellError, Field, Layout
 from market.tables.options import TableOptions, offer
+from market.tables.short_dates import date_field, in_full, only_day
 from market.tables.units import plain
 
 _DAY = timedelta(days=1)
@@ -40,24 +41,31 @@ class Stamps:
     """Of every row, where the file gives it."""
     times: frozenset[timedelta]
     """Every time of day as written, so 24:00 is not 0:00."""
+    hourly: bool = False
+    """Whether the rows are numbered by the hour."""
 
 
 def read_stamps(layout: Layout, declared: set[str], options: TableOptions) -> Stamps:
     fields = {name: field for name, field in layout.fields.items() if name not in declared}
     dates = DateReader(options.date_order, lambda: layout.cells_of(["start", "time", "end", "date", "day"]))
-    days = _date_field(fields)
+    _with_minutes(fields)
+    days = date_field(fields, layout.titles, options)
     roles = [role for role in ("start", "slot", "time", "end") if role in fields]
     roles.sort(key=lambda role: role not in options.columns)
     if not roles:
         assert days is not None
-        return _stamps("time", days, None, dates)
+        return _close_days(_stamps("time", days, None, dates, options), options)
+    for role in roles:
+        fields[role] = in_full(fields[role], layout.titles, options)
     if days is None:  # a slot number beside a full timestamp says nothing of the day
         roles.sort(key=lambda role: not split_date(fields[role].cells[0])[0])
-    stamps = _stamps(roles[0], fields[roles[0]], days, dates)
+        if not split_date(fields[roles[0]].cells[0])[0]:
+            days = only_day(fields[roles[0]], layout.titles, options)
+    stamps = _stamps(roles[0], fields[roles[0]], days, dates, options)
     if roles[0] == "slot" and roles[1:] and "slot" not in options.columns:
         _check_numbering(stamps, roles[1], fields[roles[1]])
     if roles[0] == "start" and "end" in fields and stamps.length is None:
-        return _with_ends(stamps, fields["end"], days, dates)
+        return _with_ends(stamps, fields["end"], days, dates, options)
     return stamps if (options.labels or stamps.labels) == "start" else _close_days(stamps, options)
 
 
@@ -114,12 +122,18 @@ def read_instants(field: Field, dates: DateReader) -> list[datetime | None]:
     return field.parse(parse)
 
 
-def _date_field(fields: dict[str, Field]) -> Field | None:
-    if "date" not in fields and {"year", "month", "day"} <= fields.keys():
-        parts = zip(fields["year"].cells, fields["month"].cells, fields["day"].cells, strict=True)
-        cells = ["/".join(part.strip().rstrip("年月日") for part in row).strip("/") for row in parts]
-        return Field(cells, None, fields["day"].place)
-    return fields.get("date") or fields.get("day")
+def _with_minutes(fields: dict[str, Field]) -> None:
+    """時 and 分 in two columns are one time."""
+    hours, minutes = fields.pop("hour", None), fields.pop("minute", None)
+    if hours and fields.keys().isdisjoint(("start", "slot", "time", "end")):
+        fields["time"] = hours
+    clock = fields.get("time")
+    if clock and minutes and re.fullmatch(r"\d\d?時?", plain(clock.cells[0])):
+        cells, hour = [], ""
+        for cell, minute in zip(clock.cells, minutes.cells, strict=True):
+            hour = plain(cell).rstrip("時") or hour
+            cells.append(f"{hour}:{plain(minute).rstrip('分').zfill(2) if minute.strip() else ''}")
+        fields["time"] = replace(clock, cells=cells)
 
 
 def _split(field: Field) -> tuple[list[str], list[str]]:
@@ -136,10 +150,17 @@ def _split(field: Field) -> tuple[list[str], list[str]]:
     return [part[0] for part in parts], [part[1] for part in parts]
 
 
-def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> Stamps:
+def _stamps(role: str, field: Field, days: Field | None, dates: DateReader, options: TableOptions) -> Stamps:
     day_texts, time_texts = _split(field)
-    day_field = field
+    day_field, hourly = field, False
     if any(day_texts) or days is None:
+        if not any(day_texts) and ":" in field.cells[0]:
+            cause = msg_in(
+                "cell",
+                "has no date, and no title names the day. Add a column of dates, or give {option}.",
+                option=offer("dated", "YYYY-MM-DD"),
+            )
+            raise field.error(0, cause)
         if "" in day_texts:
             raise field.error(
                 day_texts.index(""), msg_in("cell", "has no date. Write it like 2026-07-21 14:00.")
@@ -149,14 +170,16 @@ def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> S
                 0,
                 msg_in(
                     "cell",
-                    "has no time of day. Name the column that has the time with {option}.",
-                    option=offer("column", "time=B"),
+                    "has no time of day, so the rows are a day apart, not slots. If a column has the time, "
+                    "name it with {option}.",
+                    option=offer("column", "time=HEADING"),
                 ),
             )
         # A spreadsheet drops the time from midnight.
         times = field.distinct(lambda text: parse_time(text.lower() or "0:00"), time_texts)
     else:
-        times = field.distinct(_time_parser(role, field, set(time_texts)), time_texts)
+        parser = _time_parser(role, field, set(time_texts), options)
+        times, hourly = field.distinct(parser, time_texts), parser is _parse_hour
         day_field, day_texts = days, _days_beside(days, [times[text] for text in time_texts], dates)
     midnights = day_field.distinct(lambda text: datetime.combine(dates.read(text), time(), JST), day_texts)
     shifts = {text: _in_jst(parsed, field if field.unit else day_field) for text, parsed in times.items()}
@@ -168,39 +191,73 @@ def _stamps(role: str, field: Field, days: Field | None, dates: DateReader) -> S
                 time_texts.index(text), msg_in("cell", "is not as long a period as the first row's.")
             )
     labels = "start" if length is not None or role == "start" else "end" if role == "end" else None
-    return Stamps(instants, field, labels, length, frozenset(at.since_midnight for at in times.values()))
+    if all(at.closes for at in times.values()):
+        labels = "end"
+    written = frozenset(at.since_midnight for at in times.values())
+    return Stamps(instants, field, labels, length, written, hourly)
 
 
-def _time_parser(role: str, field: Field, texts: set[str]) -> Callable[[str], TimeOfDay]:
-    numbers = [slot_number_in(text) for text in texts if text]
-    if role == "slot" and any(number is not None for number in numbers):
-        return parse_slot_number
-    if all(text.isdecimal() for text in texts) and any(len(text) > 2 for text in texts):
+def _time_parser(
+    role: str, field: Field, texts: set[str], options: TableOptions
+) -> Callable[[str], TimeOfDay]:
+    numbers = {slot_number_in(text) for text in texts if text}
+    known = {number for number in numbers if number is not None}
+    numbered = role == "slot" and bool(known)
+    if not numbered and all(text.isdecimal() for text in texts) and any(len(text) > 2 for text in texts):
         return lambda text: parse_time(text.zfill(4))  # 0030, or 30 once a spreadsheet has seen it
-    if not numbers or None in numbers:
+    if not numbered and (not numbers or None in numbers):
         return parse_time
-    if max(filter(None, numbers), default=0) > 24 or any("コマ" in text for text in texts):
-        return parse_slot_number
+    given = timedelta(minutes=options.row_minutes) if options.row_minutes else None
+    whole_day = known == set(range(1, 25))
+    if numbered or max(known) > 24 or any("コマ" in text for text in texts) or given == SLOT:
+        if given is None and (whole_day or known == set(range(24))):
+            cause = msg_in(
+                "cell",
+                "numbers 24 periods a day, which may be hours or the morning's slots. Give {option}.",
+                option=offer("row_minutes", "60", "30"),
+            )
+            raise field.error(0, cause)
+        length = SLOT / 2 if len(known) == 96 else given if given and max(known) * given <= _DAY else SLOT
+        first = 0 if known == set(range(_DAY // length)) else 1
+        return lambda text: parse_slot_number(text, length, first)
+    if whole_day or 0 in known or options.labels or role in ("start", "end"):
+        return _parse_hour
     raise field.error(
         0,
         msg_in(
             "cell",
-            "could be an hour or a slot number. Write 14:00, or give {option}.",
-            option=offer("column", "slot=HEADING"),
+            "could be an hour or a slot number. For a slot number give {slots}, and for an hour {hours}.",
+            slots=offer("column", f"slot={field.heading or 'HEADING'}"),
+            hours=offer("labels", "start", "end"),
         ),
     )
+
+
+def _parse_hour(text: str) -> TimeOfDay:
+    return parse_time(f"{slot_number_in(text)}:00")
 
 
 def _days_beside(days: Field, times: list[TimeOfDay], dates: DateReader) -> list[str]:
     """The dates of a column in which each may be written only on its day's first row."""
 
+    clocks: dict[str, timedelta] = {}
+
     def parse(cell: str) -> str:
         day, rest = split_date(cell)
-        if rest and not (day and re.fullmatch(r"[t ]?0?0:00(:00)?|\.0+", rest)):
+        if rest and not day:
             dates.read("")
+        if rest and (clock := parse_time(rest).since_midnight):
+            clocks[cell] = clock
         return day
 
     texts = days.parse(parse)
+    # A cell that shows a date may hold the time too. It must then be the time beside it.
+    for index, cell in enumerate(days.cells if clocks else ()):
+        beside = times[index].since_midnight
+        if clocks.get(cell, timedelta()) != beside % _DAY:
+            raise days.error(index, msg_in("cell", "holds another time than the cell beside it."))
+        if beside == _DAY and index and texts[index] != texts[index - 1]:
+            texts[index] = str(dates.read(texts[index]) - _DAY)
     for index in [index for index, text in enumerate(texts) if not text]:
         if index == 0 or times[index].since_midnight <= times[index - 1].since_midnight:
             raise days.error(index, msg_in("cell", "should hold this row's date."))
@@ -216,13 +273,16 @@ def _in_jst(parsed: TimeOfDay, field: Field) -> timedelta:
     return parsed.since_midnight + _JST_OFFSET - offset
 
 
-def _with_ends(starts: Stamps, field: Field, days: Field | None, dates: DateReader) -> Stamps:
+def _with_ends(
+    starts: Stamps, field: Field, days: Field | None, dates: DateReader, options: TableOptions
+) -> Stamps:
     if not any(cell.strip() for cell in field.cells):
         return starts
     if any(_split(field)[0]):
-        ends = _stamps("end", field, days, dates).instants
+        ends = _stamps("end", field, days, dates, options).instants
     else:
-        clocks = field.parse(lambda cell: _in_jst(parse_time(split_date(cell)[1]), starts.field))
+        parse = _parse_hour if starts.hourly else parse_time
+        clocks = field.parse(lambda cell: _in_jst(parse(split_date(cell)[1]), starts.field))
         ends = [
             start + (clock - (start - start.replace(hour=0, minute=0, second=0))) % _DAY
             for start, clock in zip(starts.instants, clocks, strict=True)

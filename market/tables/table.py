@@ -3,16 +3,48 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from decimal import Decimal
 from itertools import pairwise
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from market.slots import SLOT
+
+Arrangement = Literal["time_per_row", "day_per_row", "day_per_column", "records"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Where a column of energy or power was found, and how it was taken."""
+
+    name: str
+    heading: str
+    unit: str
+    multipliers: Sequence[Decimal]
+    """Those other than 1."""
+    cumulative: bool
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What was understood of one file, or of one sheet or block of it."""
+
+    path: Path
+    source: str
+    form: str
+    """The text's encoding, or the kind of workbook."""
+    arrangement: Arrangement
+    figures: Sequence[Figure]
+    left_out: Sequence[str]
+    """The places of the rows that are neither data nor empty."""
+    step: timedelta = SLOT
 
 
 class SlotValues(dict[datetime, Any]):
     """One column by the start of each row, which keeps what the reader assumed."""
 
     notes: Sequence[str] = ()
+    origins: Sequence[Origin] = ()
 
 
 @dataclass(frozen=True)
@@ -28,6 +60,7 @@ class Table:
     notes: list[str]
     """What the reader assumed or left out. Show them to the user."""
     locate: Callable[[int, str | None], str]
+    origins: Sequence[Origin] = ()
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), self.starts))
@@ -46,7 +79,7 @@ class Table:
     def by_start(self, name: str) -> SlotValues:
         pairs = zip(self.starts, self.columns[name], strict=True)
         values = SlotValues({start: value for start, value in pairs if value is not None})
-        values.notes = self.notes
+        values.notes, values.origins = self.notes, self.origins
         return values
 
     def records(self) -> Iterator[dict[str, Any]]:

@@ -23,6 +23,8 @@ _PREFIXES = {
     "g": "1000000",
     "千k": "1000",
     "1000k": "1000",
+    "十k": "10",
+    "百k": "100",
     "万k": "10000",
     "百万k": "1000000",
 }
@@ -62,7 +64,7 @@ _UNITS = {
     },
 }
 _QUALIFIER = re.compile(
-    r"(?:30分)?平均値?|average|avg|(?<=wh)/(?:30分|30min|コマ|slot)|(?<=/kw)[/・](?:年|year)|[・,、]?税[抜別]き?|^[×x](?=1)|,"
+    r"(?:30分)?平均値?|average|avg|(?<=wh)/(?:30分|30min|コマ|slot)|(?<=/kw)[/・](?:年|year)|[・,、]?税[抜別]き?|,|単位$"
 )
 _ZONE = re.compile(r"\b(?:(jst|日本時間)|(?:utc|gmt)(?: ?([-+]\d\d?)(?::?(\d\d))?)?)\b")
 # What is added to a heading without changing what stands under it. 累計, 前年 and 税込 do change it.
@@ -71,13 +73,17 @@ _ORNAMENTS = re.compile(
     r"|(?<=[a-z]) energy\b"
 )
 BRACKETS = re.compile(r"[(\[【〔<]([^()\[\]【】〔〕<>]*)[)\]】〕>]")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+# Normalising would make 103 of 10³.
+_HIDDEN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {ord("³"): "^3", ord("²"): "^2"}
+FACTOR = re.compile(r"(?:[×✕]|(?<![a-z])x|(?<=wh)x|\*(?=10)|乗率[:=]? ?×?) ?(10\^\d|\d[\d,]*(?:\.\d+)?)")
+_PULSE = r"(?:pulses?|パルス|imp|p)"
+_COUNTED = re.compile(rf"(\d+(?:\.\d+)?|10\^\d)(?:{_PULSE}/(.+)|(.+)/{_PULSE}|(.+))")
 
 
 def plain(text: str) -> str:
     """Half-width, lower case, and trimmed."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+        text = unicodedata.normalize("NFKC", text.translate(_HIDDEN))
     return text.strip().casefold()
 
 
@@ -91,10 +97,48 @@ def fold(text: str) -> str:
     return re.sub(r"[\W_]", "", plain(text))
 
 
+@lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     name = re.sub(r"[\s_]per[\s_]", "/", plain(text))
     name = re.sub(r"^(?:単位|units?|in\s)|[\s:()\[\]【】〔〕]", "", name.strip("([【〔"))
-    return zone_in(name) if _ZONE.fullmatch(name) else _UNITS.get(_QUALIFIER.sub("", name))
+    if _ZONE.fullmatch(name):
+        return zone_in(name)
+    name = _QUALIFIER.sub("", name)
+    return _UNITS.get(name) or (_multiple(name) if "w" in name else None)
+
+
+def _multiple(name: str) -> Unit | None:
+    """×10kWh, 0.1kWh, or a meter's constant such as 50000 pulses/kWh."""
+    if found := FACTOR.search(name):
+        return _times(_UNITS.get(name.replace(found[0], "", 1)), factor_of(found[1]))
+    if not (found := _COUNTED.fullmatch(name)) or not (count := factor_of(found[1])):
+        return None
+    unit = _UNITS.get(found[2] or found[3] or found[4])
+    # 500kWh is an amount, not a unit.
+    if (
+        unit is None
+        or unit.dimension != "energy"
+        or (found[4] and count.normalize().as_tuple().digits != (1,))
+    ):
+        return None
+    return _times(unit, 1 / count if found[2] else count)
+
+
+def factor_of(text: str) -> Decimal:
+    return Decimal(10) ** int(text[3:]) if text.startswith("10^") else Decimal(text.replace(",", ""))
+
+
+def _times(unit: Unit | None, factor: Decimal) -> Unit | None:
+    return (
+        Unit(unit.dimension, unit.size * factor) if unit and unit.dimension in ELECTRIC and factor else None
+    )
+
+
+def unit_name(unit: Unit) -> str:
+    """Of energy or power."""
+    base = "Wh" if unit.dimension == "energy" else "W"
+    prefixes = {Decimal("0.001"): "", 1: "k", 1000: "M", 10_000: "万k", 1_000_000: "G"}
+    return prefixes.get(unit.size, f"×{unit.size.normalize():f} k") + base
 
 
 def zone_in(text: str) -> Unit | None:
@@ -108,7 +152,12 @@ def zone_in(text: str) -> Unit | None:
 @lru_cache(maxsize=4096)
 def split_unit(heading: str) -> tuple[str, Unit | None]:
     """'実績 (万kW)' and 'actual_kwh' as a folded name and a unit."""
-    text = _ORNAMENTS.sub("", plain(re.sub(r"^\s*[①-⑳]", "", heading))[:200]).strip()
+    text = plain(re.sub(r"^\s*[①-⑳]", "", heading))[:200]
+    if factor := FACTOR.search(text):
+        stem, unit = split_unit(text.replace(factor[0], "", 1))
+        if unit is None or unit.dimension in ELECTRIC:
+            return stem, _times(unit, factor_of(factor[1]))
+    text = _ORNAMENTS.sub("", text).strip()
     for found in BRACKETS.finditer(text):
         if unit := parse_unit(found[1]):
             return fold(text[: found.start()] + text[found.end() :]), unit
@@ -116,7 +165,7 @@ def split_unit(heading: str) -> tuple[str, Unit | None]:
         before, rest = text[cut - 1 : cut] if cut else " ", text[cut:]
         # Japanese puts no space before a unit, but 区分 and 応動時間 do not end in one.
         joined = not before.isascii() and ("w" in rest or rest == "%")
-        if (joined or (before in " _\n" and (cut or "w" in rest))) and (unit := parse_unit(rest)):
+        if (joined or (before in " _\n)" and (cut or "w" in rest))) and (unit := parse_unit(rest)):
             return fold(text[:cut]), unit
     return fold(text), None
 

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import repeat
 from typing import Any
 
 from groundwork.messages import listed, msg_in
@@ -47,7 +49,7 @@ class ValueReader:
         values: list[Any]
         match column.kind:
             case "number":
-                values = self._numbers(column, field, step)
+                values = self._multiplied(column, field, step)
             case "text":
                 values = field.parse(lambda cell: tidy(cell) or None)
             case "choice":
@@ -83,6 +85,21 @@ class ValueReader:
             raise CellError(msg_in("cell", "is not a month. Write it like 2026-07."))
         day = self._date(text)
         return day and day.replace(day=1)
+
+    def _multiplied(self, column: Column, field: Field, step: timedelta | None) -> list[Decimal | None]:
+        if field.units:
+            numbers: list[Decimal | None] = [None] * len(field.cells)
+            for unit in dict.fromkeys(field.units):
+                rows = [row for row, each in enumerate(field.units) if each == unit]
+                part = replace(field.of_rows(rows), unit=unit or field.unit)
+                for row, number in zip(rows, self._numbers(column, part, step), strict=True):
+                    numbers[row] = number
+        else:
+            numbers = self._numbers(column, field, step)
+        if field.multiplier == 1:
+            return numbers
+        factors = field.multiplier if isinstance(field.multiplier, list) else repeat(field.multiplier)
+        return [number and number * factor for number, factor in zip(numbers, factors, strict=False)]
 
     def _numbers(self, column: Column, field: Field, step: timedelta | None) -> list[Decimal | None]:
         wanted = parse_unit(column.unit or "")

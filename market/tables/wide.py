@@ -1,104 +1,134 @@
 """A day per row, with a column for each of its 48 slots, turned into a row per slot."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.notes import Remark
-from market.tables.dates import is_period
+from market.tables.body import is_total
 from market.tables.fields import Field
-from market.tables.grid import Grid, quote
+from market.tables.grid import Grid, quote, without_source
 from market.tables.header import Heading, Matcher, is_figure
-from market.tables.headings import Column
+from market.tables.headings import SITE, Column
+from market.tables.numbers import NO_VALUE
 from market.tables.options import TableOptions, offer
-from market.tables.units import Unit, parse_unit, split_unit
+from market.tables.search import Header
+from market.tables.selection import filled_down, why_doubled
+from market.tables.units import Unit, parse_unit, plain, split_unit
 
 _Key = tuple[str, ...]
 
 
-def period_headings(headings: Sequence[Heading]) -> list[Heading]:
-    periods = [heading for heading in headings if is_period(heading.text)]
-    return periods if len(periods) >= 24 else []
+class DayPerRow:
+    """A day may have several rows, each naming its item: 計画値, 実績値."""
 
-
-def day_per_row(
-    grid: Grid,
-    rows: Sequence[int],
-    headings: Sequence[Heading],
-    periods: Sequence[Heading],
-    found: Mapping[str, Heading],
-    columns: Sequence[Column],
-    options: TableOptions,
-    notes: list[str],
-) -> tuple[dict[str, Field], int]:
-    """The fields and their length. A day may have several rows, each naming its item: 計画値, 実績値."""
-    keys = {name: heading for name, heading in found.items() if name in _key_names(columns)}
-    labels = [heading for heading in headings if heading not in (*keys.values(), *periods)]
-    items = _Items(grid, rows, labels, [column for column in columns if column.name not in keys], options)
-    days: dict[_Key, dict[str, int]] = {}
-    units: dict[str, Unit | None] = {}
-    key: _Key = ("",) * len(keys)
-    unread: dict[str, int] = {}
-    for row in rows:
-        # The date is often written, or merged, once for all the rows of its day.
-        cells = (grid.rows[row][heading.index].strip() for heading in keys.values())
-        key = tuple(cell or earlier for cell, earlier in zip(cells, key, strict=True))
-        if (item := items.of(row)) is None:
-            unread.setdefault(" ".join(filter(str.strip, items.words(row))), row)
-            continue
-        name, unit = item
-        if (first := days.setdefault(key, {}).setdefault(name, row)) != row:
-            raise InputError(
-                msg(
-                    "{place}: {key} is also in row {first}.",
+    def __init__(
+        self,
+        header: Header,
+        rows: Sequence[int],
+        chosen: Collection[int],
+        keys: Mapping[str, Heading],
+        columns: Sequence[Column],
+        options: TableOptions,
+    ) -> None:
+        self._header, self._keys, grid = header, keys, header.grid
+        self._periods = [header.headings[at] for at in header.periods]
+        labels = [
+            each for each in header.headings if each.index not in header.periods and each not in keys.values()
+        ]
+        self._items = _Items(grid, rows, labels, [each for each in columns if each.name not in keys], options)
+        self._days: dict[_Key, dict[str, int]] = {}
+        self._units: dict[int, Unit | None] = {}
+        unread: dict[str, int] = {}
+        written = zip(*(filled_down(header, rows, heading.index) for heading in keys.values()), strict=True)
+        for row, key in zip(rows, written, strict=True):
+            if row not in chosen or self._is_beyond_the_month(row):
+                continue
+            if (item := self._items.of(row)) is None:
+                unread.setdefault(" ".join(filter(str.strip, self._items.words(row))), row)
+                continue
+            name, self._units[row] = item
+            if (first := self._days.setdefault(key, {}).setdefault(name, row)) != row:
+                text = msg(
+                    "{place}: {key} is doubled: see {first}.",
                     place=grid.place(row),
                     key=quote(" ".join(key)),
-                    first=first + 1,
+                    first=without_source(grid.place(first)),
                 )
-            )
-        if units.setdefault(name, unit) != unit:
+                keyed = any(column.name == SITE.name for column in columns)
+                raise InputError(text + why_doubled(header, first, row, keyed=keyed))
+        self._lines = list(self._days.values())
+        self._names = list(dict.fromkeys(name for line in self._lines for name in line))
+        for column in columns:
+            if column.required and column.name not in {*self._names, *keys}:
+                choice = offer("column", f"{column.name}=LABEL")
+                raise InputError(
+                    msg(
+                        "{source}: no row is labelled {name}. Give {option}.",
+                        source=grid.source,
+                        name=column.name,
+                        option=choice,
+                    )
+                )
+        if not self._lines:
             raise InputError(
-                msg(
-                    "{place}: the unit of {name} differs from that in the rows above.",
-                    place=grid.place(row),
-                    name=name,
-                )
+                msg("{place}: there are headings, but no rows below them.", place=grid.place(header.row))
             )
-    for column in columns:
-        if column.required and column.name not in {*units, *keys}:
-            choice = offer("column", f"{column.name}=LABEL")
-            raise InputError(
-                msg(
-                    "{source}: no row is labelled {name}. Give {option}.",
-                    source=grid.source,
-                    name=column.name,
-                    option=choice,
-                )
+        self.size = len(self._lines) * len(self._periods)
+        self.notes = [
+            Remark.at(
+                grid.place(row),
+                msg("{label} names no item that is read, so its rows are left out.", label=quote(label)),
+                warning=not is_total(label),
             )
+            for label, row in list(unread.items())[:5]
+        ]
 
-    for label, row in list(unread.items())[:5]:
-        text = msg("{label} names no item that is read, so its rows are left out.", label=quote(label))
-        notes.append(Remark.at(grid.place(row), text, warning=True))
-    lines, count = list(days.values()), len(periods)
+    def _is_beyond_the_month(self, row: int) -> bool:
+        """A form has 31 days whatever the month."""
+        line, day = self._header.grid.rows[row], self._keys.get("date") or self._keys["day"]
+        late = plain(line[day.index]).rstrip("日") in ("29", "30", "31")
+        return late and all(plain(line[at]) in NO_VALUE for at in self._header.periods)
 
-    def field(name: str, cells: list[str], unit: Unit | None, column: Heading | None = None) -> Field:
+    def row_of(self, index: int, name: str = "") -> int:
+        line = self._lines[index // len(self._periods)]
+        return line.get(name, min(line.values()))
+
+    def _field(self, name: str, cells: list[str], column: Heading | None = None) -> Field:
         def place(index: int) -> str:
-            line, heading = lines[index // count], column or periods[index % count]
-            return grid.place(line.get(name, min(line.values())), heading.index, heading.text)
+            heading = column or self._periods[index % len(self._periods)]
+            return self._header.grid.place(self.row_of(index, name), heading.index, heading.text)
 
-        return Field(cells, unit, place)
+        return Field(cells, column.unit if column else None, place)
 
-    fields = {"time": field("time", [period.text for period in periods] * len(lines), None)}
-    for position, (name, heading) in enumerate(keys.items()):
-        fields[name] = field(name, [key[position] for key in days for _ in periods], heading.unit, heading)
-    for name, unit in units.items():
-        values = [grid.rows[line[name]][at.index] if name in line else "" for line in lines for at in periods]
-        fields[name] = field(name, values, unit or periods[0].unit)
-    return fields, len(lines) * count
+    def beside(self, heading: Heading, name: str) -> Field:
+        """A label of each of an item's rows, such as its multiplier, for each of the row's slots."""
+        rows = self._header.grid.rows
+        cells = [rows[line[name]][heading.index] if name in line else "" for line in self._lines]
+        return self._field(name, [cell for cell in cells for _ in self._periods], heading)
 
-
-def _key_names(columns: Sequence[Column]) -> set[str]:
-    return {"date", "year", "month", "day", *(column.name for column in columns if column.kind == "text")}
+    def fields(self) -> dict[str, Field]:
+        rows, periods, lines = self._header.grid.rows, self._periods, self._lines
+        fields = {"time": self._field("time", list(self._header.periods.values()) * len(lines))}
+        for position, (name, heading) in enumerate(self._keys.items()):
+            fields[name] = self._field(name, [key[position] for key in self._days for _ in periods], heading)
+        for name in self._names:
+            values = [rows[line[name]][at.index] if name in line else "" for line in lines for at in periods]
+            own = [line[name] for line in lines if name in line]
+            units = [self._units[line.get(name, own[0])] for line in lines]
+            fields[name] = replace(
+                self._field(name, values),
+                heading=" ".join(filter(str.strip, self._items.words(own[0]))),
+                unit=units[0] or periods[0].unit,
+                units=[unit or periods[0].unit for unit in units for _ in periods]
+                if len(set(units)) > 1
+                else None,
+            )
+            if len(set(units)) > 1:  # a row that names no unit does not have that of the first
+                fields[name] = replace(fields[name], unit=periods[0].unit)
+        return fields
 
 
 class _Items:
@@ -117,9 +147,20 @@ class _Items:
         self._named: dict[str, tuple[str, Unit | None]] = {}
         for text in {text for texts in self._labels.values() for text in texts}:
             stem, unit = split_unit(text)
-            if stem and (names := matcher.candidates([Heading(-1, text, frozenset([stem]), unit)])):
+            if (
+                stem
+                and not is_figure(text)
+                and (names := matcher.candidates([Heading(-1, text, frozenset([stem]), unit)]))
+            ):
                 self._named[text] = (next(iter(names)), unit)
         required = [column.name for column in columns if column.required]
+        for name, label in options.columns.items():  # a letter names no row
+            if (
+                name in required
+                and name not in dict(self._named.values())
+                and not re.fullmatch("[A-Z]{1,2}", label)
+            ):
+                required = []
         self._sole = required[0] if len(required) == 1 and not self._named else None
 
     def words(self, row: int) -> list[str]:
@@ -129,4 +170,9 @@ class _Items:
     def of(self, row: int) -> tuple[str, Unit | None] | None:
         texts = self._labels[row]
         name, unit = next((self._named[text] for text in texts if text in self._named), (self._sole, None))
-        return (name, unit or next(filter(None, map(parse_unit, texts)), None)) if name else None
+        units = (parse_unit(text) or split_unit(text)[1] for text in texts if not is_figure(text))
+        return (
+            (name, unit or next((each for each in units if each and each.dimension != "duration"), None))
+            if name
+            else None
+        )

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook as grids."""
+"""The sheets of an xlsx, xls or ods workbook as grids."""
 
 import io
 import posixpath
@@ -8,9 +8,10 @@ import zlib
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from itertools import product
 
 from lxml import etree
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from groundwork.errors import InputError
 from groundwork.messages import listed, msg
@@ -22,27 +23,57 @@ MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_SHEET_CELLS = 5_000_000
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, etree.LxmlError, LookupError, ValueError)
 
+_Texts = dict[tuple[int, int], str]
+_Survey = tuple[list[tuple[int, int]], _Texts, _Texts]
+"""A sheet's percent cells, its error cells, and its formulas with no saved value."""
+
 
 def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
     """The named sheet, or else every visible one."""
     try:
-        package = _Package(data, source)
+        package = _open(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in _choose(book, source, wanted):
             place = part_of(source, msg("sheet {name}", name=quote(name)))
-            percents, errors = package.survey(name, place)
+            percents, errors, unsaved = package.survey(name, place) if package else ([], {}, {})
             sheet = book.get_sheet_by_name(name)
             rows = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
             for row, column in percents:
                 if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", rows[row][column]):
                     rows[row][column] = f"{Decimal(rows[row][column]).scaleb(2):f}%"
-            for (row, column), error in errors.items():
-                rows[row][column] = error
-            yield Grid(place, list(rows), merged=_merged(rows, sheet.merged_cell_ranges or []))
+            for (row, column), text in (errors | unsaved).items():
+                rows += [[] for _ in range(row + 1 - len(rows))]
+                rows[row] += [""] * (column + 1 - len(rows[row]))
+                rows[row][column] = text
+            merged = _merged(rows, sheet.merged_cell_ranges or [])
+            form = package.form if package else "xls"
+            yield Grid(place, list(rows), merged=merged, form=form, sheet=name, unsaved=unsaved)
+    except PasswordError:
+        raise InputError(
+            msg("{source}: the workbook has a password. Save it without one.", source=source)
+        ) from None
     except (*_DAMAGE, EOFError, RuntimeError, OverflowError):
         raise InputError(
-            msg("{source}: not an xlsx workbook, or a damaged one. Save it as xlsx or CSV.", source=source)
+            msg("{source}: not a workbook, or a damaged one. Save it as xlsx or CSV.", source=source)
         ) from None
+
+
+def _open(data: bytes, source: str) -> "_Package | _OpenDocument | None":
+    """None for xls, whose 65,536 rows of 256 cells need no limit."""
+    if not data.startswith(b"PK"):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            msg(
+                "{source}: unpacks to more than the limit of {mib} MiB.",
+                source=source,
+                mib=MAX_UNPACKED_BYTES >> 20,
+            )
+        )
+    if archive.testzip():  # a member longer than it claims fails its checksum here
+        raise zipfile.BadZipFile
+    return _OpenDocument(archive, source) if "content.xml" in archive.namelist() else _Package(archive)
 
 
 def _choose(book: CalamineWorkbook, source: str, wanted: str | None) -> list[str]:
@@ -101,18 +132,10 @@ class _Package:
     It allocates a sheet's whole rectangle, gives an error cell as empty, and gives 5% as 0.05.
     """
 
-    def __init__(self, data: bytes, source: str) -> None:
-        self._zip = zipfile.ZipFile(io.BytesIO(data))
-        if sum(member.file_size for member in self._zip.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                msg(
-                    "{source}: unpacks to more than the limit of {mib} MiB.",
-                    source=source,
-                    mib=MAX_UNPACKED_BYTES >> 20,
-                )
-            )
-        if self._zip.testzip():  # a member longer than it claims fails its checksum here
-            raise zipfile.BadZipFile
+    form = "xlsx"
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._zip = archive
         self._parts = {name.replace("\\", "/").lower(): name for name in self._zip.namelist()}
         targets = {
             link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/")
@@ -126,6 +149,8 @@ class _Package:
             raise zipfile.BadZipFile
         self._lengths = [sum(map(len, item.itertext())) for item in self._each("xl/sharedStrings.xml", "si")]
         self._percent_styles = self._find_percent_styles()
+        settings = self._each("xl/workbook.xml", "calcPr")
+        self._to_calculate = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
 
     def _each(self, part: str, tag: str) -> Iterator[etree._Element]:
         if name := self._parts.get(part.lower()):
@@ -147,9 +172,9 @@ class _Package:
             if style.get("numFmtId") in formats
         }
 
-    def survey(self, sheet: str, place: str) -> tuple[list[tuple[int, int]], dict[tuple[int, int], str]]:
-        """The percent cells and the error cells of a sheet that is small enough to load."""
-        percents, errors = [], {}
+    def survey(self, sheet: str, place: str) -> _Survey:
+        """Of a sheet that is small enough to load."""
+        percents, errors, formulas = [], {}, {}
         row, height, width, letters = -1, 0, 0, 0
         for line in self._each(self._sheets[sheet], "row"):
             row, column = int(line.get("r", row + 2)) - 1, -1
@@ -160,20 +185,71 @@ class _Package:
                     continue
                 height, width = max(height, row + 1), max(width, column + 1)
                 kind, value = cell.get("t", "n"), cell.findtext("{*}v")
+                if str(cell[0].tag).endswith("}f"):  # only a formula that gives text can give an empty one
+                    formulas[row, column] = (
+                        f"={cell[0].text or ''}",
+                        value if kind == "str" else value or None,
+                    )
                 if kind == "s" and value:
                     letters += self._lengths[int(value)]
                 elif kind == "e" and value:
                     errors[row, column] = value
                 elif kind == "n" and value and cell.get("s", "0") in self._percent_styles:
                     percents.append((row, column))
-            if height * width > MAX_SHEET_CELLS or letters > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    msg(
-                        "{place}: over the limit of {cells:,} cells (from A1 to the last one used) or "
-                        "{mib} MiB of text.",
-                        place=place,
-                        cells=MAX_SHEET_CELLS,
-                        mib=MAX_UNPACKED_BYTES >> 20,
-                    )
-                )
-        return percents, errors
+            _check_size(height * width, letters, place)
+        # A program that cannot calculate writes 0 for every formula, and asks the spreadsheet to do it.
+        if self._to_calculate and all(value in (None, "", "0") for _, value in formulas.values()):
+            return percents, errors, {at: text for at, (text, _) in formulas.items()}
+        return percents, errors, {at: text for at, (text, value) in formulas.items() if value is None}
+
+
+class _OpenDocument:
+    """The same of an ods file. calamine loads all its sheets at once, and unrolls their repeated cells."""
+
+    form = "ods"
+
+    def __init__(self, archive: zipfile.ZipFile, source: str) -> None:
+        self._sheets: dict[str, _Survey] = {}
+        cells = letters = 0
+        for _, table in etree.iterparse(archive.open("content.xml"), tag="{*}table", resolve_entities=False):
+            percents, errors, unsaved = self._sheets[_attributes(table).get("name", "")] = ([], {}, {})
+            row = height = width = 0
+            for line in table.iter("{*}table-row"):
+                column, down = 0, int(_attributes(line).get("number-rows-repeated", 1))
+                for cell in line:
+                    said = _attributes(cell)
+                    across, text = int(said.get("number-columns-repeated", 1)), "".join(cell.itertext())
+                    if text or "value-type" in said or "formula" in said:
+                        height, width = row + down, max(width, column + across)
+                        letters += len(text) * across * down
+                        _check_size(cells + height * width, letters, source)
+                    if said.get("value-type") == "percentage":
+                        percents += product(range(row, row + down), range(column, column + across))
+                    elif "formula" in said and text.startswith(("#", "Err:")):
+                        errors[row, column] = text
+                    elif "formula" in said and "value-type" not in said and not len(cell):
+                        unsaved[row, column] = said["formula"].removeprefix("of:")
+                    column += across
+                row += down
+            cells += height * width
+            table.clear()
+
+    def survey(self, sheet: str, place: str) -> _Survey:
+        return self._sheets[sheet]
+
+
+def _attributes(element: etree._Element) -> dict[str, str]:
+    return {str(name).rpartition("}")[2]: str(value) for name, value in element.items()}
+
+
+def _check_size(cells: int, letters: int, place: str) -> None:
+    if cells > MAX_SHEET_CELLS or letters > MAX_UNPACKED_BYTES:
+        raise InputError(
+            msg(
+                "{place}: over the limit of {cells:,} cells (from A1 to the last one used) or "
+                "{mib} MiB of text.",
+                place=place,
+                cells=MAX_SHEET_CELLS,
+                mib=MAX_UNPACKED_BYTES >> 20,
+            )
+        )

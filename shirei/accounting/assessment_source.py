@@ -27,7 +27,8 @@ from market.loads import read_load, read_plan
 from market.notes import Remark, placed
 from market.settlement import Contract, read_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.tables import SlotValues, TableOptions
+from market.tables import Files, SlotValues, TableOptions
+from market.tables.files import SUFFIXES
 from shirei.accounting.assessment import asked_terms, assess_resource
 from shirei.accounting.facts import Contracted
 from shirei.accounting.meter_log import Given, meter_log, metered_resources
@@ -41,32 +42,35 @@ class Request:
     """Keys of `AssessmentTerms`. One that is not None replaces what a scenario, a contract or a file gave."""
     resource: str | None = None
     contract: Path | None = None
-    plan: Path | None = None
-    history: Path | None = None
+    plan: Files | None = None
+    history: Files | None = None
     commands: Timing | None = None
     table: TableOptions | None = None
     awards: Path | None = None
     terms_file: Path | None = None
 
 
-def assess_source(source: Path, request: Request) -> list[Assessment]:
+def assess_source(files: Files, request: Request) -> list[Assessment]:
     contract = _read_contract(request.contract) if request.contract else None
-    if source.is_dir() or _is_database(source):
+    source, *others = [files] if isinstance(files, Path) else files
+    if any(map(_is_journal, (source, *others))):
+        if others:
+            raise InputError(msg("Several logs can be assessed together, but a journal only by itself."))
         _refuse(request, msg("a log"), "commands")
         with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:
             return _from_journal(reader, request, contract)
-    if not source.exists():
+    if not source.exists() and "*" not in source.name:
         raise InputError(msg("{source}: there is no such file or folder.", source=source))
     _refuse(request, msg("a journal"), "history", *([] if request.awards or contract else ["resource"]))
     keys, notes = _keys(request, request.resource, None, contract)
-    others = request.table.for_other_files() if request.table else None
+    for_plan = request.table.for_other_files() if request.table else None
     if _is_for_calls(keys):
         terms = _terms(keys)
         if terms.kind not in (None, "demand", "generator"):
             raise InputError(msg("--kind: a call's log is of demand or of a generator."))
-        plan = read_plan(request.plan, others) if request.plan else SlotValues()
+        plan = read_plan(request.plan, for_plan) if request.plan else SlotValues()
         result = calls_log.assess_log(
-            source,
+            files,
             terms,
             kind=terms.kind,
             contract=contract if isinstance(contract, Dengen1PrimeContract) else None,
@@ -75,10 +79,10 @@ def assess_source(source: Path, request: Request) -> list[Assessment]:
         )
         notes += plan.notes
     else:
-        rows = Rows(source, request.table)
+        rows = Rows(files, request.table)
         if not keys.get("awards") and (own := rows.awards(_award_defaults(keys))):
             keys["awards"] = own
-        filed = FiledPlan(request.plan, others) if request.plan else None
+        filed = FiledPlan(request.plan, for_plan) if request.plan else None
         result = market_log.assess_log(rows, _terms(keys), filed, request.commands)
     return [replace(result, notes=[*result.notes, *map(Remark.of, notes)])]
 
@@ -86,7 +90,7 @@ def assess_source(source: Path, request: Request) -> list[Assessment]:
 def assess_for_settlement(source: Path, resource: str, terms: AssessmentTerms) -> Assessment:
     """A contract's `log`. Its own awards and terms are used, whatever the log or the journal holds."""
     request = Request({key: getattr(terms, key) for key in terms.model_fields_set})
-    if not (source.is_dir() or _is_database(source)):
+    if not _is_journal(source):
         return assess_source(source, request)[0]
     with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:
         names = sorted(asked_terms(reader)) or metered_resources(reader)
@@ -102,8 +106,13 @@ def assess_for_settlement(source: Path, resource: str, terms: AssessmentTerms) -
         return _from_journal(reader, replace(request, resource=name), None)[0]
 
 
-def _is_database(path: Path) -> bool:
+def _is_journal(path: Path) -> bool:
+    """A folder is one of logs only if it has tables and no journal."""
     try:
+        if path.is_dir():
+            return (path / JOURNAL_NAME).exists() or not any(
+                each.suffix.lower() in SUFFIXES for each in path.iterdir()
+            )
         with path.open("rb") as file:
             return path.suffix == ".sqlite" or file.read(15) == b"SQLite format 3"
     except OSError:  # the table reader says why

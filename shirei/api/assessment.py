@@ -1,5 +1,6 @@
 """Assessment, from Python."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from os import PathLike
@@ -9,6 +10,7 @@ from typing import Any, Literal
 from market.balancing.terms import Kind
 from market.tables import TableOptions
 from shirei.accounting.assessment_source import Request, assess_source
+from shirei.api.tables import paths_of
 from shirei.output.calculations.assessment import as_data
 
 __all__ = ["assess"]
@@ -17,7 +19,7 @@ _File = str | PathLike[str]
 
 
 def assess(
-    source: _File,
+    source: _File | Sequence[_File],
     product: _File | None = None,
     capacity_kw: Decimal | int | str | None = None,
     *,
@@ -28,8 +30,8 @@ def assess(
     contract: _File | None = None,
     loss_rate: Decimal | str | None = None,
     kind: Kind | None = None,
-    plan: _File | None = None,
-    history: _File | None = None,
+    plan: _File | Sequence[_File] | None = None,
+    history: _File | Sequence[_File] | None = None,
     commands: Literal["sent", "due"] | None = None,
     table: TableOptions | None = None,
     awards: _File | None = None,
@@ -45,6 +47,7 @@ def assess(
         "end": end,
         "kind": kind,
     }
-    paths = [None if file is None else Path(file) for file in (contract, plan, history, awards, terms)]
-    request = Request(keys, resource, paths[0], paths[1], paths[2], commands, table, paths[3], paths[4])
-    return as_data(assess_source(Path(source), request))
+    paths = [None if file is None else Path(file) for file in (contract, awards, terms)]
+    plans, pasts = (None if files is None else paths_of(files) for files in (plan, history))
+    request = Request(keys, resource, paths[0], plans, pasts, commands, table, paths[1], paths[2])
+    return as_data(assess_source(paths_of(source), request))

@@ -1,5 +1,6 @@
 """Statements and tenders, from Python."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +11,7 @@ from market.settlement.compare import Difference, compare
 from market.tables import TableOptions
 from market.tender import hold_tenders
 from shirei.accounting.settlement_logs import assess_log
+from shirei.api.tables import paths_of
 from shirei.output.documents.delivery import save
 from shirei.output.statements import statement_document
 from shirei.output.statements.tender import outcome_data
@@ -21,7 +23,7 @@ _File = str | PathLike[str]
 
 def settle(
     contract: _File,
-    meter: _File,
+    meter: _File | Sequence[_File],
     *,
     month: str | None = None,
     year: int | None = None,
@@ -31,7 +33,7 @@ def settle(
     """As `shirei settle`. The statement's `totals` and `lines` are exact."""
     terms, period = settlement.read_contract(Path(contract)), settlement.Period.chosen(month, year)
     return settlement.settle(
-        terms, Path(meter), period=period, provisional=provisional, options=table, assess=assess_log
+        terms, paths_of(meter), period=period, provisional=provisional, options=table, assess=assess_log
     )
 
 

@@ -1,6 +1,6 @@
 """Loads, prices, baselines, imbalance prices and outage plans, from Python."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
 from decimal import Decimal
 from os import PathLike
@@ -35,16 +35,25 @@ def _path(file: _File | None) -> Path | None:
     return None if file is None else Path(file)
 
 
-def read_load(file: _File, *, table: TableOptions | None = None) -> SlotValues:
+def paths_of(files: _File | Sequence[_File]) -> list[Path]:
+    """Each may be a file, a folder or a pattern."""
+    return [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
+
+
+def read_load(file: _File | Sequence[_File], *, table: TableOptions | None = None) -> SlotValues:
     """A dict from each slot's start (JST) to its kWh as `Decimal`. Its `notes` say what was assumed."""
-    return loads.read_load(Path(file), table)
+    return loads.read_load(paths_of(file), table)
 
 
 def read_prices(
-    file: _File, kind: prices.PriceKind, area: str | None = None, *, table: TableOptions | None = None
+    file: _File | Sequence[_File],
+    kind: prices.PriceKind,
+    area: str | None = None,
+    *,
+    table: TableOptions | None = None,
 ) -> SlotValues:
     """A dict from each slot's start (JST) to yen per kWh as `Decimal`. Its `notes` say what was assumed."""
-    return prices.read_prices(Path(file), kind, area, table)
+    return prices.read_prices(paths_of(file), kind, area, table)
 
 
 def imbalance_prices(

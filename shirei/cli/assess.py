@@ -20,8 +20,8 @@ app = typer.Typer()
 @output_options
 def assess(
     source: Annotated[
-        Path,
-        typer.Argument(metavar="SOURCE", help=msg("A run's or a gateway's folder, a journal, or a log.")),
+        list[Path],
+        typer.Argument(metavar="SOURCE...", help=msg("A run's or a gateway's folder, a journal, or logs.")),
     ],
     product: Annotated[
         str | None,
@@ -60,10 +60,12 @@ def assess(
         typer.Option(help=msg("What a log's actual_kw measures.")),
     ] = None,
     plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", help=msg("A plan or baseline, by slot or by the minute."))
+        list[Path] | None,
+        typer.Option(metavar="FILE", help=msg("A plan or baseline, by slot or by the minute.")),
     ] = None,
     history: Annotated[
-        Path | None, typer.Option(metavar="FILE", help=msg("The past of a journal's load, for its baseline."))
+        list[Path] | None,
+        typer.Option(metavar="FILE", help=msg("The past of a journal's load, for its baseline.")),
     ] = None,
     commands: Annotated[
         Literal["sent", "due"] | None,
@@ -124,7 +126,8 @@ def assess(
         "late_telemetry": late_telemetry,
     }
     found = assess_source(
-        source, Request(keys, resource, contract, plan, history, commands, table, awards, terms)
+        source,
+        Request(keys, resource, contract, plan or None, history or None, commands, table, awards, terms),
     )
     output.deliver("assessment", found, as_data, as_document)
     if (verdict := overall(each.verdict for each in found)) != "pass":

@@ -1,5 +1,6 @@
 """`shirei baseline`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -7,7 +8,7 @@ import typer
 
 from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
-from shirei.cli.table_options import table_options
+from shirei.cli.table_options import FilesAre, SiteColumns, table_options
 
 if TYPE_CHECKING:
     from market.tables import TableOptions
@@ -20,7 +21,7 @@ app = typer.Typer()
 @output_options
 def baseline(
     loads: Annotated[
-        list[Path], typer.Argument(metavar="LOAD...", help=msg("Tables of start and actual_kwh."))
+        list[Path], typer.Argument(metavar="LOAD...", help=msg("Meter files, or folders of them."))
     ],
     start: Annotated[
         str, typer.Option(metavar="TIME", help=msg("The event's start, like 2026-07-21T14:00."))
@@ -43,10 +44,8 @@ def baseline(
     holiday: Annotated[
         list[str] | None, typer.Option(metavar="DATE", help=msg("A day to treat as a holiday. Repeat it."))
     ] = None,
-    site: Annotated[
-        list[str] | None,
-        typer.Option(metavar="HEADING", help=msg("A column that is one site's load. Repeat it.")),
-    ] = None,
+    site: SiteColumns = None,
+    files: FilesAre = None,
     sum_first: Annotated[
         bool, typer.Option("--sum-first", help=msg("Sum the sites' loads, then choose the days once."))
     ] = False,
@@ -58,6 +57,7 @@ def baseline(
     from groundwork.instants import parse_instant
     from market.baseline import BaselineRules
     from market.site_baselines import site_baselines
+    from market.tables import files_in
     from market.tables.dates import parse_days
     from shirei.output.calculations.baseline import as_data, as_document
 
@@ -74,7 +74,10 @@ def baseline(
         dr_days=parse_days(dr_day, "--dr-day"),
         dr_days_file=dr_days,
         site_columns=site or (),
+        files_are=files,
         sum_first=sum_first,
         options=table,
     )
-    output.deliver("baseline", result, as_data, as_document)
+    replace(output, inputs=(*output.inputs, *files_in(loads))).deliver(
+        "baseline", result, as_data, as_document
+    )

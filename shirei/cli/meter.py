@@ -136,8 +136,10 @@ def _given(
     }
 
 
-def _files(option: str, pairs: list[str] | None, names: Collection[str], logs: Path) -> dict[str, Path]:
-    files = {}
+def _files(option: str, pairs: list[str] | None, names: Collection[str], logs: Path) -> dict[str, list[Path]]:
+    from market.tables import files_in
+
+    files: dict[str, list[Path]] = {}
     for pair in pairs or ():
         name, _, file = pair.partition("=")
         if name not in names or not file:
@@ -150,7 +152,8 @@ def _files(option: str, pairs: list[str] | None, names: Collection[str], logs: P
                     known=known,
                 )
             )
-        if Path(file).resolve() in {(logs / f"{each}.csv").resolve() for each in names}:
+        written = {(logs / f"{each}.csv").resolve() for each in names}
+        if any(each.resolve() in written for each in files_in(Path(file))):
             raise InputError(
                 msg(
                     "{option} {pair}: a meter log would be written over that file. Choose another --out.",
@@ -158,5 +161,5 @@ def _files(option: str, pairs: list[str] | None, names: Collection[str], logs: P
                     pair=pair,
                 )
             )
-        files[name] = Path(file)
+        files.setdefault(name, []).append(Path(file))
     return files

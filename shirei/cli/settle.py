@@ -28,7 +28,7 @@ def settle(
         ),
     ],
     meter: Annotated[
-        Path, typer.Argument(metavar="METER.csv", help=msg("Plan and actual by slot: CSV or xlsx."))
+        list[Path], typer.Argument(metavar="METER...", help=msg("Plan and actual by slot: files or folders."))
     ],
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help=msg("Only that month's invoice."))
@@ -70,6 +70,7 @@ def settle(
     from market.prices import PriceFile, area_name
     from market.settlement import compare as comparing
     from market.settlement.slot_prices import files_of, with_published
+    from market.tables import files_in
     from shirei.accounting.settlement_logs import assess_log
     from shirei.output.statements import statement_document
 
@@ -96,7 +97,7 @@ def settle(
     comparison = comparing.compare(statement, compare, table.for_other_files()) if compare else None
     price_paths = [each.file for _, value in terms for each in files_of(value)]
     price_paths += (value for _, value in terms if isinstance(value, Path))
-    replace(output, inputs=(*output.inputs, *price_paths)).deliver(
+    replace(output, inputs=(*output.inputs, *files_in(meter), *price_paths)).deliver(
         "statement",
         statement,
         lambda result: result.as_data() | ({"comparison": comparison.as_data()} if comparison else {}),

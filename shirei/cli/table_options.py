@@ -38,7 +38,34 @@ _OPTIONS = (
     _option(
         "columns", list[str] | None, "--column", msg("Read NAME from this heading or letter."), "NAME=HEADING"
     ),
+    _option("where", list[str] | None, "--where", msg("Read only the rows with this text."), "HEADING=TEXT"),
+    _option("block", int | None, "--block", msg("Which of a file's tables to read."), "N"),
+    _option(
+        "dated", str | None, "--dated", msg("The year, month or day that the dates leave out."), "YYYY-MM"
+    ),
+    _option(
+        "readings",
+        Literal["cumulative", "interval"] | None,
+        "--readings",
+        msg("Whether metered energy is a running total (積算値)."),
+    ),
+    _option("multiplier", str | None, "--multiplier", msg("The meter's 乗率: 240, or 6600/110*20/5."), "N"),
+    _option(
+        "merged",
+        Literal["yes", "no"] | None,
+        "--merged",
+        msg("Whether a command's cell was merged downwards."),
+    ),
 )
+
+SiteColumns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADING", help=msg("A column that is one site's load. Repeat it.")),
+]
+FilesAre = Annotated[
+    Literal["sites", "periods"] | None,
+    typer.Option(help=msg("Whether files that name no site are each a site, or periods of one.")),
+]
 
 
 def table_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -59,8 +86,14 @@ def _gather(chosen: dict[str, Any]) -> object:
         if not name.strip() or not heading.strip():
             raise InputError(msg("--column: {pair!r} is not NAME=HEADING, such as actual_kwh=C.", pair=pair))
         columns[name.strip()] = heading.strip()
+    where = {}
+    for pair in given.pop("where") or []:
+        heading, _, text = pair.partition("=")
+        if not heading.strip() or not text.strip():
+            raise InputError(msg("--where: {pair!r} is not HEADING=TEXT, such as D=東京.", pair=pair))
+        where[heading.strip()] = text.strip()
     try:
-        return TableOptions(**given, columns=columns)
+        return TableOptions(**given, columns=columns, where=where)
     except ValidationError as error:
         detail = error.errors()[0]
         flag = str(detail["loc"][0]).replace("_", "-")

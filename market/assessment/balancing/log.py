@@ -48,7 +48,7 @@ def assess_log(
             placed(rows.source, msg("it has no column frequency_hz (周波数), which 一次 needs."))
         )
     record = Record(
-        rows.path.name,
+        rows.name,
         kind,
         awards,
         frequency=frequency,

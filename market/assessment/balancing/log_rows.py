@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +13,9 @@ from market.assessment.balancing.samples import MINUTE, NOTHING, SECOND, SLOT_MS
 from market.assessment.columns import JITTER, LONGEST_GAP, MEASURED, log_columns, power
 from market.balancing.awards import AWARD_COLUMNS, Award, checked_award
 from market.notes import placed
-from market.tables import Column, TableOptions
+from market.tables import Column, Files, TableOptions
 from market.tables.arrays import read_arrays
+from market.tables.files import name_of
 from market.tables.headings import PLAN_KW
 
 _BASELINE = ("baseline", "需要計画", "需要計画値", "ベースライン", "ベースライン値", "基準値", "充電計画")
@@ -43,10 +43,10 @@ def report_is_late(start: NDArray[np.int64], sent: NDArray[np.float64]) -> NDArr
 
 
 class Rows:
-    def __init__(self, path: Path, options: TableOptions | None) -> None:
-        columns, by_slot = log_columns(path, _COLUMNS, options)
-        self._arrays = read_arrays(path, columns, options, slots=by_slot)
-        self.path, self.source, self.notes = path, self._arrays.source, self._arrays.notes
+    def __init__(self, files: Files, options: TableOptions | None) -> None:
+        columns, by_slot = log_columns(files, _COLUMNS, options)
+        self._arrays = read_arrays(files, columns, options, slots=by_slot)
+        self.name, self.source, self.notes = name_of(files), self._arrays.source, self._arrays.notes
         self.labels_given = bool(options and options.labels)
         self.starts, self.step = self._arrays.starts, ms(self._arrays.step)
         self.ends = np.empty_like(self.starts)

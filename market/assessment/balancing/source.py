@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from market.assessment.products import AssessmentTerms
 from market.balancing.awards import Award, SlotAwards, by_slot, runs_of
 from market.notes import Remark
 from market.slots import SLOT, name_slots, slot_of, slots_between
-from market.tables import TableOptions, read_series, read_slots
+from market.tables import Files, TableOptions, read_series, read_slots
 from market.tables.headings import PLAN_KW
 
 LONGEST_PERIOD = 30 * SECOND
@@ -108,10 +107,10 @@ def deviation(frequency: Samples, terms: AssessmentTerms) -> tuple[Samples, int]
 class FiledPlan:
     """A plan or forecast baseline in kW, as finely as its file gives it."""
 
-    def __init__(self, path: Path, options: TableOptions | None) -> None:
-        table = read_series(path, [PLAN_KW], options)
+    def __init__(self, files: Files, options: TableOptions | None) -> None:
+        table = read_series(files, [PLAN_KW], options)
         if table.step >= SLOT:
-            table = read_slots(path, [PLAN_KW], options)
+            table = read_slots(files, [PLAN_KW], options)
         self.kw: Mapping[datetime, Decimal] = table.by_start(PLAN_KW.name)
         self.step: timedelta = table.step
         self.notes = table.notes

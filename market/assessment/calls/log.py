@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.flows import ResourceKind
@@ -28,8 +27,9 @@ from market.notes import Remark
 from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of, slots_between
-from market.tables import Table, TableOptions
+from market.tables import Files, Table, TableOptions
 from market.tables.axis import minutes
+from market.tables.files import name_of
 
 _METERS: dict[str, ResourceKind | None] = {"actual_kw": None, "load_kw": "demand", "output_kw": "generator"}
 _CUT_SHORT = msg(
@@ -38,7 +38,7 @@ _CUT_SHORT = msg(
 
 
 def assess_log(
-    path: Path,
+    files: Files,
     terms: AssessmentTerms,
     *,
     kind: ResourceKind | None = None,
@@ -46,7 +46,7 @@ def assess_log(
     plan_kwh: Mapping[datetime, Decimal] | None = None,
     options: TableOptions | None = None,
 ) -> Assessment:
-    table = read_rows(path, options)
+    table = read_rows(files, options)
     if table.step > SLOT:
         raise InputError(
             msg(
@@ -65,7 +65,9 @@ def assess_log(
     rejected = {
         slot_of(at) for at, flag in zip(table.starts, table["flag"], strict=True) if was_rejected(flag)
     }
-    evidence = replace(evidence, resource=path.name, commands=commands, excused=excused, rejected=rejected)
+    evidence = replace(
+        evidence, resource=name_of(files), commands=commands, excused=excused, rejected=rejected
+    )
     result = judge(evidence, terms, contract)
     notes = [*result.notes, *map(Remark.of, table.notes)]
     if not (options and options.labels):

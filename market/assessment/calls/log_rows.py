@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
-from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
@@ -18,13 +17,13 @@ from market.assessment.products import AssessmentTerms
 from market.settlement.dengen1.calls import FLAG
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of
-from market.tables import Table, TableOptions, read_series, read_slots
+from market.tables import Files, Table, TableOptions, read_series, read_slots
 from market.tables.headings import PLAN_KW
 
 
-def read_rows(path: Path, options: TableOptions | None) -> Table:
-    columns, by_slot = log_columns(path, (*MEASURED, replace(PLAN_KW, required=False), FLAG), options)
-    return (read_slots if by_slot else read_series)(path, columns, options)
+def read_rows(files: Files, options: TableOptions | None) -> Table:
+    columns, by_slot = log_columns(files, (*MEASURED, replace(PLAN_KW, required=False), FLAG), options)
+    return (read_slots if by_slot else read_series)(files, columns, options)
 
 
 def row_ends(table: Table) -> list[datetime]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from groundwork.errors import InputError
@@ -27,12 +26,12 @@ from market.loads import read_site_loads
 from market.notes import placed
 from market.settlement.balancing.contract import BalancingContract, ResourceKeys
 from market.settlement.statement import Ledger
-from market.tables import Column, Table, TableOptions, read_slots_by
+from market.tables import Column, Files, Table, TableOptions, read_slots_by
 from market.tables.headings import ACTUAL_KWH, COMMAND_KW, PLAN_KWH
 
 
 def _kwh(name: str, *aliases: str) -> Column:
-    return Column(name, unit="kWh", aliases=aliases, required=False)
+    return Column(name, unit="kWh", aliases=aliases, required=False, metered=name == "load_kwh")
 
 
 _FOLLOWED = {
@@ -56,9 +55,9 @@ COLUMNS = (
 )
 
 
-def read_meter(path: Path, options: TableOptions | None) -> Table:
+def read_meter(files: Files, options: TableOptions | None) -> Table:
     """One table for all resources, in the order of time, with the column `resource`."""
-    tables = read_slots_by(path, RESOURCE, COLUMNS, options)
+    tables = read_slots_by(files, RESOURCE, COLUMNS, options)
     rows = sorted(
         (start, name, row) for name, table in tables.items() for row, start in enumerate(table.starts)
     )
@@ -71,6 +70,7 @@ def read_meter(path: Path, options: TableOptions | None) -> Table:
         columns=columns | {"resource": [name for _, name, _ in rows]},
         starts=[start for start, _, _ in rows],
         notes=list(dict.fromkeys(note for table in tables.values() for note in table.notes)),
+        origins=[origin for table in tables.values() for origin in table.origins],
         locate=lambda index, column: tables[rows[index][1]].place(rows[index][2], column),
     )
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from groundwork.messages import listed, msg, msg_in
@@ -16,7 +15,7 @@ from market.settlement.invoice import Payment, Rates
 from market.settlement.product import Charge, Entry, Form, Grid, Product, Value
 from market.settlement.statement import Ledger, Statement
 from market.slots import name_slots
-from market.tables import Table, TableOptions
+from market.tables import Files, Table, TableOptions
 
 _KINDS = {
     "generator": msg("Single generator"),
@@ -48,8 +47,8 @@ class Balancing(Product[BalancingContract]):
         Charge("unpaid", msg("No charge"), "unpaid"),
     )
 
-    def read_meter(self, contract: BalancingContract, path: Path, options: TableOptions | None) -> Table:
-        return read_meter(path, options)
+    def read_meter(self, contract: BalancingContract, files: Files, options: TableOptions | None) -> Table:
+        return read_meter(files, options)
 
     def post(self, ledger: Ledger, contract: BalancingContract, meter: Table) -> None:
         results: list[SlotResult] = []

@@ -36,7 +36,12 @@ def as_data(result: SiteBaselines) -> dict[str, Any]:
     summed = {"slots": _slots_data(result.kwh, result.load)}
     # One site's days and adjustment are the whole result's.
     top = {key: value for key, value in sites[0].items() if key != "site"} if len(sites) == 1 else summed
-    return top | {"sites": sites, "rules": result.rules.model_dump(), "notes": result.notes}
+    return top | {
+        "sites": sites,
+        "rules": result.rules.model_dump(),
+        "read": result.read,
+        "notes": result.notes,
+    }
 
 
 def _slots_data(kwh: Mapping[datetime, Decimal], load: Mapping[datetime, Decimal]) -> list[dict[str, Any]]:
@@ -71,7 +76,7 @@ def as_document(result: SiteBaselines) -> Document:
             (msg_in("baseline", "Sites"), len(result.sites)),
         ],
     )
-    notes = [*(Note(note, warning=True) for note in result.notes), Note(_UNCONFIRMED)]
+    notes = [Note(result.read), *(Note(note, warning=True) for note in result.notes), Note(_UNCONFIRMED)]
     summary = Section(msg("Summary"), [facts, table, _chart(result, load), *notes])
     sites = [_site_section(site, terminal=len(result.sites) <= 5) for site in result.sites]
     return Document(msg_in("document title", "Baseline"), [summary, *sites], csv=table)

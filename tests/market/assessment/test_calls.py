@@ -84,7 +84,8 @@ def test_a_contract_brings_its_losses_outages_and_hours_but_a_pretest_only_its_l
     )
 )
 def test_dengen_1_prime_agrees_with_the_shortfall_rebate(log, contract, slots):
-    path = log(f"{COLUMNS},command_minutes", [(1500, 1500 - kwh, *rest) for kwh, *rest in slots], 1800)
+    rows = [(1500, 1500 - kwh, command, minutes if command else "") for kwh, command, minutes in slots]
+    path = log(f"{COLUMNS},command_minutes", rows, 1800)
     (found,) = assess_from_python(path, contract=contract)["assessments"]
     # A slot that counts as nothing costs 4,000,000 yen × 1.5 ÷ (12 calls × 4 slots).
     ours = {

@@ -67,7 +67,7 @@ def test_an_error_cell_is_not_an_empty_one(meter):
 
 def test_two_sheets_with_a_table_need_the_option(meter):
     data = saved(book([HEAD, ["2026-07-01 10:00", 1, 1]], [HEAD, ["2026-07-01 10:00", 2, 2]]))
-    with pytest.raises(InputError, match=r"'1月' and sheet '2月' .* --sheet"):
+    with pytest.raises(InputError, match=r"'2月'.* is 2, but .*'1月'.* has 1.* --sheet 1月 or --sheet 2月"):
         meter(data)
     with pytest.raises(InputError, match="no sheet 'x'"):
         meter(data, sheet="x")
@@ -92,7 +92,7 @@ def test_a_workbook_that_unpacks_too_large_is_refused(meter, monkeypatch):
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(saved(book([HEAD]))[:900], "damaged"), (b"\xd0\xcf\x11\xe0...", "old xls")],
+    [(saved(book([HEAD]))[:900], "damaged"), (b"\xd0\xcf\x11\xe0...", "damaged")],
     ids=["cut", "xls"],
 )
 def test_other_files_are_named(meter, data, message):

@@ -1,0 +1,133 @@
+"""A meter's cumulative readings (積算値, 指示数): noticing them, and taking their differences."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from itertools import pairwise
+
+from groundwork.errors import InputError
+from groundwork.messages import msg
+from market.notes import Remark
+from market.tables.fields import Field
+from market.tables.headings import Column
+from market.tables.options import offer
+from market.tables.resample import dimension
+from market.tables.table import Table
+from market.tables.units import fold, plain
+
+# A load may rise for a morning, but not for this many rows.
+_TELLING = 24
+_FEWEST = 4
+_OF_A_METER = re.compile(r"計量|検針|メータ|計器|reading|meter\b")
+
+
+def check_not_cumulative(
+    column: Column, field: Field, values: Sequence[Decimal | None], source: str
+) -> list[Remark]:
+    """Asks about energy that never falls, since no heading has said what it is."""
+    of_a_meter = _OF_A_METER.search(plain(field.heading)) is not None
+    if not _only_rises(values[:200], 0) or not (rises := _only_rises(values, 4)):
+        return []
+    if len(rises) + 1 < (_FEWEST if of_a_meter else _TELLING):
+        return []
+    # A made-up load often climbs by one small step. A register climbs as unevenly as its load, or is far
+    # above its steps, or starts from nothing.
+    step, count = Counter(rises).most_common(1)[0]
+    first = next(value for value in values if value is not None)
+    own_name = fold(field.heading) == fold(column.name)
+    ramp = 10 * count >= 9 * len(rises) and (own_name or step < first <= 300 * step)
+    option = offer("readings", "cumulative", "interval")
+    if ramp and not (of_a_meter and count == len(rises)):
+        text = msg(
+            "{name} never falls, but is read as each row's own energy. Give {option} to settle it.",
+            name=column.name,
+            option=option,
+        )
+        return [Remark.at(source, text, warning=True)]
+    raise InputError(
+        msg(
+            "{place}: the figures never fall, as if they were a meter's cumulative readings (積算値). Give "
+            "{option}.",
+            place=field.place(0),
+            option=option,
+        )
+    )
+
+
+def _only_rises(values: Sequence[Decimal | None], share: int) -> list[Decimal]:
+    """The steps between values that fall only to start again from zero, and rise in one row of `share`."""
+    steps: list[Decimal] = []
+    restarts: list[Decimal] = []
+    for before, after in pairwise(value for value in values if value is not None):
+        if after >= before:
+            steps.append(after - before)
+        elif after < 0 or 4 * after > before or len(restarts) > len(steps) // 20:
+            return []
+        else:
+            restarts.append(after)
+    if not steps or max(restarts, default=0) > 3 * max(steps):
+        return []
+    rising = [step for step in steps if step]
+    if restarts and len(set(rising)) == 1 and len(restarts) > 1:  # the same ramp each day is a made-up load
+        return []
+    return steps if not share else rising if share * len(rising) >= len(steps) else []
+
+
+def differences(
+    table: Table, columns: Sequence[Column], counts: Mapping[str, Decimal], *, read_at_end: bool
+) -> Table:
+    """Each row's own energy, or its average power. `counts` is the kWh of one count of each register."""
+    values, notes = dict(table.columns), list(table.notes)
+    for column in (each for each in columns if each.name in counts):
+        used = _used(table, column.name, counts[column.name], notes)
+        if dimension(column) == "power":
+            seconds = Decimal(str(table.step.total_seconds())).normalize() + 0
+            used = [kwh and kwh * 3600 / seconds for kwh in used]
+        values[column.name] = [None, *used] if read_at_end else [*used, None]
+    # The reading that only opens or closes the record is no row of it.
+    edge = 0 if read_at_end else len(table) - 1
+    figures = [column.name for column in columns if column.kind != "text"]
+    if len(table) == 1:
+        raise InputError(msg("{place}: one cumulative reading gives no energy.", place=table.place(0)))
+    if any(values[name][edge] is not None for name in figures):
+        return replace(table, columns=values, notes=notes)
+    kept = slice(1, None) if read_at_end else slice(None, -1)
+    return replace(
+        table,
+        columns={name: each[kept] for name, each in values.items()},
+        starts=table.starts[kept],
+        notes=notes,
+        locate=lambda index, name: table.locate(index + read_at_end, name),
+    )
+
+
+def _used(table: Table, name: str, count: Decimal, notes: list[str]) -> list[Decimal | None]:
+    """Between each reading and the next. Across a gap, it is not known how the energy divides."""
+    readings = table[name]
+    used: list[Decimal | None] = [
+        None if before is None or after is None or end - start != table.step else after - before
+        for (before, after), (start, end) in zip(pairwise(readings), pairwise(table.starts), strict=True)
+    ]
+    largest = max(filter(None, used), default=Decimal())
+    for row, kwh in enumerate(used):
+        if kwh is None or kwh >= 0:
+            continue
+        place = table.place(row + 1, name)
+        full = 10 ** len(str(int(readings[row] / count))) * count
+        rolled = kwh + full
+        if readings[row + 1] < 0 or rolled > (min(3 * largest, full / 2) if largest > 0 else full / 100):
+            raise InputError(
+                msg(
+                    "{place}: the cumulative reading falls, and not as a register that rolls over. If the "
+                    "meter was reset or changed, empty that cell. If each figure is its row's own energy, "
+                    "give {option}.",
+                    place=place,
+                    option=offer("readings", "interval"),
+                )
+            )
+        used[row] = rolled
+        if len(notes) < 10:
+            notes.append(Remark.at(place, msg("the register rolls over at {full:,.0f}.", full=full / count)))
+    return used
