@@ -34,17 +34,22 @@ class Tally:
 async def polls(bench: Bench) -> list[Row]:
     each = bench.size(600, 5)
 
-    async def keep_polling(ven: Ven) -> None:
-        for _ in range(each):
+    async def keep_polling(ven: Ven, times: int) -> None:
+        for _ in range(times):
             await ven.poll_for_nothing()
 
-    async def one_round(vtn: Vtn) -> Tally:
-        with (tally := Tally()).timing(vtn, each * CONNECTIONS):
-            await a_few_at_once(keep_polling, vtn.vens)
+    async def one_round(vtn: Vtn, connections: int) -> Tally:
+        times = each * CONNECTIONS // connections
+        with (tally := Tally()).timing(vtn, times * connections):
+            await a_few_at_once(partial(keep_polling, times=times), vtn.vens[:connections])
         return tally
 
     async with _both(bench, CONNECTIONS) as vtns:
-        return [_row("Empty polls", await _race(bench, vtns, one_round), 3)]
+        many, one = [await _race(bench, vtns, partial(one_round, connections=n)) for n in (CONNECTIONS, 1)]
+    return [
+        _row(f"Empty polls, {CONNECTIONS} connections", many, 3.5),
+        _row("Empty polls, one connection", one, 2.7),
+    ]
 
 
 async def events(bench: Bench) -> list[Row]:
@@ -64,7 +69,7 @@ async def events(bench: Bench) -> list[Row]:
         tallies = await _race(bench, vtns, one_round)
         for vtn, rounds in zip(vtns, tallies, strict=True):
             expect("Answers taken in", await vtn.count("answers"), sum(tally.done for tally in rounds))
-    return [_row("Event cycles", tallies, 3)]
+    return [_row("Event cycles", tallies, 2.5)]
 
 
 async def reports(bench: Bench) -> list[Row]:
@@ -88,7 +93,7 @@ async def reports(bench: Bench) -> list[Row]:
         for vtn, rounds in zip(vtns, tallies, strict=True):
             wanted = len(POINTS) * sum(tally.done for tally in rounds)
             expect("Readings taken in", await vtn.count("readings"), wanted)
-    return [_row("Reports of 10 values", tallies, 5)]
+    return [_row("Reports of 10 values", tallies, 3.5)]
 
 
 @contextlib.asynccontextmanager
@@ -107,7 +112,7 @@ async def _race(
     return await in_turns(bench.size(7, 1), *[partial(one_round, vtn) for vtn in vtns])
 
 
-def _row(work: str, tallies: list[list[Tally]], target: int) -> Row:
+def _row(work: str, tallies: list[list[Tally]], target: float) -> Row:
     ours, theirs = ([tally.done / tally.seconds for tally in side] for side in tallies)
     our_cpu, their_cpu = (1e6 * median(tally.cpu_seconds / tally.done for tally in side) for side in tallies)
     ratio = Ratio(ours, theirs)

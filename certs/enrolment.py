@@ -12,6 +12,7 @@ import ssl
 import weakref
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
@@ -57,7 +58,7 @@ class Enrolment:
     """Every question first takes in what other processes have changed, at the cost of one `stat`."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._name = path, os.fsencode(path)
         self._trusting: weakref.WeakSet[ssl.SSLContext] = weakref.WeakSet()
         self._forget()
         self.refresh()
@@ -94,7 +95,7 @@ class Enrolment:
     def holder(self, der: bytes) -> Enrolled | None:
         """The latest line for this certificate."""
         self.refresh()
-        return self._by_digest.get(hashlib.sha256(der).hexdigest())
+        return self._by_digest.get(_digest(der))
 
     def identify(self, der: bytes | None) -> str:
         """The resource that a peer's certificate speaks for. Ask on every request: a connection outlives
@@ -144,7 +145,7 @@ class Enrolment:
         line = Enrolled(
             name=name,
             at=datetime.now(UTC),
-            sha256=hashlib.sha256(der).hexdigest(),
+            sha256=_digest(der),
             key=key_name(certificate),
             expires=certificate.not_valid_after_utc,
             outside_pem=ssl.DER_cert_to_PEM_cert(der) if outside else None,
@@ -162,7 +163,7 @@ class Enrolment:
 
     def refresh(self) -> None:
         try:
-            state = self._path.stat()
+            state = os.stat(self._name)  # noqa: PTH116 - on every request, and pathlib takes twice as long
             if (stamp := (state.st_ino, state.st_size, state.st_mtime_ns)) == self._stamp:
                 return
             data = self._path.read_bytes()
@@ -242,3 +243,8 @@ class Enrolment:
 def _trust(context: ssl.SSLContext, line: Enrolled) -> None:
     if line.outside_pem and line.status == "enrolled":
         context.load_verify_locations(cadata=line.outside_pem)
+
+
+@lru_cache(maxsize=1024)
+def _digest(der: bytes) -> str:
+    return hashlib.sha256(der).hexdigest()

@@ -34,7 +34,7 @@ class Message(str):
     """Formatted already. Those that are messages are translated too."""
 
     def __new__(cls, key: str, values: Mapping[str, str]) -> Self:
-        message = super().__new__(cls, _fill(key, values, "en"))
+        message = super().__new__(cls, _english(key) % values)
         message.key, message.values = key, values
         return message
 
@@ -44,7 +44,7 @@ class Message(str):
 
     @cached_property
     def ja(self) -> str:
-        return _fill(_japanese().get(self.key, self.key), self.values, "ja")
+        return _in_japanese(_japanese().get(self.key, self.key), self.values)
 
     def __add__(self, other: str) -> "Message":
         return join("", (self, other)) if isinstance(other, str) else NotImplemented
@@ -187,25 +187,21 @@ def _pattern(key: str) -> re.Pattern[str]:
     return re.compile(pattern)
 
 
-def _fill(template: str, values: Mapping[str, str], language: Language) -> str:
+@lru_cache(maxsize=4096)
+def _english(key: str) -> str:
+    """The template for the % operator. Its values are formatted already."""
+    parts = _parts(key)
+    return "".join(words.replace("%", "%%") + (f"%({name})s" if name else "") for words, name, *_ in parts)
+
+
+def _in_japanese(template: str, values: Mapping[str, str]) -> str:
     pieces: list[str] = []
     for words, name, _, _ in _parts(template):
-        if words:
-            pieces.append(
-                words.removeprefix(" ") if pieces and _ends_sentence(pieces[-1], language) else words
-            )
-        if name is not None:
-            value = values[name]
-            if language == "ja" and isinstance(value, Message):
-                value = value.ja
-            pieces.append(
-                value.removeprefix(" ") if pieces and _ends_sentence(pieces[-1], language) else value
-            )
+        value = [] if name is None else [values[name]]
+        for piece in [words, *value] if words else value:
+            text = piece.ja if isinstance(piece, Message) else piece
+            pieces.append(text.removeprefix(" ") if pieces and pieces[-1].endswith("。") else text)
     return "".join(pieces)
-
-
-def _ends_sentence(text: str, language: Language) -> bool:
-    return language == "ja" and text.endswith("。")
 
 
 @lru_cache(maxsize=4096)

@@ -3,13 +3,18 @@
 import json
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 from pydantic_core import to_json
 
 from groundwork.messages import Message, msg
 from groundwork.text_fields import messages_in, with_messages
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 _MESSAGES = ',"messages":[['
 """Begins the last key of a row's JSON. No text can hold it, since quotes in a text are escaped."""
@@ -37,7 +42,13 @@ class Row(NamedTuple):
     body: bytes | None
 
 
-class Fact(BaseModel):
+class _Concrete(ModelMetaclass):
+    """No class is ever registered as a fact. Searching for one made `match` on a fact slow."""
+
+    __instancecheck__ = type.__instancecheck__
+
+
+class Fact(BaseModel, metaclass=_Concrete):
     """Something that happened. Each link defines its own, under a `kind` that no other fact has.
 
     Stored journals must open in every later release: never rename a kind or a field, and give a new

@@ -13,7 +13,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from pydantic import AwareDatetime
 from pydantic_core import to_json
@@ -26,6 +26,7 @@ MOST_IN_A_ROW = 200
 _MOST_REMEMBERED = 100_000
 _OWN_FIELDS = ("at", "start", "value")
 _MICROSECOND = timedelta(microseconds=1)
+_set = object.__setattr__
 
 
 class Measurement(Fact):
@@ -33,6 +34,21 @@ class Measurement(Fact):
 
     start: AwareDatetime
     value: Decimal | None
+
+    @classmethod
+    def unchecked(cls, fields: dict[str, Any]) -> Self:
+        """From every field, each of its right type already. As `model_construct`, in a fifth of the time."""
+        reading = object.__new__(cls)
+        _set(reading, "__dict__", fields)
+        _set(reading, "__pydantic_fields_set__", _all_fields(cls))
+        _set(reading, "__pydantic_extra__", None)
+        _set(reading, "__pydantic_private__", None)
+        return reading
+
+
+@cache
+def _all_fields(reading_type: type[Measurement]) -> set[str]:
+    return set(reading_type.model_fields)
 
 
 class PackedRow(NamedTuple):

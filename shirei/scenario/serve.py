@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import sys
 
 from gateway.clock import Clock, run_real
@@ -17,11 +18,18 @@ def serve(scenario: Scenario, options: GatewayOptions, observer: Observer) -> No
         async with open_gateway(scenario, options, clock, endless=True) as testbed:
             testbed.journal.listen(lambda _, fact: observer.recorded(fact))
             observer.ready(scenario, testbed)
+            _collect_less_often()
             await asyncio.Event().wait()
 
     allow_many_connections()
     with contextlib.suppress(KeyboardInterrupt):
         run_real(main)
+
+
+def _collect_less_often() -> None:
+    """What start-up made lasts, and a request makes no cycles, so searching either for garbage is waste."""
+    gc.freeze()
+    gc.set_threshold(10_000)
 
 
 def allow_many_connections() -> None:

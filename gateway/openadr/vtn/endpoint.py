@@ -19,7 +19,7 @@ from groundwork.messages import message_of, msg, msg_in
 
 _KEPT_OF_REFUSED = 16384
 _LONGEST_POLL = 4096
-_WITHOUT_Z = re.compile(rb"ime>\s*\d{4}-\d\d-\d\dT[\d:.]+(?:[+-]\d\d:\d\d)?\s*<")
+_WITHOUT_Z = re.compile(rb"ime>\s*+\d{4}-\d\d-\d\dT[\d:.]++(?:[+-]\d\d:\d\d)?+\s*+<")
 _NO_ENVELOPE = msg("A message comes without its oadrPayload envelope.")
 _SCHEMA_LOCATION = msg("A message has a schemaLocation attribute.")
 _NO_Z = msg("A timestamp does not end in Z. Unless it has an offset, UTC is assumed.")

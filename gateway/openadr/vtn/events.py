@@ -1,5 +1,6 @@
 """EiEvent: orders go out as events, and answers come back."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -87,6 +88,7 @@ class Events:
     def __init__(self, profile: LinkProfile, book: OrderBook, repeat_after: timedelta) -> None:
         self._profile, self._book, self._repeat_after = profile, book, repeat_after
         self._wants_answers = profile.event.response_required == "always"
+        self._last_event: tuple[tuple[object, ...], m.Event] | None = None
 
     def due(self, turn: Turn) -> m.DistributeEvent | None:
         """A distribution, if there is news, or an answer is overdue."""
@@ -202,8 +204,25 @@ class Events:
             response=m.EiResponse(request_id=request_id),
             request_id=f"events-{turn.now:%Y%m%dT%H%M%S.%f}",
             vtn_id=self._profile.vtn_id,
-            events=tuple(as_event(order, self._profile, turn.now) for order in orders),
+            events=tuple([self._event(order, turn.now) for order in orders]),
         )
+
+    def _event(self, order: Order, now: datetime) -> m.Event:
+        """Orders that were issued together make one event, but for its id and its target."""
+        times = [each.replace(microsecond=0) for each in (now, order.issued_at, order.revised_at)]
+        content = (
+            *times,
+            order.revision,
+            order.signal,
+            order.steps,
+            order.end,
+            order.status(now),
+            order.kw_at(now),
+        )
+        if self._last_event is None or self._last_event[0] != content:
+            self._last_event = content, as_event(order, self._profile, now)
+            return self._last_event[1]
+        return replace(self._last_event[1], event_id=order.id, target=self._profile.target(order.to))
 
     def _record(self, turn: Turn, fact_type: type[OrderDelivered | OrderAnswered], **values: object) -> None:
         turn.record(fact_type, **values)

@@ -209,19 +209,21 @@ def _reading(
                 msg_in("refusal", "Energy has no duration, and none can be assumed."),
                 342,
             )
-    return Reading(
-        at=turn.now,
-        resource=turn.session.resource,
-        link="openadr",
-        point=meter.point,
-        whole=meter.whole,
-        parts=meter.parts,
-        quantity=meter.quantity,
-        start=start,
-        seconds=seconds,
-        every_seconds=0 if seconds else request.granularity_seconds,
-        value=value,
-        unit=meter.unit,
+    return Reading.unchecked(
+        {
+            "at": turn.now,
+            "resource": turn.session.resource,
+            "start": start,
+            "value": value,
+            "link": "openadr",
+            "point": meter.point,
+            "whole": meter.whole,
+            "parts": meter.parts,
+            "quantity": meter.quantity,
+            "seconds": seconds,
+            "every_seconds": 0 if seconds else request.granularity_seconds,
+            "unit": meter.unit,
+        }
     )
 
 

@@ -216,3 +216,19 @@ def test_empty_polls_are_stored_as_routine_or_only_counted(play):
 
     assert play(poll_thrice, empty_polls="count") == (0, [])
     assert play(poll_thrice) == (6, [3])
+
+
+def test_orders_issued_together_each_keep_their_own_id_target_and_power(play):
+    async def script(rig):
+        vens = {name: await rig.peer(name) for name in ("ven-1", "ven-2")}
+        for ven in vens.values():
+            await ven.register()
+        for number, kws in enumerate([(1000, 1000), (1000, 700)]):
+            for (name, _), kw in zip(vens.items(), kws, strict=True):
+                await rig.issue(f"{name}-{number}", name, after=(10 + 120 * number) * MINUTE, kw=kw)
+            for (name, ven), kw in zip(vens.items(), kws, strict=True):
+                event = (await ven.poll()).events[-1]
+                assert (event.event_id, event.target.ven_ids) == (f"{name}-{number}", (name,))
+                assert event.signals[0].intervals[0].values == (kw,)
+
+    play(script)
