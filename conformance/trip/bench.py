@@ -14,10 +14,11 @@ from conformance.trial import DeviceLost, Inconclusive, NotApplicable
 from gateway.journal.fact import to_microseconds
 from gateway.modbus import Address, LinkDown, ModbusClient, ModbusError
 from gateway.points import centre_security
-from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map
-from gateway.trip.plant_link import wire_message
+from gateway.trip.messages import NO_LIMIT, Action, Command, Status, controller_map, is_plain
+from gateway.trip.plain import PlainEnd, can_release
+from gateway.trip.plant_link import FullEnd, wire_message
 from gateway.trip.settings import ROUTE_NAMES
-from groundwork.messages import join, message_of, msg
+from groundwork.messages import join, listed, message_of, msg, sentence
 
 _ANSWER_SECONDS = 2.0
 _RECONNECT_SECONDS = 30.0
@@ -45,6 +46,8 @@ class Bench:
     def __init__(self, run: "Run[Bench]", target: Target) -> None:
         self.run, self.target = run, target
         self.map = controller_map(target.register_map)
+        self.plain = is_plain(self.map)
+        self.end = PlainEnd(self.map, run.clock, assumed_kw=1) if self.plain else FullEnd()
         self.folder = CertFolder(target.certs) if target.certs else None
         security = centre_security(self.folder, target.name) if self.folder else None
         self.routes = {
@@ -58,6 +61,8 @@ class Bench:
         """The highest output seen, which gives the plant's scale."""
         self.last: Status
         self._unanswered = ""
+        self._trip_written = False
+        """A plain controller's `trip` may be on though no latch shows, as after a lost answer."""
         self._sequence = self._last_wire = 0
         self._seen_at = run.clock.now()
 
@@ -75,15 +80,26 @@ class Bench:
         if len(self.routes) < 2:
             raise NotApplicable(msg("Only one route was given."))
 
+    def need(self, *points: str) -> None:
+        """For a case that a plain controller may lack the means for."""
+        if missing := [point for point in points if point not in self.map.points]:
+            raise NotApplicable(msg("A plain controller has no {points}.", points=listed(missing)))
+
     async def read(self, route: str) -> Status:
         """Raises ModbusError, or ValueError for registers that make no status."""
-        status = Status.of(await self.routes[route].read(Status._fields))
+        status = await self.end.status(self.routes[route])
         same = self._last_wire > 0 and status[:3] == self.last[:3]
         self.last, self.route, self._seen_at = status, route, self.run.clock.now()
         self.most_kw = max(self.most_kw, status.output_kw)
-        message = wire_message(self.map, self.target.name, route, self._seen_at, status)
+        message = wire_message(self.map, self.end, self.target.name, route, self._seen_at, status)
         self._last_wire = self.run.wire.add(message.model_copy(update={"routine": same}))
         return status
+
+    async def trip_is_on(self) -> bool | None:
+        """None unless this is a plain controller whose `trip` holds until a release, and can be read."""
+        if isinstance(self.end, PlainEnd) and can_release(self.map):
+            return await self.end.trip_is_on(self.routes[self.route])
+        return None
 
     async def status(self, patience_seconds: float = _RECONNECT_SECONDS) -> Status:
         """By whichever route answers."""
@@ -130,14 +146,16 @@ class Bench:
         """Empty if the command was acknowledged, or else why not."""
         route, failure, now = route or self.route, "", self.run.clock.now()
         self.may_have_latched |= command.action != Action.TEST
+        self._trip_written |= self.plain and command.action == Action.TRIP
         self._unanswered = ""
         try:
-            await self.routes[route].write(command._asdict())
+            await self.end.send(self.routes[route], command)
+            self._trip_written &= command.action != Action.RELEASE
         except LinkDown as error:
             failure = self._unanswered = message_of(error)
         except ModbusError as error:
             failure = message_of(error)
-        self.run.wire.add(wire_message(self.map, self.target.name, route, now, command, failure))
+        self.run.wire.add(wire_message(self.map, self.end, self.target.name, route, now, command, failure))
         return failure
 
     def need_answer(self) -> None:
@@ -150,7 +168,7 @@ class Bench:
     async def free(self) -> bool:
         """Undo whatever the tester did to the plant. True once it has no latch and no work limit."""
         status = await self.status()
-        if self.may_have_latched and status.latch:
+        if self.may_have_latched and (status.latch or self._trip_written):
             await self.send(self.command(Action.RELEASE))
         if self.may_have_latched and status.work_limit_kw != NO_LIMIT:
             await self.send(self.command(Action.WORK_LIMIT))
@@ -183,10 +201,11 @@ class Bench:
     async def tripped(self) -> tuple[Status, Command]:
         """Trip the plant, for a case about what comes after. Gives the status before, and the command."""
         before = await self.running()
-        await self.send(command := self.command(Action.TRIP))
+        failure = await self.send(command := self.command(Action.TRIP))
         seconds = self.run.patience(_ANSWER_SECONDS) + self.target.confirm_seconds
         if await self.wait_for(lambda now: now.latch and not now.breaker_closed, seconds) is None:
-            raise Inconclusive(msg("The plant did not trip: see trip.opens."))
+            why = [sentence(failure)] if failure else []
+            raise Inconclusive(join(" ", [msg("The plant did not trip: see trip.opens."), *why]))
         return before, command
 
     async def restart(self) -> Status:
@@ -194,10 +213,17 @@ class Bench:
         self.hang_up()
         return await self.status(self.target.restart_seconds)
 
+    async def _has_let_go(self) -> bool:
+        """A plain controller's latch is the tester's own, so only its registers can tell."""
+        if not self.plain:
+            return True
+        closed, still_on = (await self.after_a_while()).breaker_closed, await self.trip_is_on()
+        return not self._trip_written and (bool(closed) if still_on is None else not still_on)
+
     async def leave(self) -> None:
         freed = False
         with contextlib.suppress(DeviceLost):
-            freed = not self.may_have_latched or await self.free()
+            freed = not self.may_have_latched or (await self.free() and await self._has_let_go())
         if not freed:
             self.run.say(
                 msg("{name} may still be tripped or limited. Release it at the plant.", name=self.target.name)

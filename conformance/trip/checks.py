@@ -10,7 +10,9 @@ LINK = msg("Shirei trip link")
 """No public source fixes the wire protocol, so these requirements are Shirei's own."""
 
 
-def _state(status: Status) -> Message:
+def _state(bench: Bench, status: Status) -> Message:
+    if bench.plain:
+        return msg("breaker closed") if status.breaker_closed else msg("breaker open")
     breaker = msg_in("a breaker", "closed") if status.breaker_closed else msg_in("a breaker", "open")
     return msg(
         "latch {latch}, breaker {breaker}, {operations} operations",
@@ -30,8 +32,8 @@ def check_unmoved(trial: Trial, bench: Bench, before: Status, message: str, fix:
         and bool(reclosed or after.breaker_closed == before.breaker_closed),
         message,
         rule=LINK,
-        expected=_state(before),
-        actual=_state(after),
+        expected=_state(bench, before),
+        actual=_state(bench, after),
         fix=fix,
         evidence=bench.evidence,
     )

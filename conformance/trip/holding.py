@@ -3,10 +3,11 @@
 import asyncio
 
 from conformance.suite import Cases
-from conformance.trial import NotApplicable, Trial
+from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.trip.bench import Bench
 from conformance.trip.checks import LINK, SURE_CONTROL, check_acknowledged, check_unmoved
 from gateway.trip.messages import Action, Latch
+from gateway.trip.plain import can_release
 from groundwork.messages import msg
 
 cases = Cases[Bench]()
@@ -17,27 +18,49 @@ _HOLD_SECONDS = 30
 @cases.case("latch.holds", msg("A trip stays latched"))
 async def holds(trial: Trial, bench: Bench) -> None:
     await bench.tripped()
-    tripped = bench.last
-    await bench.send(bench.command(Action.TEST))
-    await bench.send(bench.command(Action.WORK_LIMIT))
+    tripped, was_on = bench.last, await bench.trip_is_on()
+    if not bench.plain:
+        await bench.send(bench.command(Action.TEST))
+        await bench.send(bench.command(Action.WORK_LIMIT))
     bench.hang_up()
     await asyncio.sleep(_HOLD_SECONDS)
     await bench.status()
-    check_unmoved(
-        trial, bench, tripped, msg("The trip ended without a release."), msg("Only action 3 may end a latch.")
+    fix = (
+        msg("Keep the breaker open until `trip` is off.")
+        if bench.plain
+        else msg("Only action 3 may end a latch.")
     )
+    if check_unmoved(trial, bench, tripped, msg("The trip ended without a release."), fix) and was_on:
+        await _need_trip_on(bench)
+
+
+async def _need_trip_on(bench: Bench) -> None:
+    """An open breaker proves little once `trip` is off: the plant may only be slow to come back."""
+    if await bench.trip_is_on() is False:
+        raise Inconclusive(
+            msg(
+                "The breaker is still open, but `trip` went off by itself, so the plant may come back. If "
+                "`trip` is a pulse and the plant is reset on site, give it codes with no `off`."
+            )
+        )
 
 
 @cases.case("latch.release", msg("A release frees the plant"))
 async def release(trial: Trial, bench: Bench) -> None:
+    if bench.plain and not can_release(bench.map):
+        raise NotApplicable(msg("The codes of `trip` have no `off`, so a release writes nothing."))
     await bench.tripped()
+    was_on = await bench.trip_is_on()
     check_acknowledged(trial, await bench.send(bench.command(Action.RELEASE)), bench.route)
-    trial.check(
-        await bench.wait_for(lambda now: not now.latch, bench.target.confirm_seconds) is not None,
-        msg("It is still latched after a release."),
-        rule=LINK,
-        evidence=bench.evidence,
-    )
+    if bench.plain:  # its latch is the tester's own, and would prove nothing
+        await bench.after_a_while()
+        still_on = await bench.trip_is_on()
+        if still_on is None or not (was_on or still_on):
+            await bench.running()  # then only its return shows that it is free
+        freed = not still_on
+    else:
+        freed = await bench.wait_for(lambda now: not now.latch, bench.target.confirm_seconds) is not None
+    trial.check(freed, msg("It is still latched after a release."), rule=LINK, evidence=bench.evidence)
 
 
 @cases.case("limit.curtail", msg("It curtails without tripping"))
@@ -63,6 +86,7 @@ async def work_limit(trial: Trial, bench: Bench) -> None:
 
 
 async def _come_down(trial: Trial, bench: Bench, action: Action) -> None:
+    bench.need("limit_kw")
     if (limit_kw := bench.target.curtail_to_kw) is None:
         raise NotApplicable(msg("No --curtail-to-kw was given."))
     # Far enough above the limit that a plant which does nothing cannot pass.
@@ -98,12 +122,19 @@ async def quiet(trial: Trial, bench: Bench) -> None:
 @cases.case("restart.latched", msg("A trip stays latched after a restart"))
 async def latched(trial: Trial, bench: Bench) -> None:
     _, command = await bench.tripped()
-    tripped = bench.last
+    tripped, was_on = bench.last, await bench.trip_is_on()
     await bench.restart()
     after = await bench.after_a_while()
-    fix = msg("Keep the latch and last_sequence without power.")
+    fix = (
+        msg("Keep `trip` without power.")
+        if bench.plain
+        else msg("Keep the latch and last_sequence without power.")
+    )
     message = msg("The restart ended the trip.")
-    check_unmoved(trial, bench, tripped._replace(operations=after.operations), message, fix)
+    if check_unmoved(trial, bench, tripped._replace(operations=after.operations), message, fix) and was_on:
+        await _need_trip_on(bench)
+    if bench.plain:
+        return
     trial.check(
         after.last_sequence == command.sequence,
         msg("It forgot last_sequence."),

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from certs.folder import CertFolder
 from conformance.suite import Cases
-from conformance.trial import Inconclusive, Trial
+from conformance.trial import Inconclusive, NotApplicable, Trial
 from conformance.trip.bench import Bench, Target
 from conformance.trip.checks import LINK, check_unmoved
 from emulators.feeder.sender import Sender, detector_security
@@ -41,6 +41,10 @@ _MOST_MISSES = 5
 @cases.case("latency.hops", msg("Every signal is confirmed in time"))
 async def hops(trial: Trial, bench: Bench) -> None:
     target = bench.target
+    if bench.plain and not target.emulated:
+        raise NotApplicable(
+            msg("A plain controller has no test signal to time. trip.opens times one real trip.")
+        )
     before = await bench.running(above_kw=0)
     bench.may_have_latched |= target.emulated
     bench.hang_up()

@@ -11,7 +11,7 @@ from conformance.trial import NotApplicable, Trial
 from conformance.trip.bench import Bench
 from conformance.trip.checks import LINK, check_acknowledged, check_unmoved
 from gateway.modbus import ClientSecurity, ModbusClient, ModbusError
-from gateway.trip.messages import Action, Status
+from gateway.trip.messages import Action
 from groundwork.messages import message_of, msg
 
 cases = Cases[Bench]()
@@ -22,6 +22,7 @@ _SILENT_SECONDS = 15
 
 @cases.case("link.clock", msg("Its clock runs in milliseconds"))
 async def clock(trial: Trial, bench: Bench) -> None:
+    bench.need("clock_ms")
     now = bench.run.clock.now
     asked, first, answered = now(), await bench.status(), now()
     await asyncio.sleep(_CLOCK_SECONDS)
@@ -40,6 +41,7 @@ async def clock(trial: Trial, bench: Bench) -> None:
 
 @cases.case("link.routes", msg("Each route reaches the same controller"))
 async def routes(trial: Trial, bench: Bench) -> None:
+    bench.need("last_sequence")
     bench.need_two_routes()
     await bench.status()
     for route, other in (("A", "B"), ("B", "A")):
@@ -79,17 +81,19 @@ async def certificate(trial: Trial, bench: Bench) -> None:
         for message, context in untrusted.items():
             bench.hang_up()  # a controller that takes one connection at a time would refuse anybody
             security = ClientSecurity(context, lambda _: None)
-            admitted = await _answers(ModbusClient(bench.map, known.address, security, bench.run.patience(2)))
-            if admitted or await _answers(known):
+            admitted = await _answers(
+                bench, ModbusClient(bench.map, known.address, security, bench.run.patience(2))
+            )
+            if admitted or await _answers(bench, known):
                 trial.check(
                     not admitted, message, rule=LINK, fix=msg("Require and verify a client certificate.")
                 )
 
 
-async def _answers(client: ModbusClient) -> bool:
+async def _answers(bench: Bench, client: ModbusClient) -> bool:
     async with client:
         try:
-            await client.read(Status._fields)
+            await client.read(bench.end.points)
         except ModbusError:
             return False
     return True
@@ -112,6 +116,7 @@ async def loss(trial: Trial, bench: Bench) -> None:
 
 @cases.case("link.test-signal", msg("A test signal is confirmed and trips nothing"))
 async def signal_without_tripping(trial: Trial, bench: Bench) -> None:
+    bench.need("action")
     before = await bench.running()
     command = bench.command(Action.TEST)
     check_acknowledged(trial, await bench.send(command), bench.route)

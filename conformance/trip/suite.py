@@ -14,9 +14,10 @@ from conformance.trip.bench import Bench, Target
 from emulators.renewables import Biomass, RenewablePlant
 from emulators.trip.device import EmulatedController
 from gateway.trip.messages import NO_LIMIT, controller_map
+from gateway.trip.plain import lost_guarantees
 from groundwork.errors import InputError
 from groundwork.instants import JST
-from groundwork.messages import msg, msg_in
+from groundwork.messages import join, msg, msg_in
 
 SUITE = Suite(
     "trip", msg("N-1 trip controller test"), [*link.cases, *tripping.cases, *holding.cases, *latency.cases]
@@ -43,6 +44,10 @@ async def judge(run: Run[Bench], target: Target, *, confirmed: bool) -> None:
     security = msg("mutual TLS") if target.certs else msg("plain TCP")
     run.describe(msg_in("of a link", "Security"), security)
     run.describe(msg("Time to confirm (assumed)"), f"{target.confirm_seconds:g} s")
+    if bench.plain:
+        lost = join(" ", lost_guarantees(bench.map))
+        run.describe(msg("Guarantees that a plain controller loses"), lost)
+        run.say(join(" ", [msg("This is a plain controller."), lost]))
     try:
         status = await bench.status(patience_seconds=3)
         if status.latch or status.work_limit_kw != NO_LIMIT:
@@ -51,6 +56,14 @@ async def judge(run: Run[Bench], target: Target, *, confirmed: bool) -> None:
                     "{name} is already latched or under a work limit, which the tester would undo. Have "
                     "it released first.",
                     name=target.name,
+                )
+            )
+        if bench.plain and not status.breaker_closed:
+            run.say(
+                msg(
+                    "The breaker reads as open, so the tester waits. If it is in fact closed, give "
+                    "breaker_closed {codes} in the map.",
+                    codes="codes = { on = 0 }",
                 )
             )
         await run.execute(bench)

@@ -32,6 +32,7 @@ async def opens(trial: Trial, bench: Bench) -> None:
 
 @cases.case("trip.reports", msg("It reports what it did"))
 async def reports(trial: Trial, bench: Bench) -> None:
+    bench.need("output_kw")
     # A meter at rest shows noise, and station load flows the other way.
     slack_kw = max(1, bench.most_kw // 100)
     # A plant that has only just come back would show no more than that, tripped or not.
@@ -49,6 +50,8 @@ async def reports(trial: Trial, bench: Bench) -> None:
         "shed_kw": (before.output_kw // 2, before.output_kw * 2 + 1000),
     }
     for name, (low, high) in ranges.items():
+        if name not in bench.map.points:
+            continue
         value = getattr(after, name)
         trial.check(
             low <= value <= high,
@@ -62,6 +65,7 @@ async def reports(trial: Trial, bench: Bench) -> None:
 
 @cases.case("trip.once", msg("Two routes give one trip"))
 async def once(trial: Trial, bench: Bench) -> None:
+    bench.need("sequence", "operations")
     bench.need_two_routes()
     before = await bench.running()
     command = bench.command(Action.TRIP)
@@ -86,7 +90,7 @@ async def route_cut(trial: Trial, bench: Bench) -> None:
         await bench.after_a_while()
         alone = msg("Route {route} alone did not trip it once.", route=kept)
         fix = msg("Act on the first copy that arrives.")
-        if check_tripped_once(trial, bench, before, alone, fix):
+        if check_tripped_once(trial, bench, before, alone, fix) and not bench.plain:
             await bench.send(command, cut)
             await bench.after_a_while()
             late = msg("It acted again when route {route} came back.", route=cut)
@@ -95,6 +99,7 @@ async def route_cut(trial: Trial, bench: Bench) -> None:
 
 @cases.case("trip.stale", msg("An expired signal trips nothing"))
 async def stale(trial: Trial, bench: Bench) -> None:
+    bench.need("expires_ms")
     before = await bench.running()
     await bench.send(bench.command(Action.TRIP, lifetime=-1))
     await bench.after_a_while()
@@ -110,6 +115,7 @@ async def stale(trial: Trial, bench: Bench) -> None:
 
 @cases.case("trip.repeated", msg("A signal repeated after its release trips nothing"))
 async def repeated(trial: Trial, bench: Bench) -> None:
+    bench.need("sequence")
     _, command = await bench.tripped()
     before = await bench.running()
     # With a fresh expiry, so that only its sequence can tell that it is old.
@@ -121,6 +127,7 @@ async def repeated(trial: Trial, bench: Bench) -> None:
 
 @cases.case("trip.nonsense", msg("An unknown action trips nothing"))
 async def nonsense(trial: Trial, bench: Bench) -> None:
+    bench.need("action")
     before = await bench.running()
     for action in (0, max(Action) + 1, 0x101):
         await bench.send(bench.command(action, limit_kw=0))

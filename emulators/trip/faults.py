@@ -18,6 +18,8 @@ class FaultyController(Controller):
         self._first_copy: Command | None = None
         restarted = memory != Memory()
         super().__init__(plant, Memory() if fault == "forgets-latch" else memory, now, keep)
+        if fault == "forgets-latch" and memory.latch:
+            self._hold(now)
         if fault == "trips-on-restart" and restarted:
             self._act_unasked(Action.TRIP, now)
 

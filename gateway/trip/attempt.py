@@ -6,7 +6,7 @@ from typing import Literal
 
 from gateway.trip.choice import Take
 from gateway.trip.messages import NO_LIMIT, Action, Command, Latch, Status
-from groundwork.messages import msg
+from groundwork.messages import join, msg
 
 _CURTAIL_SLACK = 0.01
 """Of rated output: a real plant hunts around its limit."""
@@ -46,6 +46,8 @@ class Attempt:
     cause: str = _NO_ANSWER
     """What is still missing."""
     confirmed_at: datetime | None = None
+    refusal: str = ""
+    """What the controller said, if it refused the command on a route."""
 
     @property
     def pending(self) -> bool:
@@ -60,7 +62,7 @@ def missing(attempt: Attempt, status: Status, rated_kw: int) -> str | None:
     """What this status does not show yet, or None if it confirms the command."""
     command = attempt.command
     if status.last_sequence < command.sequence:
-        return _NOT_TAKEN
+        return join(": ", [_NOT_TAKEN, attempt.refusal]) if attempt.refusal else _NOT_TAKEN
     match command.action:
         case Action.TRIP if status.breaker_closed:
             return _STILL_CLOSED

@@ -9,7 +9,7 @@ from pymodbus.constants import ExcCodes
 from gateway.clock import Clock
 from gateway.modbus import Address, ModbusServer, Peer, Refused, RegisterMap, ServerSecurity, Values, Written
 from gateway.trip.controller import CommandRefused, Controller
-from gateway.trip.messages import Command
+from gateway.trip.messages import NO_LIMIT, TRIP, Action, Command, Latch, is_plain
 
 
 class ControllerServer:
@@ -26,7 +26,7 @@ class ControllerServer:
     ) -> None:
         self.controller = controller
         self.servers = [ModbusServer(register_map, self, security, host, port) for port in ports]
-        self._clock = clock
+        self._clock, self._plain = clock, is_plain(register_map)
 
     @property
     def addresses(self) -> tuple[Address, ...]:
@@ -44,13 +44,17 @@ class ControllerServer:
             server.close()
 
     def read(self) -> Written:
-        return self.controller.status(self._clock.now())._asdict()
+        status = self.controller.status(self._clock.now())
+        return status._asdict() | {TRIP: status.latch == Latch.TRIPPED} if self._plain else status._asdict()
 
     def write(self, values: Values, peer: Peer) -> None:
-        # Part of a command must never be completed from what an earlier one left behind.
-        if not all(name in values for name in Command._fields):
+        if self._plain:  # every write is new to it, and none expires
+            action = Action.TRIP if values[TRIP] else Action.RELEASE
+            command = Command(self.controller.memory.last_sequence + 1, action, NO_LIMIT, 2**63, 0)
+        elif all(name in values for name in Command._fields):
+            command = Command(*[int(values[name]) for name in Command._fields])
+        else:  # part of a command must never be completed from what an earlier one left behind
             raise Refused(ExcCodes.ILLEGAL_ADDRESS)
-        command = Command(*[int(values[name]) for name in Command._fields])
         try:
             self.controller.command(command, self._clock.now())
         except CommandRefused:

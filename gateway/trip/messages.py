@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from gateway.modbus import RegisterMap
+from gateway.modbus.point import BIT_TABLES
 from groundwork.config import load_toml
 from groundwork.errors import InputError
-from groundwork.messages import listed, msg
+from groundwork.messages import join, listed, message_of, msg
 
 NO_LIMIT = 2**32 - 1
+TRIP = "trip"
+PLAIN_STATUS = ("breaker_closed", "output_kw", "energy_wh")
+"""With `TRIP`, the points of a plain controller. The last two are optional."""
 
 
 class Kind(IntEnum):
@@ -90,16 +94,26 @@ def detector_map() -> RegisterMap:
     return load_toml(Path(__file__).with_name("detector_map.toml"), RegisterMap)
 
 
+def is_plain(register_map: RegisterMap) -> bool:
+    return TRIP in register_map.points and "sequence" not in register_map.points
+
+
 def controller_map(path: Path | None = None) -> RegisterMap:
-    """The default map, or a user's that holds the same points in other places."""
+    """The default map, a user's that holds the same points in other places, or a plain controller's."""
     path = path or Path(__file__).with_name("controller_map.toml")
     found = load_toml(path, RegisterMap)
+    if is_plain(found):
+        if problem := _plain_problem(found):
+            raise InputError(join(": ", [str(path), "points", problem]))
+        return found
     for names in (Command._fields, Status._fields):
         if missing := [name for name in names if name not in found.points]:
             raise InputError(
                 msg(
                     "{path}: points: a trip controller's map needs {names}.", path=path, names=listed(missing)
                 )
+                + " "
+                + msg("For a plain controller, give just `trip` and `breaker_closed`.")
             )
         if len(found.spans(names)) != 1:
             raise InputError(
@@ -109,6 +123,10 @@ def controller_map(path: Path | None = None) -> RegisterMap:
                     names=listed(names),
                 )
             )
+    if found.write_function == 6 or len(found.reads(Status._fields)) != 1:
+        raise InputError(
+            msg("{path}: write_function and most_registers must not split a command or a status.", path=path)
+        )
     if not found.spans(Command._fields)[0].writable:
         raise InputError(msg("{path}: {names} must be writable.", path=path, names=listed(Command._fields)))
     # Both ends write these at their full size, whatever the plant.
@@ -134,3 +152,27 @@ def controller_map(path: Path | None = None) -> RegisterMap:
                 )
             )
     return found
+
+
+def _plain_problem(found: RegisterMap) -> str | None:
+    known = (TRIP, *PLAIN_STATUS)
+    for name, point in found.points.items():
+        if name not in known:
+            return msg(
+                "a plain controller has no {name}. It may have: {known}.", name=name, known=listed(known)
+            )
+        if name == TRIP and not point.writable:
+            return msg("{name} must have writable = true.", name=name)
+        if name != TRIP and point.writable:
+            return msg("{name} must not have writable = true.", name=name)
+        if name in PLAIN_STATUS[1:] and (point.codes or point.table in BIT_TABLES):
+            return msg("{name} is a number, and needs a register.", name=name)
+    if "breaker_closed" not in found.points:
+        return msg("the point {name} is required.", name="breaker_closed")
+    if (codes := found.points[TRIP].codes) and "on" not in codes:
+        return msg("{name}: its codes have no `{meaning}`.", name=TRIP, meaning="on")
+    try:
+        found.describe({TRIP: 1})
+    except InputError as error:
+        return message_of(error)
+    return None

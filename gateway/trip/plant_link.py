@@ -2,17 +2,20 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 from gateway.clock import Clock
 from gateway.facts import LinkChanged, WireMessage
-from gateway.modbus import ClientSecurity, ModbusClient, ModbusError, Refused, RegisterMap
+from gateway.modbus import ClientSecurity, ModbusClient, ModbusError, RegisterMap
+from gateway.points import Caller, Refusal, Written
 from gateway.trip.attempt import Attempt
 from gateway.trip.facts import SignalTimed
-from gateway.trip.messages import Action, Command, Status, controller_map
+from gateway.trip.messages import Action, Command, Status, controller_map, is_plain
+from gateway.trip.plain import PlainEnd
 from gateway.trip.relay import Note, Relay
 from gateway.trip.settings import ROUTE_NAMES, ControlledPlant
 from groundwork.messages import message_of, msg
@@ -32,8 +35,25 @@ class Stopwatch:
     noted: bool = False
 
 
+class FullEnd:
+    """Speaks to a controller that has every point of Shirei's map."""
+
+    points: Collection[str] = Status._fields
+
+    async def status(self, client: ModbusClient) -> Status:
+        """Raises ValueError for registers that make no status."""
+        return Status.of(await client.read(Status._fields))
+
+    async def send(self, client: ModbusClient, command: Command) -> None:
+        await client.write(command._asdict())
+
+    def written(self, content: Command | Status) -> Written:
+        return content._asdict()
+
+
 def wire_message(
     register_map: RegisterMap,
+    end: FullEnd | PlainEnd,
     plant: str,
     route: str,
     at: datetime,
@@ -42,7 +62,9 @@ def wire_message(
 ) -> WireMessage:
     if isinstance(content, Status):
         name, sequence, kw = "status", content.last_sequence, content.output_kw
-        if content.breaker_closed:
+        if isinstance(end, PlainEnd):
+            summary = msg("breaker closed") if content.breaker_closed else msg("breaker open")
+        elif content.breaker_closed:
             summary = msg("sequence {sequence}, breaker closed, {kw:,} kW", sequence=sequence, kw=kw)
         else:
             summary = msg("sequence {sequence}, breaker open, {kw:,} kW", sequence=sequence, kw=kw)
@@ -60,7 +82,7 @@ def wire_message(
         name=name,
         summary=summary,
         channel=route,
-        body=register_map.describe(content._asdict()).encode(),
+        body=register_map.describe(end.written(content)).encode(),
     )
 
 
@@ -73,11 +95,20 @@ class PlantLink:
         relay: Relay,
         clock: Clock,
         note: Callable[[Note], None],
+        connections: dict[Hashable, Any],
     ) -> None:
         self.name = plant.name
         self._map = controller_map(plant.register_map)
+        record = relay.plants[plant.name].record
+        self.end = (
+            PlainEnd(self._map, clock, plant.rated_kw, None if record.lost else record.latched)
+            if is_plain(self._map)
+            else FullEnd()
+        )
+        # On a shared connection a trip waits for other plants' polls, so the map must ask for that.
+        caller = Caller(connections=connections if self._map.share_connection else None)
         self.routes = {
-            route: ModbusClient(self._map, address, security, timeout_seconds)
+            route: ModbusClient(self._map, address, security, timeout_seconds, caller)
             for route, address in zip(ROUTE_NAMES, plant.routes, strict=False)
         }
         self._relay, self._clock, self._note = relay, clock, note
@@ -91,7 +122,7 @@ class PlantLink:
     async def read(self, route: str) -> Status | None:
         asked_at = self._clock.now()
         try:
-            status = Status.of(await self.routes[route].read(Status._fields))
+            status = await self.end.status(self.routes[route])
         except (ModbusError, ValueError) as error:
             self._set_up(route, False, message_of(error))
             return None
@@ -101,7 +132,7 @@ class PlantLink:
         state = (status.last_sequence, status.latch, status.breaker_closed, status.work_limit_kw)
         if state != self._last_state:
             self._last_state = state
-            self._note(partial(wire_message, self._map, self.name, route, now, status))
+            self._note(partial(wire_message, self._map, self.end, self.name, route, now, status))
         self._relay.observe(self.name, status, asked_at, now)
         return status
 
@@ -127,15 +158,17 @@ class PlantLink:
         watch.sent = watch.sent or time.perf_counter()
         sent_at, refusal = self._clock.now(), ""
         try:
-            await self.routes[route].write(attempt.command._asdict())
-        except Refused as error:
-            refusal = message_of(error)
+            await self.end.send(self.routes[route], attempt.command)
+        except Refusal as error:
+            refusal = attempt.refusal = message_of(error)
         except ModbusError as error:
             self._set_up(route, False, message_of(error))
             return False
         if not (refusal or watch.route):
             watch.acknowledged, watch.route = time.perf_counter(), route
-        self._note(partial(wire_message, self._map, self.name, route, sent_at, attempt.command, refusal))
+        self._note(
+            partial(wire_message, self._map, self.end, self.name, route, sent_at, attempt.command, refusal)
+        )
         return True
 
     def _set_up(self, route: str, up: bool, reason: str = "") -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Hashable, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import partial
@@ -60,6 +60,7 @@ class RelayServer:
         """When the last signal that needed a command came, by `time.perf_counter`."""
         self._relay = Relay(self._settings, setup.history, clock.now(), self._note)
         folder = None if setup.certs is None else CertFolder(setup.certs)
+        connections: dict[Hashable, Any] = {}
         self._plants = {
             plant.name: PlantLink(
                 plant,
@@ -68,6 +69,7 @@ class RelayServer:
                 self._relay,
                 clock,
                 self._note,
+                connections,
             )
             for plant in self._settings.plants
         }
@@ -184,13 +186,16 @@ class RelayServer:
         period = round((now - _EPOCH) / self._period)
         if status is not None and self._read_in.get(link.name) != period:
             self._read_in[link.name] = period
-            self._note_readings(link.name, status, now)
+            self._note_readings(link, status, now)
             self._arm_soon()
 
-    def _note_readings(self, plant: str, status: Status, now: datetime) -> None:
-        reading = partial(Reading, at=now, resource=plant, link="trip", quantity="output", start=now)
-        self._note(partial(reading, value=Decimal(status.output_kw), unit="kW"))
-        self._note(partial(reading, value=Decimal(status.energy_wh).scaleb(-3), unit="kWh"))
+    def _note_readings(self, link: PlantLink, status: Status, now: datetime) -> None:
+        """Only what was measured: a plain controller may have no meter."""
+        reading = partial(Reading, at=now, resource=link.name, link="trip", quantity="output", start=now)
+        if "output_kw" in link.end.points:
+            self._note(partial(reading, value=Decimal(status.output_kw), unit="kW"))
+        if "energy_wh" in link.end.points:
+            self._note(partial(reading, value=Decimal(status.energy_wh).scaleb(-3), unit="kWh"))
 
     def _note(self, note: Note) -> None:
         self._notes.append(note)

@@ -12,6 +12,7 @@ from emulators.feeder.grid import GridSettings
 from emulators.renewables import RenewableSettings
 from emulators.table import type_of
 from gateway.names import Name
+from gateway.trip.messages import controller_map, is_plain
 from gateway.trip.scheme import Candidate, Rules
 from gateway.trip.settings import Listening, Route, Timing
 from groundwork.config import Instant, NearbyPath, Settings
@@ -63,6 +64,20 @@ class FeederPlant(Candidate):
         if self.emulate and self.routes:
             raise ValueError(msg("a plant is emulated or has routes to a real controller, not both."))
         return self
+
+    @model_validator(mode="after")
+    def _has_the_points(self) -> Self:
+        if self.is_plain and self.curtail_to_kw is not None:
+            raise ValueError(
+                msg("its map is a plain controller's, which cannot curtail: leave out curtail_to_kw.")
+            )
+        if self.is_plain and self.contract and "output_kw" not in controller_map(self.register_map).points:
+            raise ValueError(msg("{key} needs {points} in its map.", key="contract", points="output_kw"))
+        return self
+
+    @property
+    def is_plain(self) -> bool:
+        return self.register_map is not None and is_plain(controller_map(self.register_map))
 
 
 class EmulatedGrid(GridSettings, DetectorSettings):
@@ -146,6 +161,15 @@ class Feeder(Rules, Timing, Listening):
                         number=number,
                         plant=event.plant,
                         plants=", ".join(plants),
+                    )
+                )
+            limiting = event.kw is not None or event.do == "lift-work-limit"
+            if event.plant is not None and limiting and plants[event.plant].is_plain:
+                raise ValueError(
+                    msg(
+                        "events[{number}]: {plant} has a plain controller, which cannot keep to a limit.",
+                        number=number,
+                        plant=event.plant,
                     )
                 )
             if event.plant is not None and event.do in _ON_A_CONTROLLER and plants[event.plant].routes:

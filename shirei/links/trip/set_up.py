@@ -14,10 +14,11 @@ from emulators.trip.device import EmulatedController
 from gateway.modbus import Address
 from gateway.trip.memory_file import MemoryFile
 from gateway.trip.messages import Kind, controller_map
+from gateway.trip.plain import lost_guarantees
 from gateway.trip.service import DeviceStatus, TripService
 from gateway.trip.settings import ControlledPlant, RelaySettings
 from groundwork.errors import InputError, ShireiError
-from groundwork.messages import msg, sentence
+from groundwork.messages import join, msg, sentence
 from market.slots import SLOT
 from market.tables import read_slots
 from market.tables.headings import PLAN_KWH
@@ -101,6 +102,9 @@ async def _set_up_plant(testbed: Testbed, feeder: Feeder, plant: FeederPlant) ->
     ):
         testbed.journal.append(Planned.of(now, name, plan))
         testbed.assume(name, plan.notes)
+    if plant.is_plain:
+        lost = lost_guarantees(controller_map(plant.register_map))
+        testbed.assume(name, [join(" ", [msg("This is a plain controller."), *lost])])
     if plant.contract:
         testbed.journal.append(TripContracted.of(now, name, plant.contract))
     settings = {key: value for key, value in plant if key in ControlledPlant.model_fields}
@@ -142,12 +146,13 @@ async def _emulate_controller(testbed: Testbed, feeder: Feeder, plant: FeederPla
 class _Reported:
     """A real plant, as an emulated grid feels it: by what its controller last reported."""
 
-    def __init__(self, party: DeviceStatus) -> None:
-        self._party = party
+    def __init__(self, party: DeviceStatus, plant: FeederPlant) -> None:
+        metered = "output_kw" in controller_map(plant.register_map).points
+        self._party, self._assumed_kw = party, 0 if metered else plant.rated_kw
 
     @property
     def power_kw(self) -> float:
-        kw, latched = float(self._party.output_kw or 0), self._party.record.latched
+        kw, latched = float(self._party.output_kw or self._assumed_kw), self._party.record.latched
         # The output that it reports lags its breaker, and the overload must not seem to last until then.
         unread = latched and (self._party.last_seen or latched.at) <= latched.at + _SLOWEST_TELEMETRY
         return min(kw, latched.limit_kw) if latched and unread else kw
@@ -164,7 +169,7 @@ class _EmulatedFeeder:
             grid = grid.model_copy(update={"scan_seconds": _VIRTUAL_SCAN_SECONDS})
         plants: list[tuple[Source, Decimal]] = [
             (
-                _Reported(end.plants[plant.name]) if plant.routes else testbed.devices[plant.name],
+                _Reported(end.plants[plant.name], plant) if plant.routes else testbed.devices[plant.name],
                 plant.sensitivity,
             )
             for plant in feeder.plants
