@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from conformance.passive.conversation import WRONG_ECHO, WRONG_VERSION
 from conformance.passive.traffic import Captured
@@ -22,6 +22,7 @@ from groundwork.messages import Message, msg
 from market.slots import SLOT, slot_of
 
 Kind = Literal["delta", "setpoint", "simple"]
+_KINDS: tuple[Kind, ...] = get_args(Kind)
 
 NOTICE, LENGTH = timedelta(hours=3), timedelta(hours=2)
 _MOST_LEFT_STANDING = 12
@@ -40,7 +41,11 @@ class Orders:
         self.unusable: Inconclusive | None = None
         self.in_use = False
         """An earlier case has sent events."""
+        self.fatal: dict[Kind, str] = {}
+        """The signals of which an ordinary event brought the VEN down, each with that finding's cause."""
         self._probed = False
+        self._probes: dict[int | None, Kind] = {}
+        """By their numbers in the wire log."""
         self._keeps_events = False
         """An event that is no longer listed stands in the way of the next, so each is cancelled."""
         self._first_opt = ""
@@ -280,12 +285,13 @@ class Orders:
             return
         # Only setpoint and SIMPLE are mandatory, so the profile's own signal may be unknown to the VEN.
         # The code of its refusal is no guide, since rule 48 leaves that to the VEN.
-        kinds: tuple[Kind, ...] = ("delta", "setpoint", "simple")
-        answers = []
-        for kind in kinds[kinds.index(self.own_kind) :]:
+        kinds = [kind for kind in _KINDS[_KINDS.index(self.own_kind) :] if kind not in self.fatal]
+        answers, answer = [], None
+        for kind in kinds:
             self.kind = kind
             event = self.event()
             sent = await self.send(event)
+            self._probes[sent.number] = kind
             try:
                 answers.append(answer := await self.answer(sent, event, NEW, stretch=2))
                 if answer is None:
@@ -296,9 +302,11 @@ class Orders:
             if answer is None or answer.ok:
                 break
         self._probed = True
-        if len(answers) > 1 and not (answer and answer.ok):
-            self.kind, answer = self.own_kind, answers[0]
-        if answer is None:
+        if not (answer and answer.ok):
+            self.kind, answer = self.own_kind, next(iter(answers), None)
+        if self.kind in self.fatal:
+            self.unusable = self.brings_it_down()
+        elif answer is None:
             reason = msg("The VEN does not answer an ordinary event: see event.new.")
             self.unusable = Inconclusive(reason, f"unanswered:{NEW}")
         elif answer.ok:
@@ -314,6 +322,16 @@ class Orders:
                 ),
                 f"refused:{NEW}",
             )
+
+    def fell_at(self, number: int, cause: str) -> bool:
+        """Whether the message that brought the VEN down was a probe. Its signal is then not tried again."""
+        if kind := self._probes.pop(number, None):
+            self.fatal[kind], self._probed, self.unusable = cause, False, None
+        return kind is not None
+
+    def brings_it_down(self) -> Inconclusive:
+        reason = msg("An ordinary event with the profile's signal brings the VEN down: see dispatch.accept.")
+        return Inconclusive(reason, self.fatal[self.own_kind])
 
     async def issue(self, event: m.Event | None = None) -> m.Event:
         """Put an event in place, as the first step of a case."""

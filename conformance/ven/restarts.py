@@ -138,7 +138,9 @@ class Restarts:
         assert isinstance(first.ending, Unjudged)
         lost, deadline = first.ending, self._link.deadline
         outage = self._outage(lost)
-        its_own = alone and outage is not None and outage.last_sent.number >= first.steps_begin
+        # The search for a signal that the VEN takes is made by whichever case comes first, and is not its own.
+        probe = outage and self._bench.orders.fell_at(outage.last_sent.number, outage.finding("must").cause)
+        its_own = alone and not probe and outage is not None and outage.last_sent.number >= first.steps_begin
         nothing_else = self._cases_since_start == 1 or first.case.knockout or first.case.id in self._repeated
         blamed = its_own and nothing_else
 
@@ -159,6 +161,8 @@ class Restarts:
             for attempt in attempts:
                 attempt.ending = Unjudged(_CUT_SHORT, outage.finding("must").cause if outage else "")
             return []
+        if probe:
+            return list(attempts)
         again = [attempt for attempt in attempts if self._repeated[attempt.case.id] < _MOST_REPEATS]
         self._repeated.update(attempt.case.id for attempt in again)
         return again

@@ -29,8 +29,9 @@ _STEPS = {
 
 
 async def _profile_signal(bench: Bench) -> None:
-    await bench.orders.find_signal()
-    if bench.orders.kind != bench.orders.own_kind:
+    orders = bench.orders
+    await orders.find_signal()
+    if orders.kind != orders.own_kind and orders.own_kind not in orders.fatal:
         wire = bench.profile.event
         raise NotApplicable(
             msg(
@@ -45,7 +46,7 @@ async def _profile_signal(bench: Bench) -> None:
 async def accept(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await _profile_signal(bench)
-    event = orders.event()
+    event = orders.event(signals=(orders.signal(orders.own_kind, (LENGTH, orders.kw)),))
     sent = await orders.send(event)
     if answer := await orders.answered(trial, sent, event, _ORDER, 12, kind=NEW):
         await orders.ready()
@@ -67,6 +68,8 @@ async def reject(trial: Trial, bench: Bench) -> None:
     orders = bench.orders
     await orders.ready()
     await _profile_signal(bench)
+    if orders.own_kind in orders.fatal:
+        raise orders.brings_it_down()
     if orders.kind == "simple":
         raise NotApplicable(msg("A SIMPLE level states no amount."))
     event = orders.event(signals=(orders.signal("delta", (LENGTH, _TOO_MUCH_KW)),))

@@ -96,6 +96,37 @@ def test_a_later_case_is_blamed_only_when_it_brings_the_ven_down_again(judge):
     assert (always, once) == (others | {"dispatch.cancel": FAIL}, others | {"dispatch.cancel": PASS})
 
 
+def has_signal(*names):
+    def wanted(message):
+        events = message.events if isinstance(message, m.DistributeEvent) else ()
+        return any(event.signals[0].name in names for event in events)
+
+    return wanted
+
+
+@pytest.mark.parametrize("by", ["operator", "hand"])
+def test_a_signal_that_brings_the_ven_down_fails_only_the_cases_about_that_signal(judge, by):
+    dies = stops_on(has_signal("LOAD_DISPATCH"))
+    expected = {
+        "event.repeat": PASS,
+        "signal.simple": PASS,
+        "signal.setpoint": FAIL,
+        "dispatch.accept": FAIL,
+        "dispatch.reject": UNJUDGED,
+    }
+    for select in [[each] for each in expected] + [list(expected)] * (by == "operator"):
+        run = judge(dies, select=select, by=by)
+        assert {each: verdicts(run)[each] for each in select} == {each: expected[each] for each in select}
+        assert len(run.result().causes) == 1
+
+
+def test_a_ven_that_every_event_brings_down_is_not_restarted_for_every_case(judge):
+    run = judge(stops_on(has_signal("LOAD_DISPATCH", "SIMPLE")), select=["event"], by="operator")
+    [cause] = run.result().causes
+    assert (cause.cases, cause.stops) == (["event.new", "ven.keeps-running"], ["order"])
+    assert {"event.repeat", "event.never", "event.device-class"} < set(cause.unjudged)
+
+
 def test_a_death_in_tidying_up_is_not_held_against_the_next_case(judge):
     run = judge(stops_on(cancels_a_report), select=["periodic.usage", "report.once"], by="hand")
     assert verdicts(run) == {"periodic.usage": PASS, "report.once": PASS, "ven.keeps-running": WARNED}
