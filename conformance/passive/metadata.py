@@ -150,6 +150,7 @@ def well_known(checker: Checker, message: Element) -> None:
                 f"{report_type}, {' | '.join(units)}, {reading_type}",
                 ", ".join(found),
                 level="should" if beside else "must",
+                cause=next((each.cause for each in checker.seen.problems if each.near == found[1]), ""),
             )
 
 

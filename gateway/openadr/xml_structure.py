@@ -7,6 +7,7 @@ there is one way to do so, mended in a copy. The rest of the message can then be
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ _XSI_TYPE = "{http://www.w3.org/2001/XMLSchema-instance}type"
 _PREFIXES = {uri: prefix for prefix, uri in NAMESPACES.items()}
 _LONGEST = 120
 _MOST_SIBLINGS = 40
+_ALIKE = 0.75
 
 
 def local_name(name: object) -> str:
@@ -43,6 +45,7 @@ class Mender:
         self.root, self._model = deepcopy(root), model
         self._found: dict[str, Problem] = {}
         self._moved: set[Element] = set()
+        self._strangers: set[object] = set()
         self._rename(self.root, model.elements)
         for step in (self._mend_names, self._mend_parents, self._mend_order, self._count):
             for element, places in self._walk(self.root, model.elements.get(str(self.root.tag))):
@@ -148,8 +151,13 @@ class Mender:
 
     def _count(self, element: Element, places: list[Child]) -> None:
         tags, parent = Counter(str(child.tag) for child in element), _shown(element.tag)
-        if not tags.keys() <= _allowed(places).keys():
-            return  # the stranger may stand for what is missing, and libxml2 names both
+        allowed = _allowed(places)
+        if strangers := [child for child in element if child.tag not in allowed]:
+            for each in strangers:
+                if each.tag not in self._strangers and len(self._strangers) < _MOST_SIBLINGS:
+                    self._strangers.add(each.tag)
+                    self._note(_stranger(each, places, tags))
+            return  # a stranger may stand for what is missing
         for place in places:
             count, names = sum(tags[each] for each in place.choices), list(map(_shown, place.choices))
             # The head of a substitution group comes first, and is abstract.
@@ -180,6 +188,21 @@ def _names(elements: list[Element]) -> Message:
 def _mended(element: Element, reason: str, fix: str, cause: str, expected: str, actual: str) -> Problem:
     near = local_name(element.tag)
     return Problem(element.sourceline or 1, reason, fix, f"xml:{cause}", expected, actual, near, mended=True)
+
+
+def _stranger(element: Element, places: list[Child], present: Counter[str]) -> Problem:
+    """An element that its parent has no place for. What is likeliest to be meant is named."""
+    name, near = _shown(element.tag), local_name(element.tag)[:_LONGEST]
+    free = [place for place in places if place.repeats or not present.keys() & place.choices.keys()]
+    known = {local_name(each).lower(): each for each in _allowed(free)}
+    lacking = [place for place in free if place.required and not present.keys() & place.choices.keys()]
+    meant = [known[each] for each in get_close_matches(near.lower(), known, 1, _ALIKE)]
+    problem, fix = msg("This element is not expected here."), msg("Leave it out.")
+    if names := " | ".join(map(_shown, meant or list(_allowed(lacking))[:6])):
+        problem = msg("This element is not expected here. The schema expects {names}.", names=names)
+        fix = msg("Write {names} in its place, or leave it out.", names=names)
+    reason = msg("Element '{element}': {problem}", element=name, problem=problem)
+    return Problem(element.sourceline or 1, reason, fix, f"xml:element:{name}", names, name, near)
 
 
 def _wrong_namespace(element: Element, given: str, right: str) -> Problem:

@@ -86,6 +86,16 @@ def test_a_usual_error_is_told_in_both_languages(data, says):
     assert not re.search("[a-z]{2,} [a-z]{2,}", render(message_of(raised.value), "ja"))
 
 
+@pytest.mark.parametrize("stranger", ["ei:optKindType", "ei:colour"])
+def test_an_unknown_element_is_not_hidden_by_an_omission_elsewhere(stranger):
+    data = re.sub(b"<ei:venID>.*</ei:venID>", b"", ANSWER).replace(b"ei:optType", stranger.encode())
+    with pytest.raises(BadXml) as raised:
+        CODEC.decode(data)
+    found = {problem.cause: problem.fix for problem in raised.value.problems}
+    assert set(found) == {f"xml:element:{stranger}", "xml:missing:pyld:eiCreatedEvent/ei:venID"}
+    assert "Write ei:optType in its place" in found[f"xml:element:{stranger}"]
+
+
 def test_an_unusual_error_keeps_the_librarys_words():
     reason = schema_reason("Element 'a': The element is not 'nillable'.")
     assert reason.ja == "要素 'a': スキーマに適合しません: The element is not 'nillable'."
