@@ -138,7 +138,7 @@ class Restarts:
         assert isinstance(first.ending, Unjudged)
         lost, deadline = first.ending, self._link.deadline
         outage = self._outage(lost)
-        # The search for a signal that the VEN takes is made by whichever case comes first, and is not its own.
+        # Whichever case comes first searches for a signal that the VEN takes, so that is not its own doing.
         probe = outage and self._bench.orders.fell_at(outage.last_sent.number, outage.finding("must").cause)
         its_own = alone and not probe and outage is not None and outage.last_sent.number >= first.steps_begin
         nothing_else = self._cases_since_start == 1 or first.case.knockout or first.case.id in self._repeated
