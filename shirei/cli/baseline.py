@@ -1,11 +1,13 @@
 """`shirei baseline`."""
 
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from groundwork.errors import InputError
 from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
 from shirei.cli.table_options import FilesAre, SiteColumns, table_options
@@ -28,8 +30,23 @@ def baseline(
     ],
     end: Annotated[str, typer.Option(metavar="TIME", help=msg("The event's end."))],
     method: Annotated[
-        Literal["high-4-of-5", "no-adjustment", "pre-event"] | None,
-        typer.Option(help=msg("High 4 of 5 with same-day adjustment (the default), or a variant.")),
+        Literal["high-4-of-5", "no-adjustment", "pre-event", "forecast", "last-minute", "rolling"] | None,
+        typer.Option(
+            metavar="NAME",
+            help=msg(
+                "high-4-of-5 (the default), no-adjustment or pre-event. In the balancing market: "
+                "forecast, last-minute or rolling."
+            ),
+        ),
+    ] = None,
+    loss_rate: Annotated[
+        str | None, typer.Option(metavar="RATE", help=msg("For last-minute and rolling, such as 0.04."))
+    ] = None,
+    retailer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=KWH", help=msg("Split a last-minute baseline in this proportion. Repeat it.")
+        ),
     ] = None,
     rules: Annotated[
         Path | None, typer.Option(metavar="FILE", help=msg("A TOML file of baseline rules."))
@@ -61,6 +78,39 @@ def baseline(
     from market.tables.dates import parse_days
     from shirei.output.calculations.baseline import as_data, as_document
 
+    output = replace(output, inputs=(*output.inputs, *files_in(loads)))
+    since, until = parse_instant(start, "--start"), parse_instant(end, "--end")
+    of_days: dict[str, object] = {
+        "--rules": rules,
+        "--dr-day": dr_day,
+        "--dr-days": dr_days,
+        "--holiday": holiday,
+    }
+    of_days |= {"--site": site, "--files": files, "--sum-first": sum_first}
+    unused = {
+        "forecast": {**of_days, "--loss-rate": loss_rate, "--retailer": retailer},
+        "last-minute": of_days,
+        "rolling": {**of_days, "--retailer": retailer},
+    }.get(method or "", {"--loss-rate": loss_rate, "--retailer": retailer})
+    if option := next((name for name, value in unused.items() if value), None):
+        raise InputError(
+            msg(
+                "{option} does not apply to --method {method}.", option=option, method=method or "high-4-of-5"
+            )
+        )
+    if method in ("forecast", "last-minute", "rolling"):
+        from market.assessment.balancing import baselines
+        from shirei.output.calculations import market_baseline
+
+        slots = baselines.awarded_slots(since, until)
+        if method == "forecast":
+            found = baselines.forecast(loads, slots, table)
+        else:
+            found = baselines.measured(
+                loads, slots, method, _loss_rate(loss_rate), _shares(retailer or []), table
+            )
+        output.deliver("baseline", found, market_baseline.as_data, market_baseline.as_document)
+        return
     settings = load_toml(rules, BaselineRules) if rules else BaselineRules()
     changes: dict[str, object] = {"holidays": (*settings.holidays, *parse_days(holiday, "--holiday"))}
     if method:
@@ -68,8 +118,8 @@ def baseline(
         changes |= {"adjust": method == "high-4-of-5"}
     result = site_baselines(
         loads,
-        parse_instant(start, "--start"),
-        parse_instant(end, "--end"),
+        since,
+        until,
         settings.model_copy(update=changes),
         dr_days=parse_days(dr_day, "--dr-day"),
         dr_days_file=dr_days,
@@ -78,6 +128,28 @@ def baseline(
         sum_first=sum_first,
         options=table,
     )
-    replace(output, inputs=(*output.inputs, *files_in(loads))).deliver(
-        "baseline", result, as_data, as_document
-    )
+    output.deliver("baseline", result, as_data, as_document)
+
+
+def _loss_rate(text: str | None) -> Decimal | None:
+    from market.tables.numbers import parse_amount
+
+    if text is None:
+        return None
+    if text.endswith(("%", "％")) or not 0 <= (rate := parse_amount(text, "--loss-rate")) < 1:
+        raise InputError(msg("--loss-rate: write a share below 1, such as 0.04 for 4%."))
+    return rate
+
+
+def _shares(pairs: list[str]) -> dict[str, Decimal]:
+    from market.tables.numbers import parse_amount
+
+    shares: dict[str, Decimal] = {}
+    for pair in pairs:
+        name, _, kwh = pair.replace("＝", "=").rpartition("=")
+        if not name or name in shares or (share := parse_amount(kwh, "--retailer")) < 0:
+            raise InputError(msg("--retailer {pair}: name each retailer once, like A=400.", pair=pair))
+        shares[name] = share
+    if shares and not any(shares.values()):
+        raise InputError(msg("--retailer: every share is 0."))
+    return shares
