@@ -140,7 +140,7 @@ def run_afresh(module: CodeType, tests: Sequence[str]) -> list[str]:
             del sys.modules[name]
     original = SourceFileLoader.get_code
     SourceFileLoader.get_code = lambda self, fullname: (  # type: ignore[method-assign]
-        module if self.path == module.co_filename else original(self, fullname)
+        module if vars(self)["path"] == module.co_filename else original(self, fullname)
     )
 
     class Chosen(Failures):

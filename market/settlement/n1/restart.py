@@ -22,12 +22,15 @@ def restart_of(contract: N1Contract, meter: Table) -> Restart:
 def _never_ran_again(contract: N1Contract, meter: Table) -> bool:
     """A file may end before the restart, as OCCTO's own examples do: then the contract's word stands.
 
-    So it does where it says what was sold, and for a plant with no fuel, which may be back at night.
+    So it does where it says what was sold. A plant with no fuel may be back at night, so it is doubted only
+    if it had a plan to run in a slot after its restart.
     """
     tripped, restarted = slot_of(contract.tripped_at), slot_of(contract.restarted_at)
     after = [kwh for start, kwh in zip(meter.starts, meter["actual_kwh"], strict=True) if start > tripped]
     shown = meter.starts[-1] >= restarted > tripped
-    doubtful = contract.restart.burns_fuel and contract.restart.sold_kwh is None
+    plans = zip(meter.starts, meter["plan_kwh"], strict=True)
+    due = contract.restart.burns_fuel or any(kwh for start, kwh in plans if start >= contract.restarted_at)
+    doubtful = due and contract.restart != Restart() and contract.restart.sold_kwh is None
     return doubtful and shown and all(kwh is not None and kwh <= 0 for kwh in after)
 
 

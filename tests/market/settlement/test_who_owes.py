@@ -9,6 +9,7 @@ from groundwork.errors import InputError
 from shirei.api.assessment import assess
 
 CALL, UP, THERMAL = "dengen-1-prime-call", "dengen-2-up", "n-1-thermal-early-restart"
+SOLAR = "n-1-solar-fit-3"
 DAY, LAST = "2020-08-19", "2020-09-30 14:00"
 # 8,000,000 yen × 1.5 ÷ (12 calls × 4 slots), for a contract of 2,000 kW.
 SLOT_YEN = -250_000
@@ -256,6 +257,13 @@ def test_a_restart_is_checked_against_the_meter(inputs, actuals, restart, warnin
     assert statement.totals["restart"] == restart
     warnings = [note for note in statement.notes if note.warning and "restart" in note]
     assert [warning in note for note in warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(("last", "restart"), [("30000,0", 0), ("0,0", 100_000), ("30000,1", 100_000)])
+def test_a_plant_with_no_fuel_has_not_restarted_if_it_misses_its_plan(inputs, last, restart):
+    rows = ("2023-04-03 10:00", *["30000,0"] * 9, last)
+    statement = inputs.contract(SOLAR).meter("plan_kwh,actual_kwh", rows).settle()
+    assert statement.totals["restart"] == restart
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,18 @@ TERMS = {
     ),
     "closed": ("closes = 11:30:00", 0, 0),
 }
+# The unit's own plan is not the one that it filed, so it delivers more or less than it was asked.
+FILED = 'plan_file = "running.csv"'
+PARTIAL = f"{DENGEN_1}, outages = [{{ from = 2026-07-21, available_kw = 6000 }}]"
+OFF_TARGET = {
+    "at-90": (DENGEN_1, 49_000, 10_000, {"v1": 30 * 9000, "shortfall_rebate": 2 * SLOT_YEN // 10}),
+    "under-90": (DENGEN_1, 48_900, 10_000, {"v1": 30 * 8900, "shortfall_rebate": 2 * SLOT_YEN}),
+    "over": (DENGEN_1, 51_000, 10_000, {"v1": 30 * 11_000}),
+    "partial": (PARTIAL, 45_500, 10_000, {"v1": 30 * 5500, "shortfall_rebate": 2 * SLOT_YEN * 45 // 100}),
+    "down-but-up": (DENGEN_1, 55_000, -2000, {}),
+    "down-at-the-cap": (DENGEN_1.replace("v2 = 8", "v2 = 35"), 50_000, -2000, {"v2": -30 * 2000}),
+}
+TAXED = f"{DENGEN_1}, tax = {{ business_rate = 0.0125, tso_business_rate = 0.02 }}"
 STOP = 'setpoints = [{ at = "10:10", order = "stop" }]'
 
 
@@ -142,6 +154,11 @@ def called(tmp_path_factory):
             'plan_file = "running.csv"',
             [order()],
         ),
+        *(
+            unit(name, "openadr", contract, more=FILED, orders=[order(kw)], plan_kw=own_kw)
+            for name, (contract, own_kw, kw, _) in OFF_TARGET.items()
+        ),
+        unit("taxed", "openadr", TAXED, NO_ROOM, orders=[order()]),
         unit("setpoints", "line", DENGEN_1, more=up_and_down),
         unit("at-plan", "line", DENGEN_1, NO_ROOM, at_plan, [order()]),
         unit("both", "line", DENGEN_1, more=both, orders=[order()]),
@@ -205,6 +222,18 @@ def test_output_under_the_plan_in_a_call_pays_the_imbalance_price(called):
     assert settled(called, "wrong-way-openadr").totals["imbalance"] == -20 * 10_000
 
 
+@pytest.mark.parametrize("name", OFF_TARGET)
+def test_delivery_off_its_target(called, name):
+    totals = remarks(called, f"{name}-openadr")[0]
+    assert {charge: yen for charge, yen in totals.items() if yen} == OFF_TARGET[name][3]
+
+
+def test_whoever_is_paid_is_paid_its_business_tax(called):
+    july, march = (month.payments[0] for month in settled(called, "taxed-openadr").invoice.months)
+    assert (july.business_tax, july.consumption_tax) == (4_000_000 // 79, 405_063)
+    assert (march.business_tax, march.consumption_tax) == (-(2_000_000 // 49), -204_081)
+
+
 def test_a_call_over_the_limit_is_excused(called):
     totals, found = remarks(called, "over-limit-line")
     assert (totals["shortfall_rebate"], ["limit" in remark for remark in found]) == (0, [True, True])
@@ -238,6 +267,12 @@ def test_orders_beyond_the_contract_are_warned_of(called, shirei, tmp_path):
 PLANNED_STOP = ', plan = [{ start = "10:20", kw = 0 }, { start = "12:30", kw = 50000 }]'
 PEAK = ", peak = { to_percent = 105, switch_minutes = 2 }"
 OVER = 'setpoints = [{ at = "10:00", kw = 104000 }]'
+# 沖縄電力's worked example, between last week's prices and next week's.
+PRINTED = "{ from_kw = 50000, v1 = 10, v2 = 9.5 }, { from_kw = 60000, v1 = 10.5, v2 = 10 }"
+WEEKLY = DENGEN_2.replace(
+    "prices = [",
+    f"prices = [{{ from = 2026-07-18, bands = [{PRINTED}] }}, {{ {BANDS.replace('04-01', '07-25')} }}, ",
+)
 STARTS = {
     "own": (derate("10:30", "11:30", 0), [], 0),
     "own-under-order": (derate("11:00", "12:00", 0), [order(1000, 30, "10:00")], 0),
@@ -263,6 +298,8 @@ def started(tmp_path_factory):
         "14:00",
         *parts,
         unit("peaker", "line", DENGEN_2, orders=[order(50_000)], plan_kw=0),
+        unit("up", "openadr", WEEKLY, orders=[order(9000)], plan_kw=53_000),
+        unit("down", "line", WEEKLY, orders=[order(-9000)], plan_kw=62_000),
         unit("peak", "line", DENGEN_2, PEAK, OVER, plan_kw=100_000),
         unit("told", "line", DENGEN_2, more='setpoints = [{ at = "10:30", order = "start" }]', plan_kw=0),
     )
@@ -279,12 +316,18 @@ def test_a_unit_with_no_plan_to_run_is_paid_its_start(started, name):
     assert settled(started, name).totals["v3"] == 2 * 10**6
 
 
+@pytest.mark.parametrize(("name", "yen"), [("up-openadr", 91_000), ("down-line", -86_500)])
+def test_an_hour_across_two_bands_comes_to_the_printed_figure(started, name, yen):
+    ordered = [line for line in settled(started, name).lines if f"{line.start:%H:%M}" in ("11:30", "12:00")]
+    assert sum(line.amount for line in ordered) == yen
+
+
 def test_output_over_the_rating_is_paid_at_v4(started):
     statement = settled(started, "peak-line")
     assert (statement.totals["v1"], statement.lines[-1].amount) == (0, 50 * 2000)
 
 
-def plant(name, contract, kw=""):
+def plant(name, contract, kw="", prices="supply_price = 20, own_price = 16"):
     return f"""[[feeders]]
 name = "to-{name}"
 area = "tokyo"
@@ -300,8 +343,21 @@ name = "{name}"
 rated_kw = 60_000
 restart_minutes = 0
 emulate = {{ kind = "biomass", ramp_percent_per_minute = 5{kw} }}
-contract = {{ generation_price = 10, supply_price = 20, own_price = 16, {contract} }}
+contract = {{ generation_price = 10, {prices}, {contract} }}
 """
+
+
+# The class, its prices, and the replacement and FIT of 90,000 kWh at fault and 10,000 kWh in the work period.
+SUPPLY, FIT = "supply_price = 20", "fit_price = 30, avoided_cost = 15"
+CLASSES = {
+    "unproven": ("non-fit", f"{SUPPLY}, intraday_low = 13", 900_000 + 30_000, 0),
+    "mixed": ("non-fit", f"{SUPPLY}, own_price = 16, market_price = 12, market_percent = 25", 950_000, 0),
+    "cheaper": ("non-fit", "supply_price = 9, own_price = 16", 0, 0),
+    "told-again": ("non-fit", f"{SUPPLY}, own_price = 16, further_order_at = 2026-07-21T10:30:00", 10**6, 0),
+    "idle": ("non-fit", f"{SUPPLY}, own_price = 16, work_ended_at = 2026-07-21T11:30:00", 900_000, 0),
+    "rule-1": ("fit-1", f"{SUPPLY}, {FIT}", 0, 2_000_000),
+    "retail": ("fit-2-retail", f"{SUPPLY}, own_price = 16, {FIT}", 450_000 + 10_000, 2_000_000),
+}
 
 
 @pytest.fixture(scope="module")
@@ -317,6 +373,10 @@ def tripped(tmp_path_factory):
         plant("stated", 'source = "non-fit", restart = { fuel = 1_000_000, sold_kwh = 100, sold_price = 5 }'),
         plant("fit", 'source = "fit-2", fit_price = 30, avoided_cost = 15, restart = { other = 5000 }'),
         plant("fip", 'source = "fip", premium = 6, area_price = 0.01'),
+        *(
+            plant(name, f'source = "{source}"', prices=prices)
+            for name, (source, prices, *_) in CLASSES.items()
+        ),
     )
 
 
@@ -326,6 +386,12 @@ def test_energy_sold_on_the_way_up_comes_off_the_fuel(tripped):
     assert totals["restart"] == pytest.approx(1_005_000 - 10 * 10_000, abs=1)
     assert totals["replacement"] == pytest.approx(90_000 * 10 + 10_000 * 6, abs=50)
     assert settled(tripped, "stated.n-1").totals["restart"] == 999_500
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_each_period_has_its_price_and_each_class_its_charges(tripped, name):
+    totals = settled(tripped, f"{name}.n-1").totals
+    assert (totals["replacement"], totals["fit"]) == pytest.approx(CLASSES[name][2:], abs=100)
 
 
 def test_a_restart_that_waits_for_the_plan_is_paid_when_it_comes(tripped):
