@@ -1,6 +1,6 @@
 """What only the conversation shows: ids, echoes and the order of messages."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -221,15 +221,20 @@ def _answers(traffic: Traffic) -> list[tuple[Captured, Element, _Delivery | None
 )
 def report_replies(checker: Checker, traffic: Traffic) -> None:
     asked: defaultdict[str, list[str]] = defaultdict(list)
-    embedded = 0
+    # A reply that nothing called for has no requestID to echo.
+    owed, embedded = Counter[str](), 0
     for seen in (seen for seen in traffic.messages if seen.name):
-        if not seen.from_ven:
-            asked[_REPLY_TO.get(seen.name, "")].append(text(seen.xml, "pyld:requestID"))
+        if seen.name == "oadrCreatePartyRegistration":
+            owed.clear()
+        elif not seen.from_ven:
+            asked[reply := _REPLY_TO.get(seen.name, "")].append(text(seen.xml, "pyld:requestID"))
+            owed[reply] += 1
             embedded += seen.name == "oadrRegisteredReport" and has(seen.xml, "oadr:oadrReportRequest")
         elif seen.name == "oadrCreatedReport" and embedded and seen.echo not in asked[seen.name]:
             embedded -= 1  # requests inside oadrRegisteredReport have no requestID of their own
-        elif sent := asked[seen.name]:
-            checker.seen = seen
+        elif owed[seen.name]:
+            checker.seen, sent = seen, asked[seen.name]
+            owed[seen.name] -= 1
             problem = msg("{name} does not echo the requestID.", name=seen.name)
             checker.require(
                 seen.echo in sent,

@@ -97,7 +97,8 @@ def as_requested(checker: Checker, traffic: Traffic) -> None:
         if points and not any(has(each, ".//oadr:oadrGBPayload") for each in delivery.reports):
             wanted, given = ", ".join(sorted(points)), ", ".join(sorted(sent))
             problem = msg("A requested point is missing.")
-            checker.require(not points - sent, report, problem, wanted, given, cause=NO_POINT)
+            empty = (each.cause for each in delivery.seen.problems if each.missing == "interval")
+            checker.require(not points - sent, report, problem, wanted, given, cause=next(empty, NO_POINT))
 
 
 @checks.traffic(

@@ -14,7 +14,14 @@ from gateway.openadr.ven.client import VenClient
 from gateway.openadr.ven.events import Events
 from gateway.openadr.ven.reports import Reports
 from gateway.openadr.ven.validation import EventValidator
-from tests.conformance.ven.devices import SILENT_ON_BAD_EVENTS, complains, faults, gives_code, judged
+from tests.conformance.ven.devices import (
+    SILENT_ON_BAD_EVENTS,
+    complains,
+    faults,
+    follows_up,
+    gives_code,
+    judged,
+)
 from tests.conformance.ven.test_checks import one_shot_after
 
 ACTIVE = [case for case in SUITE.cases if case.steps]
@@ -36,6 +43,21 @@ def test_reports_with_no_point_fail_rule_300_for_one_cause(judge):
     timing = result.case("periodic.timing")
     assert timing.verdict == "inconclusive"
     assert {(each.rule, each.cause) for case in failed for each in case.findings} == {(300, timing.cause)}
+
+
+def test_a_report_with_no_interval_is_one_cause(judge):
+    result = judge([writes("<ei:interval>.*</ei:interval>", "")], "report.once", "xml.schema", "data")
+    [cause] = result.causes
+    assert (cause.cases, cause.unjudged) == (["xml.schema", "data.as-requested"], ["report.once"])
+
+
+def test_a_reply_that_nothing_called_for_is_not_held_against_an_old_request(judge):
+    def unasked(history):
+        response = m.EiResponse(code=200, request_id="its-own")
+        return m.CanceledReport(response=response, pending=(), ven_id=history[-1].ven_id)
+
+    result = judge([follows_up(m.CanceledReport, 0, unasked)], "report.pending", "ids.report-replies")
+    assert verdicts(result)["ids.report-replies"] == "pass"
 
 
 def test_an_answer_to_an_earlier_version_is_shown_and_not_called_silence(judge):
