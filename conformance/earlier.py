@@ -78,13 +78,22 @@ def _found_in(other: Result, members: Members, own: Result) -> bool:
 
 def _looked_at(other: Result, members: Members, own: Result) -> list[bool]:
     """For each finding, whether the other run judged its case, and one that drew the faulty message out."""
-    judged = {case.id for case in other.cases if case.verdict in ("pass", "fail")}
+    ours = {case.id: case for case in own.cases}
+    judged = {case.id for case in other.cases if case.id in ours and _got_as_far(case, ours[case.id])}
     looked = []
     for case, found in members:
         number = (found.evidence and found.evidence.wire) or 0
         running = {each.id for each in own.cases if each.wire and each.wire[0] <= number <= each.wire[1]}
         looked.append(case.id in judged and (not running or bool(running & judged)))
     return looked
+
+
+def _got_as_far(theirs: CaseResult, ours: CaseResult) -> bool:
+    """A case that fails at one step, or in a crash, says nothing about its later steps."""
+    if theirs.verdict != "fail":
+        return theirs.verdict == "pass"
+    reviews_the_record = theirs.wire is None
+    return not theirs.reason and (reviews_the_record or theirs.observations >= ours.observations)
 
 
 def _changes(groups: list[Members]) -> list[Change]:

@@ -105,7 +105,8 @@ def events_fetched(checker: Checker, traffic: Traffic) -> None:
         for seen in following:
             idle_polls += is_idle_poll(seen)
             late = seen.name == "oadrCreatedEvent" or (
-                seen.name == "oadrPoll" and idle_polls >= IDLE_POLLS_IN_OPENING
+                seen.name == "oadrPoll"
+                and not checker.trial.within(idle_polls, at_most=IDLE_POLLS_IN_OPENING - 1)
             )
             if seen.from_ven and (late or seen.meant == "oadrRequestEvent"):
                 checker.seen = seen

@@ -330,7 +330,7 @@ class Orders:
         return kind is not None
 
     def brings_it_down(self) -> Inconclusive:
-        reason = msg("An ordinary event with the profile's signal brings the VEN down: see dispatch.accept.")
+        reason = msg("An ordinary event with the profile's signal brings the VEN down.")
         return Inconclusive(reason, self.fatal[self.own_kind])
 
     async def issue(self, event: m.Event | None = None) -> m.Event:

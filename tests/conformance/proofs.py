@@ -26,7 +26,7 @@ TESTERS = {
 
 _SHARE_OF_LIMIT = 0.025
 _BOUNDS = ("at_least", "at_most")
-_JUDGES = ("trial", "checker")
+_JUDGES = ("trial", "checker", "upkeep")
 _ORDERINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 
 

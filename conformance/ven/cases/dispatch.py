@@ -50,6 +50,8 @@ async def accept(trial: Trial, bench: Bench) -> None:
     sent = await orders.send(event)
     if answer := await orders.answered(trial, sent, event, _ORDER, 12, kind=NEW):
         await orders.ready()
+        if not answer.ok and orders.own_kind in orders.fatal:
+            raise orders.brings_it_down()
         if not answer.ok:
             raise Inconclusive(msg("The event that this case begins with got {answer}.", answer=answer))
         seconds = (time_of(answer.seen) - time_of(sent)).total_seconds()

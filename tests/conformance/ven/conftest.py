@@ -5,9 +5,18 @@ from conformance.suite import Options
 from conformance.ven.emulated import START, EmulatedVen
 from conformance.ven.session import Session
 from conformance.ven.suite import SUITE
+from emulators.aggregator.settings import AggregatorSettings, SiteSettings
 from emulators.ven_faults import variant_of
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.settings import VenSettings
+
+ONE_SITE = AggregatorSettings(sites=(SiteSettings(name="factory", load_kw=4000, capacity_kw=1500),))
+
+
+@pytest.fixture(autouse=True)
+def one_site(monkeypatch):
+    """The tester judges messages, and sharing each order among seven sites is a quarter of a run's time."""
+    monkeypatch.setattr("conformance.ven.emulated.BUNDLED", ONE_SITE)
 
 
 @pytest.fixture

@@ -93,6 +93,13 @@ def test_a_comparison_calls_nothing_fixed_or_broken_that_one_run_did_not_look_at
     }
 
 
+def test_a_fault_that_another_hid_has_not_broken_and_is_not_fixed(try_ven):
+    hidden = try_ven("silent-on-change", "silent-on-cancel", select=["dispatch.change-then-cancel"]).result()
+    seen = try_ven("silent-on-cancel", select=["dispatch.change-then-cancel"]).result()
+    assert set(changed(compare(hidden, seen, ""))) == {"fixed", "new"}
+    assert set(changed(compare(seen, hidden, ""))) == {"broke", "not_judged"}
+
+
 def test_a_message_that_was_not_drawn_out_again_is_not_fixed(try_ven):
     before = try_ven(
         "wrong-report-echo", select=["report.once", "report.pending", "ids.report-replies"]

@@ -35,7 +35,8 @@ def assert_clean(result, inconclusive=frozenset()):
     assert result.seconds < 295
 
 
-def test_the_command_passes_the_emulated_ven(shirei, tmp_path):
+def test_the_command_passes_the_emulated_ven(shirei, tmp_path, monkeypatch):
+    monkeypatch.undo()  # with all its sites
     ran = shirei("test", "ven", "--emulated", "--strict", "--out", tmp_path, "--json")
     result = json.loads(ran.out)
     assert (ran.status, result["virtual_time"]) == (0, True)
@@ -96,7 +97,18 @@ UNSEEN = {
 }
 
 
-@pytest.mark.parametrize("oddity", [name for name, each in CATALOGUE.items() if each.rule is None])
+# A whole run is costly, so oddities that touch different parts of a VEN share one. Any other has its own.
+TOGETHER = [
+    "odd-clock-ahead,odd-asks-for-metadata,odd-prefixes,odd-split-answers,odd-advisory-codes",
+    "odd-clock-behind,odd-optional-elements,odd-split-reports,odd-events-first,odd-flat-back-off",
+    "odd-numbered-intervals,odd-slow-polls,odd-quiet-reregistration,odd-any-context",
+    "odd-slow-answers,odd-own-ven-id,odd-no-delta",
+    "odd-poll-before-answer,odd-headers",
+]
+ALONE = {name for name, each in CATALOGUE.items() if each.rule is None} - set(",".join(TOGETHER).split(","))
+
+
+@pytest.mark.parametrize("oddity", [*TOGETHER, *sorted(ALONE)])
 def test_a_legal_but_odd_ven_passes_everything(try_ven, oddity):
     assert_clean(try_ven(oddity, strict=False).result(), UNSEEN.get(oddity, set()))
 

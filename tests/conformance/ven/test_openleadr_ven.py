@@ -22,6 +22,7 @@ PASSES = [
 FAILS = {"refuse.target": 48, "refuse.signal": 48, "report.mandatory": 510}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_openleadrs_stock_ven_shows_its_real_faults_and_no_others(lab_certs):
     from openleadr import OpenADRClient

@@ -133,6 +133,12 @@ def idle_polls(gap):
     return [each for poll in polls for each in (poll, vtn(m.Response(), answers=poll))]
 
 
+def fetches_events_after(polls):
+    asking = ven(m.CreatePartyRegistration(request_id="r", transport_name="simpleHttp", http_pull_model=True))
+    accepted = vtn(m.CreatedPartyRegistration(vtn_id="t", ven_id="v", registration_id="g"), answers=asking)
+    return [asking, accepted, *idle_polls(1)[: 2 * polls], ven(m.RequestEvent(request_id="e", ven_id="v"))]
+
+
 def second_interval_after(gap):
     return [ven(data(intervals=(FIRST, replace(SECOND, start=NOW + seconds(gap)))))]
 
@@ -170,6 +176,7 @@ def clock_ahead(by):
     ("check_id", "traffic", "inside", "outside", "rule", "level"),
     [
         ("poll.rate", idle_polls, 0.7, 0.69, 500, "should"),
+        ("opening.events", fetches_events_after, 3, 4, 405, "must"),
         ("clock.near", clock_ahead, 60, 61, 114, "must"),
         ("clock.near", clock_ahead, -60, -61, 114, "must"),
         ("metadata.duration", lambda s: [ven(metadata(duration=seconds(s)))], 3600, 3599, 312, "must"),

@@ -19,6 +19,8 @@ from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.core import Ven
 from groundwork.errors import InputError
 
+pytestmark = pytest.mark.proof
+
 PROFILE = LinkProfile(poll_seconds=1)
 
 

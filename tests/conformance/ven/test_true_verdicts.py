@@ -230,6 +230,7 @@ DEVICES = {
 }
 
 
+@pytest.mark.proof
 def test_a_ven_that_an_earlier_case_has_upset_is_restarted_or_left_unjudged(judge):
     select = ("refuse.target", "refuse.past", "dispatch.change")
     restarted, left = (judge([SULKS], *select, attended=each) for each in (True, False))
