@@ -28,6 +28,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "month": assessment.month,
     "day": commands.day,
     "demo": commands.demo,
+    "pretest": commands.pretest,
     "help": commands.help_text,
     "console": console.console,
 }

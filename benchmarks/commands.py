@@ -10,6 +10,7 @@ from statistics import median
 from benchmarks.measure import Bench, Row, WorkNotDone, expect
 from benchmarks.vtns import SHIREI
 from groundwork.instants import JST
+from shirei.pretest.run import PATTERNS
 
 _START = datetime(2026, 7, 21, tzinfo=JST)
 _SITES = 10
@@ -70,6 +71,15 @@ async def day(bench: Bench) -> list[Row]:
 async def demo(bench: Bench) -> list[Row]:
     times = [await _seconds("demo", f"--out={bench.folder / str(run)}") for run in range(bench.size(3, 1))]
     return [_timed("`shirei demo`", times, 15)]
+
+
+async def pretest(bench: Bench) -> list[Row]:
+    """Kansai's LFC period is the shortest. The command exits with 0 only if every test passes."""
+    products = sorted(path.stem for path in PATTERNS.glob("*.toml"))[: bench.size(99, 1)]
+    options = ("--capacity-kw=1000", "--area=kansai", f"--out={bench.folder}")
+    times = {product: await _seconds("pretest", product, *options) for product in products}
+    slowest = max(times, key=times.__getitem__)
+    return [_timed(f"`shirei pretest`, the slowest of {len(times)}: {slowest}", [times[slowest]], 30)]
 
 
 async def help_text(bench: Bench) -> list[Row]:

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from emulators.regulation import Droop
 from groundwork.config import Instant, Settings
 from groundwork.flows import Flow
 from groundwork.messages import msg
@@ -103,8 +104,13 @@ class DeviceSettings(Settings):
         return False
 
     @property
+    def governors(self) -> list[tuple[Droop, float]]:
+        """Each droop that it has, with the rated power of the unit that has it."""
+        return []
+
+    @property
     def has_droop(self) -> bool:
-        return False
+        return bool(self.governors)
 
     @property
     def written_plan(self) -> tuple[float | None, tuple[PlanStep, ...]]:

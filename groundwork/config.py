@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -98,6 +98,13 @@ class TomlFile:
             raise InputError(
                 msg("{place}: the number is too large, or too near zero.", place=self._place(steps))
             )
+
+    @classmethod
+    def of(cls, data: dict[str, Any], path: Path) -> Self:
+        """Keys that were put together from the file at `path`, and so have no lines of their own."""
+        file = cls.__new__(cls)
+        file.path, file._text, file.data = path, "", data
+        return file
 
     def validate(self, model: type[M], **context: Any) -> M:
         try:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from groundwork.errors import InputError, ShireiError
     from shirei.api.assessment import assess
-    from shirei.api.scenarios import run_scenario
+    from shirei.api.scenarios import run_pretest, run_scenario
     from shirei.api.settlement import Statement, award_tender, compare_statement, settle, write_statement
     from shirei.api.tables import (
         BaselineRules,
@@ -39,6 +39,7 @@ __all__ = [
     "outage_filing",
     "read_load",
     "read_prices",
+    "run_pretest",
     "run_scenario",
     "settle",
     "write_statement",

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from emulators.battery.settings import BatterySettings
+from emulators.regulation import Droop
 from emulators.settings import DeviceSettings, Period
 from groundwork.config import NearbyPath, Settings
 from groundwork.flows import Flow
@@ -184,8 +185,8 @@ class AggregatorSettings(DeviceSettings):
         return round(sum(each.count * each.lfc_pulse_kw for each in self.batteries), 3)
 
     @property
-    def has_droop(self) -> bool:
-        return any(each.has_droop for each in self.batteries)
+    def governors(self) -> list[tuple[Droop, float]]:
+        return [governor for each in self.batteries for governor in each.governors * each.count]
 
     def notes(self) -> list[str]:
         loads = (read_load(site.load_file, site.load_table) for site in self.sites if site.load_file)

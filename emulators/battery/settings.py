@@ -94,8 +94,8 @@ class BatterySettings(DeviceSettings):
         return self.lfc.pulse_of(self.rated_kw)
 
     @property
-    def has_droop(self) -> bool:
-        return self.droop is not None
+    def governors(self) -> list[tuple[Droop, float]]:
+        return [(self.droop, self.rated_kw)] if self.droop else []
 
     @property
     def written_plan(self) -> tuple[float | None, tuple[PlanStep, ...]]:

@@ -5,7 +5,7 @@ Each sender is given its value at every period, and None once its signal has end
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from typing import Protocol
 
 from gateway.journal import Journal
@@ -17,6 +17,10 @@ from groundwork.messages import sentence
 
 # A frequency or a count of pulses that stands still is repeated only for a plant that may have restarted.
 _REFRESH = timedelta(seconds=10)
+
+
+class Declined(ShireiError):
+    """The plant got a command, and answered that it cannot do it."""
 
 
 class Sender(Protocol):
@@ -83,7 +87,8 @@ class LfcSender:
     def _rounded(self, kw: Decimal) -> Decimal:
         if self._pulse_kw is None:
             return self._map.as_sent("lfc_kw", kw)
-        return int((kw / self._pulse_kw).to_integral_value(ROUND_HALF_UP)) * self._pulse_kw
+        # Towards zero: one pulse beyond the award would take the slot out of the assessment.
+        return int(kw / self._pulse_kw) * self._pulse_kw
 
     def _signals(self, kw: Decimal) -> dict[str, int | Decimal]:
         if self._pulse_kw is None:
@@ -114,7 +119,8 @@ class EdcSender:
         line, by = self._line, self._by
         answer = await (line.send_order("plan", by=by) if kw is None else line.send_setpoint(kw, by=by))
         if answer is not None and not answer.taken:
-            raise ShireiError(sentence(answer.describe()))
+            error = Declined if answer.outcome in ("outside_band", "unable") else ShireiError
+            raise error(sentence(answer.describe()))
         # With no answer it is waiting for a route, and the line sees to it from here.
         self._given_kw, self._stands = kw, kw is not None
         return True

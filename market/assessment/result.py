@@ -79,6 +79,14 @@ class Tally(NamedTuple):
         return cls(1, 1, int(point.inside), int(point.margin_kw is None), point.command_kw, point.kw)
 
 
+class Measured(NamedTuple):
+    """What a value was worked out from. Power is net output at the sending end."""
+
+    plan_kw: Fraction | None = None
+    meter_kw: Fraction | None = None
+    hz: Fraction | None = None
+
+
 @dataclass(frozen=True)
 class SlotVerdict:
     start: datetime
@@ -98,6 +106,8 @@ class SlotVerdict:
     available_kw: Fraction | None = None
     abnormal: bool = False
     """It was judged by 一次's rule for an abnormal event."""
+    measured: Sequence[Measured] = ()
+    """In a pre-test, whose forms ask for it: one for each of its points."""
 
     @property
     def counted(self) -> Tally:

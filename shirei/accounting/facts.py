@@ -41,6 +41,8 @@ class StepFailed(Fact):
     kind = "step_failed"
     step: Text
     reason: Text
+    declined: bool = False
+    """The resource got a signal and said that it could not follow, so it can be judged on it."""
 
     def describe(self) -> Message:
         return msg("Failed: {step}: {reason}", step=self.step, reason=self.reason)

@@ -1,15 +1,18 @@
 """Scenarios and journals, from Python."""
 
+from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from shirei.console.server import control_on
+from shirei.output.calculations.pretest import as_data
+from shirei.pretest.run import Request, play_pretest
 from shirei.scenario import run
 from shirei.scenario.gateway import Listening
 from shirei.scenario.play import Observer
 
-__all__ = ["run_scenario"]
+__all__ = ["run_pretest", "run_scenario"]
 
 
 def run_scenario(scenario: str | PathLike[str], out: str | PathLike[str]) -> dict[str, Any]:
@@ -20,3 +23,19 @@ def run_scenario(scenario: str | PathLike[str], out: str | PathLike[str]) -> dic
     return run.run_scenario(
         Path(scenario), Path(out), run.Run(listening=Listening(control=control_on())), Observer()
     ).as_data()
+
+
+def run_pretest(
+    product: str | PathLike[str],
+    capacity_kw: Decimal | int | str,
+    out: str | PathLike[str],
+    *,
+    device: str | PathLike[str] | None = None,
+    area: str | None = None,
+) -> dict[str, Any]:
+    """As `shirei pretest --json` for an emulated device. Like `run_scenario`, it runs its own event loop."""
+    request = Request(str(product), capacity_kw, None if device is None else Path(device), area)
+    found, _ = play_pretest(
+        request, Path(out), run.Run(listening=Listening(control=control_on())), Observer()
+    )
+    return as_data(found)

@@ -19,6 +19,7 @@ from shirei.cli import (
     lint,
     meter,
     outage,
+    pretest,
     probe,
     read,
     run,
@@ -50,6 +51,7 @@ emulate = typer.Typer(
 # In the order that --help lists them.
 for module in (
     run,
+    pretest,
     init,
     serve,
     meter,

@@ -4,7 +4,7 @@ import functools
 import operator
 from collections import Counter
 from collections.abc import Collection, Iterable
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self, cast
 
@@ -125,7 +125,7 @@ class _Opening(BaseModel):
 
 def read_scenario(path: Path, shift: timedelta = timedelta(0)) -> Scenario:
     """The scenario, with every instant in it moved by `shift`."""
-    return _validated(TomlFile(path), shift)
+    return scenario_in(TomlFile(path), shift)
 
 
 def read_resources(path: Path | None, now: datetime) -> Scenario:
@@ -136,10 +136,11 @@ def read_resources(path: Path | None, now: datetime) -> Scenario:
     file = TomlFile(path)
     if "start" not in file.data:
         file.data |= {"start": midnight, "end": midnight + _LONGEST}
-    return _validated(file, timedelta(0))
+    return scenario_in(file)
 
 
-def _validated(file: TomlFile, shift: timedelta) -> Scenario:
-    scenario = file.validate(_model(), day=file.validate(_Opening).start.date(), shift=shift)
+def scenario_in(file: TomlFile, shift: timedelta = timedelta(0), day: date | None = None) -> Scenario:
+    """A bare time of day falls on `day`, or else on the day of the start."""
+    scenario = file.validate(_model(), day=day or file.validate(_Opening).start.date(), shift=shift)
     stem = file.path.stem.encode(errors="replace").decode()  # a Shift_JIS name, unzipped on Linux, is no text
     return scenario if scenario.title else scenario.model_copy(update={"title": stem})

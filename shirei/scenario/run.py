@@ -4,12 +4,13 @@ import contextlib
 import tempfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from certs.folder import CertFolder
 from gateway.clock import RealClock
 from gateway.journal import JOURNAL_NAME, JournalReader, store
+from groundwork.config import TomlFile
 from groundwork.errors import InputError
 from groundwork.instants import parse_instant, show
 from groundwork.messages import msg
@@ -20,7 +21,7 @@ from shirei.output.report.files import earlier_files
 from shirei.output.report.outcome import Outcome, outcome_of
 from shirei.output.report.page import REPORT_NAME, write_report
 from shirei.scenario.gateway import GatewayOptions, Listening
-from shirei.scenario.model import Scenario, read_scenario
+from shirei.scenario.model import Scenario, scenario_in
 from shirei.scenario.orders import check_orders
 from shirei.scenario.play import Observer, play
 
@@ -39,8 +40,12 @@ class Run:
 
 
 def run_scenario(path: Path, out: Path, run: Run, observer: Observer) -> Outcome:
+    return run_file(TomlFile(path), out, run, observer)
+
+
+def run_file(file: TomlFile, out: Path, run: Run, observer: Observer, day: date | None = None) -> Outcome:
     """Ctrl-C ends the run early, and the results of what has happened are still written."""
-    scenario = read_scenario(path).with_outside(run.outside)
+    path, scenario = file.path, scenario_in(file, day=day).with_outside(run.outside)
     taking_power = [resource.name for resource in scenario.resources if resource.takes_power]
     check_orders(scenario.named_orders, scenario.order_rules(), scenario.start, path, taking_power)
     real = [each for each in scenario.participants() if each.real]
@@ -57,7 +62,7 @@ def run_scenario(path: Path, out: Path, run: Run, observer: Observer) -> Outcome
     shift = None
     if run.real_time or run.begin or real:  # virtual time holds only while every party is in this process
         shift = _beginning(scenario, run.begin, RealClock().now()) - scenario.start
-        scenario = read_scenario(path, shift).with_outside(run.outside)
+        scenario = scenario_in(file, shift, day).with_outside(run.outside)
     with _certificates(run.certs) as certs:
         _clear(out)
         try:

@@ -14,10 +14,10 @@ from market.assessment.balancing.edc import SlotTerms, Step, Timing, Window, Win
 from market.assessment.balancing.frequency import Primary
 from market.assessment.balancing.lfc import RESPONSE as LFC_RESPONSE
 from market.assessment.balancing.record import Record, Scale
-from market.assessment.balancing.samples import MINUTE, SECOND, SLOT_MS, Values, ms
+from market.assessment.balancing.samples import MINUTE, SECOND, SLOT_MS, Values, exact, ms
 from market.assessment.balancing.tally import Band, count_inside
 from market.assessment.products import AssessmentTerms
-from market.assessment.result import SlotVerdict
+from market.assessment.result import Measured, SlotVerdict
 from market.balancing.availability import Plans
 from market.balancing.awards import SlotAwards, runs_of
 from market.balancing.rules import Service
@@ -138,8 +138,12 @@ class Response:
             if terms.pretest and services == {"secondary-1"} and found.response == "pass":
                 found = self._with_delay_checked(found, scale, commands[0].command, float(awards.kw))
             half_kw = bases[0].half_width(rule.band_percent)
-            if found.response == "pass" and not scale.at_meter and _did_nothing(scale.kw, band, half_kw):
+            # In the lead hour of a test of 三次②, nothing is owed yet.
+            remarkable = not scale.at_meter and not (terms.pretest and slot_terms.by_slot)
+            if found.response == "pass" and remarkable and _did_nothing(scale.kw, band, half_kw):
                 self.remarks[UNPROVEN].append(slot)
+        if terms.pretest and not (self._brief and fine):
+            found = replace(found, measured=_measured(record, scale))
         if not scale.at_meter and self._outside_the_terms(awards, scale, windows, lfc[0] if lfc else None):
             self.remarks[OUTSIDE_TERMS].append(slot)
             why = msg("Not assessed: a command was outside the award.")
@@ -260,6 +264,13 @@ class Response:
             return band
         scale.kw = -scale.kw
         return Band(-band.command, -band.high, -band.low, band.wide)
+
+
+def _measured(record: Record, scale: Scale) -> list[Measured]:
+    edges = scale.edges
+    plan = np.full(len(edges) - 1, np.nan) if scale.at_meter else scale.plan
+    columns = (plan, record.meter.means(edges), record.frequency.means(edges) + record.nominal_hz)
+    return [Measured(*map(exact, row)) for row in np.column_stack(columns).tolist()]
 
 
 def _did_nothing(kw: Values, band: Band, half_kw: float) -> bool:

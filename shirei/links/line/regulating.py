@@ -9,7 +9,7 @@ from decimal import Decimal
 from gateway.background import running
 from gateway.line.centre import LineCentre
 from gateway.line.limits import Limits
-from gateway.line.regulation import EdcSender, FrequencySender, LfcSender, Sender
+from gateway.line.regulation import Declined, EdcSender, FrequencySender, LfcSender, Sender
 from gateway.line.signals import SignalMap
 from groundwork.errors import ShireiError
 from groundwork.flows import upward_sign
@@ -123,7 +123,8 @@ class _Player:
             end,
             sender,
         )
-        self._begun = self._arrived = self._ended = self._failed = False
+        self._begun = self._arrived = self._ended = False
+        self._failed: set[bool] = set()
 
     @contextlib.asynccontextmanager
     async def playing(self) -> AsyncIterator[None]:
@@ -140,7 +141,8 @@ class _Player:
         while (due := signal.start + number * signal.period) < self._end:
             await clock.sleep_until(due)
             self._begun = True
-            self._arrived |= await self._send(signal.value(number))
+            if await self._send(signal.value(number)):
+                self._arrived = True
             # Periods that a slow route took up are skipped.
             number = max(number + 1, math.ceil((clock.now() - signal.start) / signal.period))
         due = self._end
@@ -155,12 +157,15 @@ class _Player:
         try:
             return await self._sender.send(value, self._testbed.clock.now())
         except ShireiError as error:
-            self._fail(message_of(error))
+            self._arrived |= (declined := isinstance(error, Declined))
+            self._fail(message_of(error), declined=declined)
             return False
 
-    def _fail(self, reason: str) -> None:
-        """Only the first failure is recorded, since the next period would repeat it."""
-        if not self._failed:
-            self._failed, now = True, self._testbed.clock.now()
+    def _fail(self, reason: str, *, declined: bool = False) -> None:
+        """Only the first failure of each kind is recorded, since the next period would repeat it."""
+        if declined not in self._failed:
+            self._failed.add(declined)
+            now = self._testbed.clock.now()
             step = msg("{what} at {time}", what=self._label, time=show(now))
-            self._testbed.journal.append(StepFailed(at=now, resource="", step=step, reason=reason))
+            failed = StepFailed(at=now, resource="", step=step, reason=reason, declined=declined)
+            self._testbed.journal.append(failed)

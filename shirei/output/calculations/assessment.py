@@ -54,7 +54,7 @@ def as_data(assessments: Sequence[Assessment]) -> dict[str, Any]:
                 "capacity_kw": each.terms.largest_kw,
                 "verdict": each.verdict,
                 "margin_kw": each.margin_kw,
-                "slots": [_slot_data(slot) for slot in each.slots],
+                "slots": [slot_data(slot) for slot in each.slots],
                 "notes": list(each.notes),
                 "nonconformities": [count.as_data() for count in each.counts],
             }
@@ -63,7 +63,7 @@ def as_data(assessments: Sequence[Assessment]) -> dict[str, Any]:
     }
 
 
-def _slot_data(slot: SlotVerdict) -> dict[str, Any]:
+def slot_data(slot: SlotVerdict) -> dict[str, Any]:
     market = {}
     if slot.awards:
         market = {
@@ -132,7 +132,7 @@ def findings(assessment: Assessment) -> Iterator[str]:
     for (verdict, why), starts in groups.items():
         slots = msg("{remark}: {slots}.", remark=_NOT_PASSED[verdict], slots=name_slots(starts))
         yield join(" ", [slots, why]) if why else slots
-    if (margin := _cut(assessment.margin_kw)) is not None:
+    if (margin := cut(assessment.margin_kw)) is not None:
         yield msg("Least margin: {margin} kW.", margin=grouped_text(margin))
     yield from (count.describe() for count in assessment.counts)
 
@@ -142,9 +142,9 @@ def _sections(assessment: Assessment, *, named: bool) -> Iterator[Section]:
     facts: list[tuple[str, Cell]] = [
         (msg("Resource"), assessment.resource),
         (msg("Capacity (kW)"), terms.largest_kw),
-        (msg_in("assessment", "Rule"), _rule(terms)),
+        (msg_in("assessment", "Rule"), rule_of(terms)),
         (msg("Loss rate"), terms.loss_rate or None),
-        (msg("Least margin (kW)"), _cut(assessment.margin_kw)),
+        (msg("Least margin (kW)"), cut(assessment.margin_kw)),
     ]
     counts = [_COUNTED] if terms.call_product else [_INSIDE, _MISSING]
     awarded = [_PRODUCT, _AWARD] * bool(terms.awards) + [_AVAILABLE] * any(
@@ -170,7 +170,7 @@ def _sections(assessment: Assessment, *, named: bool) -> Iterator[Section]:
         yield Section(title, list(_outside_blocks(outside)), terminal=False)
 
 
-def _rule(terms: AssessmentTerms) -> str:
+def rule_of(terms: AssessmentTerms) -> str:
     if terms.call_product:
         percent = grouped_text(pass_mark(terms.call_product) * 100)
         return msg("each slot delivers {percent}% of the capacity or more", percent=percent)
@@ -215,10 +215,10 @@ def _row(slot: SlotVerdict, columns: Sequence[Column]) -> list[Cell]:
         _VERDICT: VERDICTS[slot.verdict],
         _COMMAND: slot.counted.command_kw,
         _RESPONSE: slot.counted.kw,
-        _MARGIN: _cut(slot.margin_kw),
+        _MARGIN: cut(slot.margin_kw),
         _INSIDE: slot.counted.inside,
         _MISSING: slot.counted.missing,
-        _COUNTED: None if slot.ratio is None else _cut(slot.ratio * 100),
+        _COUNTED: None if slot.ratio is None else cut(slot.ratio * 100),
         _REMARK: _remark(slot),
         _PRODUCT: NAMES[slot.awards.product] if slot.awards else None,
         _AWARD: slot.awards.kw if slot.awards else None,
@@ -232,7 +232,7 @@ def _remark(slot: SlotVerdict) -> str | None:
     return join(" ", filter(None, [unready, slot.remark])) or None
 
 
-def _cut(figure: Fraction | None) -> Fraction | None:
+def cut(figure: Fraction | None) -> Fraction | None:
     """Rounded down to a tenth, so that the narrowest miss does not show as 0, or as 100%."""
     return None if figure is None else Fraction(math.floor(figure * 10), 10)
 
@@ -251,7 +251,7 @@ def _outside_blocks(points: Sequence[Point]) -> Iterator[Block]:
         [
             *(each.start, each.command_kw, each.low_kw, each.high_kw),
             msg_in("assessment", "missing") if each.kw is None else each.kw,
-            *(_cut(each.margin_kw), each.in_response_time),
+            *(cut(each.margin_kw), each.in_response_time),
         ]
         for each in points[:_MOST_OUTSIDE]
     ]

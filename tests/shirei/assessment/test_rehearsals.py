@@ -1,9 +1,13 @@
 import json
+from decimal import Decimal
 
 import pytest
 from lxml import html
 
-from tests.shirei.assessment.rehearsals import variant
+from shirei.pretest.run import find_pattern
+from shirei.pretest.script import Script
+from shirei.scenario.model import read_scenario
+from tests.shirei.assessment.rehearsals import REHEARSALS, variant
 
 
 def outside(assessment):
@@ -20,9 +24,11 @@ def outside(assessment):
         ("dengen-1-prime", 4),
         ("hatsudo-shirei", 6),
         ("tertiary-2", 9),
-        ("tertiary-1", 6),
+        ("tertiary-1", 4),
         ("secondary-2", 4),
-        ("secondary-2-plant", 3),
+        ("secondary-2-plant", 4),
+        ("released/tertiary-2", 9),
+        ("released/secondary-2-plant", 3),
     ],
 )
 def test_each_rehearsal_passes(shirei, tmp_path, name, slots):
@@ -34,7 +40,7 @@ def test_each_rehearsal_passes(shirei, tmp_path, name, slots):
 
 def test_a_site_that_is_slightly_too_slow_fails_where_it_should_and_only_there(shirei, tmp_path):
     # From 13:32 it gains 50 kW a minute: 675 kW over 13:45, when 900 is owed, and 925 kW over 13:50.
-    ran = shirei("run", variant(tmp_path, "too-slow"), "--out", tmp_path)
+    ran = shirei("run", variant(tmp_path, "released/too-slow"), "--out", tmp_path)
     assert (ran.status, "Fail: 2026-07-21 13:30." in ran.out) == (1, True)
     assert "FAIL" in html.parse(tmp_path / "report.html").xpath("string(//p[@class='note bad'])")
     again = shirei("assess", tmp_path, "--json")
@@ -44,17 +50,19 @@ def test_a_site_that_is_slightly_too_slow_fails_where_it_should_and_only_there(s
     assert shirei("assess", tmp_path, "--start", "2026-07-21 14:00").status == 0
 
 
-def test_a_tenth_faster_it_has_exactly_27_values_in_the_band(shirei, tmp_path):
-    # At 55 kW a minute it averages 852.5 kW over 13:47, and 907.5 kW over 13:48.
-    path = variant(tmp_path, "too-slow", ("minute = 50", "minute = 55"))
+@pytest.mark.parametrize(("ramp", "status", "verdict", "last"), [(50, 1, "fail", 19), (55, 0, "pass", 17)])
+def test_the_slow_site_does_as_its_comments_say(shirei, tmp_path, ramp, status, verdict, last):
+    # At 55 kW a minute it averages 852.5 kW over 13:17, and 907.5 kW over 13:18.
+    path = variant(tmp_path, "too-slow", ("minute = 50", f"minute = {ramp}"))
     ran = shirei("run", path, "--out", tmp_path, "--json")
-    assert outside(json.loads(ran.out)["assessments"][0]) == {"13:30": ("pass", ["13:45", "13:46", "13:47"])}
-    assert ran.status == 0
+    late = [f"13:{minute}" for minute in range(15, last + 1)]
+    found = outside(json.loads(ran.out)["assessments"][0])
+    assert (ran.status, found.pop("13:00")) == (status, (verdict, late))
+    assert {verdict for verdict, _ in found.values()} == {"pass"}
 
 
-def test_a_site_too_slow_for_secondary_2_fails_its_full_command_only(shirei, tmp_path):
-    # After 30 s it gains 95 kW a minute, so 13:35 to 13:39 are under 900 kW. A step of 500 kW is in time.
-    edits = ("minute = 300", "minute = 95"), ("grace_minutes = 5", "grace_minutes = 30")
-    ran = shirei("run", variant(tmp_path, "secondary-2", *edits), "--out", tmp_path, "--json")
-    verdicts = [slot["verdict"] for slot in json.loads(ran.out)["assessments"][0]["slots"]]
-    assert (ran.status, verdicts) == (1, ["pass", "fail", "pass", "pass"])
+@pytest.mark.parametrize("name", ["tertiary-2", "tertiary-1", "secondary-2"])
+def test_a_rehearsal_is_its_products_pattern(name):
+    scenario = read_scenario(REHEARSALS / f"{name}.toml")
+    played = Script(find_pattern(name), Decimal(1000), scenario.start).orders("aggregator")
+    assert [order.model_dump(exclude_unset=True) | {"signal": "delta"} for order in scenario.orders] == played
