@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from groundwork.errors import InputError
 from market.slots import slot_at
@@ -43,6 +44,16 @@ def test_typed_cells_a_merged_date_and_a_cover_sheet(meter, midnight, form):
     assert table.starts == [slot_at(DAY, 47), slot_at(DAY, 48)]
     assert (table["plan_kwh"], table["actual_kwh"]) == ([Decimal("0.3"), 1000], [5, None])
     assert "sheet '2月', row 4, column D" in table.place(1, "plan_kwh")
+
+
+@pytest.mark.parametrize("form", [31, 57, 58, '[$-411]ggge"年"m"月"d"日"'])
+def test_dates_in_the_formats_of_japanese_excel(form):
+    """python-calamine before 0.9.1 gives these as numbers. openpyxl cannot write the built-in ones."""
+    with xlsxwriter.Workbook(file := io.BytesIO()) as made:
+        sheet = made.add_worksheet()
+        sheet.write_datetime("A1", DAY, made.add_format({"num_format": form}))
+    [grid] = workbook.read_sheets(file.getvalue(), "meter.xlsx", None)
+    assert grid.rows == [["2026-07-01"]]
 
 
 def test_a_whole_day_of_datetimes_includes_its_midnight(meter):

@@ -1,9 +1,11 @@
+import gzip
 import json
 import os
 import re
 import socket
 import ssl
 import stat
+import tracemalloc
 
 import aiohttp
 import pytest
@@ -93,3 +95,15 @@ async def test_beyond_loopback_it_takes_tls_and_a_name(open_api, fresh_certs, tm
         with pytest.raises(aiohttp.ClientError):
             await browser.get(f"http://127.0.0.1:{port}/healthz")
         assert (await api.get("/healthz"))["status"] == "ok"
+
+
+async def test_a_compressed_body_is_not_inflated_past_the_limit(api):
+    """aiohttp before 3.14.1 inflates 32 MiB or more at once, and only then looks at the size."""
+    body, headers = gzip.compress(bytes(2**26)), {"Content-Encoding": "gzip"}
+    tracemalloc.start()
+    try:
+        status, _ = await api("POST", "/api/dispatches", headers=headers, data=body)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert (status in (400, 413), peak < 2**24) == (True, True), (status, peak)

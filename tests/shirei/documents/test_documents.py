@@ -68,6 +68,13 @@ def test_any_title_makes_a_sheet(title):
     assert len(openpyxl.load_workbook(io.BytesIO(workbook_bytes(document([title]), "en"))).sheetnames) == 2
 
 
+@pytest.mark.parametrize("name", ["<r>A&B</r>", "<r><t>x</t></r>"])
+def test_text_is_no_markup_in_the_workbook(name):
+    """XlsxWriter before 3.3.5 copies these into the file as XML."""
+    book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(document(["北工場", name]), "ja")))
+    assert name in [cell.value for cell in book["北工場"]["B"]]
+
+
 def test_text_is_no_markup_on_the_page():
     page = lxml.html.fromstring(page_html(document(AWKWARD[::-1]), "ja"))
     assert [cell.text_content() for cell in page.xpath("//tbody/tr/td[2]")][:-1] == AWKWARD[::-1]
