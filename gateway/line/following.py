@@ -30,8 +30,10 @@ class Following:
         self._goal_kw = None
 
     def advice(self, output_kw: float, seconds: float) -> str:
-        """A clause, at most once for a setpoint."""
-        if (kw := self._goal_kw) is None or not math.isfinite(output_kw):
+        """A clause. One about a setpoint comes at most once for it."""
+        if not math.isfinite(output_kw):
+            return msg("the plant gave no valid value for output_kw, which leaves a gap in the readings")
+        if (kw := self._goal_kw) is None:
             return ""
         # The share of the way that it has come. Two readings must agree, since one may be wrong.
         both = self._last, (output_kw - self._from_kw) / (kw - self._from_kw)
@@ -46,7 +48,15 @@ class Following:
             )
         # A plant that answers orders would have said that it was not listening.
         in_doubt = not self._has_moved and "answer" not in self._map.points
-        if in_doubt and seconds - self._since >= _DEAD_SECONDS and max(map(abs, both)) <= 0.02:
+        in_doubt &= seconds - self._since >= _DEAD_SECONDS
+        if in_doubt and max(both) < -0.1:
+            self.forget()
+            return msg(
+                "the output has moved away from {kw:,.0f} kW; check the type, the scale and the sign of "
+                "setpoint_kw in the map",
+                kw=kw,
+            )
+        if in_doubt and max(map(abs, both)) <= 0.02:
             self.forget()
             still = msg(
                 "the output has not moved towards {kw:,.0f} kW in {seconds:.0f} s",

@@ -184,12 +184,22 @@ class RegisterMap(Settings):
         """Its registers, numbered as the map numbers them."""
         first = as_numbered(span.table, span.address, self.numbering)
         ends = {"first": first, "last": first + span.count - 1}
-        place = {
-            "holding": msg("holding registers {first} to {last}", **ends),
-            "input": msg("input registers {first} to {last}", **ends),
-            "coil": msg("coils {first} to {last}", **ends),
-            "discrete": msg("discrete inputs {first} to {last}", **ends),
+        one, several = {
+            "holding": (
+                msg("holding register {first}", first=first),
+                msg("holding registers {first} to {last}", **ends),
+            ),
+            "input": (
+                msg("input register {first}", first=first),
+                msg("input registers {first} to {last}", **ends),
+            ),
+            "coil": (msg("coil {first}", first=first), msg("coils {first} to {last}", **ends)),
+            "discrete": (
+                msg("discrete input {first}", first=first),
+                msg("discrete inputs {first} to {last}", **ends),
+            ),
         }[span.table]
+        place = one if span.count == 1 else several
         if len(self.unit_ids) == 1:
             return place
         return msg("{registers} of unit {unit_id}", registers=place, unit_id=span.unit_id)

@@ -9,7 +9,8 @@ from pathlib import Path
 from certs.folder import CertFolder
 from gateway.clock import Clock
 from gateway.clock_steps import watch_for_steps
-from gateway.journal import JOURNAL_NAME, Journal
+from gateway.journal import JOURNAL_NAME, Fact, Journal
+from gateway.journal.writer import Listener
 from shirei.lab.lab import Lab
 from shirei.lab.testbed import Testbed
 from shirei.links.table import LINKS
@@ -35,6 +36,24 @@ class GatewayOptions:
     """Whether the user agreed that real devices may be moved."""
 
 
+class Opening:
+    """Keeps the facts of set-up for a listener who comes after it. A line's first read may bring advice."""
+
+    def __init__(self) -> None:
+        self._facts: list[tuple[int, Fact]] = []
+
+    def watch(self, journal: Journal) -> None:
+        self._journal, self._stop = journal, journal.listen(lambda seq, fact: self._facts.append((seq, fact)))
+
+    def hand_over(self, listener: Listener) -> None:
+        """It hears what it has missed, and then the rest."""
+        self._stop()
+        for seq, fact in self._facts:
+            listener(seq, fact)
+        self._facts.clear()
+        self._journal.listen(listener)
+
+
 @asynccontextmanager
 async def open_gateway(
     scenario: Scenario,
@@ -43,10 +62,13 @@ async def open_gateway(
     *,
     endless: bool = False,
     shift: timedelta = timedelta(0),
+    opening: Opening | None = None,
 ) -> AsyncIterator[Testbed]:
     listening, rules = options.listening, scenario.order_rules()
     async with AsyncExitStack() as stack:
         journal = await stack.enter_async_context(Journal(options.folder / JOURNAL_NAME, clock))
+        if opening:
+            opening.watch(journal)
         testbed = Testbed(
             Lab(journal, clock, rules.product, rules.signal, shift),
             options.certs,

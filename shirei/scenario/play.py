@@ -9,7 +9,7 @@ from gateway.journal import Fact, JournalUnwritable
 from shirei.accounting.facts import ScenarioBegan, ScenarioEnded
 from shirei.lab.testbed import Testbed
 from shirei.scenario import orders
-from shirei.scenario.gateway import GatewayOptions, open_gateway
+from shirei.scenario.gateway import GatewayOptions, Opening, open_gateway
 from shirei.scenario.model import Scenario
 
 # Links come up this long before a virtual run starts, so that its first slot is measured whole.
@@ -36,8 +36,9 @@ def play(
     """In virtual time, unless the scenario was moved by a `shift` to run in real time."""
 
     async def main(clock: Clock) -> None:
-        async with open_gateway(scenario, options, clock, shift=shift or timedelta(0)) as testbed:
-            await _perform(scenario, testbed, observer)
+        opening, moved = Opening(), shift or timedelta(0)
+        async with open_gateway(scenario, options, clock, shift=moved, opening=opening) as testbed:
+            await _perform(scenario, testbed, observer, opening)
 
     if shift is None:
         run_virtual(main, scenario.start - _LEAD_IN)
@@ -45,7 +46,7 @@ def play(
         run_real(main)
 
 
-async def _perform(scenario: Scenario, testbed: Testbed, observer: Observer) -> None:
+async def _perform(scenario: Scenario, testbed: Testbed, observer: Observer, opening: Opening) -> None:
     clock = testbed.clock
     reported: dict[str, datetime] = {}
 
@@ -74,7 +75,7 @@ async def _perform(scenario: Scenario, testbed: Testbed, observer: Observer) -> 
         )
     )
     observer.ready(scenario, testbed)
-    testbed.journal.listen(take)
+    opening.hand_over(take)
     await testbed.spawn(show_progress())
     # A real VEN remembers event ids, so a second run must not reuse the first one's.
     suffix = "" if clock.virtual else f"-{scenario.start:%y%m%d%H%M%S}"

@@ -6,7 +6,7 @@ import gc
 import sys
 
 from gateway.clock import Clock, run_real
-from shirei.scenario.gateway import GatewayOptions, open_gateway
+from shirei.scenario.gateway import GatewayOptions, Opening, open_gateway
 from shirei.scenario.model import Scenario
 from shirei.scenario.play import Observer
 
@@ -15,9 +15,10 @@ def serve(scenario: Scenario, options: GatewayOptions, observer: Observer) -> No
     """Runs until Ctrl-C or SIGTERM."""
 
     async def main(clock: Clock) -> None:
-        async with open_gateway(scenario, options, clock, endless=True) as testbed:
-            testbed.journal.listen(lambda _, fact: observer.recorded(fact))
+        opening = Opening()
+        async with open_gateway(scenario, options, clock, endless=True, opening=opening) as testbed:
             observer.ready(scenario, testbed)
+            opening.hand_over(lambda _, fact: observer.recorded(fact))
             _collect_less_often()
             await asyncio.Event().wait()
 

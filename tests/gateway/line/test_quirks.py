@@ -7,6 +7,7 @@ from decimal import Decimal
 from types import SimpleNamespace
 
 import pytest
+import tomli_w
 
 from conformance.line.suite import SUITE, examine
 from conformance.line.terms import Terms
@@ -21,6 +22,8 @@ from gateway.line.limits import Limits
 from gateway.line.register_map import LineMap
 from gateway.orders import OrderBook
 from groundwork.instants import JST
+from shirei.scenario.gateway import GatewayOptions, Opening, open_gateway
+from shirei.scenario.model import read_scenario
 from tests.gateway.modbus.device import OUTPUT, SETPOINT, Device
 
 START = datetime(2026, 7, 21, 9, tzinfo=JST)
@@ -152,6 +155,14 @@ NAMED = {
         {},
         {"points": {"setpoint_kw": SETPOINT | {"address": 40101}}},
     ),
+    "moved away from 7,000 kW; check the type, the scale": (
+        {},
+        {"points": {"setpoint_kw": SETPOINT | {"scale": 100}}},
+    ),
+    "no valid value for output_kw": (
+        {"inputs": {220: 0x7FC0, 221: 0}},
+        {"points": {"output_kw": {"address": 220, "type": "float32"}}},
+    ),
     "set most_registers": (
         {"most_registers": 2, "inputs": {202: 1}},
         {"points": {"on_line": {"address": 202}}},
@@ -173,7 +184,7 @@ def test_its_setting_is_named(tmp_path, advice):
 
 def test_a_refusal_keeps_its_code_and_registers(tmp_path):
     seen = run(tmp_path, device := Device(mishap=once(16, 1, 3)))
-    cause = f"Modbus exception 3 (illegal value) from {device.address} for holding registers 100 to 100"
+    cause = f"Modbus exception 3 (illegal value) from {device.address} for holding register 100"
     assert (seen.answers[0].outcome, seen.answers[0].cause, seen.setbacks) == ("refused", cause, [cause])
     assert "Modbus例外 3" in seen.answers[0].describe().ja
 
@@ -278,3 +289,30 @@ def test_the_tester_names_resending():
     verdicts, details = examined(Device(revert_seconds=30), line_map(), ["ramp.up"])
     assert verdicts == {"inconclusive"}
     assert "resend_seconds" in details["Advice on the map"]
+
+
+def test_advice_from_the_first_read_reaches_whoever_follows_the_run(tmp_path, fresh_certs):
+    """It is in the journal before the run has been announced."""
+    heard = []
+
+    async def main(clock):
+        async with Device() as device:
+            plant = {"name": "u", "link": "line", "plain": True, "routes": [str(device.address)]}
+            plant |= {"map": "map.toml", "min_kw": 4000, "max_kw": 10_000}
+            points = {"setpoint_kw": SETPOINT, "output_kw": SWAPPED}
+            (tmp_path / "map.toml").write_text(tomli_w.dumps({"points": points}))
+            times = {"start": START, "end": START + timedelta(minutes=1)}
+            (tmp_path / "s.toml").write_text(tomli_w.dumps({**times, "resources": [plant]}))
+            options, opening = GatewayOptions(tmp_path, fresh_certs, confirmed=True), Opening()
+            async with open_gateway(
+                read_scenario(tmp_path / "s.toml"), options, clock, opening=opening
+            ) as bed:
+                await asyncio.sleep(2)
+                await bed.journal.commit()
+                opening.hand_over(lambda _, fact: heard.append(fact))
+                await asyncio.sleep(10)
+
+    run_virtual(main, START)
+    [advised] = [fact for fact in heard if isinstance(fact, SettingAdvised)]
+    assert 'byte_order = "little"' in advised.advice
+    assert heard[-1].at > START + timedelta(seconds=2)

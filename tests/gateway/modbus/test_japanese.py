@@ -40,7 +40,7 @@ async def test_a_refused_connection():
 async def test_a_modbus_exception():
     async with ModbusServer(MAP, Zeros(), None) as server:
         cause = await cause_of_failure(RegisterMap(points={"kw": {"address": 7}}), server.address)
-    assert cause == f"Modbus exception 2 (illegal address) from {server.address} for input registers 7 to 7"
+    assert cause == f"Modbus exception 2 (illegal address) from {server.address} for input register 7"
     assert "Modbus例外 2（不正なアドレス）" in cause.ja
 
 
