@@ -60,6 +60,8 @@ async def hops(trial: Trial, bench: Bench) -> None:
         await bench.status()
         fix = msg("See link.test-signal.")
         check_unmoved(trial, bench, before, msg("It acted on a test signal."), fix)
+    if not misses and len(times) < target.trips:
+        raise Inconclusive(msg("The plant went off line or out of reach."))
     if times:
         trial.measure(msg("Trips") if target.emulated else msg("Test signals"), len(times))
         _report(trial, [sorted(hop) for hop in zip(*times, strict=True)])
@@ -100,9 +102,7 @@ async def _signal_often(bench: Bench) -> tuple[list[tuple[float, ...]], list[str
                     elif isinstance(fact, WireMessage):
                         bench.run.wire.add(fact.model_copy(update={"routine": bool(times)}))
                 if not any(isinstance(fact, SignalTimed | PlantUnconfirmed) for fact in facts):
-                    if misses:
-                        break
-                    raise Inconclusive(msg("The plant went off line or out of reach."))
+                    break
                 await _make_ready(bench, relay)
     return times, misses
 

@@ -54,7 +54,7 @@ async def reports(trial: Trial, bench: Bench) -> None:
             continue
         value = getattr(after, name)
         trial.check(
-            low <= value <= high,
+            trial.within(value, at_least=low, at_most=high),
             msg("{name} is wrong after a trip.", name=name),
             rule=LINK,
             expected=str(low) if low == high else f"{low} – {high}",

@@ -41,6 +41,7 @@ def test_every_case_is_proved_by_a_fault():
     assert set(",".join(CAUGHT_BY.values()).split(",")) == {case.id for case in SUITE.cases}
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize(("fault", "cases"), CAUGHT_BY.items())
 def test_a_faulty_controller_fails_its_case(fault, cases):
     def main(run):
