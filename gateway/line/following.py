@@ -53,7 +53,7 @@ class Following:
             self.forget()
             return msg(
                 "the output has moved away from {kw:,.0f} kW; check the type, the scale and the sign of "
-                "setpoint_kw in the map",
+                "setpoint_kw and output_kw in the map",
                 kw=kw,
             )
         if in_doubt and max(map(abs, both)) <= 0.02:

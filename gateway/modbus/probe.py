@@ -18,6 +18,7 @@ from gateway.points.probing import Known, Probed, Survey
 from groundwork.messages import join, message_of, msg
 
 _PAUSE_SECONDS = 3
+_MODICON = 'numbering = "modicon"'
 _SIBLINGS: dict[Table, Table] = {
     "holding": "input",
     "input": "holding",
@@ -39,7 +40,8 @@ async def survey(
     failures: list[RequestFailed] = []
     heard = False
     caller = Caller(has_no_other_route=lambda: heard, advise=notes.append)
-    for setting, tried in (("", register_map), *_other_ways(register_map)):
+    # The map as it is goes twice, or one lost request would be put down to the next setting that is tried.
+    for setting, tried in (("", register_map), ("", register_map), *_other_ways(register_map)):
         async with ModbusClient(tried, address, security, timeout_seconds, caller) as client:
             if failure := await _silence(tried, client):
                 failures.append(failure)
@@ -156,7 +158,7 @@ class _Prober:
         table, address, numbering = coder.point.table, coder.address, self._map.numbering
         places: dict[str, tuple[Table, int]] = {}
         if numbering == "from-0" and (meant := from_modicon(address)) and meant[0] != "coil":
-            places['numbering = "modicon"'] = meant
+            places[_MODICON] = meant
         for near in (address - 1, address + 1):
             places[f"address = {as_numbered(table, near, numbering)}"] = table, near
         if not coder.point.writable and numbering != "modicon":
@@ -169,6 +171,8 @@ class _Prober:
                     Span(coder.unit_id, table, address, coder.size, (coder,))
                 )
                 value = coder.from_words(*words)
-                if (value or zero_too) and (expected is None or makes_sense(coder, words, expected)):
+                # That a Modicon number can be read at all is no coincidence, whatever the scale.
+                sensible = expected is None or setting == _MODICON or makes_sense(coder, words, expected)
+                if (value or zero_too) and sensible:
                     return msg("{settings} would give {value}", settings=setting, value=shown(value))
         return ""

@@ -58,6 +58,7 @@ def test_a_right_map_gets_no_hint():
         ({"address": 201}, Known(), "(illegal address); address = 200 would give 6,000"),
         ({"address": 200, "type": "uint16"}, SHOWN, "address = 201 would give 6,000"),
         ({"address": 30201}, Known(), 'numbering = "modicon" would give 6,000'),
+        ({"address": 30201, "scale": 100}, RATED, 'numbering = "modicon" would give 600,000'),
         ({"table": "holding"}, Known(), 'table = "input" would give 6,000'),
         ({"address": 7, "type": "uint16"}, SHOWN, "offset = -32768 would give 6,000"),
         ({"address": 8, "type": "int16"}, RATED, "pattern for no value"),
@@ -89,6 +90,11 @@ def test_a_register_that_cannot_be_read_back_is_no_fault():
     found = probe({"setpoint_kw": SETPOINT, "output_kw": OUTPUT}, write_only=True)
     assert found.ok
     assert "can only be written" in found.points[0].hint
+
+
+def test_one_lost_request_is_not_put_down_to_a_setting():
+    found = probe({"output_kw": OUTPUT}, mishap=lambda _, number: "lose" if number == 1 else None)
+    assert (found.ok, found.notes) == (True, [])
 
 
 def test_a_dead_device():

@@ -14,7 +14,7 @@ from gateway.journal import Journal, JournalReader
 from groundwork.instants import JST
 from shirei.accounting.meter_log import meter_log
 from shirei.cli.gateway_options import EXAMPLES
-from shirei.scenario.gateway import GatewayOptions, open_gateway
+from shirei.scenario.gateway import GatewayOptions, Opening, open_gateway
 from shirei.scenario.model import read_scenario
 from shirei.scenario.play import Observer, _perform
 from shirei.scenario.run import _beginning
@@ -205,8 +205,9 @@ def test_a_moved_scenario_gives_the_meter_log_of_the_times_as_written(run, tmp_p
     options = GatewayOptions(tmp_path / "moved", CertFolder.create(tmp_path / "certs", quick=True))
 
     async def main(clock):
-        async with open_gateway(moved, options, clock, shift=shift) as testbed:
-            await _perform(moved, testbed, Observer())
+        opening = Opening()
+        async with open_gateway(moved, options, clock, shift=shift, opening=opening) as testbed:
+            await _perform(moved, testbed, Observer(), opening)
 
     run_virtual(main, moved.start - timedelta(minutes=3))
     with JournalReader(tmp_path / "moved/journal.sqlite") as reader:
