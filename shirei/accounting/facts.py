@@ -27,6 +27,7 @@ class ScenarioBegan(Fact):
     end: AwareDatetime
     virtual: bool
     seed: int
+    real_devices: tuple[str, ...] = ()
 
 
 class ScenarioEnded(Fact):

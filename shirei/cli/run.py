@@ -63,10 +63,4 @@ def run(
         print(json_text(outcome.as_data()), end="")
     else:
         print_summary(outcome, out / REPORT_NAME)
-    if outcome.interrupted or outcome.results.unsettled:
-        raise typer.Exit(2)
-    verdicts = {assessment.verdict for assessment in outcome.assessments}
-    if outcome.failures or "fail" in verdicts:
-        raise typer.Exit(1)
-    if "inconclusive" in verdicts:
-        raise typer.Exit(2)
+    raise typer.Exit(outcome.exit_status)

@@ -72,6 +72,7 @@ async def _perform(scenario: Scenario, testbed: Testbed, observer: Observer, ope
             end=scenario.end,
             virtual=clock.virtual,
             seed=scenario.seed,
+            real_devices=tuple(dict.fromkeys(each.name for each in scenario.participants() if each.real)),
         )
     )
     observer.ready(scenario, testbed)

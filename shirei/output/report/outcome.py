@@ -1,6 +1,6 @@
 """What came of a journal: its files, and the figures that the page and the summary both give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -9,6 +9,7 @@ from typing import Any
 
 from gateway.journal import JournalReader
 from gateway.orders import Order
+from groundwork.flows import upward_sign
 from groundwork.messages import msg
 from market.assessment.result import Assessment
 from market.slots import SLOT, SLOT_HOURS
@@ -16,7 +17,9 @@ from shirei.accounting import calls
 from shirei.accounting.assessment import asked_terms, assess_resource
 from shirei.accounting.facts import ScenarioBegan, ScenarioEnded, StepFailed
 from shirei.accounting.meter_log import Given, MeterLog
+from shirei.accounting.part_run import time_covered
 from shirei.accounting.statements import Results
+from shirei.accounting.undelivered import undelivered
 from shirei.output.calculations.assessment import as_data as assessment_data
 from shirei.output.report.files import write_results
 
@@ -26,7 +29,10 @@ class Call:
     order: Order
     status: str
     delivered_kw: Decimal | None
-    """The average at the meter, over the slots that it covered whole. None where there is no such figure."""
+    """The average at the meter, over the slots that it and the run covered whole, or else over its own time.
+
+    None where that was not measured.
+    """
 
     @property
     def accepted_until(self) -> datetime | None:
@@ -46,6 +52,16 @@ class Outcome:
     failures: list[StepFailed]
     results: Results
     assessments: list[Assessment]
+    undelivered: list[StepFailed]
+    """Those of the failures in which something never reached a resource."""
+
+    @property
+    def exit_status(self) -> int:
+        """A statement that is missing for want of a device does not hide that the device is."""
+        verdicts = {assessment.verdict for assessment in self.assessments}
+        if self.interrupted or (self.results.unsettled and not self.undelivered):
+            return 2
+        return 1 if self.failures or "fail" in verdicts else 2 if "inconclusive" in verdicts else 0
 
     @property
     def warnings(self) -> list[str]:
@@ -85,12 +101,18 @@ def outcome_of(reader: JournalReader, folder: Path, given: Mapping[str, Given] |
     results = write_results(reader, folder, given)
     logs = {log.resource: log for log in results.logs}
     began, span = next(reader.facts(ScenarioBegan), None), reader.span()
+    lost, covered = undelivered(reader), time_covered(reader)
     return Outcome(
         folder,
         began,
         interrupted=began is not None and next(reader.facts(ScenarioEnded), None) is None,
-        calls=[_call(order, logs[order.to], span[1]) for order in calls.orders_of(reader) if span],
-        failures=list(reader.facts(StepFailed)),
+        calls=[
+            _call(order, logs[order.to], span[1], covered)
+            for order in calls.orders_of(reader)
+            if span and covered
+        ],
+        failures=[*reader.facts(StepFailed), *lost],
+        undelivered=lost,
         results=results,
         assessments=[
             assess_resource(reader, logs[name], terms) for name, terms in asked_terms(reader).items()
@@ -98,10 +120,30 @@ def outcome_of(reader: JournalReader, folder: Path, given: Mapping[str, Given] |
     )
 
 
-def _call(order: Order, log: MeterLog, now: datetime) -> Call:
+def _call(order: Order, log: MeterLog, now: datetime, covered: tuple[datetime, datetime]) -> Call:
     slots = calls.by_slot(part for part in log.timeline if part.order.id == order.id)
     whole = {slot for slot, parts in slots.items() if sum(part.seconds for part in parts) == SLOT.seconds}
-    changes = [log.upward_kwh(row) for row in log.rows if row.start in whole]
+    changes = [log.upward_kwh(row) for row in log.rows if row.start in whole - log.part_run.keys()]
     known = [change for change in changes if change is not None]
-    delivered = round(sum(known) / (len(known) * SLOT_HOURS), 1) if known and known == changes else None
+    if not changes:
+        return Call(order, order.status(now), _delivered_in_part(log, slots, covered))
+    delivered = round(sum(known) / (len(known) * SLOT_HOURS), 1) if known == changes else None
     return Call(order, order.status(now), delivered)
+
+
+def _delivered_in_part(
+    log: MeterLog, slots: Mapping[datetime, Sequence[calls.OrderedSpan]], covered: tuple[datetime, datetime]
+) -> Decimal | None:
+    energy = seconds = Decimal(0)
+    for row in log.rows:
+        parts, plan_kwh = slots.get(row.start), log.plan_at_meter(row)
+        if not parts or (start := max(parts[0].start, covered[0])) >= (end := min(parts[-1].end, covered[1])):
+            continue
+        if plan_kwh is not None and (found := log.telemetry.between(start, end)):
+            kw = upward_sign(log.quantity) * (found.average_kw - plan_kwh / SLOT_HOURS)
+        elif found := log.telemetry.between(start, end, "delivery"):
+            kw = found.average_kw
+        if found is None or not found.unbroken:
+            return None
+        energy, seconds = energy + kw * found.seconds, seconds + found.seconds
+    return round(energy / seconds, 1) if seconds else None

@@ -5,12 +5,14 @@ from pathlib import Path
 from gateway.journal import JournalReader
 from groundwork.files import write_whole
 from groundwork.messages import join
+from market.exact import grouped_text
 from shirei.accounting.facts import Declared
 from shirei.output.calculations.assessment import as_document, headline
 from shirei.output.documents.page import fragment_html
 from shirei.output.log import LogFormat, kilowatts
 from shirei.output.pages.render import render
 from shirei.output.report.charts import response_chart
+from shirei.output.report.earnings import earnings_of
 from shirei.output.report.outcome import Outcome
 from shirei.output.report.timeline import timeline
 from shirei.output.statements import statement_document
@@ -40,12 +42,14 @@ def write_report(reader: JournalReader, outcome: Outcome, log_format: LogFormat)
             for name, statement in list(statements.items())[:_MOST_RESOURCES]
             for document in [statement_document(statement)]
         },
+        earnings={name: earnings_of(each) for name, each in list(statements.items())[:_MOST_RESOURCES]},
         assessments={
             each.resource: (each.verdict, headline(each), fragment_html(as_document([each])))
             for each in outcome.assessments[:_MOST_RESOURCES]
         },
         timeline=timeline(reader, log_format),
         join=join,
+        yen_text=grouped_text,
         most_rows=_MOST_ROWS,
         kilowatts=kilowatts,
     )

@@ -1,6 +1,6 @@
 """A run's closing summary, for the terminal."""
 
-from fractions import Fraction
+from collections.abc import Mapping
 from pathlib import Path
 
 from rich.table import Table
@@ -11,6 +11,7 @@ from groundwork.messages import msg, msg_in, render
 from market.exact import grouped_text
 from shirei.output.calculations.assessment import findings, headline
 from shirei.output.log import kilowatts
+from shirei.output.report.earnings import Earnings, earnings_of
 from shirei.output.report.outcome import Call, Outcome
 from shirei.output.verdicts.terminal import plain_console, printable
 
@@ -23,8 +24,11 @@ def print_summary(outcome: Outcome, report: Path) -> None:
 
     if outcome.calls:
         console.print("", _orders(outcome), soft_wrap=False)
-    if outcome.results.statements:
-        console.print("", _money(outcome), soft_wrap=False)
+    if earnings := {name: earnings_of(each) for name, each in outcome.results.statements.items()}:
+        console.print("", _money(outcome, earnings), soft_wrap=False)
+        for name, own in earnings.items():
+            if own.besides:
+                say(f"{name}: " + own.besides)
     console.print()
     for assessment in outcome.assessments:
         style = "bold green" if assessment.verdict == "pass" else "bold red"
@@ -64,15 +68,15 @@ def _orders(outcome: Outcome) -> Table:
     return table
 
 
-def _money(outcome: Outcome) -> Table:
-    table = _table(msg("Statement"), msg("Charge"), msg("Yen before tax"), right=(2,))
-    for name, statement in outcome.results.statements.items():
-        label = render(msg("{name} (provisional)", name=name)) if statement.provisional else name
-        charges = {key: yen for key, yen in statement.totals.items() if yen and key != "settled_kwh"}
-        if rebate := sum((fee.amount for fee in statement.fees if fee.charge == "outage_rebate"), Fraction()):
-            charges["outage_rebate"] = rebate
-        for number, (charge, yen) in enumerate((charges or {msg("none"): Fraction()}).items()):
+def _money(outcome: Outcome, earnings: Mapping[str, Earnings]) -> Table:
+    table = _table(msg("Statement"), msg("Earned and charged in this run"), msg("Yen before tax"), right=(2,))
+    for name, own in earnings.items():
+        provisional = outcome.results.statements[name].provisional
+        label = render(msg("{name} (provisional)", name=name)) if provisional else name
+        for number, (charge, yen) in enumerate(own.charges or [(msg("none"), own.net)]):
             table.add_row("" if number else label, render(charge), grouped_text(yen, 2))
+        if own.charges[1:]:
+            table.add_row("", render(msg("Net of this run")), grouped_text(own.net, 2), style="bold")
     return table
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from groundwork.messages import Message, join, listed, msg, msg_in
+from market.calendar import DAY
 from market.exact import decimal_text, grouped_text
 from market.settlement import PRODUCTS, Statement
 from market.settlement.compare import Comparison
@@ -92,7 +93,8 @@ def _summary(statement: Statement) -> Iterator[Block]:
     for charge in product.charges:
         if charge.kind == "energy":
             facts.append((msg_in("statement", "{energy} (kWh)", energy=charge.name), money.pop(charge.key)))
-    for line in statement.fees:
+    apart = _has_fees_beyond(statement)
+    for line in () if apart else statement.fees:
         money[line.charge] = money.get(line.charge, 0) + line.amount
     yield Facts(None, facts)
     yield Table(
@@ -101,8 +103,22 @@ def _summary(statement: Statement) -> Iterator[Block]:
         [[charge.name, money[charge.key]] for charge in product.charges if charge.key in money],
         totals=[[_TOTAL, sum(money.values())]],
     )
-    yield from _invoice(statement.invoice, product.charges)
+    if apart:
+        yield Note(
+            msg(
+                "That total is what this period itself earned and cost. The invoices below also carry fees "
+                "for whole months and years."
+            )
+        )
+    yield from _invoice(statement.invoice, product.charges, added_up=not apart)
     yield from (Note(note, note.warning) for note in statement.notes)
+
+
+def _has_fees_beyond(statement: Statement) -> bool:
+    """Whether a fee is for time that the meter file does not cover."""
+    period = statement.period
+    in_part = period.first.day != 1 or (period.last + DAY).day != 1
+    return statement.whole_file and any(in_part or line.month not in period for line in statement.fees)
 
 
 def _form_section(form: Form, statement: Statement) -> Section:
@@ -118,7 +134,7 @@ def _form_block(part: FormPart) -> Block:
     return Facts(part.title, part.items) if isinstance(part, Entries) else Note(part)
 
 
-def _invoice(invoice: Invoice, charges: Sequence[Charge]) -> Iterator[Block]:
+def _invoice(invoice: Invoice, charges: Sequence[Charge], *, added_up: bool) -> Iterator[Block]:
     payments = [(month_name(each.month), payment) for each in invoice.months for payment in each.payments]
     if not payments:
         yield Note(msg("Nothing is to be invoiced."))
@@ -148,7 +164,7 @@ def _invoice(invoice: Invoice, charges: Sequence[Charge]) -> Iterator[Block]:
             [month, _parties(each), _rates(each), *amounts]
             for (month, each), amounts in zip(payments, figures, strict=True)
         ],
-        totals=[[_TOTAL, None, None, *map(sum, zip(*figures, strict=True))]],
+        totals=[[_TOTAL, None, None, *map(sum, zip(*figures, strict=True))]] if added_up else (),
     )
 
 

@@ -1,6 +1,7 @@
 import asyncio
 import csv
 import json
+import re
 import socket
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -223,3 +224,87 @@ def test_a_setpoint_with_no_plan_is_named_and_not_passed_over(run, tmp_path, shi
     (tmp_path / "m.csv").write_text(f"{header}\n2026-07-21 14:00,,1000,,30\n", encoding="utf-8")
     ran = shirei("settle", tmp_path / "out/contracts/東町.toml", tmp_path / "m.csv")
     assert (ran.status, "plan_kwh" in ran.err) == (2, True)
+
+
+def test_a_run_leads_with_its_own_money_and_adds_up_no_basic_fees(run, tmp_path):
+    ran = run(
+        SCENARIO.replace("\nkw = 1000", "\nkw = 1000\noverride = true").replace(
+            "1500", "1500, delay_seconds = 900"
+        )
+    )
+    totals = json.loads((tmp_path / "out/statements/東町.json").read_text(encoding="utf-8"))["totals"]
+    net = sum(map(Decimal, totals.values()))
+    assert Decimal(totals["shortfall_rebate"]) < 0
+    assert re.search(rf"Shortfall rebate .*\n +Net of this run +{net:,.2f}\n", ran.out)
+    assert "Basic fee 333,333 yen (2026-07), Basic fee 333,337 yen (2027-03)" in ran.out
+    page = html.parse(tmp_path / "out/report.html")
+    assert page.xpath("//section[@id='earnings']//td[@class='number']/strong/text()") == [f"{net:,.0f}"]
+    assert "666,670" not in page.getroot().text_content()
+
+
+def test_a_run_of_five_minutes_gives_what_was_delivered(run):
+    text = SCENARIO.replace('"14:30"', '"13:05"').replace('"13:30"', '"13:00"') + "override = true\n"
+    ran = run(text.replace("1500", "1500, delay_seconds = 0, ramp_kw_per_minute = 1000"), "--json")
+    summary = json.loads(ran.out)
+    assert (ran.status, Decimal(summary["dispatches"][0]["delivered_kw"])) == (0, 900)
+    [warning] = summary["warnings"]
+    assert "covers only part of the slot of 2026-07-21 13:00" in warning
+    assert "5.0 min were measured: 175.0 kWh" in warning
+
+
+CUT_OFF = """
+start = 2026-07-21T13:00:00
+end = "13:04"
+[[resources]]
+name = "unit"
+link = "line"
+generator = { preset = "gt", rated_kw = 100000, plan_kw = 60000 }
+faults = [{ fault = "both-routes", start = "13:01"%s }]
+setpoints = [{ at = "13:02", kw = %d }]
+[[orders]]
+to = "unit"
+at = "13:02"
+start = "14:00"
+minutes = 30
+kw = 1000
+override = true
+"""
+
+
+@pytest.mark.parametrize(
+    ("end", "kw", "reasons"),
+    [
+        ("", 70_000, ["never delivered. Route A: 127.0.0.1"] * 2),
+        (', end = "13:03"', 70_000, []),
+        (', end = "13:03"', 170_000, ["waited for a route, and was then refused"]),
+    ],
+)
+def test_what_was_never_delivered_fails_the_run(run, end, kw, reasons):
+    ran = run(CUT_OFF % (end, kw), "--json")
+    failures = json.loads(ran.out)["failures"]
+    assert ran.status == bool(reasons)
+    assert all(reason in each["reason"] for reason, each in zip(reasons, failures, strict=True))
+    assert not failures or failures[-1]["step"] == f"unit: setpoint {kw:,} kW at 2026-07-21 13:02"
+
+
+@pytest.mark.slow
+def test_real_devices_that_never_answer_fail_the_run(run, tmp_path, port):
+    CertFolder.create(tmp_path / "certs", quick=True).issue("ven")
+    text = f"""
+    start = 2026-07-21T13:00:00
+    end = "13:00:01"
+    [[resources]]
+    name = "ven"
+    [[resources]]
+    name = "unit"
+    link = "line"
+    plain = true
+    routes = ["127.0.0.1:{port}"]
+    min_kw = 1
+    max_kw = 2
+    """
+    ran = run(text, "--certs", tmp_path / "certs", "--confirm-real-devices", "--json")
+    reasons = {each["step"]: each["reason"] for each in json.loads(ran.out)["failures"]}
+    assert ran.status == 1
+    assert "never answered. It never connected" in reasons["ven"]
+    assert f"never answered. Route A: 127.0.0.1:{port}" in reasons["unit"]
