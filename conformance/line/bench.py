@@ -11,6 +11,7 @@ from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
+from conformance.line.samples import REFRESH_SECONDS, Sample, take_out_spike, why_impossible
 from conformance.line.terms import Terms
 from conformance.results import Evidence
 from conformance.runner import Run
@@ -36,13 +37,7 @@ from groundwork.messages import Message, join, listed, message_of, msg
 TIMEOUT_SECONDS = 5.0
 ANSWER_SECONDS = 10.0
 _TRIES = 3
-
-
-class Sample(NamedTuple):
-    seconds: float
-    output_kw: float
-    setpoint_kw: float | None
-    """The last that the plant took."""
+_LONGEST_WITHOUT_OUTPUT_SECONDS = 15.0
 
 
 class Sent(NamedTuple):
@@ -96,6 +91,9 @@ class Bench:
         self._new_client = partial(line_map.client, security=security, timeout_seconds=timeout)
         self.status: Values = {}
         self.samples: list[Sample] = []
+        self.left_out: list[Message] = []
+        """Why each reading of the output that is not among the samples was left out."""
+        self._bad_reads: list[float] = []
         self.lowest_kw: float | None = None
         """The lowest setpoint that it has been found to run at."""
         self.has_written = False
@@ -193,13 +191,51 @@ class Bench:
         self.status = status = await read_status(self.clients[route], self.map)
         now = self.run.clock.now()
         self.run.wire.add(status_message("", self.map, ROUTE_NAMES[route], status, now, routine=routine))
-        if not status["output_kw"].is_finite():
-            raise Inconclusive(msg("The plant's output is not a number."))
-        self.samples.append(Sample(self.seconds, float(status["output_kw"]), self._setpoint_kw))
-        self._advise(self._following.advice(self.output_kw, self.seconds))
+        if not self._take_output(status["output_kw"]):
+            if not self.samples:
+                await asyncio.sleep(1)
+                return await self.read(route, routine=routine)
+            self.status = status = status | {"output_kw": Decimal(self.output_kw)}
         if self._resending is None and (seconds := self.map.resends_every()):
             self._resending = asyncio.create_task(self._resend(seconds))
         return status
+
+    def _take_output(self, kw: Decimal) -> bool:
+        """False for a value that cannot be true. Nothing can be judged while those are all that come."""
+        terms = self.terms
+        rated_kw = max(terms.rated_kw, terms.max_kw) if terms.min_kw < terms.max_kw else None
+        if why := why_impossible(kw, rated_kw, self.map.no_values("output_kw")):
+            self.left_out.append(why)
+            self._bad_reads.append(self.seconds)
+            lasted = self.seconds - self._bad_reads[0]
+            if len(self._bad_reads) > _TRIES and lasted > _LONGEST_WITHOUT_OUTPUT_SECONDS:
+                raise Inconclusive(why) if self.samples else DeviceLost(why)
+            return False
+        self._bad_reads.clear()
+        self.samples.append(Sample(self.seconds, float(kw), self._setpoint_kw))
+        if rated_kw and (why := take_out_spike(self.samples, 4 * terms.tolerance_kw)):
+            self.left_out.append(why)
+        self._advise(self._following.advice(self.output_kw, self.seconds))
+        return True
+
+    async def confirm(self) -> None:
+        """Read on until the last reading is borne out by another, so that a case may go by it."""
+        for _ in range(_TRIES):
+            last = self.samples[-1]
+            earlier = (each for each in reversed(self.samples) if last.seconds - each.seconds >= 5 - 1e-3)
+            before = next(earlier, None)
+            if (
+                before
+                and not self._bad_reads
+                and abs(before.output_kw - last.output_kw) <= self.terms.tolerance_kw
+            ):
+                return
+            await self.watch(REFRESH_SECONDS, REFRESH_SECONDS / 2)
+
+    async def rest(self, seconds: float, every: float = 5.0) -> None:
+        """Watch, and end on a reading that a case may go by."""
+        await self.watch(seconds, every)
+        await self.confirm()
 
     async def read_back(self) -> Values:
         """What has been written to the plant before, as far as it lets that be read."""
@@ -222,6 +258,8 @@ class Bench:
         """The output of a plant at rest, without the noise of a single reading."""
         first = len(self.samples)
         await self.watch(10, 2)
+        while len(self.samples) < first + 3:
+            await self.watch(2, 2)
         return statistics.median(sample.output_kw for sample in self.samples[first:])
 
     async def setpoint(self, kw: float, route: int | None = None) -> Sent:

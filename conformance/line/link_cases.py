@@ -143,7 +143,7 @@ async def failover(trial: Trial, bench: Bench) -> None:
         actual: str
         try:
             sent = await bench.setpoint(kw, route)
-            worked, actual = sent.taken and await follow(bench, kw), sent.answer
+            worked, actual = sent.taken and bool(await follow(bench, kw)), sent.answer
         except RequestFailed as error:
             worked, actual = False, message_of(error)
         trial.check(
@@ -164,7 +164,7 @@ async def once(trial: Trial, bench: Bench) -> None:
     insist_on(old := await bench.setpoint(there))
     await go_to(bench, here)
     late = await bench.send("setpoint", old.values)
-    await bench.watch(120, 5)
+    await bench.rest(120)
     # A slow plant is not far on its way by now, but its echo tells.
     moved = (bench.output_kw - here) * math.copysign(1, there - here)
     trial.check(

@@ -2,12 +2,15 @@
 
 import asyncio
 import functools
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from conformance.line.bench import Bench, Sample, Sent
+from conformance.line.bench import Bench, Sent
+from conformance.line.samples import REFRESH_SECONDS, Sample
+from conformance.line.terms import ASSUMED
 from conformance.suite import Steps
-from conformance.trial import DeviceLost, Inconclusive, Trial
+from conformance.trial import DeviceLost, Inconclusive, Trial, finding
 from groundwork.charts import Series
 from groundwork.messages import msg, msg_in
 
@@ -18,6 +21,7 @@ STALL_SECONDS = 1800.0
 _SETTLE_SECONDS = 30.0
 _LONGEST_START_SECONDS = 24 * 3600.0
 _MOST_POINTS = 400
+_LEFT_OUT = msg("A reading of the output cannot be true, so the verdict does not use it.")
 
 
 class Leg(NamedTuple):
@@ -27,29 +31,36 @@ class Leg(NamedTuple):
     reached: bool
 
 
-async def follow(bench: Bench, kw: float, every: float = 5.0) -> bool:
-    """Watch until the output reaches `kw` (True), or stalls."""
-    tolerance = bench.terms.tolerance_kw
-    nearest, since = abs(bench.output_kw - kw), bench.seconds
-    while (distance := abs(bench.output_kw - kw)) > tolerance:
-        if distance < nearest - tolerance:
+async def follow(bench: Bench, kw: float, every: float = 5.0) -> list[Sample]:
+    """Watch until the output reaches `kw`, and stays there. Its way there; nothing if it stalls."""
+    tolerance, first = bench.terms.tolerance_kw, len(bench.samples) - 1
+    nearest, since = math.inf, bench.seconds
+    while bench.seconds - since <= bench.run.patience(STALL_SECONDS):
+        arrival = bench.samples[-1]
+        if abs(arrival.output_kw - kw) <= tolerance:
+            await bench.watch(REFRESH_SECONDS, REFRESH_SECONDS / 2)
+            way = [each for each in bench.samples[first:] if each.seconds <= arrival.seconds]
+            if (
+                arrival in way[-1:]
+                and arrival != bench.samples[-1]
+                and abs(bench.output_kw - kw) <= 3 * tolerance
+            ):
+                return way
+        if (distance := max(abs(each.output_kw - kw) for each in bench.samples[-2:])) < nearest - tolerance:
             nearest, since = distance, bench.seconds
-        if bench.seconds - since > bench.run.patience(STALL_SECONDS):
-            return False
         await asyncio.sleep(every)
         await bench.read()
-    return True
+    return []
 
 
 async def move(bench: Bench, kw: float, every: float = 5.0) -> Leg:
     """Send a setpoint, and let the output come to rest."""
     sent = await bench.setpoint(kw)
     first = len(bench.samples) - 1
-    reached = sent.taken and await follow(bench, kw, every)
-    samples = bench.samples[first:]
-    if reached:
-        await bench.watch(_SETTLE_SECONDS, 10.0)
-    return Leg(kw, sent, samples, reached)
+    if not (sent.taken and (way := await follow(bench, kw, every))):
+        return Leg(kw, sent, bench.samples[first:], False)
+    await bench.rest(_SETTLE_SECONDS - REFRESH_SECONDS, 8.0)
+    return Leg(kw, sent, way, True)
 
 
 async def go_to(bench: Bench, kw: float) -> None:
@@ -173,6 +184,7 @@ async def make_ready(bench: Bench) -> None:
         await await_otm(bench)
     if not await await_otm(bench, 60):
         raise DeviceLost(msg("OTM is excluded. Put it in use at the plant."))
+    await bench.confirm()
     terms, kw = bench.terms, bench.output_kw
     if not terms.min_kw - terms.tolerance_kw <= kw <= terms.max_kw + terms.tolerance_kw:
         if not bench.has_written:
@@ -193,6 +205,9 @@ def moving(steps: Steps[Bench]) -> Steps[Bench]:
             await steps(trial, bench)
         finally:
             _chart(trial, bench.samples[first:])
+            left_out, bench.left_out = bench.left_out, []
+            for why in left_out:
+                trial.add(finding(_LEFT_OUT, rule=ASSUMED, level="should", actual=why))
 
     return charted
 

@@ -3,6 +3,7 @@
 from conformance.line.bench import Bench
 from conformance.line.moves import Direction, go_to, go_to_lowest, move, moving, no_room, reach_kw, sweep
 from conformance.line.ramps import average_ramp
+from conformance.line.samples import REFRESH_SECONDS
 from conformance.line.terms import TENDER
 from conformance.suite import Cases
 from conformance.trial import Inconclusive, Trial
@@ -108,9 +109,11 @@ async def _moved_in_time(bench: Bench, goal: float) -> float:
     origin, began = bench.output_kw, bench.seconds
     sign, first = 1 if goal > origin else -1, len(bench.samples)
     await bench.setpoint(goal)
-    while (
-        bench.seconds - began < _ADJUSTMENT_SECONDS - 1 and sign * (bench.output_kw - origin) < _ADJUSTMENT_KW
+    # Three readings in a row, so that a wrong one has been taken out by the end.
+    while bench.seconds - began < _ADJUSTMENT_SECONDS - 1 and any(
+        sign * (sample.output_kw - origin) < _ADJUSTMENT_KW for sample in bench.samples[-3:]
     ):
         await bench.watch(min(5, began + _ADJUSTMENT_SECONDS - 0.5 - bench.seconds), 5)
+    await bench.watch(REFRESH_SECONDS, REFRESH_SECONDS / 2)
     in_time = [sample for sample in bench.samples[first:] if sample.seconds - began <= _ADJUSTMENT_SECONDS]
     return max((sign * (sample.output_kw - origin) for sample in in_time), default=0.0)

@@ -5,8 +5,8 @@ from itertools import groupby, pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
-from conformance.line.bench import Sample
 from conformance.line.moves import Leg
+from conformance.line.samples import Sample
 
 _MOST_AVERAGED = 15
 

@@ -35,7 +35,7 @@ async def _hold_still(bench: Bench) -> float:
 
 
 async def _check_unmoved(trial: Trial, bench: Bench, kw: float, sent: Sent, rule: str) -> None:
-    await bench.watch(120, 5)
+    await bench.rest(120)
     trial.check(
         abs(bench.output_kw - kw) <= 2 * bench.terms.tolerance_kw,
         msg("The output left the setpoint that stood."),
@@ -111,10 +111,10 @@ async def excluded(trial: Trial, bench: Bench) -> None:
             rule=TENDER,
         )
         # Once excluded it may go its own way, so it gets time to do that first.
-        await bench.watch(120, 5)
+        await bench.rest(120)
         here, kw = bench.output_kw, nearby_kw(bench, 0.031)
         sent = await bench.setpoint(kw)
-        await bench.watch(300, 5)
+        await bench.rest(300)
         followed = abs(bench.output_kw - kw) <= bench.terms.tolerance_kw
         trial.check(
             not followed and sent.outcome not in ("accepted", "band_switch"),
@@ -201,8 +201,12 @@ async def call(trial: Trial, bench: Bench) -> None:
             evidence=sent.evidence,
         )
         await bench.watch(40, 10)
+
+        def has_left() -> bool:
+            return all(abs(each.output_kw - kw) > 2 * tolerance for each in bench.samples[-3:])
+
         trial.check(
-            await wait_for(bench, lambda: abs(bench.output_kw - kw) > 2 * tolerance, STALL_SECONDS),
+            await wait_for(bench, has_left, STALL_SECONDS),
             msg("It did not return by itself after the command."),
             rule=PRIME_TENDER,
             level="should",

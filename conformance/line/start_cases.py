@@ -67,16 +67,17 @@ def _start_case(mode: str) -> None:
                 )
             )
         rated = bench.settable(terms.rated_kw)
+        way = await follow(bench, rated) if in_use and (await bench.setpoint(rated)).taken else []
         if trial.check(
-            in_use and (await bench.setpoint(rated)).taken and await follow(bench, rated),
+            bool(way),
             msg("It did not reach rated output."),
             rule=TENDER_TESTS,
             actual=f"{bench.output_kw:,.0f} kW",
         ):
-            trial.measure(msg("Order to rated output"), round((bench.seconds - ordered) / 60, 1), "min")
+            trial.measure(msg("Order to rated output"), round((way[-1].seconds - ordered) / 60, 1), "min")
             trial.measure(
                 msg("On line to rated output"),
-                round((bench.samples[-2].seconds - on) / 60, 1),
+                round((way[-2:][0].seconds - on) / 60, 1),
                 "min",
                 at_most=terms.start_minutes[mode],
                 rule=TENDER_TESTS,

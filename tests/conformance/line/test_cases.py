@@ -1,6 +1,7 @@
 """Each case is proved by a unit with exactly its fault."""
 
 import asyncio
+import itertools
 import random
 from datetime import datetime
 
@@ -195,3 +196,33 @@ def test_refused_setpoints_are_no_evidence(monkeypatch):
     monkeypatch.setattr(ThermalController, "take_setpoint", lambda *_: "unable")
     cases = ["link.round-trip", "route.once"]
     assert not_passed(emulated(select=cases)) == dict.fromkeys(cases, "inconclusive")
+
+
+def with_wrong_readings(monkeypatch, wrong):
+    """`wrong` takes the number of the refresh and the true output, and gives another or None."""
+    original, count = ThermalController.report, itertools.count()
+
+    def report(self, now):
+        true = original(self, now)
+        kw = wrong(next(count), true["output_kw"])
+        return true if kw is None else true | {"output_kw": kw}
+
+    monkeypatch.setattr(ThermalController, "report", report)
+
+
+@pytest.mark.parametrize("kw", [-(2**31), 0, 50_000, 100_000])
+def test_wrong_readings_neither_pass_a_slow_unit_nor_fail_a_sound_one(monkeypatch, kw):
+    with_wrong_readings(monkeypatch, lambda count, _: kw if count % 23 == 0 else None)
+    unit = {"minimum_percent": 50, "plan_kw": 90_000}
+    slow = emulated(select=["ramp.up"], ramps=[{"percent_per_minute": 4.5}], **unit)
+    assert (not_passed(slow), figures(slow, "ramp.up")) == ({"ramp.up": "fail"}, [4.5])
+    chosen = ["ramp.down", "setpoint", "route.once", "route.hold", "band", "range.five-mw"]
+    sound = emulated(select=chosen, ramps=[{"percent_per_minute": 20}], **unit)
+    assert not_passed(sound) == {}
+    assert f"{kw:,} kW" in " ".join(found.actual for case in sound.cases for found in case.findings)
+
+
+def test_an_output_that_is_never_true_decides_nothing(monkeypatch):
+    with_wrong_readings(monkeypatch, lambda count, kw: 1000 * kw if count > 20 else None)
+    case = emulated(select=["ramp.up"]).case("ramp.up")
+    assert (case.verdict, "cannot have had" in case.reason) == ("inconclusive", True)
