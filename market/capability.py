@@ -18,6 +18,12 @@ _LARGEST_KW = Decimal(10_000_000)
 _SMALLEST_SIZE_KW = Decimal(100)
 """A small load swings by many times its usual level, so none is taken to be smaller."""
 _HELD_FOR = 3
+_TIMES_THE_PLAN = 100
+_TIMES_THE_CONTRACT = 500
+_SMALLEST_CONTRACT_KW = Decimal(1000)
+# Times the highest level that it held: for a brief sample, and for any other.
+_SPIKE = (4, 10)
+_SPIKE_OF_A_STRANGER = (20, 300)
 
 
 class Bounds(NamedTuple):
@@ -53,19 +59,39 @@ class Capability:
     def bounds(self, kws: Sequence[Decimal]) -> Bounds:
         """With no rating, the readings themselves must show what is usual."""
         size = self.size_kw
+        most = self._ceiling_kw()
         if self.rated_kw is not None:
-            most = OVERPOWER * size + 1  # a register of whole kW rounds
             return Bounds(most, most)
-        most = max(_LARGEST_KW, OVERPOWER * size)
         sizes = [kw for kw in map(abs, kws) if kw <= most]
         # A generator's usual level says nothing, since it may stand idle nearly all the time.
         usual = sorted(sizes)[len(sizes) // 2] if self.is_load and sizes else Decimal(0)
         known = self.expected_kw or (usual if usual >= _SMALLEST_SIZE_KW else Decimal(0))
         if known:
-            most = min(most, 100 * max(size, known))
+            most = min(most, _TIMES_THE_PLAN * max(size, known))
             sizes = [kw for kw in sizes if kw <= most]
         if len(sizes) < _HELD_FOR:
             return Bounds(most, most)
         held = max(size, *map(min, zip(*(sizes[n:] for n in range(_HELD_FOR)), strict=False)))
-        brief, other = (4, 10) if known else (20, 300)
+        brief, other = _SPIKE if known else _SPIKE_OF_A_STRANGER
         return Bounds(min(most, brief * held), min(most, other * held))
+
+    def most_in_a_file(self, held_kw: Decimal, planned_kw: Decimal = Decimal(0)) -> Decimal:
+        """`held_kw` is the level that a column holds, and `planned_kw` that of the plan beside it."""
+        most = self._ceiling_kw()
+        if self.rated_kw is not None:
+            return most
+        size = max(self.size_kw, planned_kw)
+        if planned_kw:
+            most = min(most, _TIMES_THE_PLAN * size)
+        _, times = _SPIKE if planned_kw or (self.is_load and held_kw) else _SPIKE_OF_A_STRANGER
+        return min(most, times * max(size, held_kw))
+
+    def _ceiling_kw(self) -> Decimal:
+        most = OVERPOWER * self.size_kw + 1  # a register of whole kW rounds
+        if self.rated_kw is not None:
+            return most
+        if self.is_load and self.offered_kw:
+            return max(
+                most, min(_LARGEST_KW, _TIMES_THE_CONTRACT * max(self.offered_kw, _SMALLEST_CONTRACT_KW))
+            )
+        return max(most, _LARGEST_KW)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from market.notes import Remark
+from market.screening.files import FileCheck
 from market.settlement.contract import read_contract
 from market.settlement.invoice import Invoice, InvoiceMonth, Payment, Rates, assumed_rates
 from market.settlement.period import Period
@@ -25,16 +26,19 @@ def settle(
     *,
     period: Period | None = None,
     provisional: bool = False,
+    insist: bool = False,
     options: TableOptions | None = None,
     assess: Assess | None = None,
 ) -> Statement:
     """Settle the whole file, or what is invoiced in `period`.
 
     A missing slot, reading or price is an error, unless the statement may be `provisional` and name it.
+    So is energy that the contract's resource cannot have had, unless the caller chooses to `insist`.
     """
     product = PRODUCTS[contract.product]
     meter = product.read_meter(contract, meter_path, options)
     ledger = Ledger(period, product.period(contract, meter, period), assess)
+    ledger.notes += FileCheck(contract.capability, insist).table(meter)
     product.post(ledger, contract, meter)
     left_out = sorted({(each.start, each.reason): each for each in ledger.left_out}.values())
     if left_out and not provisional:

@@ -25,6 +25,7 @@ from market.assessment.result import Assessment
 from market.balancing.awards import awards_for, read_awards
 from market.loads import read_load, read_plan
 from market.notes import Remark, placed
+from market.screening.files import FileCheck
 from market.settlement import Contract, read_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.tables import Files, SlotValues, TableOptions
@@ -48,6 +49,8 @@ class Request:
     table: TableOptions | None = None
     awards: Path | None = None
     terms_file: Path | None = None
+    insist: bool = False
+    """Judge a log though the resource cannot have had its values."""
 
 
 def assess_source(files: Files, request: Request) -> list[Assessment]:
@@ -76,6 +79,7 @@ def assess_source(files: Files, request: Request) -> list[Assessment]:
             contract=contract if isinstance(contract, Dengen1PrimeContract) else None,
             plan_kwh=plan if request.plan else None,
             options=request.table,
+            check=_check(request, terms, contract),
         )
         notes += plan.notes
     else:
@@ -83,13 +87,25 @@ def assess_source(files: Files, request: Request) -> list[Assessment]:
         if not keys.get("awards") and (own := rows.awards(_award_defaults(keys))):
             keys["awards"] = own
         filed = FiledPlan(request.plan, for_plan) if request.plan else None
-        result = market_log.assess_log(rows, _terms(keys), filed, request.commands)
+        terms = _terms(keys)
+        notes += _check(request, terms, contract).extents(rows.extents())
+        result = market_log.assess_log(rows, terms, filed, request.commands)
     return [replace(result, notes=[*result.notes, *map(Remark.of, notes)])]
 
 
-def assess_for_settlement(source: Path, resource: str, terms: AssessmentTerms) -> Assessment:
+def _check(request: Request, terms: AssessmentTerms, contract: Contract | None) -> FileCheck:
+    known = terms.capability
+    if contract is not None:
+        contracted = contract.capability(request.resource)
+        known = replace(known, rated_kw=known.rated_kw or contracted.rated_kw, is_load=contracted.is_load)
+    return FileCheck(lambda _: known, request.insist)
+
+
+def assess_for_settlement(
+    source: Path, resource: str, terms: AssessmentTerms, *, insist: bool = False
+) -> Assessment:
     """A contract's `log`. Its own awards and terms are used, whatever the log or the journal holds."""
-    request = Request({key: getattr(terms, key) for key in terms.model_fields_set})
+    request = Request({key: getattr(terms, key) for key in terms.model_fields_set}, insist=insist)
     if not _is_journal(source):
         return assess_source(source, request)[0]
     with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:

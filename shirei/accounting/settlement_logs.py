@@ -6,7 +6,7 @@ from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 
 
-def assess_log(source: Path, resource: str, terms: AssessmentTerms) -> Assessment:
+def assess_log(source: Path, resource: str, terms: AssessmentTerms, *, insist: bool = False) -> Assessment:
     from shirei.accounting.assessment_source import assess_for_settlement
 
-    return assess_for_settlement(source, resource, terms)
+    return assess_for_settlement(source, resource, terms, insist=insist)

@@ -81,4 +81,5 @@ def _settle(folder: Path, name: str, contract: Contract, meter: str) -> Statemen
     meter_path, contract_path = files_of(folder, name)
     write_whole(meter_path, meter)
     write_contract(contract, contract_path)
-    return settle(read_contract(contract_path), meter_path, provisional=True, assess=assess_log)
+    # Its readings were judged already, against more than the contract knows.
+    return settle(read_contract(contract_path), meter_path, provisional=True, insist=True, assess=assess_log)

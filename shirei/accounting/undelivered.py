@@ -84,10 +84,10 @@ def _waited(changes: Sequence[LinkChanged], given: datetime, answered: datetime)
 def _why_down(reader: JournalReader, name: str, changes: Sequence[LinkChanged]) -> Message:
     last = {(each.link, each.route): each for each in changes}
     down = [each for each in last.values() if not each.up and each.reason]
-    reasons = [
+    routes: list[str] = [
         msg("Route {route}: {error}", route=each.route, error=each.reason) for each in down if each.route
-    ] or [each.reason for each in down]
-    if reasons:
+    ]
+    if reasons := routes or [each.reason for each in down]:
         text = join("; ", reasons)
         return text if text.endswith(".") else sentence(text)
     if changes:

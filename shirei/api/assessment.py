@@ -36,6 +36,7 @@ def assess(
     table: TableOptions | None = None,
     awards: _File | None = None,
     terms: _File | None = None,
+    insist: bool = False,
 ) -> dict[str, Any]:
     """What `shirei assess --json` prints, with exact numbers in place of decimal strings."""
     keys = {
@@ -49,5 +50,5 @@ def assess(
     }
     paths = [None if file is None else Path(file) for file in (contract, awards, terms)]
     plans, pasts = (None if files is None else paths_of(files) for files in (plan, history))
-    request = Request(keys, resource, paths[0], plans, pasts, commands, table, paths[1], paths[2])
+    request = Request(keys, resource, paths[0], plans, pasts, commands, table, paths[1], paths[2], insist)
     return as_data(assess_source(paths_of(source), request))

@@ -1,6 +1,7 @@
 """Statements and tenders, from Python."""
 
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -28,12 +29,19 @@ def settle(
     month: str | None = None,
     year: int | None = None,
     provisional: bool = False,
+    insist: bool = False,
     table: TableOptions | None = None,
 ) -> Statement:
     """As `shirei settle`. The statement's `totals` and `lines` are exact."""
     terms, period = settlement.read_contract(Path(contract)), settlement.Period.chosen(month, year)
     return settlement.settle(
-        terms, paths_of(meter), period=period, provisional=provisional, options=table, assess=assess_log
+        terms,
+        paths_of(meter),
+        period=period,
+        provisional=provisional,
+        insist=insist,
+        options=table,
+        assess=partial(assess_log, insist=insist),
     )
 
 

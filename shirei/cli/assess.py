@@ -7,7 +7,7 @@ import typer
 
 from groundwork.messages import msg
 from shirei.cli.output_options import Output, output_options
-from shirei.cli.table_options import table_options
+from shirei.cli.table_options import Insist, table_options
 
 if TYPE_CHECKING:
     from market.tables import TableOptions
@@ -102,6 +102,7 @@ def assess(
     late_telemetry: Annotated[
         Literal["drop", "count"] | None, typer.Option(help=msg("What to do with reports that came too late."))
     ] = None,
+    insist: Insist = False,
     *,
     table: "TableOptions",
     output: Output,
@@ -127,7 +128,9 @@ def assess(
     }
     found = assess_source(
         source,
-        Request(keys, resource, contract, plan or None, history or None, commands, table, awards, terms),
+        Request(
+            keys, resource, contract, plan or None, history or None, commands, table, awards, terms, insist
+        ),
     )
     output.deliver("assessment", found, as_data, as_document)
     if (verdict := overall(each.verdict for each in found)) != "pass":

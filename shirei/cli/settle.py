@@ -1,6 +1,7 @@
 """`shirei settle`: a statement from a contract and a meter file."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ import typer
 from groundwork.errors import InputError
 from groundwork.messages import message_of, msg
 from shirei.cli.output_options import Output, output_options
-from shirei.cli.table_options import table_options
+from shirei.cli.table_options import Insist, table_options
 
 if TYPE_CHECKING:
     from market.tables import TableOptions
@@ -39,6 +40,7 @@ def settle(
     provisional: Annotated[
         bool, typer.Option("--provisional", help=msg("Settle despite gaps, and name the slots left out."))
     ] = False,
+    insist: Insist = False,
     compare: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help=msg("The TSO's figures by slot. Exit 1 if any differs.")),
@@ -92,7 +94,13 @@ def settle(
         terms = terms if path is None else terms.model_copy(update={key: path})
     period = settlement.Period.chosen(month, year)
     statement = settlement.settle(
-        terms, meter, period=period, provisional=provisional, options=table, assess=assess_log
+        terms,
+        meter,
+        period=period,
+        provisional=provisional,
+        insist=insist,
+        options=table,
+        assess=partial(assess_log, insist=insist),
     )
     comparison = comparing.compare(statement, compare, table.for_other_files()) if compare else None
     price_paths = [each.file for _, value in terms for each in files_of(value)]

@@ -98,3 +98,8 @@ def _gather(chosen: dict[str, Any]) -> object:
         detail = error.errors()[0]
         flag = str(detail["loc"][0]).replace("_", "-")
         raise InputError(f"--{flag}: " + validation_message(detail)) from None
+
+
+Insist = Annotated[
+    bool, typer.Option("--insist", help=msg("Use a file's values though the resource cannot have had them."))
+]

@@ -13,6 +13,7 @@ from market.assessment.balancing.samples import MINUTE, NOTHING, SECOND, SLOT_MS
 from market.assessment.columns import JITTER, LONGEST_GAP, MEASURED, log_columns, power
 from market.balancing.awards import AWARD_COLUMNS, Award, checked_award
 from market.notes import placed
+from market.screening.files import LARGEST, SCREENED, Extent
 from market.tables import Column, Files, TableOptions
 from market.tables.arrays import read_arrays
 from market.tables.files import name_of
@@ -79,6 +80,20 @@ class Rows:
         if in_time and self.has("sent_at"):
             values = np.where(self.inadmissible(), np.nan, values)
         return Samples(self.starts, self.ends, values)
+
+    def extents(self) -> dict[str, Extent]:
+        found = {}
+        for name in filter(self.has, SCREENED):
+            sizes = np.abs(self[name])
+            np.nan_to_num(sizes, copy=False, nan=-1)
+            rows: list[int] = []
+            while len(rows) < LARGEST and sizes[row := int(sizes.argmax())] >= 0:
+                rows.append(row)
+                sizes[row] = -1
+            if rows:
+                kws = [Decimal(f"{self[name][row]:.15g}") for row in rows]
+                found[name] = Extent(kws, self.place(rows[0], name))
+        return found
 
     def inadmissible(self) -> NDArray[np.bool_]:
         """Reports that came late, or whose interval of a minute or more does not start on second 00."""

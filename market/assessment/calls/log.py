@@ -24,6 +24,7 @@ from market.assessment.columns import late_labels
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
 from market.notes import Remark
+from market.screening.files import FileCheck
 from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of, slots_between
@@ -45,6 +46,7 @@ def assess_log(
     contract: Dengen1PrimeContract | None = None,
     plan_kwh: Mapping[datetime, Decimal] | None = None,
     options: TableOptions | None = None,
+    check: FileCheck | None = None,
 ) -> Assessment:
     table = read_rows(files, options)
     if table.step > SLOT:
@@ -58,6 +60,7 @@ def assess_log(
                 length=minutes(SLOT),
             )
         )
+    doubts = check.table(table) if check else []
     ends = row_ends(table)
     evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)
     commands, beyond = commands_of(table, ends, terms, contract), unrecorded(table, ends)
@@ -69,7 +72,7 @@ def assess_log(
         evidence, resource=name_of(files), commands=commands, excused=excused, rejected=rejected
     )
     result = judge(evidence, terms, contract)
-    notes = [*result.notes, *map(Remark.of, table.notes)]
+    notes = [*doubts, *result.notes, *map(Remark.of, table.notes)]
     if not (options and options.labels):
         late_log, *late_calls = (
             start - slot_of(start) == table.step

@@ -30,7 +30,7 @@ def test_splitting_a_file_changes_no_total(inputs, contract, rows, data):
     inputs.contract(contract[0], **contract[1])
     cut = data.draw(st.integers(1, len(rows) - 1))
     whole, early, late = (
-        inputs.meter(HEADING, (FIRST, *part)).settle().totals
+        inputs.meter(HEADING, (FIRST, *part)).settle(insist=True).totals
         for part in (rows, rows[:cut], [None] * cut + rows[cut:])
     )
     assert whole == {charge: early[charge] + late[charge] for charge in whole}
@@ -38,8 +38,8 @@ def test_splitting_a_file_changes_no_total(inputs, contract, rows, data):
 
 @given(contracts, rows)
 def test_a_months_statement_holds_that_months_lines(inputs, contract, rows):
-    whole = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle()
-    august = inputs.settle(month="2020-08", provisional=True)
+    whole = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle(insist=True)
+    august = inputs.settle(month="2020-08", provisional=True, insist=True)
     expected = [line.as_data() for line in whole.lines if line.month.month == 8]
     assert [line.as_data() for line in august.lines] == expected
     assert august.invoice.months == whole.invoice.months[:1]
@@ -47,11 +47,16 @@ def test_a_months_statement_holds_that_months_lines(inputs, contract, rows):
 
 @given(contracts, rows, st.randoms())
 def test_the_order_of_rows_changes_nothing(inputs, contract, rows, random):
-    before = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle().as_data()
+    before = (
+        inputs.contract(contract[0], **contract[1])
+        .meter(HEADING, (FIRST, *rows))
+        .settle(insist=True)
+        .as_data()
+    )
     heading, *lines = inputs.meter_file.read_text(encoding="utf-8").splitlines()
     random.shuffle(lines)
     inputs.meter_file.write_text("\n".join([heading, *lines]), encoding="utf-8")
-    assert inputs.settle().as_data() == before
+    assert inputs.settle(insist=True).as_data() == before
 
 
 def worked_out(formula):
@@ -61,7 +66,7 @@ def worked_out(formula):
 
 @given(contracts, rows)
 def test_formulas_give_the_lines_and_lines_sum_to_the_totals(inputs, contract, rows):
-    statement = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle()
+    statement = inputs.contract(contract[0], **contract[1]).meter(HEADING, (FIRST, *rows)).settle(insist=True)
     for line in (*statement.lines, *statement.fees):
         assert worked_out(line.formula) == line.amount
     for charge, total in statement.totals.items():
@@ -77,4 +82,4 @@ def test_the_bands_agree_with_pricing_each_megawatt_alone(inputs, plan_mw, actua
 
     inputs.contract("dengen-2-up").meter("plan_kwh,actual_kwh", (FIRST, f"{plan_mw * 500},{actual_mw * 500}"))
     expected = sum(500 * price(mw, actual_mw > plan_mw) for mw in range(*sorted((plan_mw, actual_mw))))
-    assert sum(inputs.settle().totals.values()) == expected
+    assert sum(inputs.settle(insist=True).totals.values()) == expected
