@@ -15,7 +15,7 @@ from market.imbalance.curve import DEFAULT_PARAMETERS, Parameters
 from market.imbalance.price import Conditions, Offer, OfferKind, SlotPrice, Trade, counted_kw, price_slot
 from market.notes import Remark, placed
 from market.slots import name_slots
-from market.tables import Column, SlotValues, Table, TableOptions, read_slot_records, read_slots
+from market.tables import Column, Files, SlotValues, Table, TableOptions, read_slot_records, read_slots
 from market.tables.headings import COMMAND, PLAN_KW
 
 
@@ -111,7 +111,7 @@ class ImbalancePrices:
 
 
 def price_file(
-    path: Path,
+    path: Files,
     parameters: Parameters = DEFAULT_PARAMETERS,
     *,
     merit_order: Path | None = None,

@@ -16,7 +16,7 @@ from market.calendar import days_from, fiscal_months, fiscal_span, month_span
 from market.outage.jobs import Job, UnitJobs, read_jobs
 from market.outage.plan import FiledJob, OutageCheck, check, check_year
 from market.outage.units import BidUnits, month_index
-from market.tables import TableOptions
+from market.tables import Files, TableOptions
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Filing:
 
 
 def filing_from_file(
-    path: Path, year: int, units_file: Path | None = None, options: TableOptions | None = None
+    path: Files, year: int, units_file: Path | None = None, options: TableOptions | None = None
 ) -> Filing:
     check_year(year)
     units, notes = read_jobs(path, load_toml(units_file, BidUnits) if units_file else None, options)

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from pathlib import Path
 
 from groundwork.errors import InputError
 from groundwork.messages import join, msg
 from market.outage.plan import ASSESSED_KW, END, JOB, SOURCE, START, UNIT, Source
 from market.outage.units import BidUnit, BidUnits, month_index
-from market.tables import Column, TableOptions, read_records
+from market.tables import Column, Files, TableOptions, read_records
 
 _COLUMNS = (
     UNIT,
@@ -126,7 +125,7 @@ class UnitJobs:
 
 
 def read_jobs(
-    path: Path, units: BidUnits | None = None, options: TableOptions | None = None
+    path: Files, units: BidUnits | None = None, options: TableOptions | None = None
 ) -> tuple[list[UnitJobs], list[str]]:
     """Each unit's jobs, and the reader's notes."""
     table = read_records(path, _COLUMNS, options)

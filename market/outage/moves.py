@@ -10,7 +10,7 @@ from typing import Literal
 from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.outage.plan import OutageCheck, UnitMonth, check_file
-from market.tables import Column, TableOptions, read_records
+from market.tables import Column, Files, TableOptions, read_records
 
 Verdict = Literal["allowed", "refused", "case_by_case"]
 Reason = Literal["free", "no_increase", "increases", "already_cleared", "individual"]
@@ -70,7 +70,7 @@ class MoveCheck:
 
 
 def check_move_files(
-    current: Path,
+    current: Files,
     proposed: Path,
     year: int,
     step: int,

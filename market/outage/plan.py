@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from pathlib import Path
 from typing import Literal
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.calendar import fiscal_months, fiscal_span, month_span
-from market.tables import Column, TableOptions, read_records
+from market.tables import Column, Files, TableOptions, read_records
 
 Source = Literal["stable", "variable", "pumped"]
 Problem = Literal[
@@ -99,11 +98,11 @@ class OutageCheck:
     notes: list[str]
 
 
-def check_file(path: Path, year: int, options: TableOptions | None = None) -> OutageCheck:
+def check_file(path: Files, year: int, options: TableOptions | None = None) -> OutageCheck:
     return check(*read_plan(path, options), year)
 
 
-def read_plan(path: Path, options: TableOptions | None = None) -> tuple[list[FiledJob], list[str]]:
+def read_plan(path: Files, options: TableOptions | None = None) -> tuple[list[FiledJob], list[str]]:
     """The rows, and the reader's notes."""
     table = read_records(path, [UNIT, ASSESSED_KW, START, END, AVAILABLE_KW, SOURCE, JOB], options)
     return [

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from itertools import pairwise
 from operator import sub
 from typing import Literal
 
@@ -18,6 +19,7 @@ from market.tables.stamps import Stamps
 
 HOUR = timedelta(hours=1)
 _ZERO = timedelta()
+_MINUTE = timedelta(minutes=1)
 _DAY = timedelta(days=1)
 # Fewer rows than this, an hour apart, are more likely slots with gaps between them.
 _HOURLY_ROWS = 6
@@ -56,6 +58,10 @@ def build_axis(
         instants = sorted(instants)
         spacings = list(map(sub, instants[1:], instants))
     counts = Counter(spacings)
+    if shape != "series" and _are_late(instants, counts):
+        instants = [instant.replace(second=0, microsecond=0) for instant in instants]
+        counts = Counter(spacings := list(map(sub, instants[1:], instants)))
+        notes.append(Remark.at(source, msg("its times are a few seconds late, and are read to the minute.")))
     if counts.pop(_ZERO, 0) and shape != "slot records":
         at = spacings.index(_ZERO)
         first = without_source(stamps.field.place(rows[at]))
@@ -85,6 +91,16 @@ def build_axis(
     return Axis(rows, instants, step, stated is not None, read_at_end, not (options.labels or stamps.labels))
 
 
+def _are_late(instants: list[datetime], counts: Counter[timedelta]) -> bool:
+    """A logger stamps each row when its poll is answered. One such time alone is a typing error."""
+    if not counts or min(counts) < 4 * _MINUTE:
+        return False
+    if not instants[0].second and not any(spacing % _MINUTE for spacing in counts):
+        return False
+    late = [instant.second for instant in instants if instant.second]
+    return len(late) > 2 and max(late) < 10
+
+
 def _check_not_daily(
     stamps: Stamps, rows: Sequence[int], instants: list[datetime], counts: Counter[timedelta]
 ) -> None:
@@ -92,9 +108,10 @@ def _check_not_daily(
     if not counts or (shortest := min(counts)) <= HOUR:
         return
     option = offer("row_minutes", "30")
+    days = Counter(after.date() - before.date() for before, after in pairwise(instants))
     # A file of calls may have one slot a day, but not at midnight, nor on every day of a week.
-    if all(spacing % _DAY == _ZERO for spacing in counts):
-        if instants[0].time() == time() or counts[_DAY] >= _HOURLY_ROWS:
+    if _ZERO not in days:  # the time may be that of each day's peak
+        if all(instant.time() == time() for instant in instants) or days[_DAY] >= _HOURLY_ROWS:
             cause = msg_in(
                 "cell",
                 "starts rows that are a day apart: totals, not slots. If each is one slot, give {option}.",

@@ -9,7 +9,8 @@ from market.notes import Remark
 from market.tables.body import Body, Line, holds_data, is_headings, read_body, top_of_titles
 from market.tables.options import offer
 from market.tables.search import Header, Search
-from market.tables.survey import is_data, kind_of
+from market.tables.survey import is_clock, is_data, kind_of
+from market.tables.units import plain
 
 _PROBES = ("start", "time", "slot", "end", "hour", "date", "day")
 
@@ -46,11 +47,16 @@ def _repeats(header: Header) -> Callable[[Line], bool]:
     # The corner of a day per row may name the block's month.
     left, probe = min(header.periods), _probe(header) or 0
     return lambda line: any(
-        line[left:] == each[left:]
+        (line[left:] == each[left:] or _are_clocks(line[left : left + 4]))
         and kind_of(line[probe] or "x") == "text"
         and (line[probe] or not each[probe])
         for each in own
     )
+
+
+def _are_clocks(cells: Line) -> bool:
+    """The afternoon's slots may be headed below the morning's."""
+    return len(cells) > 1 and all(is_clock(plain(cell)) for cell in cells)
 
 
 def _day_of(line: Line) -> str:
@@ -87,10 +93,16 @@ def _left_out(header: Header, rows: Sequence[int], days: set[str]) -> Remark:
     # Rows like the table's own, of days that it lacks, are more likely a part of it than something else.
     new = [row for row in data[:: len(data) // 20 + 1] if _day_of(grid.rows[row]) not in {"", *days}]
     own = sum(bool(each.text) for each in header.headings)
-    if data and not header.turned_from:
+    if header.turned_from:  # its own rows start with a time, and have no date
+        data = [row for row in rows if is_data(grid.rows[row]) and not _day_of(grid.rows[row])]
+        data = [row for row in data if is_clock(plain(next(filter(str.strip, grid.rows[row]))))]
+    if data:
         filled = sum(map(bool, grid.rows[data[0]]))
         over = grid.rows[rows[0] : data[0]]
-        headed = any(is_headings(line) and sum(map(bool, line)) >= filled for line in over)
+        headed = any(
+            (is_headings(line) or (header.turned_from and _day_of(line))) and sum(map(bool, line)) >= filled
+            for line in over
+        )
         if not headed or (new and filled == own):
             raise InputError(
                 msg(

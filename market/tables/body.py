@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from operator import itemgetter
 
 from groundwork.errors import InputError
@@ -13,17 +13,20 @@ from groundwork.messages import msg
 from market.tables.dates import split_date
 from market.tables.fields import CellError
 from market.tables.grid import Grid
-from market.tables.header import is_unit_row
+from market.tables.header import describes_columns, is_unit_row
+from market.tables.multipliers import LABEL
 from market.tables.numbers import parse_number
-from market.tables.units import BRACKETS, fold, plain
+from market.tables.units import BRACKETS, DITTO, fold, plain
 
 Line = Sequence[str]
 
 BARE_TOTAL = re.compile(r"(?:grand|sub)?totals?|sum|average|(?:総?合|小|総|日|月)?計|平均値?|最[大小]値?")
 _TOTAL = re.compile(
-    r"(?:合|小|総|累)計|(?:^|[\d\s月日間年週期])計$|平均|最[大小]|\b(?:sub)?totals?\b|\b(?:sum|average|avg|max(?:imum)?|minimum)\b"
+    r"^[終全]日$|^0?0:00 ?[~〜-] ?24:00$|(?:合|小|総|累)計|(?:^|[\d\s月日間年週期前後半旬昼夜時])計$"
+    r"|平均|最[大小]|\b(?:sub)?totals?\b|\b(?:sum|average|avg|max(?:imum)?|minimum)\b"
 )
-_SIGN_OF_A_TOTAL = re.compile(r"[計均最]|total|sum|av[eg]|m[ai][xn]")
+_SIGN_OF_A_TOTAL = re.compile(r"^0?0:00.24:00|[計均最]|total|sum|av[eg]|m[ai][xn]")
+_MANY_DAYS = re.compile(r"\d{4}[-/年]\d\d?(?:月分?)?|\d[\d/年月日]{2,} ?[~〜] ?\d[\d/年月日]{2,}")
 _REMARK = re.compile(r"[※#*]|```|\(?注|備考|以上|出[典所]|notes?\b|source\b")
 
 
@@ -34,6 +37,8 @@ class Body:
     left_out: list[int]
     end: int
     """Where the next block's titles start."""
+    legend: list[int]
+    """The rows under the headings that describe each column."""
 
 
 def is_total(cell: str) -> bool:
@@ -64,13 +69,22 @@ def read_body(
     skipped, left_out, unlabelled, last = set(), [], [], len(lines)
     if time_column is not None:
         last = next((row for row in reversed(rows) if sum(map(bool, lines[row])) > 1), last)
+    legend = list(takewhile(lambda row: describes_columns(lines[row]), rows)) if time_column == 0 else []
     for row in doubtful:
         line = lines[row]
         filled = [cell for cell in line if cell.strip().strip("-=")]
-        if not filled or is_header(line) or (row == first and is_unit_row(line)):
+        if not filled or is_header(line) or (row == first and is_unit_row(line)) or row in legend:
             skipped.add(row)
         elif _is_labelled_total(line, filled, time_column) or (
             len(filled) == 1 and _is_remark(filled[0], row > last)
+        ):
+            left_out.append(row)
+        elif row >= len(lines) - 3 and len(filled) == 2 and LABEL.fullmatch(fold(filled[0])):
+            legend.append(row)
+            skipped.add(row)
+        elif time_column is not None and (
+            _is_trailer(lines, range(row, rows.stop), time_column, wide)
+            or (wide and len(filled) > 12 and _MANY_DAYS.fullmatch(plain(line[time_column])))
         ):
             left_out.append(row)
         elif "".join(line[width:]).strip() or (len(line) > narrowest and _has_split_number(line)):
@@ -96,7 +110,7 @@ def read_body(
         raise InputError(
             msg("{place}: there are headings, but no rows below them.", place=grid.place(first - 1))
         )
-    return Body(kept, left_out, rows.stop)
+    return Body(kept, left_out, rows.stop, legend)
 
 
 def _doubtful(lines: list[Line], rows: range, width: int, time_column: int) -> list[int]:
@@ -177,6 +191,21 @@ def _is_labelled_total(line: Line, filled: list[str], time_column: int | None) -
     return not time[:1].isdigit() and not split_date(time)[0] and any(map(is_total, labels))
 
 
+def _is_trailer(lines: list[Line], rest: range, time_column: int, wide: bool) -> bool:
+    """Whether the first of these last rows closes the table: a count of records, or a line of 負荷率."""
+    if len(rest) > 12 or not rest.start:
+        return False
+    times = ["".join(lines[row][time_column : time_column + 1]).strip() for row in rest]
+    line, above = lines[rest.start], lines[rest.start - 1]
+    if re.search(r"\d", "".join([*times, *line[:1]])) or times[0] in DITTO:
+        return False
+    if wide:
+        return bool(times[0])
+    return (
+        bool(line[0].strip()) and line[:1] != above[:1] and sum(map(bool, line)) == 2 < sum(map(bool, above))
+    )
+
+
 def _lacks_time(cell: str, wide: bool) -> bool:
     day, rest = split_date(cell)
     return not rest.strip() and not (wide and day)
@@ -194,12 +223,14 @@ def _sums(
 
     def total(run: Sequence[int], column: int) -> Decimal:
         if (key := (run[0], run[-1], column)) not in known:
-            known[key] = sum(filter(None, (_number(lines[row][column]) for row in run)), Decimal())
+            known[key] = sum(filter(None, (number_in(lines[row][column]) for row in run)), Decimal())
         return known[key]
 
     def sums_up(row: int, run: Sequence[int]) -> bool:
         figures = {
-            at: number for at, cell in enumerate(lines[row]) if at > time_column and (number := _number(cell))
+            at: number
+            for at, cell in enumerate(lines[row])
+            if at > time_column and (number := number_in(cell))
         }
         # A file's rows may be rounded where their total is not.
         fit = [
@@ -212,12 +243,12 @@ def _sums(
     return {
         row
         for row, above, below in zip(suspects, runs, runs[1:], strict=False)
-        if not (wide and any(cell.strip() and _number(cell) is None for cell in lines[row]))
+        if not (wide and any(cell.strip() and number_in(cell) is None for cell in lines[row]))
         if any(len(run) > 1 and sums_up(row, run) for run in (above, below, everything))
     }
 
 
-def _number(cell: str) -> Decimal | None:
+def number_in(cell: str) -> Decimal | None:
     with suppress(CellError):
         return (parsed := parse_number(cell, "point")) and parsed[0]
     return None

@@ -147,7 +147,7 @@ _ZONE = re.compile(
     r" ?\(?(?:(?P<name>z|utc|gmt|jst)|(?:utc|gmt)?(?P<sign>[-+])(?P<h>\d\d?):?(?P<m>\d\d)?)\)?$"
 )
 _RANGE = re.compile(r" ?(?:[~〜\-–—−―ー]|to|から) ?")
-_END_DATE = re.compile(r"(?<=[~〜]) ?\d{4}[-/]\d\d?[-/]\d\d?[ t]")
+_END_DATE = re.compile(r"(?:(?<=[~〜])|(?<= - )) ?\d{4}[-/]\d\d?[-/]\d\d?[ t]")
 _SLOT_NUMBER = re.compile(r"(?:第|コマ|slot ?)?(\d\d?)(?:\.0+)?(?:コマ目?)?")
 _UNTIL = re.compile(r"[~〜] ?(.+)|(.+?) ?(?:まで|迄)")
 _NOT_A_TIME = msg_in("cell", "is not a time. Write it like 2026-07-21 14:00, or 14:00 beside a date.")
@@ -235,7 +235,7 @@ def _offset(zone: re.Match[str]) -> timedelta:
 
 
 def _since_midnight(text: str) -> timedelta:
-    found = _TIME.fullmatch(text)
+    found = _TIME.fullmatch(re.sub(r"^翌日? ?0?0(?=:00|時)", "24", text))
     if found is None:
         raise CellError(_NOT_A_TIME)
     hour = int(found["hour"])

@@ -87,6 +87,8 @@ class Layout:
     """Whose table it is, if it says so."""
     sheet: str = ""
     block: int = 1
+    labels: str | None = None
+    """'start' or 'end', where a title or a remark says which the times are."""
 
     def cells_of(self, names: Iterable[str]) -> Iterable[str]:
         return (cell for name in names if name in self.fields for cell in self.fields[name].cells)

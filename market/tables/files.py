@@ -63,6 +63,11 @@ def is_workbook(data: bytes) -> bool:
 def text_grids(data: bytes, source: str) -> Iterator[Grid | InputError]:
     """The text split at each likely separator, or why it cannot be."""
     text = decode(data, source)
+    if re.match(r"\s*<[!?a-zA-Z]", text) and re.search(r"<t[dh][ >]", text[:65_536], re.I):
+        from market.tables.web_page import read_page  # lxml is slow to load
+
+        yield read_page(text, source)
+        return
     if re.match(r"\s*<(?:\?xml|[A-Z!])", text) and text.rstrip().endswith(">"):
         from market.tables.usage_xml import read_usage  # lxml is slow to load
 

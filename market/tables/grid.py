@@ -86,6 +86,9 @@ def split_text(text: str, separator: str, source: str, encoding: str) -> Grid:
                 cells=MAX_CELLS,
             )
         )
+    if '="' in text:  # programs write ="0300" to keep a spreadsheet from making a number of it
+        kept = rf'(?<![^{separator}\n])(?:="([^"\n]*)"|"=""([^"\n]*)""")(?![^{separator}\r\n])'
+        text = re.sub(kept, r'"\1\2"', text)
     if '"' in text:  # hand-aligned files pad after the closing quote, which strict parsing refuses
         text = re.sub(rf'" +(?=[{separator}\n]|\Z)', '"', text)
     rows: list[Sequence[str]] = []

@@ -4,19 +4,23 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 
 from groundwork.errors import InputError
 from groundwork.messages import join, msg
 from market.tables.grid import Grid, letter, quote
 from market.tables.headings import Column
 from market.tables.options import NO_COLUMN, TableOptions, offer
-from market.tables.units import BRACKETS, Unit, fold, parse_unit, plain, serves, split_unit, zone_in
+from market.tables.units import BRACKETS, FACTOR, Unit, fold, parse_unit, plain, serves, split_unit, zone_in
 
 _BY_OPTION, _BY_NAME, _AS_WORDS, _SAME_DIMENSION, _NO_UNIT, _LOOSELY, _AS_REGISTER = range(7)
 REGISTER = re.compile(
-    r"積算|累[計積]|指示[数値]|指針|検針値|cumul|accum|register|running total|meter.?reading"
+    r"(?<!分)(?<!時間)積算|累[計積]|指示[数値]|指針|検針値|cumul|accum|register|running total|meter.?reading"
 )
 _PULSES = re.compile(r"パルス数?|pulses?|pulsecount")
+_OF_COLUMNS = re.compile(
+    r"(?:ポイント|計測点|計器|機器|信号|タグ|データ)?(?:id|no|名称?|番号|種別)|単位|units?|乗率|倍率|係数|multiplier|ch"
+)
 _CLOCK = r"(?:date ?)?time(?:stamp)?|時刻|日時|時間帯?"
 _SIDES = {
     side: re.compile(rf"(?:{_CLOCK}) ?[(\[][^)\]]*(?:{words})[^)\]]*[)\]]")
@@ -36,17 +40,26 @@ class Heading:
 
 
 def is_figure(cell: str) -> bool:
-    return re.fullmatch(r"[-+]?\d[\d,./: -]*", plain(cell)) is not None
+    """A site's number of 22 digits is a name."""
+    return re.fullmatch(r"(?!(?:\d-?){22}$)[-+]?\d[\d,./: -]*", plain(cell)) is not None
 
 
 def is_unit_row(row: Sequence[str]) -> bool:
     return not any(plain(cell)[:1].isdigit() for cell in row) and any(map(parse_unit, row))
 
 
+def describes_columns(row: Sequence[str]) -> bool:
+    """Whether it is one of the lines that a logger writes under its headings: each point's ID or unit."""
+    if row and not row[0].strip():
+        return any(row) and all(FACTOR.fullmatch(plain(cell).strip("()")) for cell in row if cell)
+    return bool(row) and _OF_COLUMNS.fullmatch(fold(row[0])) is not None
+
+
 def headings_at(grid: Grid, row: int) -> list[Heading]:
     cells = grid.rows[row]
     above = grid.rows[row - 1] if row else []
-    below = grid.rows[row + 1] if row + 1 < len(grid.rows) and is_unit_row(grid.rows[row + 1]) else []
+    under = grid.rows[row + 1 : row + 6]
+    below = next(filter(is_unit_row, [*under[:1], *takewhile(describes_columns, under)]), ())
     # A row with figures of its own, such as '契約電力(kW), 500', lends no unit to the row below.
     lends_units = not any(map(is_figure, above))
     headings, group = [], ""
@@ -162,7 +175,7 @@ def named(chosen: str, row: Sequence[Heading]) -> list[Heading]:
     )
 
 
-def only(name: str, headings: Sequence[Heading], grid: Grid, row: int) -> Heading:
+def only(name: str, headings: Sequence[Heading], grid: Grid, row: int, advice: str = "") -> Heading:
     if len(headings) > 1:
         columns = join(msg(" and "), (f"{letter(each.index)} ({quote(each.text)})" for each in headings[:4]))
         choice = offer("column", *(f"{name}={letter(each.index)}" for each in headings[:4]))
@@ -174,5 +187,6 @@ def only(name: str, headings: Sequence[Heading], grid: Grid, row: int) -> Headin
                 name=name,
                 option=choice,
             )
+            + advice
         )
     return headings[0]

@@ -85,12 +85,13 @@ TIME_COLUMNS = (
     _time_column(
         "date", "日付", "年月日", "月日", "受渡日", "対象日", "計量日", "対象年月日", "delivery date"
     ),
-    _time_column("year", "年"),
-    _time_column("year_month", "年月"),
-    _time_column("month", "月"),
+    _time_column("year", "年", "対象年", "年度", "西暦", "和暦", "西暦年", "和暦年"),
+    _time_column("year_month", "年月", "対象年月"),
+    _time_column("month", "月", "対象月"),
     _time_column("day", "日"),
-    _time_column("hour", "時"),
-    _time_column("minute", "分"),
+    _time_column("weekday", "曜日", "曜"),
+    _time_column("hour", "時", "開始時"),
+    _time_column("minute", "分", "開始分"),
     _time_column(
         "start",
         *("start time", "starts at", "slot start", "interval start", "period start", "from", "begin"),

@@ -18,11 +18,13 @@ from market.tables.files import MAX_FILE_BYTES, is_workbook, text_grids
 from market.tables.grid import Grid, quote
 from market.tables.header import Heading, only
 from market.tables.headings import SITE, Column
+from market.tables.multipliers import mentions
 from market.tables.near_misses import near_misses
 from market.tables.options import NO_COLUMN, TableOptions
 from market.tables.scales import Scales, describes_rows
 from market.tables.search import Header, Search
 from market.tables.selection import NoRowsError, chosen_rows, site_in, why_doubled
+from market.tables.survey import is_data, names_a_flow
 from market.tables.table import Arrangement, Origin
 from market.tables.titles import Titles
 from market.tables.wide import DayPerRow
@@ -30,6 +32,8 @@ from market.tables.wide import DayPerRow
 BY_TITLE = "title"
 """As the column of sites: each block's title, or else its sheet's name."""
 _MOST_NOTES = 5
+_ASIDE_ROWS = 20
+_SITES_ACROSS = msg("If each is a site, `baseline` and `read` take --site HEADING for each.")
 
 
 def find_tables(
@@ -129,7 +133,16 @@ def _layout(
     options: TableOptions,
 ) -> Layout:
     grid, timed = header.grid, bool(axis)
-    found = {name: only(name, headings, grid, header.row) for name, headings in header.found.items()}
+    keyed = any(column.name == SITE.name for column in columns)
+    advice = {
+        each.name: " " + _SITES_ACROSS
+        for each in columns
+        if keyed and each.metered and not any(map(names_a_flow, header.found.get(each.name, ())))
+    }
+    found = {
+        name: only(name, headings, grid, header.row, advice.get(name, ""))
+        for name, headings in header.found.items()
+    }
     rows = chosen_rows(header, body.rows, site, options) if options.where else body.rows
     notes = _notes(header, body, {column.name for column in (*columns, *axis)}, options)
     _check_saved(grid, rows, [*header.periods, *(heading.index for heading in found.values())])
@@ -139,6 +152,9 @@ def _layout(
         fields, size, row_of, beside = days.fields(), days.size, days.row_of, days.beside
         place, arrangement = fields["time"].place, "day_per_column" if header.turned_from else "day_per_row"
         notes += days.notes
+        if header.first == header.row:
+            text = msg("it has no headings, so the 48 figures after each date are read as that day's slots.")
+            notes.append(Remark.at(grid.source, text))
     else:
         # An energy merged over two slots is not the energy of each.
         summed = {column.name for column in columns if timed and column.kind == "number"}
@@ -164,10 +180,14 @@ def _layout(
         for name in fields.keys() & {column.name for column in axis}:
             fields[name] = replace(fields[name], unit=fields[name].unit or zone)
     remarks = [grid.rows[row] for row in body.left_out[-_MOST_NOTES:] if sum(map(bool, grid.rows[row])) == 1]
+    remarks += (grid.rows[row] for row in body.legend)
+    if timed:
+        _check_one_unit(grid, body)
+        remarks += _asides(header, body)
     scales = Scales(header, found, titles, remarks, beside, options, timed=timed)
     figures = scales.apply(fields, columns, rows[0], notes)
-    whole_columns = not (header.periods or options.where or any(map(_needs_every_row, fields.values())))
-    keyed = any(column.name == SITE.name for column in columns)
+    moved = header.periods or grid.origin or options.where
+    whole_columns = not (moved or any(map(_needs_every_row, fields.values())))
     return Layout(
         grid.source,
         fields,
@@ -184,7 +204,35 @@ def _layout(
         rows[0],
         site or (site_in(header, rows) if timed and not keyed else ""),
         grid.sheet,
+        labels=titles.labels() or Titles(remarks).labels(),
     )
+
+
+def _asides(header: Header, body: Body) -> list[Sequence[str]]:
+    """What a form says beside its first rows, and under its last table."""
+    grid, end = header.turned_from or (header.grid, body.end)
+    below = grid.rows[end : end + _ASIDE_ROWS]
+    beside = [header.grid.rows[row] for row in body.rows[:_ASIDE_ROWS]]
+    last = max([*header.periods, *(each[0].index for each in header.found.values())])
+    beside.append(header.grid.rows[header.row][last + 1 :])
+    if any(map(is_data, below)) or grid.rows[end + _ASIDE_ROWS : end + _ASIDE_ROWS + 1]:
+        below = []
+    return [*mentions(beside), (), *below]
+
+
+def _check_one_unit(grid: Grid, body: Body) -> None:
+    for row in (row for row in body.left_out if body.rows[0] < row < body.rows[-1]):
+        line = grid.rows[row]
+        if sum(map(bool, line)) == 1 and (
+            mentions([line]) or ("単位" in "".join(line) and Titles([line]).units())
+        ):
+            raise InputError(
+                msg(
+                    "{place}: this line may change the unit or the multiplier in mid-table. Repeat the "
+                    "headings below it, or delete it.",
+                    place=grid.place(row),
+                )
+            )
 
 
 def _needs_every_row(field: Field) -> bool:

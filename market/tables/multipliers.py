@@ -1,7 +1,7 @@
 """What a meter's figures are to be multiplied by (乗率): from the option, a column, a title or a heading."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from groundwork.errors import InputError
@@ -13,13 +13,16 @@ from market.tables.options import offer, parse_multiplier
 from market.tables.titles import Titles
 from market.tables.units import FACTOR, factor_of, plain, split_unit
 
-LABEL = re.compile(r"乗率|倍率|(?<!パルス)乗数|合成変成比|multiplier|scal(?:e|ing) factor", re.I)
+LABEL = re.compile(r"乗率|倍率|(?<!パルス)乗数|(?<!\w)係数|合成変成比|multiplier|scal(?:e|ing) factor", re.I)
 _RATIOS = [
     re.compile(rf"\b{name}(?:比| ratio|\b)|{words}", re.I)
     for name, words in (("[vp]t", "変圧比"), ("ct", "変流比"))
 ]
 _APPLIED = re.compile(r"(?:乗率|倍率|乗算|換算).{0,4}(?:済|後|込)|multiplied")
 _UNAPPLIED = re.compile(r"(?:乗率|倍率|乗算|換算).{0,4}前|計量値|差引|読み?値|パルス|pulse|\braw\b")
+_TIMES = re.compile(
+    r"(\d[\d,.]*) ?(?:倍(?:し|する)|を(?:掛け|かけ|乗じ))|(?:表示|記載|読み?|数)値 ?[×x*] ?(\d[\d,.]*)"
+)
 _ONE = Decimal(1)
 
 
@@ -32,6 +35,8 @@ def multiplier_of(
         return factor_of(factor[1])
     if _APPLIED.search(heading):
         return _ONE
+    if re.search(r"\d ?倍", heading):  # the figures may be ten times the energy, or a tenth of it
+        raise _unclear(source, figure.heading)
     stated = _of_rows(column) if column else _stated(titles, source)
     # 単位: ×10kWh and 乗率: 10 may be one statement, or two.
     in_the_unit = figure.unit is not None and figure.unit.size == stated
@@ -60,6 +65,16 @@ def multiplier_of(
     )
 
 
+def mentions(lines: Iterable[Sequence[str]]) -> list[Sequence[str]]:
+    """Of rows that hold other things too, the part from a multiplier's label on, if a number follows it."""
+    found = []
+    for line in (line for line in lines if LABEL.search(",".join(line))):
+        at = next((at for at, cell in enumerate(line) if LABEL.search(cell)), 0)
+        if re.search(r"\d", line[at]) or any(map(parse_multiplier, line[at + 1 : at + 2])):
+            found.append(line[at : at + 2])
+    return found
+
+
 def _is_raw(figure: Field) -> bool:
     heading = plain(figure.heading)
     return figure.cumulative or bool(REGISTER.search(heading) or _UNAPPLIED.search(heading))
@@ -83,6 +98,12 @@ def _stated(titles: Titles, source: str) -> Decimal:
     said = [each for each in titles.beside(LABEL, _number) if each[1] or not _APPLIED.search(each[0])]
     alone = (cell for line in titles.cells for cell in line if not LABEL.search(cell))
     said += [(cell, cell) for cell in alone if FACTOR.fullmatch(cell.strip("()"))]
+    said += [
+        (cell, found[1] or found[2])
+        for line in titles.cells
+        for cell in line
+        if not LABEL.search(cell) and (found := _TIMES.search(cell))
+    ]
     if said:
         return _agreed(said, source)
     ratios = [found for label in _RATIOS if (found := list(titles.beside(label, _number)))]

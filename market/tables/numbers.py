@@ -12,7 +12,9 @@ from market.tables.grid import quote
 from market.tables.options import offer
 from market.tables.units import Unit, parse_unit, plain
 
-NO_VALUE = frozenset(["", *"-‐–—―−ー", "--", "---", "n/a", "na", "nan", "null", "欠測", "欠損"])
+_MARKS = (sign * count for sign in "-*" for count in range(1, 9))
+_WORDS = ("n/a", "na", "nan", "null", "欠", "欠測", "欠損", "未計量", "未計測", "未取得", "データなし")
+NO_VALUE = frozenset(["", *"‐–—―−ー", *_MARKS, *_WORDS])
 _LARGEST = Decimal("1e15")
 _NUMBER = re.compile(
     r"([-+−▲△–‐]?) ?([¥\\]?) ?(-?)([\d.,][\d.,' ]*?)(e[-+]?\d{1,3})? ?([^\d.,' ].*)?", re.ASCII

@@ -32,20 +32,27 @@ def periods_at(grid: Grid, row: int) -> tuple[dict[int, str], int]:
         if re.search(r"\d", "".join(line[:left]).replace("30分", "")) or not any(under):
             break
         if any(cell.strip(_TILDES) for cell in under):
-            if not (joined := _with_minutes(periods, line) or _with_second_row(periods, under)):
+            if not (joined := with_minutes(periods, line) or _with_second_row(periods, under)):
                 break
             periods = joined
         last = below
     return (periods, last) if _make_a_day(list(periods.values())) else ({}, row)
 
 
+def _without_unit(text: str) -> str:
+    return " ".join(BRACKETS.sub(lambda found: "" if parse_unit(found[1]) else found[0], plain(text)).split())
+
+
 def _periods_in(line: Sequence[str]) -> dict[int, str]:
     texts = {at: plain(cell) for at, cell in enumerate(line) if re.search(r"\d", cell)}
     if len(texts) < _FEWEST_CLOCKS:
         return {}
+    totals = {at for at, text in texts.items() if "計" in text and is_total(text)}
+    if 2 * len(totals) < len(texts):  # of an hour or a band of the tariff, among the slots
+        texts = {at: text for at, text in texts.items() if at not in totals}
     periods = {}
     for at, text in texts.items():
-        bare = " ".join(BRACKETS.sub(lambda found: "" if parse_unit(found[1]) else found[0], text).split())
+        bare = _without_unit(text)
         if re.fullmatch(r"0?\.\d+|\d{1,4}", bare) or is_period(bare):
             periods[at] = bare
         elif (clock := _CLOCKS.search(bare)) and is_clock(clock[0]) and kind_of(bare) != "stamp":
@@ -58,7 +65,7 @@ def _periods_in(line: Sequence[str]) -> dict[int, str]:
     return periods
 
 
-def _with_minutes(hours: dict[int, str], line: Sequence[str]) -> dict[int, str]:
+def with_minutes(hours: dict[int, str], line: Sequence[str]) -> dict[int, str]:
     """Hours, each over the columns of its minutes."""
     periods, hour = {}, None
     for at in range(min(hours), len(line)):
@@ -112,6 +119,18 @@ def _make_a_day(periods: list[str]) -> bool:
     return whole and (len(numbers) in (24, 25) or len(numbers) > 31)
 
 
+def unheaded_slots(line: Sequence[str]) -> dict[int, str]:
+    """The slots of a row with no headings above it, if it ends in a date and 48 figures."""
+    left = len(line) - 48
+    if (
+        left < 1
+        or kind_of(line[left - 1]) != "date"
+        or any(kind_of(cell or "0") != "number" for cell in line[left:])
+    ):
+        return {}
+    return {left + at: str(at + 1) for at in range(48)}
+
+
 def turned(grid: Grid, top: int, row: int) -> tuple[Grid, int] | None:
     """If that row heads a day in each column: the table with a day in each row, and the row after it."""
     line = grid.rows[row]
@@ -150,7 +169,10 @@ def turned(grid: Grid, top: int, row: int) -> tuple[Grid, int] | None:
     ]
     columns = list(zip_longest(*grid.rows[row:end], fillvalue=""))
     order = [*keep, *range(left, len(columns))]
-    titles = [*grid.rows[top:row], line[:left]]
+    units = {found[0] for at in dates for found in BRACKETS.finditer(plain(line[at])) if parse_unit(found[1])}
+    titles = [*grid.rows[top:row], (*line[:left], *(f"単位:{unit}" for unit in sorted(units)))]
+    if units:
+        columns = [(_without_unit(column[0]), *column[1:]) for column in columns]
     # The corner names the times or the dates, and either would now stand over the dates.
     rows: list[Sequence[str]] = [
         *titles,
@@ -172,7 +194,7 @@ def turned(grid: Grid, top: int, row: int) -> tuple[Grid, int] | None:
 
 
 def _is_day(cell: str) -> bool:
-    text = plain(cell)
+    text = _without_unit(cell)
     return re.search(r"\d", text) is not None and (
         kind_of(text) == "date"
         or re.fullmatch(r"[0-3]?\d(?: ?\(.\))?|4\d{4}|[1-3]\d[01]\d[0-3]\d", text) is not None

@@ -18,6 +18,7 @@ from market.tables.joining import OverlapError, joined
 from market.tables.layout import BY_TITLE
 from market.tables.merged_commands import fill_merged
 from market.tables.options import TableOptions, offer
+from market.tables.placeholders import drop_future_zeros
 from market.tables.registers import check_not_cumulative, differences
 from market.tables.resample import dimension, gather, halve_hours
 from market.tables.stamps import read_stamps
@@ -65,6 +66,11 @@ def pieces_of(
     in_kwh = [replace(column, unit="kWh") if column.name in registers else column for column in columns]
     for name, rows in groups.items():
         notes = [*layout.notes, *left_out]
+        if only_registers:  # one day's reading at 24:00 is the next day's at 0:00
+            cells = [layout.fields[each.name].cells for each in present]
+            rows = list(
+                {(stamps.instants[row], *(each[row] for each in cells)): row for row in rows}.values()
+            )
         try:
             axis = build_axis(stamps, rows, shape, options, layout.source, notes)
         except DoubledError as error:
@@ -89,6 +95,8 @@ def pieces_of(
         for column in in_kwh:
             if (field := layout.fields.get(column.name)) is None:
                 continue
+            if column.metered:
+                drop_future_zeros(table, column.name, layout.titles)
             if field.cumulative:
                 counts[column.name] = _count(column, field.of_rows(axis.rows), values)
             elif column.metered and not options.readings and field.unit and field.unit.dimension == "energy":

@@ -4,8 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import time
 from decimal import Decimal
 from itertools import pairwise
+from operator import sub
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
@@ -28,6 +30,9 @@ def check_not_cumulative(
 ) -> list[Remark]:
     """Asks about energy that never falls, since no heading has said what it is."""
     of_a_meter = _OF_A_METER.search(plain(field.heading)) is not None
+    option = offer("readings", "cumulative", "interval")
+    if _creeps_up(values[:200]):
+        raise _never_falls(field, option)
     if not _only_rises(values[:200], 0) or not (rises := _only_rises(values, 4)):
         return []
     if len(rises) + 1 < (_FEWEST if of_a_meter else _TELLING):
@@ -38,7 +43,6 @@ def check_not_cumulative(
     first = next(value for value in values if value is not None)
     own_name = fold(field.heading) == fold(column.name)
     ramp = 10 * count >= 9 * len(rises) and (own_name or step < first <= 300 * step)
-    option = offer("readings", "cumulative", "interval")
     if ramp and not (of_a_meter and count == len(rises)):
         text = msg(
             "{name} never falls, but is read as each row's own energy. Give {option} to settle it.",
@@ -46,7 +50,20 @@ def check_not_cumulative(
             option=option,
         )
         return [Remark.at(source, text, warning=True)]
-    raise InputError(
+    raise _never_falls(field, option)
+
+
+def _creeps_up(values: Sequence[Decimal | None]) -> bool:
+    """A register far above its uneven steps shows in few rows, though it rests at night or was changed."""
+    known = [value for value in values if value is not None]
+    steps = list(map(sub, known[1:], known))
+    rises = [step for step in steps if step > 0]
+    falls = sum(step < 0 for step in steps)
+    return len(set(rises)) > 6 and falls <= len(rises) // 40 and known[0] > 50 * max(rises)
+
+
+def _never_falls(field: Field, option: str) -> InputError:
+    return InputError(
         msg(
             "{place}: the figures never fall, as if they were a meter's cumulative readings (積算値). Give "
             "{option}.",
@@ -81,11 +98,11 @@ def differences(
     """Each row's own energy, or its average power. `counts` is the kWh of one count of each register."""
     values, notes = dict(table.columns), list(table.notes)
     for column in (each for each in columns if each.name in counts):
-        used = _used(table, column.name, counts[column.name], notes)
+        used = _used(table, column.name, counts[column.name], notes, read_at_end=read_at_end)
         if dimension(column) == "power":
             seconds = Decimal(str(table.step.total_seconds())).normalize() + 0
             used = [kwh and kwh * 3600 / seconds for kwh in used]
-        values[column.name] = [None, *used] if read_at_end else [*used, None]
+        values[column.name] = used
     # The reading that only opens or closes the record is no row of it.
     edge = 0 if read_at_end else len(table) - 1
     figures = [column.name for column in columns if column.kind != "text"]
@@ -103,7 +120,9 @@ def differences(
     )
 
 
-def _used(table: Table, name: str, count: Decimal, notes: list[str]) -> list[Decimal | None]:
+def _used(
+    table: Table, name: str, count: Decimal, notes: list[str], *, read_at_end: bool
+) -> list[Decimal | None]:
     """Between each reading and the next. Across a gap, it is not known how the energy divides."""
     readings = table[name]
     used: list[Decimal | None] = [
@@ -111,6 +130,14 @@ def _used(table: Table, name: str, count: Decimal, notes: list[str]) -> list[Dec
         for (before, after), (start, end) in zip(pairwise(readings), pairwise(table.starts), strict=True)
     ]
     largest = max(filter(None, used), default=Decimal())
+    opening = None
+    falls = any(kwh and kwh < 0 for kwh in used)
+    if falls and (days := _daily_starts(table, name, largest, read_at_end=read_at_end)):
+        notes.append(Remark.at(table.source, msg("the running total starts again from zero each day.")))
+        opening = readings[0] if days.get(0) else None
+        for row in filter(None, days):
+            follows = table.starts[row] - table.starts[row - 1] == table.step
+            used[row - 1] = readings[row] if days[row] and (follows or read_at_end) else None
     for row, kwh in enumerate(used):
         if kwh is None or kwh >= 0:
             continue
@@ -130,4 +157,24 @@ def _used(table: Table, name: str, count: Decimal, notes: list[str]) -> list[Dec
         used[row] = rolled
         if len(notes) < 10:
             notes.append(Remark.at(place, msg("the register rolls over at {full:,.0f}.", full=full / count)))
-    return used
+    return [opening, *used] if read_at_end else [*used, None]
+
+
+def _daily_starts(table: Table, name: str, largest: Decimal, *, read_at_end: bool) -> dict[int, bool]:
+    """Each day's first row, and whether it has counted anything, if the total is the day's own (当日累計)."""
+    readings = table[name]
+    for counted in (True, False):
+        since = table.step * (counted - read_at_end)
+        rows = [
+            row
+            for row, start in enumerate(table.starts)
+            if (start - since).time() == time() and readings[row] is not None
+        ]
+        small = all(0 <= readings[row] <= 3 * largest * counted for row in rows)
+        if (
+            len(rows) > 1
+            and small
+            and all(readings[row - 1] is None or readings[row] <= readings[row - 1] for row in rows if row)
+        ):
+            return dict.fromkeys(rows, counted)
+    return {}

@@ -3,19 +3,22 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 from groundwork.errors import InputError
 from groundwork.messages import msg, msg_in
 from market.notes import Remark
+from market.tables.body import is_total, number_in
 from market.tables.fields import CellError, Field
 from market.tables.grid import quote
-from market.tables.header import REGISTER, Heading, is_figure
+from market.tables.header import REGISTER, Heading, is_figure, stems_of
 from market.tables.headings import Column
 from market.tables.multipliers import LABEL, multiplier_of
 from market.tables.options import TableOptions, parse_multiplier
+from market.tables.placeholders import without_flagged
 from market.tables.resample import dimension
 from market.tables.search import Header
-from market.tables.survey import GENERATED
+from market.tables.survey import GENERATED, PEAK
 from market.tables.table import Figure
 from market.tables.titles import Titles
 from market.tables.units import ELECTRIC, Unit, fold, parse_unit, plain, serves, split_unit, unit_name
@@ -55,8 +58,12 @@ class Scales:
             options,
             timed,
         )
-        self._source, self._above = header.grid.source, titles.units()
         self._titles = replace(titles, lines=[*titles.lines, (), *remarks]) if remarks else titles
+        self._caption = titles.caption()
+        if header.turned_from:  # its last title is the corner
+            self._caption += " " + Titles(header.grid.rows[header.top : header.row - 2]).caption()
+        footnotes = [line for line in remarks if "単位" in "".join(line)]
+        self._source, self._above = header.grid.source, titles.units() or Titles(footnotes).units()
         self._unread = [
             each
             for each in header.headings
@@ -80,8 +87,14 @@ class Scales:
         )
         for column in electric:
             if column.metered and self._timed:
-                fields[column.name] = self._metered(column, fields[column.name])
-                if self._header.guessed and GENERATED.search(plain(heading := fields[column.name].heading)):
+                field = self._metered(column, fields[column.name])
+                beside = partial(self._beside_of, column.name)
+                fields[column.name] = without_flagged(field, self._unread, beside, notes)
+                heading = fields[column.name].heading
+                guessed = self._header.guessed or (
+                    self._header.periods and split_unit(heading)[0] not in stems_of(column)
+                )
+                if guessed and (GENERATED.search(plain(heading)) or PEAK.search(heading)):
                     text = msg(
                         "{heading} is read as {name}, being the only figure.",
                         heading=quote(heading),
@@ -89,6 +102,9 @@ class Scales:
                     )
                     notes.append(Remark.at(self._source, text, warning=True))
         return [_figure(column, fields[column.name]) for column in electric]
+
+    def _beside_of(self, name: str, heading: Heading) -> Field:
+        return self._beside(heading, name)
 
     def _units_of_rows(
         self, fields: dict[str, Field], electric: Sequence[Column], line: Sequence[str], notes: list[str]
@@ -101,6 +117,8 @@ class Scales:
             if (describes_rows(each) and not _is_multiplier(each))
             or (_unit_in(cell) and not any(map(str.isdigit, cell.replace("30分", ""))))
         ]
+        steps = [each for each in self._unread if each.unit and split_unit(each.text)[0] == "単位"]
+        said += steps
         for column in electric if said else ():
             field, at = fields[column.name], self._found[column.name].index
             # Of several such columns, each follows its figure.
@@ -108,6 +126,8 @@ class Scales:
             if heading is None:
                 continue
             labels = self._beside(heading, column.name)
+            if heading in steps and heading.unit:  # 0.1 under 単位(kWh), as a smart meter gives it
+                labels = replace(labels, cells=[cell + unit_name(heading.unit) for cell in labels.cells])
             if not any(map(_unit_in, set(labels.cells))):
                 continue
             units = labels.parse(_unit_or_nothing)
@@ -137,6 +157,11 @@ class Scales:
             return named
         if heading.lent and serves(heading.lent, wanted, timed=self._timed):
             above = {heading.lent}
+        if header.periods and not above:  # the day's total is in the unit of its slots
+            totals = (each.unit for each in self._unread if "計" in each.text and is_total(each.text))
+            above = (
+                {unit for unit in totals if unit and unit.dimension == "energy"} if self._sums_up() else above
+            )
         fitting = {unit for unit in above if serves(unit, wanted, timed=self._timed)}
         if wanted.dimension.endswith("price"):  # '単位: 千円' is about the sums, not the prices
             fitting = {unit for unit in fitting if unit.dimension != "money"}
@@ -152,12 +177,32 @@ class Scales:
             return parse_unit(self._options.unit)
         return fitting.pop() if len(fitting) == 1 else None
 
+    def _sums_up(self) -> bool:
+        """Whether the first day's total is the plain sum of its slots, as it would not be of kW."""
+        line = self._header.grid.rows[self._header.first]
+        slots = sum(filter(None, (number_in(line[at]) for at in self._header.periods if at < len(line))))
+        totals = [
+            number_in(line[each.index]) for each in self._unread if each.unit and each.index < len(line)
+        ]
+        return any(total and abs(total - slots) <= total / 50 for total in totals)
+
+    def _titles_of(self, column: Column) -> Titles:
+        """A line of multipliers may have one for each column."""
+        if column.name not in self._found:
+            return self._titles
+        at, lines = self._found[column.name].index, list(self._titles.lines)
+        for row, line in enumerate(lines):
+            values = [cell for cell in line[1:] if cell.strip(" -")]
+            if values[1:] and LABEL.search(line[0]) and all(map(parse_multiplier, values)):
+                lines[row] = (line[0], *line[at : at + 1])
+        return replace(self._titles, lines=lines)
+
     def _metered(self, column: Column, field: Field) -> Field:
         options = self._options
         units = {field.unit, *(field.units or ())}
         power = any(unit and unit.dimension == "power" for unit in units)
         # Over a day's slots, only a title can say what the figures are.
-        name = field.heading or self._titles.caption()
+        name = field.heading or self._caption
         cumulative = (
             options.readings == "cumulative" if options.readings else bool(REGISTER.search(plain(name)))
         )
@@ -169,7 +214,9 @@ class Scales:
         if options.multiplier is not None:
             return replace(field, multiplier=parse_multiplier(str(options.multiplier)) or Decimal(1))
         rates = next((self._beside(each, column.name) for each in self._unread if _is_multiplier(each)), None)
-        times = multiplier_of(field, self._titles, rates, self._source)
+        if rates and not any(map(str.strip, rates.cells)):
+            rates = None
+        times = multiplier_of(field, self._titles_of(column), rates, self._source)
         return replace(field, multiplier=times, by_row=field.by_row or rates is not None)
 
 

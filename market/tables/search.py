@@ -1,5 +1,6 @@
 """Finds a table's header in a grid: by its headings, and failing that by the cells below it."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,13 +12,13 @@ from market.tables.grid import Grid, quote
 from market.tables.header import Heading, Matcher, headings_at, is_figure, is_unit_row
 from market.tables.headings import TIME_COLUMNS, Column
 from market.tables.options import NO_COLUMN, TableOptions, offer
-from market.tables.periods import periods_at, turned
+from market.tables.periods import periods_at, turned, unheaded_slots
 from market.tables.resample import dimension
-from market.tables.survey import CLOCKS, Found, Survey, is_data
-from market.tables.units import ELECTRIC, fold
+from market.tables.reshaping import HEADER_ROWS, reshaped
+from market.tables.survey import CLOCKS, Found, Survey, is_data, kind_of
+from market.tables.units import ELECTRIC, fold, plain
 
 DATES = ("date", "day", "year", "year_month", "month")
-_HEADER_ROWS = 50
 _MOST_COLUMNS = 2_000
 
 
@@ -59,8 +60,27 @@ class Search:
 
     def best(self, grid: Grid) -> Header | None:
         """The first header with every column, or else the one that came nearest. None, of an empty grid."""
+        header = self._best(grid)
+        if header is None or not self._guess or header.turned_from:
+            return header
+        undated = self._is_undated(header)
+        if header.missing or undated or any(headings[1:] for headings in header.found.values()):
+            for moved in reshaped(grid, header.row if undated else None):
+                if (other := self._best(moved)) and not other.missing:
+                    return other
+        return header
+
+    def _is_undated(self, header: Header) -> bool:
+        if header.missing or not header.found.keys().isdisjoint(("date", "day")):
+            return False
+        lines = (
+            line for line in header.grid.rows[header.first : header.first + 3] if sum(map(bool, line)) > 1
+        )
+        return not any(kind_of(cell) == "stamp" for line in lines for cell in line)
+
+    def _best(self, grid: Grid) -> Header | None:
         nearest = None
-        for row, cells in enumerate(grid.rows[:_HEADER_ROWS]):
+        for row, cells in enumerate(grid.rows[:HEADER_ROWS]):
             if len(cells) > _MOST_COLUMNS:
                 raise InputError(
                     msg(
@@ -79,7 +99,10 @@ class Search:
             if nearest is None or len(header.found) > len(nearest.found):
                 nearest = header
         if self._guess and nearest:
-            tried = [self._completed(header, find_figure=True) for header in self._above_data(grid)]
+            tried = [
+                header if header.periods else self._completed(header, find_figure=True)
+                for header in self._above_data(grid)
+            ]
             whole = [header for header in tried if not header.missing]
             # One line of a summary may look like a table too.
             return max(whole, key=lambda each: len(self._survey(each).lines) > 1, default=nearest)
@@ -117,7 +140,7 @@ class Search:
             for at in range(max(len(headings), len(lower)))
         ]
         labels = [heading for heading in headings if heading.index not in periods]
-        keys = {*DATES, *(column.name for column in self._columns if column.kind == "text")}
+        keys = {*DATES, "weekday", *(column.name for column in self._columns if column.kind == "text")}
         found = {name: each for name, each in self._matcher.candidates(labels).items() if name in keys}
         if self._guess and found.keys().isdisjoint(("date", "day")):
             Survey(grid, last + 1, labels[: min(periods)]).find_axis(found, wide=True)
@@ -169,7 +192,7 @@ class Search:
     def _above_data(self, grid: Grid) -> Iterator[Header]:
         """A header for each run of rows with a time and a figure, with or without headings above it."""
         above = None
-        for row, line in enumerate(grid.rows[: _HEADER_ROWS + 1]):
+        for row, line in enumerate(grid.rows[: HEADER_ROWS + 1]):
             if not "".join(line).strip() or (above is not None and is_unit_row(line) and not line[0].strip()):
                 continue
             figures = sum(map(is_figure, line))
@@ -186,6 +209,8 @@ class Search:
                 yield Header(grid, above, above + 1, headings, self._matcher.candidates(headings), [])
             else:
                 headings = [Heading(at, "", frozenset(), None) for at in range(len(line))]
+                if slots := unheaded_slots(line):
+                    yield replace(self._day_per_row(grid, row, row - 1, headings, slots), guessed=True)
                 yield Header(grid, row, row, headings, self._matcher.candidates(headings), [])
             above = None
 
@@ -200,6 +225,15 @@ class Search:
             japanese = [alias for alias in by_name[name].aliases if not alias.isascii()]
             return msg("{name} (or {aliases})", name=name, aliases=listed(japanese[:2])) if japanese else name
 
+        days = sum(bool(re.fullmatch(r"\d\d?日?", plain(heading.text))) for heading in header.headings)
+        if "start" in header.missing and (28 <= days <= 31 or {"year_month", "month"} & header.found.keys()):
+            text = msg(
+                "{place}: no column has a time of day, so these are totals of days or months, not slots. "
+                "If one has, name it with {option}.",
+                place=header.grid.place(header.row),
+                option=offer("column", "start=HEADING"),
+            )
+            return MissingColumnError(text, header.missing)
         seen = [quote(heading.text) for heading in header.headings if heading.text.strip()]
         return MissingColumnError(
             msg(

@@ -11,7 +11,7 @@ from market.tables.options import TableOptions, offer
 from market.tables.search import Header
 from market.tables.survey import kind_of
 from market.tables.titles import SITE_HEADINGS, is_rounded, site_key
-from market.tables.units import plain
+from market.tables.units import DITTO, plain
 
 
 class NoRowsError(InputError):
@@ -21,7 +21,8 @@ class NoRowsError(InputError):
 def filled_down(header: Header, rows: Sequence[int], column: int) -> list[str]:
     """A name is often written, or merged, once for all its rows."""
     last = ""
-    return [last := header.grid.rows[row][column].strip() or last for row in rows]
+    cells = (header.grid.rows[row][column].strip() for row in rows)
+    return [last := last if cell in ("", *DITTO) else cell for cell in cells]
 
 
 def chosen_rows(header: Header, rows: Sequence[int], site: str, options: TableOptions) -> Sequence[int]:
@@ -80,6 +81,7 @@ def why_doubled(header: Header, first: int, second: int, *, keyed: bool) -> str:
         for heading, one, other in pairs
         if heading.index not in (*read, *header.periods) and one.strip() and other.strip() and one != other
         if kind_of(one) == "text" or (one.isdecimal() and not heading.unit)
+        if plain(one) not in ("午前", "am")  # the afternoon's rows alone would be read as the morning's
     ]
     if not differing:
         return ""

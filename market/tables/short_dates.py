@@ -12,7 +12,7 @@ from market.tables.dates import ERAS, MONTHS, split_date
 from market.tables.fields import CellError, Field
 from market.tables.options import TableOptions, offer
 from market.tables.titles import Titles
-from market.tables.units import plain
+from market.tables.units import DITTO, plain
 
 Span = tuple[date, date]
 
@@ -27,13 +27,17 @@ _YEAR = rf"(?:(?P<era>{'|'.join(ERAS)}) ?(?P<nth>\d\d?|元)|(?<![\d.-])(?P<year>
 _PERIOD = re.compile(
     rf"(?<![a-z]){_YEAR}(?:(?P<fiscal> ?年度)(?: ?(?P<of_fiscal>\d\d?)月)?"
     r"|(?: ?[年/.-] ?|(?=\d\d(?:\d\d)?(?!\d)))(?P<month>1[0-2]|0?[1-9])"
-    r"(?:(?: ?[月/.-] ?)?(?P<day>\d\d?)(?![\d:]))?(?![\d-])"
+    r"(?:(?: ?[月/.-] ?)?(?P<day>\d\d?)(?![\d:分時コ]| ?min))?(?![\d-])"
     r"| ?年)"
 )
 _NAMED_MONTH = re.compile(rf"\b({'|'.join(MONTHS)})[a-z]*\.?,? ((?:19|20)\d\d)\b")
 _UNTIL = re.compile(r"(?:[~〜]| - | to |から) ?(?:(\d\d?)[月/])?(\d\d?)(?:日|(?![\d年月/:.-]))")
+_YEAR_LABEL, _MONTH_LABEL = (
+    re.compile("^(?:対象|使用)?年(?![月度間報])"),
+    re.compile("^(?:対象|使用)?月(?![日間報])"),
+)
 _OF_THE_FILE = re.compile(
-    r"出力|作成|更新|印刷|発行|取得日|ダウンロード|検針日|契約|番号|update|export|print|creat|generated"
+    r"出力|作成|更新|印刷|発行|取得日|ダウンロード|検針日|契約|番号|現在|時点|update|export|print|creat|generated"
 )
 
 
@@ -42,7 +46,11 @@ def date_field(fields: Mapping[str, Field], titles: Titles, options: TableOption
     days = fields.get("date") or fields.get("day")
     if days is None:
         return None
+    if any(sign in days.cells for sign in DITTO):
+        days = replace(days, cells=["" if cell in DITTO else cell for cell in days.cells])
     first = plain(next(filter(str.strip, days.cells), ""))
+    if re.fullmatch(r"[rh]\d{6}", first):
+        return replace(days, cells=[re.sub(r"(\d\d)(\d\d)$", r".\1.\2", plain(cell)) for cell in days.cells])
     if re.fullmatch(r"\d{6}", first):  # which figure is the year is then asked, as for 26-07-20
         return replace(
             days, cells=[re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", plain(cell)) for cell in days.cells]
@@ -55,20 +63,45 @@ def date_field(fields: Mapping[str, Field], titles: Titles, options: TableOption
         days = _joined([*above, days])
     elif "year" in fields:
         days = _joined([fields["year"], days])
-    return in_full(days, titles, options, bare=True)
+    full = in_full(days, titles, options, bare=True)
+    if full is not days and not options.dated:
+        _check_weekdays(days, full, fields.get("weekday"))
+    return full
+
+
+def _check_weekdays(written: Field, full: Field, beside: Field | None) -> None:
+    """A title may name the month of the bill, or be left over from last month's form."""
+    names = beside.cells if beside else written.cells
+    for day, name in dict.fromkeys(zip(full.cells, names, strict=True)):
+        said = re.search(r"(?:^|[( ])([月火水木金土日])(?![付時])", plain(name))
+        parts = re.match(r"\d{4}-\d\d-\d\d", day)
+        if said and parts and said[1] != "月火水木金土日"[date.fromisoformat(parts[0]).weekday()]:
+            cause = msg_in(
+                "cell",
+                "would be {day} by the title, which is another day of the week. Give the first row's month "
+                "with {option}.",
+                day=parts[0],
+                option=offer("dated", "YYYY-MM"),
+            )
+            raise written.error(full.cells.index(day), cause)
 
 
 def _joined(parts: list[Field]) -> Field:
     def filled(field: Field) -> list[str]:
         cells, last = [], ""
         for cell in field.cells:
-            text = re.sub(r"^(\d{4})(\d\d)$", r"\1/\2", plain(cell).rstrip("年月"))
+            text = re.sub(r"^(\d{4})(\d\d)$", r"\1/\2", plain(cell).rstrip("年度月"))
+            if re.search("和暦|令和", field.heading) and re.fullmatch(r"\d\d?", text):
+                text = f"r{text}"
             # A spreadsheet makes a month its first day.
             cells.append(last := re.sub(r"^(\d{4}[-/]\d\d?)[-/]0?1$", r"\1", text) or last)
         return cells
 
     rows = zip(*map(filled, parts[:-1]), map(plain, parts[-1].cells), strict=True)
-    return replace(parts[-1], cells=["/".join(row) if row[-1] else "" for row in rows])
+    cells = ["/".join(row) if row[-1] else "" for row in rows]
+    if "年度" in parts[0].heading:  # January to March are of the next year
+        cells = [re.sub(r"\d+(?=/0?[1-3][/月])", lambda year: str(int(year[0]) + 1), cell) for cell in cells]
+    return replace(parts[-1], cells=cells)
 
 
 def in_full(field: Field, titles: Titles, options: TableOptions, *, bare: bool = False) -> Field:
@@ -79,7 +112,8 @@ def in_full(field: Field, titles: Titles, options: TableOptions, *, bare: bool =
     parts = field.distinct(lambda cell: _parts(plain(cell), options))
     written = list(dict.fromkeys(each[:2] for each in parts.values() if each))
     try:
-        found = _from(options.dated, written) if options.dated else _within(span_of(titles), written)
+        span = span_of(titles) or (span_of(titles, billed=True) if written[0][0] else None)
+        found = _from(options.dated, written) if options.dated else _within(span, written)
     except CellError:
         cause = msg_in(
             "cell",
@@ -164,8 +198,11 @@ def _within(span: Span | None, written: list[tuple[int, int]]) -> dict[tuple[int
     return {parts: day.isoformat() for parts, day in found.items()}
 
 
-def span_of(titles: Titles) -> Span | None:
-    """The days that the titles name. The day on which the file was made says nothing of them."""
+def span_of(titles: Titles, *, billed: bool = False) -> Span | None:
+    """The days that the titles name. The day on which the file was made says nothing of them.
+
+    `billed` admits the month of a bill, which gives a year but may follow the month of use.
+    """
     spans: set[Span] = set()
     for row, line in enumerate(titles.cells):
         texts = []
@@ -175,18 +212,40 @@ def span_of(titles: Titles) -> Span | None:
             labels = [
                 each for each in (*line[max(column - 1, 0) : column], *over) if not re.search(r"\d", each)
             ]
-            if not _OF_THE_FILE.search(plain(" ".join([*labels, cell])).replace("出力期間", "")):
+            words = plain(" ".join([*labels, cell])).replace("出力期間", "")
+            if not _OF_THE_FILE.search(words) and (billed or "請求" not in words):
                 texts.append(plain(cell))
         with suppress(ValueError):
             spans.update(_spans(" ".join(texts)))
+    years, months = (
+        {value for _, value in titles.beside(label, re.compile(form).fullmatch) if value}
+        for label, form in ((_YEAR_LABEL, r"20\d\d年?"), (_MONTH_LABEL, r"(?:0?[1-9]|1[0-2])月?"))
+    )
+    if len(years) == 1:
+        month = months.pop().rstrip("月") + "月" if len(months) == 1 else ""
+        spans.update(_spans(f"{years.pop()[:4]}年{month}"))
     if not spans:
-        return span_of(titles.earlier) if titles.earlier else None
+        return span_of(titles.earlier, billed=billed) if titles.earlier else None
     # 2026年度 and 2026年7月 agree, and the second says more.
     narrowest = min(spans, key=lambda span: span[1] - span[0])
+    if narrowest[0].day == 1 and narrowest[0] != narrowest[1] and (used := _used_near(titles, narrowest)):
+        return used
     ranges = [span for span in spans if span[0] != span[1] and span[0].day != 1]
     if len(ranges) == 1:
         return ranges[0]
     return narrowest if all(first <= narrowest[0] and narrowest[1] <= last for first, last in spans) else None
+
+
+def _used_near(titles: Titles, bill: Span) -> Span | None:
+    """From 2026年8月分 with 7月15日～8月14日, which has no year of its own."""
+    text = plain(" ".join(cell for line in titles.cells for cell in line))
+    day = r"(\d\d?)[月/] ?(\d\d?)日?"
+    if (bill[1] - bill[0]).days < 31 and (found := re.search(rf"(?<![\d年/]){day} ?[~〜-] ?{day}", text)):
+        month, first, until, last = map(int, found.groups())
+        year = bill[0].year - (month > bill[0].month + 1)
+        with suppress(ValueError):
+            return date(year, month, first), date(year + (until < month), until, last)
+    return None
 
 
 def _spans(text: str) -> list[Span]:

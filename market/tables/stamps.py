@@ -8,7 +8,8 @@ from itertools import pairwise
 from operator import add
 
 from groundwork.instants import JST
-from groundwork.messages import msg_in
+from groundwork.messages import msg, msg_in
+from market.notes import Remark
 from market.slots import SLOT
 from market.tables.dates import (
     DateReader,
@@ -62,6 +63,9 @@ def read_stamps(layout: Layout, declared: set[str], options: TableOptions) -> St
         if not split_date(fields[roles[0]].cells[0])[0]:
             days = only_day(fields[roles[0]], layout.titles, options)
     stamps = _stamps(roles[0], fields[roles[0]], days, dates, options)
+    stamps = stamps if stamps.labels else replace(stamps, labels=layout.labels)
+    if days is not None:
+        stamps = _past_midnight(stamps, layout.notes)
     if roles[0] == "slot" and roles[1:] and "slot" not in options.columns:
         _check_numbering(stamps, roles[1], fields[roles[1]])
     if roles[0] == "start" and "end" in fields and stamps.length is None:
@@ -87,6 +91,25 @@ def _check_numbering(stamps: Stamps, role: str, clock: Field) -> None:
                     option=offer("column", f"{role}=HEADING", "slot=HEADING"),
                 ),
             )
+
+
+def _past_midnight(stamps: Stamps, notes: list[str]) -> Stamps:
+    """A plant's day may run from 8:00 to 7:30 under one date."""
+    written = stamps.instants
+    if written[0].hour < 2:
+        return stamps
+    head = pairwise(written[:1_500])
+    if not any(one.hour == 23 and other.hour == 0 and one.date() == other.date() for one, other in head):
+        return stamps
+    moved = [at + _DAY if at.time() < written[0].time() else at for at in written]
+    if moved != sorted(moved) or all(
+        at.time() == time() for at, was in zip(moved, written, strict=True) if at != was
+    ):
+        return stamps
+    first = next(index for index, at in enumerate(moved) if at != written[index])
+    text = msg("each date's times run on past midnight, so these are read as the next day's.")
+    notes.append(Remark.at(stamps.field.place(first), text, warning=True))
+    return replace(stamps, instants=moved)
 
 
 def _close_days(stamps: Stamps, options: TableOptions) -> Stamps:
@@ -175,8 +198,11 @@ def _stamps(role: str, field: Field, days: Field | None, dates: DateReader, opti
                     option=offer("column", "time=HEADING"),
                 ),
             )
-        # A spreadsheet drops the time from midnight.
-        times = field.distinct(lambda text: parse_time(text.lower() or "0:00"), time_texts)
+        if all(re.fullmatch(r"\d\d", text) for text in set(time_texts)):  # 2026072114: an hour or a slot
+            parser = _time_parser(role, field, set(time_texts), options)
+            times, hourly = field.distinct(parser, time_texts), parser is _parse_hour
+        else:  # a spreadsheet drops the time from midnight
+            times = field.distinct(lambda text: parse_time(text.lower() or "0:00"), time_texts)
     else:
         parser = _time_parser(role, field, set(time_texts), options)
         times, hourly = field.distinct(parser, time_texts), parser is _parse_hour

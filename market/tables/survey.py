@@ -26,14 +26,16 @@ _NOT_ENERGY = re.compile(
     r"番号|コード|区分|フラグ|曜日|状態|ステータス|品質|種別|[気室水]温|[温湿]度|率|無効|皮相|電[圧流]|周波数|日射|料金|単価|金額|件数|契約"
     r"|co2|var|\b(?:no|id|code|flag|status|quality|temp\w*|humidity|voltage|current|price|cost|factor)\b|^#"
 )
-_NOT_MEASURED = re.compile(
+NOT_MEASURED = re.compile(
     r"予[測想定]|計画|目標|基準|ベースライン|前[日週月年]|供給力|最[大小]|指令|plan|forecast|baseline|target|command|limit"
 )
-_BOUGHT = re.compile(r"買電|購入|受電|順潮流|import|purchas|bought|from.grid")
+BOUGHT = re.compile(r"買電|購入|受電|順潮流|import|purchas|bought|from.grid")
 _USED = re.compile(
-    rf"使用|消費|需要|デマンド|実績|負荷|actual|usage|consum|demand|load|{_BOUGHT.pattern}|{REGISTER.pattern}"
+    rf"使用|消費|需要|デマンド|実績|負荷|actual|usage|consum|demand|load|{BOUGHT.pattern}|{REGISTER.pattern}"
 )
 GENERATED = re.compile(r"発電|売電|太陽光|風力|逆潮|放電|\bpv|solar|generat|export")
+# A slot's greatest demand is its average power, since demand is metered by the slot.
+PEAK = re.compile(r"最大(?:需要電力|デマンド)")
 # These say that something was metered, but not what.
 _VAGUE = frozenset(
     [
@@ -64,6 +66,8 @@ def kind_of(cell: str) -> Kind:
         and (not rest or is_clock(rest) or rest.strip(" t").isdecimal())
     ):
         return "stamp" if rest else "date"
+    if re.fullmatch(r"[0-3]?\d ?\([月火水木金土日]\)|[rh]\d\d[01]\d[0-3]\d", text):
+        return "date"
     if is_clock(text):
         return "clock"
     with suppress(CellError):
@@ -74,7 +78,9 @@ def kind_of(cell: str) -> Kind:
 
 def is_clock(text: str) -> bool:
     with suppress(CellError):
-        return re.search(r"[:時]|\d ?[~〜] ?\d", text) is not None and bool(parse_time(text))
+        return re.search(r"[:時]|\d ?[~〜] ?\d|^\d\d[03]0-\d\d[03]0$", text) is not None and bool(
+            parse_time(text)
+        )
     return False
 
 
@@ -191,6 +197,12 @@ class Survey:
         figures = [
             each for each in self.unread(found) if _may_be_electric(each) and self.kind(each) == "number"
         ]
+        # A day's total may stand beside its last slot.
+        figures = [
+            each
+            for each in figures
+            if not (is_total(each.text) and 4 * len(self.cells(each)) < len(self.lines))
+        ]
         return [each for each in figures if each.unit or not self._is_a_label(each)] or figures
 
     def _is_a_label(self, heading: Heading) -> bool:
@@ -204,11 +216,18 @@ class Survey:
         """`alone` says that the caller wants no other figure, so that any heading will do."""
         figures = self.figures(found)
         if column.metered:
-            figures = [each for each in figures if not _NOT_MEASURED.search(plain(each.text))]
+            measured = [each for each in figures if not NOT_MEASURED.search(plain(each.text))]
+            figures = measured or [each for each in figures if PEAK.search(plain(each.text))]
         if figures and (
             alone or (column.metered and any(_USED.search(plain(each.text)) for each in figures))
         ):
             found[column.name] = figures
+
+    def _fills_in(self, one: Heading, other: Heading) -> bool:
+        """Whether it has a figure in many rows where the other has none: that may be a total or a band."""
+        rows = [line for line in self.lines if max(one.index, other.index) < len(line)]
+        lone = sum(bool(line[one.index].strip()) and not line[other.index].strip() for line in rows)
+        return lone > 8 and 3 * lone >= len(rows)
 
     def add_rivals(self, found: Found, column: Column, *, alone: bool) -> None:
         """Adds the columns that may as well be the meter, so that the user is asked."""
@@ -217,17 +236,23 @@ class Survey:
         found[column.name] += [
             each
             for each in self.figures(found)
-            if not _NOT_MEASURED.search(text := plain(each.text)) and not REGISTER.search(text)
-            if (_BOUGHT.search(text) and not _BOUGHT.search(plain(chosen.text)))
+            if not NOT_MEASURED.search(text := plain(each.text)) and not REGISTER.search(text)
+            if (BOUGHT.search(text) and not BOUGHT.search(plain(chosen.text)))
+            or (alone and not GENERATED.search(text) and self._fills_in(each, chosen))
             or (vague and (each.unit or not chosen.unit))
         ]
         found[column.name].sort(key=lambda heading: heading.index)
 
 
+def names_a_flow(heading: Heading) -> bool:
+    """Whether it says which way the energy goes, as a site's name would not."""
+    return bool(BOUGHT.search(plain(heading.text)) or GENERATED.search(plain(heading.text)))
+
+
 def _may_be_electric(heading: Heading) -> bool:
     text = plain(heading.text).replace("_", " ")
     if heading.unit:
-        return heading.unit.dimension in ELECTRIC and "契約" not in text
+        return heading.unit.dimension in ELECTRIC and "契約" not in text and not text.startswith("単位")
     other_unit = any(
         re.fullmatch(r"[a-z°/%\d^]{1,5}|度", part) and not parse_unit(part) for part in BRACKETS.findall(text)
     )

@@ -3,9 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
+from groundwork.instants import JST
 from market.tables.headings import SITE, SITE_NAMES, SITE_NUMBERS
 from market.tables.units import BRACKETS, FACTOR, Unit, fold, parse_unit, plain, zone_in
 
@@ -43,10 +46,15 @@ class Titles:
         units: set[Unit | None] = set()
         for line in self.lines:
             cells = [plain(cell) for cell in line if cell.strip()]
-            if said := re.search(r"(?:単位|\bunits?\b)(.*)", ",".join(cells)):
+            if said := re.search(
+                r"(?:単位は?|\bunits?\b)(.*)", re.sub("です|とする|。", ",", ",".join(cells))
+            ):
                 text = re.sub(rf" ?\(({FACTOR.pattern})\)", r"\1", re.sub(r"(?<=\d),(?=\d{3})", "", said[1]))
                 units.update(map(parse_unit, re.split(r"[,、;:()\[\]【】]", text)))
-            elif len(cells) == 1 and not re.search(r"[)\]】]\W*\d", FACTOR.sub("", cells[0])):
+            elif len(cells) > 1:  # a unit by itself in the corner of a form, and not beside an amount
+                if not any(re.fullmatch(r"[\d,.]+(?<!19\d\d)(?<!20\d\d)", cell) for cell in cells):
+                    units.update(parse_unit(cell) for cell in cells if BRACKETS.fullmatch(cell))
+            elif cells and not re.search(r"[)\]】]\W*\d(?!\d*[年月/])", FACTOR.sub("", cells[0])):
                 # 蓄電池(100kWh) gives a size, not a unit.
                 parts = [
                     part
@@ -68,6 +76,22 @@ class Titles:
                 return zone_in(said[1])
         return self.earlier.zone() if self.earlier else None
 
+    def labels(self) -> str | None:
+        """'start' or 'end', from a line such as '時刻は30分間の終了時刻です'."""
+        text = "\n".join(plain(" ".join(line)) for line in self.lines)
+        said = {side for side, form in _SIDES.items() if form.search(text)}
+        if not said and self.earlier:
+            return self.earlier.labels()
+        return said.pop() if len(said) == 1 else None
+
+    def made_at(self) -> datetime | None:
+        """From a first line such as '2026/7/21 14:05 UPDATE'."""
+        first = plain(" ".join(self.lines[0])) if self.lines else ""
+        if found := re.fullmatch(r"(\d{4}/\d\d?/\d\d? \d\d?:\d\d) ?(?:update|更新|現在)", first):
+            with suppress(ValueError):
+                return datetime.strptime(found[1], "%Y/%m/%d %H:%M").replace(tzinfo=JST)
+        return None
+
     def site(self) -> str:
         for label in _SITE_LABELS if self.lines else ():
             for cell, value in self.beside(label, lambda text: not _ANOTHER_LABEL.fullmatch(text)):
@@ -82,6 +106,11 @@ class Titles:
         return next((line for line in lines if line and not parse_unit(line)), "")
 
 
+_TIMES_ARE = r"(?:(?:時刻|時間|日時)(?:表示|表記)?は|\btime(?:stamp)?s? (?:is|are|marks?) )[^。\n]{0,30}"
+_SIDES = {
+    "start": re.compile(rf"{_TIMES_ARE}(?:開始|始端|始まり|\bstart|\bbegin)"),
+    "end": re.compile(rf"{_TIMES_ARE}(?:終了|終端|終わり|\bend)|\b(?:period|interval|hour)[ -]ending"),
+}
 _PULSE_CONSTANT = re.compile(r"パルス(?:定数|レート|乗数)|計器定数|(?:pulse|meter) (?:constant|rate)", re.I)
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 ELECTRIC = ("energy", "power")
+DITTO = ("〃", "同上")
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,9 @@ def parse_unit(text: str) -> Unit | None:
     if _ZONE.fullmatch(name):
         return zone_in(name)
     name = _QUALIFIER.sub("", name)
+    if "ワット" in name:
+        name = name.replace("キロ", "k").replace("メガ", "m").replace("ワット", "w")
+        name = re.sub("(?<=w)(?:時|アワー)", "h", name)
     return _UNITS.get(name) or (_multiple(name) if "w" in name else None)
 
 
@@ -111,6 +115,8 @@ def _multiple(name: str) -> Unit | None:
     """×10kWh, 0.1kWh, or a meter's constant such as 50000 pulses/kWh."""
     if found := FACTOR.search(name):
         return _times(_UNITS.get(name.replace(found[0], "", 1)), factor_of(found[1]))
+    if found := re.fullmatch(r"1/(10+)(k?wh)", name):
+        return _times(_UNITS[found[2]], 1 / Decimal(found[1]))
     if not (found := _COUNTED.fullmatch(name)) or not (count := factor_of(found[1])):
         return None
     unit = _UNITS.get(found[2] or found[3] or found[4])

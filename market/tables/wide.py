@@ -3,11 +3,12 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.notes import Remark
-from market.tables.body import is_total
+from market.tables.body import is_total, number_in
 from market.tables.fields import Field
 from market.tables.grid import Grid, quote, without_source
 from market.tables.header import Heading, Matcher, is_figure
@@ -16,7 +17,8 @@ from market.tables.numbers import NO_VALUE
 from market.tables.options import TableOptions, offer
 from market.tables.search import Header
 from market.tables.selection import filled_down, why_doubled
-from market.tables.units import Unit, parse_unit, plain, split_unit
+from market.tables.survey import BOUGHT, NOT_MEASURED, PEAK
+from market.tables.units import ELECTRIC, Unit, parse_unit, plain, split_unit
 
 _Key = tuple[str, ...]
 
@@ -50,7 +52,11 @@ class DayPerRow:
                 unread.setdefault(" ".join(filter(str.strip, self._items.words(row))), row)
                 continue
             name, self._units[row] = item
-            if (first := self._days.setdefault(key, {}).setdefault(name, row)) != row:
+            first = self._days.setdefault(key, {}).setdefault(name, row)
+            measures = [unit.dimension for unit in (self._units[first], self._units[row]) if unit]
+            if set(measures) == set(ELECTRIC) and self._is_twice(first, row, measures[0] == "energy"):
+                self._days[key][name] = first if measures[0] == "energy" else row
+            elif first != row:
                 text = msg(
                     "{place}: {key} is doubled: see {first}.",
                     place=grid.place(row),
@@ -85,6 +91,14 @@ class DayPerRow:
             )
             for label, row in list(unread.items())[:5]
         ]
+
+    def _is_twice(self, first: int, second: int, energy_first: bool) -> bool:
+        """Whether one row is only the other's energy as demand, to within rounding."""
+        lines = [
+            self._header.grid.rows[row] for row in ((first, second) if energy_first else (second, first))
+        ]
+        pairs = [[number_in(line[at]) or 0 for line in lines] for at in self._header.periods]
+        return all(abs(2 * kwh - kw) <= 2 for kwh, kw in pairs)
 
     def _is_beyond_the_month(self, row: int) -> bool:
         """A form has 31 days whatever the month."""
@@ -162,6 +176,31 @@ class _Items:
             ):
                 required = []
         self._sole = required[0] if len(required) == 1 and not self._named else None
+        for column in (each for each in columns if each.metered and each.name not in options.columns):
+            self._check_measured(column.name, grid.source)
+
+    def _check_measured(self, name: str, source: str) -> None:
+        """As among columns: a forecast is no reading, and 買電 beside another item may be the meter."""
+        texts = [text for text in dict.fromkeys(chain(*self._labels.values())) if text.strip()]
+        foreseen = {text for text in texts if NOT_MEASURED.search(plain(text)) and not PEAK.search(text)}
+        if self._sole == name and not any(map(foreseen.isdisjoint, self._labels.values())):
+            self._sole = None
+        chosen = [text for text in texts if text in self._named and self._named[text][0] == name]
+        rivals = [text for text in texts if text not in self._named and BOUGHT.search(plain(text))]
+        apart = not any(
+            text in row and chosen[0] in row for row in self._labels.values() for text in rivals if chosen
+        )
+        if chosen and rivals and apart and not BOUGHT.search(plain(chosen[0])):
+            raise InputError(
+                msg(
+                    "{source}: the rows of {one} and of {other} could each be {name}. Choose with {option}.",
+                    source=source,
+                    one=quote(rivals[0]),
+                    other=quote(chosen[0]),
+                    name=name,
+                    option=offer("column", f"{name}={rivals[0]}", f"{name}={chosen[0]}"),
+                )
+            )
 
     def words(self, row: int) -> list[str]:
         """The row's labels, without figures such as the day's total."""

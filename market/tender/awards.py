@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from groundwork.config import load_toml
 from groundwork.messages import Message, msg
-from market.tables import TableOptions
+from market.tables import Files, TableOptions
 from market.tender.bids import Bid, read_bids
 from market.tender.ranking import Score, rank, reasons_ineligible
 from market.tender.terms import Tender, TenderTerms
@@ -116,7 +116,7 @@ class Outcome:
         return [award for result in self.results for award in result.selection().awards]
 
 
-def hold_tenders(terms_path: Path, bids_path: Path, options: TableOptions | None = None) -> Outcome:
+def hold_tenders(terms_path: Path, bids_path: Files, options: TableOptions | None = None) -> Outcome:
     terms = load_toml(terms_path, TenderTerms)
     bids, notes = read_bids(bids_path, [tender.tso for tender in terms.tenders], options)
     results = [_scored(tender, bids) for tender in terms.tenders]

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, Literal
 
 from groundwork.errors import InputError
 from groundwork.messages import join, listed, message_of, msg
 from market.prices import area_name
-from market.tables import Column, Table, TableOptions, read_records
+from market.tables import Column, Files, Table, TableOptions, read_records
 
 CALL_HOURS = 2
 LEAST_KW = 1000
@@ -98,7 +97,7 @@ class Bid:
         return Fraction(self.offered_kw) * self.duration_share
 
 
-def read_bids(path: Path, tsos: Sequence[str], options: TableOptions | None) -> tuple[list[Bid], list[str]]:
+def read_bids(path: Files, tsos: Sequence[str], options: TableOptions | None) -> tuple[list[Bid], list[str]]:
     """The bids to those TSOs, and what the reader assumed."""
     table = read_records(path, _COLUMNS, options)
     bids: dict[tuple[str, str], Bid] = {}

@@ -57,6 +57,8 @@ def compare_statement(
     return list(compare(statement, Path(figures), table).differences)
 
 
-def award_tender(terms: _File, bids: _File, *, table: TableOptions | None = None) -> dict[str, Any]:
+def award_tender(
+    terms: _File, bids: _File | Sequence[_File], *, table: TableOptions | None = None
+) -> dict[str, Any]:
     """What `shirei tender --json` prints, with exact numbers in place of decimal strings."""
-    return outcome_data(hold_tenders(Path(terms), Path(bids), table))
+    return outcome_data(hold_tenders(Path(terms), paths_of(bids), table))

@@ -57,7 +57,7 @@ def read_prices(
 
 
 def imbalance_prices(
-    slots: _File,
+    slots: _File | Sequence[_File],
     *,
     c: Decimal | int | None = None,
     d: Decimal | int | None = None,
@@ -73,7 +73,7 @@ def imbalance_prices(
     """As `shirei imbalance`. `spot` is what `read_prices` returns."""
     curves = load_toml(Path(parameters), Parameters) if parameters else DEFAULT_PARAMETERS
     return price_file(
-        Path(slots),
+        paths_of(slots),
         curves.overridden(c, d),
         merit_order=_path(merit_order),
         supply=_path(supply),
@@ -85,20 +85,22 @@ def imbalance_prices(
     )
 
 
-def check_outage_plan(plan: _File, year: int, *, table: TableOptions | None = None) -> OutageCheck:
+def check_outage_plan(
+    plan: _File | Sequence[_File], year: int, *, table: TableOptions | None = None
+) -> OutageCheck:
     """As `shirei outage`."""
-    return check_file(Path(plan), year, table)
+    return check_file(paths_of(plan), year, table)
 
 
 def outage_filing(
-    jobs: _File, year: int, *, units: _File | None = None, table: TableOptions | None = None
+    jobs: _File | Sequence[_File], year: int, *, units: _File | None = None, table: TableOptions | None = None
 ) -> Filing:
     """As `shirei outage --from-jobs`."""
-    return filing_from_file(Path(jobs), year, _path(units), table)
+    return filing_from_file(paths_of(jobs), year, _path(units), table)
 
 
 def check_outage_move(
-    plan: _File,
+    plan: _File | Sequence[_File],
     proposed: _File,
     year: int,
     step: int,
@@ -108,4 +110,4 @@ def check_outage_move(
     table: TableOptions | None = None,
 ) -> MoveCheck:
     """As `shirei outage --move`."""
-    return check_move_files(Path(plan), Path(proposed), year, step, _path(reliability), cleared, table)
+    return check_move_files(paths_of(plan), Path(proposed), year, step, _path(reliability), cleared, table)

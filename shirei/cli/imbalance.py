@@ -21,7 +21,7 @@ app = typer.Typer()
 @output_options
 def imbalance(
     slots: Annotated[
-        Path,
+        list[Path],
         typer.Argument(help=msg("A table of start, system, marginal_price, index_percent and curtailed.")),
     ],
     c: Annotated[
@@ -44,7 +44,7 @@ def imbalance(
     ] = False,
     trades: Annotated[Path | None, typer.Option(metavar="FILE", help=msg("Intraday trades, for P."))] = None,
     spot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help=msg("Spot prices, for P and blackouts."))
+        list[Path] | None, typer.Option(metavar="FILE", help=msg("Spot prices, for P and blackouts."))
     ] = None,
     area: Annotated[
         str | None, typer.Option(metavar="NAME", help=msg("The area of the spot prices."))

@@ -21,7 +21,7 @@ app = typer.Typer()
 @output_options
 def outage(
     plan: Annotated[
-        Path, typer.Argument(help=msg("A table of unit, assessed_kw, start, end and available_kw."))
+        list[Path], typer.Argument(help=msg("A table of unit, assessed_kw, start, end and available_kw."))
     ],
     year: Annotated[int, typer.Option("--year", metavar="YEAR", help=msg("The fiscal year of delivery."))],
     from_jobs: Annotated[

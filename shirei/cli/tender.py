@@ -20,7 +20,9 @@ app = typer.Typer()
 @output_options
 def tender(
     terms: Annotated[Path, typer.Argument(metavar="TERMS.toml", help=msg("Each TSO's volume and points."))],
-    bids: Annotated[Path, typer.Argument(metavar="BIDS.csv", help=msg("A row for each bid: CSV or xlsx."))],
+    bids: Annotated[
+        list[Path], typer.Argument(metavar="BIDS.csv", help=msg("A row for each bid: CSV or xlsx."))
+    ],
     contracts: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help=msg("Write each award as a contract for `shirei settle`.")),
