@@ -40,8 +40,7 @@ class Heading:
 
 
 def is_figure(cell: str) -> bool:
-    """A site's number of 22 digits is a name."""
-    return re.fullmatch(r"(?!(?:\d-?){22}$)[-+]?\d[\d,./: -]*", plain(cell)) is not None
+    return re.fullmatch(r"[-+]?\d[\d,./: -]*", plain(cell)) is not None
 
 
 def is_unit_row(row: Sequence[str]) -> bool:

@@ -99,10 +99,10 @@ def _stated(titles: Titles, source: str) -> Decimal:
     alone = (cell for line in titles.cells for cell in line if not LABEL.search(cell))
     said += [(cell, cell) for cell in alone if FACTOR.fullmatch(cell.strip("()"))]
     said += [
-        (cell, found[1] or found[2])
+        (cell, times[1] or times[2])
         for line in titles.cells
         for cell in line
-        if not LABEL.search(cell) and (found := _TIMES.search(cell))
+        if not LABEL.search(cell) and (times := _TIMES.search(cell))
     ]
     if said:
         return _agreed(said, source)

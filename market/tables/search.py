@@ -49,6 +49,11 @@ class Header:
     """Whether a figure is taken for lack of any other."""
 
 
+def _is_amount(cell: str) -> bool:
+    """A site's number of 22 digits may head a column."""
+    return is_figure(cell) and len(fold(cell)) != 22
+
+
 class Search:
     def __init__(self, columns: Sequence[Column], options: TableOptions, *, timed: bool, guess: bool) -> None:
         """`guess` lets the cells decide what the headings do not."""
@@ -195,7 +200,7 @@ class Search:
         for row, line in enumerate(grid.rows[: HEADER_ROWS + 1]):
             if not "".join(line).strip() or (above is not None and is_unit_row(line) and not line[0].strip()):
                 continue
-            figures = sum(map(is_figure, line))
+            figures = sum(map(_is_amount, line))
             if not is_data(line) and figures < 2:
                 if not (figures and any(map(is_total, line))):
                     above = row
@@ -203,7 +208,11 @@ class Search:
             if above is None and any(map(is_data, grid.rows[:row])):
                 continue
             over = grid.rows[above] if above is not None else ()
-            if above is not None and any(cell.strip() for cell in over[1:]) and not any(map(is_figure, over)):
+            if (
+                above is not None
+                and any(cell.strip() for cell in over[1:])
+                and not any(map(_is_amount, over))
+            ):
                 headings = headings_at(grid, above)
                 headings += [Heading(at, "", frozenset(), None) for at in range(len(headings), len(line))]
                 yield Header(grid, above, above + 1, headings, self._matcher.candidates(headings), [])

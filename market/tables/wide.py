@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from itertools import chain
 
 from groundwork.errors import InputError
@@ -97,7 +98,7 @@ class DayPerRow:
         lines = [
             self._header.grid.rows[row] for row in ((first, second) if energy_first else (second, first))
         ]
-        pairs = [[number_in(line[at]) or 0 for line in lines] for at in self._header.periods]
+        pairs = [[number_in(line[at]) or Decimal() for line in lines] for at in self._header.periods]
         return all(abs(2 * kwh - kw) <= 2 for kwh, kw in pairs)
 
     def _is_beyond_the_month(self, row: int) -> bool:

@@ -107,6 +107,7 @@ def assess(
     table: "TableOptions",
     output: Output,
 ) -> None:
+    from gateway.journal import JOURNAL_NAME
     from market.assessment.result import overall
     from shirei.accounting.assessment_source import Request, assess_source
     from shirei.output.calculations.assessment import as_data, as_document
@@ -132,6 +133,7 @@ def assess(
             keys, resource, contract, plan or None, history or None, commands, table, awards, terms, insist
         ),
     )
-    output.deliver("assessment", found, as_data, as_document)
+    logs = [path for path in source if not (path / JOURNAL_NAME).exists()]
+    output.reading(logs, plan, history, awards).deliver("assessment", found, as_data, as_document)
     if (verdict := overall(each.verdict for each in found)) != "pass":
         raise typer.Exit(1 if verdict == "fail" else 2)

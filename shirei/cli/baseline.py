@@ -1,6 +1,5 @@
 """`shirei baseline`."""
 
-from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -74,11 +73,10 @@ def baseline(
     from groundwork.instants import parse_instant
     from market.baseline import BaselineRules
     from market.site_baselines import site_baselines
-    from market.tables import files_in
     from market.tables.dates import parse_days
     from shirei.output.calculations.baseline import as_data, as_document
 
-    output = replace(output, inputs=(*output.inputs, *files_in(loads)))
+    output = output.reading(loads, dr_days)
     since, until = parse_instant(start, "--start"), parse_instant(end, "--end")
     of_days: dict[str, object] = {
         "--rules": rules,

@@ -76,4 +76,6 @@ def imbalance(
         blackout_since=parse_day(blackout_since, "--blackout-since") if blackout_since else None,
         table=table,
     )
-    output.deliver("imbalance", result, as_data, as_document)
+    output.reading(slots, merit_order, supply, trades, spot).deliver(
+        "imbalance", result, as_data, as_document
+    )

@@ -53,6 +53,7 @@ def outage(
     from shirei.output.calculations import outage as shown
     from shirei.output.calculations import outage_moves
 
+    output = output.reading(plan, move, reliability)
     if units and not from_jobs:
         raise InputError(msg("--units is for raw jobs, so it needs --from-jobs."))
     if move is not None and step is not None and not from_jobs:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -39,6 +39,14 @@ _OPTIONS: dict[str, tuple[Any, object]] = {
 
 @dataclass(frozen=True)
 class Output(Destinations):
+    def reading(self, *given: Path | Sequence[Path] | None) -> "Output":
+        """Keeps the tables in these folders and patterns from being written over."""
+        from market.tables import files_in
+
+        return replace(
+            self, inputs=(*self.inputs, *(path for each in given if each for path in files_in(each)))
+        )
+
     def deliver(
         self,
         name: str,

@@ -36,7 +36,7 @@ def read(
     from groundwork.errors import InputError
     from market.loads import read_site_tables
     from market.settlement.dengen1.charges import COLUMNS
-    from market.tables import files_in, read_slots
+    from market.tables import read_slots
     from market.tables.headings import PLAN_KWH
     from shirei.output.calculations.reading import as_data, as_document
 
@@ -48,4 +48,4 @@ def read(
         meter = [replace(column, required=column.required and column.kind == "number") for column in COLUMNS]
         found = read_slots(paths, meter if kind == "meter" else [PLAN_KWH], table)
         tables = {found.origins[0].path.stem: found}
-    replace(output, inputs=tuple(files_in(paths))).deliver("read", tables, as_data, as_document)
+    output.reading(paths).deliver("read", tables, as_data, as_document)

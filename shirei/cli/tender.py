@@ -37,4 +37,4 @@ def tender(
 
     outcome = hold_tenders(terms, bids, table)
     written = write_contracts(outcome, contracts) if contracts else []
-    output.deliver("tender", outcome, outcome_data, outcome_document, also_written=written)
+    output.reading(bids).deliver("tender", outcome, outcome_data, outcome_document, also_written=written)
