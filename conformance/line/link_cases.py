@@ -168,7 +168,7 @@ async def once(trial: Trial, bench: Bench) -> None:
     # A slow plant is not far on its way by now, but its echo tells.
     moved = (bench.output_kw - here) * math.copysign(1, there - here)
     trial.check(
-        moved < min(abs(there - here) / 2, 2 * bench.terms.tolerance_kw)
+        trial.within(moved, at_most=min(abs(there - here) / 2, 2 * bench.terms.tolerance_kw))
         and not bench.map.echoes(bench.status, old.values["setpoint_kw"]),
         msg("It carried out an old setpoint a second time."),
         rule=ASSUMED,

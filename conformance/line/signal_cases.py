@@ -37,7 +37,7 @@ async def _hold_still(bench: Bench) -> float:
 async def _check_unmoved(trial: Trial, bench: Bench, kw: float, sent: Sent, rule: str) -> None:
     await bench.rest(120)
     trial.check(
-        abs(bench.output_kw - kw) <= 2 * bench.terms.tolerance_kw,
+        trial.within(abs(bench.output_kw - kw), at_most=2 * bench.terms.tolerance_kw),
         msg("The output left the setpoint that stood."),
         rule=rule,
         expected=f"{kw:,.0f} kW",
@@ -87,7 +87,7 @@ async def outside_band(trial: Trial, bench: Bench) -> None:
         bench.need("setpoint_echo_kw")
     low, high = bench.band_kw
     trial.check(
-        leg.reached and low - terms.tolerance_kw <= kw <= high + terms.tolerance_kw,
+        leg.reached and trial.within(max(low - kw, kw - high), at_most=terms.tolerance_kw),
         msg("It took a setpoint outside its band, and did not switch band to reach it."),
         rule=ASSUMED,
         # With an echo alone, a plant that limits the value afterwards has no way to say so.
@@ -115,7 +115,7 @@ async def excluded(trial: Trial, bench: Bench) -> None:
         here, kw = bench.output_kw, nearby_kw(bench, 0.031)
         sent = await bench.setpoint(kw)
         await bench.rest(300)
-        followed = abs(bench.output_kw - kw) <= bench.terms.tolerance_kw
+        followed = trial.within(abs(bench.output_kw - kw), at_most=bench.terms.tolerance_kw)
         trial.check(
             not followed and sent.outcome not in ("accepted", "band_switch"),
             msg("It took a setpoint while OTM was excluded."),
@@ -139,7 +139,7 @@ async def band(trial: Trial, bench: Bench) -> None:
     trial.measure(msg("Band, low"), low, "kW")
     trial.measure(msg("Band, high"), high, "kW")
     if not trial.check(
-        low - tolerance <= bench.output_kw <= high + tolerance,
+        trial.within(max(low - bench.output_kw, bench.output_kw - high), at_most=tolerance),
         msg("The output is outside the band that it reports."),
         rule=TENDER,
         expected=shown,
@@ -193,7 +193,7 @@ async def call(trial: Trial, bench: Bench) -> None:
             return
         await bench.watch(2 * _CALL_SECONDS - 40, 10)
         trial.check(
-            abs(await bench.steady_kw() - kw) <= tolerance,
+            trial.within(abs(await bench.steady_kw() - kw), at_most=tolerance),
             msg("The output is not at the command near its end."),
             rule=PRIME_TENDER,
             expected=f"{kw:,.0f} kW",

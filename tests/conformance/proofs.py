@@ -22,6 +22,7 @@ ROOT = Path(__file__).parents[2]
 # The folder of a tester's proofs, and the folders of its checks.
 TESTERS = {
     "tests/conformance/ven": ["conformance/ven", "conformance/passive"],
+    "tests/conformance/line": ["conformance/line"],
     "tests/conformance/trip": ["conformance/trip"],
 }
 

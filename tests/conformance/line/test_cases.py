@@ -47,6 +47,7 @@ def test_every_case_has_its_fault():
     )
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize("fault", [name for name in FAULTS if name != "forgets-reports"])
 def test_a_fault_fails_its_case_and_no_other(fault):
     case = FAULTS[fault].case
