@@ -11,7 +11,7 @@ from benchmarks.measure import Bench, Row, WorkNotDone, expect
 from benchmarks.processes import cores_apart, cpu_seconds
 from benchmarks.ven import MINUTE, POINTS, Ven
 from benchmarks.vtns import enrolled, gateway, ven_names
-from shirei.scenario.serve import allow_many_connections
+from gateway.sockets import allow_many_connections
 
 _POLLS_TO_A_REPORT = 6
 _MOST_MB = 500

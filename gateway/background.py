@@ -19,3 +19,13 @@ async def running(*work: Coroutine[Any, Any, Any]) -> AsyncIterator[None]:
         # Callers catch errors by their type, which a group would hide.
         first = failures.exceptions[0]
         raise first from first.__cause__
+
+
+async def to_the_end(work: Coroutine[Any, Any, None]) -> None:
+    """For work that must not be left half done, such as putting a plant back. A cancellation waits for it."""
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await task
+        raise

@@ -6,14 +6,13 @@ Under `run_virtual` both follow virtual time. Latency is always real: measure it
 
 import asyncio
 import contextlib
-import signal
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from datetime import UTC, datetime, timedelta
-from types import FrameType
 from typing import Any, TypeVar
 
+from gateway.sockets import Selector
+from gateway.stopping import Stop, stopping_in_order
 from gateway.virtual_loop import VirtualLoop
 
 T = TypeVar("T")
@@ -70,38 +69,19 @@ class VirtualClock(Clock):
         return self._start + timedelta(microseconds=self._loop.elapsed_microseconds)
 
 
-def run_real(main: Callable[[Clock], Coroutine[Any, Any, T]]) -> T:
-    """Run `main` in real time, on uvloop where it is installed. SIGTERM ends it as Ctrl-C does."""
-    with asyncio.Runner(loop_factory=_fastest_loop) as runner, _terminating_like_ctrl_c():
-        return runner.run(main(RealClock()))
+def run_real(main: Callable[[Clock], Coroutine[Any, Any, T]], *, stoppable: bool = True) -> T:
+    """Run `main` in real time, on uvloop where it is installed. A request to stop cancels it, and then
+    raises KeyboardInterrupt."""
+    stopping = stopping_in_order() if stoppable else contextlib.nullcontext(Stop())
+    with stopping as stop, asyncio.Runner(loop_factory=_fastest_loop) as runner:
+        return stop.run(runner, lambda: main(RealClock()))
 
 
 def run_virtual(main: Callable[[Clock], Coroutine[Any, Any, T]], start: datetime) -> T:
-    """Run `main` in virtual time from `start`. Every party must live in this one event loop."""
+    """The same in virtual time from `start`. Every party must live in this one event loop."""
     loop = VirtualLoop()
-    with asyncio.Runner(loop_factory=lambda: loop) as runner:
-        return runner.run(main(VirtualClock(loop, start)))
-
-
-@contextlib.contextmanager
-def _terminating_like_ctrl_c() -> Iterator[None]:
-    def interrupt(number: int, frame: FrameType | None) -> None:
-        handler = signal.getsignal(signal.SIGINT)  # asyncio's own cancels the main task, which then tidies up
-        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, interrupt)
-    # A shell starts a background job with Ctrl-C ignored, and asyncio would then install no handler.
-    if ignored := signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-        if ignored:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with stopping_in_order() as stop, asyncio.Runner(loop_factory=lambda: loop) as runner:
+        return stop.run(runner, lambda: main(VirtualClock(loop, start)))
 
 
 def _fastest_loop() -> asyncio.AbstractEventLoop:
@@ -109,5 +89,5 @@ def _fastest_loop() -> asyncio.AbstractEventLoop:
         import uvloop
     except ImportError:
         # Windows' default loop has no add_reader, which the MQTT client needs.
-        return asyncio.SelectorEventLoop()
+        return asyncio.SelectorEventLoop(Selector())
     return uvloop.new_event_loop()

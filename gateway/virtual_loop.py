@@ -13,6 +13,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from gateway.sockets import Selector
+
 _Route = tuple[Any, Any]
 """A socket's own address, then its peer's."""
 
@@ -103,7 +105,7 @@ class _Traffic:
         self.expecting.clear()
 
 
-class _JumpingSelector(selectors.DefaultSelector):
+class _JumpingSelector(Selector):
     """Where a selector would sleep until the next deadline, this one moves time there."""
 
     def __init__(self) -> None:

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from conformance.operator import environment_with
+from gateway.stopping import OWN_GROUP
 from groundwork.errors import InputError, os_cause
 from groundwork.instants import zoned
 from groundwork.messages import Message, msg
@@ -20,11 +21,6 @@ _KEEPER = Path(__file__).with_name("keeper.py")
 _LOOK_SECONDS, _STOP_SECONDS = 0.05, 10
 _TAIL_BYTES, _TAIL_LINES, _WIDEST_LINE = 8192, 12, 300
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
-
-if sys.platform == "win32":
-    _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    _OWN_GROUP = 0
 
 
 class Launched:
@@ -57,7 +53,7 @@ class Launched:
                 stdout=subprocess.PIPE,
                 stderr=output,
                 start_new_session=True,
-                creationflags=_OWN_GROUP,
+                creationflags=OWN_GROUP,
             )
         self._running = keeper, asyncio.create_task(self._watch(keeper))
 

@@ -18,6 +18,7 @@ from conformance.trial import Unjudged
 from emulators.line.faults import emulated_unit, with_fault
 from emulators.thermal import ThermalSettings
 from emulators.thermal.machine import Machine
+from gateway.background import to_the_end
 from gateway.line.maps import fitted
 from gateway.line.protocols import Protocol
 from gateway.line.signals import ENABLE, SignalMap
@@ -76,9 +77,7 @@ async def examine(
             await run.execute(bench)
         finally:
             if bench.has_written:
-                left = await _put_back(bench, found)
-                run.describe(msg("Afterwards"), left)
-                run.say(left)
+                await to_the_end(_leave(run, bench, found))
 
 
 async def examine_emulated(
@@ -124,6 +123,12 @@ def _without_certificate(folder: CertFolder) -> ClientSecurity:
     context.load_verify_locations(folder.ca)
     folder.enrolment.keep_trusting(context)
     return ClientSecurity(context, lambda _: None)
+
+
+async def _leave(run: Run[Bench], bench: Bench, found: Values) -> None:
+    left = await _put_back(bench, found)
+    run.describe(msg("Afterwards"), left)
+    run.say(left)
 
 
 async def _put_back(bench: Bench, found: Values) -> Message:

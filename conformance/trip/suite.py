@@ -13,6 +13,7 @@ from conformance.trip import holding, latency, link, tripping
 from conformance.trip.bench import Bench, Target
 from emulators.renewables import Biomass, RenewablePlant
 from emulators.trip.device import EmulatedController
+from gateway.background import to_the_end
 from gateway.trip.messages import NO_LIMIT, controller_map
 from gateway.trip.plain import lost_guarantees
 from groundwork.errors import InputError
@@ -68,7 +69,7 @@ async def judge(run: Run[Bench], target: Target, *, confirmed: bool) -> None:
             )
         await run.execute(bench)
     finally:
-        await bench.leave()
+        await to_the_end(bench.leave())
 
 
 async def judge_emulated(run: Run[Bench], limits: Target, fault: str | None = None) -> None:

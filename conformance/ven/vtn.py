@@ -164,6 +164,6 @@ class TesterVtn:
         with contextlib.suppress(BadSignature):
             certificate = signing_certificate(seen.root) or certificate
         try:
-            self._verifier.verify(seen.root, certificate, self.clock.now())
+            self._verifier.verify(seen.root, seen.body, certificate, self.clock.now())
         except BadSignature as error:
             seen.signature_fault = message_of(error)

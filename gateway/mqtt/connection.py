@@ -34,6 +34,10 @@ Publish = Callable[[Sequence[Publication]], Awaitable[None]]
 """Sends in order with QoS 1, and returns once the broker has acknowledged all."""
 
 
+class _Refused(Exception):
+    """The broker would not subscribe us to this topic."""
+
+
 class Connection:
     """Sessions are clean: whoever uses it says again, after each connection, what the broker must know."""
 
@@ -49,7 +53,7 @@ class Connection:
         self._say = say
         # A broker drops a client when another arrives with its id. Keeping it ends our own stale connection.
         self._identifier = f"shirei{secrets.token_hex(8)}"
-        self._complained = False
+        self._complained = self._refused = False
 
     async def keep(
         self,
@@ -60,17 +64,18 @@ class Connection:
         will: Publication | None = None,
     ) -> None:
         """Run `speak` afresh on each connection, until it returns or this is cancelled."""
-        backoff, subscriptions = Backoff(0.25, 5), [(topic, 1) for topic in topics]
+        backoff, wanted = Backoff(0.25, 5), list(topics)
         while True:
             try:
                 async with self._client(will) as client, running(self._listen(client, hear)):
-                    if subscriptions:
-                        await client.subscribe(subscriptions)
+                    for topic in wanted:
+                        if any(code.is_failure for code in await client.subscribe(topic, 1)):  # type: ignore[union-attr]
+                            raise _Refused(topic)
                     _honour_cancellation()
                     self._connected()
                     backoff.reset()
                     return await speak(lambda publications: _publish(client, publications))
-            except (aiomqtt.MqttError, UnicodeError) as error:
+            except (aiomqtt.MqttError, UnicodeError, _Refused) as error:
                 self._lost(error)
             finally:
                 self.up = False
@@ -107,13 +112,25 @@ class Connection:
                     address=self._settings.address,
                 )
             )
-        self.up, self._complained = True, False
+        self.up, self._complained, self._refused = True, False, False
 
     def _lost(self, error: Exception) -> None:
-        if self._complained:
+        refused = isinstance(error, _Refused)
+        if self._complained and (self._refused or not refused):  # a refusal after an outage is news
             return
-        self._complained, role, address = True, self._role, self._settings.address
-        if self.up:
+        self._complained, self._refused = True, refused
+        role, address = self._role, self._settings.address
+        if refused:
+            self._say(
+                msg(
+                    "MQTT: the broker at {address} does not let {role} subscribe to {topic}. "
+                    "Check its access rules. It keeps trying.",
+                    role=role,
+                    address=address,
+                    topic=str(error),
+                )
+            )
+        elif self.up:
             self._say(
                 msg("MQTT: {role} lost the broker at {address}. It keeps trying.", role=role, address=address)
             )

@@ -50,19 +50,19 @@ class MqttSettings(Settings):
     def topic(self, *levels: str) -> str:
         return "/".join((self.prefix, "v1", *levels))
 
-    def tls_context(self, name: str | None, default_certs: Path | None = None) -> ssl.SSLContext | None:
+    def credentials(self, name: str | None, default_certs: Path | None = None) -> tls.Credentials | None:
         """For the client of this name, or with None for the control centre."""
         if self.plain:
             return None
         if self.ca and self.certificate and self.key:
-            credentials = tls.Credentials(self.certificate, self.key, self.ca)
-        elif folder := self.certs or default_certs:
-            credentials = CertFolder(folder).centre() if name is None else tls.Credentials.named(folder, name)
-        else:
-            raise InputError(
-                msg("MQTT needs a certificate folder, or plain = true for a broker without TLS.")
-            )
-        return tls.client_context(credentials, suites="modern")
+            return tls.Credentials(self.certificate, self.key, self.ca)
+        if folder := self.certs or default_certs:
+            return CertFolder(folder).centre() if name is None else tls.Credentials.named(folder, name)
+        raise InputError(msg("MQTT needs a certificate folder, or plain = true for a broker without TLS."))
+
+    def tls_context(self, name: str | None, default_certs: Path | None = None) -> ssl.SSLContext | None:
+        credentials = self.credentials(name, default_certs)
+        return credentials and tls.client_context(credentials, suites="modern")
 
 
 def need_real_time(clock: Clock) -> None:

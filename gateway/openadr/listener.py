@@ -4,7 +4,6 @@ import asyncio
 import errno
 import logging
 import ssl
-import sys
 from collections.abc import Awaitable, Callable
 from typing import Self, cast
 
@@ -16,6 +15,7 @@ from gateway.openadr import wire
 from gateway.openadr.connection import Connection
 from gateway.openadr.errors import HttpRefusal
 from gateway.openadr.profile import Limits
+from gateway.sockets import most_sockets
 from groundwork.errors import InputError, os_cause
 from groundwork.messages import msg
 
@@ -32,13 +32,7 @@ _FILES_FOR_OTHER_WORK = 128
 
 def _room_for_connections() -> int:
     """With no file descriptor left, nobody could connect or be evicted, and the other links would fail."""
-    if sys.platform == "win32":
-        files = 512  # all that its select() can watch
-    else:
-        import resource
-
-        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        files = sys.maxsize if files == resource.RLIM_INFINITY else files
+    files = most_sockets()
     return max(files - _FILES_FOR_OTHER_WORK, files // 2)
 
 

@@ -6,9 +6,11 @@ wherever they lead, and would check certificates against the wall clock.
 
 import base64
 import binascii
+import codecs
 import hashlib
 import secrets
 from collections import OrderedDict
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Self
@@ -35,6 +37,8 @@ _ECDSA = "http://www.w3.org/2001/04/xmldsig-more#ecdsa-sha256"
 _DS = ElementMaker(namespace=NAMESPACES["ds"], nsmap={"ds": NAMESPACES["ds"]})
 _DSP = ElementMaker(namespace=NAMESPACES["dsp"], nsmap={"dsp": NAMESPACES["dsp"]})
 _MOST_REFERENCES = 4
+
+_AsSent = Callable[[etree._Element], etree._Element]
 
 
 def is_signed(root: etree._Element) -> bool:
@@ -113,15 +117,20 @@ class Verifier:
         self._window = window
         self._seen: OrderedDict[bytes, datetime] = OrderedDict()
 
-    def verify(self, root: etree._Element, certificate: bytes, now: datetime) -> None:
-        """Raise `BadSignature` unless the DER certificate's holder signed this valid document just now."""
+    def verify(self, root: etree._Element, data: bytes, certificate: bytes, now: datetime) -> None:
+        """Raise `BadSignature` unless the DER certificate's holder signed this valid document just now.
+
+        `root` is what the codec made of `data`.
+        """
         if not is_signed(root):
             raise BadSignature(msg_in("refusal", "The message has no XML signature."))
         signature, content = root
         info = signature[0]
         _expect(info[0], _C14N, f"{_C14N}#WithComments")
-        _check_value(info, _bytes_of(signature[1]), certificate)
-        covered = _covered(info, [content, *signature[2:]])
+        as_sent = _as_sent(root, data)
+        signed = _canonical(as_sent(info), comments=info[0].get("Algorithm") != _C14N)
+        _check_value(info, signed, _bytes_of(signature[1]), certificate)
+        covered = _covered(info, [content, *signature[2:]], as_sent)
         if content not in covered:
             raise BadSignature(msg_in("refusal", "The signature does not cover oadrSignedObject."))
         found = (
@@ -169,7 +178,18 @@ def signing_certificate(root: etree._Element) -> bytes | None:
     return None if element is None else _bytes_of(element)
 
 
-def _check_value(info: etree._Element, value: bytes, certificate: bytes) -> None:
+def _as_sent(root: etree._Element, data: bytes) -> _AsSent:
+    """The codec drops comments and processing instructions, which a signature may cover."""
+    if data.find(b"<?", len(codecs.BOM_UTF8) + 1) < 0 and b"<!--" not in data:  # past the declaration's start
+        return lambda element: element
+    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True, collect_ids=False)
+    parsed, sent = list(root.iter(etree.Element)), list(etree.fromstring(data, parser).iter(etree.Element))
+    if len(parsed) != len(sent):  # the tester has mended the tree
+        return lambda element: element
+    return dict(zip(parsed, sent, strict=True)).__getitem__
+
+
+def _check_value(info: etree._Element, signed: bytes, value: bytes, certificate: bytes) -> None:
     try:
         key = x509.load_der_x509_certificate(certificate).public_key()
     except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
@@ -177,12 +197,12 @@ def _check_value(info: etree._Element, value: bytes, certificate: bytes) -> None
     try:
         if isinstance(key, rsa.RSAPublicKey):
             _expect_for_key(info[1], "RSA", _RSA)
-            key.verify(value, _canonical(info), padding.PKCS1v15(), hashes.SHA256())
+            key.verify(value, signed, padding.PKCS1v15(), hashes.SHA256())
         elif isinstance(key, ec.EllipticCurvePublicKey):
             _expect_for_key(info[1], "ECC", _ECDSA)
             half = len(value) // 2
             pair = encode_dss_signature(int.from_bytes(value[:half]), int.from_bytes(value[half:]))
-            key.verify(pair, _canonical(info), ec.ECDSA(hashes.SHA256()))
+            key.verify(pair, signed, ec.ECDSA(hashes.SHA256()))
         else:
             raise BadSignature(msg_in("refusal", "The signer's key is neither RSA nor ECC."))
     except InvalidSignature:
@@ -191,7 +211,9 @@ def _check_value(info: etree._Element, value: bytes, certificate: bytes) -> None
         ) from None
 
 
-def _covered(info: etree._Element, candidates: list[etree._Element]) -> list[etree._Element]:
+def _covered(
+    info: etree._Element, candidates: list[etree._Element], as_sent: _AsSent
+) -> list[etree._Element]:
     """The elements that the references name, each checked against its digest."""
     if len(info) - 2 > _MOST_REFERENCES:
         raise BadSignature(
@@ -222,7 +244,7 @@ def _covered(info: etree._Element, candidates: list[etree._Element]) -> list[etr
         for transform in reference.iterfind("ds:Transforms/ds:Transform", NAMESPACES):
             _expect(transform, _C14N, f"{_C14N}#WithComments")
         _expect(reference[-2], _SHA256)
-        if _bytes_of(reference[-1]) != _digest(element):
+        if _bytes_of(reference[-1]) != _digest(as_sent(element)):
             raise BadSignature(
                 msg_in(
                     "refusal", "The digest of {uri!r} does not match: it changed after signing.", uri=uri[:80]
@@ -258,10 +280,11 @@ def _expect_for_key(method: etree._Element, key: str, allowed: str) -> None:
         )
 
 
-def _canonical(element: etree._Element) -> bytes:
+def _canonical(element: etree._Element, *, comments: bool = False) -> bytes:
     # lxml canonicalises an inner element wrongly when a default namespace is in scope; a copy is a root.
     try:
-        return etree.tostring(etree.fromstring(etree.tostring(element, with_tail=False)), method="c14n")
+        copy = etree.fromstring(etree.tostring(element, with_tail=False))
+        return etree.tostring(copy, method="c14n", with_comments=comments)
     except etree.LxmlError as error:
         raise BadSignature(
             msg_in("refusal", "The signed XML has no canonical form: {error}.", error=error)
@@ -269,6 +292,7 @@ def _canonical(element: etree._Element) -> bytes:
 
 
 def _digest(element: etree._Element) -> bytes:
+    """A reference by Id leaves comments out, whatever its transform says."""
     return hashlib.sha256(_canonical(element)).digest()
 
 

@@ -7,6 +7,7 @@ processes exchange pickles over the child's standard input and output, which nob
 import asyncio
 import contextlib
 import itertools
+import logging
 import pickle
 import signal
 import subprocess
@@ -20,10 +21,11 @@ from typing import IO, Any, Self
 from gateway.clock import Clock, run_real
 from gateway.journal import Fact
 from gateway.modbus import Address
+from gateway.stopping import OWN_GROUP, SIGNALS
 from gateway.trip.facts import PlantOrdered
 from gateway.trip.relay_server import RelayServer, RelaySetup
 from groundwork.errors import ShireiError
-from groundwork.messages import message_of, msg
+from groundwork.messages import Message, message_of, msg
 
 _OPENING = 0
 _EXIT_SECONDS = 10.0
@@ -74,7 +76,14 @@ class RelayProcess:
 
     async def __aenter__(self) -> Self:
         command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2])]
-        self.child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)  # noqa: ASYNC220
+        # In a group of its own, it does not get the terminal's signals, even while it starts.
+        self.child = subprocess.Popen(  # noqa: ASYNC220
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            creationflags=OWN_GROUP,
+        )
         assert self.child.stdin is not None
         assert self.child.stdout is not None
         self._pipes = _Pipes(self.child.stdout, self.child.stdin)
@@ -115,6 +124,8 @@ class RelayProcess:
         while (message := await self._pipes.received.get()) is not None:
             if isinstance(message, list):
                 self._record(message)
+            elif isinstance(message, logging.LogRecord):
+                logging.getLogger(message.name).handle(message)
             elif (waiting := self._answers.get(message[0])) and not waiting.done():
                 waiting.set_result(message[1])
         self.ended.set()
@@ -125,16 +136,30 @@ class RelayProcess:
 
 def serve() -> None:
     """The child's side."""
-    # Ctrl-C reaches both processes. The gateway closes the input once it is ready for the last facts.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    run_real(_serve)
+    # A service manager signals both processes. The gateway closes the input once it has tidied up.
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    run_real(_serve, stoppable=False)
+
+
+class _Forwarding(logging.Handler):
+    """The gateway prints what the child logs, since a terminal that is held up would hold a trip up."""
+
+    def __init__(self, pipes: _Pipes) -> None:
+        super().__init__(logging.WARNING)
+        self._pipes = pipes
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.msg if isinstance(record.msg, Message) else self.format(record)
+        with contextlib.suppress(RuntimeError):  # the pipes have closed
+            self._pipes.send(logging.LogRecord(record.name, record.levelno, "", 0, text, None, None))
 
 
 async def _serve(clock: Clock) -> None:
     # Its own reader, which the interpreter does not try to lock on its way out.
     incoming = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: ASYNC230, SIM115
     with contextlib.closing(_Pipes(incoming, sys.stdout.buffer)) as pipes:
+        logging.getLogger().addHandler(_Forwarding(pipes))
         if (opening := await pipes.received.get()) is None:
             return
         try:

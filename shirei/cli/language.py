@@ -91,7 +91,9 @@ def _prepare_streams(language: Language | None) -> None:
     codecs.register_error("lookalike", _lookalike)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            unfit = language == "ja" and not "指令です".encode(stream.encoding, "ignore")
+            # English has Japanese in it too: names, paths and terms. A pipe's code page is nobody's choice.
+            japanese = language == "ja" or not stream.isatty()
+            unfit = japanese and not "指令です".encode(stream.encoding, "ignore")
             stream.reconfigure(encoding="utf-8" if unfit else None, errors="lookalike")
 
 

@@ -82,7 +82,7 @@ def report(
     from gateway.journal import JOURNAL_NAME, JournalReader
     from shirei.accounting.meter_log import metered_resources
     from shirei.links.table import log_format
-    from shirei.output.documents.json_file import json_text
+    from shirei.output.documents.json_file import print_json
     from shirei.output.report.outcome import outcome_of
     from shirei.output.report.page import write_report
     from shirei.output.report.terminal import print_summary
@@ -93,7 +93,7 @@ def report(
         )
         page = write_report(reader, outcome, log_format())
     if as_json:
-        print(json_text(outcome.as_data()), end="")
+        print_json(outcome.as_data())
     else:
         print_summary(outcome, page)
 

@@ -49,18 +49,20 @@ def run(
 ) -> None:
     from shirei.cli.progress import ProgressPrinter
     from shirei.console.server import control_on
-    from shirei.output.documents.json_file import json_text
+    from shirei.lab.unattended import unattended
+    from shirei.output.documents.json_file import print_json
     from shirei.output.report.page import REPORT_NAME
     from shirei.output.report.terminal import print_summary
     from shirei.scenario.gateway import Listening
     from shirei.scenario.run import Run, run_scenario
 
     listening = Listening(host, port, control_on(console_host, console_port))
-    with ProgressPrinter() as progress:
-        how = Run(real_time or console_port is not None, begin, outside or (), certs, listening, confirmed)
-        outcome = run_scenario(scenario, out, how, progress)
-    if as_json:
-        print(json_text(outcome.as_data()), end="")
-    else:
-        print_summary(outcome, out / REPORT_NAME)
+    how = Run(real_time or console_port is not None, begin, outside or (), certs, listening, confirmed)
+    with unattended():
+        with ProgressPrinter() as progress:
+            outcome = run_scenario(scenario, out, how, progress)
+        if as_json:
+            print_json(outcome.as_data())
+        else:
+            print_summary(outcome, out / REPORT_NAME)
     raise typer.Exit(outcome.exit_status)

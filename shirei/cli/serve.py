@@ -50,6 +50,7 @@ def serve(
     from gateway.openadr.profile import ReportProfile
     from shirei.cli.progress import ProgressPrinter
     from shirei.console.server import control_on
+    from shirei.lab.unattended import unattended
     from shirei.links.openadr.keys import OpenAdrKeys, Profile, read_profile
     from shirei.scenario import serve as live
     from shirei.scenario.gateway import GatewayOptions, Listening
@@ -76,7 +77,7 @@ def serve(
     listening = Listening(
         host, port, control_on(console_host, 0 if demo and console_port is None else console_port)
     )
-    with ProgressPrinter() as progress:
+    with unattended(), ProgressPrinter() as progress:
         live.serve(
             scenario,
             GatewayOptions(data, CertFolder(certs or data / "certs"), listening, confirmed),

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from itertools import product
 from typing import Any, get_args
 
@@ -52,10 +53,15 @@ class State(ResponseModel):
 
 @routes.add("GET", "/healthz", public=True)
 async def check_health(context: RequestContext) -> Healthy:
-    """Answers 200 while the gateway can record, and 503 while it cannot."""
-    if context.service.lab.journal.failure:
+    """Answers 200 while the gateway can record and be trusted, and 503 while it cannot."""
+    lab = context.service.lab
+    if lab.journal.failure:
         # The cause names a path, which is not for a caller with no token.
         raise ApiError(503, "journal_unavailable", msg("The journal cannot be written."))
+    if lab.expiries and lab.expiries.locks_everyone_out(lab.clock.now()):
+        raise ApiError(
+            503, "certificate_expired", msg("The control centre's or the CA's certificate has expired.")
+        )
     return Healthy()
 
 
@@ -113,14 +119,28 @@ async def get_metrics(context: RequestContext) -> web.Response:
         *_family("breaches_total", "Rules broken.", service.breaches, link=links, level=("must", "should")),
         *_family("journal_entries", "Entries in the journal.", {(): service.last_seq}),
         *_family("journal_writable", "1 while the journal can be written.", {(): not lab.journal.failure}),
+        *_heading("certificate_seconds_left", "Until each certificate expires; below zero once it has."),
+        *(
+            f'shirei_certificate_seconds_left{{holder="{each.holder}",name="{_escaped(each.name)}"}} '
+            f"{(each.at - now) // timedelta(seconds=1)}"
+            for each in (lab.expiries.all() if lab.expiries else ())
+        ),
     ]
     return web.Response(body="\n".join([*lines, ""]).encode(), headers={"Content-Type": _PROMETHEUS})
 
 
 def _family(name: str, meaning: str, values: Mapping[Any, int], **labels: tuple[str, ...]) -> Iterator[str]:
     """Every combination of labels appears, at zero if need be, so that an alert on one never lacks data."""
-    yield f"# HELP shirei_{name} {meaning}"
-    yield f"# TYPE shirei_{name} {'counter' if name.endswith('_total') else 'gauge'}"
+    yield from _heading(name, meaning)
     for chosen in product(*labels.values()):
         pairs = ",".join(f'{label}="{value}"' for label, value in zip(labels, chosen, strict=True))
         yield f"shirei_{name}{'{' + pairs + '}' if pairs else ''} {values[chosen]:d}"
+
+
+def _heading(name: str, meaning: str) -> Iterator[str]:
+    yield f"# HELP shirei_{name} {meaning}"
+    yield f"# TYPE shirei_{name} {'counter' if name.endswith('_total') else 'gauge'}"
+
+
+def _escaped(label: str) -> str:
+    return label.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")

@@ -8,6 +8,7 @@ from typing import Any
 from gateway.clock import Clock, run_real
 from groundwork.instants import zoned
 from groundwork.messages import render
+from shirei.lab.unattended import unattended
 from shirei.output.verdicts.terminal import printable
 
 Say = Callable[[str], None]
@@ -25,5 +26,5 @@ def run_for(seconds: float | None, main: Callable[[Clock, Say], Coroutine[Any, A
             async with asyncio.timeout(seconds):
                 await main(clock, say)
 
-    with contextlib.suppress(KeyboardInterrupt):
+    with unattended(), contextlib.suppress(KeyboardInterrupt):
         run_real(timed)

@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
+from certs.expiry import Expiries
 from gateway.clock import Clock
 from gateway.journal import Journal
 from gateway.orders import Signal
@@ -33,6 +34,8 @@ class Lab:
         self.journal, self.clock = journal, clock
         self.orders = OrderService(journal, clock, self._check_takes_orders, terms, signal, calendar_shift)
         self.book = self.orders.book
+        self.expiries: Expiries | None = None
+        """Of the certificates that its links use."""
         self._links: list[AttachedLink] = []
         self._actions: dict[str, dict[str, Action]] = {}
         self._action_sources: list[Callable[[str], Sequence[Action]]] = []

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
+from certs.expiry import Expiries
 from certs.folder import CertFolder
 from gateway.clock import Clock
 from gateway.clock_steps import watch_for_steps
 from gateway.journal import JOURNAL_NAME, Fact, Journal
 from gateway.journal.writer import Listener
+from shirei.lab.expiry import watch_expiries
 from shirei.lab.lab import Lab
 from shirei.lab.testbed import Testbed
 from shirei.links.table import LINKS
@@ -82,12 +84,17 @@ async def open_gateway(
             port=listening.port,
         )
         await testbed.spawn(watch_for_steps(journal, clock))
+        testbed.lab.expiries = expiries = Expiries(options.certs)
         if scenario.mqtt:
             await open_feed(testbed, scenario.mqtt)
+            if files := scenario.mqtt.credentials(None, options.certs.path):
+                expiries.add_mqtt(files.certificate, files.ca)
         for seed, resource in enumerate(scenario.resources, scenario.seed):
             await declare(testbed, resource, seed, scenario.mqtt)
         for link in LINKS:
             await link.set_up(testbed, scenario)
         if listening.control and not clock.virtual:
             await listening.control(testbed)
+        if not clock.virtual:
+            await testbed.spawn(watch_expiries(expiries, clock))
         yield testbed

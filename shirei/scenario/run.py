@@ -11,7 +11,7 @@ from certs.folder import CertFolder
 from gateway.clock import RealClock
 from gateway.journal import JOURNAL_NAME, JournalReader, store
 from groundwork.config import TomlFile
-from groundwork.errors import InputError
+from groundwork.errors import InputError, ShireiError
 from groundwork.instants import parse_instant, show
 from groundwork.messages import msg
 from market.slots import SLOT, slot_of
@@ -70,9 +70,11 @@ def run_file(file: TomlFile, out: Path, run: Run, observer: Observer, day: date 
                 play(
                     scenario, GatewayOptions(out, certs, run.listening, run.confirmed), observer, shift=shift
                 )
-        finally:
-            began = _forget_unless_begun(out)
-    if not began:
+        except Exception:
+            with contextlib.suppress(ShireiError):  # it must not hide the cause
+                _forget_unless_begun(out)
+            raise
+    if not _forget_unless_begun(out):
         raise InputError(msg("Stopped before the run began."))
     with JournalReader(out / JOURNAL_NAME) as reader:
         outcome = outcome_of(reader, out)

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import gc
-import sys
 
 from gateway.clock import Clock, run_real
 from shirei.scenario.gateway import GatewayOptions, Opening, open_gateway
@@ -12,7 +11,7 @@ from shirei.scenario.play import Observer
 
 
 def serve(scenario: Scenario, options: GatewayOptions, observer: Observer) -> None:
-    """Runs until Ctrl-C or SIGTERM."""
+    """Runs until it is asked to stop."""
 
     async def main(clock: Clock) -> None:
         opening = Opening()
@@ -22,7 +21,6 @@ def serve(scenario: Scenario, options: GatewayOptions, observer: Observer) -> No
             _collect_less_often()
             await asyncio.Event().wait()
 
-    allow_many_connections()
     with contextlib.suppress(KeyboardInterrupt):
         run_real(main)
 
@@ -31,16 +29,3 @@ def _collect_less_often() -> None:
     """What start-up made lasts, and a request makes no cycles, so searching either for garbage is waste."""
     gc.freeze()
     gc.set_threshold(10_000)
-
-
-def allow_many_connections() -> None:
-    """Each VEN holds a file descriptor, and the usual soft limit is 1,024 or less."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        for wanted in (65_536, 10_240):  # macOS refuses more than the second
-            with contextlib.suppress(ValueError, OSError):
-                most = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, most), hard))
-                return

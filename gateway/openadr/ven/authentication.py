@@ -68,7 +68,7 @@ class Authenticator:
     def sign(self, body: bytes, now: datetime) -> bytes:
         return self._signer.sign(body, now) if self._signer else body
 
-    def verify(self, decoded: Decoded, now: datetime) -> None:
+    def verify(self, decoded: Decoded, data: bytes, now: datetime) -> None:
         """Rule 514: once signing is on, a message without a good signature is dropped."""
         if self._signer is not None:
             signer = signing_certificate(decoded.root) or self._centre_der
@@ -76,7 +76,7 @@ class Authenticator:
                 raise BadSignature(
                     msg_in("refusal", "The message is signed with a certificate that is not the VTN's.")
                 )
-            self._verifier.verify(decoded.root, signer, now)
+            self._verifier.verify(decoded.root, data, signer, now)
 
 
 def _issued(certificate: x509.Certificate, ca: x509.Certificate) -> bool:

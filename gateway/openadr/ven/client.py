@@ -159,7 +159,7 @@ class VenClient:
         decoded = self._decode(data)
         try:
             if self.authenticator:
-                self.authenticator.verify(decoded, self.clock.now())
+                self.authenticator.verify(decoded, data, self.clock.now())
         except BadSignature as error:
             # It may be the VTN's refusal of our own signature, whose reason the user needs.
             response = getattr(decoded.message, "response", None)

@@ -117,7 +117,7 @@ class Endpoint:
         message, root = decoded
         if self._signs(turn.session, message):
             try:
-                self._verifier.verify(root, certificate, turn.now)
+                self._verifier.verify(root, body, certificate, turn.now)
             except BadSignature as refusal:
                 return self._core.refuse(turn, message, refusal)
         if message.service != service and type(message) is not m.Response:

@@ -1,10 +1,6 @@
 """The body of every `shirei test` command: list or run the cases, keep the evidence, and exit."""
 
-import contextlib
 import json
-import signal
-import threading
-from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,6 +13,7 @@ from conformance.suite import B, Options, Suite
 from groundwork.errors import InputError
 from groundwork.messages import msg, render
 from shirei.cli.test.options import Common
+from shirei.lab.unattended import unattended
 from shirei.output.verdicts.folder import prepare, read_result, read_wire, write_evidence
 from shirei.output.verdicts.terminal import Progress, plain_console, show_cases, show_summary
 
@@ -83,8 +80,8 @@ def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datet
         from shirei.console.watch import watched
 
         main = watched(main, common.console_port)
-    console = plain_console(stderr=common.as_json)
-    with _stopping_as_ctrl_c():
+    with unattended():
+        console = plain_console(stderr=common.as_json)
         run = perform(
             suite,
             main,
@@ -93,31 +90,12 @@ def conduct(common: Common, suite: Suite[B], main: Main[B], virtual_start: datet
             watcher=Progress(console),
             earlier=earlier,
         )
-    result = run.result()
-    if baseline:
-        result = result.model_copy(update={"comparison": compare(baseline, result, str(common.compare))})
-    write_evidence(out, result, run.wire.entries)
-    show_summary(console, result)
-    console.print(render(msg("Report: {path}", path=out / "report.html")))
-    if common.as_json:
-        print(json.dumps(result.model_dump(mode="json"), indent=2))
+        result = run.result()
+        if baseline:
+            result = result.model_copy(update={"comparison": compare(baseline, result, str(common.compare))})
+        write_evidence(out, result, run.wire.entries)
+        show_summary(console, result)
+        console.print(render(msg("Report: {path}", path=out / "report.html")))
+        if common.as_json:
+            print(json.dumps(result.model_dump(mode="json"), indent=2))
     raise typer.Exit(result.exit_status)
-
-
-@contextlib.contextmanager
-def _stopping_as_ctrl_c() -> Iterator[None]:
-    """A CI server ends a job with SIGTERM, and its user wants the report as much as one at a keyboard."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def interrupt(_: int, frame: Any) -> None:
-        # The event loop's own handler cancels the run in good order. A background job has none.
-        handler = signal.getsignal(signal.SIGINT)
-        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
-
-    before = signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

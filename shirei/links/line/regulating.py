@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from gateway.background import running
+from gateway.background import running, to_the_end
 from gateway.line.centre import LineCentre
 from gateway.line.limits import Limits
 from gateway.line.regulation import Declined, EdcSender, FrequencySender, LfcSender, Sender
@@ -132,9 +132,12 @@ class _Player:
             async with running(self._play()):
                 yield
         finally:
-            # However the run ends, a plant must not be left with an offset or a false frequency.
-            if self._begun and not self._ended and not await self._send(None):
-                self._fail(msg("Its end did not reach the plant, which may still be following it."))
+            await to_the_end(self._leave())
+
+    async def _leave(self) -> None:
+        """However the run ends, a plant must not be left with an offset or a false frequency."""
+        if self._begun and not self._ended and not await self._send(None):
+            self._fail(msg("Its end did not reach the plant, which may still be following it."))
 
     async def _play(self) -> None:
         clock, signal, number = self._testbed.clock, self._signal, 0

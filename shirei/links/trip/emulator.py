@@ -25,6 +25,7 @@ from gateway.trip.settings import Port
 from groundwork.config import NearbyPath, Settings
 from groundwork.instants import zoned
 from groundwork.messages import listed, msg, msg_in, render
+from shirei.lab.unattended import unattended
 
 _HEARTBEAT_SECONDS = 1.0
 _PRINT_SECONDS = 0.2
@@ -124,7 +125,7 @@ def _run(
                 async with asyncio.timeout(seconds):
                     await asyncio.gather(*(job() for job in hosting.jobs))
 
-    with contextlib.suppress(KeyboardInterrupt):
+    with unattended(), contextlib.suppress(KeyboardInterrupt):
         run_real(main)
 
 

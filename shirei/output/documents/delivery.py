@@ -1,7 +1,6 @@
 """Writes and prints a result as the output options ask."""
 
 import functools
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from groundwork.files import write_whole
 from groundwork.messages import Language, current_language, listed, msg, render
 from shirei.output.documents import Destinations
 from shirei.output.documents.csv_file import csv_bytes
-from shirei.output.documents.json_file import json_text
+from shirei.output.documents.json_file import json_text, print_json
 from shirei.output.documents.model import Document
 from shirei.output.documents.page import page_html
 from shirei.output.documents.terminal import print_document
@@ -45,7 +44,7 @@ def deliver(
         write_whole(path, _content(kind, data, document, None))
     if output.json:
         # A pipe on Windows has the local code page, in which only ASCII is also UTF-8.
-        sys.stdout.write(json_text(data(), ascii_only=(sys.stdout.encoding or "").lower() != "utf-8"))
+        print_json(data())
         return
     language = current_language()
     print_document(document(), language)

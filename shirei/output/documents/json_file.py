@@ -1,6 +1,7 @@
 """A result as JSON, with exact numbers as decimal strings."""
 
 import json
+import sys
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -12,6 +13,11 @@ from market.exact import decimal_text
 
 def json_text(data: object, *, ascii_only: bool = False) -> str:
     return json.dumps(data, default=_plain, ensure_ascii=ascii_only, indent=2) + "\n"
+
+
+def print_json(data: object) -> None:
+    """JSON is UTF-8, so a stream in any other encoding gets ASCII, with JSON's own escapes."""
+    sys.stdout.write(json_text(data, ascii_only=(sys.stdout.encoding or "").lower() != "utf-8"))
 
 
 def _plain(value: Any) -> str:

@@ -1,7 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from signxml import XMLVerifier
+from signxml import InvalidSignature, XMLVerifier
 
 from certs.certificate import der_of, read_holder
 from gateway.openadr import messages as m
@@ -22,7 +22,7 @@ def signer(request, lab_certs):
 
 
 def verify(data, certificate, now=NOW, verifier=None):
-    (verifier or Verifier(WINDOW)).verify(CODEC.decode(data).root, der_of(certificate), now)
+    (verifier or Verifier(WINDOW)).verify(CODEC.decode(data).root, data, der_of(certificate), now)
 
 
 def test_signxml_accepts_our_signature_and_so_do_we_but_once(signer):
@@ -62,3 +62,27 @@ def test_missing_stale_early_and_foreign_signatures_are_refused(signer, lab_cert
             verify(ours.sign(POLL, NOW + timedelta(seconds=offset)), certificate)
     with pytest.raises(BadSignature, match=r"sender's key|for an ECC certificate"):
         verify(ours.sign(POLL, NOW), read_holder(lab_certs.credentials("ven-2").certificate))
+
+
+@pytest.mark.parametrize("inside", [b"<?note sent by hand?>", b"<!-- a remark -->", b"<?a?><!--b--><?c d?>"])
+def test_instructions_and_comments_count_as_they_do_for_signxml(signer, inside):
+    ours, certificate = signer
+    signed = ours.sign(POLL.replace(b">ven-1<", b">ven" + inside + b"-1<"), NOW)
+    assert inside in signed
+    XMLVerifier().verify(signed, x509_cert=certificate, expect_references=2)
+    verify(signed, certificate)
+    assert CODEC.decode(signed).message.ven_id == "ven-1"
+
+
+@pytest.mark.parametrize("before", [b"<ei:venID", b"<ds:SignatureMethod", b"<dsp:nonce"])
+def test_an_instruction_added_after_signing_is_a_change_and_a_comment_is_not(signer, before):
+    ours, certificate = signer
+    signed = ours.sign(POLL, NOW)
+    assert before in signed
+    changed, remarked = (signed.replace(before, added + before) for added in (b"<?late?>", b"<!--late-->"))
+    with pytest.raises(InvalidSignature):
+        XMLVerifier().verify(changed, x509_cert=certificate, expect_references=2)
+    with pytest.raises(BadSignature, match=r"changed after signing|SignatureValue"):
+        verify(changed, certificate)
+    XMLVerifier().verify(remarked, x509_cert=certificate, expect_references=2)
+    verify(remarked, certificate)
