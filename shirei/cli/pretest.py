@@ -63,6 +63,7 @@ def pretest(
 ) -> None:
     from shirei.cli.progress import ProgressPrinter
     from shirei.console.server import control_on
+    from shirei.lab.unattended import unattended
     from shirei.output.calculations.pretest import as_data, summary
     from shirei.pretest.run import Request, play_pretest
     from shirei.scenario.gateway import Listening
@@ -72,8 +73,9 @@ def pretest(
     how = Run(
         real_time, None, [outside] if outside else (), certs, Listening(host, port, control_on()), confirmed
     )
-    with ProgressPrinter() as progress:
-        found, written = play_pretest(request, out, how, progress)
-    Output(json=as_json).deliver("pretest", found, as_data, summary, written)
+    with unattended():
+        with ProgressPrinter() as progress:
+            found, written = play_pretest(request, out, how, progress)
+        Output(json=as_json).deliver("pretest", found, as_data, summary, written)
     if found.verdict != "pass":
         raise typer.Exit(1 if found.verdict == "fail" else 2)
