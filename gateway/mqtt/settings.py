@@ -62,7 +62,7 @@ class MqttSettings(Settings):
 
     def tls_context(self, name: str | None, default_certs: Path | None = None) -> ssl.SSLContext | None:
         credentials = self.credentials(name, default_certs)
-        return credentials and tls.client_context(credentials, suites="modern")
+        return tls.client_context(credentials, suites="modern") if credentials else None
 
 
 def need_real_time(clock: Clock) -> None:
