@@ -83,7 +83,7 @@ class Bench:
     def need(self, *points: str) -> None:
         """For a case that a plain controller may lack the means for."""
         if missing := [point for point in points if point not in self.map.points]:
-            raise NotApplicable(msg("A plain controller has no {points}.", points=listed(missing)))
+            raise NotApplicable(msg("It needs points that the map lacks: {points}.", points=listed(missing)))
 
     async def read(self, route: str) -> Status:
         """Raises ModbusError, or ValueError for registers that make no status."""

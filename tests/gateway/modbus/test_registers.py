@@ -1,4 +1,7 @@
+import re
+import tomllib
 from decimal import Decimal
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -7,8 +10,10 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from pymodbus.client import ModbusTcpClient
 
+from gateway.line.maps import load_map
 from gateway.modbus import RegisterMap, parse_address
 from gateway.modbus.numbering import Numbering, as_numbered
+from gateway.trip.messages import controller_map
 from groundwork.errors import InputError
 
 
@@ -140,3 +145,11 @@ def test_patterns_for_no_value():
 def test_impossible_settings(keys, point, cause):
     with pytest.raises(ValidationError, match=cause):
         RegisterMap.model_validate({**keys, "points": {"x": point}})
+
+
+@pytest.mark.parametrize(("page", "load"), [("modbus.md", load_map), ("n-1.md", controller_map)])
+def test_the_manuals_maps_load(tmp_path, page, load):
+    text = (Path(__file__).parents[3] / "docs" / page).read_text(encoding="utf-8")
+    [block] = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+    (tmp_path / "map.toml").write_text(block, encoding="utf-8")
+    assert list(load(tmp_path / "map.toml").points) == list(tomllib.loads(block)["points"])
