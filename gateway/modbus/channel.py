@@ -6,16 +6,21 @@ from typing import cast
 from pymodbus.pdu import ModbusPDU
 
 from certs.tls import peer_certificate
+from gateway.modbus import advice
 from gateway.modbus.errors import Unanswered
 from gateway.modbus.frames import Frame, Frames, Framing
 from gateway.modbus.registers import RegisterMap
 from gateway.points import Address, ClientSecurity, LinkDown
 from gateway.points.errors import connection_cause
-from groundwork.messages import message_of, msg
+from groundwork.messages import join, message_of, msg
 
 
 class TimedOut(Unanswered):
-    """Nothing came back at all."""
+    """Its answer did not come."""
+
+
+class Mismatched(TimedOut):
+    """Another answer came in its place, so the device is not silent."""
 
 
 class Channel:
@@ -106,6 +111,8 @@ class _Connection(asyncio.Protocol):
         self._frames = Frames(serving=False, framing=framing)
         self._transaction = self._unit_id = 0
         self._ever_answered = False
+        self._stray: int | None = None
+        """The transaction id of an answer that came while another was awaited."""
         self._answer: asyncio.Future[Frame] | None = None
 
     async def ask(self, request: ModbusPDU, unit_id: int, timeout_seconds: float) -> Frame:
@@ -113,7 +120,7 @@ class _Connection(asyncio.Protocol):
             raise Unanswered(self.lost)
         loop = asyncio.get_running_loop()
         self._transaction, self._unit_id = self._transaction % 65535 + 1, unit_id
-        self._answer = loop.create_future()
+        self._answer, self._stray = loop.create_future(), None
         self._transport.write(self._frames.build(request, unit_id, self._transaction))
         timer = loop.call_later(timeout_seconds, self._time_out, timeout_seconds)
         try:
@@ -122,7 +129,12 @@ class _Connection(asyncio.Protocol):
             timer.cancel()
 
     def _time_out(self, seconds: float) -> None:
-        self._fail(TimedOut(msg("no answer within {seconds:g} s", seconds=seconds)))
+        cause = msg("no answer within {seconds:g} s", seconds=seconds)
+        if self._stray is None:
+            self._fail(TimedOut(cause))
+        else:
+            late = 0 < self._stray < self._transaction
+            self._fail(Mismatched(join("; ", [cause, advice.SLOW if late else advice.WRONG_TRANSACTION])))
 
     def _fail(self, error: LinkDown) -> None:
         if self._answer is not None and not self._answer.done():
@@ -158,5 +170,7 @@ class _Connection(asyncio.Protocol):
                 if awaited and self._answer and not self._answer.done():
                     self._ever_answered = True
                     self._answer.set_result(frame)
+                elif not (awaited or self._rtu):
+                    self._stray = frame.transaction
         except LinkDown as error:
             self.drop(message_of(error))

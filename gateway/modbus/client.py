@@ -10,7 +10,7 @@ from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from gateway.modbus import advice
-from gateway.modbus.channel import Channel, TimedOut
+from gateway.modbus.channel import Channel, Mismatched, TimedOut
 from gateway.modbus.errors import Refused, Unanswered
 from gateway.modbus.frames import Frame
 from gateway.modbus.point import BIT_TABLES, UnlistedCode
@@ -57,6 +57,8 @@ class ModbusClient:
         self._channel.keep_pauses_of(register_map)
         self._heard: set[int] = set()
         """The units that have ever answered."""
+        self._heard_16: set[int] = set()
+        """Those that have answered function 16, if only to refuse it."""
         self._other_function: set[tuple[int, str]] = set()
         """The units and tables that take function 6 and not 16, or 15 and not 5."""
         self._unchecked = dict.fromkeys(caller.expected, _CHECKED_READS)
@@ -168,13 +170,15 @@ class ModbusClient:
                 frame = await self._channel.ask(request, span.unit_id, self._timeout_seconds, keep=again)
             except LinkDown as error:
                 if not (again and isinstance(error, Unanswered)):
-                    raise self._failed(error, span) from None
+                    raise self._failed(error, span, request.function_code) from None
                 again, lesson = False, self._lesson_of(error, span)
                 self._caller.note("no answer", join(": ", [self._map.place_of(span), message_of(error)]))
                 if isinstance(error, TimedOut):
                     continue
             else:
                 self._heard.add(span.unit_id)
+                if request.function_code == 16:
+                    self._heard_16.add(span.unit_id)
                 if lesson:
                     self._caller.advise(lesson)
                 if frame.function == request.function_code:
@@ -205,12 +209,16 @@ class ModbusClient:
             return "" if span.unit_id in self._heard else advice.CONNECT_PAUSE
         return advice.REQUEST_PAUSE if self._channel.rested_seconds < _SOON_SECONDS else ""
 
-    def _failed(self, error: LinkDown, span: Span) -> LinkDown:
+    def _failed(self, error: LinkDown, span: Span, function: int) -> LinkDown:
         cause = message_of(error)
-        if isinstance(error, TimedOut) and span.unit_id not in self._heard:
-            cause = join("; ", [cause, advice.on_silence(self._map, span)])
-        elif isinstance(error, TimedOut) and (lesson := self._lesson_of(error, span)):
-            cause = join("; ", [cause, lesson])
+        if isinstance(error, TimedOut) and not isinstance(error, Mismatched):
+            if span.unit_id not in self._heard:
+                hint = advice.on_silence(self._map, span)
+            elif function == 16 and span.unit_id not in self._heard_16 and len(span.coders) == 1:
+                hint = advice.ONLY_FUNCTION_6
+            else:
+                hint = self._lesson_of(error, span)
+            cause = join("; ", filter(None, [cause, hint]))
         failure = type(error)(join(": ", [str(self.address), cause]))
         failure.undone = not isinstance(error, Unanswered)
         return failure

@@ -81,7 +81,12 @@ def once(function, number, mishap):
     return lambda *request: mishap if request == (function, number) else None
 
 
+def ignores_16(function, _):
+    return "lose" if function == 16 else None
+
+
 WORKING = {
+    "function 16 ignored": ({"mishap": ignores_16}, {"write_function": 6}),
     "only function 6": ({"functions": (4, 6)}, {}),
     "only function 16": ({"functions": (4, 16)}, {}),
     "busy writing": ({"mishap": lambda function, number: 6 if function == 16 and number < 4 else None}, {}),
@@ -163,6 +168,11 @@ NAMED = {
         {"inputs": {220: 0x7FC0, 221: 0}},
         {"points": {"output_kw": {"address": 220, "type": "float32"}}},
     ),
+    "answers come late: raise timeout_seconds": ({"mishap": lambda *_: 1.4}, {}),
+    "a slow device needs a longer time-out": ({"mishap": lambda *_: 5.0}, {}),
+    "do not carry the request's transaction id": ({"transaction": b"\0\0"}, {}),
+    "if it takes only 6, set write_function = 6": ({"mishap": ignores_16}, {}),
+    'numbering = "from-1"': ({}, {"points": {"output_kw": OUTPUT | {"address": 201}}}),
     "set most_registers": (
         {"most_registers": 2, "inputs": {202: 1}},
         {"points": {"on_line": {"address": 202}}},

@@ -36,6 +36,8 @@ class Device:
     revert_seconds: float = 1e9
     most_kw: float = 1e9
     write_only: bool = False
+    transaction: bytes = b""
+    """Sent in place of the request's transaction id."""
     mishap: object = lambda function, number: None
     """For the n-th request of a function: an exception code, "lose", "mute", "close" or seconds of delay."""
     holding: dict = field(default_factory=lambda: {100: 600, 101: 0, 102: 0})
@@ -103,7 +105,11 @@ class Device:
             head = await reader.readexactly(7)
             if head[2:4] != b"\0\0":
                 return None
-            return head[:4], head[6], await reader.readexactly(int.from_bytes(head[4:6]) - 1)
+            return (
+                (self.transaction or head[:2]) + head[2:4],
+                head[6],
+                await reader.readexactly(int.from_bytes(head[4:6]) - 1),
+            )
         frame = await reader.readexactly(1) + await reader.read(256)
         return (b"", frame[0], frame[1:-2]) if with_crc(frame[:-2]) == frame else None
 

@@ -40,7 +40,9 @@ async def test_a_refused_connection():
 async def test_a_modbus_exception():
     async with ModbusServer(MAP, Zeros(), None) as server:
         cause = await cause_of_failure(RegisterMap(points={"kw": {"address": 7}}), server.address)
-    assert cause == f"Modbus exception 2 (illegal address) from {server.address} for input register 7"
+    refusal = f"Modbus exception 2 (illegal address) from {server.address} for input register 7"
+    hint = 'if the manual counts from 1, set numbering = "from-1" in the map; `shirei probe` can tell'
+    assert cause == f"{refusal}; {hint}"
     assert "Modbus例外 2（不正なアドレス）" in cause.ja
 
 
