@@ -15,7 +15,8 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -74,25 +75,35 @@ class Campaign:
             )
             self._parts[name] = {name, *(each for each in fixtures if each in self._seconds)}
 
-    def _covering(self, files: Iterable[str], lines: range | None = None) -> list[str]:
-        seen = {
-            name
-            for file in files
-            for trace in self._traces
-            for line, names in trace["lines"].get(file, {}).items()
-            if lines is None or int(line) in lines
-            for name in names
+    def _covering(self, files: Iterable[str], lines: range | None = None) -> dict[str, frozenset[int]]:
+        """The tests that reach these files, or these lines of one, with all the lines that each runs there."""
+        seen: defaultdict[str, set[int]] = defaultdict(set)
+        for file in files:
+            for trace in self._traces:
+                for name, own in trace["lines"].get(file, {}).items():
+                    seen[name].update(own)
+        paths = {
+            name: frozenset().union(*map(seen.__getitem__, parts)) for name, parts in self._parts.items()
         }
-        return [name for name, parts in self._parts.items() if not parts.isdisjoint(seen)]
+        return {
+            name: path for name, path in paths.items() if path and (not lines or path.intersection(lines))
+        }
 
     def _cost(self, parts: Iterable[str]) -> float:
         return sum(self._seconds[part] for part in parts)
 
-    def _quickest(self, tests: Iterable[str]) -> tuple[list[str], float]:
-        """As many as the time allows, file by file so that a shared fixture is made once."""
+    def _quickest(self, tests: Mapping[str, frozenset[int]]) -> tuple[list[str], float]:
+        """As many as the time allows, beginning with one for each path through the file.
+
+        They are run file by file, so that a shared fixture is made once.
+        """
+        taken, turns = Counter[frozenset[int]](), {}
+        for name in sorted(tests, key=lambda name: (self._cost(self._parts[name]), name)):
+            taken[tests[name]] += 1
+            turns[name] = taken[tests[name]] * self._cost(self._parts[name])
         files: dict[str, list[str]] = {}
         paid, seconds = set[str](), 0.0
-        for name in sorted(tests, key=lambda name: (self._cost(self._parts[name]), name)):
+        for name in sorted(turns, key=turns.__getitem__):
             if not files or seconds + self._cost(self._parts[name] - paid) <= self._options.seconds:
                 seconds += self._cost(self._parts[name] - paid)
                 paid |= self._parts[name]
@@ -110,7 +121,7 @@ class Campaign:
         covering = self._covering([file], mutated.lines[-1:]) or self._covering([file], mutated.lines)
         if afresh := not (mutated.in_a_function and covering):  # it may have run on import
             covering = self._covering([file]) or self._covering(map(str, mutant.path.parent.glob("*.py")))
-        unmet = set(covering) - set(result["met"])
+        unmet = {name: covering[name] for name in covering.keys() - result["met"]}
         tests, seconds = self._quickest(unmet)
 
         def work() -> list[str]:

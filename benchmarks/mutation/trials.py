@@ -104,7 +104,12 @@ class Tracer:
         failed = run(session, items, to_the_end=True)
         self._coverage.stop()
         data = self._coverage.get_data()
-        lines = {os.path.relpath(file): data.contexts_by_lineno(file) for file in data.measured_files()}
+        lines: dict[str, defaultdict[str, list[int]]] = {}
+        for file in data.measured_files():
+            by_test = lines[os.path.relpath(file)] = defaultdict(list)
+            for line, names in data.contexts_by_lineno(file).items():
+                for name in names:
+                    by_test[name].append(line)
         return {"seconds": self._seconds, "lines": lines, "failed": failed, "modules": list(sys.modules)}
 
 
