@@ -3,13 +3,15 @@
 import os
 import shutil
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer.main
 from hypothesis import HealthCheck, settings
 
 from benchmarks.ports import reserved_port
-from shirei.cli import main
+from shirei.cli import app, main
 
 pytest_plugins = ["tests.certs.fixtures", "tests.conformance.proofs"]
 
@@ -29,6 +31,10 @@ os.environ["SHIREI_TRACEBACK"] = "1"
 # Nor may the machine's language matter. This is the first variable of the locale that Shirei reads.
 os.environ.pop("SHIREI_LANG", None)
 os.environ["LC_ALL"] = "C.UTF-8"
+
+# Typer builds every command anew for each call, which takes longer than most commands do.
+typer.main.get_command = cache(typer.main.get_command)
+typer.main.get_command(app)
 
 SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
