@@ -76,7 +76,7 @@ class Campaign:
             self._parts[name] = {name, *(each for each in fixtures if each in self._seconds)}
 
     def _covering(self, files: Iterable[str], lines: range | None = None) -> dict[str, frozenset[int]]:
-        """The tests that reach these files, or these lines of one, with all the lines that each runs there."""
+        """The tests that reach these files, or these lines of one, with all that each runs there."""
         seen: defaultdict[str, set[int]] = defaultdict(set)
         for file in files:
             for trace in self._traces:

@@ -129,3 +129,8 @@ def test_a_sum_has_a_gap_wherever_a_site_has():
 def test_use_during_the_event_changes_nothing_and_a_flat_day_is_its_own_baseline(levels, during):
     load = flat(dict(zip(WEEK, levels, strict=True))) | {at(21, 14): Decimal(during)}
     assert list(run(load).kwh.values()) == [levels[-1]] * 2
+
+
+def test_no_day_is_low_where_the_days_add_up_to_nothing():
+    result = run(flat(WEEK | {13: -40, 14: 10, 15: 10, 16: 10, 17: 10}))
+    assert (days(result, "low_use"), days(result, "lowest")) == ([], [13])

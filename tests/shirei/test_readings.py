@@ -288,3 +288,8 @@ def test_no_fault_moves_a_statement_by_more_than_the_plant_could_have_had(journa
                 else:
                     assert near or "slow" in link, (seed, places, row)
                     assert "impossible" in row.flag, (seed, places, row)
+
+
+def test_a_counter_of_the_wrong_scale_is_not_taken_for_a_coarse_one(log):
+    coarse = readings([kwh // 1000 for kwh in COUNTER], "kWh")
+    assert log(*CONTRACTED, *readings(STEADY), *coarse)[0] == [GAP] * 3

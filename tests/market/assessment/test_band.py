@@ -149,3 +149,13 @@ def test_a_pass_with_no_response_is_pointed_out(log, assess, kw, warnings):
     found = assess(log("command_kw,delivery_kw", [(0, 0), (1000, kw), (0, 0)], 1800), "tertiary-2")
     assert found["verdicts"] == ["pass"] * 3
     assert sum("There was no response" in note for note in found["notes"]) == warnings
+
+
+def test_a_value_on_the_edge_is_not_listed_as_outside(log, assess):
+    (slot,) = assess(log(COLUMNS, [(200, 300)] * 29 + [(200, "")]), "tertiary-1", "--mid-run")["slots"]
+    assert (len(slot["outside"]), slot["remark"]) == (1, "A missing value is outside the band.")
+
+
+def test_a_row_does_not_hold_for_half_as_long_again(log, assess):
+    rows = [(0, 0), None] * 10 + [None] + [(0, 0), None] * 20
+    assert assess(log(COLUMNS, rows, 30), "tertiary-1")["slots"][0]["missing"] == 1

@@ -181,3 +181,8 @@ def test_end_labels_do_not_hide_a_late_first_slot(log, assess, shirei):
 def test_a_lost_row_between_two_calls_end_to_end_fails_its_slot(log, assess):
     path = log("command_kw,delivery_kw", [(1000, 950)] * 24 + [None] + [(1000, 950)] * 29, 300)
     assert assess(path, "dengen-1-prime")["verdicts"] == ["pass"] * 4 + ["fail"] + ["pass"] * 4
+
+
+def test_a_setpoint_with_no_plan_does_not_reach_back_into_the_slot_before(log, assess):
+    path = log("command_kw,setpoint_kw,delivery_kw", [(600, "", 600)] * 3 + [("", 5000, 600)], 1800)
+    assert assess(path, "dengen-1-prime")["verdicts"][:3] == ["pass"] * 3

@@ -404,3 +404,47 @@ def test_calls_beyond_the_terms_of_hatsudo_shirei_are_not_assessed(tmp_path, ass
         if slot["verdict"] == "fail"
     ]
     assert (len(judged), judged[5], judged[-1]) == (10, "21T11:30", "22T19:30")
+
+
+def test_a_command_does_not_stand_into_the_next_run_of_awards(log, judged):
+    rows = [("三次①", 1000, 1000, 1000)] * 30 + [("", "", "", 0)] * 30 + [("三次①", 1000, "", 0)] * 30
+    assert judged(log(AWARDED, rows))["verdicts"] == ["pass", "pass"]
+
+
+def test_only_the_awards_that_are_asked_for_are_judged_and_a_closing_row_has_none(log, judged):
+    path = log(AWARDED, [("三次①", 1000, 0, kw) for kw in [500] * 30 + [0] * 31])
+    assert judged(path)["verdicts"] == ["fail", "pass"]
+    assert judged(path, "--end", "2026-07-21 14:30")["verdicts"] == ["fail"]
+    assert judged(path, "--start", "2026-07-21 14:30")["verdicts"] == ["pass"]
+
+
+@pytest.mark.parametrize(("phase", "minutes"), [("--operation", 5), ("--pretest", 15)])
+def test_a_function_under_spare_capacity_counts_except_in_a_test(log, judged, phase, minutes):
+    """Page 628."""
+    path = log(AWARDED, [("三次①", 1000, kw, 0) for kw in [0] * 30 + [1000] * 30])
+    terms = 'spare_capacity = "both"\nspare_functions = ["secondary-2"]'
+    assert judged(path, phase, terms=terms)["slots"][1]["inside"] == minutes
+
+
+@pytest.mark.parametrize(("kw", "verdict"), [(1400, "pass"), (1399, "fail")])
+def test_beyond_its_award_a_battery_owes_nine_tenths_above_its_discharge_plan(log, judged, kw, verdict):
+    columns = "product,award_kw,command_kw,plan_kw,baseline_kw,actual_kw"
+    path = log(columns, [("三次①", 1000, 2000, 500, 200, kw)] * 30)
+    assert judged(path, "--kind", "battery", "--spare-capacity", "up")["verdicts"] == [verdict]
+
+
+def test_a_command_beyond_the_award_spoils_the_slot_in_which_it_fell_due(log, assess):
+    path = log("command_kw,delivery_kw", [(kw, 500) for kw in [500] * 15 + [1500] * 5 + [500] * 40])
+    assert assess(path, "tertiary-1", "--mid-run")["verdicts"] == ["pass", "not_applicable"]
+
+
+def test_a_pretest_of_tertiary_2_at_zero_ends_with_its_last_slot(log, assess):
+    found = assess(log("command_kw,delivery_kw", [(0, 0)] * 18, 300), "tertiary-2", "--pretest")
+    assert found["verdicts"] == ["pass"] * 3
+
+
+@pytest.mark.parametrize(("minutes", "service"), [(30, "tertiary-2"), (5, "tertiary-1")])
+def test_a_users_product_stands_for_the_one_that_it_is_most_like(minutes, service):
+    product = {"name": "own", "rule": "band", "response_minutes": 45, "band_percent": 5}
+    product["operation"] = {"value_minutes": minutes, "pass_percent": 100}
+    assert AssessmentTerms(product=product, capacity_kw=1000).service == service

@@ -212,3 +212,35 @@ def test_a_long_log_gives_what_the_ordinary_reader_does(
         encoding=encoding,
     )
     assert "row 3502" in shirei(*command).err
+
+
+def test_a_whole_pretest_of_primary_judges_each_slot_by_its_own_test(log, assess, terms):
+    drop = [(50 - 1.05 * (60 <= second < 660), 1000 * (62 <= second < 660)) for second in range(1800)]
+    path = log("frequency_hz,delivery_kw", drop + answering(PATTERN, 4000) + [(50, 0)] * 1800, 1)
+    assert assess(path, "primary", "--pretest", *terms(DROOP))["verdicts"] == [
+        "pass",
+        "pass",
+        "not_applicable",
+    ]
+
+
+@pytest.mark.parametrize(("arrives", "verdict"), [(610, "pass"), (611, "fail")])
+def test_the_ten_seconds_of_an_abnormal_event_run_from_the_start_of_the_fall(
+    log, assess, terms, arrives, verdict
+):
+    hz = [50] * 600 + [49.94, 49.88, 49.82] + [49.76] * 397 + [50] * 800
+    rows = [(each, 1000 * (arrives <= second < 1000)) for second, each in enumerate(hz)]
+    assert assess(log("frequency_hz,delivery_kw", rows, 1), "primary", *terms(DROOP))["verdicts"] == [verdict]
+
+
+@pytest.mark.parametrize(("kw", "verdict"), [(280, "pass"), (300, "fail")])
+def test_the_delay_is_checked_from_a_step_of_30_percent(log, assess, kw, verdict):
+    rows = [(kw, min(kw, max(0, 10 * (second - 125)))) for second in range(1800)]
+    assert assess(log("command_kw,delivery_kw", rows, 1), "secondary-1", "--pretest")["verdicts"] == [verdict]
+
+
+@pytest.mark.parametrize("seconds", [2, 3, 4, 5, 6, 10, 12, 15, 20, 30])
+def test_the_areas_period_may_be_any_that_divides_a_minute(log, assess, terms, seconds):
+    path = log("command_kw,delivery_kw", [(0, 0)] * (1800 // seconds), seconds)
+    found = assess(path, "secondary-1", *terms(f"telemetry_seconds = {seconds}"))
+    assert found["slots"][0]["inside"] == 1800 // seconds

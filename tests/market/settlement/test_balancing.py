@@ -350,3 +350,8 @@ def test_the_tsos_figures_are_compared_and_every_output_is_written(run, tmp_path
         [("penalty_2", "1000")],
     )
     assert sorted(path.suffix for path in (tmp_path / "out").iterdir()) == [".csv", ".html", ".json", ".xlsx"]
+
+
+def test_a_substitute_may_cost_as_much(settled):
+    rows = ["14:00,a,,三次②,1000,10,,600,0,300,600", "14:00,b,a,三次②,400,10,,400,0,200,400"]
+    assert settled(kind("generator"), f"resource,substitute_for,{AWARD}", rows)["capacity_fee"] == 10_000

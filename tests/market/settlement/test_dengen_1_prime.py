@@ -185,3 +185,9 @@ def test_a_file_without_commands_is_not_settled_as_zero(inputs):
         inputs.contract(CALL).meter("plan_kwh,actual_kwh", (WEDNESDAY, "3000,2000")).settle()
     notes = inputs.meter(HEADING, (WEDNESDAY, IDLE)).settle().notes
     assert any("no command in this period" in note.en and note.warning for note in notes)
+
+
+def test_a_call_may_be_cut_short_by_a_gap_at_midnight(inputs):
+    inputs.contract(CALL).meter(HEADING, ("2020-08-19 22:00", IDLE, FULL, FULL, FULL, None, IDLE))
+    with pytest.raises(InputError, match="2020-08-20 00:00"):
+        inputs.settle()

@@ -83,3 +83,10 @@ def test_what_an_effectiveness_test_falls_short_leaves_the_contract(settled, tes
         penalty,
         [],
     )
+
+
+def test_a_generator_delivers_what_it_sends_over_its_plan(inputs):
+    contract = 'product = "hatsudo-shirei"\nresource = "generator"\ncontract_kw = 2000\ncapacity_price = 3600'
+    inputs.contract_file.write_text(contract, encoding="utf-8")
+    inputs.meter("plan_kwh,actual_kwh,command", ("2026-07-01 14:00", *["500,1400,up"] * 6))
+    assert inputs.settle().totals["penalty"] == -110 * 6 * 100

@@ -277,3 +277,16 @@ def test_a_plant_with_no_fuel_has_not_restarted_if_it_misses_its_plan(inputs, la
 def test_under_fit_the_tso_pays_the_owner_apart(inputs, source, payments):
     (month,) = tripped(inputs, [0] * 6, source=f'"{source}"').settle().as_data()["invoice"]["months"]
     assert {each.get("payee"): list(each["charges"]) for each in month["payments"]} == payments
+
+
+def test_a_restart_within_the_trips_own_slot_cannot_be_doubted(inputs):
+    statement = tripped(inputs, [500, 0, 0], restarted_at="2023-04-03T10:25:00").settle()
+    assert statement.totals["restart"] == 3_000_000
+
+
+def test_only_a_partial_capacity_that_was_missed_is_warned_of(inputs):
+    bottom = table("outages", from_=DAY, planned="true", available_kw=500)
+    statement, _ = shortfalls(
+        inputs, (f"{DAY} 14:00", row(500), IDLE), ("2020-08-20 14:00", NONE), bottom=bottom
+    )
+    assert not any("new trouble" in note for note in statement.notes)

@@ -164,3 +164,33 @@ def test_telemetry_after_the_end_of_the_next_slot_does_not_count(judged, arrived
 def test_a_call_to_hatsudo_shirei_needs_three_hours_notice(judged, given, verdict):
     slots = judged(*ordered(given, 120, 300, 1000), *readings([0] * 300), product="hatsudo-shirei", now=400)
     assert [slot["verdict"] for slot in slots] == [verdict] * 6
+
+
+def ten_second_readings(kw_at):
+    same = {"resource": "a", "link": "line", "quantity": "output", "seconds": 10}
+    return [
+        Reading(at=at((second + 10) / 60), start=at(second / 60), value=kw_at(second), **same)
+        for second in range(0, 1800, 10)
+    ]
+
+
+@pytest.mark.parametrize(("kw", "verdict"), [(5400, "pass"), (5399, "fail")])
+def test_with_no_lfc_point_a_setpoint_is_the_lfc_command(judged, kw, verdict):
+    given = DirectiveGiven(at=at(0), resource="a", order="setpoint", sequence=1, kw=5500, by="test")
+    plan = Planned(at=at(-60), resource="a", start=at(0), kwh=(2500,))
+    slots = judged(given, plan, *ten_second_readings(lambda _: kw), product="secondary-1", now=30)
+    assert [slot["verdict"] for slot in slots] == [verdict]
+
+
+def test_a_plan_by_the_minute_is_joined_by_lines(judged, tmp_path):
+    rows = [f"2026-07-21 14:{minute:02},{5300 + 600 * minute}" for minute in range(30)]
+    (tmp_path / "plan.csv").write_text("\n".join(["start,plan_kw", *rows]), encoding="utf-8")
+    facts = *ordered(-60, 0, 30, 500), *ten_second_readings(lambda second: 5500 + 10 * second)
+    (slot,) = judged(*facts, product="secondary-1", options=("--mid-run", "--plan", tmp_path / "plan.csv"))
+    assert (slot["verdict"], slot["inside"]) == ("pass", 180)
+
+
+def test_one_capacity_is_not_applied_to_several_resources(judged):
+    (first,) = ordered(-60, 0, 30, 800)
+    with pytest.raises(AssertionError, match="which of a, b"):
+        judged(first, first.model_copy(update={"resource": "b", "id": "p"}))
