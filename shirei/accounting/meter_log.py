@@ -1,5 +1,6 @@
 """A resource's 30-minute meter log, computed from the journal."""
 
+from shirei.accounting.charging import Charging, charging_of
 import csv
 import io
 from collections.abc import Mapping, Sequence
@@ -81,6 +82,7 @@ class MeterLog:
     """Of a load whose baseline is filed at the sending end."""
     part_run: Mapping[datetime, Measured] = field(default_factory=dict)
     """The slots that are not whole only because the journal begins or ends in them."""
+    charging: Mapping[datetime, Charging] = field(default_factory=dict)
 
     def plan_at_meter(self, row: MeterRow) -> Decimal | None:
         if row.plan_kwh is None or not self.plan_loss_rate or self.quantity != "load":
@@ -96,8 +98,9 @@ class MeterLog:
     def csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(column.name for column in fields(MeterRow))
-        writer.writerows([_cell(value) for value in astuple(row)] for row in self.rows)
+        names = [column.name for column in fields(MeterRow)]
+        writer.writerow([*names, *(Charging._fields if self.charging else ())])
+        writer.writerows(map(_cell, (*astuple(row), *self.charging.get(row.start, ()))) for row in self.rows)
         return text.getvalue()
 
 
@@ -172,6 +175,7 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         warnings,
         loss_rate or Decimal(0),
         part_run,
+        charging_of(reader, resource, telemetry, {row.start: (row.plan_kwh, row.actual_kwh) for row in rows}),
     )
 
 

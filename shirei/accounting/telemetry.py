@@ -149,6 +149,12 @@ class Telemetry:
             best |= metering.average_kw(self._points(meter), seconds, resolved=True)
         return best
 
+    def power(self) -> list[metering.Stretch]:
+        """As its most trusted meter of power saw it. Empty where that is the total of several points."""
+        meters = [meter for meter in self._ranked(None) if meter.unit == "kW"]
+        points = self._points(meters[0]) if meters else []
+        return points[0].stretches() if len(points) == 1 else []
+
     def doubts(self) -> Iterator[str]:
         """What may be wrong with the readings as a whole."""
         yield from (sentence(step.describe()) for step in self._steps)

@@ -2,11 +2,11 @@
 
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import ValidationError, field_validator, model_validator
 
-from emulators.table import type_of
+from emulators.table import DEVICES, type_of
 from gateway.names import Name
 from groundwork.config import NearbyPath
 from groundwork.flows import Flow, ResourceKind, flow_of, kind_of
@@ -48,6 +48,24 @@ class Resource(DeviceKeys):
     dr_days: tuple[date, ...] = ()
 
     _awards_in_file = field_validator("awards", mode="before")(awards_in_file)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _contracted_as_what_it_is(cls, given: Any) -> Any:
+        """A battery bids as one, unless its balancing contract makes it a list."""
+        contract = given.get("contract") if isinstance(given, dict) else None
+        if not (isinstance(contract, dict) and contract.get("product") == "balancing"):
+            return given
+        kinds = [given.get("kind"), *(each.settings.market_kind for each in DEVICES if each.key in given)]
+        if "battery" not in kinds:
+            return given
+        if contract.get("resource") in ("generator", "generator-list"):
+            raise ValueError(
+                msg(
+                    'a battery\'s contract has resource = "battery" or "mixed": a generator\'s has no charging.'
+                )
+            )
+        return given | {"contract": {"resource": "battery"} | contract}
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:

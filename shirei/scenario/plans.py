@@ -29,14 +29,21 @@ async def file_forecast(testbed: Testbed, name: str, device: Device, terms: Asse
         return -net if kind == "demand" else net
 
     slots = by_slot(terms.awards) or slots_between(testbed.start, testbed.end or testbed.start)
-    for run in runs_of(slots):
+    if kind == "battery" and terms.spare_capacity != "none":  # its every slot is settled, by direction
+        slots = [*slots, *slots_between(testbed.start, testbed.end or testbed.start)]
+    for run in runs_of(sorted(set(slots))):
         minutes = (run[0] + n * _MINUTE for n in range(30 * len(run)))
         kws = tuple(Decimal(f"{filed_kw(start, _MINUTE):.3f}") for start in minutes)
         testbed.journal.append(
             PlannedFinely(at=testbed.clock.now(), resource=name, start=run[0], seconds=60, kw=kws)
         )
     if terms.awards and (terms.loss_rate or not device.settings.has_plan):
-        await testbed.plan_by_slot(name, lambda slot: filed_kw(slot, SLOT) / 2)
+        # Only what is drawn is corrected for losses, so a slot that changes direction is summed by the minute.
+        step = _MINUTE if kind in ("battery", "mixed") else SLOT
+        count = SLOT // step
+        await testbed.plan_by_slot(
+            name, lambda slot: sum(filed_kw(slot + n * step, step) for n in range(count)) / count / 2
+        )
 
 
 def file_plan(

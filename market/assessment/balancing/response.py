@@ -216,7 +216,7 @@ class Response:
     ) -> bool:
         terms, start, end = self._terms, scale.edges[0], scale.edges[-1]
         owed = [each for each in windows if each.due < end and start < max(each.ends, each.due + 1)]
-        asked = [(np.array([scale.of(each.step).mean() for each in owed]), float(awards.edc_kw))]
+        asked = [(np.array([_asked_kw(scale, each) for each in owed]), float(awards.edc_kw))]
         if lfc:
             asked.append((lfc.command, float(awards.parts.get("secondary-1", 0))))
             if "secondary-1" not in self.services(awards) and bands.beyond(np.abs(lfc.command), 0).any():
@@ -264,6 +264,13 @@ class Response:
             return band
         scale.kw = -scale.kw
         return Band(-band.command, -band.high, -band.low, band.wide)
+
+
+def _asked_kw(scale: Scale, window: Window) -> float:
+    """A setpoint is measured against the plan of its own time, since the next may only follow the plan."""
+    kw = scale.of(window.step)
+    own = (window.begins < scale.edges[1:]) & (scale.edges[:-1] < window.ends)
+    return float(np.median(kw[own] if own.any() else kw)) if window.step.absolute else window.step.kw
 
 
 def _measured(record: Record, scale: Scale) -> list[Measured]:

@@ -1,5 +1,6 @@
 """A member's meter file and awards, as each resource's slots."""
 
+from market.exact import grouped_text
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -45,6 +46,8 @@ COLUMNS = (
     replace(ACTUAL_KWH, required=False),
     _kwh("load_plan_kwh", "充電計画", "充電計画値", "需要側基準値"),
     _kwh("load_kwh", "充電実績", "充電電力量", "需要側実績"),
+    _kwh("plan_charge_kwh"),
+    _kwh("charge_kwh"),
     _kwh("suppression_kwh", "需要抑制計画"),
     replace(COMMAND_KW, required=False),
     Column("followed", "choice", ("アセスメントⅡ", "アセスメントⅡ結果"), choices=_FOLLOWED, required=False),
@@ -113,15 +116,28 @@ class Resource:
         elif kind not in ("mixed", "battery"):
             load_plan = load = zero
         if kind in ("mixed", "battery") and not self.meter.has("load_plan_kwh"):  # one figure, with a sign
-            plan, load_plan = (None, None) if plan is None else (max(plan, zero), max(-plan, zero))
+            plan, load_plan = self._apart(slot, plan, "plan_charge_kwh")
         elif kind == "battery" and load_plan is None:
             load_plan = zero  # a charge plan that was not filed counts as zero
         if kind in ("mixed", "battery") and not self.meter.has("load_kwh") and self.sites is None:
-            actual, load = (None, None) if actual is None else (max(actual, zero), max(-actual, zero))
+            actual, load = self._apart(slot, actual, "charge_kwh")
         drawn = self.sites.get(slot) if self.sites is not None else None if load is None else load / share
         if (net := self.measured_plans.get(slot)) is not None:
             plan, load_plan = max(net, zero), max(-net, zero)
         return Side(plan, actual), Side(load_plan, drawn)
+
+    def _apart(
+        self, slot: datetime, net: Fraction | None, column: str
+    ) -> tuple[Fraction | None, Fraction | None]:
+        """A net figure as what went out and what came in. The column may say how much came in."""
+        if net is None:
+            return None, None
+        least, given = max(-net, Fraction()), self.cell(slot, column)
+        drawn = least if given is None else Fraction(given)
+        if drawn < least:
+            cause = msg("it is less than the {kwh} kWh that the net figure shows.", kwh=grouped_text(least))
+            raise InputError(placed(self.place(slot, column), cause))
+        return net + drawn, drawn
 
 
 def resources_of(contract: BalancingContract, meter: Table, ledger: Ledger) -> list[Resource]:

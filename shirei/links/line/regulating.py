@@ -68,9 +68,19 @@ class Regulating:
     async def _start_edc(self, script: EdcScript) -> None:
         seconds = script.seconds or 60 * (self._area.edc_minutes or _EDC_MINUTES)
         upward = upward_sign(self._resource.quantity or "output")
+        # A battery's setpoint counts from its filed plan, which has its charging at the sending end. From the
+        # plan at its meter, a command of the whole award would be beyond the award.
+        terms = self._resource.assessment_terms()
+        converted = (
+            terms and terms.kind == "battery" and self._resource.emulated and not self._resource.plan_file
+        )
+        metered_share = 1 - (terms.loss_rate or Decimal(0)) if terms and converted else Decimal(1)
 
         def setpoint_kw(change_kw: Decimal, now: datetime) -> Decimal:
-            return Decimal(round(self._planned_kw(now, timedelta(seconds=seconds)) + upward * change_kw))
+            planned_kw = self._planned_kw(now, timedelta(seconds=seconds))
+            if change_kw and planned_kw < 0:
+                planned_kw /= metered_share
+            return Decimal(round(planned_kw + upward * change_kw))
 
         await self._play("edc", script, seconds, EdcSender(self._line, setpoint_kw, "scenario"))
 

@@ -52,7 +52,11 @@ def test_a_step_of_frequency_is_answered_on_the_second(run, recorded):
 
 @pytest.mark.parametrize(
     ("area", "sent", "kw"),
-    [("kansai", 10.5, 300), ("chubu", 20, 300), ("hokkaido", 12, 304), ("hokuriku", 30, 304)],
+    [
+        *(("tokyo", 11, 300), ("kansai", 10.5, 300), ("chubu", 20, 300)),
+        *(("hokkaido", 12, 304), ("tohoku", 15, 304), ("hokuriku", 30, 304)),
+        *(("chugoku", 20, 304), ("shikoku", 20, 304), ("kyushu", 15, 304)),
+    ],
 )
 def test_lfc_goes_at_the_areas_period_as_values_or_whole_pulses(run, recorded, area, sent, kw):
     result = run(f"""area = "{area}"
@@ -63,6 +67,19 @@ def test_lfc_goes_at_the_areas_period_as_values_or_whole_pulses(run, recorded, a
     assert recorded(LfcSent, "kw") == {0: 0, sent: kw, 60: -100, 120: 0}
     output = recorded(Reading, "value")
     assert [output[second] for second in (int(sent) + 5, int(sent) + 6, 66)] == [-1000, kw - 1000, -1100]
+
+
+@pytest.mark.parametrize("protocol", ["modbus", "iec61850"])
+def test_a_thermal_unit_adds_its_droop_and_pulses_to_its_plan(run, recorded, protocol):
+    """0.3 Hz of 60 at 5% is a tenth of its rating, and its governor moves 1,000 kW a second."""
+    result = run(f"""area = "kansai"
+        protocol = "{protocol}"
+        frequency.steps = [{{ at = "09:00:10", hz = 59.7 }}, {{ at = "09:00:30", hz = 60 }}]
+        lfc.steps = [{{ at = "09:01", kw = -2000 }}]
+        generator = {{ plan_kw = 60000, droop.delay_seconds = 1 }}""")
+    assert result.status == 0
+    kw = recorded(Reading, "value")
+    assert [kw[second] for second in (11, 16, 21, 30, 41, 110)] == [60000, 65000, 70000, 70000, 60000, 58000]
 
 
 def test_edc_goes_as_setpoints_at_the_areas_period_and_then_returns_to_plan(run, recorded):
@@ -130,10 +147,10 @@ expect = "accepted"
 """
 
 
-@pytest.mark.parametrize("link", ["openadr", "line"])
-def test_a_charging_slots_energy_is_exact(run, tmp_path, link):
+@pytest.mark.parametrize(("link", "protocol"), [("openadr", None), ("line", "modbus"), ("line", "iec61850")])
+def test_a_charging_slots_energy_is_exact(run, tmp_path, link, protocol):
     """It ramps at 2,000 kW a second, at the plan's step and in time for the order."""
-    slow = "telemetry_seconds = 60\n" * (link == "line")
+    slow = f'telemetry_seconds = 60\nprotocol = "{protocol}"\n' if protocol else ""
     result = run(f'{slow}battery.plan = [{{ start = "09:10:20", kw = -1000 }}]\n{CHARGE}', "10:00", link)
     assert result.status == 0
     assert "Warning" not in result.out + result.err

@@ -47,6 +47,10 @@ def test_the_demo_goes_from_order_to_yen_and_repeats_byte_for_byte(tmp_path, shi
     assert abs(totals["imbalance"] - 18 * sum(kwh for kwh in delivered if kwh < 0)) < Fraction(1, 10**6)
     assert totals["shortfall_rebate"] == -Fraction(4, 12 * 4) * 4000 * 2000 * Fraction(3, 2)
 
+    # Four slots of 2,000 kW at 6.5 yen, and 500, 833, 867 and 600 kWh: the first 500 at 12 yen, and then 16.
+    battery = summary["statements"]["battery"]["totals"]
+    assert (battery["capacity_fee"], battery["up"], battery["penalty_2"]) == ("52000", "36800", "0")
+
     for name in summary["statements"]:
         again = shirei("settle", first / f"contracts/{name}.toml", first / f"meter/{name}.csv", "--json")
         assert json.loads(again.out) == json.loads((first / f"statements/{name}.json").read_bytes())
@@ -57,7 +61,8 @@ def test_the_demo_goes_from_order_to_yen_and_repeats_byte_for_byte(tmp_path, shi
     assert not page.xpath("//*[@src] | //link[not(starts-with(@href, 'data:'))]")
     assert "<oadr:oadrDistributeEvent" in page.getroot().get_element_by_id("exchange").text_content()
     assert "Shortfall rebate" in page.getroot().get_element_by_id("statements").text_content()
-    load, _, tripped, _ = (json.loads(script.text) for script in page.xpath("//figure/script"))
+    charts = [json.loads(script.text) for script in page.xpath("//figure/script")]
+    load, tripped = charts[0], next(chart for chart in charts if "Work limit" in str(chart["series"]))
     assert [series["label"][0] for series in load["series"]] == ["Baseline", "Order", "Load"]
     assert [series["label"][0] for series in tripped["series"]] == ["Plan", "Output", "Work limit"]
     [band] = tripped["bands"]
