@@ -64,6 +64,6 @@ def test_the_demo_goes_from_order_to_yen_and_repeats_byte_for_byte(tmp_path, shi
     charts = [json.loads(script.text) for script in page.xpath("//figure/script")]
     load, tripped = charts[0], next(chart for chart in charts if "Work limit" in str(chart["series"]))
     assert [series["label"][0] for series in load["series"]] == ["Baseline", "Order", "Load"]
-    assert [series["label"][0] for series in tripped["series"]] == ["Plan", "Output", "Work limit"]
+    assert [series["label"][0] for series in tripped["series"]] == ["Plan", "Work limit", "Output"]
     [band] = tripped["bands"]
     assert (band["label"][0], round((band["end"] - band["start"]) / 60)) == ("Tripped", 75)
