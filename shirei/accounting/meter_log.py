@@ -1,6 +1,5 @@
 """A resource's 30-minute meter log, computed from the journal."""
 
-from shirei.accounting.charging import Charging, charging_of
 import csv
 import io
 from collections.abc import Mapping, Sequence
@@ -23,6 +22,7 @@ from market.slots import SLOT, name_slots, slots_between
 from market.tables import SlotValues
 from shirei.accounting import calls
 from shirei.accounting.baselines import find_baselines
+from shirei.accounting.charging import Charging, charging_of
 from shirei.accounting.facts import (
     Assumed,
     Declared,

@@ -62,7 +62,8 @@ class Resource(DeviceKeys):
         if contract.get("resource") in ("generator", "generator-list"):
             raise ValueError(
                 msg(
-                    'a battery\'s contract has resource = "battery" or "mixed": a generator\'s has no charging.'
+                    'a battery\'s contract has resource = "battery" or "mixed": '
+                    "a generator's has no charging."
                 )
             )
         return given | {"contract": {"resource": "battery"} | contract}

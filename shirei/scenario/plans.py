@@ -38,7 +38,7 @@ async def file_forecast(testbed: Testbed, name: str, device: Device, terms: Asse
             PlannedFinely(at=testbed.clock.now(), resource=name, start=run[0], seconds=60, kw=kws)
         )
     if terms.awards and (terms.loss_rate or not device.settings.has_plan):
-        # Only what is drawn is corrected for losses, so a slot that changes direction is summed by the minute.
+        # Only what is drawn is corrected for losses, so a slot that may turn is summed by the minute.
         step = _MINUTE if kind in ("battery", "mixed") else SLOT
         count = SLOT // step
         await testbed.plan_by_slot(

@@ -1,6 +1,5 @@
 """A member's meter file and awards, as each resource's slots."""
 
-from market.exact import grouped_text
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,6 +22,7 @@ from market.balancing.awards import (
     by_slot,
     read_awards,
 )
+from market.exact import grouped_text
 from market.loads import read_site_loads
 from market.notes import placed
 from market.settlement.balancing.contract import BalancingContract, ResourceKeys

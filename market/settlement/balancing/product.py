@@ -160,7 +160,8 @@ def _note_assumptions(ledger: Ledger, resource: Resource, results: Sequence[Slot
         if resource.meter.has("charge_kwh") and not resource.meter.has("load_kwh"):
             ledger.note(
                 msg(
-                    "Charging is told from discharging as finely as the telemetry allows. A billing meter may differ."
+                    "Charging is told from discharging as finely as the telemetry allows. A billing "
+                    "meter may differ."
                 )
             )
         elif not resource.meter.has("load_kwh"):

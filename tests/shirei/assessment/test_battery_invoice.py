@@ -55,12 +55,12 @@ def play(shirei, tmp_path):
 def test_from_the_wire_to_the_invoice(play, shirei, tmp_path):
     """It begins with 300 kWh.
 
-    14:00, 一次. The price is capped at 15: 15 × 1,000 = 15,000. It gives 167 kW at 59.9 Hz and takes 167 kW at
+    14:00, 一次. At the cap, 15 × 1,000 = 15,000. It gives 167 kW at 59.9 Hz and takes 167 kW at
       60.1 Hz, five minutes each, so the slope is right. 一次 alone has no energy charge.
     14:30, 二次①. 8.5 × 1,200 = 10,200. Its plan draws 480 kW, which is 500 kW or 250 kWh at the sending end.
       So 500 + 500 kW are available, 200 too few: penalty Ⅰ is 1.5 × 8.5 × 200 = 2,550.
       LFC takes it to +420 kW for 18 minutes: 126 kWh discharged, at 12, is 1,512. In the other 12 minutes it
-      draws 96 kWh, or 100 at the sending end: 150 kWh less charging, at 6, is 900. Netted they would be 1,860.
+      draws 96 kWh, or 100 at the sending end: 150 kWh less charging, at 6, is 900. Netted: 1,860.
     15:00, 二次②. 5.55 × 1,500 = 8,325. Its 270 kWh last 10.8 minutes, so it fails: penalty Ⅱ is 8,325.
       200 kWh at 12 and 70 at 15 are 3,450.
 
