@@ -44,8 +44,8 @@ class _Flows:
         self.given = self.taken = Decimal(0)
 
     def add(self, kwh: Decimal) -> None:
-        self.given += max(kwh, 0)
-        self.taken += max(-kwh, 0)
+        self.given += max(kwh, Decimal(0))
+        self.taken += max(-kwh, Decimal(0))
 
     @property
     def netted(self) -> Decimal:

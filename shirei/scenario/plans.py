@@ -28,10 +28,11 @@ async def file_forecast(testbed: Testbed, name: str, device: Device, terms: Asse
         net = float(at_sending_end(np.array([kw]), kind, terms)[0])
         return -net if kind == "demand" else net
 
-    slots = by_slot(terms.awards) or slots_between(testbed.start, testbed.end or testbed.start)
+    played = set(slots_between(testbed.start, testbed.end or testbed.start))
+    slots = set(by_slot(terms.awards)) or played
     if kind == "battery" and terms.spare_capacity != "none":  # its every slot is settled, by direction
-        slots = [*slots, *slots_between(testbed.start, testbed.end or testbed.start)]
-    for run in runs_of(sorted(set(slots))):
+        slots |= played
+    for run in runs_of(sorted(slots)):
         minutes = (run[0] + n * _MINUTE for n in range(30 * len(run)))
         kws = tuple(Decimal(f"{filed_kw(start, _MINUTE):.3f}") for start in minutes)
         testbed.journal.append(

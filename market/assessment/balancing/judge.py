@@ -154,5 +154,5 @@ def _tests_lacking(record: Record, slots: Sequence[SlotVerdict]) -> Iterator[str
         yield msg("a command of the whole capacity")
     if not any(share[-1] >= 0.3 and (share <= 0.7).all() for share in shares):
         yield msg("a slot at 30% to 70% of it")
-    if not any((share == 0).all() for share in shares):
+    if not any((abs(share) < 0.001).all() for share in shares):
         yield msg("a slot at zero")
