@@ -1,6 +1,7 @@
 """Reading a journal, also while a gateway writes to it."""
 
 import heapq
+import json
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
@@ -21,6 +22,10 @@ F = TypeVar("F", bound=Fact)
 Numbered = TypeVar("Numbered", bound=tuple[Any, ...])
 Test = tuple[str, Sequence[Any]]
 """Part of a WHERE clause, and its values."""
+_OF_RESOURCE = "source = (SELECT min(id) FROM series WHERE resource = ?)"
+_PACKED = (
+    f"SELECT seq, at, data FROM readings WHERE {_OF_RESOURCE} AND seq > ? AND seq < ? ORDER BY seq LIMIT ?"
+)
 
 
 class Entry(NamedTuple):
@@ -123,6 +128,39 @@ class JournalReader:
             names.update(name for (name,) in self._rows("SELECT DISTINCT resource FROM series", []))
         return sorted(names)
 
+    def series(self, resource: str) -> dict[str, dict[str, Any]]:
+        """The fields that a resource's packed readings share, by the number that begins each."""
+        query = "SELECT id, fields FROM series WHERE resource = ? ORDER BY id"
+        rows = list(self._rows(query, [resource])) if self._is_packed() else []
+        try:
+            return {str(number): json.loads(fields) for number, fields in rows}
+        except ValueError:
+            raise self.unreadable(rows[0][0], "series") from None
+
+    def unpacked_rows(self, resource: str, after: int, before: int, limit: int = -1) -> Iterator[Any]:
+        """The sequence number and the JSON of each reading of format 1."""
+        tests: list[Test] = [("kind = ? AND resource = ? AND seq < ?", [READING, resource, before])]
+        return self._select("seq, data FROM facts", tests, Which(after=self._visible(after)), limit)
+
+    def packed_rows(self, resource: str, after: int, before: int) -> Iterator[Any]:
+        """The sequence number, the arrival and the text of each row."""
+        if not self._is_packed():
+            return iter(())
+        return self._rows(_PACKED, [resource, self._visible(after), before, -1])
+
+    def packed_block(
+        self, resource: str, after: int, before: int, rows: int
+    ) -> tuple[int, int, int, str] | None:
+        """Of the next rows: the last sequence number, the earliest and latest arrival, and all the text."""
+        if not self._is_packed():
+            return None
+        query = f"SELECT max(seq), min(at), max(at), group_concat(data) FROM ({_PACKED})"
+        [block] = self._rows(query, [resource, self._visible(after), before, rows])
+        return None if block[0] is None else block
+
+    def _visible(self, after: int) -> int:
+        return max(after, (self._first_seq or 0) - 1)
+
     def last_seq(self) -> int:
         last = (next(self._rows(f"SELECT max(seq) FROM {table}", []))[0] for table in self._tables())
         return max(int(seq or 0) for seq in last)
@@ -167,7 +205,7 @@ class JournalReader:
             return
         tests: list[Test] = []
         if which.resource is not None:
-            tests.append(("source = (SELECT min(id) FROM series WHERE resource = ?)", [which.resource]))
+            tests.append((_OF_RESOURCE, [which.resource]))
         if which.before is not None:  # a row is stored under its last reading
             tests.append(("seq < ?", [which.before + MOST_IN_A_ROW]))
         after, before = which.after or 0, which.before or 2**63
@@ -175,7 +213,7 @@ class JournalReader:
             try:
                 found = [each for each in self._unpacker.unpack(row) if after < each[0] < before]
             except (ValueError, TypeError, AttributeError, OverflowError):
-                raise self._unreadable(row[0], READING) from None
+                raise self.unreadable(row[0], READING) from None
             except sqlite3.DatabaseError as error:
                 raise store.damaged(self.path, store.cause_of(error)) from None
             yield from reversed(found) if which.newest_first else found
@@ -200,9 +238,9 @@ class JournalReader:
             try:
                 yield seq, build(kind, content)
             except ValueError:
-                raise self._unreadable(seq, kind) from None
+                raise self.unreadable(seq, kind) from None
 
-    def _unreadable(self, seq: int, kind: str) -> store.JournalError:
+    def unreadable(self, seq: int, kind: str) -> store.JournalError:
         return store.damaged(self.path, msg("entry {seq} is not a {kind}", seq=seq, kind=kind))
 
     def _rows(self, query: str, values: Sequence[Any]) -> Iterator[Any]:

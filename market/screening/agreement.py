@@ -1,12 +1,10 @@
 """Whether one meter's energy and its power tell the same story."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-from market.metering import HOUR, SECOND, SLOT_LENGTH, Stretch, by_period
+from market.metering import HOUR, SECOND, SLOT_LENGTH, Point, Stretches
 
 # One may be taken at the terminals and the other at the sending end, so they may differ by the house load.
 _SHARE_OF_VALUE = Decimal("0.2")
@@ -22,28 +20,19 @@ class Disagreement(NamedTuple):
     """Both are averages."""
 
 
-@dataclass
-class _Sum:
-    time: int = 0
-    energy: Decimal = Decimal(0)
-    drawn: Decimal = Decimal(0)
-    """The negative part of the energy."""
-    doubt: Decimal = Decimal(0)
-    """By how much the straight lines between samples may be wrong."""
-    sparse: bool = False
-
-
-def disagreements(
-    energy: Sequence[Stretch], power: Sequence[Stretch], size_kw: Decimal, *, sampled: bool
-) -> Iterator[Disagreement]:
-    """`sampled` is whether the power was read at instants, which may miss what happened between them."""
-    counted, powers, tick = _sums(energy), _sums(power), _largest_tick(energy)
-    for index, count in counted.items():
+def disagreements(energy: Point, power: Point, size_kw: Decimal) -> Iterator[Disagreement]:
+    # Power that was read at instants may miss what happened between them.
+    powers, tick, sampled = power.periods(), _largest_tick(energy.stretches()), not power.intervals()
+    for index, count in energy.periods().items():
         flow = powers.get(index)
-        if flow is None or 2 * min(count.time, flow.time) < SLOT_LENGTH or (sampled and flow.sparse):
+        if flow is None or 2 * min(count.time, flow.time) < SLOT_LENGTH:
+            continue
+        energy_kw, power_kw = count.energy / count.time, flow.energy / flow.time
+        if (sampled and flow.longest > _LONGEST_SPACING) or abs(
+            energy_kw - power_kw
+        ) <= size_kw * _SHARE_OF_SIZE:
             continue
         nearby = sum(abs(powers[n].energy) for n in (index - 1, index, index + 1) if n in powers)
-        energy_kw, power_kw = count.energy / count.time, flow.energy / flow.time
         margin = (
             _SHARE_OF_VALUE * max(abs(energy_kw), abs(power_kw))
             + size_kw * (_SHARE_OF_SIZE + Decimal(2 * SLOT_LENGTH - count.time - flow.time) / SLOT_LENGTH)
@@ -54,31 +43,16 @@ def disagreements(
             yield Disagreement(index * SLOT_LENGTH, energy_kw, power_kw)
 
 
-def slots_that_draw(power: Sequence[Stretch]) -> list[int]:
-    return [index * SLOT_LENGTH for index, flow in _sums(power).items() if flow.drawn * 1000 < -HOUR]
+def slots_that_draw(power: Point) -> list[int]:
+    return [index * SLOT_LENGTH for index, flow in power.periods().items() if flow.drawn * 1000 < -HOUR]
 
 
-def _sums(stretches: Sequence[Stretch]) -> dict[int, _Sum]:
-    sums: defaultdict[int, _Sum] = defaultdict(_Sum)
-    for index, part, length in by_period(stretches, SLOT_LENGTH):
-        total, time = sums[index], part.end - part.start
-        energy = (part.start_kw + part.end_kw) * time / 2
-        total.time += time
-        total.energy += energy
-        if energy < 0:
-            total.drawn += energy
-        if part.start_kw != part.end_kw:
-            total.doubt += abs(part.end_kw - part.start_kw) * time / 2
-        total.sparse |= length > _LONGEST_SPACING
-    return dict(sums)
-
-
-def _largest_tick(stretches: Sequence[Stretch]) -> Decimal:
+def _largest_tick(stretches: Stretches) -> Decimal:
     """A coarse register moves in steps between still readings, and a slot may miss one step."""
-    kws = [Decimal(0), *(each.start_kw for each in stretches), Decimal(0)]
+    kws = [Decimal(0), *stretches.start_kws, Decimal(0)]
     ticks = (
-        abs(each.start_kw) * (each.end - each.start)
-        for n, each in enumerate(stretches)
+        abs(kws[n + 1]) * (stretches.ends[n] - start)
+        for n, start in enumerate(stretches.starts)
         if not kws[n] and not kws[n + 2]
     )
     return max(ticks, default=Decimal(0))

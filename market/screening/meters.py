@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
-from itertools import pairwise
+from operator import sub
 from statistics import median_low
 from typing import NamedTuple
 
@@ -49,11 +49,7 @@ def screen(
         found += _instant_powers(power, capability, registers)
         found += _intervals(power, capability, "kW")
     if power and energy:
-        kws: list[Decimal] = [
-            Decimal(0),
-            *power.point.instants()[1],
-            *(each.start_kw for each in power.point.stretches()),
-        ]
+        kws = [Decimal(0), *power.point.instants()[1], *(kw for _, _, kw in power.point.intervals())]
         lowest_kw = min(kws)
         if capability.rated_kw is None and (seen_kw := max(max(kws), -lowest_kw)) > capability.size_kw:
             capability = replace(capability, offered_kw=seen_kw)
@@ -81,7 +77,7 @@ def confirmed(power: Point, capability: Capability) -> set[int]:
 
 def _instant_powers(signal: Signal, capability: Capability, registers: bool) -> Iterator[Misreading]:
     times, kws = signal.point.instants()
-    brief = len(times) > 1 and median_low([b - a for a, b in pairwise(times)]) <= BRIEF
+    brief = len(times) > 1 and median_low(list(map(sub, times[1:], times))) <= BRIEF
     bad = impossible_powers(kws, capability, signal.no_values, brief=brief, registers=registers)
     for n, cause in sorted(bad.items()):
         signal.point.set_aside(times[n])
@@ -126,16 +122,12 @@ def _register(signal: Signal, capability: Capability, lowest_kw: Decimal) -> Ite
 
 
 def _compare(power: Point, energy: Point, capability: Capability) -> Iterator[Misreading]:
-    powers, counted = power.stretches(), energy.stretches()
-    stuck_counter = not any(each.start_kw for each in counted)
-    stuck_power = not any(each.start_kw for each in powers)
-    if capability.two_way and all(each.start_kw >= 0 for each in counted):
-        for slot in slots_that_draw(powers):  # it counts one direction only, which is no fault
+    counted = energy.stretches().start_kws
+    stuck_counter, stuck_power = not any(counted), not any(power.stretches().start_kws)
+    if capability.two_way and min(counted, default=0) >= 0:
+        for slot in slots_that_draw(power):  # it counts one direction only, which is no fault
             energy.void(slot, slot + SLOT_LENGTH)
-    sampled = not power.intervals()
-    for slot, energy_kw, power_kw in disagreements(
-        energy.stretches(), powers, capability.size_kw, sampled=sampled
-    ):
+    for slot, energy_kw, power_kw in list(disagreements(energy, power, capability.size_kw)):
         shown = msg(
             "energy of {energy_kw:,.0f} kW on average beside power of {power_kw:,.0f} kW",
             energy_kw=energy_kw,

@@ -27,7 +27,7 @@ from market.assessment.result import Assessment
 from market.balancing.awards import SlotAwards
 from market.balancing.terms import Kind
 from market.notes import Remark
-from market.slots import SLOT, slot_of, slots_between
+from market.slots import SLOT, slots_between
 from shirei.accounting.commands import standing_commands, steps_of
 from shirei.accounting.coverage import Coverage, rejections
 from shirei.accounting.facts import Planned, PlannedFinely, by_slot
@@ -153,9 +153,9 @@ def _measured(telemetry: Telemetry, lengths: Mapping[datetime, int], quantity: Q
 
     def spans(length: int) -> Iterator[tuple[int, int, float]]:
         if length < SLOT_MS:
-            for start, kw in telemetry.resolved_kw(length // SECOND, quantity).items():
-                if lengths.get(slot_of(start)) == length:
-                    yield ms(start), ms(start) + length, float(kw)
+            slots = {slot for slot, each in lengths.items() if each == length}
+            for start, kw in telemetry.resolved_kw(length // SECOND, quantity, slots).items():
+                yield ms(start), ms(start) + length, float(kw)
             return
         for slot, found in telemetry.slots(quantity).items():
             if lengths.get(slot) == length and (seconds := SLOT.seconds - found.missing_seconds):

@@ -15,7 +15,8 @@ from market.slots import SLOT, SLOTS_PER_DAY
 @dataclass(frozen=True)
 class Baselines:
     calls: list[Baseline]
-    failures: list[str]
+    failures: dict[datetime, str]
+    """By the call's start."""
 
     @property
     def kwh(self) -> dict[datetime, Decimal]:
@@ -40,15 +41,15 @@ def find_baselines(
 
     Days and their kinds are those of `shift` earlier.
     """
-    undisturbed, found = moved(load, -shift), Baselines([], [])
+    undisturbed, found = moved(load, -shift), Baselines([], {})
     followed = {slot - shift for slot in followed}
     past_calls = {*dr_days, *(slot.date() for slot in followed)}
     for run in _runs([slot - shift for slot in called]):
         try:
             call = baseline(undisturbed, run[0], run[-1] + SLOT, rules, past_calls)
         except InputError as error:
-            found.failures.append(
-                msg("The call at {time} has no baseline. {error}", time=show(run[0] + shift), error=error)
+            found.failures[run[0] + shift] = msg(
+                "The call at {time} has no baseline. {error}", time=show(run[0] + shift), error=error
             )
             call = None
         # Load shed for this call must not drag down the same-day adjustment of a later one.

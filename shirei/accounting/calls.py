@@ -1,5 +1,6 @@
 """What a resource's orders asked of it, moment by moment and slot by slot."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -56,9 +57,11 @@ def timeline_of(orders: Iterable[Order]) -> list[OrderedSpan]:
     parts = (part for order in orders for part in _parts(order))
     # An order that the resource rejected cannot displace one that it is following.
     for part in sorted(parts, key=lambda part: (part.answer != "rejected", part.order.start)):
-        before = [replace(old, end=min(old.end, part.start)) for old in timeline if old.start < part.start]
-        after = [replace(old, start=max(old.start, part.end)) for old in timeline if old.end > part.end]
-        timeline = [*before, part, *after]
+        first = bisect_right(timeline, part.start, key=lambda old: old.end)
+        last = bisect_left(timeline, part.end, key=lambda old: old.start)
+        before = [replace(old, end=part.start) for old in timeline[first:last][:1] if old.start < part.start]
+        after = [replace(old, start=part.end) for old in timeline[first:last][-1:] if old.end > part.end]
+        timeline[first:last] = [*before, part, *after]
     return timeline
 
 

@@ -12,8 +12,6 @@ from market.slots import slot_of
 from shirei.accounting.facts import AssessmentAsked, PlannedFinely
 from shirei.accounting.telemetry import Telemetry
 
-_MINUTE = 60 * metering.SECOND
-
 
 class Charging(NamedTuple):
     """Further columns of a battery's meter log. None where only the net figure is known."""
@@ -78,12 +76,8 @@ def _measured(telemetry: Telemetry) -> dict[datetime, _Flows]:
     slots: defaultdict[datetime, _Flows] = defaultdict(_Flows)
     for start, kw in telemetry.average_kw(60).items():
         slots[slot_of(start)].add(kw / 60)
-    minutes: defaultdict[int, _Flows] = defaultdict(_Flows)
-    for index, part, _ in metering.by_period(telemetry.power(), _MINUTE):
-        minutes[index].add((part.start_kw + part.end_kw) * (part.end - part.start) / 2 / metering.HOUR)
-    for index, flows in minutes.items():
-        if flows.netted:
-            slot = slots[slot_of(metering.instant_of(index * _MINUTE))]
-            slot.add(flows.netted)
-            slot.add(-flows.netted)
+    for start, minute in telemetry.power(60):
+        if netted := min(minute.energy - minute.drawn, -minute.drawn) / metering.HOUR:
+            slots[slot_of(start)].add(netted)
+            slots[slot_of(start)].add(-netted)
     return slots

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from itertools import chain
 from typing import Literal
 
@@ -18,11 +19,12 @@ from groundwork.instants import show
 from groundwork.messages import msg
 from market.baseline import Baseline, BaselineRules
 from market.metering import Measured, Metered
-from market.slots import SLOT, name_slots, slots_between
+from market.slots import SLOT, name_slots, slot_of, slots_between
 from market.tables import SlotValues
 from shirei.accounting import calls
 from shirei.accounting.baselines import find_baselines
 from shirei.accounting.charging import Charging, charging_of
+from shirei.accounting.dates import ALWAYS, Dates
 from shirei.accounting.facts import (
     Assumed,
     Declared,
@@ -39,6 +41,8 @@ from shirei.accounting.telemetry import Telemetry
 
 _SLOT_SECONDS = int(SLOT.total_seconds())
 _BACK_FILL = timedelta(days=62)
+_CALLS_REACH = timedelta(days=2)
+"""A call lasts a day at most, and its baseline serves the rest of the days that it touches."""
 _UNMEASURED = Metered(Decimal(0), Decimal(_SLOT_SECONDS))
 
 
@@ -110,35 +114,52 @@ def metered_resources(reader: JournalReader) -> list[str]:
     return sorted({name for kind in kinds for name in reader.resources(kind)})
 
 
-def meter_log(reader: JournalReader, resource: str, given: Given | None = None) -> MeterLog:
+def meter_log(
+    reader: JournalReader, resource: str, given: Given | None = None, dates: Dates = ALWAYS
+) -> MeterLog:
+    """A slot's figures are the same whatever the `dates`."""
     given = given or Given()
     declared = next(reversed(list(reader.facts(Declared, resource=resource))), None)
-    telemetry = Telemetry(reader, resource, given_kwh=[*given.history.values(), *given.plan.values()])
+    telemetry_of = partial(
+        Telemetry, reader, resource, given_kwh=[*given.history.values(), *given.plan.values()]
+    )
+    telemetry = telemetry_of(dates=dates)
     quantity = (declared.quantity if declared else None) or telemetry.quantity or "load"
     # An outside VEN's one meter is a load unless the profile says otherwise, so the declaration decides.
-    measured = telemetry.slots(quantity) or telemetry.slots()
+    own = quantity if quantity in telemetry.quantities else None
+    if own and telemetry.quantity != own and not (telemetry.slots(own) or telemetry_of().slots(own)):
+        own = None
+    measured = telemetry.slots(own)
     delivered = telemetry.slots("delivery")
-    doubted = telemetry.flags("delivery") | (telemetry.flags(quantity) or telemetry.flags())
-    timeline = calls.timeline_of(calls.orders_of(reader, resource))
+    doubted = telemetry.flags("delivery") | telemetry.flags(own) | telemetry.flags(quantity)
+    timeline = calls.timeline_of(issued := calls.orders_of(reader, resource))
     orders, setpoints = calls.by_slot(timeline), calls.by_slot(commanding(reader, resource))
     ordered: dict[datetime, list[Part]] = {
         slot: [*orders.get(slot, ()), *setpoints.get(slot, ())] for slot in orders.keys() | setpoints.keys()
     }
-    slots = _span(reader, [*measured, *delivered, *doubted], list(ordered))
-    called = ordered.keys() & slots
+    beyond = (hour for hour in telemetry.hours_heard() if not dates.meet(hour, hour + 2 * SLOT))
+    whole = _span(reader, [*measured, *delivered, *doubted, *beyond], list(ordered))
+    called = {slot for slot in ordered if slot in whole}
+    first, end = max(whole.start, dates.start), min(whole.end, dates.end)
+    slots = list(slots_between(first, end))
 
     plan, baselines, warnings = by_slot(reader.facts(Planned, resource=resource)) | dict(given.plan), [], []
     loss_rate = declared.filed_loss_rate if declared else None
-    if quantity == "load" and loss_rate is None and (unplanned := called - plan.keys()):
+    unplanned = called - plan.keys() if quantity == "load" and loss_rate is None else set()
+    if any(dates.meet(slot - _CALLS_REACH, slot + _CALLS_REACH) for slot in unplanned):
+        # A baseline rests on earlier days, and on earlier calls' baselines.
+        past = measured if dates == ALWAYS else telemetry_of(dates=Dates(end=end + _CALLS_REACH)).slots(own)
+        unplanned = {slot for slot in unplanned if slot < end + _CALLS_REACH}
         load = by_slot(reader.facts(HistoryGiven, resource=resource)) | dict(given.history)
-        load |= {slot: found.kwh for slot, found in measured.items() if found.kwh is not None}
+        load |= {slot: found.kwh for slot, found in past.items() if found.kwh is not None}
         followed = {slot for slot in called if any(_was_followed(part) for part in ordered[slot])}
         rules = given.baseline or (declared.baseline if declared else BaselineRules())
-        load |= {slot: plan[slot] for slot in followed - unplanned}  # as if that call had not been made
+        load |= {slot: plan[slot] for slot in followed & plan.keys()}  # as if that call had not been made
         dr_days, shift = (declared.dr_days, declared.slots_moved * SLOT) if declared else ((), timedelta(0))
         found = find_baselines(load, unplanned, followed, rules, dr_days, shift)
         plan = {slot: round(kwh, 3) for slot, kwh in found.kwh.items()} | plan  # to 1 Wh, like the meter
-        baselines, warnings = found.calls, found.failures
+        baselines = [call for call in found.calls if any(slot in dates for slot in call.kwh)]
+        warnings = [text for at, text in found.failures.items() if at in dates]
 
     upward = upward_sign(quantity)
     for slot in setpoints.keys() & slots:
@@ -158,10 +179,10 @@ def meter_log(reader: JournalReader, resource: str, given: Given | None = None) 
         warnings.append(msg("Another of its meters gives the energy of {slots}.", slots=name_slots(others)))
     if no_plan := [row.start for row in rows if "no_plan" in row.flag.split()]:
         warnings.append(msg("There is no plan or baseline for {slots}.", slots=name_slots(no_plan)))
-    if not measured and not delivered and not doubted:
+    if not measured and not delivered and not doubted and dates == ALWAYS:
         warnings += _why_unmeasured(reader, resource)
     warnings += dict.fromkeys(telemetry.doubts())
-    warnings += overreaches(contracts_of(reader, resource).get(resource), calls.orders_of(reader, resource))
+    warnings += overreaches(contracts_of(reader, resource).get(resource), issued, dates)
     read = [each.notes for each in (given.history, given.plan) if isinstance(each, SlotValues)]
     warnings += dict.fromkeys(chain(*read, (fact.text for fact in reader.facts(Assumed, resource=resource))))
     return MeterLog(
@@ -195,16 +216,17 @@ def _was_followed(part: Part) -> bool:
     return part.answer != "rejected" and (part.kw != 0 or part.signal == "setpoint")
 
 
-def _span(reader: JournalReader, measured: Sequence[datetime], ordered: Sequence[datetime]) -> list[datetime]:
+def _span(reader: JournalReader, measured: Sequence[datetime], ordered: Sequence[datetime]) -> Dates:
     """A scenario's own slots; otherwise those from the first to the last that was measured or ordered."""
+    nothing = Dates(end=ALWAYS.start)
     if (span := reader.span()) is None:
-        return []
+        return nothing
     first, now = span
     if began := next(reader.facts(ScenarioBegan), None):
-        return list(slots_between(began.start, min(began.end, now)))
+        return Dates(slot_of(began.start), min(began.end, now)) if began.start < now else nothing
     # A VEN whose clock is years out must not stretch the log to millions of rows.
     known = [slot for slot in (*measured, *ordered) if first - _BACK_FILL < slot < now]
-    return list(slots_between(min(known), max(known) + SLOT)) if known else []
+    return Dates(min(known), max(known) + SLOT) if known else nothing
 
 
 def _row(

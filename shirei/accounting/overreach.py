@@ -7,6 +7,7 @@ from groundwork.messages import Message, join, msg
 from market.calendar import fiscal_year
 from market.settlement import Contract
 from market.settlement.products import PRODUCTS
+from shirei.accounting.dates import Dates
 
 
 def beyond_the_contract(order: Order, contract: Contract | None, orders: Iterable[Order]) -> Message | None:
@@ -34,8 +35,9 @@ def beyond_the_contract(order: Order, contract: Contract | None, orders: Iterabl
     )
 
 
-def overreaches(contract: Contract | None, orders: list[Order]) -> Iterator[Message]:
-    return filter(None, (beyond_the_contract(order, contract, orders) for order in orders))
+def overreaches(contract: Contract | None, orders: list[Order], dates: Dates) -> Iterator[Message]:
+    wanted = (order for order in orders if dates.meet(order.start, order.end))
+    return filter(None, (beyond_the_contract(order, contract, orders) for order in wanted))
 
 
 def _is_call(order: Order) -> bool:

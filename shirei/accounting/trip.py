@@ -128,7 +128,7 @@ def _restart(terms: N1Contract, trip: Trip, telemetry: Telemetry, until: datetim
     start, end = trip.at_rest_at or trip.running_at, trip.risen_at or until
     kw_seconds = sum(
         max(kw, Decimal(0)) * ((min(end, minute + _MINUTE) - max(start, minute)) // _SECOND)
-        for minute, kw in telemetry.average_kw(60, "output").items()
+        for minute, kw in telemetry.average_kw(60, "output", set(slots_between(start, end))).items()
         if start < minute + _MINUTE and minute < end
     )
     sold = {"sold_kwh": round(Decimal(kw_seconds) / 3600, 3), "sold_price": max(price, Decimal(0))}
@@ -162,14 +162,13 @@ def trips_of(
             case facts.PlantReleased() if trip:
                 trip.latched = False
             case Reading(link="trip", unit="kW") if (
-                trip and fact.value is not None and telemetry.confirms(fact)
+                trip and not trip.risen_at and fact.value is not None and telemetry.confirms(fact)
             ):
                 at = _whole(fact.start)
                 if not trip.latched and fact.value > trip.rest_kw:
                     trip.running_at = trip.running_at or at
-                if not trip.risen_at:
-                    setpoint_kw = next((kw for since, kw in reversed(ordered) if since <= at), None)
-                    _follow(trip, fact.value, at, plan.get(slot_of(at)), limit_kw, setpoint_kw)
+                setpoint_kw = next((kw for since, kw in reversed(ordered) if since <= at), None)
+                _follow(trip, fact.value, at, plan.get(slot_of(at)), limit_kw, setpoint_kw)
     return trips
 
 

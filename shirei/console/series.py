@@ -68,6 +68,7 @@ class Charting:
         period = timedelta(seconds=seconds)
         with Recent(reader.path, start - SLOT) as recent:
             telemetry = Telemetry(reader, name, recent=recent)
+            measured, reported = telemetry.average_kw(seconds), telemetry.average_kw(seconds, "delivery")
         declared = [fact.quantity for fact in reader.facts(Declared, resource=name)]
         quantity: Flow = (declared[-1] if declared else telemetry.quantity) or "load"
         upward = upward_sign(quantity)
@@ -84,8 +85,6 @@ class Charting:
             kwh = {**self._baseline(reader, name, orders, now), **kwh}
         plan = {slot: kwh[slot] / SLOT_HOURS for slot in slots_between(start, end) if slot in kwh}
 
-        measured = telemetry.average_kw(seconds)
-        reported = telemetry.average_kw(seconds, "delivery")
         own_plan = {at: kw - upward * reported[at] for at, kw in measured.items() if at in reported}
         delivered = reported | {
             at: upward * (kw - plan[slot_of(at)]) for at, kw in measured.items() if slot_of(at) in plan

@@ -1,0 +1,152 @@
+"""One resource's readings by the time that they measure, read a part at a time.
+
+A journal is in the order of arrival, and a reading may come days late. So one quick pass notes which
+stretches of the journal speak of each hour. Only that index, and no reading, stays in memory.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from decimal import Decimal
+from itertools import chain
+from typing import Any, NamedTuple
+
+from gateway.journal.fact import to_microseconds
+from gateway.journal.reader import JournalReader
+from gateway.journal.readings import READING, Measurement
+
+_SECOND = 1_000_000
+HOUR = 3600 * _SECOND
+_BLOCK = 256
+_LONGEST_HOURS = 62 * 24
+"""Of one reading. A sender's wrong duration must not fill the index."""
+_FORMAT_1 = re.compile(r'\{"at":"([^"]*)"(.*),"start":"([^"]*)"(.*),"value":(?:null|"([^"]*)")(.*)')
+
+Stored = tuple[int, int, str, str]
+"""Arrival and start in microseconds since 1970, the series' key, and the value as text."""
+
+
+class Columns(NamedTuple):
+    """Readings in the order of arrival."""
+
+    arrivals: tuple[int, ...]
+    starts: tuple[int, ...]
+    series: tuple[str, ...]
+    values: list[Decimal | None]
+
+
+class ReadingHistory:
+    """As the journal stood when this was made. Hours are counted from 1970."""
+
+    def __init__(self, reader: JournalReader, resource: str, reading_type: type[Measurement]) -> None:
+        self._reader, self._resource, self._type = reader, resource, reading_type
+        end = reader.last_seq() + 1
+        self.series: dict[str, dict[str, Any]] = {}
+        """The fields that readings share, by key, with the oldest series first."""
+        self.counts: Counter[int] = Counter()
+        """How many readings speak of each hour."""
+        self._places: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        """For each hour, ranges of sequence numbers that hold them: after one, up to another."""
+        self._keys: dict[tuple[str, ...], str] = {}
+        after = 0
+        while rows := list(reader.unpacked_rows(resource, after, end, _BLOCK)):
+            self._index(list(self._of_format_1(rows)), after, after := rows[-1][0])
+        self._packed_after = after
+        self.series |= reader.series(resource)
+        has_intervals = any(each["seconds"] for each in self.series.values())
+        while block := reader.packed_block(resource, after, end, _BLOCK):
+            last, earliest, latest, text = block
+            count = text.count(",") + 1
+            # Polled instants are nearly all of a long journal, and their rows' own times place them.
+            if not has_intervals and earliest // HOUR == latest // HOUR and text.count(" ") == count:
+                self._note(earliest // HOUR, count, after, last)
+            else:
+                self._index(self._read(after, last), after, last)
+            after = last
+
+    def read(self, first_hour: int, end_hour: int, groups: dict[str, Any]) -> dict[Any, Columns]:
+        """What speaks of these hours. `groups` names, for each series, the columns that it goes into."""
+        first, end = first_hour * HOUR, end_hour * HOUR
+        places: list[tuple[int, int]] = []
+        for place in sorted(chain(*(self._places.get(hour, ()) for hour in range(first_hour, end_hour)))):
+            _extend(places, *place)
+        found: dict[Any, list[Stored]] = {group: [] for group in groups.values()}
+        sinks = {key: found[group] for key, group in groups.items()}
+        lengths = {key: fields["seconds"] * _SECOND for key, fields in self.series.items()}
+        last = 0
+        try:
+            for after, last in places:
+                for each in self._read(after, last):
+                    if first <= each[1] < end or each[1] < first < each[1] + lengths[each[2]]:
+                        sinks[each[2]].append(each)
+            return {group: _columns(rows) for group, rows in found.items() if rows}
+        except (KeyError, ArithmeticError):
+            raise self._reader.unreadable(last, READING) from None
+
+    def _index(self, readings: Iterable[Stored], after: int, last: int) -> None:
+        hours: Counter[int] = Counter()
+        for _, start, key, _ in readings:
+            if (series := self.series.get(key)) is None:
+                raise self._reader.unreadable(last, READING)
+            hour = start // HOUR
+            hours[hour] += 1
+            if seconds := series["seconds"]:
+                end = min((start + seconds * _SECOND - 1) // HOUR, hour + _LONGEST_HOURS)
+                hours.update(range(hour + 1, end + 1))
+        for hour, count in hours.items():
+            self._note(hour, count, after, last)
+
+    def _note(self, hour: int, count: int, after: int, last: int) -> None:
+        self.counts[hour] += count
+        _extend(self._places[hour], after, last)
+
+    def _read(self, after: int, last: int) -> Iterator[Stored]:
+        if after < self._packed_after:
+            yield from self._of_format_1(self._reader.unpacked_rows(self._resource, after, last + 1))
+        for seq, at, data in self._reader.packed_rows(self._resource, after, last + 1):
+            start = at
+            try:
+                for text in data.split(","):
+                    parts = text.split(" ")
+                    if len(parts) > 2:
+                        start = at + int(parts[2])
+                    yield at, start, parts[0], parts[1]
+            except (ValueError, IndexError, TypeError):
+                raise self._reader.unreadable(seq, READING) from None
+
+    def _of_format_1(self, rows: Iterable[tuple[int, str]]) -> Iterator[Stored]:
+        """Each row is JSON. Only the first of a series goes through the model, which is much slower."""
+        for seq, data in rows:
+            try:
+                if (match := _FORMAT_1.match(data)) and (key := self._keys.get(match.group(2, 4, 6))):
+                    arrival, start, value = match.group(1, 3, 5)
+                    at = to_microseconds(datetime.fromisoformat(arrival))
+                    began = at if start == arrival else to_microseconds(datetime.fromisoformat(start))
+                    yield at, began, key, value or ""
+                    continue
+                reading = self._type.from_row(data, None)
+            except (ValueError, TypeError):
+                raise self._reader.unreadable(seq, READING) from None
+            fields = reading.model_dump(exclude={"at", "start", "value"})
+            self.series.setdefault(key := repr(fields), fields)
+            if match:
+                self._keys[match.group(2, 4, 6)] = key
+            value = "" if reading.value is None else str(reading.value)
+            yield to_microseconds(reading.at), to_microseconds(reading.start), key, value
+
+
+def _extend(places: list[tuple[int, int]], after: int, last: int) -> None:
+    if places and after <= places[-1][1]:
+        places[-1] = (places[-1][0], max(last, places[-1][1]))
+    else:
+        places.append((after, last))
+
+
+def _columns(rows: list[Stored]) -> Columns:
+    arrivals, starts, series, texts = zip(*rows, strict=True)
+    # Equal values share one object, which saves both memory and the slow hashing of decimals.
+    numbers = {text: Decimal(text) for text in set(texts) if text}
+    if not all(map(Decimal.is_finite, numbers.values())):
+        raise ArithmeticError
+    return Columns(arrivals, starts, series, list(map(numbers.get, texts)))
