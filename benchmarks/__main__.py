@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks import assessment, commands, console, fleet, setpoint, settlement, throughput, trip
+from benchmarks import assessment, commands, console, fleet, journal, setpoint, settlement, throughput, trip
 from benchmarks.measure import Bench, Row, WorkNotDone
 from gateway.clock import run_real
 
@@ -31,6 +31,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "pretest": commands.pretest,
     "help": commands.help_text,
     "console": console.console,
+    "journal": journal.journal,
 }
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from groundwork.errors import InputError, ShireiError
     from shirei.api.assessment import assess
+    from shirei.api.journals import meter_logs
     from shirei.api.scenarios import run_pretest, run_scenario
     from shirei.api.settlement import Statement, award_tender, compare_statement, settle, write_statement
     from shirei.api.tables import (
@@ -36,6 +37,7 @@ __all__ = [
     "check_outage_plan",
     "compare_statement",
     "imbalance_prices",
+    "meter_logs",
     "outage_filing",
     "read_load",
     "read_prices",
@@ -51,6 +53,7 @@ _HOMES = (
     "shirei.api.tables",
     "shirei.api.settlement",
     "shirei.api.assessment",
+    "shirei.api.journals",
     "shirei.api.scenarios",
 )
 

@@ -203,7 +203,7 @@ class LineCentre:
         """The last that the plant took, unless a command or a later order has ended it."""
         if (standing := self.outbox.standing) is None:
             return None
-        calls = filter(ends_setpoint, self._book.to(self.resource))
+        calls = filter(ends_setpoint, self._book.to(self.resource, standing.at))
         return None if any(standing.at < call.start <= now for call in calls) else standing.kw
 
     def _put(self, given: DirectiveGiven) -> asyncio.Future[DirectiveAnswered | None]:
@@ -376,7 +376,7 @@ class LineCentre:
             await asyncio.sleep(max(_STANDBY_SECONDS, 2 * self._setup.telemetry_seconds))
 
     def _note_done(self, done: int, now: datetime) -> None:
-        for order in self._book.to(self.resource):
+        for order in self._book.to(self.resource, now):
             if order.reason == "understood" and order.status(now) == "active" and command_id(order) == done:
                 self._record([order_answered(order, "done", now)])
 
@@ -388,7 +388,7 @@ class LineCentre:
         if standing := self._standing_setpoint(now):
             given = self.outbox.directive("setpoint", standing.kw, msg("shirei, as the plant restarted"), now)
             self._record([given, *self.outbox.put(given)])
-        for order in self._book.to(self.resource):
+        for order in self._book.to(self.resource, now):
             if order.answer == "accepted" and order.cancelled_at is None:
                 self.outbox.put_order(order, now)
 

@@ -115,6 +115,8 @@ def _register(signal: Signal, capability: Capability, lowest_kw: Decimal) -> Ite
     # A register that leaps at every reading was not reset each time.
     always = _MOSTLY * len(findings.breaks) >= len(times) > _MOSTLY
     for n, (before, cause) in findings.breaks.items():
+        if times[n] - times[before] >= HOUR:  # no energy is taken across such a silence anyway
+            continue
         shown = msg("a step from {before} to {after} kWh", before=figure(kwhs[before]), after=figure(kwhs[n]))
         if always and cause is causes.RESET and kwhs[n] > kwhs[before]:
             cause = causes.SCALE

@@ -126,7 +126,7 @@ class Product(ABC, Generic[C]):
         """What the contract lets an upward order ask for, if it sets any bounds."""
         return None
 
-    def calls_left(self, contract: C, earlier: Sequence[datetime]) -> int | None:
+    def calls_left(self, contract: C, earlier: Iterable[datetime]) -> int | None:
         """How many more calls it must answer, after those of the year that began at these times."""
         return None
 

@@ -1,12 +1,12 @@
 """The part of a journal that a user asks for."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import date, datetime, time
 from typing import Self
 
 from groundwork.errors import InputError
 from groundwork.instants import JST, parse_instant, show, zoned
-from groundwork.messages import msg
+from groundwork.messages import Message, msg
 from market.slots import slot_of
 
 When = str | date | None
@@ -38,6 +38,12 @@ class Dates:
 
     def meet(self, start: datetime, end: datetime) -> bool:
         return start < self.end and self.start < end
+
+    def describe(self) -> Message | None:
+        if self == ALWAYS:
+            return None
+        start, end = ("…" if each in (ALWAYS.start, ALWAYS.end) else show(each) for each in astuple(self))
+        return msg("Dates chosen: {start} to {end}", start=start, end=end)
 
 
 ALWAYS = Dates()

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -87,6 +87,11 @@ class MeterLog:
     part_run: Mapping[datetime, Measured] = field(default_factory=dict)
     """The slots that are not whole only because the journal begins or ends in them."""
     charging: Mapping[datetime, Charging] = field(default_factory=dict)
+
+    def rows_of(self, slots: Iterable[datetime]) -> list[MeterRow]:
+        """Those that it has."""
+        places = ((slot - self.rows[0].start) // SLOT for slot in slots) if self.rows else ()
+        return [self.rows[place] for place in places if 0 <= place < len(self.rows)]
 
     def plan_at_meter(self, row: MeterRow) -> Decimal | None:
         if row.plan_kwh is None or not self.plan_loss_rate or self.quantity != "load":

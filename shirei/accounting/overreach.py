@@ -23,7 +23,7 @@ def beyond_the_contract(order: Order, contract: Contract | None, orders: Iterabl
         broken += terms.size_breaches(max(step.kw for step in order.steps))
     year = fiscal_year(order.start)
     earlier = (each.start for each in orders if each.start < order.start and _is_call(each))
-    left = product.calls_left(contract, [start for start in earlier if fiscal_year(start) == year])
+    left = product.calls_left(contract, (start for start in earlier if fiscal_year(start) == year))
     if left is not None and left <= 0:
         broken.append(msg("the year's limit on calls is used up"))
     if not broken:

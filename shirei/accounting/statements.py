@@ -10,12 +10,15 @@ from groundwork.errors import InputError
 from groundwork.files import write_whole
 from groundwork.messages import message_of, msg
 from market.settlement import Contract, Statement, read_contract, settle, write_contract
-from shirei.accounting.facts import Contracted, contracts_of
+from shirei.accounting.dates import ALWAYS, Dates
+from shirei.accounting.facts import AssessmentAsked, Contracted, contracts_of
 from shirei.accounting.meter_log import Given, MeterLog, meter_log, metered_resources
 from shirei.accounting.record import completed
 from shirei.accounting.settlement_logs import assess_log
 from shirei.accounting.trip import trip_settlements
 
+WHOLE = "whole"
+"""The folder for the files that are settled, when the meter logs cover only some dates."""
 _FILES = ("meter/{}.csv", "contracts/{}.toml")
 
 
@@ -25,18 +28,29 @@ class Results:
     statements: dict[str, Statement] = field(default_factory=dict)
     unsettled: dict[str, str] = field(default_factory=dict)
     """Why a contract gave no statement."""
+    whole: dict[str, MeterLog] = field(default_factory=dict)
+    """The logs of the whole journal, for each resource that is settled or assessed."""
 
 
-def settle_journal(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Results:
-    """A statement with gaps is written as provisional: the run is over, and cannot fill them."""
-    results = Results(
-        [meter_log(reader, name, (given or {}).get(name)) for name in metered_resources(reader)]
-    )
+def settle_journal(
+    reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None, dates: Dates = ALWAYS
+) -> Results:
+    """A statement with gaps is written as provisional: the run is over, and cannot fill them.
+
+    It covers the whole journal whatever the `dates`, since a slot's yen depend on earlier calls and stops.
+    """
+    given = given or {}
+    results = Results([meter_log(reader, name, given.get(name), dates) for name in metered_resources(reader)])
     contracted = reader.resources(Contracted)
     for log in results.logs:
-        if log.resource not in contracted:  # the others are written as they are settled
+        if log.resource not in contracted or dates != ALWAYS:  # the others are written as they are settled
             write_whole(files_of(folder, log.resource)[0], log.csv())
-    for name, contract, meter in _settlements(reader, results.logs):
+    results.whole = {log.resource: log for log in results.logs}
+    if dates != ALWAYS:
+        folder /= WHOLE
+        names = sorted(results.whole.keys() & {*contracted, *reader.resources(AssessmentAsked)})
+        results.whole = {name: meter_log(reader, name, given.get(name)) for name in names}
+    for name, contract, meter in _settlements(reader, list(results.whole.values())):
         try:
             results.statements[name] = _settle(folder, name, contract, meter)
         except InputError as error:

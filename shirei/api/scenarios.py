@@ -1,4 +1,4 @@
-"""Scenarios and journals, from Python."""
+"""Scenarios, from Python."""
 
 import contextlib
 import signal

@@ -28,6 +28,10 @@ Plan = Annotated[
 Rules = Annotated[
     Path | None, typer.Option(metavar="FILE", help=msg("Baseline rules, as for `shirei baseline`."))
 ]
+Start = Annotated[str | None, typer.Option(metavar="TIME", help=msg("The first day or slot to give."))]
+End = Annotated[
+    str | None, typer.Option(metavar="TIME", help=msg("The day or slot at which to stop. It is left out."))
+]
 
 
 @app.command(help=msg("Write a journal's 30-minute meter logs, one RESOURCE.csv each."))
@@ -38,19 +42,22 @@ def meter(
     history: History = None,
     plan: Plan = None,
     rules: Rules = None,
+    start: Start = None,
+    end: End = None,
     as_json: AsJson = False,
     *,
     table: "TableOptions",
 ) -> None:
     from gateway.journal import JOURNAL_NAME, JournalReader
     from groundwork.files import write_whole
+    from shirei.accounting.dates import Dates
     from shirei.accounting.meter_log import meter_log, metered_resources
 
-    written = []
+    written, dates = [], Dates.chosen(start, end, "--")
     with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
         names = metered_resources(reader)
         for name, given in _given(names, history, plan, rules, table, out).items():
-            log, path = meter_log(reader, name, given), out / f"{name}.csv"
+            log, path = meter_log(reader, name, given, dates), out / f"{name}.csv"
             write_whole(path, log.csv())
             written.append(
                 {"resource": name, "file": str(path), "slots": len(log.rows), "warnings": log.warnings}
@@ -61,6 +68,7 @@ def meter(
                     warn(msg("Warning: {name}: {warning}", name=name, warning=warning))
                 if any("no_plan" in row.flag for row in log.rows):
                     warn(msg("Give a baseline with --history {name}=FILE or --plan {name}=FILE.", name=name))
+            del log  # so that one resource's readings are in memory at a time
     if as_json:
         print(json.dumps({"meter_logs": written}, indent=2))
     elif not written:
@@ -75,11 +83,14 @@ def report(
     history: History = None,
     plan: Plan = None,
     rules: Rules = None,
+    start: Start = None,
+    end: End = None,
     as_json: AsJson = False,
     *,
     table: "TableOptions",
 ) -> None:
     from gateway.journal import JOURNAL_NAME, JournalReader
+    from shirei.accounting.dates import Dates
     from shirei.accounting.meter_log import metered_resources
     from shirei.links.table import log_format
     from shirei.output.documents.json_file import print_json
@@ -87,10 +98,10 @@ def report(
     from shirei.output.report.page import write_report
     from shirei.output.report.terminal import print_summary
 
+    dates = Dates.chosen(start, end, "--")
     with JournalReader(data / JOURNAL_NAME, verify=True) as reader:
-        outcome = outcome_of(
-            reader, out, _given(metered_resources(reader), history, plan, rules, table, out / "meter")
-        )
+        given = _given(metered_resources(reader), history, plan, rules, table, out / "meter")
+        outcome = outcome_of(reader, out, given, dates)
         page = write_report(reader, outcome, log_format())
     if as_json:
         print_json(outcome.as_data())

@@ -1,33 +1,19 @@
 """Routes that issue, change, cancel and list orders."""
 
+import contextlib
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, WithJsonSchema
+from aiohttp import web
+from pydantic import Field, StrictBool, StrictInt
 
 from gateway.orders import Answer, Order, Signal, Status
-from groundwork.errors import InputError
-from groundwork.instants import parse_instant
-from groundwork.messages import msg
-from shirei.console.bodies import Jst, Kw, OperatorRequest, RequestModel, ResponseModel, japanese
-from shirei.console.routing import RequestContext, Routes
+from shirei.accounting.dates import ALWAYS
+from shirei.console.bodies import Jst, Kw, OperatorRequest, ResponseModel, japanese
+from shirei.console.queries import Dated, GivenTime, Paged
+from shirei.console.routing import RequestContext, Routes, in_turns
 
 routes = Routes()
-
-
-def _instant(given: object) -> datetime:
-    # Pydantic alone would take a bare number for seconds since 1970.
-    try:
-        return parse_instant(str(given), "")
-    except InputError:
-        raise ValueError(
-            msg("{text!r} is not a date and time. Write it like 2026-07-21T14:00 (JST).", text=str(given))
-        ) from None
-
-
-# Not `format: date-time`, under which a client would refuse a time without an offset.
-_TIME_SCHEMA = {"type": "string", "examples": ["2027-07-21T14:00", "2027-07-21T05:00:00Z"]}
-GivenTime = Annotated[datetime, BeforeValidator(_instant), WithJsonSchema(_TIME_SCHEMA)]
 
 
 class _Ordered(OperatorRequest):
@@ -119,26 +105,39 @@ class Dispatch(ResponseModel):
 class Dispatches(ResponseModel):
     dispatches: list[Dispatch]
     total: int
-    """How many there are, before any `last`."""
+    """How many there are, before any `last`, `offset` and `limit`."""
 
 
-class DispatchQuery(RequestModel):
+class DispatchQuery(Dated, Paged):
     to: str | None = None
     status: Status | None = None
     last: int | None = Field(default=None, ge=1)
-    """Only this many of the newest."""
+    """Only this many of the newest, after `offset` and `limit` have chosen a page."""
 
 
-@routes.add("GET", "/api/dispatches")
-async def list_dispatches(context: RequestContext, query: DispatchQuery) -> Dispatches:
-    """List orders, oldest first."""
-    lab = context.service.lab
+@routes.add("GET", "/api/dispatches", streams=Dispatches)
+async def list_dispatches(context: RequestContext, query: DispatchQuery) -> web.StreamResponse:
+    """List orders, oldest first. With dates, those that run at some time within them."""
+    lab, dates = context.service.lab, query.dates()
     now = lab.clock.now()
     orders = list(lab.book) if query.to is None else lab.book.to(query.to)
-    if query.status is not None:
-        orders = [order for order in orders if order.status(now) == query.status]
-    shown = orders[-query.last :] if query.last else orders
-    return Dispatches(dispatches=[Dispatch.of(order, now) for order in shown], total=len(orders))
+    if query.status is not None or dates != ALWAYS:
+        orders = [
+            order
+            async for part in in_turns(orders, 2000)
+            for order in part
+            if query.status in (None, order.status(now)) and dates.meet(order.start, order.end)
+        ]
+    response, comma = web.StreamResponse(headers={"Content-Type": "application/json; charset=utf-8"}), ""
+    await response.prepare(context.request)
+    with contextlib.suppress(ConnectionError):
+        await response.write(b'{"dispatches":[')
+        async for part in in_turns(query.page(orders)[-(query.last or 0) :], 100):
+            listed = ",".join(Dispatch.of(order, now).model_dump_json() for order in part)
+            await response.write((comma + listed).encode())
+            comma = ","
+        await response.write(b'],"total":%d}' % len(orders))
+    return response
 
 
 @routes.add("POST", "/api/dispatches", status=201, keyed=True)

@@ -13,7 +13,7 @@ from conformance.runner import Run
 from gateway.orders import Status
 from groundwork.messages import msg
 from shirei.console.bodies import ApiError, Jst, ResponseModel, japanese
-from shirei.console.routing import RequestContext, Routes
+from shirei.console.routing import RequestContext, Routes, in_turns
 from shirei.lab.resources import Health
 from shirei.links.table import LINKS
 
@@ -98,6 +98,9 @@ async def get_metrics(context: RequestContext) -> web.Response:
     """Prometheus metrics. Counters start from zero with the gateway."""
     service, lab = context.service, context.service.lab
     now, links = lab.clock.now(), tuple(link.format.name for link in LINKS)
+    orders = Counter[tuple[str, str]]()
+    async for part in in_turns(list(lab.book), 2000):
+        orders.update((order.status(now), order.answer or "none") for order in part)
     lines = [
         *_family(
             "resources",
@@ -109,7 +112,7 @@ async def get_metrics(context: RequestContext) -> web.Response:
         *_family(
             "dispatches",
             "Orders, by status and by the answer to their latest revision.",
-            Counter((order.status(now), order.answer or "none") for order in lab.book),
+            orders,
             status=get_args(Status),
             answer=("accepted", "rejected", "none"),
         ),

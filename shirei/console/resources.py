@@ -4,11 +4,12 @@ from collections import Counter
 from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from certs.names import folded
 from groundwork.messages import msg
-from shirei.console.bodies import Jst, Kw, OperatorRequest, RequestModel, ResponseModel, japanese
+from shirei.console.bodies import Jst, Kw, OperatorRequest, ResponseModel, japanese
+from shirei.console.queries import Paged
 from shirei.console.routing import RequestContext, Routes
 from shirei.lab.lab import Lab, UnknownResource
 from shirei.lab.orders import MAX_KW
@@ -58,13 +59,11 @@ class Resource(ResponseModel):
     actions: list[Action]
 
 
-class ResourceQuery(RequestModel):
+class ResourceQuery(Paged):
     search: str = ""
     """Part of the name, in any case or width."""
     link: Link | None = None
     health: Health | None = None
-    offset: int = Field(default=0, ge=0)
-    limit: int | None = Field(default=None, ge=1)
 
 
 class Act(OperatorRequest):
@@ -101,7 +100,7 @@ async def list_resources(context: RequestContext, query: ResourceQuery) -> Resou
     ]
     matching.sort(key=lambda each: (each.name, each.link))
     return Resources(
-        resources=[_on_link(each) for each in matching[query.offset :][: query.limit]],
+        resources=[_on_link(each) for each in query.page(matching)],
         total=len(matching),
         health=Counter(each.health for each in statuses),
     )

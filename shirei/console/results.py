@@ -12,6 +12,7 @@ from groundwork.messages import Language, msg
 from shirei.accounting.meter_log import meter_log
 from shirei.accounting.statements import statement_names, statement_of
 from shirei.console.bodies import ApiError, RequestModel, ResponseModel
+from shirei.console.queries import Dated, Paged
 from shirei.console.resources import find
 from shirei.console.routing import RequestContext, Routes
 from shirei.console.series import Trend
@@ -48,24 +49,25 @@ class StatementQuery(RequestModel):
 async def get_series(context: RequestContext, name: str, query: TrendQuery) -> Trend:
     """Show a resource's recent order, plan and output."""
     service, span = context.service, timedelta(minutes=query.minutes)
-    orders, now = service.lab.book.to(find(service.lab, name).name), service.lab.clock.now()
+    now = service.lab.clock.now()
+    orders = service.lab.book.to(find(service.lab, name).name, now - span)
     return await service.read(lambda reader: service.charting.series(reader, name, orders, now, span))
 
 
 @routes.add("GET", "/api/resources/{name}/meter.csv", media=["text/csv"])
-async def get_meter_log(context: RequestContext, name: str) -> web.Response:
+async def get_meter_log(context: RequestContext, name: str, query: Dated) -> web.Response:
     """Download a resource's 30-minute meter log as the journal stands."""
     find(context.service.lab, name)
-    return _file(
-        name, "csv", await context.service.read(lambda reader: meter_log(reader, name).csv().encode())
-    )
+    dates = query.dates()
+    text = await context.service.read(lambda reader: meter_log(reader, name, dates=dates).csv())
+    return _file(name, "csv", text.encode())
 
 
 @routes.add("GET", "/api/statements")
-async def list_statements(context: RequestContext) -> Statements:
+async def list_statements(context: RequestContext, query: Paged) -> Statements:
     """List the statements: one for each resource with a contract, and one for each N-1 trip."""
-
-    return Statements(statements=await context.service.read(statement_names))
+    names = await context.service.read(statement_names)
+    return Statements(statements=list(query.page(names)))
 
 
 @routes.add("GET", "/api/statements/{name}", media=[_MEDIA["json"], "text/html", _MEDIA["xlsx"]])

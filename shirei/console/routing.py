@@ -1,8 +1,9 @@
 """Routes as typed functions. Their annotations both check a request and describe it in /openapi.json."""
 
+import asyncio
 import json
 import logging
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeVar, get_type_hints
@@ -46,6 +47,7 @@ class RequestContext:
 
 
 Handler = Callable[..., Awaitable[BaseModel | web.StreamResponse]]
+T = TypeVar("T")
 H = TypeVar("H", bound=Handler)
 
 
@@ -62,6 +64,7 @@ class Route:
         media: Sequence[str],
         public: bool,
         keyed: bool,
+        streams: type[ResponseModel] | None,
     ) -> None:
         self.method, self.path, self.handler = method, path, handler
         self.status, self.media, self.public, self.keyed = status, media, public, keyed
@@ -69,7 +72,7 @@ class Route:
         self.query: type[RequestModel] | None = hints.get("query")
         self.body: type[RequestModel] | None = hints.get("body")
         self.response: type[ResponseModel] | None = (
-            hints["return"] if issubclass(hints["return"], ResponseModel) else None
+            hints["return"] if issubclass(hints["return"], ResponseModel) else streams
         )
 
     async def handle(self, service: Service, request: web.Request) -> web.StreamResponse:
@@ -96,14 +99,37 @@ class Routes(list[Route]):
         media: Sequence[str] = ("application/json",),
         public: bool = False,
         keyed: bool = False,
+        streams: type[ResponseModel] | None = None,
     ) -> Callable[[H], H]:
-        """A `public` route needs no token. A `keyed` one heeds Idempotency-Key."""
+        """A `public` route needs no token. A `keyed` one heeds Idempotency-Key.
+
+        One that writes its own JSON says which model it `streams`.
+        """
 
         def register(handler: H) -> H:
-            self.append(Route(method, path, handler, status=status, media=media, public=public, keyed=keyed))
+            self.append(
+                Route(
+                    method,
+                    path,
+                    handler,
+                    status=status,
+                    media=media,
+                    public=public,
+                    keyed=keyed,
+                    streams=streams,
+                )
+            )
             return handler
 
         return register
+
+
+async def in_turns(items: Sequence[T], size: int) -> AsyncIterator[Sequence[T]]:
+    """A long list a part at a time, with a turn for the links between parts."""
+    for first in range(0, len(items), size):
+        if first:
+            await asyncio.sleep(0)
+        yield items[first : first + size]
 
 
 def respond(body: BaseModel, status: int) -> web.Response:

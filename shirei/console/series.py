@@ -104,7 +104,10 @@ class Charting:
     def _baseline(
         self, reader: JournalReader, name: str, orders: Sequence[Order], now: datetime
     ) -> Mapping[datetime, Decimal]:
-        state = (slot_of(now), [(order.revision, order.answer, order.start < now) for order in orders])
+        state = (
+            slot_of(now),
+            [(order.id, order.revision, order.answer, order.start < now) for order in orders],
+        )
         if name not in self._baselines or self._baselines[name].valid_for != state:
             rows = meter_log(reader, name).rows
             kwh = {row.start: row.plan_kwh for row in rows if row.plan_kwh is not None}

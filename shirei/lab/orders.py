@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 MAX_KW = Decimal(100_000_000)
 MAX_MINUTES = 366 * 24 * 60
+_DAY = timedelta(days=1)
 _FURTHEST = timedelta(days=3660)
 
 Command = OrderIssued | OrderChanged | OrderCancelled
@@ -223,7 +224,7 @@ class OrderService:
     def _span_breaches(self, fact: OrderIssued | OrderChanged) -> list[str]:
         others = [
             order.start - self._shift
-            for order in self.book.to(fact.resource)
+            for order in self.book.to(fact.resource, fact.steps[0].start - _DAY)
             if order.id != fact.id and (order.cancelled_at is None or order.cancelled_at > order.start)
         ]
         return self._terms.time_breaches(fact.steps[0].start - self._shift, fact.end - self._shift, others)

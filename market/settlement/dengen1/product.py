@@ -1,7 +1,7 @@
 """電源Ⅰ' as a product."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from groundwork.messages import msg, msg_in
@@ -69,7 +69,7 @@ class Dengen1Prime(Product[Dengen1PrimeContract]):
             closes=contract.closes,
         )
 
-    def calls_left(self, contract: Dengen1PrimeContract, earlier: Sequence[datetime]) -> int | None:
+    def calls_left(self, contract: Dengen1PrimeContract, earlier: Iterable[datetime]) -> int | None:
         if contract.call_limit is None:
             return None
         hours = WeekdayHours(contract)

@@ -1,5 +1,7 @@
 // The table of orders, and issuing, changing and cancelling them.
+const ORDERS_A_PAGE = 100;
 let listed = [];
+let [oldest, upTo] = [0, null]; // places in the whole list; null follows the newest
 
 function period({ start, end }) {
   const [from, to] = [start, end].map((at) => shown(at).replace(/:00$/, ""));
@@ -21,16 +23,28 @@ function orderRow(order) {
     el("td", { class: "number" }, ["pending", "active"].includes(status) && [button("change", msg_in("console", "Change")), " ", button("cancel", msg_in("console", "Cancel"))]));
 }
 
-const orderFilter = filters("#orders", () => refreshOrders());
+const orderFilter = filters("#orders", () => turnOrders(null));
 const refreshOrders = view(
-  () => lab.now && !lab.readOnly && get("/api/dispatches", { last: 100, to: orderFilter.chosen.checked ? lab.chosen : null }),
+  () => lab.now && !lab.readOnly && get("/api/dispatches", { limit: upTo, last: ORDERS_A_PAGE, to: orderFilter.chosen.checked ? lab.chosen : null }),
   ({ dispatches, total }) => {
     listed = dispatches.reverse();
+    if (upTo >= total) upTo = null;
+    const newest = upTo ?? total;
+    oldest = newest - listed.length;
     show($("#orders tbody"), total ? listed.map(orderRow) : emptyRow(msg("No orders yet.")));
-    const part = msg("the newest {count} of {total}", { count: listed.length, total: figure(total) });
-    show($("#orders .count"), total > listed.length ? part : "");
+    $("#orders .buttons").hidden = total <= ORDERS_A_PAGE;
+    show($("#orders .count"), `${figure(total - newest + 1)}–${figure(total - oldest)} / ${figure(total)}`);
+    $("[data-orders=newer]").disabled = upTo === null;
+    $("[data-orders=older]").disabled = !oldest;
   },
 );
+
+function turnOrders(place) {
+  upTo = place;
+  refreshOrders();
+}
+
+onClick("data-orders", (way) => turnOrders(way === "older" ? oldest : upTo + ORDERS_A_PAGE));
 
 onClick("data-issue", () => {
   const to = lab.chosen;

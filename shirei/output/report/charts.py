@@ -74,7 +74,11 @@ def _power(log: MeterLog, start: datetime, end: datetime, quantity: Quantity | N
     seconds = next((period for period in _PERIODS_SECONDS if period >= shortest), _PERIODS_SECONDS[-1])
     period, points = timedelta(seconds=seconds), Points()
     previous = None
-    kws = log.telemetry.average_kw(seconds, quantity)
+    if period == SLOT:  # the meter log has read the journal for these already
+        slots = log.telemetry.slots(quantity).items()
+        kws = {slot: each.kwh / SLOT_HOURS for slot, each in slots if each.kwh is not None}
+    else:
+        kws = log.telemetry.average_kw(seconds, quantity)
     if seconds < 60:  # a register that is read each minute would hide droop and LFC
         kws |= log.telemetry.resolved_kw(seconds, quantity)
     for at, kw in sorted(kws.items()):

@@ -8,6 +8,7 @@ from groundwork.messages import Message, listed, msg
 from market.exact import grouped_text
 from market.settlement import PRODUCTS, Statement
 from market.settlement.period import month_name
+from shirei.accounting.dates import ALWAYS, Dates
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,17 @@ class Earnings:
         return sum((yen for _, yen in self.charges), Fraction())
 
 
-def earnings_of(statement: Statement) -> Earnings:
+def earnings_of(statement: Statement, dates: Dates = ALWAYS) -> Earnings:
+    totals = dict(statement.totals)
+    for line in statement.lines if dates != ALWAYS else ():
+        # One with no slot, such as the cost of a restart, goes with the statement's first.
+        if line.charge in totals and (line.start or statement.meter.starts[0]) not in dates:
+            totals[line.charge] -= line.amount
     charges = {charge.key: charge for charge in PRODUCTS[statement.contract.product].charges}
     own = [
         (charge.name, yen)
         for key, charge in charges.items()
-        if charge.kind == "total" and (yen := statement.totals[key])
+        if charge.kind == "total" and (yen := totals[key])
     ]
     fees: defaultdict[tuple[str, str], Fraction] = defaultdict(Fraction)
     for line in statement.fees:

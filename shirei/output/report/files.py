@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gateway.journal import JournalReader
 from groundwork.files import write_whole
+from shirei.accounting.dates import ALWAYS, Dates
 from shirei.accounting.meter_log import Given
 from shirei.accounting.statements import Results, files_of, result_names, settle_journal
 from shirei.output.documents.json_file import json_text
@@ -12,8 +13,10 @@ from shirei.output.documents.workbook import workbook_bytes
 from shirei.output.statements import statement_document
 
 
-def write_results(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Results:
-    results = settle_journal(reader, folder, given)
+def write_results(
+    reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None, dates: Dates = ALWAYS
+) -> Results:
+    results = settle_journal(reader, folder, given, dates)
     for name, statement in results.statements.items():
         json_path, workbook_path = _statement_files(folder, name)
         write_whole(json_path, json_text(statement.as_data()))

@@ -1,5 +1,6 @@
 """What came of a journal: its files, and the figures that the page and the summary both give."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,10 +16,11 @@ from market.assessment.result import Assessment
 from market.slots import SLOT, SLOT_HOURS
 from shirei.accounting import calls
 from shirei.accounting.assessment import asked_terms, assess_resource
+from shirei.accounting.dates import ALWAYS, Dates
 from shirei.accounting.facts import ScenarioBegan, ScenarioEnded, StepFailed
 from shirei.accounting.meter_log import Given, MeterLog
 from shirei.accounting.part_run import time_covered
-from shirei.accounting.statements import Results
+from shirei.accounting.statements import WHOLE, Results
 from shirei.accounting.undelivered import undelivered
 from shirei.output.calculations.assessment import as_data as assessment_data
 from shirei.output.report.files import write_results
@@ -54,6 +56,7 @@ class Outcome:
     assessments: list[Assessment]
     undelivered: list[StepFailed]
     """Those of the failures in which something never reached a resource."""
+    dates: Dates = ALWAYS
 
     @property
     def exit_status(self) -> int:
@@ -66,6 +69,14 @@ class Outcome:
     @property
     def warnings(self) -> list[str]:
         found = [f"{log.resource}: " + warning for log in self.results.logs for warning in log.warnings]
+        if self.dates != ALWAYS and (self.results.statements or self.assessments):
+            found.append(
+                msg(
+                    "Earnings are those of the dates chosen. Statements and assessments cover the whole "
+                    "journal, and the files that were settled are in {folder}.",
+                    folder=self.folder / WHOLE,
+                )
+            )
         return found + [
             msg("{name} has no statement. {why}", name=name, why=why)
             for name, why in self.results.unsettled.items()
@@ -96,9 +107,11 @@ class Outcome:
         }
 
 
-def outcome_of(reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None) -> Outcome:
+def outcome_of(
+    reader: JournalReader, folder: Path, given: Mapping[str, Given] | None = None, dates: Dates = ALWAYS
+) -> Outcome:
     """Writes the meter logs, contracts and statements into `folder`."""
-    results = write_results(reader, folder, given)
+    results = write_results(reader, folder, given, dates)
     logs = {log.resource: log for log in results.logs}
     began, span = next(reader.facts(ScenarioBegan), None), reader.span()
     lost, covered = undelivered(reader), time_covered(reader)
@@ -109,21 +122,25 @@ def outcome_of(reader: JournalReader, folder: Path, given: Mapping[str, Given] |
         calls=[
             _call(order, logs[order.to], span[1], covered)
             for order in calls.orders_of(reader)
-            if span and covered
+            if span and covered and dates.meet(order.start, order.end)
         ],
         failures=[*reader.facts(StepFailed), *lost],
         undelivered=lost,
+        dates=dates,
         results=results,
         assessments=[
-            assess_resource(reader, logs[name], terms) for name, terms in asked_terms(reader).items()
+            assess_resource(reader, results.whole[name], terms) for name, terms in asked_terms(reader).items()
         ],
     )
 
 
 def _call(order: Order, log: MeterLog, now: datetime, covered: tuple[datetime, datetime]) -> Call:
-    slots = calls.by_slot(part for part in log.timeline if part.order.id == order.id)
+    first = bisect_right(log.timeline, order.start, key=lambda part: part.end)
+    last = bisect_left(log.timeline, order.end, key=lambda part: part.start)
+    slots = calls.by_slot(part for part in log.timeline[first:last] if part.order.id == order.id)
+    rows = log.rows_of(slots)
     whole = {slot for slot, parts in slots.items() if sum(part.seconds for part in parts) == SLOT.seconds}
-    changes = [log.upward_kwh(row) for row in log.rows if row.start in whole - log.part_run.keys()]
+    changes = [log.upward_kwh(row) for row in rows if row.start in whole and row.start not in log.part_run]
     known = [change for change in changes if change is not None]
     if not changes:
         return Call(order, order.status(now), _delivered_in_part(log, slots, covered))
@@ -135,7 +152,7 @@ def _delivered_in_part(
     log: MeterLog, slots: Mapping[datetime, Sequence[calls.OrderedSpan]], covered: tuple[datetime, datetime]
 ) -> Decimal | None:
     energy = seconds = Decimal(0)
-    for row in log.rows:
+    for row in log.rows_of(slots):
         parts, plan_kwh = slots.get(row.start), log.plan_at_meter(row)
         if not parts or (start := max(parts[0].start, covered[0])) >= (end := min(parts[-1].end, covered[1])):
             continue

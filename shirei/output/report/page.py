@@ -42,12 +42,16 @@ def write_report(reader: JournalReader, outcome: Outcome, log_format: LogFormat)
             for name, statement in list(statements.items())[:_MOST_RESOURCES]
             for document in [statement_document(statement)]
         },
-        earnings={name: earnings_of(each) for name, each in list(statements.items())[:_MOST_RESOURCES]},
+        earnings={
+            name: earnings_of(each, outcome.dates)
+            for name, each in list(statements.items())[:_MOST_RESOURCES]
+        },
         assessments={
             each.resource: (each.verdict, headline(each), fragment_html(as_document([each])))
             for each in outcome.assessments[:_MOST_RESOURCES]
         },
-        timeline=timeline(reader, log_format),
+        timeline=timeline(reader, log_format, outcome.dates),
+        dates=outcome.dates.describe(),
         join=join,
         yen_text=grouped_text,
         most_rows=_MOST_ROWS,

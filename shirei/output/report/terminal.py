@@ -24,7 +24,9 @@ def print_summary(outcome: Outcome, report: Path) -> None:
 
     if outcome.calls:
         console.print("", _orders(outcome), soft_wrap=False)
-    if earnings := {name: earnings_of(each) for name, each in outcome.results.statements.items()}:
+    if earnings := {
+        name: earnings_of(each, outcome.dates) for name, each in outcome.results.statements.items()
+    }:
         console.print("", _money(outcome, earnings), soft_wrap=False)
         for name, own in earnings.items():
             if own.besides:

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from gateway.facts import Breach, WireMessage
 from gateway.journal import Fact, JournalReader
+from shirei.accounting.dates import ALWAYS, Dates
 from shirei.accounting.facts import StepFailed
 from shirei.output.log import LogFormat
 
@@ -30,7 +31,7 @@ class Timeline:
     """By the name of the message or the kind of fact."""
 
 
-def timeline(reader: JournalReader, log_format: LogFormat) -> Timeline:
+def timeline(reader: JournalReader, log_format: LogFormat, dates: Dates = ALWAYS) -> Timeline:
     shown, seen = Timeline(), Counter[tuple[object, ...]]()
     unshown: dict[str, WireMessage] = {}
 
@@ -41,7 +42,9 @@ def timeline(reader: JournalReader, log_format: LogFormat) -> Timeline:
         return admitted
 
     fact: Fact
-    for fact in reader.facts(WireMessage, *log_format.noteworthy.values()):
+    for fact in reader.facts(WireMessage, *log_format.noteworthy.values(), since=dates.start):
+        if fact.at >= dates.end:
+            continue
         if isinstance(fact, WireMessage):
             repeats = fact.routine or fact.name in log_format.telemetry_messages
             likeness = (fact.resource, fact.link, fact.direction, fact.name, repeats)

@@ -18,6 +18,7 @@ from groundwork.instants import JST
 from groundwork.messages import msg
 from shirei.console.watch import watched
 from shirei.lab.resources import ResourceStatus
+from tests.shirei.console.test_paging import past_orders
 
 PATIENCE_MS = 60_000
 HOSTILE = '<img src=x onerror="document.title=1"></script>'
@@ -186,3 +187,19 @@ async def test_a_running_test_can_be_watched_but_not_steered(page):
     seen.set()
     await running
     await expect(page.locator("#trouble")).to_contain_text("not live")
+
+
+async def test_old_orders_are_reached_by_the_page(api, page):
+    past_orders(api.lab.book, 230)
+    await page.goto(api.control.page_url)
+    count, ids = page.locator("#orders .count"), page.locator("#orders tbody code")
+    for way, first, last in [
+        ("older", 101, 200),
+        ("older", 201, 230),
+        ("newer", 101, 200),
+        ("newer", 1, 100),
+    ]:
+        await page.click(f"[data-orders={way}]")
+        await expect(count).to_have_text(f"{first}\N{EN DASH}{last} / 230")
+        assert await ids.all_inner_texts() == [str(230 - n) for n in range(first, last + 1)]
+    await expect(page.locator("[data-orders=newer]")).to_be_disabled()

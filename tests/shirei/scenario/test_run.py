@@ -229,8 +229,11 @@ def test_a_setpoint_with_no_plan_is_named_and_not_passed_over(run, tmp_path, shi
 def test_a_run_leads_with_its_own_money_and_adds_up_no_basic_fees(run, tmp_path):
     text = SCENARIO.replace("price_cap", "notice_minutes = 0\nprice_cap")
     # It is too slow for the first call, and meets the second.
-    text = text.replace("1500", "1500, delay_seconds = 2100").replace("minutes = 60", "minutes = 15")
-    ran = run(text + '[[orders]]\nto = "東町"\nstart = "14:00"\nminutes = 30\nkw = 1000\n')
+    text = text.replace("1500", "1500, delay_seconds = 2400").replace("minutes = 60", "minutes = 30")
+    ran = run(
+        text.replace('"14:30"', '"15:00"')
+        + '[[orders]]\nto = "東町"\nstart = "14:30"\nminutes = 30\nkw = 1000\n'
+    )
     totals = json.loads((tmp_path / "out/statements/東町.json").read_text(encoding="utf-8"))["totals"]
     net = sum(map(Decimal, totals.values()))
     assert Decimal(totals["shortfall_rebate"]) < 0
