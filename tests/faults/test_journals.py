@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from gateway.journal.store import FORMAT_VERSION
 from tests.faults.processes import serving
 from tests.fixtures.test_format_1 import FOLDER
 from tests.shirei.live import dispatch
@@ -12,8 +13,8 @@ WHOLE = (FOLDER / "journal.sqlite").read_bytes()
 PAGE = int.from_bytes(WHOLE[16:18])
 SPOILT = {
     "newer": (
-        WHOLE[:60] + (2).to_bytes(4) + WHOLE[64:],
-        "has format 2, and this Shirei reads up to format 1",
+        WHOLE[:60] + (FORMAT_VERSION + 1).to_bytes(4) + WHOLE[64:],
+        f"has format {FORMAT_VERSION + 1}, and this Shirei reads up to format {FORMAT_VERSION}",
     ),
     "cut short": (WHOLE[: len(WHOLE) // 2], "damaged"),
     "overwritten": (WHOLE[:PAGE] + b"\xee" * (len(WHOLE) - PAGE), "damaged"),
