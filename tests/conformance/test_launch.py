@@ -123,6 +123,7 @@ def test_first_contact_makes_certificates_and_a_command_that_fails_says_why(shir
     made = (tmp_path / "certs/ven.p12").read_bytes()
     launch(shirei, tmp_path, ["-S", "-c", ""])
     assert (tmp_path / "certs/ven.p12").read_bytes() == made
+    assert "no such profile" not in (tmp_path / "ven.log").read_text()
 
 
 @pytest.mark.slow

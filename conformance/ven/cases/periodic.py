@@ -40,7 +40,7 @@ async def _keeps_coming(trial: Trial, bench: Bench, offer: Offer) -> None:
             expected=msg("one every {seconds} s", seconds=running.step.seconds),
             actual=listed([counted, told(others)]) if others else counted,
             fix=msg("Send a report every reportBackDuration. A reportInterval of length 0 has no end."),
-            evidence=running.sent.evidence(),
+            evidence=next((each for each in others if each.name), running.sent).evidence(),
             cause=NOT_PERIODIC,
         )
         for update in updates:

@@ -98,3 +98,9 @@ def test_a_profile_of_simple_orders_is_tested_with_simple(try_ven):
     run = try_ven(select=["dispatch"], profile={"event": {"simple": "only"}})
     assert {case.id for case in run.result().cases if case.verdict != "pass"} == {"dispatch.reject"}
     assert not any(b"LOAD_DISPATCH" in entry.message.body for entry in run.wire.entries)
+
+
+def test_a_long_poll_period_is_waited_for(try_ven):
+    assert verdicts(try_ven(select=["event.new"], profile={"poll_seconds": 120}).result()) == {
+        "event.new": ("pass", [])
+    }

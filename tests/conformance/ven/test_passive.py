@@ -86,6 +86,7 @@ CAPACITY = m.ControlState(current=Decimal(1))
         ("http.address", [posted(first_line=POST.replace("POST", "PUT"))], 511, "must"),
         ("http.address", [posted(first_line=POST.replace("/Simple", ""))], 511, "must"),
         ("signature.sent", [ven(replace(REGISTRATION, xml_signature=True))], 514, "must"),
+        ("signature.sent", [ven(b"<"), ven(replace(REGISTRATION, xml_signature=True))], 514, "must"),
         ("registration.request", [posted(replace(REGISTRATION, transport_name="xmpp"))], 507, "must"),
         (
             "metadata.subject",
@@ -205,6 +206,16 @@ def clock_ahead(by):
 )
 def test_a_limit_lies_between_two_messages(check_id, traffic, inside, outside, rule, level):
     assert (found(check_id, traffic(inside)), found(check_id, traffic(outside))) == (set(), {(rule, level)})
+
+
+def test_a_request_inside_an_acknowledgement_excuses_only_the_echo_of_its_own_reply():
+    inside = vtn(m.RegisteredReport(requests=request().requests))
+    own = m.EiResponse(request_id="its-own")
+    cancel = vtn(m.CancelReport(request_id="c", report_request_ids=("r",)))
+    created, cancelled = ven(m.CreatedReport(response=own)), ven(m.CanceledReport(response=own))
+    echoed = ven(m.CreatedReport(response=m.EiResponse(request_id=request().request_id)))
+    assert found("ids.report-replies", [inside, vtn(request()), created, echoed]) == set()
+    assert found("ids.report-replies", [inside, cancel, cancelled]) == {(303, "must")}
 
 
 def test_a_forecast_may_end_after_it_was_made():

@@ -18,6 +18,7 @@ from gateway.openadr import messages as m
 from gateway.openadr.profile import LinkProfile
 from gateway.openadr.ven.core import Ven
 from groundwork.errors import InputError
+from tests.conformance.ven.devices import follows_up
 
 pytestmark = pytest.mark.proof
 
@@ -127,6 +128,11 @@ def test_a_ven_that_every_event_brings_down_is_not_restarted_for_every_case(judg
     [cause] = run.result().causes
     assert (cause.cases, cause.stops) == (["event.new", "ven.keeps-running"], ["order"])
     assert {"event.repeat", "event.never", "event.device-class"} < set(cause.unjudged)
+
+
+def test_an_old_message_is_not_blamed_for_a_hang(judge):
+    run = judge(follows_up(m.UpdateReport, 86400, None), select=["periodic.usage"], by="operator")
+    assert [found.message.split()[-1] for found in run.result().causes] == ["oadrUpdatedReport."]
 
 
 def test_a_death_in_tidying_up_is_not_held_against_the_next_case(judge):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from conformance.ven.suite import SUITE
-from emulators.ven_faults.patches import Patch, each_answer, refuses, returns, writes
+from emulators.ven_faults.patches import Patch, each_answer, ignores, refuses, returns, writes
 from gateway.openadr import messages as m
 from gateway.openadr.errors import Code, Refusal
 from gateway.openadr.ven.client import VenClient
@@ -43,6 +43,25 @@ def test_reports_with_no_point_fail_rule_300_for_one_cause(judge):
     timing = result.case("periodic.timing")
     assert timing.verdict == "inconclusive"
     assert {(each.rule, each.cause) for case in failed for each in case.findings} == {(300, timing.cause)}
+
+
+def test_an_echo_of_another_events_distribution_fails_no_case_by_its_place_in_the_run(judge):
+    echoes = []
+    first_echo = each_answer(
+        lambda answer: echoes.append(answer.request_id) or replace(answer, request_id=echoes[0])
+    )
+    result = judge([first_echo], "event.new", "ids.event-answers")
+    assert verdicts(result) == {"event.new": "pass", "ids.event-answers": "fail"}
+
+
+def test_a_ven_that_ignores_its_cancellation_fails_for_both_duties(judge):
+    [case] = judge([ignores(m.CancelPartyRegistration)], "registration.cancel").cases
+    assert (case.verdict, faults(case)) == ("fail", {(401, "must"), (407, "must")})
+
+
+def test_a_death_is_judged_even_when_the_runs_time_is_short(judge, monkeypatch):
+    monkeypatch.setattr("conformance.ven.link.RUN_SECONDS", 60)
+    assert verdicts(judge(["dies-on-http-error"], "http.500", attended=False)) == {"http.500": "fail"}
 
 
 def test_a_report_with_no_interval_is_one_cause(judge):
@@ -129,6 +148,10 @@ def test_what_cannot_be_read_is_neither_a_refusal_nor_silence(judge, case_id, ga
     assert case.cause in {each.cause for each in schema.findings}
 
 
+def other_request(body):
+    return body.replace(b"ID>report-", b"ID>x-")
+
+
 def answers_with_a_response(good, _, message):
     is_created = isinstance(message, m.CreatedReport)
     return (
@@ -143,7 +166,8 @@ def answers_with_a_response(good, _, message):
     [
         ("report.once", Patch(VenClient, "outgoing", answers_with_a_response), "oadrResponse 459 (No idea.)"),
         ("event.new", each_answer(lambda answer: replace(answer, event_id="mine")), "[mine 0 200 optIn]"),
-        ("report.once", in_message("oadrUpdateReport", lambda b: b.replace(b"ID>report-", b"ID>x-")), "[x-"),
+        ("report.once", in_message("oadrUpdateReport", other_request), "[x-"),
+        ("periodic.usage", in_message("oadrUpdateReport", other_request), "[x-"),
     ],
 )
 def test_what_came_in_place_of_the_reply_is_shown(judge, case_id, device, shown):
