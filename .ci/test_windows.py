@@ -205,7 +205,7 @@ def test_a_launched_ven_is_ended_with_all_that_it_started():
     Path("ven.py").write_text(
         "import os, subprocess, sys, time\n"
         "if len(sys.argv) < 3:\n"
-        "    subprocess.Popen([sys.executable, *sys.argv, 'more'], creationflags=subprocess.DETACHED_PROCESS)\n"
+        "    subprocess.Popen([sys.executable, *sys.argv, '+'], creationflags=subprocess.DETACHED_PROCESS)\n"
         "if len(sys.argv) != 2:\n"  # the middle one leaves an orphan
         "    open(f'{os.getpid()}.pid', 'w').close()\n"
         "    time.sleep(600)\n"
