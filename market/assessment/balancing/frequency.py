@@ -100,9 +100,8 @@ class Primary:
     def _at_least(
         self, slot: datetime, scale: Scale, owed: Values, half_kw: float, judged: Flags
     ) -> SlotVerdict:
-        band = Band(
-            np.where(judged, owed, np.nan), owed - half_kw, np.full(len(owed), np.inf), judged & False
-        )
+        owed = np.where(judged, owed, np.nan)
+        band = Band(owed, owed - half_kw, np.full(len(owed), np.inf), judged & False)
         return replace(self._count(slot, scale, band, 100, judged), abnormal=True)
 
     def _abnormal(

@@ -117,6 +117,12 @@ def _assumptions(
             uplink=terms.uplink_seconds,
         )
         yield Remark(text)
+    if services == {"secondary-1"} and terms.pretest:
+        yield Remark(msg("Our interpretation: a response has begun once it has moved by 1% of the capacity."))
+    if services == {"primary"} and terms.pretest and terms.offline:
+        yield Remark(
+            msg("Our interpretation: offline, the normal test leaves out 30 seconds after each step.")
+        )
     if services == {"primary"}:
         yield Remark(_PRIMARY_PRETEST if terms.pretest else _PRIMARY)
     if any(slot.awards and slot.awards.product == "composite" for slot in slots):

@@ -126,10 +126,14 @@ def _notes(pretest: Pretest) -> Iterator[Note]:
         yield Note(
             msg("Where the guide leaves levels or times open, they are ours. Agree yours with the TSO.")
         )
+    if pretest.pattern.product == "secondary-2":
+        yield Note(msg("Our interpretation: test c is due in 5 minutes too, though the guide prints 15."))
     if pretest.pattern.parts:
         yield Note(msg("複合 also needs each product's own pre-test."))
     if pretest.emulated:
         yield Note(msg("This was an emulator, so it is a rehearsal and nothing to file."))
+    else:
+        yield Note(msg("A pass is evidence for qualification, which only the TSO can give."))
 
 
 def _title(test: TrialResult) -> str:
