@@ -61,6 +61,10 @@ def serve(
     if certs is None and not demo:
         raise InputError(msg("serve needs --certs DIR. Make one with `shirei certs init DIR`."))
     scenario = read_resources(DEMO if demo else resources, RealClock().now())
+    if demo:  # its awards are for its own day, and that day's telemetry is too slow to watch
+        live_keys = {"awards": (), "contract": None, "telemetry_seconds": _DEMO_SECONDS}
+        kept = (each.model_copy(update=live_keys) if each.awards else each for each in scenario.resources)
+        scenario = scenario.model_copy(update={"resources": tuple(kept)})
     assert isinstance(scenario, OpenAdrKeys)
     chosen = read_profile(profile) if profile else scenario.profile
     if (
