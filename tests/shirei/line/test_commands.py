@@ -138,11 +138,11 @@ def test_bad_input(shirei, tmp_path, port, arguments, cause):
         ("answer   ", "# answer", "needs answer"),
         ('address = 12, type = "uint32"', 'address = 12, type = "uint16"', "must be a uint32"),
         (
-            '"int32",  writable = true }\nsetpoint_s',
-            '"int32" }\nsetpoint_s',
+            '"int32",  writable = true }  # required',
+            '"int32" }  # required',
             "setpoint_kw must have writable",
         ),
-        ('"int64"', '"long"', "line 36: points.energy_kwh.type"),
+        ('"int64"', '"long"', "line 38: points.energy_kwh.type"),
     ],
 )
 def test_a_wrong_map(shirei, tmp_path, old, new, cause):
