@@ -64,7 +64,7 @@ def _revisions(reader: JournalReader, resource: str) -> tuple[dict[tuple[object,
         known = _ordered(replace(order, answer=final[order.id].answer) for order in book if order.end > now)
         ahead = {(each.start, each.kw, each.absolute) for each in known if each.start >= now}
         for start, kw, absolute in coming - ahead:
-            if start > now:
+            if start >= now:
                 withdrawn.append(
                     Step(sent.pop((start, kw, absolute)), ms(start), float(kw), absolute, ms(now))
                 )

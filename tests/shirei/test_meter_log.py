@@ -181,3 +181,8 @@ def test_a_call_with_a_given_plan_does_not_lower_a_later_calls_baseline(log):
     readings = [power(0, 14, 1000), power(14, 16, 400), power(16, 20, 1000)]
     rows = log(HISTORY, series(Planned, 14, 16, 500), *order(14, 16, 600), *order(18, 20, 600), *readings)
     assert rows["18:00"]["plan_kwh"] == "500"
+
+
+def test_a_call_has_one_adjustment_from_the_hours_before_its_start(log):
+    rows = log(HISTORY, *order(14, 16, 600), power(0, 12, 1000), power(12, 14, 1600), power(14, 16, 400))
+    assert [rows[start]["plan_kwh"] for start in ("14:00", "14:30", "15:00", "15:30")] == ["500"] * 4

@@ -293,3 +293,16 @@ def test_no_fault_moves_a_statement_by_more_than_the_plant_could_have_had(journa
 def test_a_counter_of_the_wrong_scale_is_not_taken_for_a_coarse_one(log):
     coarse = readings([kwh // 1000 for kwh in COUNTER], "kWh")
     assert log(*CONTRACTED, *readings(STEADY), *coarse)[0] == [GAP] * 3
+
+
+def test_a_small_charge_is_not_lost_to_a_counter_of_one_direction(log):
+    kws, battery = [-1000] * 46 + [1000] * 45, Rated(**KNOWN, rated_kw=RATED_KW, two_way=True)
+    rows, _ = log(DECLARED, battery, *readings(kws), *readings(counted([max(kw, 0) for kw in kws]), "kWh"))
+    assert [round(kwh) for kwh, _ in rows] == [-500, -17, 500]
+
+
+@pytest.mark.parametrize("links", list(itertools.permutations(["line", "openadr", "trip"], 2)))
+def test_the_line_is_trusted_first_and_a_trip_controller_last(log, links):
+    kws = {"line": 6004, "openadr": 6002, "trip": 6000}
+    rows, _ = log(*(fact for link in links for fact in readings([kws[link]] * 31, link=link)))
+    assert rows == [(max(map(kws.get, links)) / 2, "")]

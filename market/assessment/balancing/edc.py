@@ -22,7 +22,7 @@ class Step(NamedTuple):
     absolute: bool = False
     """A setpoint at the meter. Otherwise a change against the plan, with upward help positive."""
     withdrawn: int | None = None
-    """When it was changed or cancelled, before its target time."""
+    """When it was changed or cancelled, no later than its target time."""
 
     @property
     def time(self) -> int:

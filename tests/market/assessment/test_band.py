@@ -159,3 +159,8 @@ def test_a_value_on_the_edge_is_not_listed_as_outside(log, assess):
 def test_a_row_does_not_hold_for_half_as_long_again(log, assess):
     rows = [(0, 0), None] * 10 + [None] + [(0, 0), None] * 20
     assert assess(log(COLUMNS, rows, 30), "tertiary-1")["slots"][0]["missing"] == 1
+
+
+def test_a_loads_setpoint_is_of_what_it_draws(log, assess):
+    path = log("setpoint_kw,baseline_kw,load_kw", [(2500, 3000, 2550)] * 30)
+    assert assess(path, "tertiary-1", "--mid-run")["margin_kw"] == "50"

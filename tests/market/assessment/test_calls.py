@@ -186,3 +186,9 @@ def test_a_lost_row_between_two_calls_end_to_end_fails_its_slot(log, assess):
 def test_a_setpoint_with_no_plan_does_not_reach_back_into_the_slot_before(log, assess):
     path = log("command_kw,setpoint_kw,delivery_kw", [(600, "", 600)] * 3 + [("", 5000, 600)], 1800)
     assert assess(path, "dengen-1-prime")["verdicts"][:3] == ["pass"] * 3
+
+
+def test_a_loads_setpoint_owes_its_change_at_the_meter_as_in_settlement(log, assess, contract):
+    path = log("setpoint_kw,plan_kw,load_kw", [(2500, 3000, 2568)] * 4, 1800)
+    slot = assess(path, "dengen-1-prime", "--contract", contract)["slots"][0]
+    assert (slot["verdict"], slot["margin_kw"]) == ("pass", "0")  # 432 kW ÷ 0.96 is 90% of 500

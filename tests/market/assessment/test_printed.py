@@ -10,6 +10,7 @@ import pytest
 from groundwork.instants import JST
 from market.assessment.balancing.band import bases
 from market.assessment.balancing.edc import largest_step_kw
+from market.assessment.balancing.log_rows import Rows
 from market.assessment.balancing.record import finer_plan
 from market.assessment.balancing.samples import Samples
 from market.assessment.products import AssessmentTerms
@@ -359,8 +360,6 @@ def test_m9_a_generator_metered_at_its_terminals(log, judged):
 )
 def test_m11_m12_a_report_is_on_time_and_starts_on_second_00(tmp_path, product, reports):
     """Pages 35 and 36."""
-    from market.assessment.balancing.log_rows import Rows
-
     lines = ["2026-07-21 {},2026-07-21 {},0,0".format(*each.split()) for each in reports]
     (tmp_path / "log.csv").write_text(
         "\n".join(["start,sent_at,command_kw,delivery_kw", *lines]), encoding="utf-8"
@@ -448,3 +447,41 @@ def test_a_users_product_stands_for_the_one_that_it_is_most_like(minutes, servic
     product = {"name": "own", "rule": "band", "response_minutes": 45, "band_percent": 5}
     product["operation"] = {"value_minutes": minutes, "pass_percent": 100}
     assert AssessmentTerms(product=product, capacity_kw=1000).service == service
+
+
+def test_a_command_is_for_the_product_of_the_slot_in_which_it_falls_due(log, judged):
+    rows = [("三次②", 1000, 0, 0)] * 50 + [("三次②", 1000, 500, 0)] * 10 + [("三次①", 1000, 500, 0)] * 30
+    assert judged(log(AWARDED, rows))["slots"][2]["inside"] == 5
+
+
+def test_the_areas_window_is_only_for_spare_capacity_on_a_line(log, judged):
+    path = log(AWARDED, [("三次①", 1000, kw, 0) for kw in [0] * 30 + [1000] * 30])
+    assert judged(path, terms='area = "tohoku"\ndedicated_line = true')["slots"][1]["inside"] == 15
+
+
+@pytest.mark.parametrize(("kw", "verdict"), [(-400, "pass"), (-399, "fail")])
+def test_below_zero_a_battery_may_be_a_tenth_above_its_charge_plan(log, judged, kw, verdict):
+    path = log("product,award_kw,command_kw,plan_kw,actual_kw", [("三次①", 1000, -500, -500, kw)] * 30)
+    options = "--kind", "battery", "--spare-capacity", "both", "--mid-run"
+    assert judged(path, *options)["verdicts"] == [verdict]
+
+
+def test_tertiary_2_after_secondary_1_may_keep_a_sixth_of_the_change(log, judged):
+    """Page 500."""
+    rows = [("二次①", 1000, 0, 600, 600)] * 180 + [("三次②", 1000, 0, 0, -999)] * 180
+    found = judged(log("product,award_kw,command_kw,lfc_kw,delivery_kw", rows, 10))
+    assert edges(found["slots"][1]) == [("-100", "200")]
+
+
+def test_lfc_that_was_not_contracted_is_not_assessed(log, judged):
+    path = log(f"{AWARDED},lfc_kw", [("三次①", 1000, 0, 500, 500)] * 30)
+    assert judged(path, "--spare-capacity", "both")["verdicts"] == ["not_applicable"]
+
+
+def test_of_several_resources_awards_the_named_one_is_used(log, judged, tmp_path):
+    awards = "start,resource,product,award_kw\n2026-07-21 14:00,a,三次①,1000\n2026-07-21 14:00,b,三次①,2000"
+    (tmp_path / "a.csv").write_text(awards, encoding="utf-8")
+    options = log("command_kw,delivery_kw", [(0, 150)] * 30), "--awards", tmp_path / "a.csv"
+    assert [judged(*options, "--resource", name)["verdict"] for name in "ab"] == ["fail", "pass"]
+    with pytest.raises(AssertionError, match="which of a, b"):
+        judged(*options)

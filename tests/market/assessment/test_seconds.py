@@ -244,3 +244,23 @@ def test_the_areas_period_may_be_any_that_divides_a_minute(log, assess, terms, s
     path = log("command_kw,delivery_kw", [(0, 0)] * (1800 // seconds), seconds)
     found = assess(path, "secondary-1", *terms(f"telemetry_seconds = {seconds}"))
     assert found["slots"][0]["inside"] == 1800 // seconds
+
+
+@pytest.mark.parametrize(("seconds", "verdict"), [(30, "pass"), (29, "not_applicable")])
+def test_a_line_is_fitted_to_30_values_or_more(log, assess, seconds, verdict):
+    hz = [0] * 600 + [-0.05] * seconds + [0] * (1200 - seconds)
+    assert assess(log("frequency_hz,delivery_kw", answering(hz, 4000), 1), "primary")["verdicts"] == [verdict]
+
+
+@pytest.mark.parametrize(("until", "verdict"), [(700, "pass"), (699, "fail")])
+def test_an_abnormal_event_is_owed_until_the_frequency_is_back(log, assess, terms, until, verdict):
+    rows = [(49.76 if 600 <= second < 700 else 50, 1000 * (602 <= second < until)) for second in range(1800)]
+    assert assess(log("frequency_hz,delivery_kw", rows, 1), "primary", *terms(DROOP))["verdicts"] == [verdict]
+
+
+@pytest.mark.parametrize(("over_kw", "under_kw"), [(200, 200), (0, 0.0002)])
+def test_any_upward_response_passes_whatever_the_downward_one(log, assess, over_kw, under_kw):
+    hz = [each for each in (0, 0.05, 0, -0.05, 0, 0) for _ in range(300)]
+    kws = [{0: 0, 0.05: over_kw, -0.05: under_kw}[each] for each in hz[:2] + hz[:-2]]
+    rows = [(50 + each, kw) for each, kw in zip(hz, kws, strict=True)]
+    assert assess(log("frequency_hz,delivery_kw", rows, 1), "primary")["verdicts"] == ["pass"]

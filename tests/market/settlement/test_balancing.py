@@ -355,3 +355,14 @@ def test_the_tsos_figures_are_compared_and_every_output_is_written(run, tmp_path
 def test_a_substitute_may_cost_as_much(settled):
     rows = ["14:00,a,,三次②,1000,10,,600,0,300,600", "14:00,b,a,三次②,400,10,,400,0,200,400"]
     assert settled(kind("generator"), f"resource,substitute_for,{AWARD}", rows)["capacity_fee"] == 10_000
+
+
+def test_a_fault_within_one_slot_takes_that_slots_energy_charge(settled):
+    fault = "faults = [{ from = 2026-07-21T14:05:00, to = 2026-07-21T14:10:00 }]\n"
+    assert settled(fault + kind("generator"), STATED, ["三次②,100,1,900,0,10,yes"] * 2)["up"] == 80
+
+
+def test_an_unfiled_load_plan_is_zero_for_a_battery_alone(run, settled):
+    meter = f"{STATED},load_plan_kwh,load_kwh", ["三次①,1000,1,1000,0,0,yes,,10"]
+    assert settled(kind("battery"), *meter)["down"] == -80
+    assert "there is no plan_kwh" in run(kind("mixed"), *meter).err

@@ -290,3 +290,13 @@ def test_only_a_partial_capacity_that_was_missed_is_warned_of(inputs):
         inputs, (f"{DAY} 14:00", row(500), IDLE), ("2020-08-20 14:00", NONE), bottom=bottom
     )
     assert not any("new trouble" in note for note in statement.notes)
+
+
+def test_a_slot_at_its_plan_needs_no_price(inputs):
+    inputs.contract(UP).meter("plan_kwh,actual_kwh", ("2018-04-09 10:00", ON, "51000,51000"))
+    assert list(inputs.settle().lines) == []
+
+
+def test_a_work_limit_of_zero_leaves_nothing_to_settle(inputs):
+    tripped(inputs, []).meter("plan_kwh,actual_kwh,limit_kwh", ("2023-04-03 10:00", *["1000,0,0"] * 6))
+    assert inputs.settle().totals["settled_kwh"] == 3000

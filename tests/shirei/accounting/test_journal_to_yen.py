@@ -12,6 +12,7 @@ from gateway.orders import OrderCancelled
 from market.settlement import Contract
 from market.settlement.dengen2.journal import with_record
 from market.settlement.record import Record, Tripped
+from shirei.accounting.assessment import call_contract
 from shirei.accounting.facts import Contracted, Declared, Planned
 from shirei.accounting.meter_log import meter_log
 from shirei.accounting.statements import statement_of
@@ -112,3 +113,19 @@ def test_a_generators_reported_delivery_is_added_to_its_plan(played):
     )
     assert [(row.actual_kwh, log.upward_kwh(row)) for row in log.rows] == [(800, 300), (400, Decimal(-100))]
     assert (statement.totals["v1"], statement.totals["v2"]) == (3000, -800)
+
+
+def test_a_stopped_plant_is_excused_until_a_slot_is_back_at_90_percent_of_its_plan(played):
+    facts = told(10, "stop"), told(10.5, "plan"), order(11, 13, 1000)
+    _, statement = played(DENGEN_1, [0, 0, 898, 900, 1000, 1000], *facts)
+    assert [line.amount for line in statement.lines if line.charge == "shortfall_rebate"] == [
+        0,
+        0,
+        *[-150_000] * 2,
+    ]
+
+
+def test_the_latest_contract_is_the_one_that_is_assessed(played, tmp_path):
+    played(DENGEN_1, [1000], [Contracted.of(hour(1), "a", contract(DENGEN_1 | {"contract_kw": 2000}))])
+    with JournalReader(tmp_path / "journal.sqlite") as reader:
+        assert call_contract(reader, "a").contract_kw == 2000

@@ -9,7 +9,7 @@ import pytest
 from gateway.clock import run_virtual
 from gateway.facts import Reading
 from gateway.journal import Journal
-from gateway.line.facts import DirectiveAnswered, DirectiveGiven
+from gateway.line.facts import DirectiveAnswered, DirectiveGiven, LfcSent
 from gateway.orders import OrderAnswered, OrderBook
 from groundwork.instants import JST
 from shirei.accounting.facts import Planned
@@ -194,3 +194,18 @@ def test_one_capacity_is_not_applied_to_several_resources(judged):
     (first,) = ordered(-60, 0, 30, 800)
     with pytest.raises(AssertionError, match="which of a, b"):
         judged(first, first.model_copy(update={"resource": "b", "id": "p"}))
+
+
+def test_the_last_lfc_command_stands_to_the_end_of_the_journal(judged):
+    facts = (
+        LfcSent(at=at(0), resource="a", kw=500),
+        Planned(at=at(-60), resource="a", start=at(0), kwh=(2500,)),
+    )
+    (slot,) = judged(*facts, *ten_second_readings(lambda _: 5500), product="secondary-1", now=30)
+    assert (slot["verdict"], slot["command_kw"]) == ("pass", "500")
+
+
+@pytest.mark.parametrize("changed", [-1 / 60, 0])
+def test_an_order_changed_as_it_starts_leaves_a_response_time_to_come_back(judged, changed):
+    facts = ordered(-60, 0, 30, 800, changes=[(changed, 200, 0)])
+    assert judged(*facts, *readings([800] * 15 + [200] * 15))[0]["inside"] == 30
