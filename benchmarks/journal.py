@@ -98,8 +98,12 @@ async def _served(certs: CertFolder, data: Path, hours: int) -> _Cost:
         headers = {"Authorization": f"Bearer {control['token']}"}
 
         async def download() -> None:
+            path = f"/api/resources/{_PLANTS[0]}/meter.csv"
             async with aiohttp.ClientSession(control["url"], headers=headers) as session:
-                answer = await session.get(f"/api/resources/{_PLANTS[0]}/meter.csv", raise_for_status=True)
+                for _ in range(100):  # the API opens before the links do
+                    if (answer := await session.get(path)).ok:
+                        break
+                    await asyncio.sleep(0.1)
                 _check(await answer.text(), hours)
 
         return await _watched(process.pid, download())
