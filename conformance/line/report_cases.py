@@ -1,7 +1,7 @@
 """A case for a protocol whose plants send reports."""
 
 import asyncio
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import pairwise
 
 from conformance.line.bench import Bench
@@ -44,6 +44,8 @@ async def resume(trial: Trial, bench: Bench) -> None:
         ended = clock.now()
         await read()
         times = sorted(at for at, _ in client.take_reports(lambda at: began < at < ended))
+        with suppress(RequestFailed):
+            await client.unsubscribe()
     intervals = [(later - earlier).total_seconds() for earlier, later in pairwise([began, *times, ended])]
     trial.measure(msg("Reports"), len(times))
     # Half way to the length of the break, so that a plant whose period is not exact does not fail.

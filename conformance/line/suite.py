@@ -62,7 +62,7 @@ async def examine(
         line_map, note = await fitted(line_map, routes, security, run.patience(TIMEOUT_SECONDS))
         if note:
             run.describe(msg("Map"), note)
-            run.say(note)
+            run.say(msg("Note: {advice}", advice=note))
     if terms is not None:
         terms = replace(terms, output_step_kw=float(line_map.step("output_kw", terms.rated_kw)))
         run.describe(msg_in("under test", "Plant"), f"{terms.kind}, {terms.rated_kw:,.0f} kW")

@@ -4,6 +4,7 @@ A procedure is a generator. It queues its request, and yields a `Wait` for whoev
 """
 
 import logging
+import re
 from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -22,6 +23,8 @@ from gateway.points import LinkDown, Refusal
 from groundwork.messages import msg
 
 log = logging.getLogger(__name__)
+
+_MOST_PAGES = 200
 
 
 class Wait(NamedTuple):
@@ -117,6 +120,20 @@ class Association:
                 )
             )
         return found
+
+    def names(self, domain: str | None = None) -> Steps[list[str]]:
+        """The logical devices, or the variables of one. Anything that could not be a name is left out."""
+        kind = pdu.OBJECT_CLASS_DOMAIN if domain is None else pdu.OBJECT_CLASS_NAMED_VARIABLE
+        names: list[str] = []
+        for _ in range(_MOST_PAGES):
+            request = pdu.get_name_list_request(kind, domain, names[-1] if names else None)
+            content = yield from self._ask(request, ObjectName("GetNameList", domain))
+            with decoding():
+                page, more = pdu.get_name_list_response(content)
+            names += (page := [name for name in page if re.fullmatch(r"[\w$]{1,129}", name, re.ASCII)])
+            if not (more and page):
+                break
+        return names
 
     def members_of(self, data_set: ObjectName) -> Steps[list[ObjectName]]:
         content = yield from self._ask(pdu.get_named_variable_list_attributes_request(data_set), data_set)

@@ -52,6 +52,11 @@ class IedClient:
         if self._map.reports:
             self._subscription = Subscription(self._map, names, seconds, self._caller.now)
 
+    async def unsubscribe(self) -> None:
+        subscription, self._subscription = self._subscription, None
+        if subscription and self._connection and not self._connection.lost:
+            await self.run(lambda connection: subscription.end(connection.association))
+
     def take_reports(self, wanted: Callable[[datetime], bool]) -> list[tuple[datetime, Values]]:
         return self._subscription.take_reports(wanted) if self._subscription else []
 
@@ -83,7 +88,7 @@ class IedClient:
             self._caller.advise(
                 msg(
                     "{address} is read without reports, so a break on it may leave a gap: {cause}. "
-                    "Name a free block for each route under reports in the map.",
+                    "Name a free block for each route under reports in the map",
                     address=self.address,
                     cause=self.unreported,
                 )

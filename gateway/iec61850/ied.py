@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from importlib.metadata import version
 
 from open61850 import ber
 from open61850.data import IECData
@@ -142,7 +141,7 @@ class Association:
     def _answer(self, request: protocol.ConfirmedRequest, now: datetime) -> bytes:
         services: dict[int, Callable[[bytes, datetime], bytes]] = {
             _STATUS: lambda *_: ber.encode_tlv(0x80, b"\0") + ber.encode_tlv(0x81, b"\0"),
-            _IDENTIFY: lambda *_: protocol.identify_response("Shirei", "Emulated plant", version("shirei")),
+            _IDENTIFY: lambda *_: protocol.identify_response("Shirei", "Emulated plant", "1"),
             pdu.SERVICE_GET_NAME_LIST: self._names,
             pdu.SERVICE_READ: self._read,
             pdu.SERVICE_WRITE: self._write,

@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
 
 
 class Block:
-    """One client at a time owns it. Once enabled, a buffered one goes on collecting with no client."""
+    """One client at a time owns it. A buffered one collects from being enabled until its settings change."""
 
     def __init__(self, name: ObjectName, model: Model, now: datetime) -> None:
         self.owner: object | None = None
@@ -93,9 +93,9 @@ class Block:
                 return Access.INVALID_VALUE
             node.assign(mms.UIntData(value) if isinstance(value, int) else data)
             self._read_settings()
-            self._plan(now)
             if member != "OptFlds":
-                self._purge()
+                self._collecting = False
+                self._enable(False)
         return None
 
     def note(self, changes: Changes, now: datetime) -> None:

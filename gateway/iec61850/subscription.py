@@ -44,6 +44,8 @@ class Subscription:
         self._block: ObjectName | None = None
         self._last_entry = _NO_ENTRY
         self._report_id = ""
+        self._found: dict[ObjectName, mms.IECData] = {}
+        """The settings that it has changed, as they were."""
         self._segments: dict[int, object] = {}
         self._interrogated: Values | None = None
         self._behind: timedelta | None = None
@@ -66,6 +68,14 @@ class Subscription:
                 self.sources = {}
                 refusals.append(refusal)
         raise refusals[0]
+
+    def end(self, association: Association) -> Steps[None]:
+        """Leave the block as it was found."""
+        if self.sources and self._block is not None:
+            self.sources = {}
+            yield from association.write({_member(self._block, "RptEna"): mms.BoolData(False)})
+            if self._found:
+                yield from association.write(self._found)
 
     def interrogate(self, association: Association) -> Steps[Values]:
         """A report of this instant."""
@@ -143,6 +153,8 @@ class Subscription:
         if changed := {
             _member(block, name): data for name, data in wanted.items() if state.get(name) != data
         }:
+            found = {_member(block, name): state[name] for name in wanted if name in state}
+            self._found = found | self._found
             yield from association.write(changed)
 
     def _resume(self, association: Association, block: ObjectName) -> Steps[None]:

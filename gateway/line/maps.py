@@ -1,16 +1,18 @@
 """Loading the map of a line, in either protocol."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 from gateway.line.protocols import Protocol
 from gateway.line.register_map import DraftMap, LineMap
 from gateway.line.signals import BALANCING, SignalMap
 from gateway.points import Address, ClientSecurity, RequestFailed
+from gateway.points.probing import Known, Survey
 from groundwork.config import TomlFile
 from groundwork.errors import InputError
 from groundwork.messages import listed, message_of, msg
@@ -19,7 +21,19 @@ DEFAULT_MAP = Path(__file__).with_name("default-map.toml")
 DEFAULT_OBJECTS = Path(__file__).with_name("default-iec61850-map.toml")
 
 
-def _objects(file: TomlFile) -> SignalMap:
+Surveyor = Callable[[Address, ClientSecurity | None, float, Known], Coroutine[Any, Any, Survey]]
+
+
+class Draft(NamedTuple):
+    """A map that may be unfinished, or a trip controller's."""
+
+    points: Collection[str]
+    survey: Surveyor
+    unfit: str
+    """Why a line cannot use it, if it is meant for one."""
+
+
+def _need_library() -> None:
     if find_spec("open61850") is None:
         raise InputError(
             msg(
@@ -28,21 +42,40 @@ def _objects(file: TomlFile) -> SignalMap:
                 python=sys.executable,
             )
         )
+
+
+def _objects(file: TomlFile) -> SignalMap:
+    _need_library()
     from gateway.line.object_map import LineObjects
 
     return file.validate(LineObjects)
 
 
+def _survey_objects(file: TomlFile) -> Surveyor:
+    _need_library()
+    from gateway.iec61850.probe import survey
+    from gateway.line.object_map import DraftObjects
+
+    return partial(survey, file.validate(DraftObjects))
+
+
+def _survey_registers(file: TomlFile) -> Surveyor:
+    from gateway.modbus.probe import survey
+
+    return partial(survey, file.validate(DraftMap))
+
+
 class _Format(NamedTuple):
     default: Path
     read: Callable[[TomlFile], SignalMap]
+    surveyor: Callable[[TomlFile], Surveyor]
     key: str
     """What every point has."""
 
 
 _FORMATS: Mapping[Protocol, _Format] = {
-    "modbus": _Format(DEFAULT_MAP, lambda file: file.validate(LineMap), "address"),
-    "iec61850": _Format(DEFAULT_OBJECTS, _objects, "object"),
+    "modbus": _Format(DEFAULT_MAP, lambda file: file.validate(LineMap), _survey_registers, "address"),
+    "iec61850": _Format(DEFAULT_OBJECTS, _objects, _survey_objects, "object"),
 }
 
 
@@ -74,27 +107,31 @@ def load_map(
     return whole if path or balancing else whole.only(whole.points.keys() - BALANCING)
 
 
-def load_draft(path: Path | None) -> tuple[DraftMap, str]:
-    """A map that may be unfinished, or a trip controller's; and why a line cannot use a line's map."""
-    draft = _file(path, "modbus").validate(DraftMap) if path else cast(LineMap, load_map())
-    if "breaker_closed" not in draft.points:
+def load_draft(path: Path | None, protocol: Protocol) -> Draft:
+    file, unfit = _file(path, protocol), ""
+    if path is None:
+        file.data["points"] = {
+            name: each for name, each in file.data["points"].items() if name not in BALANCING
+        }
+    survey = _FORMATS[protocol].surveyor(file)
+    if "breaker_closed" not in file.data["points"]:
         try:
-            load_map(path)
+            _FORMATS[protocol].read(file)
         except InputError as error:
-            return draft, message_of(error)
-    return draft, ""
+            unfit = message_of(error)
+    return Draft(file.data["points"], survey, unfit)
 
 
 async def fitted(
     default: SignalMap, routes: Sequence[Address], security: ClientSecurity | None, timeout_seconds: float
 ) -> tuple[SignalMap, str]:
-    """A default map without what a real plant lacks, and a sentence that says what that is, if anything."""
+    """A default map without what a real plant lacks, and a clause that says what that is, if anything."""
     for address in routes:
         with suppress(RequestFailed), closing(default.client(address, security, timeout_seconds)) as client:
             line_map = await default.fitted_to(client)
             lacking = [name for name in default.points if name not in line_map.points]
             note = msg(
-                "The plant lacks these points of the default map, so they are left out: {points}.",
+                "the plant lacks these points of the default map, so they are left out: {points}",
                 points=listed(lacking),
             )
             return line_map, note if lacking else ""

@@ -64,11 +64,15 @@ _NUMBERS: Sequence[DataClass] = ("MV", "APC", "INS", "INC", "BCR")
 _FLAGS: Sequence[DataClass] = ("SPS", "SPC", "DPS", "DPC", "INS")
 
 
-class LineObjects(ObjectMap, SignalMap):
-    """A map of data objects whose points are signals of the line."""
+class DraftObjects(ObjectMap):
+    """Has every key of a line's map, and any points at all."""
 
     def is_written(self, name: str) -> bool:
         return name in TO_PLANT
+
+
+class LineObjects(DraftObjects, SignalMap):
+    """A map of data objects whose points are signals of the line."""
 
     def confirms_writes(self) -> bool:
         return True

@@ -79,6 +79,9 @@ class Reporting(Protocol):
     def subscribe(self, names: Collection[str], seconds: float) -> None:
         """From now on these points come by reports: one for each read, and one every `seconds`."""
 
+    async def unsubscribe(self) -> None:
+        """Leave the server's settings as they were found."""
+
     def take_reports(self, wanted: Callable[[datetime], bool]) -> list[tuple[datetime, Values]]:
         """The periodic ones since the last call, dated by the caller's clock."""
 

@@ -55,9 +55,9 @@ def _record(
     kind: Kind = terms.kind or ("demand" if log.quantity == "load" else "generator")
     steps = _net(steps_of(reader, name, last_stands=terms.no_command == "last"), kind, terms)
     lfc = _held([(fact.at, float(fact.kw)) for fact in reader.facts(LfcSent, resource=name)], coverage.now)
-    hz = _held(
-        [(fact.at, float(fact.hz)) for fact in reader.facts(FrequencySeen, resource=name)], coverage.now
-    )
+    # A plant's buffered reports bring a frequency after later ones.
+    seen = sorted(reader.facts(FrequencySeen, resource=name), key=lambda fact: fact.at)
+    hz = _held([(fact.at, float(fact.hz)) for fact in seen], coverage.now)
     spans = [(each.start, each.end) for each in coverage.within(standing_commands(reader, name))]
     if signal := hz if terms.service == "primary" else lfc:
         spans.append((max(instant(int(signal.starts[0])), coverage.first), coverage.now))

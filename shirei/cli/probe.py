@@ -11,6 +11,7 @@ import typer
 from groundwork.errors import InputError
 from groundwork.messages import join, msg, msg_in, sentence
 from groundwork.suggestions import did_you_mean
+from shirei.cli.line_options import LineProtocol
 from shirei.cli.printing import say, say_table
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ app = typer.Typer()
 @app.command(help=msg("Read each point of a device's map, raw and scaled. It writes nothing."))
 def probe(
     route: Annotated[str, typer.Option(metavar="HOST:PORT", help=msg("The device."))],
+    protocol: LineProtocol = "modbus",
     register_map: Annotated[
         Path | None,
         typer.Option("--map", metavar="FILE", help=msg("A line's or a trip controller's map, whole or not.")),
@@ -50,7 +52,6 @@ def probe(
 ) -> None:
     from gateway.clock import run_real
     from gateway.line.maps import load_draft
-    from gateway.modbus.probe import survey
     from gateway.points import RequestFailed, parse_address
     from groundwork.messages import message_of
 
@@ -58,13 +59,13 @@ def probe(
     if not 0.05 <= timeout_seconds <= 60:
         raise InputError(msg("--timeout-seconds: it must be from 0.05 to 60."))
     security = _security(certs, name, plain=plain)
-    draft, unfit = load_draft(register_map)
+    draft = load_draft(register_map, protocol)
     known = _known(rated_kw, expect or [], draft.points)
     try:
-        found = run_real(lambda _: survey(draft, address, security, timeout_seconds, known))
+        found = run_real(lambda _: draft.survey(address, security, timeout_seconds, known))
     except RequestFailed as error:
         raise InputError(msg("The device cannot be read: {cause}.", cause=message_of(error))) from None
-    (_print_json if as_json else _print)(found, unfit)
+    (_print_json if as_json else _print)(found, draft.unfit)
     raise typer.Exit(int(not found.ok))
 
 
@@ -94,7 +95,7 @@ def _known(rated_kw: float | None, expect: list[str], points: "Collection[str]")
         if not sound:
             raise InputError(msg("--expect: {text!r} is not like output_kw=6000.", text=text))
         if point not in points:
-            missing = msg("The register map has no point {name}.", name=point)
+            missing = msg("The map has no point {name}.", name=point)
             raise InputError("--expect: " + missing + did_you_mean(point, points))
     return Known(None if rated_kw is None else Decimal(str(rated_kw)), values)
 

@@ -11,14 +11,22 @@ from emulators.line.controller import Controller
 from emulators.line.routes import serve_rtu
 from emulators.table import type_of
 from gateway.line.centre import LineCentre, LineSetup
-from gateway.line.facts import outcome_text
+from gateway.line.facts import SettingAdvised, outcome_text
 from gateway.line.limits import Limits, PlannedKw
+from gateway.line.maps import fitted
 from gateway.line.rtu import Rtu
 from gateway.line.signals import SignalMap
-from gateway.points import Address, PointServer, centre_security, device_security, parse_address
+from gateway.points import (
+    Address,
+    ClientSecurity,
+    PointServer,
+    centre_security,
+    device_security,
+    parse_address,
+)
 from groundwork.errors import InputError, ShireiError
 from groundwork.instants import show
-from groundwork.messages import Message, join, listed, msg
+from groundwork.messages import Message, join, listed, msg, sentence
 from market.loads import read_plan
 from market.slots import SLOT, SLOT_HOURS, slots_between
 from shirei.accounting.facts import NoValuesMapped, Rated
@@ -55,6 +63,8 @@ async def _set_up_resource(
         routes = await _emulate(testbed, resource, line_map)
     else:
         routes = _reach(testbed, resource)
+        if resource.map is None:
+            line_map = await _fitted(testbed, resource, line_map, routes)
         assert resource.min_kw is not None
         assert resource.max_kw is not None
         now = testbed.clock.now()
@@ -70,7 +80,7 @@ async def _set_up_resource(
         name,
         routes,
         line_map,
-        None if resource.plain else centre_security(testbed.certs, name),
+        _security(testbed, resource),
         quantity=quantity,
         telemetry_seconds=resource.poll_seconds,
         timeout_seconds=resource.timeout_seconds,
@@ -144,6 +154,21 @@ def _reach(testbed: Testbed, resource: LineResource) -> list[Address]:
     if not resource.plain:
         testbed.check_enrolled(name)
     return [parse_address(route, name) for route in resource.routes]
+
+
+def _security(testbed: Testbed, resource: LineResource) -> ClientSecurity | None:
+    return None if resource.plain else centre_security(testbed.certs, resource.name)
+
+
+async def _fitted(
+    testbed: Testbed, resource: LineResource, default: SignalMap, routes: Sequence[Address]
+) -> SignalMap:
+    line_map, note = await fitted(default, routes, _security(testbed, resource), resource.timeout_seconds)
+    if note:
+        if problem := resource.unplayable_on(line_map, ordered=False):
+            raise InputError(join(": ", [resource.name, join(" ", [sentence(note), problem])]))
+        testbed.journal.append(SettingAdvised(at=testbed.clock.now(), resource=resource.name, advice=note))
+    return line_map
 
 
 def _planned_kw(resource: LineResource) -> PlannedKw:

@@ -119,3 +119,12 @@ def test_a_change_is_reported_alone_with_its_quality_and_time():
 )
 def test_invalid_questionable_and_test_values_are_bad(bits, good):
     assert is_good(BitStringData(bytes.fromhex(bits), 3)) == good
+
+
+def test_ending_a_subscription_leaves_the_block_as_it_was_found():
+    wire, subscription, _ = subscribe(plant := Plant())
+    wire.run(subscription.end(wire.client))
+    for name in ("RptEna", "TrgOps", "OptFlds", "IntgPd"):
+        used, other = (ObjectName(f"LLN0$BR${block}${name}", "PLANT1OTM") for block in ("first", "second"))
+        assert plant.ied.model.node(used).value == plant.ied.model.node(other).value
+    assert plant.ied.deadline is None

@@ -108,6 +108,17 @@ def test_we_judge_a_plant_on_its_server_over_mutual_tls(shirei, fresh_certs, tmp
     assert (ran.status, verdicts) == (0, dict.fromkeys(cases, "pass"))
 
 
+def test_a_probe_reads_its_server(shirei, port):
+    with their_plant(port, 4):
+        ran = shirei("probe", "--protocol", "iec61850", "--route", f"127.0.0.1:{port}", "--plain", "--json")
+    points = {point["name"]: point for point in json.loads(ran.out)["points"]}
+    assert (points["output_kw"]["value"], points["setpoint_kw"]["raw"]) == (
+        "53000",
+        "sbo-with-enhanced-security",
+    )
+    assert (ran.status, points["on_line"]["ok"]) == (1, False)
+
+
 def test_a_faulty_plant_on_its_server_fails(shirei, tmp_path, port):
     with their_plant(port, 2, "wrong-echo"):
         options = ["--plain", "--select", "setpoint.echo", "--timeout-multiplier", 0.2]
