@@ -233,3 +233,10 @@ def test_a_job_that_stops_nothing_leaves_pumped_hydro_its_usual_coefficient(file
     units = file("units.toml", '[[units]]\nname = "u"\nassessed_kw = 900', keys)
     (row,) = filing_from_file(file("jobs.csv", JOBS, f"u,{job}"), 2024, units).rows
     assert row.filed.available_kw == filed
+
+
+@pytest.mark.parametrize(("boost", "may_omit"), [(300, True), (0, False)])
+def test_pumped_hydro_may_omit_a_month_at_its_usual_coefficient(file, boost, may_omit):
+    units = file("units.toml", '[[units]]\nname = "u"\nassessed_kw = 900', MACHINES, PUMPED)
+    (row,) = filing_from_file(file("jobs.csv", JOBS, f"u,{APRIL},,b,{boost},,8"), 2024, units).rows
+    assert row.may_omit == may_omit

@@ -192,3 +192,10 @@ def test_a_loads_setpoint_owes_its_change_at_the_meter_as_in_settlement(log, ass
     path = log("setpoint_kw,plan_kw,load_kw", [(2500, 3000, 2568)] * 4, 1800)
     slot = assess(path, "dengen-1-prime", "--contract", contract)["slots"][0]
     assert (slot["verdict"], slot["margin_kw"]) == ("pass", "0")  # 432 kW ÷ 0.96 is 90% of 500
+
+
+def test_a_lost_slot_of_a_later_call_is_that_calls(log, assess):
+    full, idle = (1500, 1000, "up"), (1500, 1500, "")
+    path = log(COLUMNS, [*[full] * 4, idle, full, None, full, full, idle], 1800)
+    found = assess(path, "dengen-1-prime", "--kind", "demand")
+    assert found["verdicts"] == [*["pass"] * 5, "fail", "pass", "pass"]

@@ -366,3 +366,8 @@ def test_an_unfiled_load_plan_is_zero_for_a_battery_alone(run, settled):
     meter = f"{STATED},load_plan_kwh,load_kwh", ["三次①,1000,1,1000,0,0,yes,,10"]
     assert settled(kind("battery"), *meter)["down"] == -80
     assert "there is no plan_kwh" in run(kind("mixed"), *meter).err
+
+
+def test_energy_has_a_line_for_each_band_that_it_enters(settled):
+    found = settled(kind("generator", ladder((0, 8), (200, 9))), STATED, ["三次①,1000,1,5000,0,200,yes"])
+    assert [line["formula"] for line in found["lines"] if line["charge"] == "up"] == ["200 × 8"]

@@ -221,3 +221,10 @@ def test_a_form_does_not_show_a_gap_as_zero(inputs):
     statement = trip(inputs, rows=["1000,0", "1000,", *LOST]).settle(provisional=True)
     row = forms(statement, inputs.folder / "forms.xlsx")["様式1-2"]["代替電源調達費用（円）（FIP含む）"]
     assert row == [8000, "未精算", 8000, 4000, 4000, 4000]
+
+
+def test_form_1_3_shows_no_income_where_nothing_was_sold(inputs):
+    inputs.contract("n-1-thermal-early-restart", bottom="sold_price = 5")
+    statement = inputs.example_meter("n-1-thermal-early-restart").settle()
+    rows = forms(statement, inputs.folder / "forms.xlsx")["様式1-3"]
+    assert [cells for cells in rows.values() if cells[:1] == [5]] == [[5, 0]]

@@ -300,3 +300,7 @@ def test_a_slot_at_its_plan_needs_no_price(inputs):
 def test_a_work_limit_of_zero_leaves_nothing_to_settle(inputs):
     tripped(inputs, []).meter("plan_kwh,actual_kwh,limit_kwh", ("2023-04-03 10:00", *["1000,0,0"] * 6))
     assert inputs.settle().totals["settled_kwh"] == 3000
+
+
+def test_one_kwh_shows_that_a_plant_ran_again(inputs):
+    assert tripped(inputs, [500, 0, 0, 0, 0, 0, 1]).settle().totals["restart"] == 3_000_000

@@ -273,3 +273,12 @@ def test_a_formula_that_a_program_saved_as_zero_is_not_zero(tmp_path):
         sheet.write_row(1, 0, ["2026-07-01 0:00", "=2*3"])
     with pytest.raises(InputError, match=r"row 2, column B: '=2\*3' is a formula with no saved value"):
         read_load(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("dated", "day", "first"),
+    [("2026-12", "30日", date(2026, 12, 30)), ("2026-07", "6/20", date(2026, 6, 20))],
+)
+def test_a_short_date_may_end_december_or_begin_a_bill_in_the_month_before(meter, dated, day, first):
+    rows = "".join(f"{day},{clock},1,1,\n" for clock in CLOCKS[:48])
+    assert meter(f"日付,時刻,plan_kwh,actual_kwh,command\n{rows}", dated=dated).starts[0] == slot_at(first, 1)

@@ -129,3 +129,8 @@ def test_the_latest_contract_is_the_one_that_is_assessed(played, tmp_path):
     played(DENGEN_1, [1000], [Contracted.of(hour(1), "a", contract(DENGEN_1 | {"contract_kw": 2000}))])
     with JournalReader(tmp_path / "journal.sqlite") as reader:
         assert call_contract(reader, "a").contract_kw == 2000
+
+
+def test_a_slot_at_the_plan_before_the_stop_does_not_end_its_excuse(played):
+    facts = told(10.5, "stop"), told(11, "plan"), order(11.5, 12.5, 1000)
+    assert played(DENGEN_1, [1000, 0, 0, 0, 0], *facts)[1].totals["shortfall_rebate"] == 0
