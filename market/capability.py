@@ -71,7 +71,7 @@ class Capability:
             sizes = [kw for kw in sizes if kw <= most]
         if len(sizes) < _HELD_FOR:
             return Bounds(most, most)
-        held = max(size, *map(min, zip(*(sizes[n:] for n in range(_HELD_FOR)), strict=False)))
+        held = max(size, *map(min, *(sizes[n:] for n in range(_HELD_FOR))))
         brief, other = _SPIKE if known else _SPIKE_OF_A_STRANGER
         return Bounds(min(most, brief * held), min(most, other * held))
 

@@ -6,10 +6,10 @@ stretches of the journal speak of each hour. Only that index, and no reading, st
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, compress, groupby, repeat
 from typing import Any, NamedTuple
 
 from gateway.journal.fact import to_microseconds
@@ -30,9 +30,9 @@ Stored = tuple[int, int, str, str]
 class Columns(NamedTuple):
     """Readings in the order of arrival."""
 
-    arrivals: tuple[int, ...]
-    starts: tuple[int, ...]
-    series: tuple[str, ...]
+    arrivals: list[int]
+    starts: list[int]
+    series: list[str]
     values: list[Decimal | None]
 
 
@@ -71,18 +71,38 @@ class ReadingHistory:
         places: list[tuple[int, int]] = []
         for place in sorted(chain(*(self._places.get(hour, ()) for hour in range(first_hour, end_hour)))):
             _extend(places, *place)
-        found: dict[Any, list[Stored]] = {group: [] for group in groups.values()}
-        sinks = {key: found[group] for key, group in groups.items()}
-        lengths = {key: fields["seconds"] * _SECOND for key, fields in self.series.items()}
+        columns: list[list[Any]] = [[], [], [], []]
         last = 0
         try:
             for after, last in places:
-                for each in self._read(after, last):
-                    if first <= each[1] < end or each[1] < first < each[1] + lengths[each[2]]:
-                        sinks[each[2]].append(each)
-            return {group: _columns(rows) for group, rows in found.items() if rows}
-        except (KeyError, ArithmeticError):
+                for part in self._parts(after, last):
+                    if part and (min(part[1]) < first or max(part[1]) >= end):
+                        wanted = list(map(self._speaks_of, part[1], part[2], repeat(first), repeat(end)))
+                        part = [list(compress(each, wanted)) for each in part]
+                    for column, more in zip(columns, part, strict=False):
+                        column.extend(more)
+            arrivals, starts, series, texts = columns
+            return _grouped(Columns(arrivals, starts, series, _numbers(texts)), groups)
+        except (KeyError, ArithmeticError, ValueError):
             raise self._reader.unreadable(last, READING) from None
+
+    def _speaks_of(self, start: int, key: str, first: int, end: int) -> bool:
+        return first <= start < end or start < first < start + self.series[key]["seconds"] * _SECOND
+
+    def _parts(self, after: int, last: int) -> Iterator[list[Sequence[Any]]]:
+        """The fields of `Stored`, as columns."""
+        if after < self._packed_after:
+            yield list(zip(*self._read(after, min(last, self._packed_after)), strict=True))
+            after = self._packed_after
+        while block := self._reader.packed_text(self._resource, after, last + 1, _BLOCK):
+            until, text = block
+            words = text.replace(",", " ").split(" ")
+            if len(words) == 3 * (text.count(",") + 1):  # each starts as it arrives
+                times = list(map(int, words[::3]))
+                yield [times, times, words[1::3], words[2::3]]
+            else:
+                yield list(zip(*self._read(after, until), strict=True))
+            after = until
 
     def _index(self, readings: Iterable[Stored], after: int, last: int) -> None:
         hours: Counter[int] = Counter()
@@ -143,10 +163,23 @@ def _extend(places: list[tuple[int, int]], after: int, last: int) -> None:
         places.append((after, last))
 
 
-def _columns(rows: list[Stored]) -> Columns:
-    arrivals, starts, series, texts = zip(*rows, strict=True)
+def _numbers(texts: Sequence[str]) -> list[Decimal | None]:
     # Equal values share one object, which saves both memory and the slow hashing of decimals.
-    numbers = {text: Decimal(text) for text in set(texts) if text}
+    distinct = list(set(texts) - {""})
+    numbers = dict(zip(distinct, map(Decimal, distinct), strict=True))
     if not all(map(Decimal.is_finite, numbers.values())):
         raise ArithmeticError
-    return Columns(arrivals, starts, series, list(map(numbers.get, texts)))
+    return list(map(numbers.get, texts))
+
+
+def _grouped(columns: Columns, groups: dict[str, Any]) -> dict[Any, Columns]:
+    names = list(dict.fromkeys(groups.values()))
+    numbers = {name: number for number, name in enumerate(names)}
+    by_key = {key: numbers[name] for key, name in groups.items()}
+    of_reading = list(map(by_key.__getitem__, columns.series))
+    places = sorted(range(len(of_reading)), key=of_reading.__getitem__)
+    found = {}
+    for number, group in groupby(places, of_reading.__getitem__):
+        own = list(group)
+        found[names[number]] = Columns._make(list(map(each.__getitem__, own)) for each in columns)
+    return found

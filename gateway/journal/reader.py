@@ -158,6 +158,15 @@ class JournalReader:
         [block] = self._rows(query, [resource, self._visible(after), before, rows])
         return None if block[0] is None else block
 
+    def packed_text(self, resource: str, after: int, before: int, rows: int) -> tuple[int, str] | None:
+        """Of the next rows: the last sequence number, and their text with its arrival before each reading."""
+        if not self._is_packed():
+            return None
+        text = "group_concat(at || ' ' || replace(data, ',', ',' || at || ' '))"
+        query = f"SELECT max(seq), {text} FROM ({_PACKED})"
+        [block] = self._rows(query, [resource, self._visible(after), before, rows])
+        return None if block[0] is None else block
+
     def _visible(self, after: int) -> int:
         return max(after, (self._first_seq or 0) - 1)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
-from itertools import groupby
+from itertools import compress, count, groupby
 
 from groundwork.messages import Message
 from market.capability import HOUSE_LOAD, Capability
@@ -48,14 +48,18 @@ def impossible_powers(
 
 def _patterns(kws: Sequence[Decimal], found: Collection[int], capability: Capability) -> list[int]:
     """A plant passes through 65,535 kW on its way somewhere. It does not jump there and back."""
-    others = (n for n in range(len(kws)) if n not in found)
-    runs = [(kw, list(places)) for kw, places in groupby(others, key=kws.__getitem__)]
-    places = []
-    for index, (kw, run) in enumerate(runs):
-        if kw in causes.PATTERNS and not (capability.two_way and kw in causes.NINES):
-            beside = [runs[n][0] for n in (index - 1, index + 1) if 0 <= n < len(runs)]
+    others = [n for n in range(len(kws)) if n not in found] if found else range(len(kws))
+    values = list(map(kws.__getitem__, others))
+    patterns = causes.PATTERNS - causes.NINES if capability.two_way else causes.PATTERNS
+    places: list[int] = []
+    end = 0
+    for first in compress(count(), map(patterns.__contains__, values)):
+        if first >= end:
+            kw = values[first]
+            end = next((n for n in range(first, len(values)) if values[n] != kw), len(values))
+            beside = [values[n] for n in (first - 1, end) if 0 <= n < len(values)]
             if all(abs(kw - other) > _JUMP * abs(kw) for other in beside or [capability.expected_kw]):
-                places += run
+                places += others[first:end]
     return places
 
 
