@@ -67,8 +67,11 @@ def mutate(mutant: Mutant) -> Mutated:
     root, siblings = node.get_root_node(), node.parent.children
     place = next(place for place, each in enumerate(siblings) if each is node)
     lines = range(statement.start_pos[0], mutant.line + 1)
+    length = root.get_code().count("\n")
     siblings[place] = operator.mutate(node, mutant.choice)
-    return Mutated(root.get_code(), lines, in_a_function)
+    source = root.get_code()
+    # Loaded functions are found by their lines, so a mutant that moves those must be imported afresh.
+    return Mutated(source, lines, in_a_function and source.count("\n") == length)
 
 
 def _nodes(path: Path) -> Iterator[Any]:

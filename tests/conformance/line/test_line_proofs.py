@@ -140,6 +140,11 @@ def test_a_faulty_unit_has_that_one_finding(judged, case, unit, said):
     assert said in found.message
 
 
+def test_readings_that_cannot_be_true_at_first_are_waited_out(judged):
+    case = judged("setpoint.echo", Unit(lambda _, past: past.now < 3 and {"output_kw": 500_000}))
+    assert (case.verdict, [found.level for found in case.findings]) == ("pass", ["should"])
+
+
 def test_a_setpoint_that_is_never_answered_fails(judged, monkeypatch):
     monkeypatch.setattr(Rtu, "write", lambda *_: None)
     assert [found.message for found in judged("link.round-trip", Unit()).findings] == [

@@ -62,6 +62,11 @@ def limited(status):
         ("link.test-signal", lambda *_: {"last_sequence": 0}, "last_sequence does not show"),
         ("limit.curtail", lambda *_: {"curtailed_to_kw": NO_LIMIT}, "curtailed_to_kw do not show"),
         ("limit.curtail", lambda now, _: now.latch and {"breaker_closed": 0}, "opened the breaker"),
+        (
+            "latch.holds",
+            lambda _, since: since.get(Action.TRIP, 0) > 10_000 and {"breaker_closed": 1},
+            "ended without a release",
+        ),
         ("limit.work", lambda *_: {"work_limit_kw": NO_LIMIT}, "work_limit_kw does not show"),
         ("trip.reports", lambda *_: {"last_sequence": 0}, "last_sequence is wrong"),
         ("trip.reports", lambda now, _: now.latch and {"latch": 2}, "latch is wrong"),
