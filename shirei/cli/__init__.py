@@ -33,6 +33,7 @@ from shirei.cli.test import line as test_line
 from shirei.cli.test import trip as test_trip
 from shirei.cli.test import ven as test_ven
 from shirei.cli.usage import Root, explain
+from shirei.output.spool import spooled_output
 
 app = typer.Typer(
     help=msg("A test lab for Japanese balancing dispatch: from order to yen."),
@@ -105,7 +106,8 @@ def main(arguments: list[str] | None = None) -> None:
         except Exception as error:
             if os.environ.get("SHIREI_TRACEBACK") and not isinstance(error, ShireiError):
                 raise
-            print(f"shirei: {render(_failure(error))}", file=sys.stderr)
+            with spooled_output(hurried=lambda: False):  # a dead terminal must not change the exit status
+                print(f"shirei: {render(_failure(error))}", file=sys.stderr)
     # Python's own exit status would be 1, which means that a device failed its test.
     sys.exit(2)
 

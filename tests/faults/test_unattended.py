@@ -19,6 +19,8 @@ from tests.faults.processes import Command  # isort: skip
 from gateway import stopping
 from gateway.background import to_the_end
 from gateway.clock import run_real, run_virtual
+from gateway.trip import process
+from groundwork.errors import ShireiError
 from tests.shirei.live import dispatch
 
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]
@@ -204,3 +206,25 @@ def test_signals_to_every_process_end_the_relay_in_good_order(tmp_path):
     assert gateway.finish() == 0
     assert not relay.is_running()
     assert "relay's process" not in gateway.said
+
+
+def test_an_error_that_cannot_be_printed_keeps_its_exit_status(tmp_path):
+    closed = functools.partial(with_bad_output, "closed")
+    assert Command("run", tmp_path / "none.toml", "--out", tmp_path, tamper=closed).finish() == 2
+
+
+async def test_the_gateway_prints_what_the_relay_logs(monkeypatch, caplog, capfd):
+    complaining = """
+import logging
+from gateway.trip import process
+def relay(*_):
+    logging.getLogger("relay").warning(process.msg("There are no orders."))
+    raise process.ShireiError("no relay")
+process.RelayServer = relay
+"""
+    monkeypatch.setattr(process, "_CHILD", process._CHILD.replace("; serve()", complaining + "serve()"))
+    with pytest.raises(ShireiError, match="no relay"):
+        async with process.RelayProcess(None, print):
+            pass
+    assert [record.msg.ja for record in caplog.records] == ["指令はありません。"]
+    assert capfd.readouterr().err == ""
