@@ -75,7 +75,9 @@ def _without_period(stem: str, pieces: Sequence[Piece]) -> str:
     dated = name
     for day in (*ends, *ends):
         year = rf"(?:{day.year}|(?:r|令和)0?{day.year - 2018}|{day:%y})"
-        form = rf"(?<!\d){year}[-_.年]?0?{day.month}(?:月分?|(?:[-_.月]?\d\d日?|[-_.月]\d日?)(?!\d)|(?!\d))"
+        # In 202607_03 of a whole month, 03 is an area's number and no day.
+        days = rf"(?:[-_.月]?{day:%d}|[-_.月]{day.day})日?(?!\d)"
+        form = rf"(?<!\d){year}[-_.年]?0?{day.month}(?:{days}|月分?|(?!\d))"
         name = re.sub(form, "", name, flags=re.I)
     for day in ends if name == dated else ():
         month = rf"(?<![a-z]){MONTHS[day.month - 1]}(?:[a-z]*(?:ary|ch|il|ust|ber)|[ey])?(?![a-z])"

@@ -53,11 +53,11 @@ def build_axis(
         stamps.instants if len(rows) == len(stamps.instants) else [stamps.instants[row] for row in rows]
     )
     spacings = list(map(sub, instants[1:], instants))
-    if spacings and min(spacings) < _ZERO:
+    counts = Counter(spacings)
+    if counts and min(counts) < _ZERO:
         rows = sorted(rows, key=stamps.instants.__getitem__)
         instants = sorted(instants)
-        spacings = list(map(sub, instants[1:], instants))
-    counts = Counter(spacings)
+        counts = Counter(spacings := list(map(sub, instants[1:], instants)))
     if shape != "series" and _are_late(instants, counts):
         instants = [instant.replace(second=0, microsecond=0) for instant in instants]
         counts = Counter(spacings := list(map(sub, instants[1:], instants)))

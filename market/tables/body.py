@@ -27,6 +27,7 @@ _TOTAL = re.compile(
 )
 _SIGN_OF_A_TOTAL = re.compile(r"^0?0:00.24:00|[計均最]|total|sum|av[eg]|m[ai][xn]")
 _MANY_DAYS = re.compile(r"\d{4}[-/年]\d\d?(?:月分?)?|\d[\d/年月日]{2,} ?[~〜] ?\d[\d/年月日]{2,}")
+_PLAIN_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d{8}")
 _REMARK = re.compile(r"[※#*]|```|\(?注|備考|以上|出[典所]|notes?\b|source\b")
 
 
@@ -60,7 +61,9 @@ def read_body(
 ) -> Body:
     lines = grid.rows
     rows = range(first, len(lines))
-    doubtful = rows if time_column is None or wide else _doubtful(lines, rows, width, time_column)
+    doubtful = (
+        rows if time_column is None else (_undated if wide else _doubtful)(lines, rows, width, time_column)
+    )
     if time_column is not None and doubtful:
         rows = range(first, _block_end(lines, first, doubtful, time_column, is_header))
         doubtful = [row for row in doubtful if row < rows.stop]
@@ -113,17 +116,29 @@ def read_body(
     return Body(kept, left_out, rows.stop, legend)
 
 
+def _undated(lines: list[Line], rows: range, width: int, date_column: int) -> list[int]:
+    """With a day per row, the rows that are not plainly a whole day's."""
+    return [
+        row
+        for row in rows
+        if len(line := lines[row]) != width
+        or not _PLAIN_DATE.fullmatch(line[date_column])
+        or (date_column and _SIGN_OF_A_TOTAL.search(plain(line[0])))
+    ]
+
+
 def _doubtful(lines: list[Line], rows: range, width: int, time_column: int) -> list[int]:
     """The rows that are not plainly data: whole, with a time that starts with a digit and names no total."""
     body = lines[rows.start :]
     if set(map(len, body)) == {width}:
-        times = set(map(itemgetter(time_column), body))
+        times = list(map(itemgetter(time_column), body))
         text = "".join(times)
         if (
-            min(times)[:1].isdecimal()
-            and max(times)[:1] <= "9"
-            and not re.search(r"[^\d:/ T+.-]", text)
-            and text.count(":") in (0, len(times) * min(times).count(":"))
+            all(times)
+            and text.isascii()
+            and not text.encode().translate(None, b"0123456789:/ T+.-")
+            and "".join(set(map(itemgetter(0), times))).isdecimal()
+            and text.count(":") == len(times) * times[0].count(":")
         ):
             return []
     timed = any(":" in line[time_column] for line in body[:3] if len(line) > time_column)
@@ -175,7 +190,10 @@ def holds_data(line: Line, time_column: int) -> bool:
         return cell == filled[0] or figures > 0 or filled[0][0].isdigit()
     if figures and (is_total(filled[0]) or figures == len(filled)):
         return len(filled) > 1 or not line[0].strip()
-    return figures > 5 or (figures > 0 and cell[:1].isdigit() and (filled[0][0].isdigit() or figures > 1))
+    if not figures:
+        return False
+    dated = filled[0][0].isdigit() or bool(split_date(filled[0])[0])
+    return figures > 5 or (cell[:1].isdigit() and (dated or figures > 1))
 
 
 def _is_labelled_total(line: Line, filled: list[str], time_column: int | None) -> bool:

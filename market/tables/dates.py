@@ -143,6 +143,7 @@ _TIME = re.compile(
     r"|(?P<minute3>\d\d)(?P<second3>\d\d)?)"
     r"(?: ?(?P<after>[ap])\.?m\.?)?"
 )
+_PLAIN_CLOCK = re.compile(r" ?([01]?\d|2[0-3]):([0-5]\d)(?::00)?")
 _ZONE = re.compile(
     r" ?\(?(?:(?P<name>z|utc|gmt|jst)|(?:utc|gmt)?(?P<sign>[-+])(?P<h>\d\d?):?(?P<m>\d\d)?)\)?$"
 )
@@ -177,6 +178,8 @@ def parse_slot_number(cell: str, length: timedelta = SLOT, first: int = 1) -> Ti
 
 def parse_time(text: str) -> TimeOfDay:
     """A time in a cell of its own, or what `split_date` left after a date."""
+    if clock := _PLAIN_CLOCK.fullmatch(text):
+        return TimeOfDay(timedelta(0, 3600 * int(clock[1]) + 60 * int(clock[2])))
     if re.fullmatch(r"0?\.\d+|[01]", text):  # a spreadsheet's fraction of a day
         return TimeOfDay(timedelta(seconds=round(float(text) * 86_400)))
     if text.endswith("時台"):

@@ -44,7 +44,11 @@ def is_figure(cell: str) -> bool:
 
 
 def is_unit_row(row: Sequence[str]) -> bool:
-    return not any(plain(cell)[:1].isdigit() for cell in row) and any(map(parse_unit, row))
+    """時間 and 分 are headings as well as units, so beside other words they show nothing."""
+    if any(plain(cell)[:1].isdigit() for cell in row):
+        return False
+    units = [parse_unit(cell) for cell in row if cell.strip(" -")]
+    return any(unit and unit.dimension != "duration" for unit in units) or (bool(units) and all(units))
 
 
 def describes_columns(row: Sequence[str]) -> bool:
@@ -129,7 +133,7 @@ class Matcher:
             return _BY_NAME
         if stems.isdisjoint(heading.stems):
             remark_only = column.kind != "number" and (not heading.unit or heading.unit.dimension == "zone")
-            if remark_only and fold(BRACKETS.sub("", plain(heading.text))) in stems:
+            if remark_only and _without_remarks(heading.text) in stems:
                 return _LOOSELY
             if column is self._meter and _counts_energy(heading):
                 return _AS_REGISTER
@@ -153,6 +157,11 @@ class Matcher:
     def _required_in(self, unit: Unit) -> list[Column]:
         units = ((column, parse_unit(column.unit or "")) for column in self._columns if column.required)
         return [column for column, wanted in units if wanted and serves(unit, wanted, timed=self._timed)]
+
+
+@lru_cache(maxsize=512)
+def _without_remarks(heading: str) -> str:
+    return fold(BRACKETS.sub("", plain(heading)))
 
 
 def _counts_energy(heading: Heading) -> bool:

@@ -14,7 +14,8 @@ def fill_merged(table: Table, cells: Sequence[str], options: TableOptions) -> No
     """`cells` are the command column's own, in which なし or a dash is no merge."""
     commands = table["command"]
     lone = [row for row in compress(range(len(table) - 1), commands) if not commands[row + 1]]
-    for first in lone if options.merged != "no" else ():
+    ordered = table.has("command_kw") or table.has("command_minutes")
+    for first in lone if ordered and options.merged != "no" else ():
         rows = list(_ordered_too(table, cells, first))
         if rows and options.merged is None:
             raise InputError(
@@ -27,7 +28,7 @@ def fill_merged(table: Table, cells: Sequence[str], options: TableOptions) -> No
             )
         for row in rows:
             commands[row] = commands[first]
-    if options.merged == "no" or not lone or sum(map(bool, commands)) > len(lone):
+    if options.merged == "no" or not lone or len(commands) - commands.count(None) > len(lone):
         return
     # With nothing beside it, a merge shows only in commands of one row each, whose delivery goes on.
     if doubtful := [row for row in lone if _delivers_on(table, cells, row)]:

@@ -219,7 +219,10 @@ def _advice(pieces: Sequence[Piece], error: OverlapError) -> str:
         next((each.layout for each in pieces if each.table is table), None) for table in error.tables
     )
     if one is None or other is None or one.origin.path != other.origin.path:
-        return msg("Leave out the file that is wrong, or that is another site's.")
+        text = msg("Leave out the file that is wrong, or that is another site's.")
+        if SITE.name in error.tables[0].columns and not any(each.site for each in pieces):
+            text += " " + msg("To add them up as sites, `baseline` and `read` take --files sites.")
+        return text
     if one.sheet != other.sheet:
         option = offer("sheet", one.sheet, other.sheet)
     else:

@@ -83,7 +83,11 @@ def _halves_across(grid: Grid, top: int) -> Grid | None:
     """An hour in each row, with a column for each of its halves: 前半 and 後半, or 00分 and 30分."""
     line = grid.rows[top]
     left = next((at for at in range(1, min(len(line), 6)) if len(with_minutes({at: "0"}, line)) > 1), None)
-    if left is None or is_figure(line[left - 1]):
+    if left is None or any(kind_of(cell) != "text" for cell in line[:left] if cell.strip()):
+        return None
+    if not any(
+        plain("".join(below[left - 1 : left]))[:1].isdigit() for below in grid.rows[top + 1 : top + 2]
+    ):
         return None
     rows: list[Sequence[str]] = [*grid.rows[:top], (*line[: left - 1], "時刻", "")]
     places = [(row, left) for row in range(top + 1)]

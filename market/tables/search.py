@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from groundwork.errors import InputError
 from groundwork.messages import listed, msg
-from market.tables.body import is_total
+from market.tables.body import is_headings, is_total
 from market.tables.dates import split_date
 from market.tables.grid import Grid, quote
 from market.tables.header import Heading, Matcher, headings_at, is_figure, is_unit_row
@@ -100,6 +100,8 @@ class Search:
                 return header
             header = self.at(grid, row)
             if not header.missing:
+                if self._is_a_title(header):
+                    continue
                 return header
             if nearest is None or len(header.found) > len(nearest.found):
                 nearest = header
@@ -112,6 +114,18 @@ class Search:
             # One line of a summary may look like a table too.
             return max(whole, key=lambda each: len(self._survey(each).lines) > 1, default=nearest)
         return nearest
+
+    def _is_a_title(self, header: Header) -> bool:
+        """A letter names a column in any row, even in one above that column's heading."""
+        for name in (
+            self._options.columns.keys() & header.found.keys() & {each.name for each in self._figures}
+        ):
+            at = header.found[name][0].index
+            lines = header.grid.rows[header.row : header.row + HEADER_ROWS]
+            first = next((line for line in lines if "".join(line[at : at + 1]).strip()), lines[0])
+            if not header.periods and first is not lines[0] and is_headings(first):
+                return True
+        return False
 
     def at(self, grid: Grid, row: int) -> Header:
         """As its headings have it, and the cells where they name only a part of the time axis."""

@@ -115,6 +115,8 @@ def _past_midnight(stamps: Stamps, notes: list[str]) -> Stamps:
 def _close_days(stamps: Stamps, options: TableOptions) -> Stamps:
     """Where each day's rows run 0:30, ... 23:30, 0:00, that last time may stand for 24:00."""
     written = stamps.instants
+    if written == sorted(written):
+        return stamps
     closing = {
         index
         for index, (before, at) in enumerate(pairwise(written), 1)
@@ -162,6 +164,12 @@ def _with_minutes(fields: dict[str, Field]) -> None:
 def _split(field: Field) -> tuple[list[str], list[str]]:
     """Dates and times apart. What programs and spreadsheets write is cut without parsing every cell."""
     cells = field.cells
+    if not split_date(cells[0])[0]:  # times alone, of which there are few
+        parts = field.distinct(split_date)
+        if not any(day for day, _ in parts.values()):
+            return [""] * len(cells), list(
+                map({cell: rest for cell, (_, rest) in parts.items()}.__getitem__, cells)
+            )
     if _PADDED_DATE.match(cells[0]):
         heads, tails = [cell[:10] for cell in cells], [cell[10:] for cell in cells]
     else:
@@ -169,8 +177,8 @@ def _split(field: Field) -> tuple[list[str], list[str]]:
         tails = [cell[len(head) :] for cell, head in zip(cells, heads, strict=True)]
     if all(map(_PLAIN_DATE.fullmatch, set(heads))) and all(map(_PLAIN_TIME.fullmatch, set(tails))):
         return heads, tails
-    parts = field.parse(split_date)
-    return [part[0] for part in parts], [part[1] for part in parts]
+    pairs = field.parse(split_date)
+    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
 
 
 def _stamps(role: str, field: Field, days: Field | None, dates: DateReader, options: TableOptions) -> Stamps:

@@ -1,8 +1,9 @@
 """What the cells under a row of headings are: dates, times or figures. It decides what no heading does."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
@@ -22,6 +23,7 @@ Found = dict[str, list[Heading]]
 
 CLOCKS = ("start", "time", "slot", "end", "hour")
 _SAMPLE_ROWS = 100
+_WORDS = re.compile(r"[^\d/:.,-]")
 _NOT_ENERGY = re.compile(
     r"番号|コード|区分|フラグ|曜日|状態|ステータス|品質|種別|[気室水]温|[温湿]度|率|無効|皮相|電[圧流]|周波数|日射|料金|単価|金額|件数|契約"
     r"|co2|var|\b(?:no|id|code|flag|status|quality|temp\w*|humidity|voltage|current|price|cost|factor)\b|^#"
@@ -94,16 +96,26 @@ class Survey:
     """The first rows of a table, by column."""
 
     def __init__(self, grid: Grid, first: int, headings: Sequence[Heading]) -> None:
-        self._headings = headings
-        self.lines: list[Sequence[str]] = []
-        for line in grid.rows[first : first + _SAMPLE_ROWS]:
-            filled = [cell for cell in line if cell.strip()]
-            if len(filled) < 2 or is_unit_row(line) or any(map(is_total, line[:6])):
+        self._headings, self._rows = headings, grid.rows[first : first + _SAMPLE_ROWS]
+
+    @cached_property
+    def lines(self) -> list[Sequence[str]]:
+        return list(self._data())
+
+    def _data(self) -> Iterator[Sequence[str]]:
+        width = 0
+        for line in self._rows:
+            filled = list(filter(str.strip, line))
+            if len(filled) < 2:
                 continue
-            if self.lines and not any(plain(cell)[:1].isdigit() for cell in filled[:-1]):
-                break
-            if not self.lines or 2 * len(filled) > sum(map(bool, self.lines[0])):
-                self.lines.append(line)
+            if _WORDS.search("".join(line[:6])) or not line[0]:
+                if is_unit_row(line) or any(map(is_total, line[:6])):
+                    continue
+                if width and not any(plain(cell)[:1].isdigit() for cell in filled[:-1]):
+                    return
+            if 2 * len(filled) > width:
+                width = width or sum(map(bool, line))
+                yield line
 
     def cells(self, heading: Heading) -> list[str]:
         cells = (plain(line[heading.index]) for line in self.lines if heading.index < len(line))
@@ -130,6 +142,8 @@ class Survey:
             del found["time"]
         clocks = [found[role][0] for role in CLOCKS if role in found and not wide]
         dates = [*found.get("date", ()), *found.get("day", ())]
+        if clocks and dates:
+            return
         if any(self.kind(heading) == "stamp" for heading in (*clocks, *dates)):
             return
         kinds: dict[Kind, list[Heading]] = {}
@@ -233,6 +247,9 @@ class Survey:
         """Adds the columns that may as well be the meter, so that the user is asked."""
         chosen = found[column.name][0]
         vague = alone and not chosen.stems.isdisjoint(_VAGUE)
+        full = all(len(line) > chosen.index and line[chosen.index].strip() for line in self._rows)
+        if full and not vague and not any(BOUGHT.search(plain(each.text)) for each in self.unread(found)):
+            return
         found[column.name] += [
             each
             for each in self.figures(found)

@@ -93,6 +93,7 @@ def tidy(name: str) -> str:
     return unicodedata.normalize("NFC", name).replace("\xa0", " ").strip()
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """A name without its case, width, spaces and punctuation."""
     return re.sub(r"[\W_]", "", plain(text))

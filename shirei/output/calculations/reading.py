@@ -105,7 +105,7 @@ def as_document(sites: Sites) -> Document:
         Section(msg("Summary"), blocks),
         Section(msg_in("reading", "Files"), [_facts(each) for each in origins], terminal=len(origins) <= 12),
         Section(
-            msg_in("baseline", "Days"),
+            msg_in("reading", "Days"),
             [_days(name, load) for name, load in loads.items()],
             len(loads) <= _MOST_SHOWN,
         ),

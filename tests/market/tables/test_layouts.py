@@ -186,6 +186,11 @@ def test_files_of_the_same_days_are_sites_unless_they_name_one(write):
         totals(paths, files_are="periods")
 
 
+def test_a_number_after_the_month_is_no_day(write):
+    paths = [write(long(*PLAIN, part(1, n) | part(2, n)), f"eria_jukyu_202607_0{n}.csv") for n in (3, 4)]
+    assert totals(paths) == {"eria_jukyu_202607_03": 3, "eria_jukyu_202607_04": 4}
+
+
 def test_a_site_is_known_by_its_number_however_it_is_written(write, tmp_path):
     write(long("供給地点特定番号：03-0011-1234-5678-9012-0001\n" + PLAIN[0], PLAIN[1], part(1)), "x.csv")
     write(long("需要家名,供給地点特定番号," + PLAIN[0], "本社,0300111234567890120001," + PLAIN[1]), "y.csv")

@@ -57,6 +57,11 @@ FORMS = {
     "the unit in a footnote": long("日時,使用量", PLAIN[1]) + "※単位はkWhです",
     "the unit in kana": long("日時,使用量(キロワット時)", PLAIN[1]),
     "the unit beside each date": lines("時刻,2026/7/1(kWh),2026/7/2(kWh)", by_slot(TURNED)),
+    "時間 beside an empty heading": long("7月分 30分値\n,時間,Ch1(kWh)", "{at:%Y/%m/%d},{at:%H:%M},{kwh}"),
+    "blocks dated by an era": "".join(
+        long(f"{day}日分\n日付,時刻,kWh", "令和8年7月{at.day}日,{at.hour}時{at.minute}分,{kwh}", part(day))
+        for day in (1, 2)
+    ),
     "tenths": long("日時,使用量(1/10kWh)", PLAIN[1] + "0"),
     "30分 after the month": lines("2026年7月 30分電力量(kWh)", "時間帯,1日,2日", by_slot(TURNED)),
     "a row each for year, month and day": lines("単位:kWh\n年,2026,2026\n月,7,7\n日,1,2", by_slot(TURNED)),
@@ -198,6 +203,13 @@ QUESTIONS = {
             f"23:30,{KWH[47]},", f"23:30,{KWH[47]},999"
         ),
         "--column actual_kwh=B",
+    ),
+    "a letter under a padded title": (
+        long(
+            "出力日,2027/03/05,,,\n日付,時,分,Ch1(kWh),発電(kWh)",
+            "{at:%Y/%m/%d},{at.hour},{at.minute},{kwh},3",
+        ),
+        "--column actual_kwh=D",
     ),
     "weekdays of another month": (
         wide("2026年8月分,単位:kWh", f"日,曜日,{STARTS}", labels=("1,水", "2,木")),
