@@ -4,7 +4,6 @@ A journal is in the order of arrival, and a reading may come days late. So one q
 stretches of the journal speak of each hour. Only that index, and no reading, stays in memory.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
@@ -21,7 +20,6 @@ HOUR = 3600 * _SECOND
 _BLOCK = 256
 _LONGEST_HOURS = 62 * 24
 """Of one reading. A sender's wrong duration must not fill the index."""
-_FORMAT_1 = re.compile(r'\{"at":"([^"]*)"(.*),"start":"([^"]*)"(.*),"value":(?:null|"([^"]*)")(.*)')
 
 Stored = tuple[int, int, str, str]
 """Arrival and start in microseconds since 1970, the series' key, and the value as text."""
@@ -62,7 +60,7 @@ class ReadingHistory:
             if not has_intervals and earliest // HOUR == latest // HOUR and text.count(" ") == count:
                 self._note(earliest // HOUR, count, after, last)
             else:
-                self._index(self._read(after, last), after, last)
+                self._index(list(self._read(after, last)), after, last)
             after = last
 
     def read(self, first_hour: int, end_hour: int, groups: dict[str, Any]) -> dict[Any, Columns]:
@@ -104,16 +102,14 @@ class ReadingHistory:
                 yield list(zip(*self._read(after, until), strict=True))
             after = until
 
-    def _index(self, readings: Iterable[Stored], after: int, last: int) -> None:
-        hours: Counter[int] = Counter()
+    def _index(self, readings: Sequence[Stored], after: int, last: int) -> None:
+        hours = Counter([start // HOUR for _, start, _, _ in readings])
+        if not {key for _, _, key, _ in readings} <= self.series.keys():
+            raise self._reader.unreadable(last, READING)
         for _, start, key, _ in readings:
-            if (series := self.series.get(key)) is None:
-                raise self._reader.unreadable(last, READING)
-            hour = start // HOUR
-            hours[hour] += 1
-            if seconds := series["seconds"]:
-                end = min((start + seconds * _SECOND - 1) // HOUR, hour + _LONGEST_HOURS)
-                hours.update(range(hour + 1, end + 1))
+            if seconds := self.series[key]["seconds"]:
+                end = min((start + seconds * _SECOND - 1) // HOUR, start // HOUR + _LONGEST_HOURS)
+                hours.update(range(start // HOUR + 1, end + 1))
         for hour, count in hours.items():
             self._note(hour, count, after, last)
 
@@ -135,25 +131,31 @@ class ReadingHistory:
             except (ValueError, IndexError, TypeError):
                 raise self._reader.unreadable(seq, READING) from None
 
-    def _of_format_1(self, rows: Iterable[tuple[int, str]]) -> Iterator[Stored]:
-        """Each row is JSON. Only the first of a series goes through the model, which is much slower."""
-        for seq, data in rows:
+    def _of_format_1(self, rows: Iterable[tuple[int, int, str]]) -> Iterator[Stored]:
+        """Each row is JSON. Only the first of a series goes through the model, which is much slower.
+
+        No text in it can hold what it is split at, since quotes in a text are escaped.
+        """
+        for seq, at, data in rows:
             try:
-                if (match := _FORMAT_1.match(data)) and (key := self._keys.get(match.group(2, 4, 6))):
-                    arrival, start, value = match.group(1, 3, 5)
-                    at = to_microseconds(datetime.fromisoformat(arrival))
+                head, _, rest = data.partition(',"start":"')
+                arrival, _, head = head.removeprefix('{"at":"').partition('"')
+                start, _, rest = rest.partition('"')
+                middle, _, rest = rest.partition(',"value":"')
+                value, _, tail = rest.partition('"')
+                if key := self._keys.get((head, middle, tail)):
                     began = at if start == arrival else to_microseconds(datetime.fromisoformat(start))
-                    yield at, began, key, value or ""
+                    yield at, began, key, value
                     continue
                 reading = self._type.from_row(data, None)
             except (ValueError, TypeError):
                 raise self._reader.unreadable(seq, READING) from None
             fields = reading.model_dump(exclude={"at", "start", "value"})
             self.series.setdefault(key := repr(fields), fields)
-            if match:
-                self._keys[match.group(2, 4, 6)] = key
-            value = "" if reading.value is None else str(reading.value)
-            yield to_microseconds(reading.at), to_microseconds(reading.start), key, value
+            number = "" if reading.value is None else str(reading.value)
+            if start and value == number:
+                self._keys[head, middle, tail] = key
+            yield at, to_microseconds(reading.start), key, number
 
 
 def _extend(places: list[tuple[int, int]], after: int, last: int) -> None:

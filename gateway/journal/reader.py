@@ -138,9 +138,9 @@ class JournalReader:
             raise self.unreadable(rows[0][0], "series") from None
 
     def unpacked_rows(self, resource: str, after: int, before: int, limit: int = -1) -> Iterator[Any]:
-        """The sequence number and the JSON of each reading of format 1."""
+        """The sequence number, the arrival and the JSON of each reading of format 1."""
         tests: list[Test] = [("kind = ? AND resource = ? AND seq < ?", [READING, resource, before])]
-        return self._select("seq, data FROM facts", tests, Which(after=self._visible(after)), limit)
+        return self._select("seq, at, data FROM facts", tests, Which(after=self._visible(after)), limit)
 
     def packed_rows(self, resource: str, after: int, before: int) -> Iterator[Any]:
         """The sequence number, the arrival and the text of each row."""
