@@ -2,7 +2,10 @@
 
 It needs the `mutation` extra and a system that can fork. Run it from the root of a copy that nobody edits:
 
-    python -m benchmarks.mutation market shirei/accounting --tests tests/market tests/shirei --keep run.jsonl
+    python -m benchmarks.mutation @money @tests --seconds 3.5 --keep run.jsonl
+
+`@NAME` stands for the arguments in NAME.args beside this file. With `--seconds` the score is a lower bound,
+since a test that was not tried might have killed a survivor.
 
 With the same `--keep` it goes on where it stopped, and tries survivors against only the tests that they have
 not met. So add tests and run it again, but begin a new file after changing the code.
@@ -13,6 +16,7 @@ import gc
 import importlib
 import json
 import os
+import shlex
 import sys
 import tempfile
 from collections import Counter, defaultdict
@@ -154,6 +158,13 @@ class Campaign:
             self._traces.append(entry)
 
 
+def _expanded(argument: str) -> list[str]:
+    if not argument.startswith("@"):
+        return [argument]
+    text = Path(__file__).with_name(f"{argument[1:]}.args").read_text(encoding="utf-8")
+    return shlex.split(text, comments=True)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         "python -m benchmarks.mutation",
@@ -167,7 +178,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--seconds", type=float, default=float("inf"), help="the most test time for a mutant")
     parser.add_argument("--only", nargs="+", metavar="FILE:LINE", help="try only these of the sample")
-    options = parser.parse_args()
+    options = parser.parse_args([word for given in sys.argv[1:] for word in _expanded(given)])
     campaign = Campaign(options)
     os.dup2(os.open(options.keep.with_suffix(".log"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644), 1)
     with tempfile.TemporaryDirectory() as scratch:
