@@ -51,9 +51,15 @@ def in_the_background(arguments):
             assert b"Traceback" not in process.communicate()[0]
 
 
-@pytest.mark.parametrize("page", GUIDES, ids=name_of)
+@pytest.mark.parametrize(
+    "page",
+    [page if page == ROOT / "README.md" else pytest.param(page, marks=pytest.mark.slow) for page in GUIDES],
+    ids=name_of,
+)
 def test_the_commands_of_a_guide_work_in_order(page, tmp_path, monkeypatch, shirei):
     monkeypatch.chdir(tmp_path)
+    if page.name.endswith(".ja.md"):
+        monkeypatch.setenv("SHIREI_LANG", "ja")
     if "examples" in page.relative_to(ROOT).parts:
         shirei("init", ".")
     assert blocks(page, "sh")
@@ -67,7 +73,17 @@ def test_the_commands_of_a_guide_work_in_order(page, tmp_path, monkeypatch, shir
                     running.enter_context(in_the_background(arguments[:-1]))
                 else:
                     ran = shirei(*arguments)
-                    assert (program, ran.status) == ("shirei", int("exits with 1" in line)), (line, ran)
+                    fails = "exits with 1" in line or "終了コード 1" in line
+                    assert (program, ran.status) == ("shirei", int(fails)), (line, ran)
+
+
+@pytest.mark.parametrize("page", [page for page in GUIDES if page.name.endswith(".ja.md")], ids=name_of)
+def test_a_japanese_guide_has_every_section_and_command_of_the_english(page):
+    def outline(each):
+        lines = "".join(blocks(each, "sh")).splitlines()
+        return read(each).count("\n## "), [line.partition("#")[0].strip() for line in lines]
+
+    assert outline(page) == outline(page.with_name(page.name.replace(".ja", "")))
 
 
 def test_the_python_example_works(tmp_path, monkeypatch, shirei, capsys):
@@ -88,10 +104,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
-def test_the_readme_leads_to_every_page():
-    assert [
-        page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in read(ROOT / "README.md")
-    ] == []
+@pytest.mark.parametrize("readme", ["README.md", "README.ja.md"])
+def test_the_readme_leads_to_every_page(readme):
+    pages = {page.name for page in ROOT.glob("docs/*.md")}
+    japanese = {name for name in pages if name.endswith(".ja.md")}
+    other = {name.replace(".ja", "") for name in japanese} if ".ja" in readme else japanese
+    assert [name for name in pages - other if f"(docs/{name})" not in read(ROOT / readme)] == []
 
 
 def commands(command, path):
