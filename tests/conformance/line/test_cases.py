@@ -102,7 +102,7 @@ def test_a_map_with_few_signals_fails_nothing():
     assert set(verdicts.values()) == {"inconclusive", "not_applicable"}
 
 
-def as_if_real(terms, monkeypatch, during=lambda servers: None):
+def as_if_real(terms, monkeypatch, during=lambda servers: None, select=()):
     """The result, and all that the unit was asked for."""
     asked = []
     for method in ("take_setpoint", "take_order", "take_command"):
@@ -119,7 +119,7 @@ def as_if_real(terms, monkeypatch, during=lambda servers: None):
             during(servers)
             await examine(run, terms, MAP, [server.address for server in servers], None, "")
 
-    return perform(SUITE, main, Options(), virtual_start=START).result(), asked
+    return perform(SUITE, main, Options(select=select), virtual_start=START).result(), asked
 
 
 def test_a_real_plant_is_kept_within_the_limits_and_put_back(monkeypatch):
@@ -135,6 +135,24 @@ def test_a_real_plant_is_kept_within_the_limits_and_put_back(monkeypatch):
 def test_a_plant_outside_the_limits_is_not_moved(monkeypatch):
     result, asked = as_if_real(Terms("gt", 100_000, 80_000, 90_000), monkeypatch)
     assert (asked, result.exit_status) == ([], 2)
+
+
+def test_limits_that_leave_no_room_for_5_mw_do_not_fail_the_plant(monkeypatch):
+    result, asked = as_if_real(Terms("gt", 100_000, 63_000, 67_000), monkeypatch, select=["range.five-mw"])
+    assert (not_passed(result), bool(asked)) == ({"range.five-mw": "inconclusive"}, True)
+
+
+def test_a_plant_is_neither_stopped_nor_started_without_permission(monkeypatch):
+    terms, report = Terms("gt", 100_000, 30_000, 100_000), ThermalController.report
+    result, asked = as_if_real(terms, monkeypatch, select=["start.dss"])
+    assert (not_passed(result), asked) == ({"start.dss": "inconclusive"}, [])
+    monkeypatch.setattr(ThermalController, "report", lambda self, now: report(self, now) | {"on_line": 0})
+    result, asked = as_if_real(terms, monkeypatch, select=["setpoint.echo"])
+    assert (result.exit_status, asked) == (2, [])
+
+
+def test_a_plant_at_the_top_of_its_band_is_timed_downwards():
+    assert not_passed(emulated(select=["link.round-trip"], rated_kw=100_000, plan_kw=100_000)) == {}
 
 
 def test_a_line_lost_midway_is_no_verdict_on_the_plant(monkeypatch):
