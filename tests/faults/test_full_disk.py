@@ -18,6 +18,7 @@ from tests.gateway.test_journal import AT, reading
 from tests.shirei.live import dispatch
 
 ORDER = ("issue", "--to", "ven-1", "--start", "+60", "--minutes", 30, "--kw", 500)
+LARGER_THAN_A_PAGE = Breach(at=AT, resource="a", link="line", message="x" * 10_000)
 needs_prlimit = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux has prlimit")
 
 
@@ -89,13 +90,13 @@ def test_a_virtual_run_stops_when_the_disk_fills(tmp_path):
 
 
 def test_memory_is_bounded_meanwhile_and_only_telemetry_is_dropped(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "MOST_WAITING", 300)
+    monkeypatch.setattr(writer, "MOST_WAITING", 301)
     breach = Breach(at=AT, resource="a", link="line", message="kept")
 
     async def main(clock):
         async with Journal(tmp_path / "journal.sqlite", clock) as journal:
             journal._database.execute("PRAGMA max_page_count = 1")
-            journal.append(*map(reading, range(200)))
+            journal.append(LARGER_THAN_A_PAGE, *map(reading, range(200)))
             with pytest.raises(JournalUnwritable):
                 await journal.commit()
             for count in range(200, 5000):
@@ -108,7 +109,7 @@ def test_memory_is_bounded_meanwhile_and_only_telemetry_is_dropped(tmp_path, mon
             return list(journal.reader.facts(Reading, Breach, WritingResumed))
 
     *kept, resumed = run_virtual(main, AT)
-    assert kept == [*map(reading, range(300)), breach]
+    assert kept == [LARGER_THAN_A_PAGE, *map(reading, range(300)), breach]
     assert "4,700 readings and messages were lost" in resumed.describe()
 
 
@@ -116,7 +117,7 @@ def test_a_plant_is_still_tripped_and_the_record_follows(tmp_path, fresh_certs):
     async def main(clock):
         async with open_lab(tmp_path, fresh_certs, clock, FEEDER) as lab:
             lab.journal._database.execute("PRAGMA max_page_count = 1")
-            lab.journal.append(*map(reading, range(200)))
+            lab.journal.append(LARGER_THAN_A_PAGE, *map(reading, range(200)))
             with pytest.raises(JournalUnwritable):
                 await lab.journal.commit()
             await lab.actions("feeder")[0].perform(None, "a real fault asks nobody")

@@ -16,6 +16,7 @@ from gateway.trip.controller import Controller
 from gateway.trip.facts import PlantLatched, SignalTimed
 from gateway.trip.service import DeviceStatus
 from shirei.cli.gateway_options import DEMO
+from shirei.links.trip.keys import FeederPlant
 from shirei.links.trip.set_up import _Reported
 from shirei.scenario.gateway import GatewayOptions, open_gateway
 from shirei.scenario.model import read_scenario
@@ -244,7 +245,7 @@ def test_an_output_that_lags_its_breaker_does_not_keep_the_overload_up():
     felt = []
     for seconds in (4, 6):
         party.last_seen, party.output_kw = tripped + timedelta(seconds=seconds), Decimal(50_000)
-        felt.append(_Reported(party).power_kw)
+        felt.append(_Reported(party, FeederPlant.model_construct()).power_kw)
     assert felt == [0, 50_000]
 
 
