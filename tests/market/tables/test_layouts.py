@@ -287,3 +287,18 @@ def test_a_formula_that_a_program_saved_as_zero_is_not_zero(tmp_path):
 def test_a_short_date_may_end_december_or_begin_a_bill_in_the_month_before(meter, dated, day, first):
     rows = "".join(f"{day},{clock},1,1,\n" for clock in CLOCKS[:48])
     assert meter(f"日付,時刻,plan_kwh,actual_kwh,command\n{rows}", dated=dated).starts[0] == slot_at(first, 1)
+
+
+@pytest.mark.parametrize(
+    ("title", "day", "first"),
+    [("2026年12月", "30日", date(2026, 12, 30)), ("2026年7月分", "6/20", date(2026, 6, 20))],
+)
+def test_a_title_may_name_december_or_a_bill_that_begins_in_the_month_before(meter, title, day, first):
+    rows = "".join(f"{day},{clock},1,1,\n" for clock in CLOCKS[:48])
+    assert meter(f"{title}\n日付,時刻,plan_kwh,actual_kwh,command\n{rows}").starts[0] == slot_at(first, 1)
+
+
+def test_a_row_of_words_among_the_readings_does_not_end_them_in_silence(meter):
+    rows = [f"2026/7/1,{clock},1,1," for clock in CLOCKS[:48]]
+    with pytest.raises(InputError, match="row 22"):
+        meter("\n".join(["日付,時刻,plan_kwh,actual_kwh,command", *rows[:20], "点検,休止,,,", *rows[20:]]))
