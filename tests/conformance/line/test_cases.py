@@ -148,7 +148,7 @@ def test_a_plant_is_neither_stopped_nor_started_without_permission(monkeypatch):
     assert (not_passed(result), asked) == ({"start.dss": "inconclusive"}, [])
     monkeypatch.setattr(ThermalController, "report", lambda self, now: report(self, now) | {"on_line": 0})
     result, asked = as_if_real(terms, monkeypatch, select=["setpoint.echo"])
-    assert (result.exit_status, asked) == (2, [])
+    assert ("is off line" in result.stopped, asked) == (True, [])
 
 
 def test_a_plant_at_the_top_of_its_band_is_timed_downwards():
@@ -213,7 +213,7 @@ def test_a_slow_plant_does_not_hide_a_repeated_setpoint():
 
 def test_refused_setpoints_are_no_evidence(monkeypatch):
     monkeypatch.setattr(ThermalController, "take_setpoint", lambda *_: "unable")
-    cases = ["link.round-trip", "route.once"]
+    cases = ["link.round-trip", "route.once", "ramp.up", "ramp.down"]
     assert not_passed(emulated(select=cases)) == dict.fromkeys(cases, "inconclusive")
 
 

@@ -57,6 +57,7 @@ def test_an_echo_of_another_events_distribution_fails_no_case_by_its_place_in_th
 def test_a_ven_that_ignores_its_cancellation_fails_for_both_duties(judge):
     [case] = judge([ignores(m.CancelPartyRegistration)], "registration.cancel").cases
     assert (case.verdict, faults(case)) == ("fail", {(401, "must"), (407, "must")})
+    assert case.findings[1].actual == "oadrPoll"
 
 
 def test_a_death_is_judged_even_when_the_runs_time_is_short(judge, monkeypatch):
