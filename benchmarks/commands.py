@@ -65,7 +65,7 @@ async def day(bench: Bench) -> list[Row]:
     expect("Slots metered whole", _metered_slots(out), 2 * each * 2 * hours)
     speed = length.total_seconds() / seconds
     work = f"{hours} virtual hours, {each * _SITES} sites and {each} plants"
-    return [Row(work, f"{seconds:.1f} s", "real time", f"{speed:,.0f}×", "at least 1,000×", speed >= 1000)]
+    return [Row(work, f"{seconds:.1f} s", "real time", f"{speed:,.0f}×", "at least 2,500×", speed >= 2500)]
 
 
 async def demo(bench: Bench) -> list[Row]:

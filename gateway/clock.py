@@ -44,6 +44,17 @@ class Clock(ABC):
                     await event.wait()
         return event.is_set()
 
+    async def nap(self, alarm: asyncio.Event, deadline: datetime | None) -> None:
+        """A cheaper `wait`, for a loop that looks again at what is due: it sets `alarm`, maybe early."""
+        if deadline is None:
+            await alarm.wait()
+        elif (seconds := self._next_wait(deadline)) > 0:
+            timer = asyncio.get_running_loop().call_later(seconds, alarm.set)
+            try:
+                await alarm.wait()
+            finally:
+                timer.cancel()
+
     def _next_wait(self, deadline: datetime) -> float:
         return min((deadline - self.now()).total_seconds(), self._longest_wait_seconds)
 
@@ -64,9 +75,13 @@ class VirtualClock(Clock):
     def __init__(self, loop: VirtualLoop, start: datetime) -> None:
         self._loop = loop
         self._start = start.astimezone(UTC)
+        self._last = 0, self._start
 
     def now(self) -> datetime:
-        return self._start + timedelta(microseconds=self._loop.elapsed_microseconds)
+        elapsed, last = self._loop.elapsed_microseconds, self._last
+        if elapsed != last[0]:  # a hundred things happen at each instant
+            self._last = last = elapsed, self._start + timedelta(0, 0, elapsed)
+        return last[1]
 
 
 def run_real(main: Callable[[Clock], Coroutine[Any, Any, T]], *, stoppable: bool = True) -> T:

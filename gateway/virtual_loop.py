@@ -14,12 +14,16 @@ from collections.abc import Callable
 from typing import Any
 
 from gateway.sockets import Selector
+from gateway.virtual_tls import ShortRecords
 
 _Route = tuple[Any, Any]
 """A socket's own address, then its peer's."""
 
 # Bytes that have not arrived after this much real time went to another process, which cannot share the clock.
 _PATIENCE_SECONDS = 5.0
+# A loop that is never idle must still notice signals, threads and other processes.
+_MOST_UNASKED_TURNS = 8
+_READ_BYTES = 65536
 
 
 class _CountedSocket:
@@ -43,13 +47,13 @@ class _CountedSocket:
         return self._count_sent(self._sock.sendmsg(buffers))
 
     def recv(self, size: int) -> bytes:
-        data = self._sock.recv(size)
-        self.received += len(data)
+        data = self._sock.recv(min(size, _READ_BYTES))  # asyncio's 256 KiB would be mapped afresh each time
+        self._count_received(len(data))
         return data
 
     def recv_into(self, buffer: Any) -> int:
         size = self._sock.recv_into(buffer)
-        self.received += size
+        self._count_received(size)
         return size
 
     def shutdown(self, how: int) -> None:
@@ -61,6 +65,11 @@ class _CountedSocket:
         self._sock.close()
         self.hung_up = self.closed = True
         self._count_sent(0)
+
+    def _count_received(self, size: int) -> None:
+        self.received += size
+        if (peer := self.peer) is not None and self.received == peer.sent and not peer.hung_up:
+            self._traffic.expecting.discard(self)
 
     def _count_sent(self, size: int) -> int:
         self.sent += size
@@ -112,18 +121,24 @@ class _JumpingSelector(Selector):
         super().__init__()
         self.traffic = _Traffic()
         self.working_threads = 0
-        self.elapsed_microseconds = 0
+        self.elapsed_microseconds = self._unasked_turns = 0
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        traffic = self.traffic
+        quiet = not (traffic.expecting or traffic.connecting or traffic.unpaired or self.working_threads)
+        if timeout == 0 and quiet and self._unasked_turns < _MOST_UNASKED_TURNS:
+            self._unasked_turns += 1  # nothing is on its way, so the system need not be asked
+            return []
+        self._unasked_turns = 0
         if timeout is None or timeout <= 0:
             return super().select(timeout)
         if self.working_threads:
             return super().select(None)
-        if self.traffic.under_way(self._is_reading):
+        if not quiet and traffic.under_way(self._is_reading):
             began = time.monotonic()
             ready = super().select(_PATIENCE_SECONDS)
             if not ready and time.monotonic() - began >= _PATIENCE_SECONDS * 0.9:
-                self.traffic.give_up()
+                traffic.give_up()
             return ready
         ready = super().select(0)
         if not ready:
@@ -174,4 +189,6 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         return super()._make_socket_transport(self._jumping.traffic.count(sock), *args, **options)  # type: ignore[misc]
 
     def _make_ssl_transport(self, sock: Any, *args: Any, **options: Any) -> Any:
-        return super()._make_ssl_transport(self._jumping.traffic.count(sock), *args, **options)  # type: ignore[misc]
+        transport = super()._make_ssl_transport(self._jumping.traffic.count(sock), *args, **options)  # type: ignore[misc]
+        transport._ssl_protocol.__class__ = ShortRecords
+        return transport

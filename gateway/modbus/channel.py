@@ -107,6 +107,7 @@ class _Connection(asyncio.Protocol):
     def __init__(self, framing: Framing, *, secure: bool) -> None:
         self.lost = ""
         """Why it can no longer be used."""
+        self._loop = asyncio.get_running_loop()
         self._secure, self._rtu = secure, framing == "rtu"
         self._frames = Frames(serving=False, framing=framing)
         self._transaction = self._unit_id = 0
@@ -118,7 +119,7 @@ class _Connection(asyncio.Protocol):
     async def ask(self, request: ModbusPDU, unit_id: int, timeout_seconds: float) -> Frame:
         if self.lost:
             raise Unanswered(self.lost)
-        loop = asyncio.get_running_loop()
+        loop = self._loop
         self._transaction, self._unit_id = self._transaction % 65535 + 1, unit_id
         self._answer, self._stray = loop.create_future(), None
         self._transport.write(self._frames.build(request, unit_id, self._transaction))

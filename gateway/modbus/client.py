@@ -4,12 +4,14 @@ import asyncio
 import struct
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Self
 
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from gateway.modbus import advice
+from gateway.modbus.changes import Decoder
 from gateway.modbus.channel import Channel, Mismatched, TimedOut
 from gateway.modbus.errors import Refused, Unanswered
 from gateway.modbus.frames import Frame
@@ -29,6 +31,10 @@ _FIRST_PAUSE_SECONDS = 0.05
 _SOON_SECONDS = 0.5
 """A request that is lost this soon after an answer may have come too fast for the device."""
 _CHECKED_READS = 20
+
+
+def _read_request(table: str, address: int, count: int) -> ModbusPDU:
+    return _READS[table](address=address, count=count)
 
 
 class ModbusClient:
@@ -62,6 +68,8 @@ class ModbusClient:
         self._other_function: set[tuple[int, str]] = set()
         """The units and tables that take function 6 and not 16, or 15 and not 5."""
         self._unchecked = dict.fromkeys(caller.expected, _CHECKED_READS)
+        self._decoders = lru_cache(8)(lambda names: list(map(Decoder, register_map.reads(names))))
+        self._read_request = lru_cache(32)(_read_request)
 
     async def __aenter__(self) -> Self:
         return self
@@ -77,10 +85,10 @@ class ModbusClient:
     async def read(self, names: Collection[str]) -> Values:
         """These points' values. Adjacent points come in one request, and so from one instant."""
         values: Values = {}
-        for span in self._map.reads(names):
-            words = await self.read_words(span)
+        for decoder in self._decoders(frozenset(names)):
+            words = await self.read_words(span := decoder.span)
             try:
-                values |= span.decode(words)
+                values |= decoder.decode(words)
             except UnlistedCode as error:
                 raise LinkDown(join(": ", [str(self.address), message_of(error)])) from None
             if self._unchecked:
@@ -89,7 +97,7 @@ class ModbusClient:
 
     async def read_words(self, span: Span) -> Sequence[int]:
         """The registers as they came, or 0 or 1 for each bit."""
-        data = await self._ask(_READS[span.table](address=span.address, count=span.count), span, repeat=True)
+        data = await self._ask(self._read_request(span.table, span.address, span.count), span, repeat=True)
         bits = span.table in BIT_TABLES
         if not data or data[0] >= len(data) or (data[0] != (span.count + 7) // 8 if bits else data[0] % 2):
             raise self._down(msg("its answer was cut short"))

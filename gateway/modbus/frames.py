@@ -13,7 +13,8 @@ from groundwork.messages import msg
 Framing = Literal["tcp", "rtu"]
 """`rtu` is the serial line's frame, with its CRC, as a converter passes it on over TCP."""
 
-_HEADER_BYTES = 6
+_HEADER = struct.Struct(">HHH")
+_HEADER_BYTES = _HEADER.size
 _LONGEST_BYTES = 254
 
 
@@ -33,27 +34,29 @@ class Frames:
         self._cut = self._cut_rtu if framing == "rtu" else self._cut_tcp
         self._buffer = b""
 
-    def build(self, message: ModbusPDU, unit_id: int, transaction: int) -> bytes:
+    def build(self, message: ModbusPDU | bytes, unit_id: int, transaction: int) -> bytes:
+        """`message` may be encoded already, from its function code on."""
+        if isinstance(message, bytes):
+            return self._framer.encode(message, unit_id, transaction)
         message.dev_id, message.transaction_id = unit_id, transaction
         return self._framer.buildFrame(message)
 
     def feed(self, data: bytes) -> Iterator[Frame]:
         """The frames that `data` completes. After `LinkDown` the stream cannot be trusted again."""
         self._buffer += data
-        while frame := self._cut():
+        while self._buffer and (frame := self._cut()):
             yield frame
 
     def _cut_tcp(self) -> Frame | None:
         if len(self._buffer) < _HEADER_BYTES:
             return None
         # pymodbus would skip a bad header and read on from the middle of a frame.
-        length = int.from_bytes(self._buffer[4:6])
-        if self._buffer[2:4] != b"\0\0" or not 2 <= length <= _LONGEST_BYTES:
+        transaction, protocol, length = _HEADER.unpack_from(self._buffer)
+        if protocol or not 2 <= length <= _LONGEST_BYTES:
             raise LinkDown(msg("it sent something that is not Modbus/TCP"))
         if (whole := self._take(_HEADER_BYTES + length)) is None:
             return None
-        _, unit_id, transaction, pdu = self._framer.decode(whole)
-        return Frame(unit_id, transaction, pdu[0], pdu[1:])
+        return Frame(whole[6], transaction, whole[7], whole[8:])
 
     def _cut_rtu(self) -> Frame | None:
         if len(self._buffer) < FramerRTU.MIN_SIZE:

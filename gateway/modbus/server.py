@@ -13,6 +13,7 @@ from pymodbus.pdu import bit_message as bit_pdu
 from pymodbus.pdu import register_message as pdu
 
 from certs.tls import peer_certificate
+from gateway.modbus.changes import Encoder
 from gateway.modbus.errors import Refused
 from gateway.modbus.frames import Frame, Frames
 from gateway.modbus.point import BIT_TABLES, Table, UnlistedCode
@@ -72,6 +73,7 @@ class ModbusServer:
         """An emulated fault: each request takes this long to arrive."""
         self._map, self._registers, self._security = register_map, registers, security
         self._span_at = lru_cache(maxsize=64)(register_map.span_at)
+        self._encoder = lru_cache(maxsize=64)(lambda *place: Encoder(self._span(*place)))
         self._tables = {"holding", "input", *(point.table for point in register_map.points.values())}
         self._words: dict[tuple[int, int], int] = {}
         self._connections: list[_Connection] = []
@@ -96,7 +98,7 @@ class ModbusServer:
         for connection in tuple(self._connections):
             connection.transport.abort()
 
-    def _answer(self, frame: Frame, peer: Peer) -> ModbusPDU:
+    def _answer(self, frame: Frame, peer: Peer) -> ModbusPDU | bytes:
         try:
             return self._carry_out(frame, peer)
         except Refused as refusal:
@@ -105,7 +107,7 @@ class ModbusServer:
             log.warning(join(": ", [str(self.address), message_of(error)]))
             return ExceptionResponse(frame.function, ExcCodes.DEVICE_FAILURE)
 
-    def _carry_out(self, frame: Frame, peer: Peer) -> ModbusPDU:
+    def _carry_out(self, frame: Frame, peer: Peer) -> ModbusPDU | bytes:
         # 0 and 255 are how Modbus/TCP addresses a device that is not behind a gateway.
         direct = frame.unit_id in (0, 255) and frame.unit_id not in self._map.unit_ids
         unit_id = self._map.unit_id if direct else frame.unit_id
@@ -117,10 +119,11 @@ class ModbusServer:
             raise Refused(ExcCodes.ILLEGAL_FUNCTION)
         request, bits = _decode(frame.function, frame.data), function.table in BIT_TABLES
         if not function.writes:
-            words = self._span(unit_id, function, request.address, request.count).encode(
-                self._registers.read()
-            )
-            return function.answer(bits=list(map(bool, words))) if bits else function.answer(registers=words)
+            encoder = self._encoder(unit_id, function, request.address, request.count)
+            words = encoder.encode(self._registers.read())
+            if bits:
+                return function.answer(bits=list(map(bool, words)))
+            return struct.pack(f">BB{len(words)}H", frame.function, 2 * len(words), *words)
         words = list(map(int, request.bits if bits else request.registers))
         if frame.function == 6 and self._map.write_function == 6:
             self._write_word(unit_id, function, request.address, words[0], peer)
@@ -178,7 +181,8 @@ class _Connection(asyncio.Protocol):
         self._server = server
         self._frames = Frames(serving=True, framing=server._map.framing)
         self._peer: Peer | None = None
-        self._last_heard = asyncio.get_running_loop().time()
+        self._loop = asyncio.get_running_loop()
+        self._last_heard = self._loop.time()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -214,14 +218,13 @@ class _Connection(asyncio.Protocol):
         self.transport.resume_reading()
 
     def data_received(self, data: bytes) -> None:
-        loop = asyncio.get_running_loop()
-        self._last_heard = loop.time()
+        self._last_heard = self._loop.time()
         try:
             for frame in self._frames.feed(data):
                 if self._server.silent:
                     continue
                 if self._server.delay_seconds:
-                    loop.call_later(self._server.delay_seconds, self._serve, frame)
+                    self._loop.call_later(self._server.delay_seconds, self._serve, frame)
                 else:
                     self._serve(frame)
         except LinkDown:
@@ -237,10 +240,10 @@ class _Connection(asyncio.Protocol):
             return  # on a bus it is for another device
         answer = self._server._answer(frame, self._peer)
         if self._server.answers_last:
-            asyncio.get_running_loop().call_soon(self._send, answer, frame)
+            self._loop.call_soon(self._send, answer, frame)
         else:
             self._send(answer, frame)
 
-    def _send(self, answer: ModbusPDU, request: Frame) -> None:
+    def _send(self, answer: ModbusPDU | bytes, request: Frame) -> None:
         if not self._server.mute and not self.transport.is_closing():
             self.transport.write(self._frames.build(answer, request.unit_id, request.transaction))

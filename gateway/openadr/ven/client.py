@@ -19,10 +19,12 @@ from gateway.openadr.ven.authentication import Authenticator, NotAControlCentre
 from gateway.openadr.ven.controls import Controls
 from gateway.openadr.ven.core import Ven
 from gateway.openadr.ven.party import LogEntry
+from gateway.openadr.ven.posting import Post
 from gateway.openadr.wire import CONTENT_TYPE, read_body
 from groundwork.errors import InputError
 from groundwork.messages import join, message_of, msg, recognised
 
+_MOST_KINDS_OF_POST = 16
 _HINTS = {
     403: msg("The VTN does not admit our certificate."),
     404: msg("Check the URL's path."),
@@ -84,6 +86,7 @@ class VenClient:
             raise InputError(msg("Signing needs a certificate and its key."))
         self._listener = listener
         self._session: aiohttp.ClientSession | None = None
+        self._posts: dict[object, Post] = {}
         self._to_send, self._to_sample = asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
@@ -94,7 +97,7 @@ class VenClient:
                 request = self.ven.next_request(self.clock.now())
                 self._pass_on_log()
                 if request is None:
-                    await self.clock.wait(self._to_send, self.ven.deadline)
+                    await self.clock.nap(self._to_send, self.ven.deadline)
                     continue
                 sample_at = self.ven.next_sample
                 await self._carry(request)
@@ -107,7 +110,7 @@ class VenClient:
         """Run beside `run`, so that the meter is read on time while a request hangs."""
         while True:
             self._to_sample.clear()
-            await self.clock.wait(self._to_sample, self.ven.next_sample)
+            await self.clock.nap(self._to_sample, self.ven.next_sample)
             self.ven.sample(self.clock.now())
 
     def wake(self) -> None:
@@ -148,8 +151,22 @@ class VenClient:
         return headers | {"Accept-Encoding": "gzip, deflate"} if self.settings.compress else headers
 
     async def post(self, url: str, headers: dict[str, str], body: bytes) -> tuple[int, bytes]:
-        async with (await self.session()).post(
-            url, data=body, headers=headers, allow_redirects=False
+        session, kind = await self.session(), (url, *headers.items())
+        # A cookie, such as a load balancer's, may change from one request to the next.
+        repeatable = isinstance(body, bytes) and not session.cookie_jar
+        if repeatable and (known := self._posts.get(kind)):
+            return await known.send(session, body, self.codec.max_bytes)
+
+        async def keep(
+            request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+        ) -> aiohttp.ClientResponse:
+            reply = await send(request)
+            if repeatable and len(self._posts) < _MOST_KINDS_OF_POST:
+                self._posts[kind] = Post(request)
+            return reply
+
+        async with session.post(
+            url, data=body, headers=headers, allow_redirects=False, middlewares=(keep,)
         ) as reply:
             if reply.status != 200:
                 return reply.status, b""
