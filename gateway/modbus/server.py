@@ -73,7 +73,7 @@ class ModbusServer:
         """An emulated fault: each request takes this long to arrive."""
         self._map, self._registers, self._security = register_map, registers, security
         self._span_at = lru_cache(maxsize=64)(register_map.span_at)
-        self._encoder = lru_cache(maxsize=64)(lambda *place: Encoder(self._span(*place)))
+        self._encoder = lru_cache(maxsize=64)(self._new_encoder)
         self._tables = {"holding", "input", *(point.table for point in register_map.points.values())}
         self._words: dict[tuple[int, int], int] = {}
         self._connections: list[_Connection] = []
@@ -119,7 +119,7 @@ class ModbusServer:
             raise Refused(ExcCodes.ILLEGAL_FUNCTION)
         request, bits = _decode(frame.function, frame.data), function.table in BIT_TABLES
         if not function.writes:
-            encoder = self._encoder(unit_id, function, request.address, request.count)
+            encoder = self._encoder(unit_id, frame.function, request.address, request.count)
             words = encoder.encode(self._registers.read())
             if bits:
                 return function.answer(bits=list(map(bool, words)))
@@ -153,6 +153,9 @@ class ModbusServer:
         if not all(value.is_finite() for value in values.values()):
             raise Refused(ExcCodes.ILLEGAL_VALUE)
         self._registers.write(values, peer)
+
+    def _new_encoder(self, unit_id: int, function: int, address: int, count: int) -> Encoder:
+        return Encoder(self._span(unit_id, _FUNCTIONS[function], address, count))
 
     def _span(self, unit_id: int, function: _Function, address: int, count: int) -> Span:
         span = self._span_at(unit_id, function.table, address, count, function.writes)

@@ -29,7 +29,13 @@ def test_the_time_for_which_the_gateway_was_down_is_filled_once(tmp_path):
         await rig.until(6.2)
         async with rig.centre():
             await rig.until(8.2)
-        assert await minutes_read(rig) == [0, 1, 2, 3, 4, 5, 6, 6, 7, 8]
+        times = {"kW": [], "kWh": []}
+        for fact in await rig.facts(Reading):
+            times[fact.unit].append((fact.start - at(0)).total_seconds())
+        # The read at the restart, at 372 s, stands for the report that is within half a period of it.
+        assert sorted(times["kW"]) == [*range(0, 331, 30), 372, *range(390, 481, 30)]
+        # The register is taken once a minute, and also at the first report of the gap and at the restart.
+        assert sorted(times["kWh"]) == [0, 60, 120, 150, 180, 240, 300, 372, 420, 480]
 
     play(tmp_path, script, line_map=MAP)
 
