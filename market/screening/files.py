@@ -73,9 +73,15 @@ def _of(table: Table, rows: Sequence[int]) -> Iterator[tuple[str, Extent]]:
 
 
 def _problems(columns: Mapping[str, Extent], capability: Capability) -> Iterator[Message]:
+    def level_of(name: str) -> Decimal:
+        # The file of an N-1 trip has no size beside it, and its plan may end a slot or two after the trip.
+        if name.rpartition("_")[0] in _PLANS and not (capability.offered_kw or capability.is_load):
+            return min((abs(kw) for kw in columns[name].kws[:2] if kw), default=Decimal(0))
+        return columns[name].level_kw
+
     def level_kw(kinds: Iterable[str]) -> Decimal:
-        chosen = (each for name, each in columns.items() if name.rpartition("_")[0] in kinds)
-        return max((each.level_kw for each in chosen), default=Decimal(0))
+        chosen = (name for name in columns if name.rpartition("_")[0] in kinds)
+        return max(map(level_of, chosen), default=Decimal(0))
 
     for name, extent in columns.items():
         kind, kw = name.rpartition("_")[0], extent.kws[0]
@@ -83,7 +89,7 @@ def _problems(columns: Mapping[str, Extent], capability: Capability) -> Iterator
             known = capability.of_delivery()
             most_kw = known.most_in_a_file(extent.level_kw, level_kw(_PLANS) or known.offered_kw)
         elif kind in _PLANS:  # a plant that has tripped says nothing of the size of its plan
-            most_kw = capability.most_in_a_file(max(extent.level_kw, level_kw(_METERS)))
+            most_kw = capability.most_in_a_file(max(level_of(name), level_kw(_METERS)))
         else:
             most_kw = capability.most_in_a_file(extent.level_kw, level_kw(_PLANS))
         if abs(kw) > most_kw or kw * (SLOT_HOURS if name.endswith("_kwh") else 1) in causes.WIDE_PATTERNS:

@@ -304,3 +304,16 @@ def test_a_work_limit_of_zero_leaves_nothing_to_settle(inputs):
 
 def test_one_kwh_shows_that_a_plant_ran_again(inputs):
     assert tripped(inputs, [500, 0, 0, 0, 0, 0, 1]).settle().totals["restart"] == 3_000_000
+
+
+@pytest.mark.parametrize("plans", [[40_000], [40_000, 20_000], [40_000, 20_000, 10]])
+def test_a_trip_at_sunset_is_settled(inputs, plans):
+    rows = [f"{plan},{20_000 * (n == 0)}" for n, plan in enumerate([*plans, *[0] * (9 - len(plans))])]
+    statement = inputs.contract(SOLAR).meter("plan_kwh,actual_kwh", ("2023-04-03 10:00", *rows)).settle()
+    assert statement.totals["settled_kwh"] == sum(plans) - 20_000
+
+
+def test_a_spike_in_a_trips_plan_is_still_refused(inputs):
+    inputs.contract(SOLAR).meter("plan_kwh,actual_kwh", ("2023-04-03 10:00", "900000,0", *["1000,0"] * 8))
+    with pytest.raises(InputError, match="far beyond"):
+        inputs.settle()
