@@ -6,7 +6,15 @@ from dataclasses import replace
 from groundwork.errors import InputError
 from groundwork.messages import msg
 from market.notes import Remark
-from market.tables.body import Body, Line, holds_data, is_headings, read_body, top_of_titles
+from market.tables.body import (
+    Body,
+    Line,
+    holds_data,
+    is_headings,
+    read_body,
+    top_of_titles,
+    without_numbered_totals,
+)
 from market.tables.options import offer
 from market.tables.search import Header, Search
 from market.tables.survey import is_clock, is_data, kind_of
@@ -24,6 +32,8 @@ def blocks_from(header: Header, search: Search, notes: list[str]) -> Iterator[tu
         body = read_body(
             grid, current.first, len(current.headings), probe, _repeats(current), wide=bool(current.periods)
         )
+        if search.axis and (slots := current.found.get("slot")):
+            body = without_numbered_totals(grid, body, slots[0].index)
         yield current, body
         if not current.turned_from and body.end == len(grid.rows):
             return

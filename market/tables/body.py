@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise, takewhile
 from operator import itemgetter
@@ -114,6 +114,18 @@ def read_body(
             msg("{place}: there are headings, but no rows below them.", place=grid.place(first - 1))
         )
     return Body(kept, left_out, rows.stop, legend)
+
+
+def without_numbered_totals(grid: Grid, body: Body, slot_column: int) -> Body:
+    """A day's total may be numbered as slot 99, or as slot 0 where the slots run to 48. It must add up."""
+    numbers = {grid.rows[row][slot_column] for row in body.rows}
+    marks = ("99", "0", "00") if "48" in map(plain, numbers) else ("99",)
+    if not (cells := {cell for cell in numbers if plain(cell) in marks}):
+        return body
+    suspects = [row for row in body.rows if grid.rows[row][slot_column] in cells]
+    sums = _sums(grid.rows, body.rows, suspects, slot_column, False)
+    kept = [row for row in body.rows if row not in sums]
+    return replace(body, rows=kept, left_out=sorted([*body.left_out, *sums]))
 
 
 def _undated(lines: list[Line], rows: range, width: int, date_column: int) -> list[int]:

@@ -79,6 +79,8 @@ class Layout:
     titles: Titles
     why_doubled: Callable[[int, int], str]
     """What tells two rows of one time apart, as a sentence to add to the error."""
+    why_mixed: Callable[[str, Sequence[int]], str]
+    """The question to ask if those rows of that field hold several kinds of figure, or else ''."""
     notes: list[str] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)
     """The file's column of each field, where each is one column and each row one time."""

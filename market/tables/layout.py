@@ -16,6 +16,7 @@ from market.tables.body import Body
 from market.tables.fields import Field, Layout
 from market.tables.files import MAX_FILE_BYTES, is_workbook, text_grids
 from market.tables.grid import Grid, quote
+from market.tables.half_days import HALF_DAY, half_day_column
 from market.tables.header import Heading, only
 from market.tables.headings import SITE, Column
 from market.tables.multipliers import mentions
@@ -23,7 +24,7 @@ from market.tables.near_misses import near_misses
 from market.tables.options import NO_COLUMN, TableOptions
 from market.tables.scales import Scales, describes_rows
 from market.tables.search import Header, Search
-from market.tables.selection import NoRowsError, chosen_rows, site_in, why_doubled
+from market.tables.selection import NoRowsError, chosen_rows, site_in, why_doubled, why_mixed
 from market.tables.survey import is_data, names_a_flow
 from market.tables.table import Arrangement, Origin
 from market.tables.titles import Titles
@@ -143,6 +144,11 @@ def _layout(
         name: only(name, headings, grid, header.row, advice.get(name, ""))
         for name, headings in header.found.items()
     }
+    labels = [
+        each for each in header.headings if each.index not in header.periods and each not in found.values()
+    ]
+    if timed and (halves := half_day_column(grid, body.rows, labels)):
+        found[HALF_DAY] = halves
     rows = chosen_rows(header, body.rows, site, options) if options.where else body.rows
     notes = _notes(header, body, {column.name for column in (*columns, *axis)}, options)
     _check_saved(grid, rows, [*header.periods, *(heading.index for heading in found.values())])
@@ -186,7 +192,7 @@ def _layout(
         remarks += _asides(header, body)
     scales = Scales(header, found, titles, remarks, beside, options, timed=timed)
     figures = scales.apply(fields, columns, rows[0], notes)
-    moved = header.periods or grid.origin or options.where
+    moved = header.periods or grid.origin or options.where or HALF_DAY in found
     whole_columns = not (moved or any(map(_needs_every_row, fields.values())))
     return Layout(
         grid.source,
@@ -199,6 +205,9 @@ def _layout(
         ),
         titles,
         lambda one, other: why_doubled(header, row_of(one), row_of(other), keyed=keyed),
+        lambda name, indices: why_mixed(
+            header, labels, (row_of(index, name) for index in indices if fields[name].cells[index]), options
+        ),
         notes,
         {name: heading.index for name, heading in found.items()} if whole_columns else {},
         rows[0],

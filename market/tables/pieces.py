@@ -75,6 +75,9 @@ def pieces_of(
             axis = build_axis(stamps, rows, shape, options, layout.source, notes)
         except DoubledError as error:
             raise InputError(message_of(error) + layout.why_doubled(*error.rows)) from None
+        for column in present:
+            if column.metered and (question := layout.why_mixed(column.name, axis.rows)):
+                raise InputError(question + _keeping_the_step(layout, axis))
         if shape == "slots or hours" and axis.step == HOUR and not (axis.step_is_stated or hourly):
             raise InputError(
                 msg(
@@ -105,6 +108,13 @@ def pieces_of(
                 fill_merged(table, field.of_rows(axis.rows).cells, options)
         site = name if key and key.name == SITE.name and name else layout.site
         yield Piece(table, layout, name, site_key(site), shape, axis, counts)
+
+
+def _keeping_the_step(layout: Layout, axis: Axis) -> str:
+    """Every other slot alone would pass for a table of hours."""
+    if axis.step != SLOT or axis.step_is_stated or layout.origin.arrangement != "time_per_row":
+        return ""
+    return " " + msg("If that leaves only every other slot, add {option}.", option=offer("row_minutes", "30"))
 
 
 def _groups(layout: Layout, key: Column | None) -> tuple[dict[str, Sequence[int]], list[str]]:

@@ -96,6 +96,8 @@ def differences(
     table: Table, columns: Sequence[Column], counts: Mapping[str, Decimal], *, read_at_end: bool
 ) -> Table:
     """Each row's own energy, or its average power. `counts` is the kWh of one count of each register."""
+    if not read_at_end and _opens_with_a_slot(table, columns, counts):
+        table, read_at_end = replace(table, starts=[start - table.step for start in table.starts]), True
     values, notes = dict(table.columns), list(table.notes)
     for column in (each for each in columns if each.name in counts):
         used = _used(table, column.name, counts[column.name], notes, read_at_end=read_at_end)
@@ -118,6 +120,18 @@ def differences(
         notes=notes,
         locate=lambda index, name: table.locate(index + read_at_end, name),
     )
+
+
+def _opens_with_a_slot(table: Table, columns: Sequence[Column], counts: Mapping[str, Decimal]) -> bool:
+    """Whether it is only a day's running total from 0:30, whose first reading is the energy since 0:00."""
+    if any(table.has(each.name) and each.name not in counts and each.kind != "text" for each in columns):
+        return False
+    for name in counts:
+        known = [reading for reading in table[name] if reading is not None]
+        steps = list(map(sub, known[1:], known))
+        if min(steps, default=0) < 0 and _daily_starts(table, name, max(steps), read_at_end=False).get(0):
+            return True
+    return False
 
 
 def _used(

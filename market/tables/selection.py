@@ -1,17 +1,33 @@
 """Rows of several sites, areas or items in one table: choosing among them, and telling them apart."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 from groundwork.errors import InputError
 from groundwork.messages import listed, msg
 from market.tables.grid import letter, quote
 from market.tables.header import Heading, named
 from market.tables.headings import SITE
-from market.tables.options import TableOptions, offer
+from market.tables.options import NO_COLUMN, TableOptions, offer
 from market.tables.search import Header
 from market.tables.survey import kind_of
 from market.tables.titles import SITE_HEADINGS, is_rounded, site_key
-from market.tables.units import DITTO, plain
+from market.tables.units import BRACKETS, DITTO, plain
+
+_USE = "実績|使用|消費|需要|負荷|有効|actual|usage|load|consumption"
+# The first word of a label that says what its row's figure is. Those in one string mean the same.
+_KINDS = (
+    _USE,
+    "買電|買い?|購入|受電|順潮流?|import(?:ed)?|purchased?|bought|buy",
+    "売電|売り?|売却|送電|逆潮流?|余剰|export(?:ed)?|sold|sell",
+    "(?:太陽光|風力)(?:発電)?|発電|pv|solar|generation",
+    "充電|charge",
+    "放電|discharge",
+    "予[測想]|計画|基準|ベースライン|forecast|plan(?:ned)?|baseline",
+    "無効|reactive",
+    "電灯",
+    "動力",
+)
 
 
 class NoRowsError(InputError):
@@ -98,6 +114,39 @@ def why_doubled(header: Header, first: int, second: int, *, keyed: bool) -> str:
             "If they are sites to add up, give {option}.", option=offer("column", f"site={name}")
         )
     return " " + text
+
+
+def why_mixed(header: Header, labels: Sequence[Heading], rows: Iterable[int], options: TableOptions) -> str:
+    """Rows of 買電 and of 売電 are not one load, though no two of them share a time."""
+    if not labels or options.columns.get("kind") == NO_COLUMN:
+        return ""
+    grid, read = header.grid, list(dict.fromkeys(rows))
+    for heading in labels:
+        firsts = {grid.rows[row][heading.index].strip(): row for row in reversed(read)}
+        if len(firsts) > 20:  # figures or remarks
+            continue
+        kinds: dict[str, str] = {}
+        for cell in sorted(firsts, key=firsts.__getitem__):
+            # Where every row has a label, one such as 通常 or 推定 is that of the load itself.
+            if kind := _kind_named(cell) or (_USE if "" not in firsts and cell not in DITTO else ""):
+                kinds.setdefault(kind, cell)
+        if len(kinds) > 1:
+            cells = list(kinds.values())
+            return msg(
+                "{place}: the rows hold different kinds of figure ({kinds}). Read one kind with {option}. "
+                "If they are one series, give {whole}.",
+                place=grid.place(firsts[cells[1]], heading.index, heading.text),
+                kinds=listed(map(quote, cells)),
+                option=offer("where", *(f"{letter(heading.index)}={cell}" for cell in cells[:4])),
+                whole=offer("column", f"kind={NO_COLUMN}"),
+            )
+    return ""
+
+
+def _kind_named(cell: str) -> str:
+    text = BRACKETS.sub("", plain(cell)).strip()
+    tail = r"(?:電力|実績|[量値分]|[ _]?(?:energy|power|[km]?wh?))*"
+    return next((kind for kind in _KINDS if re.fullmatch(f"(?:{kind}){tail}", text)), "")
 
 
 def rounded(place: str, cell: str) -> str:

@@ -21,6 +21,7 @@ from market.tables.dates import (
     split_date,
 )
 from market.tables.fields import CellError, Field, Layout
+from market.tables.half_days import HALF_DAY, on_24_hours
 from market.tables.options import TableOptions, offer
 from market.tables.short_dates import date_field, in_full, only_day
 from market.tables.units import plain
@@ -50,6 +51,10 @@ def read_stamps(layout: Layout, declared: set[str], options: TableOptions) -> St
     fields = {name: field for name, field in layout.fields.items() if name not in declared}
     dates = DateReader(options.date_order, lambda: layout.cells_of(["start", "time", "end", "date", "day"]))
     _with_minutes(fields)
+    if halves := fields.pop(HALF_DAY, None):
+        fields |= {
+            role: on_24_hours(fields[role], halves) for role in fields.keys() & {"start", "time", "end"}
+        }
     days = date_field(fields, layout.titles, options)
     roles = [role for role in ("start", "slot", "time", "end") if role in fields]
     roles.sort(key=lambda role: role not in options.columns)

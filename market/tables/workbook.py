@@ -25,7 +25,7 @@ _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, etree.LxmlError, Looku
 
 _Texts = dict[tuple[int, int], str]
 _Survey = tuple[list[tuple[int, int]], _Texts, _Texts]
-"""A sheet's percent cells, its error cells, and its formulas with no saved value."""
+"""A sheet's percent cells, the cells that calamine misreads, and its formulas with no saved value."""
 
 
 def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
@@ -35,16 +35,16 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> Iterator[Grid]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in _choose(book, source, wanted):
             place = part_of(source, msg("sheet {name}", name=quote(name)))
-            percents, errors, unsaved = package.survey(name, place) if package else ([], {}, {})
+            percents, misread, unsaved = package.survey(name, place) if package else ([], {}, {})
             sheet = book.get_sheet_by_name(name)
             rows = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
-            for row, column in percents:
-                if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", rows[row][column]):
-                    rows[row][column] = f"{Decimal(rows[row][column]).scaleb(2):f}%"
-            for (row, column), text in (errors | unsaved).items():
+            for (row, column), text in (misread | unsaved).items():
                 rows += [[] for _ in range(row + 1 - len(rows))]
                 rows[row] += [""] * (column + 1 - len(rows[row]))
                 rows[row][column] = text
+            for row, column in percents:
+                if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", rows[row][column]):
+                    rows[row][column] = f"{Decimal(rows[row][column]).scaleb(2):f}%"
             merged = _merged(rows, sheet.merged_cell_ranges or [])
             form = package.form if package else "xls"
             yield Grid(place, list(rows), merged=merged, form=form, sheet=name, unsaved=unsaved)
@@ -129,7 +129,8 @@ def _merged(
 class _Package:
     """What calamine does not tell: how much memory a sheet will take, and which cells are errors or percents.
 
-    It allocates a sheet's whole rectangle, gives an error cell as empty, and gives 5% as 0.05.
+    It allocates a sheet's whole rectangle, gives an error cell as empty, and gives 5% as 0.05. It takes the
+    G of G/標準, which is General in Japanese, for the era of a date.
     """
 
     form = "xlsx"
@@ -148,7 +149,8 @@ class _Package:
         if not self._sheets:
             raise zipfile.BadZipFile
         self._lengths = [sum(map(len, item.itertext())) for item in self._each("xl/sharedStrings.xml", "si")]
-        self._percent_styles = self._find_percent_styles()
+        self._percent_styles = self._styles_with("%", built_in=("9", "10"))
+        self._general_styles = self._styles_with("g/標準")
         settings = self._each("xl/workbook.xml", "calcPr")
         self._to_calculate = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
 
@@ -160,10 +162,10 @@ class _Package:
                 yield element
                 element.clear()
 
-    def _find_percent_styles(self) -> set[str]:
-        formats: set[str | None] = {"9", "10"}  # the two built in
+    def _styles_with(self, code: str, built_in: tuple[str, ...] = ()) -> set[str]:
+        formats: set[str | None] = set(built_in)
         for form in self._each("xl/styles.xml", "numFmt"):
-            if "%" in re.sub(r'"[^"]*"|\\.', "", form.get("formatCode", "")):
+            if code in re.sub(r'"[^"]*"|\\.', "", form.get("formatCode", "")).lower():
                 formats.add(form.get("numFmtId"))
         return {
             str(index)
@@ -174,7 +176,7 @@ class _Package:
 
     def survey(self, sheet: str, place: str) -> _Survey:
         """Of a sheet that is small enough to load."""
-        percents, errors, formulas = [], {}, {}
+        percents, misread, formulas = [], {}, {}
         row, height, width, letters = -1, 0, 0, 0
         for line in self._each(self._sheets[sheet], "row"):
             row, column = int(line.get("r", row + 2)) - 1, -1
@@ -193,14 +195,17 @@ class _Package:
                 if kind == "s" and value:
                     letters += self._lengths[int(value)]
                 elif kind == "e" and value:
-                    errors[row, column] = value
-                elif kind == "n" and value and cell.get("s", "0") in self._percent_styles:
-                    percents.append((row, column))
+                    misread[row, column] = value
+                elif kind == "n" and value:
+                    if (style := cell.get("s", "0")) in self._general_styles:
+                        misread[row, column] = _text(float(value))
+                    if style in self._percent_styles:
+                        percents.append((row, column))
             _check_size(height * width, letters, place)
         # A program that cannot calculate writes 0 for every formula, and asks the spreadsheet to do it.
         if self._to_calculate and all(value in (None, "", "0") for _, value in formulas.values()):
-            return percents, errors, {at: text for at, (text, _) in formulas.items()}
-        return percents, errors, {at: text for at, (text, value) in formulas.items() if value is None}
+            return percents, misread, {at: text for at, (text, _) in formulas.items()}
+        return percents, misread, {at: text for at, (text, value) in formulas.items() if value is None}
 
 
 class _OpenDocument:

@@ -44,6 +44,25 @@ def readings(values):
     return long("日時,電力量(kWh)", PLAIN[1], dict(zip(LOAD, values, strict=False)))
 
 
+def by_halves(clock):
+    halves = ("午前", "午後")
+    rows = (f"2026/7/{n // 48 + 1},{halves[n // 24 % 2]},{clock(n % 24)},{KWH[n]}" for n in range(96))
+    return lines("日付,午前/午後,時刻,kWh", rows)
+
+
+def numbered(day):
+    return [f"2026/7/{day},{n},{kwh}" for n, kwh in enumerate(part(day).values(), 1)]
+
+
+def total(day, slot):
+    return f"2026/7/{day},{slot},{sum(part(day).values())}"
+
+
+def labelled(label):
+    rows = (f"{at:%Y/%m/%d %H:%M},{kwh},{label(n)}" for n, (at, kwh) in enumerate(LOAD.items()))
+    return lines("日時,実績(kWh),区分", rows)
+
+
 TURNED = "{clock},{one},{two}"
 FORMS = {
     "a portal's many labels": long(
@@ -151,6 +170,25 @@ FORMS = {
         "2026年7月 積算電力量(kWh)\n時刻,1,2",
         (f"{CLOCKS[n]},{REGISTER[n]},{REGISTER[n + 48]}" for n in range(49)),
     ),
+    "each day's running total, read at 0:30 to 24:00": lines(
+        "日時,当日累計(kWh)",
+        (f"2026/7/{n // 48 + 1} {CLOCKS[n % 48 + 1]},{sum(KWH[n - n % 48 : n + 1])}" for n in range(96)),
+    ),
+    "午前 and 午後 from 0:00": by_halves(lambda n: CLOCKS[n]),
+    "午前 and 午後 from 12:00": by_halves(lambda n: f"{n // 2 or 12}:{n % 2 * 30:02}"),
+    "午前 and 午後 up to 12:00": by_halves(lambda n: CLOCKS[n + 1]),
+    "午前 and 午後 beside ranges": by_halves(lambda n: RANGES[n]),
+    "PM beside a 24-hour clock": long("日付,,時刻,kWh", "{at:%Y/%m/%d},{at:%p},{at:%H:%M},{kwh}"),
+    "a row each for 午前 and 午後": lines(
+        f"単位:kWh\n日付,区分,{cells(CLOCKS[:24])}",
+        (
+            f"2026/7/{n // 48 + 1},午前,{cells(KWH[n : n + 24])}\n,午後,{cells(KWH[n + 24 : n + 48])}"
+            for n in (0, 48)
+        ),
+    ),
+    "a total as slot 0": lines("日付,コマ,kWh", *([total(day, 0), *numbered(day)] for day in (1, 2))),
+    "a total as slot 99": lines("日付,コマ,kWh", *([*numbered(day), total(day, 99)] for day in (1, 2))),
+    "labels that name no other figure": labelled(lambda n: "実績" if n % 3 else "推定"),
     "each day's running total": lines(
         "日付,時間帯,当日累計(kWh)",
         (f"2026/7/{n // 48 + 1},{RANGES[n % 48]},{sum(KWH[n - n % 48 : n + 1])}" for n in range(96)),
@@ -218,6 +256,10 @@ QUESTIONS = {
     "the bill's month alone": (long("請求年月,2026年8月\n" + BY_DAY[0], BY_DAY[1]), "--dated 2026-07"),
     "a register's heading over energy": (long("日時,積算電力量(kWh)", PLAIN[1]), "--readings interval"),
     "a last time of 0:00": (wide("単位:kWh", f"日付,{cells(CLOCKS[1:48])},0:00"), "--labels end"),
+    "two kinds of row that are one series": (
+        labelled(lambda n: "充電" if n % 3 else "放電"),
+        "--column kind=none",
+    ),
     "24 rows a day": (
         lines("日付,コマ,kWh", (f"2026/7/1,{n + 1},{KWH[n]}" for n in range(24))),
         "--row-minutes 30",
@@ -234,7 +276,30 @@ def test_the_answer_to_a_question_gives_the_load(shirei, saved, tmp_path, name):
     assert load == dict(list(LOAD.items())[: 24 if name == "24 rows a day" else None])
 
 
+@pytest.mark.parametrize("every", [2, 3])
+@pytest.mark.parametrize(
+    "kinds", [("買電", "売電"), ("実績値", "予測値"), ("Import", "Export (kWh)"), ("通常", "逆潮流")]
+)
+def test_rows_of_two_kinds_that_never_share_a_time(shirei, saved, kinds, every):
+    path = saved(labelled(lambda n: kinds[n % every == 1]))
+    asked = shirei("read", path).err
+    assert f"--where C={kinds[0]}" in asked
+    assert "--row-minutes 30" in asked
+    load = read_load(path, TableOptions(where={"C": kinds[0]}, row_minutes=30 if every == 2 else None))
+    assert load == {at: kwh for n, (at, kwh) in enumerate(LOAD.items()) if n % every != 1}
+
+
+def test_an_afternoon_alone_is_not_the_morning(saved):
+    load = read_load(saved("日付,区分,時刻,kWh\n2026/7/1,午後,1:00,5\n2026/7/1,,1:30,6\n"))
+    assert {f"{at:%H:%M}": kwh for at, kwh in load.items()} == {"13:00": 5, "13:30": 6}
+
+
 REFUSED = {
+    "a slot 99 that is no total": (lines("日付,コマ,kWh", numbered(1), "2026/7/1,99,7"), "not a slot number"),
+    "a day of 充電 and a day of 放電": (
+        wide("単位:kWh", f"日付,区分,{STARTS}", labels=("2026/7/1,充電", "2026/7/2,放電")),
+        "different kinds of figure",
+    ),
     "a few readings": (readings(REGISTER[:12]), "never fall"),
     "a changed meter": (readings(each - 60_000 * (n > 70) for n, each in enumerate(REGISTER)), "never fall"),
     "a register that rests": (readings(REGISTER[min(n, 12)] for n in range(96)), "never fall"),

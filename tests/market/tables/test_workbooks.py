@@ -56,6 +56,16 @@ def test_dates_in_the_formats_of_japanese_excel(form):
     assert grid.rows == [["2026-07-01"]]
 
 
+@pytest.mark.parametrize("form", ["G/標準", 'G/標準"kWh"', "[$-411]G/標準;[赤]-G/標準"])
+def test_general_in_japanese_is_no_date(form):
+    numbers = [0, 0.25, 60, 123.456789, -5, 46204, 98765432109]
+    made = book([numbers])
+    for cell in made["1月"][1]:
+        cell.number_format = form
+    [grid] = workbook.read_sheets(saved(made), "meter.xlsx", None)
+    assert grid.rows == [list(map(str, numbers))]
+
+
 def test_a_whole_day_of_datetimes_includes_its_midnight(meter):
     rows = [[slot_at(DAY, number).replace(tzinfo=None), number, 0] for number in range(1, 49)]
     assert meter(saved(book([HEAD, *rows]))).by_start("plan_kwh") == {
