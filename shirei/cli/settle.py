@@ -1,5 +1,7 @@
 """`shirei settle`: a statement from a contract and a meter file."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -71,8 +73,7 @@ def settle(
     from market import settlement
     from market.prices import PriceFile, area_name
     from market.settlement import compare as comparing
-    from market.settlement.slot_prices import files_of, with_published
-    from market.tables import files_in
+    from market.settlement.slot_prices import with_published
     from shirei.accounting.settlement_logs import assess_log
     from shirei.output.statements import statement_document
 
@@ -103,9 +104,7 @@ def settle(
         assess=partial(assess_log, insist=insist),
     )
     comparison = comparing.compare(statement, compare, table.for_other_files()) if compare else None
-    price_paths = [each.file for _, value in terms for each in files_of(value)]
-    price_paths += (value for _, value in terms if isinstance(value, Path))
-    replace(output, inputs=(*output.inputs, *files_in(meter), *price_paths)).deliver(
+    replace(output, inputs=tuple(_files_named((*output.inputs, terms)))).deliver(
         "statement",
         statement,
         lambda result: result.as_data() | ({"comparison": comparison.as_data()} if comparison else {}),
@@ -113,3 +112,18 @@ def settle(
     )
     if comparison and comparison.differences:
         raise typer.Exit(1)
+
+
+def _files_named(value: object) -> Iterator[Path]:
+    """Every file that a path stands for, at any depth of a contract, so that none is written over."""
+    from pydantic import BaseModel
+
+    from market.tables import files_in
+
+    if isinstance(value, Path):
+        yield value / "journal.sqlite"
+        with suppress(InputError):  # a journal's folder has no table
+            yield from files_in(value)
+    elif isinstance(value, BaseModel | tuple | list):
+        for each in value:
+            yield from _files_named(each)

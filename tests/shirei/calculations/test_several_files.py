@@ -42,3 +42,38 @@ def test_files_and_folders(shirei, tmp_path, monkeypatch, command):
     kept = (tmp_path / "1.csv").read_bytes()
     assert "this file is an input" in shirei(*before, tmp_path, *after, "--csv", tmp_path / "1.csv").err
     assert (tmp_path / "1.csv").read_bytes() == kept
+
+
+@pytest.mark.parametrize("given", ["in the contract", "as an option"])
+def test_a_side_file_in_a_folder_is_not_written_over(shirei, tmp_path, given):
+    examples, awards = EXAMPLES / "settlement", tmp_path / "awards" / "july.csv"
+    awards.parent.mkdir()
+    awards.write_bytes(kept := (examples / "balancing-awards.csv").read_bytes())
+    named = 'awards_file = "awards"' if given == "in the contract" else ""
+    contract = (examples / "balancing.toml").read_text(encoding="utf-8")
+    contract = contract.replace('awards_file = "balancing-awards.csv"', named)
+    (tmp_path / "c.toml").write_text(contract, encoding="utf-8")
+    options = () if named else ("--awards", awards.parent)
+    command = ("settle", tmp_path / "c.toml", examples / "balancing.csv", *options, "--csv")
+    assert "this file is an input" in shirei(*command, awards).err
+    assert awards.read_bytes() == kept
+    assert shirei(*command, tmp_path / "statement.csv").status == 0
+
+
+def test_a_member_resource_s_file_is_not_written_over(shirei, tmp_path):
+    (tmp_path / "sites").mkdir()
+    (sites := tmp_path / "sites" / "a.csv").write_text(
+        kept := "start,site,actual_kwh\n2026-07-21 16:00,a,100\n"
+    )
+    (tmp_path / "m.csv").write_text(
+        "start,plan_kwh,product,award_kw,award_price,followed\n2026-07-21 16:00,600,tertiary-2,1000,5,yes\n"
+    )
+    (tmp_path / "c.toml").write_text(
+        'product = "balancing"\n[[prices]]\nfrom = 2026-07-18\nbands = [{ from_kwh = 0, v1 = 8, v2 = 7 }]\n'
+        '[[resources]]\nname = "list"\nresource = "demand"\nsites_file = "sites"\n'
+    )
+    assert (
+        "this file is an input"
+        in shirei("settle", tmp_path / "c.toml", tmp_path / "m.csv", "--csv", sites).err
+    )
+    assert sites.read_text() == kept
