@@ -108,7 +108,7 @@ class Balancing(Product[BalancingContract]):
         if not failed:
             return ()
         headings = [
-            *(msg("Slot"), msg("Resource"), msg_in("statement", "Product"), msg("Award (kW)")),
+            *(msg("Slot"), msg("Resource"), msg("Product"), msg("Award (kW)")),
             *(msg("Ⅰ: short by (kW)"), msg("Ⅱ"), msg("Ⅱ: missed by (kW)"), msg("Penalties (yen)")),
         ]
         rows: list[list[Value]] = [
@@ -120,7 +120,7 @@ class Balancing(Product[BalancingContract]):
                     each.awards.kw,
                     each.short_kw or None,
                 ),
-                msg_in("assessment", "Fail") if data["assessment_2_failed"] else None,
+                msg_in("in operation", "Fail") if data["assessment_2_failed"] else None,
                 *(data["missed_kw"], data["penalty"]),
             ]
             for each in failed

@@ -64,7 +64,7 @@ def summary(pretest: Pretest) -> Document:
     )
     facts: list[tuple[str, Cell]] = [
         (msg("Resource"), pretest.assessment.resource),
-        (msg("Capacity (kW)"), terms.largest_kw),
+        (msg_in("form", "Capacity (kW)"), terms.largest_kw),
         (msg_in("pre-test", "Area"), terms.area),
         (msg_in("assessment", "Rule"), _rule(pretest)),
     ]

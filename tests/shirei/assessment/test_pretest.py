@@ -146,7 +146,7 @@ def test_the_workbook_has_what_the_form_asks_for(pretest, tmp_path):
     header = {row[0]: row[1] for row in rows}
     assert "様式17-3" in header
     assert any("独自" in label for label in header)
-    asked = ("事業者名", "系統コード", "パターン番号", "供出可能量 (kW)", "試験時刻", "基準値の設定方法")
+    asked = ("事業者名", "系統コード", "パターン番号", "供出可能量（kW）", "試験時刻", "基準値の設定方法")
     assert [header[key] for key in asked] == ["=試験電力", "01234", "7", 1000, "23:30–00:00", "事前予測型"]
     assert rows[-30][:4] == ["23:30:00", "23:31:00", 3000, 3000]
     assert rows[-1][:2] == ["23:59:00", "00:00:00"]
