@@ -123,7 +123,7 @@ def without_numbered_totals(grid: Grid, body: Body, slot_column: int) -> Body:
     if not (cells := {cell for cell in numbers if plain(cell) in marks}):
         return body
     suspects = [row for row in body.rows if grid.rows[row][slot_column] in cells]
-    sums = _sums(grid.rows, body.rows, suspects, slot_column, False)
+    sums = _sums(grid.rows, body.rows, suspects, -1, False)  # the figure may stand left of the slot
     kept = [row for row in body.rows if row not in sums]
     return replace(body, rows=kept, left_out=sorted([*body.left_out, *sums]))
 

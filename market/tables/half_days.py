@@ -11,7 +11,7 @@ from market.tables.units import DITTO, plain
 
 HALF_DAY = "half_day"
 _STARTS_AT = {"午前": 0, "am": 0, "a.m.": 0, "午後": 12, "pm": 12, "p.m.": 12}
-_HOUR = re.compile(r"(?<![\d:+])\d\d?(?=[:時])")
+_HOUR = re.compile(r"(?<![\d:+])\d\d?(?=[:時])|^\d\d?(?=[0-5]\d$)")
 
 
 def half_day_column(grid: Grid, rows: Sequence[int], unread: Sequence[Heading]) -> Heading | None:
@@ -24,7 +24,7 @@ def half_day_column(grid: Grid, rows: Sequence[int], unread: Sequence[Heading]) 
 
 def on_24_hours(clock: Field, halves: Field) -> Field:
     """Beside times that already run past 12, the column says nothing new."""
-    texts = clock.parse(plain)
+    texts = clock.parse(lambda cell: re.sub(r"^\d\d?$", r"\g<0>:00", plain(cell)))
     hours = [[int(hour) for hour in _HOUR.findall(text)] for text in texts]
     if any(hour > 12 for each in hours for hour in each):
         return clock
@@ -34,7 +34,9 @@ def on_24_hours(clock: Field, halves: Field) -> Field:
     cells = []
     for row, (text, start) in enumerate(zip(texts, starts, strict=True)):
         # 12:00 opens its half of the day, unless it stands next to 11:30 of the same half.
-        closes = (start, [11]) in rows[max(row - 1, 0) : row + 2] and re.search("12(:00|時$|時00)", text)
+        closes = (start, [11]) in rows[max(row - 1, 0) : row + 2] and re.search(
+            "12(:00|時$|時00)|^1200$", text
+        )
         moved = [start + (hour if closes else hour % 12) for hour in hours[row]]
         moved[1:] = [hour + 12 * (hour < moved[0]) for hour in moved[1:]]  # 11:30～0:00
         parts = _HOUR.split(text)

@@ -188,6 +188,10 @@ FORMS = {
     ),
     "a total as slot 0": lines("日付,コマ,kWh", *([total(day, 0), *numbered(day)] for day in (1, 2))),
     "a total as slot 99": lines("日付,コマ,kWh", *([*numbered(day), total(day, 99)] for day in (1, 2))),
+    "a total as slot 0, after its figure": lines(
+        "kWh,コマ,日付",
+        (cells(row.split(",")[::-1]) for day in (1, 2) for row in (total(day, 0), *numbered(day))),
+    ),
     "labels that name no other figure": labelled(lambda n: "実績" if n % 3 else "推定"),
     "each day's running total": lines(
         "日付,時間帯,当日累計(kWh)",
@@ -289,9 +293,15 @@ def test_rows_of_two_kinds_that_never_share_a_time(shirei, saved, kinds, every):
     assert load == {at: kwh for n, (at, kwh) in enumerate(LOAD.items()) if n % every != 1}
 
 
-def test_an_afternoon_alone_is_not_the_morning(saved):
-    load = read_load(saved("日付,区分,時刻,kWh\n2026/7/1,午後,1:00,5\n2026/7/1,,1:30,6\n"))
+@pytest.mark.parametrize("clocks", [("1:00", "1:30"), ("0100", "0130"), ("100", "130"), ("1時", "1時30分")])
+def test_an_afternoon_alone_is_not_the_morning(saved, clocks):
+    load = read_load(saved("日付,区分,時刻,kWh\n2026/7/1,午後,{},5\n2026/7/1,,{},6\n".format(*clocks)))
     assert {f"{at:%H:%M}": kwh for at, kwh in load.items()} == {"13:00": 5, "13:30": 6}
+
+
+def test_bare_hours_of_an_afternoon(saved):
+    load = read_load(saved(lines("日付,区分,時,kWh", (f"2026/7/1,午後,{hour},8" for hour in range(12)))))
+    assert load == dict.fromkeys(list(LOAD)[24:48], 4)
 
 
 REFUSED = {
