@@ -6,6 +6,7 @@ from benchmarks.__main__ import main
 
 
 # Starting a gateway takes seconds. Between them, these use every helper that the other benchmarks do.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["events", "trip", "settlement", "help", "console"])
 def test_it_gives_its_rows_and_leaves_nothing_behind(name, tmp_path, capsys):
     status = main([name, "--quick", "--folder", str(tmp_path)])

@@ -70,6 +70,7 @@ async def keep_calling(caller, link):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 async def test_what_was_acknowledged_is_there_once_and_vens_carry_on(lab_certs, tmp_path, seed):
     trial = Trial(lab_certs, tmp_path, seed)
     await trial.run(KILLS)

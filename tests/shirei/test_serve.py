@@ -9,6 +9,8 @@ import sys
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
+
 from gateway.facts import Reading
 from gateway.journal import JournalReader
 from shirei.cli.gateway_options import EXAMPLES
@@ -103,6 +105,7 @@ expect = "accepted"
 """
 
 
+@pytest.mark.slow
 async def test_a_scenario_runs_in_real_time_against_the_stock_ven(tmp_path, lab_certs):
     (tmp_path / "s.toml").write_text(OUTSIDE.format(end="10:00:03"), encoding="utf-8")
     options = ("--out", tmp_path, "--certs", lab_certs.path, "--outside", "ven-1", "--json")

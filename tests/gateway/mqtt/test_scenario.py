@@ -102,6 +102,7 @@ async def flagged_telemetry(out):
         await stream.content.readuntil(b"data: ")
 
 
+@pytest.mark.slow
 async def test_no_order_is_lost_when_the_broker_restarts(broker):
     path = broker.folder / "scenario.toml"
     text = SCENARIO.format(port=broker.port) + SITE.format(name="a") + SITE.format(name="b")

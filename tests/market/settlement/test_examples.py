@@ -34,8 +34,9 @@ def test_every_example_is_there():
     "path", [*(case / "contract.toml" for case in CASES), *sorted(BUNDLED.glob("settlement/*.toml"))]
 )
 def test_a_contract_is_written_back_exactly(path, tmp_path):
-    write_contract(read_contract(path), tmp_path / "again.toml")
-    assert read_contract(tmp_path / "again.toml") == read_contract(path)
+    folder = shutil.copytree(path.parent, tmp_path / "copy")  # with the files that the contract names
+    write_contract(contract := read_contract(folder / path.name), folder / "again.toml")
+    assert read_contract(folder / "again.toml") == contract
 
 
 @pytest.mark.parametrize("topic", ["settlement", "tender"])

@@ -31,6 +31,7 @@ def outside(assessment):
         ("released/secondary-2-plant", 3),
     ],
 )
+@pytest.mark.slow
 def test_each_rehearsal_passes(shirei, tmp_path, name, slots):
     ran = shirei("run", variant(tmp_path, name), "--out", tmp_path, "--json")
     outcome = json.loads(ran.out)

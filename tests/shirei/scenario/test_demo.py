@@ -8,6 +8,7 @@ import sys
 from decimal import Decimal
 from fractions import Fraction
 
+import pytest
 from lxml import html
 
 
@@ -17,6 +18,7 @@ def demo(folder, **environment):
     return json.loads(ran.stdout)
 
 
+@pytest.mark.slow
 def test_the_demo_goes_from_order_to_yen_and_repeats_byte_for_byte(tmp_path, shirei):
     first, second = tmp_path / "first", tmp_path / "二回目 #2"
     summary = demo(first, PYTHONHASHSEED="1", TZ="UTC")

@@ -53,7 +53,7 @@ def outage_rebates(settled):
 
 def test_an_aggregator_rejects_the_call_and_planned_work_has_the_outage_rebate_alone(shirei, tmp_path):
     ran = shirei("run", variant(tmp_path, "outage"), "--out", tmp_path)
-    assert (ran.status, "during a planned outage" in ran.err, "-89,256.2" in ran.out) == (0, True, True)
+    assert (ran.status, "during a planned outage" in ran.err, "-89,256 yen" in ran.out) == (0, True, True)
     settled = statement(tmp_path, "aggregator")
     assert not any(note.warning for note in settled.notes)
     assert settled.totals["shortfall_rebate"] == 0
