@@ -120,16 +120,12 @@ class OpenTerms(ResourceTerms):
     start: Instant | None = None
     end: Instant | None = None
 
-    # For the balancing market. None leaves the choice to Shirei, which then says where it matters.
+    # For the balancing market.
     awards: tuple[Award, ...] = ()
     """Tables, or the name of a file. They stand in place of the product and the capacity."""
     kind: Kind | None = None
-    mid_run: bool | None = None
-    """Whether the awards had begun before the first slot that is judged."""
-    no_command: Literal["last", "zero"] | None = None
     earlier_calls: int = Field(default=0, ge=0)
     """For 発動指令電源: the fiscal year's calls before the first that is judged."""
-    late_telemetry: Literal["drop", "count"] | None = None
 
     _awards_in_file = field_validator("awards", mode="before")(awards_in_file)
 

@@ -98,6 +98,18 @@ class Award(Settings):
             return {self.product: self.held_kw}
         return {name: min(kw, self.held_kw) for key, name in _PARTS.items() if (kw := getattr(self, key))}
 
+    def less(self, substitute: "Award") -> Self | None:
+        """What a substitute leaves of it. None if it is too large, or the units do not add up (page 302)."""
+        if substitute.product != self.product or substitute.award_kw > self.held_kw:
+            return None
+        kw = self.award_kw - substitute.award_kw
+        parts = {key: min(getattr(self, key), kw) for key in _PARTS}
+        if self.product == "composite" and self.parts and substitute.parts:
+            parts = {key: getattr(self, key) - getattr(substitute, key) for key in _PARTS}
+            if min(parts.values()) < 0 or max(parts.values()) != kw:
+                return None
+        return self.model_copy(update={"award_kw": kw, **parts})
+
 
 @dataclass(frozen=True)
 class SlotAwards:

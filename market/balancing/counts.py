@@ -74,6 +74,8 @@ def _is_counted(awards: SlotAwards, terms: ResourceTerms) -> bool:
     if product == "composite":
         return True
     # A single product that only 余力活用 brought under the rule of 複合 is not counted.
-    if product in ("primary", "secondary-1") and "tertiary-2" not in awards.parts:
+    if product == "tertiary-1" or (
+        product in ("primary", "secondary-1") and "tertiary-2" not in awards.parts
+    ):
         return not unsold
     return not unsold & {"primary", "secondary-1"}

@@ -75,3 +75,11 @@ def in_force(entries: Sequence[D], day: date, key: str) -> D:
     if not (begun := [entry for entry in reversed(entries) if entry.since <= day]):
         raise InputError(msg("No {key} are known for {day}. Give them in the contract.", key=key, day=day))
     return max(begun, key=lambda entry: entry.since)
+
+
+def cap_on(product: Product, day: date, further: Sequence[Caps]) -> Decimal | None:
+    """An entry changes only the caps that it names."""
+    entries = (*rules().caps, *further)
+    latest = in_force(entries, day, "caps")
+    naming = [entry for entry in entries if product in entry.prices and entry.since <= latest.since]
+    return in_force(naming, day, "caps").prices[product] if naming else None

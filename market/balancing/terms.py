@@ -47,6 +47,13 @@ class ResourceTerms(Settings):
     dead_band_hz: Annotated[Amount, Field(le=1)] = Decimal(0)
     droop_from: Literal["nominal", "dead-band"] = "nominal"
 
+    # How its log is read. None leaves the choice to Shirei, which then says where it matters.
+    commands: Literal["sent", "due"] | None = None
+    mid_run: bool | None = None
+    """Whether the awards had begun before the first slot that is judged."""
+    no_command: Literal["last", "zero"] | None = None
+    late_telemetry: Literal["drop", "count"] | None = None
+
     @model_validator(mode="after")
     def _spare_capacity_fits(self) -> Self:
         if self.spare_functions and self.spare_capacity == "none":

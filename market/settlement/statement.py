@@ -7,12 +7,13 @@ from datetime import date, datetime
 from fractions import Fraction
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from groundwork.errors import InputError
 from groundwork.messages import Message, join, msg
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
+from market.balancing.availability import Plans
 from market.notes import Remark
 from market.settlement.clauses import BaseContract
 from market.settlement.invoice import Invoice
@@ -22,8 +23,21 @@ from market.slots import name_slots
 from market.tables import Table
 from market.tables.summary import summary_of
 
-Assess = Callable[[Path, str, AssessmentTerms], Assessment]
-"""Assesses the named resource from a log or a journal."""
+
+class LogRequest(NamedTuple):
+    """One resource's assessment, from a log or a journal."""
+
+    source: Path
+    resource: str
+    terms: AssessmentTerms
+    plans: Mapping[datetime, Plans]
+    """The meter file's, for what a log does not give."""
+    shared: bool
+    """Whether another resource has the same source."""
+
+
+Assess = Callable[[LogRequest], Assessment | None]
+"""None if a shared journal does not have the resource."""
 
 
 @dataclass(frozen=True, repr=False)

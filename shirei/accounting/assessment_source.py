@@ -1,7 +1,8 @@
 """From what a user names, a journal or a log, to its assessments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,12 +23,15 @@ from market.assessment.calls import log as calls_log
 from market.assessment.columns import Timing
 from market.assessment.products import AssessmentTerms, OpenTerms
 from market.assessment.result import Assessment
+from market.balancing.availability import Plans
 from market.balancing.awards import awards_for, read_awards
 from market.loads import read_load, read_plan
 from market.notes import Remark, placed
 from market.screening.files import FileCheck
 from market.settlement import Contract, read_contract
 from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.hatsudo.contract import HatsudoContract
+from market.settlement.statement import LogRequest
 from market.tables import Files, SlotValues, TableOptions
 from market.tables.files import SUFFIXES
 from shirei.accounting.assessment import asked_terms, assess_resource
@@ -51,6 +55,8 @@ class Request:
     terms_file: Path | None = None
     insist: bool = False
     """Judge a log though the resource cannot have had its values."""
+    slot_plans: Mapping[datetime, Plans] = field(default_factory=dict)
+    """Those of a settlement's meter file."""
 
 
 def assess_source(files: Files, request: Request) -> list[Assessment]:
@@ -80,6 +86,7 @@ def assess_source(files: Files, request: Request) -> list[Assessment]:
             plan_kwh=plan if request.plan else None,
             options=request.table,
             check=_check(request, terms, contract),
+            notices=contract.ordered_at if isinstance(contract, HatsudoContract) else None,
         )
         notes += plan.notes
     else:
@@ -89,7 +96,9 @@ def assess_source(files: Files, request: Request) -> list[Assessment]:
         filed = FiledPlan(request.plan, for_plan) if request.plan else None
         terms = _terms(keys)
         notes += _check(request, terms, contract).extents(rows.extents())
-        result = market_log.assess_log(rows, terms, filed, request.commands)
+        result = market_log.assess_log(
+            rows, terms, filed, request.commands or terms.commands, request.slot_plans
+        )
     return [replace(result, notes=[*result.notes, *map(Remark.of, notes)])]
 
 
@@ -101,14 +110,19 @@ def _check(request: Request, terms: AssessmentTerms, contract: Contract | None) 
     return FileCheck(lambda _: known, request.insist)
 
 
-def assess_for_settlement(
-    source: Path, resource: str, terms: AssessmentTerms, *, insist: bool = False
-) -> Assessment:
+def assess_for_settlement(asked: LogRequest, *, insist: bool = False) -> Assessment | None:
     """A contract's `log`. Its own awards and terms are used, whatever the log or the journal holds."""
-    request = Request({key: getattr(terms, key) for key in terms.model_fields_set}, insist=insist)
+    source, resource, terms, plans, shared = asked
+    keys = {key: getattr(terms, key) for key in terms.model_fields_set}
+    request = Request(keys, insist=insist, slot_plans=plans)
     if not _is_journal(source):
+        if shared:
+            cause = msg("a log is of one resource. Give each its own log, under [[resources]].")
+            raise InputError(placed(str(source), cause))
         return assess_source(source, request)[0]
     with JournalReader(source / JOURNAL_NAME if source.is_dir() else source) as reader:
+        if shared and resource not in metered_resources(reader):
+            return None
         names = sorted(asked_terms(reader)) or metered_resources(reader)
         if len(names) != 1 and resource not in metered_resources(reader):
             raise InputError(

@@ -1,12 +1,10 @@
 """Lets settlement ask for an assessment, without loading the gateway unless it does."""
 
-from pathlib import Path
-
-from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
+from market.settlement.statement import LogRequest
 
 
-def assess_log(source: Path, resource: str, terms: AssessmentTerms, *, insist: bool = False) -> Assessment:
+def assess_log(asked: LogRequest, *, insist: bool = False) -> Assessment | None:
     from shirei.accounting.assessment_source import assess_for_settlement
 
-    return assess_for_settlement(source, resource, terms, insist=insist)
+    return assess_for_settlement(asked, insist=insist)

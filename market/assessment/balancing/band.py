@@ -34,11 +34,9 @@ def bases(awards: SlotAwards, terms: AssessmentTerms, *, single: bool) -> Iterat
     parts = awards.parts
     yield Basis(float(awards.edc_kw), float(parts.get("secondary-1", 0)), float(parts.get("primary", 0)))
     qualified = terms.qualified_kw
-    if not (single and terms.rated_kw and parts.keys() & {"primary", "secondary-1"}) or terms.pretest:
+    if not (single and terms.rated_kw and is_small(awards, terms) and parts.keys() <= qualified.keys()):
         return
     share = awards.kw / terms.rated_kw
-    if share > Decimal("0.1001") or not parts.keys() <= qualified.keys():
-        return
     if share < Decimal("0.0056"):
         yield _basis({name: qualified[name] for name in parts})._replace(widest_kw=float(awards.kw))
         return
@@ -46,6 +44,11 @@ def bases(awards: SlotAwards, terms: AssessmentTerms, *, single: bool) -> Iterat
     if share > Decimal("0.0499"):
         as_if = terms.rated_kw * Decimal("0.1001")
     yield _basis({name: min(kw * as_if / awards.kw, qualified[name]) for name, kw in parts.items()})
+
+
+def is_small(awards: SlotAwards, terms: AssessmentTerms) -> bool:
+    fine = not terms.pretest and bool(awards.parts.keys() & {"primary", "secondary-1"})
+    return fine and awards.kw <= (terms.rated_kw or 0) * Decimal("0.1001")
 
 
 def _basis(parts: Mapping[Service, Decimal]) -> Basis:

@@ -21,6 +21,10 @@ from market.notes import Remark
 from market.slots import name_slots
 
 
+class OfReadiness(Remark):
+    """A note on assessment Ⅰ, which a statement makes for itself."""
+
+
 def judge(record: Record, terms: AssessmentTerms, others: Mapping[str, Record] | None = None) -> Assessment:
     """`others` are other ways to read the same source, by the option that would choose each."""
     measured = record.with_baseline(terms.baseline_method)
@@ -96,7 +100,16 @@ def _assumptions(
             "upper_limit_kw.",
             slots=name_slots(unready),
         )
-        yield Remark(text)
+        yield OfReadiness(text)
+    if doubtful := [
+        slot.start for slot in slots if slot.response == "fail" and response.may_be_wider(slot.start)
+    ]:
+        text = msg(
+            "A small award on a large generator may have a wider band. Give qualified_kw to apply it: "
+            "{slots}.",
+            slots=name_slots(doubtful),
+        )
+        yield Remark(text, warning=True)
     if response.area_window and terms.area is None:
         text = msg(
             "Under 余力活用 a generator on a line has its area's response time. Give --area to apply it."

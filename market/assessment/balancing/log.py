@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 
@@ -23,19 +24,25 @@ from market.balancing.availability import Plans
 from market.balancing.awards import SlotAwards
 from market.balancing.terms import Kind
 from market.notes import Remark, placed
-from market.slots import name_slots
+from market.slots import SLOT, name_slots
 from market.tables.axis import minutes
 
 _TIMINGS: dict[Timing, str] = {
     "sent": msg("A change in the command column is read as sent then, and owed one response time later."),
     "due": msg("The command column is read as the value owed, sent one response time before."),
 }
+_SLOT_PLANS = msg("The log has no plan, so the meter file's is used, level through each slot.")
 _NOT_IN_THE_LOG = msg("The log does not reach this slot.")
 
 
 def assess_log(
-    rows: Rows, terms: AssessmentTerms, plan: source.FiledPlan | None = None, timing: Timing | None = None
+    rows: Rows,
+    terms: AssessmentTerms,
+    plan: source.FiledPlan | None = None,
+    timing: Timing | None = None,
+    slot_plans: Mapping[datetime, Plans] | None = None,
 ) -> Assessment:
+    """`slot_plans` serve where the log gives none of its own."""
     kind, commands = _kind(rows, terms, planned=plan is not None), LogCommands(rows, terms)
     chosen = timing or commands.usual_timing()
     awards = commands.awards(chosen)
@@ -56,7 +63,9 @@ def assess_log(
         period=source.period_of(rows.step, terms),
         excused={slot: _NOT_IN_THE_LOG for slot in awards if not rows.first - SLOT_MS < ms(slot) < rows.last},
     )
-    record = commands.added_to(_measured(record, rows, terms, plan), chosen, terms.no_command or "last")
+    record = commands.added_to(
+        _measured(record, rows, terms, plan, slot_plans or {}), chosen, terms.no_command or "last"
+    )
     notes = [
         *record.notes,
         *map(Remark.of, (*rows.notes, *(plan.notes if plan else ()))),
@@ -127,7 +136,13 @@ def _kind(rows: Rows, terms: AssessmentTerms, *, planned: bool) -> Kind:
     return "generator"
 
 
-def _measured(record: Record, rows: Rows, terms: AssessmentTerms, filed: source.FiledPlan | None) -> Record:
+def _measured(
+    record: Record,
+    rows: Rows,
+    terms: AssessmentTerms,
+    filed: source.FiledPlan | None,
+    slot_plans: Mapping[datetime, Plans],
+) -> Record:
     kind, in_time = record.kind, terms.late_telemetry != "count"
 
     def net(name: str, as_kind: Kind) -> Samples:
@@ -141,15 +156,26 @@ def _measured(record: Record, rows: Rows, terms: AssessmentTerms, filed: source.
         meter = load.with_values(load.values + output.values) if output else load
     generation, baseline = rows.samples("plan_kw"), rows.samples("baseline_kw")
     if two_sided and generation and baseline:
+        if kind == "battery":  # a charge plan that was not filed counts as zero
+            baseline = baseline.with_values(np.nan_to_num(baseline.values))
         plan = generation.with_values(generation.values - baseline.values)
     else:
         given = filed.samples if filed else generation or baseline
         is_load = kind == "demand" or (two_sided and not filed and not generation)
         plan = given.with_values(-given.values) if is_load else given
     suppression = rows.samples("suppression_kw")
-    if suppression and plan:  # it was sold elsewhere, so it is no part of the delivery
-        meter = meter.with_values(meter.values - np.nan_to_num(suppression.values)) if meter else meter
+    suppression = suppression.with_values(np.nan_to_num(suppression.values)) or Samples.by_start(
+        {slot: each.suppression_kw for slot, each in slot_plans.items() if each.suppression_kw}, SLOT
+    )
     delivery, notes = rows.samples("delivery_kw", in_time=in_time), []
+    if slot_plans and not plan and (not delivery or rows.has("setpoint_kw")):
+        planned = {
+            slot: Fraction(each.generation_kw or 0) - Fraction(each.load_kw or 0)
+            for slot, each in slot_plans.items()
+        }
+        plan = Samples.by_start(planned, SLOT)
+        if terms.baseline_method == "forecast":
+            notes.append(Remark(_SLOT_PLANS, warning=True))
     if not (plan or delivery or rows.has("setpoint_kw") or terms.baseline_method != "forecast"):
         if kind == "demand":
             raise InputError(
@@ -179,7 +205,14 @@ def _measured(record: Record, rows: Rows, terms: AssessmentTerms, filed: source.
     }
     minute_plan = filed is not None and ms(filed.step) == MINUTE
     return replace(
-        record, meter=meter, plan=plan, minute_plan=minute_plan, delivery=delivery, plans=plans, notes=notes
+        record,
+        meter=meter,
+        plan=plan,
+        suppression=suppression,
+        minute_plan=minute_plan,
+        delivery=delivery,
+        plans=plans,
+        notes=notes,
     )
 
 

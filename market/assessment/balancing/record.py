@@ -35,6 +35,8 @@ class Record:
     plan: Samples = NOTHING
     minute_plan: bool = False
     """Whether the plan has one value a minute, which stands in for a finer one."""
+    suppression: Samples = NOTHING
+    """需要抑制計画, which was sold elsewhere and so is no part of the delivery."""
     delivery: Samples = NOTHING
     """As the resource itself reported it, which is at the sending end already."""
     frequency: Samples = NOTHING
@@ -122,6 +124,8 @@ class Scale:
         # A slot's one value is the mean of the reports that arrived, if they cover half of it.
         measured = source.means(edges, 0.5 if len(edges) == 2 else 1)
         self.kw: Values = measured if self.as_reported else measured - self.plan
+        if record.suppression and not (self.as_reported or self.at_meter):
+            self.kw = self.kw - np.nan_to_num(record.suppression.means(edges, 0))
         self.partial = len(edges) == 2 and bool(np.isnan(source.means(edges)[0]) > np.isnan(measured[0]))
 
     def of(self, step: Step) -> Values:

@@ -82,6 +82,15 @@ class Response:
         """Functions under 余力活用 count in the mix, except in a test, where they are locked."""
         return {*awards.parts, *(() if self._terms.pretest else self._terms.spare_functions)}
 
+    def may_be_wider(self, slot: datetime) -> bool:
+        """Whether the band of a small award could not be worked out, for lack of a qualified capacity."""
+        awards, terms = self._awards[slot], self._terms
+        return (
+            self._single
+            and bands.is_small(awards, terms)
+            and not awards.parts.keys() <= terms.qualified_kw.keys()
+        )
+
     def _slot_terms(self, awards: SlotAwards) -> SlotTerms:
         product: Service = awards.edc_product or "secondary-2"
         if "secondary-2" in self.services(awards):
@@ -186,7 +195,8 @@ class Response:
         """An upper edge for the start of a block, if 三次② ended one slot before it (pages 524 and 554)."""
         earlier, between, own = (self._timing.slots.get(ms(slot) - n * SLOT_MS) for n in (2, 1, 0))
         edge_kw, minutes = -np.inf, 0
-        if earlier and earlier.by_slot and own and not own.by_slot and not (between and between.by_slot):
+        on_edc = own and own.award_kw and not own.by_slot  # 二次① alone has no such allowance
+        if earlier and earlier.by_slot and on_edc and not (between and between.by_slot):
             edge_kw, minutes = self._last_commands.get(slot - 2 * SLOT, -np.inf) + half_kw, 30
             if between and between.award_kw:
                 edge_kw, minutes = (

@@ -30,6 +30,8 @@ class Evidence:
     notes: Sequence[Remark] = ()
     rejected: Collection[datetime] = ()
     """The slots in which an order was rejected."""
+    waived: Collection[datetime] = ()
+    """The slots of 発動指令電源 whose shortfall a command in the balancing market explains."""
 
 
 def share_of(start: datetime, end: datetime, length: timedelta) -> Fraction:

@@ -18,6 +18,7 @@ from market.notes import Remark
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.settlement.dengen1.duties import SLOT_MINUTES, Commanded, Duties, Duty, as_ordered, excused
 from market.settlement.dengen1.hours import WeekdayHours
+from market.settlement.hatsudo.calls import EXCUSED
 from market.slots import SLOT, name_slots, slots_between
 
 _AS_REPORTED = msg("Delivery is as reported, against the resource's own baseline")
@@ -86,6 +87,7 @@ def _duties(
     duties = {slot.start: as_ordered(slot, capacity_kw) for slot in up}
     if product.rule == "ratio" and _is_official(terms):
         beyond = beyond_the_terms(_calls(evidence.commands), terms.earlier_calls)
+        beyond |= dict.fromkeys(evidence.waived, EXCUSED)
         duties |= {slot: excused(why) for slot, why in beyond.items() if slot in duties}
     return duties
 
@@ -102,7 +104,8 @@ def _is_official(terms: AssessmentTerms) -> bool:
 def _calls(commands: Sequence[Command]) -> list[Call]:
     calls: list[Call] = []
     for each in commands:
-        if calls and calls[-1].end == each.start and each.kw > 0:
+        # A slot's row tells how many minutes were commanded, but not which, so a part of a slot ends no call.
+        if calls and each.start - calls[-1].end < SLOT and each.kw > 0:
             calls[-1] = calls[-1]._replace(end=each.end)
         elif each.kw > 0:
             calls.append(Call(each.start, each.end, each.given))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from groundwork.errors import InputError
 from groundwork.flows import ResourceKind
@@ -21,12 +22,13 @@ from market.assessment.calls.log_rows import (
     unrecorded,
 )
 from market.assessment.columns import late_labels
-from market.assessment.products import AssessmentTerms
+from market.assessment.products import AssessmentTerms, RatioProduct
 from market.assessment.result import Assessment
 from market.notes import Remark
 from market.screening.files import FileCheck
 from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
+from market.settlement.hatsudo.calls import TERMS_COLUMNS
 from market.slots import SLOT, slot_of, slots_between
 from market.tables import Files, Table, TableOptions
 from market.tables.axis import minutes
@@ -47,8 +49,10 @@ def assess_log(
     plan_kwh: Mapping[datetime, Decimal] | None = None,
     options: TableOptions | None = None,
     check: FileCheck | None = None,
+    notices: Mapping[datetime, datetime] | None = None,
 ) -> Assessment:
-    table = read_rows(files, options)
+    """`notices` say when calls of 発動指令電源 were ordered, by their first slots, where the log does not."""
+    table = read_rows(files, options, TERMS_COLUMNS if isinstance(terms.product, RatioProduct) else ())
     if table.step > SLOT:
         raise InputError(
             msg(
@@ -64,12 +68,20 @@ def assess_log(
     ends = row_ends(table)
     evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)
     commands, beyond = commands_of(table, ends, terms, contract), unrecorded(table, ends)
+    ordered_at = {**(notices or {}), **dict(reversed(_filled(table, "ordered_at")))}
+    commands = [each._replace(given=ordered_at.get(slot_of(each.start))) for each in commands]
+    waived = dict(_filled(table, "excused")).keys()
     excused = dict.fromkeys(_slots_in(beyond, commands), _CUT_SHORT)
     rejected = {
         slot_of(at) for at, flag in zip(table.starts, table["flag"], strict=True) if was_rejected(flag)
     }
     evidence = replace(
-        evidence, resource=name_of(files), commands=commands, excused=excused, rejected=rejected
+        evidence,
+        resource=name_of(files),
+        commands=commands,
+        excused=excused,
+        rejected=rejected,
+        waived=waived,
     )
     result = judge(evidence, terms, contract)
     notes = [*doubts, *result.notes, *map(Remark.of, table.notes)]
@@ -80,6 +92,12 @@ def assess_log(
         )
         notes += late_labels(table.source, late_log=late_log, late_call=any(late_calls))
     return replace(result, notes=notes)
+
+
+def _filled(table: Table, name: str) -> list[tuple[datetime, Any]]:
+    """Each cell that says something, with its slot."""
+    cells = zip(table.starts, table[name], strict=True) if table.has(name) else ()
+    return [(slot_of(at), cell) for at, cell in cells if cell]
 
 
 def _measurements(

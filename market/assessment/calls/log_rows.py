@@ -17,12 +17,13 @@ from market.assessment.products import AssessmentTerms
 from market.settlement.dengen1.calls import FLAG
 from market.settlement.dengen1.contract import Dengen1PrimeContract
 from market.slots import SLOT, slot_of
-from market.tables import Files, Table, TableOptions, read_series, read_slots
+from market.tables import Column, Files, Table, TableOptions, read_series, read_slots
 from market.tables.headings import PLAN_KW
 
 
-def read_rows(files: Files, options: TableOptions | None) -> Table:
-    columns, by_slot = log_columns(files, (*MEASURED, replace(PLAN_KW, required=False), FLAG), options)
+def read_rows(files: Files, options: TableOptions | None, further: Sequence[Column] = ()) -> Table:
+    wanted = (*MEASURED, replace(PLAN_KW, required=False), FLAG, *further)
+    columns, by_slot = log_columns(files, wanted, options)
     return (read_slots if by_slot else read_series)(files, columns, options)
 
 

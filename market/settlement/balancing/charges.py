@@ -10,7 +10,7 @@ from functools import partial
 from groundwork.messages import Message, join, msg
 from market.balancing.availability import Plans, available_kw, shortfall_ratios
 from market.balancing.awards import Award, SlotAwards
-from market.balancing.rules import NAMES, in_force, rules
+from market.balancing.rules import NAMES, cap_on, in_force, rules
 from market.exact import grouped_text
 from market.settlement.balancing import energy
 from market.settlement.balancing.contract import BalancingContract
@@ -125,7 +125,7 @@ def _price(contract: BalancingContract, award: Award) -> tuple[Decimal, Message]
                 returned=award.award_price - price,
             )
         )
-    cap = in_force((*rules().caps, *contract.caps), award.start.date(), "caps").prices.get(award.product)
+    cap = cap_on(award.product, award.start.date(), contract.caps)
     if cap is not None and price > cap:
         remarks.append(msg("{price:f} is over the cap of {cap:f}", price=price, cap=cap))
     if award.substitute_for:
@@ -140,17 +140,17 @@ def _available_kw(resource: Resource, slot: datetime, awards: SlotAwards) -> Fra
     if output.plan is None or load.plan is None:
         raise _Missing(lacks("plan_kwh"), "plan_kwh")
     limit_kw = resource.cell(slot, "upper_limit_kw")
-    if limit_kw is None and (limit_kw := awards.upper_limit_kw) is None:
-        if keys.kind != "demand" and (
-            keys.kind != "mixed" or resource.meter.has("upper_limit_kw") or output.plan
-        ):
-            raise _Missing(lacks("upper_limit_kw"), "upper_limit_kw")
-        limit_kw = 0
+    if limit_kw is None:
+        limit_kw = awards.upper_limit_kw
     # After a trip or a recovery inside the slot, the limit is its average over time.
     running = 1 - _share_in([(fault.since, fault.to) for fault in keys.faults], slot)
     suppression_kw = 2 * Fraction(resource.cell(slot, "suppression_kwh") or 0)
-    plans = Plans(Fraction(limit_kw) * running, 2 * output.plan, 2 * load.plan, suppression_kw)
-    return available_kw(keys.kind, plans, keys, awards.awards)
+    plans = Plans(Fraction(limit_kw or 0) * running, 2 * output.plan, 2 * load.plan, suppression_kw)
+    kw = available_kw(keys.kind, plans, keys, awards.awards)
+    # A ネガポジ list needs no limit where its loads alone hold the award.
+    if limit_kw is None and keys.kind != "demand" and (keys.kind != "mixed" or kw < awards.kw):
+        raise _Missing(lacks("upper_limit_kw"), "upper_limit_kw")
+    return kw
 
 
 def _share_in(spans: Sequence[tuple[datetime, datetime]], slot: datetime) -> Fraction:

@@ -1,6 +1,6 @@
 """A member's meter file and awards, as each resource's slots."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -56,6 +56,8 @@ COLUMNS = (
     *AWARD_COLUMNS,
     SUBSTITUTE_FOR,
 )
+_PRESENT = "present"
+"""The columns of each row's own resource, since each may have a file of its own."""
 
 
 def read_meter(files: Files, options: TableOptions | None) -> Table:
@@ -70,7 +72,12 @@ def read_meter(files: Files, options: TableOptions | None) -> Table:
     }
     return replace(
         first,
-        columns=columns | {"resource": [name for _, name, _ in rows]},
+        columns=columns
+        | {
+            "resource": [name for _, name, _ in rows],
+            _PRESENT: [tables[name].present for _, name, _ in rows],
+        },
+        present=frozenset().union(*(table.present for table in tables.values())),
         starts=[start for start, _, _ in rows],
         notes=list(dict.fromkeys(note for table in tables.values() for note in table.notes)),
         origins=[origin for table in tables.values() for origin in table.origins],
@@ -94,8 +101,13 @@ class Resource:
     awards: Mapping[datetime, SlotAwards]
     sites: Mapping[datetime, Fraction] | None
     """The sum of its sites' loads at the sending end, where every site has a reading."""
+    shares_log: bool
     measured_plans: dict[datetime, Fraction | None] = field(default_factory=dict)
     """直前計測型 and 逐次計測型 come from a log: kWh as net output, or None where no point arrived."""
+
+    def has(self, column: str) -> bool:
+        row = next(iter(self.rows.values()), None)
+        return row is not None and column in self.meter[_PRESENT][row]
 
     def cell(self, slot: datetime, column: str) -> Any:
         return self.meter[column][self.rows[slot]] if slot in self.rows else None
@@ -115,11 +127,11 @@ class Resource:
             plan, actual, load_plan, load = zero, zero, plan, actual
         elif kind not in ("mixed", "battery"):
             load_plan = load = zero
-        if kind in ("mixed", "battery") and not self.meter.has("load_plan_kwh"):  # one figure, with a sign
+        if kind in ("mixed", "battery") and not self.has("load_plan_kwh"):  # one figure, with a sign
             plan, load_plan = self._apart(slot, plan, "plan_charge_kwh")
         elif kind == "battery" and load_plan is None:
             load_plan = zero  # a charge plan that was not filed counts as zero
-        if kind in ("mixed", "battery") and not self.meter.has("load_kwh") and self.sites is None:
+        if kind in ("mixed", "battery") and not self.has("load_kwh") and self.sites is None:
             actual, load = self._apart(slot, actual, "charge_kwh")
         drawn = self.sites.get(slot) if self.sites is not None else None if load is None else load / share
         if (net := self.measured_plans.get(slot)) is not None:
@@ -172,8 +184,9 @@ def resources_of(contract: BalancingContract, meter: Table, ledger: Ledger) -> l
         )
     slots = {name: by_slot([*awards[name], *keys.awards]) for name, keys in known.items()}
     slots = _after_substitution(slots, str(contract.awards_file or meter.source))
+    logs = Counter(keys.log for keys in known.values())
     return [
-        Resource(name, keys, meter, rows[name], slots[name], _sites(keys, ledger))
+        Resource(name, keys, meter, rows[name], slots[name], _sites(keys, ledger), logs[keys.log] > 1)
         for name, keys in known.items()
     ]
 
@@ -195,10 +208,10 @@ def _after_substitution(
             continue
         replaced = found.get(award.substitute_for, {}).get(slot, []) if award.substitute_for != name else []
         fitting = [
-            number
+            (number, rest)
             for number, old in enumerate(replaced)
-            if old.product == award.product and old.held_kw >= award.award_kw and old.substitute_for is None
-            if (award.award_price or 0) <= (old.award_price or 0)
+            if old.substitute_for is None and (award.award_price or 0) <= (old.award_price or 0)
+            if (rest := old.less(award))
         ]
         if not fitting:
             cause = msg(
@@ -211,8 +224,10 @@ def _after_substitution(
                 kw=award.award_kw,
             )
             raise InputError(placed(source, cause))
-        old = replaced[fitting[0]]
-        replaced[fitting[0]] = old.model_copy(update={"award_kw": old.award_kw - award.award_kw})
+        if award.award_price is not None:  # it stands in for the award that is nearest in price
+            fitting.sort(key=lambda each: each[1].award_price or 0)
+        number, old = fitting[0]
+        replaced[number] = old
         if award.award_price is None:
             found[name][slot][index] = award.model_copy(update={"award_price": old.award_price})
     return {name: {slot: SlotAwards(each) for slot, each in own.items()} for name, own in found.items()}

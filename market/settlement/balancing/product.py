@@ -157,14 +157,14 @@ def _note_assumptions(ledger: Ledger, resource: Resource, results: Sequence[Slot
                 "to its corrected meter."
             )
         )
-        if resource.meter.has("charge_kwh") and not resource.meter.has("load_kwh"):
+        if resource.has("charge_kwh") and not resource.has("load_kwh"):
             ledger.note(
                 msg(
                     "Charging is told from discharging as finely as the telemetry allows. A billing "
                     "meter may differ."
                 )
             )
-        elif not resource.meter.has("load_kwh"):
+        elif not resource.has("load_kwh"):
             ledger.note(
                 msg(
                     "Each slot has one signed figure, so charging and discharging within a slot are "

@@ -6,21 +6,27 @@ from datetime import datetime
 from fractions import Fraction
 
 from groundwork.messages import Message, msg
+from market.calendar import fiscal_year
 from market.call_terms import CALL_LENGTH, Call, beyond_the_terms
 from market.settlement.hatsudo.contract import HatsudoContract
 from market.settlement.lines import NO_ROW, lacks
 from market.settlement.statement import Ledger
-from market.slots import SLOT, slot_of, slots_between
+from market.slots import SLOT, slots_between
 from market.tables import Column, Table
 from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KWH
 
+TERMS_COLUMNS = (
+    Column("ordered_at", "instant", ("指令日時", "発令日時"), required=False),
+    Column("excused", "flag", ("免除",), required=False),
+)
+"""What tells whether a slot was owed."""
+EXCUSED = msg("No penalty: a command in the balancing market explains it.")
 COLUMNS = (
     PLAN_KWH,
     ACTUAL_KWH,
     replace(COMMAND, required=True),
     Column("command_minutes", unit="minutes", aliases=("指令分数",), required=False, minimum=0),
-    Column("ordered_at", "instant", ("指令日時", "発令日時"), required=False),
-    Column("excused", "flag", ("免除",), required=False),
+    *TERMS_COLUMNS,
 )
 
 
@@ -39,14 +45,16 @@ class CalledSlot:
 
 def called_slots(ledger: Ledger, contract: HatsudoContract, meter: Table) -> Iterator[CalledSlot]:
     rows = {start: row for row, start in enumerate(meter.starts)}
-    calls = list(_calls(meter, rows, {slot_of(each.start): each.ordered_at for each in contract.notices}))
-    beyond = {} if contract.effectiveness_test else beyond_the_terms(calls, contract.earlier_calls)
+    calls = list(_calls(meter, rows, contract.ordered_at))
+    same_year = calls and fiscal_year(calls[0].start.date()) == fiscal_year(meter.starts[0].date())
+    earlier = contract.earlier_calls if same_year else 0
+    beyond = {} if contract.effectiveness_test else beyond_the_terms(calls, earlier)
     share = Fraction(1 - (contract.loss_rate or 0))
     for call in calls:
         for start in slots_between(call.start, call.end):
             row, excuse = rows.get(start), beyond.get(start)
             if row is not None and meter["excused"][row]:
-                excuse = msg("No penalty: a command in the balancing market explains it.")
+                excuse = EXCUSED
             elif row is not None and (meter["command_minutes"][row] or 30) < 30:
                 excuse = excuse or msg("No penalty: the call covers only a part of the slot.")
             plan, actual = (None, None) if row is None else (meter["plan_kwh"][row], meter["actual_kwh"][row])

@@ -15,6 +15,7 @@ from groundwork.flows import ResourceKind
 from groundwork.messages import msg
 from market.amounts import Amount, Positive, Share
 from market.settlement.clauses import BaseContract
+from market.slots import slot_of
 
 LEAST_KW = 1000
 
@@ -65,6 +66,11 @@ class HatsudoContract(BaseContract):
     @property
     def yearly_yen(self) -> int:
         return math.trunc(Fraction(self.capacity_price) * Fraction(self.kw))
+
+    @property
+    def ordered_at(self) -> dict[datetime, datetime]:
+        """By the first slot of each call."""
+        return {slot_of(each.start): each.ordered_at for each in self.notices}
 
     @property
     def resource_kind(self) -> ResourceKind:

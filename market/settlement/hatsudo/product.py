@@ -47,13 +47,16 @@ class Hatsudo(Product[HatsudoContract]):
             _post_test(ledger, contract, slots)
         else:
             _post_payments(ledger, contract)
-            _post_penalties(ledger, contract, slots)
+            _post_penalties(ledger, contract, slots, fiscal_year(meter.starts[0].date()))
         if contract.assessed_kw is None:
             text = msg(
                 "Unconfirmed: calls are assessed against the contract's kW. If the assessed capacity "
                 "(アセスメント対象容量) is another, give assessed_kw."
             )
             ledger.note(text, warning=contract.adjustment_factor != 1)
+        if slots and contract.resource == "demand" and contract.loss_rate is None:
+            text = msg("The contract has no loss_rate, so what is drawn is not corrected to the sending end.")
+            ledger.note(text, warning=True)
         if slots:
             text = msg(
                 "The baseline is the file's: the official method is unconfirmed. Our interpretation: a "
@@ -111,7 +114,9 @@ def _slot_line(slot: CalledSlot, amount: Fraction, formula: Formula) -> Line:
     )
 
 
-def _post_penalties(ledger: Ledger, contract: HatsudoContract, slots: Sequence[CalledSlot]) -> None:
+def _post_penalties(
+    ledger: Ledger, contract: HatsudoContract, slots: Sequence[CalledSlot], first_year: int
+) -> None:
     """Twelve calls with no delivery come to 1.1 times the yearly amount, which is the cap (page 53)."""
     yearly, owed_kw = contract.yearly_yen, Fraction(contract.owed_kw)
     months: defaultdict[date, Fraction] = defaultdict(Fraction)
@@ -121,10 +126,13 @@ def _post_penalties(ledger: Ledger, contract: HatsudoContract, slots: Sequence[C
             formula = Formula("-{} × 1.1 × {} ÷ ({} × 3 × 12)", yearly, slot.short_kwh, owed_kw)
             ledger.post(_slot_line(slot, -yen, formula if yen else Formula("0")))
             months[month_of(slot.start)] += yen
-    so_far: dict[int, int] = {}
+    so_far, cap = {first_year: math.trunc(contract.earlier_penalty)}, math.trunc(yearly * _PENALTY)
     for month, amount in sorted(months.items()):
-        before = so_far.setdefault(fiscal_year(month), 0 if so_far else math.trunc(contract.earlier_penalty))
-        so_far[fiscal_year(month)] = after = before + math.trunc(amount)
+        before = so_far.get(fiscal_year(month), 0)
+        if math.trunc(amount) > (room := max(cap - before, 0)):
+            why = msg("The year's penalties are at most 1.1 times the yearly amount.")
+            ledger.post(Line("penalty", month, amount - room, Formula("{} - {}", amount, room), remark=why))
+        so_far[fiscal_year(month)] = after = before + min(math.trunc(amount), room)
         if ledger.takes(month):  # what goes beyond the yearly amount bears no consumption tax
             ledger.sums[month, "untaxed_penalty"] -= max(after, yearly) - max(before, yearly)
 

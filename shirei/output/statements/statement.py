@@ -220,6 +220,10 @@ def _differences(comparison: Comparison, charges: Mapping[str, Charge]) -> Table
         [each.start, names[each.figure], each.ours, each.theirs, each.excess]
         for each in comparison.differences
     ]
+    if any(each.resource for each in comparison.differences):
+        headings.insert(1, msg("Resource"))
+        for row, each in zip(rows, comparison.differences, strict=True):
+            row.insert(1, each.resource)
     return Table(None, [Column(heading) for heading in headings], rows)
 
 
