@@ -54,7 +54,7 @@ class Count(NamedTuple):
         return (
             counted
             + " "
-            + msg("{left} more would let the TSO suspend new trades.", left=SUSPENDED_AT - self.slots)
+            + msg("Another {left} would let the TSO suspend new trades.", left=SUSPENDED_AT - self.slots)
         )
 
 
