@@ -131,6 +131,16 @@ def test_a_battery_that_follows_is_assessed_and_paid_for_what_it_was_asked(play,
     assert (found["assessments"][0]["verdict"], totals["up"], totals["down"]) == ("pass", str(up), "0")
 
 
+def test_its_journal_gives_no_verdict_to_another_resource(play, shirei, tmp_path):
+    play(ONE_SLOT.replace("KEYS", 'battery = {}\nedc.steps = [{ at = "14:00", kw = 0 }]'))
+    (tmp_path / "c.toml").write_text('product = "balancing"\nresource = "battery"', encoding="utf-8")
+    rows = [f"2026-07-21 14:00,{name},二次②,1000,5,2000,0,0" for name in ("b", "other")]
+    headings = "start,resource,product,award_kw,award_price,upper_limit_kw,plan_kwh,actual_kwh"
+    (tmp_path / "m.csv").write_text("\n".join([headings, *rows]), encoding="utf-8")
+    ran = shirei("settle", tmp_path / "c.toml", tmp_path / "m.csv", "--log", tmp_path)
+    assert (ran.err.count("there is no assessment Ⅱ"), "other: there is no" in ran.err) == (1, True)
+
+
 def test_a_battery_is_not_settled_as_a_generator(play):
     ran = play(ONE_SLOT.replace("KEYS", "battery = {}") + 'resource = "generator"')
     assert (ran.status, 'has resource = "battery"' in ran.err) == (2, True)
