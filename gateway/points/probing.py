@@ -62,6 +62,6 @@ class Known:
     def usual(self, name: str) -> Expected | None:
         """A value outside this may be right, as a battery's is while it charges, but deserves a hint."""
         possible = self.possible(name)
-        if possible is None or possible.exact or name not in _POWERS:
+        if possible is None or possible.exact or name not in _POWERS or name == "band_low_kw":
             return possible
         return Expected(self.rated_kw / 7 if self.rated_kw else Decimal(0), possible.high)
