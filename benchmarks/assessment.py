@@ -18,10 +18,13 @@ _FIRST = datetime.fromisoformat("2026-07-01")
 _DAY = 86_400
 # The command's own process reports its peak, which no sampling from outside could be sure to catch.
 _WITH_PEAK = """
-import atexit, resource, sys
+import atexit, re, resource, sys
 from shirei.cli import main
-unit = 1 if sys.platform == "darwin" else 1024
-atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, file=sys.stderr))
+def peak():
+    if sys.platform == "linux":  # whose getrusage would count the process that started this one
+        return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+atexit.register(lambda: print(peak(), file=sys.stderr))
 main()
 """
 

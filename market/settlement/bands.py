@@ -1,9 +1,11 @@
 """Energy priced by the output bands that it crosses: V1, V2 and V4."""
 
 import decimal
+import gc
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from decimal import Decimal
@@ -78,6 +80,7 @@ class PriceBands:
         self.since = prices.since
         self.demand = contract.resource == "demand"
         self.share = contract.metered_share
+        self._divisor = None if self.share == 1 else Fraction(self.share)
         tops = [*(band.from_kw for band in prices.bands[1:]), v4.band.from_kw if v4 else None]
         spans = [OutputBand(*pair) for pair in zip([_ZERO, *filter(None, tops[:-1])], tops, strict=True)]
         self._up = [Rate("v1", span, band.v1, cap) for span, band in zip(spans, prices.bands, strict=True)]
@@ -111,7 +114,7 @@ class PriceBands:
                 yield row, down[band], begin, end
 
     def delivered(self, metered_kwh: Decimal) -> Fraction:
-        return _exact(metered_kwh) if self.share == 1 else _exact(metered_kwh) / _exact(self.share)
+        return _exact(metered_kwh) / self._divisor if self._divisor else _exact(metered_kwh)
 
 
 class _BandLine(Line):
@@ -154,7 +157,10 @@ class _BandLine(Line):
 
 
 def _exact(number: Decimal) -> Fraction:
-    return Fraction(*number.as_integer_ratio())
+    """As `Fraction(number)`, which takes four times as long to check a ratio that is in its lowest terms."""
+    fraction: Any = object.__new__(Fraction)
+    fraction._numerator, fraction._denominator = number.as_integer_ratio()
+    return fraction  # type: ignore[no-any-return]
 
 
 def delivery_formula(more: Decimal, less: Decimal, metered_share: Decimal) -> Formula:
@@ -163,6 +169,19 @@ def delivery_formula(more: Decimal, less: Decimal, metered_share: Decimal) -> Fo
     return Formula("({} - {}) ÷ {}", more, less, metered_share)
 
 
+@contextmanager
+def _no_search_for_garbage() -> Iterator[None]:
+    """Lines make no cycles, and searching them as they are made took a quarter of a statement's time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_search_for_garbage()
 def post_energy(
     ledger: Ledger, meter: Table, rows: Sequence[int], price_tables: Iterable[PriceBands]
 ) -> None:

@@ -13,7 +13,7 @@ from market.tables.axis import HOUR, Axis, DoubledError, Shape, build_axis
 from market.tables.body import BARE_TOTAL
 from market.tables.fields import Field, Layout
 from market.tables.grid import quote
-from market.tables.headings import COMMAND, SITE, Column
+from market.tables.headings import COMMAND, PLAN_KWH, SITE, Column
 from market.tables.joining import OverlapError, joined
 from market.tables.layout import BY_TITLE
 from market.tables.merged_commands import fill_merged
@@ -103,7 +103,8 @@ def pieces_of(
             if field.cumulative:
                 counts[column.name] = _count(column, field.of_rows(axis.rows), values)
             elif column.metered and not options.readings and field.unit and field.unit.dimension == "energy":
-                notes += check_not_cumulative(column, field, table[column.name], layout.source)
+                plans = table[PLAN_KWH.name] if table.has(PLAN_KWH.name) else ()
+                notes += check_not_cumulative(column, field, table[column.name], plans, layout.source)
             elif column.name == COMMAND.name and column.kind == "choice" and shape != "slot records":
                 fill_merged(table, field.of_rows(axis.rows).cells, options)
         site = name if key and key.name == SITE.name and name else layout.site

@@ -26,11 +26,17 @@ _OF_A_METER = re.compile(r"計量|検針|メータ|計器|reading|meter\b")
 
 
 def check_not_cumulative(
-    column: Column, field: Field, values: Sequence[Decimal | None], source: str
+    column: Column,
+    field: Field,
+    values: Sequence[Decimal | None],
+    plans: Sequence[Decimal | None],
+    source: str,
 ) -> list[Remark]:
     """Asks about energy that never falls, since no heading has said what it is."""
     of_a_meter = _OF_A_METER.search(plain(field.heading)) is not None
     option = offer("readings", "cumulative", "interval")
+    if _near_its_plan(values[:200], plans[:200]):
+        return []
     if _creeps_up(values[:200]):
         raise _never_falls(field, option)
     if not _only_rises(values[:200], 0) or not (rises := _only_rises(values, 4)):
@@ -51,6 +57,14 @@ def check_not_cumulative(
         )
         return [Remark.at(source, text, warning=True)]
     raise _never_falls(field, option)
+
+
+def _near_its_plan(values: Sequence[Decimal | None], plans: Sequence[Decimal | None]) -> bool:
+    """A plant may climb all day. A register soon leaves behind a plan that is no running total itself."""
+    known = [plan for plan in plans if plan is not None]
+    if not known or _only_rises(known, 4):
+        return False
+    return max(filter(None, values), default=0) <= 2 * max(known)
 
 
 def _creeps_up(values: Sequence[Decimal | None]) -> bool:

@@ -10,6 +10,7 @@ from groundwork.errors import InputError
 from groundwork.files import write_whole
 from groundwork.messages import message_of, msg
 from market.settlement import Contract, Statement, read_contract, settle, write_contract
+from market.tables import TableOptions
 from shirei.accounting.dates import ALWAYS, Dates
 from shirei.accounting.facts import AssessmentAsked, Contracted, contracts_of
 from shirei.accounting.meter_log import Given, MeterLog, meter_log, metered_resources
@@ -96,4 +97,5 @@ def _settle(folder: Path, name: str, contract: Contract, meter: str) -> Statemen
     write_whole(meter_path, meter)
     write_contract(contract, contract_path)
     # Its readings were judged already, against more than the contract knows.
-    return settle(read_contract(contract_path), meter_path, provisional=True, insist=True, assess=assess_log)
+    terms, own = read_contract(contract_path), TableOptions(readings="interval")
+    return settle(terms, meter_path, provisional=True, options=own, insist=True, assess=assess_log)

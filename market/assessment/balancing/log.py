@@ -49,7 +49,7 @@ def assess_log(
     fine = source.needs_seconds(awards, terms)
     _check_spacing(rows, terms, awards, fine=fine)
     rows.hold(briefly=fine)
-    frequency, nominal_hz = source.deviation(rows.samples("frequency_hz"), terms)
+    frequency, nominal_hz = source.deviation(rows.take("frequency_hz"), terms)
     if not frequency and any(set(each.parts) == {"primary"} for each in awards.values()):
         raise InputError(
             placed(rows.source, msg("it has no column frequency_hz (周波数), which 一次 needs."))

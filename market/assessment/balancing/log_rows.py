@@ -95,6 +95,12 @@ class Rows:
                 found[name] = Extent(kws, self.place(rows[0], name))
         return found
 
+    def take(self, name: str) -> Samples:
+        """As `samples`, and the rows let go of the column: a month of it is 21 MB."""
+        found = self.samples(name)
+        self._arrays.columns.pop(name, None)
+        return found
+
     def inadmissible(self) -> NDArray[np.bool_]:
         """Reports that came late, or whose interval of a minute or more does not start on second 00."""
         found: NDArray[np.bool_] = report_is_late(self.starts, self["sent_at"])

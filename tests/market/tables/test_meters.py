@@ -9,7 +9,7 @@ from groundwork.errors import InputError
 from market.assessment.columns import MEASURED
 from market.slots import slot_at
 from market.tables import TableOptions, arrays, read_series, read_slots
-from market.tables.headings import ACTUAL_KWH
+from market.tables.headings import ACTUAL_KWH, PLAN_KWH
 
 DAY = date(2026, 7, 1)
 
@@ -162,3 +162,20 @@ def test_long_logs_follow_multipliers_registers_and_several_files(tmp_path, monk
     monkeypatch.setattr(arrays, "MAX_ROWS", 50)
     with pytest.raises(InputError, match="must be one plain table"):
         arrays.read_arrays(path, MEASURED)
+
+
+@pytest.mark.parametrize("plan", ["{0}", "{1}"], ids=["a level plan", "a running total too"])
+def test_a_plant_that_climbs_all_day_is_told_from_a_register_by_its_plan(meter, plan):
+    climbing = [30_000 + 250 * n + n % 7 * 13 for n in range(48)]
+    text = rows("計画値(kWh),実績値(kWh)", *(f"{plan.format(30_000, kwh - 5)},{kwh}" for kwh in climbing))
+    if plan == "{0}":
+        assert meter(text, [PLAN_KWH, ACTUAL_KWH])["actual_kwh"] == climbing
+    else:
+        with pytest.raises(InputError, match="never fall"):
+            meter(text, [PLAN_KWH, ACTUAL_KWH])
+
+
+def test_a_register_beside_a_level_plan_is_still_asked_about(meter):
+    text = rows("計画値(kWh),実績値(kWh)", *(f"500,{500 * n + n % 7 * 13}" for n in range(48)))
+    with pytest.raises(InputError, match="never fall"):
+        meter(text, [PLAN_KWH, ACTUAL_KWH])
