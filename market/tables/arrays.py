@@ -61,6 +61,13 @@ class Arrays:
     place: Callable[[int, str | None], str]
 
 
+def _most_lines(path: Path) -> int:
+    """With room for rows that a logger adds while the file is read."""
+    with path.open("rb") as file:
+        parts = iter(lambda: file.read(_HEAD_BYTES), b"")
+        return _BLOCK_ROWS + sum(part.count(b"\n") + part.count(b"\r") for part in parts)
+
+
 def head_of(path: Path) -> str | None:
     """The first lines of a long text file. None for any other file, which is read whole."""
     try:
@@ -189,8 +196,10 @@ class _Stream:
         return bool((shifts == self._shift).all())
 
     def read(self) -> Arrays:
-        starts, lines = [], []
-        blocks: dict[str, list[Floats]] = {column.name: [] for column in self._columns}
+        # Room that is never written to takes no memory, unlike blocks that are joined afterwards.
+        room = min(MOST_ROWS, _most_lines(self._path))
+        starts, lines = np.empty(room, np.int64), []
+        found = {column.name: np.empty(room) for column in self._columns}
         last, size = -(2**62), 0
         for numbers, cells in self._blocks():
 
@@ -204,22 +213,21 @@ class _Stream:
             if (back := np.diff(times, prepend=last) <= 0).any():
                 cause = msg_in("cell", "is not after the row before it. A log this long must be in order.")
                 raise field(self._time_names[-1]).error(int(back.argmax()), cause)
-            if (size := size + len(times)) > MOST_ROWS:
+            if (size := size + len(times)) > room:
                 raise InputError(
                     placed(self._layout.source, msg("over the limit of {rows:,} rows.", rows=MOST_ROWS))
                 )
-            last = times[-1]
-            starts.append(times)
+            last, rows = times[-1], slice(size - len(times), size)
+            starts[rows] = times
             lines.append(numbers)
             for column in self._columns:
-                blocks[column.name].append(self._numbers(column, field(column.name)))
-        found = {name: np.concatenate(blocks.pop(name)) for name in list(blocks)}
+                found[column.name][rows] = self._numbers(column, field(column.name))
         head = self._head
         return Arrays(
             head.source,
-            np.concatenate(starts),
+            starts[:size],
             head.step,
-            found,
+            {name: values[:size] for name, values in found.items()},
             head.notes,
             lambda row, name: self._place(next(islice(chain(*lines), row, None)), name),
         )
