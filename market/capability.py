@@ -44,6 +44,8 @@ class Capability:
     two_way: bool = False
     """It is known to charge, to pump or to export."""
     is_load: bool = False
+    stated_kw: Decimal = Decimal(0)
+    """The largest award or upper limit in a user's files. It may be reached from rest, and only once."""
 
     @property
     def size_kw(self) -> Decimal:
@@ -84,7 +86,7 @@ class Capability:
         if planned_kw:
             most = min(most, _TIMES_THE_PLAN * size)
         _, times = _SPIKE if planned_kw or (self.is_load and held_kw) else _SPIKE_OF_A_STRANGER
-        return min(most, times * max(size, held_kw))
+        return max(min(most, times * max(size, held_kw)), min(_SPIKE[0] * self.stated_kw, _LARGEST_KW))
 
     def _ceiling_kw(self) -> Decimal:
         most = OVERPOWER * self.size_kw + 1  # a register of whole kW rounds

@@ -10,6 +10,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar, get_args
 from groundwork.errors import InputError
 from groundwork.instants import show
 from groundwork.messages import Message, msg
+from market.capability import Capability
 from market.exact import Exact
 from market.settlement.clauses import BaseContract
 from market.settlement.invoice import Payee, Payment, Rates, by_payer
@@ -87,6 +88,10 @@ class Product(ABC, Generic[C]):
 
     def read_meter(self, contract: C, files: Files, options: TableOptions | None) -> Table:
         return read_slots(files, self.columns, options)
+
+    def capabilities(self, contract: C, meter: Table) -> Callable[[str], Capability]:
+        """What is known of each resource's size, against which the meter file is screened."""
+        return contract.capability
 
     def period(self, contract: C, meter: Table, asked: Period | None) -> Period:
         """The days that the statement covers."""

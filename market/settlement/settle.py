@@ -38,7 +38,7 @@ def settle(
     product = PRODUCTS[contract.product]
     meter = product.read_meter(contract, meter_path, options)
     ledger = Ledger(period, product.period(contract, meter, period), assess)
-    ledger.notes += FileCheck(contract.capability, insist).table(meter)
+    ledger.notes += FileCheck(product.capabilities(contract, meter), insist).table(meter)
     product.post(ledger, contract, meter)
     left_out = sorted({(each.start, each.reason): each for each in ledger.left_out}.values())
     if left_out and not provisional:

@@ -14,6 +14,7 @@ from market.assessment.calls.evidence import Evidence, Values
 from market.assessment.calls.judge import judge
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
+from market.balancing.availability import Plans
 from market.notes import Remark
 from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
@@ -41,9 +42,10 @@ def assess_resource(
     terms: AssessmentTerms,
     contract: Dengen1PrimeContract | None = None,
     plan: FiledPlan | None = None,
+    slot_plans: Mapping[datetime, Plans] | None = None,
 ) -> Assessment:
     if terms.call_product is None:
-        return assess_awards(reader, log, terms, plan)
+        return assess_awards(reader, log, terms, plan, slot_plans)
     contract = contract or call_contract(reader, log.resource)
     as_settled = contract is not None and not terms.pretest
     commands = _as_logged(log) if as_settled else standing_commands(reader, log.resource)
@@ -56,7 +58,7 @@ def _as_logged(log: MeterLog) -> list[Command]:
 
 
 def _evidence(reader: JournalReader, log: MeterLog, commands: list[Command]) -> Evidence:
-    name, coverage = log.resource, Coverage(reader)
+    name, coverage = log.resource, Coverage(reader, log.resource)
     commands = coverage.within(commands)
     slots = {slot for each in commands for slot in slots_between(each.start, each.end)}
     plan_kwh = by_slot(reader.facts(Planned, resource=name))

@@ -213,7 +213,9 @@ def _from_journal(reader: JournalReader, request: Request, contract: Contract | 
         elif request.plan:
             filed = FiledPlan(request.plan, request.table)
         calls = contract if isinstance(contract, Dengen1PrimeContract) else None
-        result = assess_resource(reader, meter_log(reader, name, given), terms, calls, filed)
+        result = assess_resource(
+            reader, meter_log(reader, name, given), terms, calls, filed, request.slot_plans
+        )
         found.append(replace(result, notes=[*result.notes, *map(Remark.of, notes)]))
     return found
 

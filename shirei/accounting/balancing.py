@@ -24,34 +24,50 @@ from market.assessment.balancing.record import (
 from market.assessment.balancing.samples import MINUTE, NOTHING, SECOND, SLOT_MS, Samples, instant, ms
 from market.assessment.products import AssessmentTerms
 from market.assessment.result import Assessment
+from market.balancing.availability import Plans
 from market.balancing.awards import SlotAwards
 from market.balancing.terms import Kind
 from market.notes import Remark
 from market.slots import SLOT, slots_between
 from shirei.accounting.commands import standing_commands, steps_of
-from shirei.accounting.coverage import Coverage, rejections
+from shirei.accounting.coverage import Coverage, line_failures, rejections
 from shirei.accounting.facts import Planned, PlannedFinely, by_slot
 from shirei.accounting.meter_log import MeterLog
 from shirei.accounting.telemetry import Telemetry
 
 _TOO_COARSE = msg("Its telemetry is coarser than the values that are judged.")
+_OTHER_KIND = msg(
+    "The journal and the terms differ on whether the meter is of a load. It is read as the terms say, so "
+    "check its sign."
+)
 
 
 def assess_awards(
-    reader: JournalReader, log: MeterLog, terms: AssessmentTerms, plan: source.FiledPlan | None = None
+    reader: JournalReader,
+    log: MeterLog,
+    terms: AssessmentTerms,
+    plan: source.FiledPlan | None = None,
+    slot_plans: Mapping[datetime, Plans] | None = None,
 ) -> Assessment:
-    record = _record(reader, log, terms, plan)
+    """`slot_plans` are a meter file's, for what the journal does not give."""
+    record = _record(reader, log, terms, plan, slot_plans or {})
     others = {}
     if terms.no_command is None and record.steps:
         held = _net(steps_of(reader, log.resource, last_stands=True), record.kind, terms)
         others = {"--no-command last": replace(record, steps=held)} if held != record.steps else {}
-    return judge(record, terms, others)
+    found = judge(record, terms, others)
+    failed = [slot.start for slot in found.slots if slot.response == "fail"]
+    return replace(found, notes=[*found.notes, *line_failures(reader, log.resource, failed)])
 
 
 def _record(
-    reader: JournalReader, log: MeterLog, terms: AssessmentTerms, filed: source.FiledPlan | None
+    reader: JournalReader,
+    log: MeterLog,
+    terms: AssessmentTerms,
+    filed: source.FiledPlan | None,
+    slot_plans: Mapping[datetime, Plans],
 ) -> Record:
-    name, coverage = log.resource, Coverage(reader)
+    name, coverage = log.resource, Coverage(reader, log.resource)
     kind: Kind = terms.kind or ("demand" if log.quantity == "load" else "generator")
     steps = _net(steps_of(reader, name, last_stands=terms.no_command == "last"), kind, terms)
     lfc = _held([(fact.at, float(fact.kw)) for fact in reader.facts(LfcSent, resource=name)], coverage.now)
@@ -80,6 +96,13 @@ def _record(
     ]
     frequency, nominal_hz = source.deviation(hz, terms)
     plan, minute_plan = _plan(reader, name, filed)
+    plan = plan.with_values(-plan.values) if kind == "demand" else plan
+    if slot_plans and not plan and (not delivery or any(step.absolute for step in steps)):
+        plan, assumed = source.plan_of(slot_plans, terms)
+        notes += assumed
+    if meter and (kind == "demand") != (log.quantity == "load"):
+        notes.append(Remark(_OTHER_KIND, warning=True))
+    excuses = coverage.excuses(lengths, whole)
     record = Record(
         name,
         kind,
@@ -87,13 +110,15 @@ def _record(
         steps,
         lfc,
         meter=meter.with_values(at_sending_end(meter.values, kind, terms)),
-        plan=plan.with_values(-plan.values) if kind == "demand" else plan,
+        plan=plan,
         minute_plan=minute_plan,
+        suppression=source.suppression_of(slot_plans),
         delivery=delivery,
         frequency=frequency,
         nominal_hz=nominal_hz,
         period=period,
-        excused=dict.fromkeys(coarse, _TOO_COARSE) | coverage.excuses(awards, whole),
+        excused=dict.fromkeys(coarse, _TOO_COARSE) | excuses,
+        unrecorded=[(ms(slot), ms(slot + SLOT)) for slot in excuses],
         dedicated_line=bool(lfc) or name in reader.resources(DirectiveGiven),
         notes=[
             *(Remark(text, warning=True) for text in dict.fromkeys(telemetry.doubts())),

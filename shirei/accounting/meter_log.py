@@ -174,6 +174,8 @@ def meter_log(
         _row(slot, plan.get(slot), measured.get(slot), delivered.get(slot), ordered.get(slot, []), upward)
         for slot in slots
     ]
+    if loss_rate:
+        rows = [_at_meter(row, loss_rate, upward) for row in rows]
     rows = [_with_flags(row, doubted[row.start]) if row.start in doubted else row for row in rows]
     gaps = [row.start for row in rows if "gap" in row.flag.split()]
     part_run = part_run_slots(reader, telemetry, [slot for slot in gaps if slot not in doubted])
@@ -269,6 +271,13 @@ def _row(
         missing_seconds=incomplete.missing_seconds if gap else None,
         flag=" ".join(flags),
     )
+
+
+def _at_meter(row: MeterRow, loss_rate: Decimal, upward: int) -> MeterRow:
+    """A filed plan and a reported delivery are at the sending end, and a meter draws less by the losses."""
+    if "from_delivery" in row.flag and row.actual_kwh is not None and upward * row.actual_kwh < 0:
+        return replace(row, actual_kwh=row.actual_kwh * (1 - loss_rate))
+    return row
 
 
 def _with_flags(row: MeterRow, flags: Sequence[str]) -> MeterRow:

@@ -159,6 +159,8 @@ class Primary:
         moved = np.abs(hz) > float(self._terms.dead_band_hz)
         if known.sum() < _FEWEST_VALUES:
             return _left_open(found, "inconclusive", _NO_FREQUENCY)
+        if (excuse := self._record.excused.get(slot)) and np.isnan(scale.kw).mean() > 0.1:
+            return _left_open(found, "inconclusive", excuse)
         if moved.sum() < _FEWEST_VALUES or np.ptp(hz[known]) == 0:
             return _left_open(found, "not_applicable", _TOO_STEADY)
         used = known & ~np.isnan(scale.kw)

@@ -72,8 +72,9 @@ def _with_availability(slot: SlotVerdict, record: Record, terms: AssessmentTerms
         plans = plans._replace(upper_limit_kw=awards.upper_limit_kw)
     planned = _slot_mean(record.plan, start)
     slot = replace(slot, plan_kw=planned)
-    if terms.baseline_method != "forecast" and planned is None and _was_recording(record.meter, start):
-        return replace(slot, available_kw=Fraction())  # no point of the baseline's five minutes arrived
+    measured = terms.baseline_method != "forecast" and "tertiary-2" not in awards.parts
+    if measured and planned is None and _baseline_never_arrived(record, start):
+        return replace(slot, available_kw=Fraction())
     if planned is None or (record.kind != "demand" and plans.upper_limit_kw is None):
         return slot
     if plans.generation_kw is None and plans.load_kw is None:  # one plan, whose sign says which it is
@@ -85,8 +86,14 @@ def _slot_mean(samples: Samples, start: int) -> Fraction | None:
     return exact(samples.mean(start, start + SLOT_MS))
 
 
-def _was_recording(meter: Samples, start: int) -> bool:
-    return bool(meter) and meter.starts[0] <= start - BASELINE_WINDOW
+def _baseline_never_arrived(record: Record, start: int) -> bool:
+    """Whether five minutes that the slot's baseline rests on were recorded, and had no point."""
+    baseline = record.plan.between(start, start + SLOT_MS)
+    return bool(record.meter) and any(
+        record.meter.starts[0] <= since - BASELINE_WINDOW
+        and not any(first < since and since - BASELINE_WINDOW < end for first, end in record.unrecorded)
+        for since in baseline.starts[np.isnan(baseline.values)].tolist()
+    )
 
 
 def _assumptions(
@@ -136,6 +143,8 @@ def _assumptions(
         yield Remark(
             msg("Our interpretation: offline, the normal test leaves out 30 seconds after each step.")
         )
+    if services == {"primary"} and terms.pretest and not all(slot.abnormal for slot in slots):
+        yield Remark(_STOPS_AT_Q)
     if services == {"primary"}:
         yield Remark(_PRIMARY_PRETEST if terms.pretest else _PRIMARY)
     if any(slot.awards and slot.awards.product == "composite" for slot in slots):
@@ -149,6 +158,10 @@ def _assumptions(
 _PRIMARY = msg(
     "Our interpretation: the line is fitted by least squares, and an abnormal event begins where the "
     "frequency begins to fall."
+)
+_STOPS_AT_Q = msg(
+    "Our interpretation: in the normal test, a response may stop at the offered capacity where the "
+    "theoretical response is larger."
 )
 _PRIMARY_PRETEST = msg(
     "Unconfirmed: the theoretical response is −(Δf ÷ f₀) ÷ droop × rated kW. The guide prints no formula."

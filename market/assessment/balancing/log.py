@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
-from fractions import Fraction
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from groundwork.errors import InputError
 from groundwork.instants import show
 from groundwork.messages import listed, msg
 from market.assessment.balancing import source
+from market.assessment.balancing.edc import NEVER
 from market.assessment.balancing.judge import judge
 from market.assessment.balancing.log_commands import LogCommands
 from market.assessment.balancing.log_rows import Rows
@@ -24,14 +24,13 @@ from market.balancing.availability import Plans
 from market.balancing.awards import SlotAwards
 from market.balancing.terms import Kind
 from market.notes import Remark, placed
-from market.slots import SLOT, name_slots
+from market.slots import name_slots
 from market.tables.axis import minutes
 
 _TIMINGS: dict[Timing, str] = {
     "sent": msg("A change in the command column is read as sent then, and owed one response time later."),
     "due": msg("The command column is read as the value owed, sent one response time before."),
 }
-_SLOT_PLANS = msg("The log has no plan, so the meter file's is used, level through each slot.")
 _NOT_IN_THE_LOG = msg("The log does not reach this slot.")
 
 
@@ -62,6 +61,7 @@ def assess_log(
         nominal_hz=nominal_hz,
         period=source.period_of(rows.step, terms),
         excused={slot: _NOT_IN_THE_LOG for slot in awards if not rows.first - SLOT_MS < ms(slot) < rows.last},
+        unrecorded=[*((rows.ends[row], rows.starts[row + 1]) for row in rows.breaks()), (rows.last, NEVER)],
     )
     record = commands.added_to(
         _measured(record, rows, terms, plan, slot_plans or {}), chosen, terms.no_command or "last"
@@ -164,18 +164,11 @@ def _measured(
         is_load = kind == "demand" or (two_sided and not filed and not generation)
         plan = given.with_values(-given.values) if is_load else given
     suppression = rows.samples("suppression_kw")
-    suppression = suppression.with_values(np.nan_to_num(suppression.values)) or Samples.by_start(
-        {slot: each.suppression_kw for slot, each in slot_plans.items() if each.suppression_kw}, SLOT
-    )
-    delivery, notes = rows.samples("delivery_kw", in_time=in_time), []
+    suppression = suppression.with_values(np.nan_to_num(suppression.values))
+    suppression = suppression or source.suppression_of(slot_plans)
+    delivery, notes = rows.samples("delivery_kw", in_time=in_time), list[Remark]()
     if slot_plans and not plan and (not delivery or rows.has("setpoint_kw")):
-        planned = {
-            slot: Fraction(each.generation_kw or 0) - Fraction(each.load_kw or 0)
-            for slot, each in slot_plans.items()
-        }
-        plan = Samples.by_start(planned, SLOT)
-        if terms.baseline_method == "forecast":
-            notes.append(Remark(_SLOT_PLANS, warning=True))
+        plan, notes = source.plan_of(slot_plans, terms)
     if not (plan or delivery or rows.has("setpoint_kw") or terms.baseline_method != "forecast"):
         if kind == "demand":
             raise InputError(

@@ -114,9 +114,19 @@ class LogCommands:
             step._replace(kw=kw) if step.absolute else step
             for step, kw in zip(steps, net.tolist(), strict=True)
         ]
-        return replace(
-            record, steps=steps, lfc=self._signal(rows["lfc_kw"]) if rows.has("lfc_kw") else NOTHING
-        )
+        lfc = self._signal(self._lfc_kw(record.awards)) if rows.has("lfc_kw") else NOTHING
+        return replace(record, steps=steps, lfc=lfc)
+
+    def _lfc_kw(self, awards: Mapping[datetime, SlotAwards]) -> Values:
+        """A signal that ceases when 二次① ends does not stand into the slots of other products."""
+        kw, starts = self._rows["lfc_kw"], self._rows.starts
+        runs = runs_of(slot for slot, each in awards.items() if "secondary-1" in each.parts)
+        ends = (int(starts.searchsorted(ms(run[-1]) + SLOT_MS)) for run in runs)
+        ceased = [row for row in ends if row < len(kw) and np.isnan(kw[row])]
+        if ceased and "secondary-1" not in self._terms.spare_functions:
+            kw = kw.copy()
+            kw[ceased] = 0
+        return kw
 
     def _signal(self, kw: Values) -> Samples:
         starts, given = self._rows.starts, ~np.isnan(kw)
@@ -149,9 +159,12 @@ class LogCommands:
         return steps
 
     def _lapsed(self, awards: Mapping[datetime, SlotAwards]) -> tuple[Flags, Values]:
-        """The last command stands to the end of its run of awards, and not into the next."""
+        """The last command stands to the end of its run of awards, or of those that take EDC."""
         given, kw, starts = self._given.copy(), self._kw.copy(), self._rows.starts
-        for run in runs_of(awards):
+        on_edc = [
+            slot for slot, each in awards.items() if each.edc_kw and self._terms.spare_capacity == "none"
+        ]
+        for run in (*runs_of(awards), *runs_of(on_edc)):
             row = int(starts.searchsorted(end := ms(run[-1]) + SLOT_MS))
             recent = self._given[starts.searchsorted(end - _LEAD) : row]
             for_the_next = (

@@ -48,6 +48,8 @@ class Record:
     """For assessment Ⅰ. It is left out for a slot that is not here."""
     excused: Mapping[datetime, str] = field(default_factory=dict)
     """Slots whose missing values say nothing of the resource, and why."""
+    unrecorded: Sequence[tuple[int, int]] = ()
+    """Spans after the first value in which nothing could have arrived."""
     dedicated_line: bool = False
     notes: Sequence[Remark] = ()
 
@@ -121,8 +123,8 @@ class Scale:
         self.edges = edges
         self.plan = np.zeros(len(edges) - 1) if self.at_meter else _plan_of(record, edges)
         source = record.delivery if self.as_reported else record.meter
-        # A slot's one value is the mean of the reports that arrived, if they cover half of it.
-        measured = source.means(edges, 0.5 if len(edges) == 2 else 1)
+        # A slot's one value is the mean of the reports, if they cover half of it and no more can come.
+        measured = source.means(edges, 0.5 if len(edges) == 2 and slot not in record.excused else 1)
         self.kw: Values = measured if self.as_reported else measured - self.plan
         if record.suppression and not (self.as_reported or self.at_meter):
             self.kw = self.kw - np.nan_to_num(record.suppression.means(edges, 0))

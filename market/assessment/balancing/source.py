@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from groundwork.messages import msg
 from market.assessment.balancing.edc import Step
 from market.assessment.balancing.samples import MINUTE, SECOND, SLOT_MS, Samples, instant, ms
 from market.assessment.products import AssessmentTerms
+from market.balancing.availability import Plans
 from market.balancing.awards import Award, SlotAwards, by_slot, runs_of
 from market.notes import Remark
 from market.slots import SLOT, name_slots, slot_of, slots_between
@@ -118,6 +120,21 @@ class FiledPlan:
     @property
     def samples(self) -> Samples:
         return Samples.by_start(self.kw, self.step)
+
+
+def plan_of(slot_plans: Mapping[datetime, Plans], terms: AssessmentTerms) -> tuple[Samples, list[Remark]]:
+    """A meter file's plans as net output, for a source that has none."""
+    kws = {
+        slot: Fraction(each.generation_kw or 0) - Fraction(each.load_kw or 0)
+        for slot, each in slot_plans.items()
+    }
+    text = msg("The log has no plan, so the meter file's is used, level through each slot.")
+    return Samples.by_start(kws, SLOT), [Remark(text, warning=True)] * (terms.baseline_method == "forecast")
+
+
+def suppression_of(slot_plans: Mapping[datetime, Plans]) -> Samples:
+    kws = {slot: each.suppression_kw for slot, each in slot_plans.items() if each.suppression_kw}
+    return Samples.by_start(kws, SLOT)
 
 
 def late_note(slots: Iterable[datetime]) -> Remark:

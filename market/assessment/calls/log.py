@@ -28,7 +28,7 @@ from market.notes import Remark
 from market.screening.files import FileCheck
 from market.settlement.dengen1.calls import was_rejected
 from market.settlement.dengen1.contract import Dengen1PrimeContract
-from market.settlement.hatsudo.calls import TERMS_COLUMNS
+from market.settlement.hatsudo.calls import TERMS_COLUMNS, refuse_two_sides
 from market.slots import SLOT, slot_of, slots_between
 from market.tables import Files, Table, TableOptions
 from market.tables.axis import minutes
@@ -64,6 +64,7 @@ def assess_log(
                 length=minutes(SLOT),
             )
         )
+    refuse_two_sides(table)
     doubts = check.table(table) if check else []
     ends = row_ends(table)
     evidence = _measurements(table, ends, terms, kind or (contract.resource if contract else None), plan_kwh)

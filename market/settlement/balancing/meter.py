@@ -50,6 +50,7 @@ COLUMNS = (
     _kwh("charge_kwh"),
     _kwh("suppression_kwh", "需要抑制計画"),
     replace(COMMAND_KW, required=False),
+    Column("command", "text", ("direction", "指令方向", "上げ下げ"), required=False, advisory=True),
     Column("followed", "choice", ("アセスメントⅡ", "アセスメントⅡ結果"), choices=_FOLLOWED, required=False),
     Column("missed_kw", unit="kW", required=False, advisory=True),
     Column("plans_filed", "flag", ("計画提出",), required=False),
@@ -63,6 +64,12 @@ _PRESENT = "present"
 def read_meter(files: Files, options: TableOptions | None) -> Table:
     """One table for all resources, in the order of time, with the column `resource`."""
     tables = read_slots_by(files, RESOURCE, COLUMNS, options)
+    if bare := [name for name, own in tables.items() if own.has("command") and not own.has("command_kw")]:
+        # With no other column for it, that heading is of the kW.
+        again = read_slots_by(files, RESOURCE, [each for each in COLUMNS if each.name != "command"], options)
+        for name in bare:
+            empty = {"command": [None] * len(again[name])}
+            tables[name] = replace(again[name], columns={**again[name].columns, **empty})
     rows = sorted(
         (start, name, row) for name, table in tables.items() for row, start in enumerate(table.starts)
     )
@@ -123,6 +130,8 @@ class Resource:
             for name in ("plan_kwh", "actual_kwh", "load_plan_kwh", "load_kwh")
         )
         zero = Fraction()
+        if kind == "battery":
+            self._check_signs(slot)
         if kind == "demand":
             plan, actual, load_plan, load = zero, zero, plan, actual
         elif kind not in ("mixed", "battery"):
@@ -137,6 +146,17 @@ class Resource:
         if (net := self.measured_plans.get(slot)) is not None:
             plan, load_plan = max(net, zero), max(-net, zero)
         return Side(plan, actual), Side(load_plan, drawn)
+
+    def _check_signs(self, slot: datetime) -> None:
+        """Beside a column of charging, a negative figure would count that charging twice, or backwards."""
+        for pair in (("plan_kwh", "load_plan_kwh"), ("actual_kwh", "load_kwh")):
+            for column in pair if self.has(pair[1]) else ():
+                if (self.cell(slot, column) or 0) < 0:
+                    cause = msg(
+                        "with {column}, discharging and charging are apart, and neither is negative.",
+                        column=pair[1],
+                    )
+                    raise InputError(placed(self.place(slot, column), cause))
 
     def _apart(
         self, slot: datetime, net: Fraction | None, column: str
@@ -189,6 +209,15 @@ def resources_of(contract: BalancingContract, meter: Table, ledger: Ledger) -> l
         Resource(name, keys, meter, rows[name], slots[name], _sites(keys, ledger), logs[keys.log] > 1)
         for name, keys in known.items()
     ]
+
+
+def stated_kw(contract: BalancingContract, meter: Table) -> dict[str, Decimal]:
+    """The largest award or upper limit that the files give each resource."""
+    filed = read_awards(contract.awards_file)[0] if contract.awards_file else {}
+    sizes = [(name, kw) for name, own in filed.items() for a in own for kw in (a.award_kw, a.upper_limit_kw)]
+    for column in AWARD_COLUMNS:
+        sizes += zip(meter["resource"], meter[column.name], strict=True) if column.unit == "kW" else ()
+    return dict(sorted((name, kw) for name, kw in sizes if kw))
 
 
 def _keys(contract: BalancingContract, name: str, source: str) -> ResourceKeys:

@@ -1,20 +1,25 @@
 """The balancing market as a product."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from groundwork.messages import listed, msg, msg_in
+from market.balancing.awards import by_slot
 from market.balancing.counts import Count, Failure, counts
 from market.balancing.rules import NAMES, rules
+from market.capability import Capability
 from market.settlement.balancing.charges import SlotResult, post_resource
-from market.settlement.balancing.contract import BalancingContract
-from market.settlement.balancing.meter import COLUMNS, Resource, read_meter, resources_of
+from market.settlement.balancing.contract import BalancingContract, Span
+from market.settlement.balancing.meter import COLUMNS, Resource, read_meter, resources_of, stated_kw
 from market.settlement.invoice import Payment, Rates
 from market.settlement.product import Charge, Entry, Form, Grid, Product, Value
+from market.settlement.record import Record
 from market.settlement.statement import Ledger, Statement
-from market.slots import name_slots
+from market.slots import name_slots, slots_between
 from market.tables import Files, Table, TableOptions
 
 _KINDS = {
@@ -49,6 +54,32 @@ class Balancing(Product[BalancingContract]):
 
     def read_meter(self, contract: BalancingContract, files: Files, options: TableOptions | None) -> Table:
         return read_meter(files, options)
+
+    def capabilities(self, contract: BalancingContract, meter: Table) -> Callable[[str], Capability]:
+        stated = stated_kw(contract, meter)
+
+        def capability(name: str) -> Capability:
+            kws = (kw for other, kw in stated.items() if other == name or "" in (name, other))
+            return replace(contract.capability(name), stated_kw=max(kws, default=Decimal(0)))
+
+        return capability
+
+    def with_record(self, contract: BalancingContract, record: Record) -> BalancingContract:
+        """An N-1 trip that stops the plant is a fault, and one that the grid caused (articles 40 and 43)."""
+        contract = super().with_record(contract, record)
+        ends = (
+            (trip.at, trip.running_at or trip.free_at or record.end) for trip in record.trips if trip.stopped
+        )
+        if not (spans := [(at, end) for at, end in ends if at < end]):
+            return contract
+        tripped = {slot for span in spans for slot in slots_between(*span)}
+        awards = [
+            award.model_copy(update={"relief": "grid"}) if slot in tripped and not award.relief else award
+            for slot, own in by_slot(contract.awards).items()
+            for award in own.awards
+        ]
+        faults = (Span.model_validate({"from": at, "to": end}) for at, end in spans)
+        return contract.model_copy(update={"faults": (*contract.faults, *faults), "awards": tuple(awards)})
 
     def post(self, ledger: Ledger, contract: BalancingContract, meter: Table) -> None:
         results: list[SlotResult] = []
@@ -143,6 +174,11 @@ def _failure_data(result: SlotResult) -> dict[str, Any]:
     }
 
 
+def _has_both_sides(resource: Resource, result: SlotResult) -> bool:
+    charge_kw = 2 * (resource.sides(result.start)[1].plan or 0)
+    return 0 < charge_kw < (result.available_kw or 0) - 1  # what is available is rounded to 1 kW
+
+
 def _note_assumptions(ledger: Ledger, resource: Resource, results: Sequence[SlotResult]) -> None:
     keys = resource.keys
     if keys.loss_rate is None and keys.kind in ("demand", "mixed", "battery") and not keys.site_loss_rates:
@@ -157,6 +193,12 @@ def _note_assumptions(ledger: Ledger, resource: Resource, results: Sequence[Slot
                 "to its corrected meter."
             )
         )
+        if any(each.awards.kw and _has_both_sides(resource, each) for each in results):
+            text = msg(
+                "Assessment Ⅰ adds the charge plan to the room to discharge, as for one bid (1入札方式). "
+                "With two bids, give each side as a resource."
+            )
+            ledger.note(text)
         if resource.has("charge_kwh") and not resource.has("load_kwh"):
             ledger.note(
                 msg(

@@ -1,8 +1,10 @@
 """Where each slot's assessment Ⅱ comes from: a log or a journal, the TSO's verdict, or the billing meter."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import datetime
+from decimal import Decimal
 from fractions import Fraction
+from itertools import takewhile
 from typing import NamedTuple
 
 from groundwork.messages import msg
@@ -15,8 +17,11 @@ from market.assessment.result import Assessment
 from market.balancing.availability import Plans
 from market.balancing.awards import runs_of
 from market.settlement.balancing.meter import Resource
+from market.settlement.lines import NO_ROW
+from market.settlement.period import month_of
 from market.settlement.statement import Ledger, LogRequest
 from market.slots import SLOT, name_slots
+from market.tables.headings import COMMAND
 
 _OPTIONS = ("--commands", "--no-command", "--mid-run", "--late-telemetry", "--area")
 
@@ -32,8 +37,10 @@ def verdicts_of(resource: Resource, ledger: Ledger) -> dict[datetime, Followed]:
     found: dict[datetime, Followed] = {}
     held = {slot: awards for slot, awards in resource.awards.items() if awards.kw}
     keys = resource.keys.assessment_keys() | {"awards": [a for each in held.values() for a in each.awards]}
-    if not held:
+    if not any(ledger.takes(month_of(slot)) for slot in held):
         return found
+    if ledger.asked:  # the awards of other months still say where a run begins and ends
+        keys |= {"start": ledger.asked.start, "end": ledger.asked.end}
     terms = AssessmentTerms.model_validate(keys)
     stated, assessment = dict(_stated(resource)), None
     if resource.keys.log:
@@ -112,24 +119,58 @@ def _from_the_meter(
     slots = {slot: each for slot, each in resource.awards.items() if set(each.parts) == {"tertiary-2"}}
     if not slots or not resource.has("command_kw") or terms.spare_functions:
         return
-    steps, delivery, unknown = [], {}, set()
+    delivery = {}
+    for slot in slots:
+        output, load = resource.sides(slot)
+        if not (output.plan is None or output.actual is None or load.plan is None or load.actual is None):
+            kwh = output.actual - output.plan + load.plan - load.actual
+            delivery[slot] = 2 * (kwh - Fraction(resource.cell(slot, "suppression_kwh") or 0))
+
+    def record_of(commands: Mapping[datetime, Decimal]) -> Record:
+        steps = [Step(LONG_AGO, ms(slot), float(kw)) for slot, kw in commands.items()]
+        delivered = Samples.by_start({slot: kw for slot, kw in delivery.items() if slot in commands}, SLOT)
+        excused = dict.fromkeys(slots.keys() - (delivery.keys() & commands.keys()), NO_ROW)
+        return Record(resource.name, resource.keys.kind, slots, steps, delivery=delivered, excused=excused)
+
+    commands, others = dict(_commands(resource, slots, zero=terms.no_command == "zero")), {}
+    if terms.no_command is None:
+        zeros = {slot: kw for slot, kw in _commands(resource, slots, zero=True) if slot in commands}
+        others = {"--no-command zero": record_of(zeros)} if zeros != commands else {}
+    assessment = judge(record_of(commands), terms.model_copy(update={"baseline_method": "forecast"}), others)
+    _pass_on(assessment, ledger, resource.name, explained=False)
+    for slot, each in _of(assessment):
+        known = slot in commands and slot in delivery
+        if known and not (each.failed and _may_be_wider(resource, slot, commands[slot])):
+            yield slot, each
+
+
+def _command_kw(resource: Resource, slot: datetime) -> Decimal | None:
+    """A meter log gives the size and the direction apart."""
+    kw: Decimal | None = resource.cell(slot, "command_kw")
+    return -abs(kw) if kw and resource.cell(slot, "command") in ("down", *COMMAND.choices["down"]) else kw
+
+
+def _commands(
+    resource: Resource, slots: Iterable[datetime], *, zero: bool
+) -> Iterator[tuple[datetime, Decimal]]:
     for run in runs_of(slots):
         kw = None
         for slot in run:
-            given = resource.cell(slot, "command_kw")
-            if (kw := kw if given is None else given) is None or slot not in resource.rows:
-                unknown.add(slot)
-                continue
-            steps.append(Step(LONG_AGO, ms(slot), float(kw)))
-            output, load = resource.sides(slot)
-            if output.plan is None or output.actual is None or load.plan is None or load.actual is None:
-                unknown.add(slot)
-            else:
-                kwh = output.actual - output.plan + load.plan - load.actual
-                delivery[slot] = 2 * (kwh - Fraction(resource.cell(slot, "suppression_kwh") or 0))
-    record = Record(
-        resource.name, resource.keys.kind, slots, steps, delivery=Samples.by_start(delivery, SLOT)
-    )
-    assessment = judge(record, terms.model_copy(update={"baseline_method": "forecast"}))
-    _pass_on(assessment, ledger, resource.name, explained=False)
-    yield from ((slot, each) for slot, each in _of(assessment) if slot not in unknown)
+            given = _command_kw(resource, slot)
+            kw = given if given is not None else Decimal(0) if zero else kw
+            if kw is not None and slot in resource.rows:
+                yield slot, kw
+
+
+def _may_be_wider(resource: Resource, slot: datetime, kw: Decimal) -> bool:
+    """Whether a change of command that the file cannot time may have widened the band."""
+
+    def parts(later: int) -> Collection[str]:
+        awards = resource.awards.get(slot + later * SLOT)
+        return awards.parts if awards else ()
+
+    ahead = takewhile(lambda later: "tertiary-2" in parts(later), (1, 2))
+    if any(slot + later * SLOT not in resource.rows for later in ahead) or "secondary-1" in parts(-1):
+        return True
+    faster = "tertiary-1" in parts(1) or "secondary-2" in parts(1)
+    return faster and _command_kw(resource, slot + SLOT) != kw

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from fractions import Fraction
 
+from groundwork.errors import InputError
 from groundwork.messages import Message, msg
 from market.calendar import fiscal_year
 from market.call_terms import CALL_LENGTH, Call, beyond_the_terms
+from market.notes import placed
 from market.settlement.hatsudo.contract import HatsudoContract
 from market.settlement.lines import NO_ROW, lacks
 from market.settlement.statement import Ledger
@@ -18,8 +20,9 @@ from market.tables.headings import ACTUAL_KWH, COMMAND, PLAN_KWH
 TERMS_COLUMNS = (
     Column("ordered_at", "instant", ("指令日時", "発令日時"), required=False),
     Column("excused", "flag", ("免除",), required=False),
+    Column("load_plan_kwh", unit="kWh", aliases=("需要側基準値", "充電計画", "充電計画値"), required=False),
 )
-"""What tells whether a slot was owed."""
+"""What tells whether a slot was owed, and whether the list has a second side."""
 EXCUSED = msg("No penalty: a command in the balancing market explains it.")
 COLUMNS = (
     PLAN_KWH,
@@ -43,7 +46,17 @@ class CalledSlot:
     excuse: Message | None = None
 
 
+def refuse_two_sides(table: Table) -> None:
+    if table.has("load_plan_kwh") and (table.has("plan_kwh") or table.has("plan_kw")):
+        cause = msg(
+            'a list with both loads and generators is not covered. Give it as resource = "generator", with a '
+            "net plan and meter: the generation, less each load ÷ (1 − its loss rate)."
+        )
+        raise InputError(placed(table.place(0, "load_plan_kwh"), cause))
+
+
 def called_slots(ledger: Ledger, contract: HatsudoContract, meter: Table) -> Iterator[CalledSlot]:
+    refuse_two_sides(meter)
     rows = {start: row for row, start in enumerate(meter.starts)}
     calls = list(_calls(meter, rows, contract.ordered_at))
     same_year = calls and fiscal_year(calls[0].start.date()) == fiscal_year(meter.starts[0].date())

@@ -92,6 +92,7 @@ def test_a17_the_normal_test_of_primary(log, assess, terms, gain, verdict):
         [verdict],
         1800 - 2 - 23 * 10,
     )
+    assert "may stop at the offered capacity" in str(found["notes"])
 
 
 def test_points_inside_a_dead_band_are_left_out(log, assess, terms):

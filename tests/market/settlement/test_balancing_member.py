@@ -5,8 +5,14 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from groundwork.instants import JST
+from market.settlement import PRODUCTS, read_contract, write_contract
+from market.settlement.record import Record, Tripped
+from market.slots import SLOT
+
 PRICES = "prices = [{ from = 2024-04-01, bands = [{ from_kwh = 0, v1 = 8 }] }]\n"
 GENERATOR = f'product = "balancing"\nresource = "generator"\n{PRICES}'
+DEMAND = GENERATOR.replace("generator", "demand")
 STATED = "product,award_kw,award_price,upper_limit_kw,plan_kwh,actual_kwh,followed"
 HATSUDO = 'product = "hatsudo-shirei"\nresource = "generator"\ncontract_kw = 2000\ncapacity_price = 3600\n'
 AT = "2026-07-21 14:00"
@@ -218,3 +224,138 @@ def test_what_came_before_the_file_stays_in_its_fiscal_year(run, write):
     )
     found = run("settle", meter, contract=HATSUDO + "earlier_calls = 12\nearlier_penalty = 7_920_000")
     assert found["invoice"]["months"][-1]["payments"][1]["total"] == "-726000"
+
+
+@pytest.mark.parametrize(
+    ("method", "first", "minutes", "available"),
+    [
+        ("last-minute", "14:00", 60, [None, None]),  # the log begins with the run, and so has no baseline
+        ("rolling", "13:55", 15, [None, None]),  # it ends within the run
+        ("rolling", "13:55", 65, ["3000", "3000"]),
+    ],
+)
+def test_a_baseline_that_was_not_recorded_is_not_zero(run, write, method, first, minutes, available):
+    log = write("log.csv", "command_kw,load_kw", rows(["0,3000"] * minutes, start=f"2026-07-21 {first}"))
+    awards = write("w.csv", "product,award_kw,award_price", rows(["三次①,1000,5"] * 2, 30))
+    keys = f'{DEMAND}baseline_method = "{method}"'
+    slots = run("assess", log, "--awards", awards, contract=keys)["assessments"][0]["slots"]
+    assert [slot["available_kw"] for slot in slots] == available
+
+
+@pytest.mark.parametrize(("lead", "penalty"), [([], "0"), (["0,3000"] * 5 + ["0,"] * 5, "-15000")])
+def test_only_a_baseline_that_never_arrived_costs_penalty_1(run, write, lead, penalty):
+    start = "2026-07-21 13:50" if lead else AT
+    log = write("log.csv", "command_kw,load_kw", rows(lead + ["0,3000"] * 60, start=start))
+    meter = write("m.csv", STATED, rows(["三次①,1000,5,,1500,1500,yes"] * 2, 30))
+    found = run("settle", meter, "--log", log, contract=DEMAND + 'baseline_method = "last-minute"')
+    assert found["totals"]["penalty_1"] == penalty
+
+
+def test_an_lfc_signal_ends_with_its_award(run, write):
+    cells = ["二次①,1000,,500,500"] * 60 + ["三次①,1000,1000,,0"] * 120
+    log = write("log.csv", "product,award_kw,command_kw,lfc_kw,delivery_kw", rows(cells, 0.5))
+    assert slots_of(run("assess", log, contract=GENERATOR)) == ["pass", "fail", "fail"]
+
+
+def test_an_edc_command_does_not_stand_into_secondary_1(run, write):
+    cells = ["三次①,1000,500,,500"] * 60 + ["二次①,1000,,1000,0"] * 120
+    log = write("log.csv", "product,award_kw,command_kw,lfc_kw,delivery_kw", rows(cells, 0.5))
+    assert slots_of(run("assess", log, contract=GENERATOR)) == ["pass", "fail", "fail"]
+
+
+ORDERED = "product,award_kw,award_price,upper_limit_kw,plan_kwh,actual_kwh,command_kw"
+
+
+def test_a_meter_logs_downward_command_is_not_read_as_upward(run, write):
+    meter = write("m.csv", f"{ORDERED},command", [f"{AT},三次②,1000,10,3000,1000,750,500,down"])
+    assert run("settle", meter, contract=GENERATOR)["totals"]["penalty_2"] == "0"
+    meter = write("m.csv", ORDERED.removesuffix("_kw") + " (kW)", [f"{AT},三次②,1000,10,3000,1000,750,500"])
+    assert run("settle", meter, contract=GENERATOR)["totals"]["penalty_2"] == "-10000"
+
+
+def test_no_command_applies_to_the_meter_file_too(run, write):
+    meter = write("m.csv", ORDERED, rows(["三次②,1000,10,1000,0,500,1000", "三次②,1000,10,1000,0,0,"], 30))
+    last, zero = (run("settle", meter, contract=GENERATOR + key) for key in ("", 'no_command = "zero"'))
+    assert (last["totals"]["penalty_2"], zero["totals"]["penalty_2"]) == ("-10000", "0")
+    assert any("--no-command zero" in note for note in last["notes"])
+
+
+@pytest.mark.parametrize(("next_kw", "judged"), [(0, True), (1000, False)])
+def test_the_meter_cannot_fail_a_slot_that_holds_a_faster_products_window(run, write, next_kw, judged):
+    """A rise to 1,000 kW through the last 15 minutes is a mean of 250 kW, which the wide band allows."""
+    lines = rows(["三次②,1000,10,1000,0,125,0,", f"三次①,1000,5,1000,0,{next_kw / 2},{next_kw},yes"], 30)
+    found = run("settle", write("m.csv", f"{ORDERED},followed", lines), contract=GENERATOR)
+    assert found["totals"]["penalty_2"] == "-10000" if judged else "there is no assessment Ⅱ" in found
+
+
+def test_a_month_is_judged_with_the_next_ones_commands_and_without_its_notes(run, write):
+    lines = rows(["三次②,1000,10,1000,0,250,0", "三次②,1000,10,1000,0,0,1000"], 30, "2026-07-31 23:30")
+    meter = write("m.csv", ORDERED, lines)
+    july, august = (run("settle", meter, "--month", f"2026-0{n}", contract=GENERATOR) for n in (7, 8))
+    assert (july["totals"]["penalty_2"], august["totals"]["penalty_2"]) == ("0", "-10000")
+    assert "2026-08" not in str(july["notes"])
+
+
+BATTERY = GENERATOR.replace("generator", "battery")
+
+
+@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize(("kwh", "sound"), [(1000, True), (65535, False)])
+def test_a_battery_may_go_from_rest_to_its_award_once(run, write, apart, kwh, sound):
+    award = "三次②,2000,10,2000"
+    headings, cells = "plan_kwh,actual_kwh,followed", [f"-5,{kwh},yes", *["-5,-5,"] * 7]
+    if apart:
+        files = ["--awards", write("w.csv", STATED.partition(",plan")[0], [f"{AT},{award}"])]
+    else:
+        headings, files = STATED, []
+        cells = [f"{',,,' if n else award},{each}" for n, each in enumerate(cells)]
+    found = run("settle", write("m.csv", headings, rows(cells, 30)), *files, contract=BATTERY)
+    assert found["totals"]["up"] == str(1005 * 8) if sound else "--insist" in found
+
+
+@pytest.mark.parametrize("cells", ["0,0,yes,-200,-50", "-200,-50,yes,200,50"])
+def test_charging_is_not_counted_backwards_or_twice(run, write, cells):
+    meter = write("m.csv", f"{STATED},load_plan_kwh,load_kwh", [f"{AT},三次①,1000,5,600,{cells}"])
+    assert "neither is negative" in run("settle", meter, contract=BATTERY)
+
+
+def test_a_battery_with_two_bids_is_two_resources(run, write):
+    """Discharging has 600 of its 1,000 kW, and charging's 500 to spare do not make that up."""
+    sides = "load_plan_kwh,load_kwh"
+    lines = [f"{AT},out,三次①,1000,5,600,0,0,yes,0,0", f"{AT},in,三次①,1000,5,0,0,0,yes,750,250"]
+    two = run("settle", write("m.csv", f"resource,{STATED},{sides}", lines), contract=BATTERY)
+    meter = write("m.csv", f"{STATED},{sides}", [f"{AT},三次①,2000,5,600,0,0,yes,750,250"])
+    one = run("settle", meter, contract=BATTERY)
+    assert [(each["totals"]["penalty_1"], each["totals"]["up"]) for each in (one, two)] == [
+        ("0", "4000"),
+        ("-3000", "4000"),
+    ]
+    assert ["1入札方式" in str(each["notes"]) for each in (one, two)] == [True, False]
+
+
+def test_a_call_to_loads_and_generators_together_is_given_as_net_figures(run, write):
+    def calls(cells):
+        return rows(["0,0,,,", *[cells] * 6, "0,0,,,"], 30, "2026-07-21 13:30")
+
+    both = write("m.csv", "plan_kwh,actual_kwh,command,load_plan_kwh,load_kwh", calls("0,500,up,960,480"))
+    for command in ("settle", "assess"):
+        assert "both loads and generators" in run(command, both, contract=HATSUDO)
+    net = write("m.csv", "plan_kwh,actual_kwh,command,a,b", calls("-1000,0,up,,"))
+    assert run("settle", net, contract=HATSUDO)["totals"]["penalty"] == "0"
+    assert slots_of(run("assess", net, contract=HATSUDO)) == ["pass"] * 6
+
+
+def test_an_n_1_trip_is_a_fault_that_the_grid_caused(shirei, write, tmp_path):
+    """No energy is charged, penalty Ⅰ is 1.0 × 5 × 1,000, and nothing counts towards suspension."""
+    award = f"start = {AT}:00, end = 2026-07-21 15:00:00, product = 'tertiary-1', award_kw = 1000"
+    keys = f"awards = [{{ {award}, award_price = 5, upper_limit_kw = 3000 }}]"
+    (path := tmp_path / "c.toml").write_text(GENERATOR + keys, encoding="utf-8")
+    at = datetime.fromisoformat(AT).replace(tzinfo=JST)
+    trip = Tripped(at, True, at + SLOT, at + SLOT)
+    record = Record(tmp_path, at + 2 * SLOT, {}, {}, {}, [], [], [], [], [], [trip], [])
+    contract = PRODUCTS["balancing"].with_record(read_contract(path), record)
+    write_contract(contract.model_copy(update={"log": None}), path)
+    meter = write("m.csv", "plan_kwh,actual_kwh,followed", rows(["1000,0,no", "1000,1000,yes"], 30))
+    found = json.loads(shirei("settle", path, meter, "--json").out)
+    assert [found["totals"][key] for key in ("penalty_1", "penalty_2", "down")] == ["-5000", "0", "0"]
+    assert found["nonconformities"] == []

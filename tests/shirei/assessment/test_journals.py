@@ -7,12 +7,12 @@ from decimal import Decimal
 import pytest
 
 from gateway.clock import run_virtual
-from gateway.facts import Reading
+from gateway.facts import LinkChanged, Reading
 from gateway.journal import Journal
-from gateway.line.facts import DirectiveAnswered, DirectiveGiven, LfcSent
+from gateway.line.facts import DirectiveAnswered, DirectiveGiven, FrequencySeen, LfcSent
 from gateway.orders import OrderAnswered, OrderBook
 from groundwork.instants import JST
-from shirei.accounting.facts import Planned
+from shirei.accounting.facts import Declared, Planned
 
 
 def at(minute):
@@ -209,3 +209,77 @@ def test_the_last_lfc_command_stands_to_the_end_of_the_journal(judged):
 def test_an_order_changed_as_it_starts_leaves_a_response_time_to_come_back(judged, changed):
     facts = ordered(-60, 0, 30, 800, changes=[(changed, 200, 0)])
     assert judged(*facts, *readings([800] * 15 + [200] * 15))[0]["inside"] == 30
+
+
+@pytest.mark.parametrize(("now", "verdict"), [(20, "inconclusive"), (59, "inconclusive"), (60, "fail")])
+def test_a_slots_mean_waits_for_the_reports_that_may_yet_come(judged, now, verdict):
+    (slot,) = judged(*ordered(-60, 0, 30, 800), *readings([600] * 20), product="tertiary-2", now=now)
+    assert slot["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("now", "verdict"), [(10, "inconclusive"), (30, "fail")])
+def test_primary_is_not_judged_on_the_start_of_a_slot(judged, now, verdict):
+    hz = [FrequencySeen(at=at(n), resource="a", hz=50 - Decimal(n % 2) / 10) for n in range(now)]
+    plan = Planned(at=at(-60), resource="a", start=at(0), kwh=(2500,))
+    level = ten_second_readings(lambda _: 5000)[: 6 * now]
+    assert judged(*hz, plan, *level, product="primary", now=now)[0]["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("failed", "verdict"), [(False, "inconclusive"), (True, "fail")])
+def test_a_gateway_that_was_stopped_is_not_the_plants_failure(judged, shirei, tmp_path, failed, verdict):
+    states = [(-60, True), *[(10, False)] * failed, (40, True)]
+    line = [LinkChanged(at=at(minute), resource="a", link="line", up=up) for minute, up in states]
+    heard = [each for n, each in enumerate(readings([800] * 90)) if not 10 <= n < 40]
+    slots = judged(*ordered(-60, 0, 90, 800), *line, *heard)
+    assert [slot["verdict"] for slot in slots] == [verdict, verdict, "pass"]
+    shown = shirei("assess", tmp_path, "--product", "tertiary-1", "--capacity-kw", 1000, "--json").out
+    assert ("The line was down" in shown) == failed
+
+
+@pytest.fixture
+def settled(shirei, tmp_path):
+    """The statement of the journal that was judged, for a load with 1,000 kW of 三次① at 5 yen."""
+
+    def settle(meter, resource="demand"):
+        (tmp_path / "c.toml").write_text(
+            f'product = "balancing"\nresource = "{resource}"\nloss_rate = 0.04\n'
+            "prices = [{ from = 2026-07-18, bands = [{ from_kwh = 0, v1 = 20 }] }]\n"
+            'awards = [{ start = 2026-07-21T14:00:00, product = "tertiary-1", award_kw = 1000, '
+            "award_price = 5 }]",
+            encoding="utf-8",
+        )
+        ran = shirei("settle", tmp_path / "c.toml", meter, "--log", tmp_path, "--json")
+        assert ran.out, ran.err
+        return json.loads(ran.out)
+
+    return settle
+
+
+@pytest.mark.parametrize(("suppression_kwh", "penalty"), [(0, "0"), (100, "-5000")])
+def test_a_journal_with_no_plan_takes_the_meter_files(judged, settled, tmp_path, suppression_kwh, penalty):
+    judged(*ordered(-60, 0, 30, 1000), *readings([1920] * 30, "load"))
+    (meter := tmp_path / "m.csv").write_text(
+        f"start,plan_kwh,actual_kwh,suppression_kwh\n2026-07-21 14:00,1500,960,{suppression_kwh}\n",
+        encoding="utf-8",
+    )
+    found = settled(meter)
+    assert (found["totals"]["penalty_2"], "check its sign" in str(found["notes"])) == (penalty, False)
+
+
+def test_a_meter_of_another_kind_than_the_contracts_is_pointed_out(judged, settled, tmp_path):
+    judged(*ordered(-60, 0, 30, 1000), *readings([1920] * 30, "load"))
+    (meter := tmp_path / "m.csv").write_text(
+        "start,plan_kwh,actual_kwh\n2026-07-21 14:00,-1500,-960\n", encoding="utf-8"
+    )
+    assert "check its sign" in str(settled(meter, "mixed")["notes"])
+
+
+def test_reported_delivery_is_not_corrected_for_losses_again(judged, settled, shirei, tmp_path):
+    """1,000 kW at the sending end for half an hour are 500 kWh, at 20 yen."""
+    declared = Declared(
+        at=at(-100), resource="a", quantity="load", emulated=False, filed_loss_rate=Decimal("0.04")
+    )
+    plan = Planned(at=at(-60), resource="a", start=at(0), kwh=(1500,))
+    judged(declared, plan, *ordered(-60, 0, 30, 1000), *readings([1000] * 30))
+    shirei("meter", "--data", tmp_path, "--out", tmp_path / "out")
+    assert settled(next((tmp_path / "out").rglob("a.csv")))["totals"]["up"] == "10000"
