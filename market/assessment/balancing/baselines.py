@@ -21,6 +21,7 @@ from market.tables import Column, Files, TableOptions
 from market.tables.axis import minutes
 from market.tables.headings import PLAN_KWH
 from market.tables.reader import read_slot_records
+from market.tables.summary import summary_of
 
 LEAD = timedelta(hours=1)
 """A forecast covers this long before the award, and is due this long before each slot."""
@@ -42,6 +43,8 @@ class MarketBaseline:
     stretches: Sequence[Stretch]
     """The baseline at the sending end, as fine as the method makes it."""
     notes: Sequence[Remark]
+    read: str
+    """What was read, in one line."""
     by_retailer: Mapping[datetime, Mapping[str, Fraction]] = field(default_factory=dict)
 
     @property
@@ -107,7 +110,15 @@ def measured(
                 Remark(msg("Missing readings from {since} to {until} are left out.", **window), True)
             )
         stretches.append(Stretch(instant(since), instant(until), kw / (1 - Fraction(loss_rate or 0))))
-    found = MarketBaseline(method, slots[0], stretches, notes)
+    read = msg(
+        "Read {name}: {column} every {step}, from {first} to {last}.",
+        name=rows.name,
+        column=name,
+        step=minutes(timedelta(milliseconds=rows.step)),
+        first=show(instant(rows.first)),
+        last=show(instant(rows.last)),
+    )
+    found = MarketBaseline(method, slots[0], stretches, notes, read)
     shares = {slot: split(kwh, retailers) for slot, kwh in found.kwh.items()} if retailers else {}
     return replace(found, by_retailer=shares)
 
@@ -154,7 +165,8 @@ def forecast(files: Files, slots: Sequence[datetime], options: TableOptions | No
             if retailer:
                 own = by_retailer.setdefault(slot, {})
                 own[retailer] = own.get(retailer, 0) + part
-    return MarketBaseline("forecast", slots[0], stretches, notes, by_retailer)
+    read = summary_of(table.origins, list(dict.fromkeys(table.starts)))
+    return MarketBaseline("forecast", slots[0], stretches, notes, read, by_retailer)
 
 
 def _absent_parties(needed: Mapping[datetime, Mapping[tuple[str, str], Fraction]]) -> Iterator[Remark]:

@@ -29,6 +29,7 @@ def as_data(found: MarketBaseline) -> dict[str, Any]:
             for slot, kwh in found.kwh.items()
         ],
         "stretches": [{"start": start, "end": end, "baseline_kw": kw} for start, end, kw in found.stretches],
+        "read": found.read,
         "notes": [note.en for note in found.notes],
     }
 
@@ -46,5 +47,9 @@ def as_document(found: MarketBaseline) -> Document:
     points = [*((start, float(kw)) for start, _, kw in found.stretches), (found.stretches[-1].end, None)]
     name = msg_in("baseline", "Baseline")
     blocks: list[Block] = [Facts(None, facts), table, Chart(name, [Series(name, points, "step")], "kW")]
-    blocks += [*(Note(note, note.warning) for note in found.notes), Note(_OPEN_TO[found.method])]
+    blocks += [
+        Note(found.read),
+        *(Note(note, note.warning) for note in found.notes),
+        Note(_OPEN_TO[found.method]),
+    ]
     return Document(msg_in("document title", "Baseline"), [Section(msg("Summary"), blocks)], csv=table)

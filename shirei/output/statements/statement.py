@@ -111,6 +111,7 @@ def _summary(statement: Statement) -> Iterator[Block]:
             )
         )
     yield from _invoice(statement.invoice, product.charges, added_up=not apart)
+    yield Note(statement.read)
     yield from (Note(note, note.warning) for note in statement.notes)
 
 

@@ -126,3 +126,10 @@ def test_a_wrong_option_is_named(log, baseline, arguments, cause):
 
 def test_half_hours_cannot_give_a_mean_of_five_minutes(log, baseline):
     assert "30 min apart" in baseline(log("load_kw", [(100,)] * 6, 1800), "last-minute", "15:00", "15:30")
+
+
+def test_each_method_says_what_it_read(log, tmp_path, baseline):
+    found = baseline(log("load_kw", [(100,)] * 60), "rolling", "14:30", "15:00")
+    assert found["read"] == "Read log.csv: load_kw every 1 min, from 2026-07-21 14:00 to 2026-07-21 15:00."
+    path = forecast(tmp_path, [(time, "", "", 1) for time in times(12, 3)])
+    assert baseline(path, "forecast", "13:00", "13:30")["read"].startswith("Read forecast.csv: 3 slots from")

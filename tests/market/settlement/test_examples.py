@@ -47,3 +47,11 @@ def test_the_commands_in_the_bundled_examples_work(shirei, topic, tmp_path, monk
         shlex.split(line.lstrip("#"))[1:] for line in lines if line.lstrip("# ").startswith("shirei ")
     ]
     assert {shirei(*command).status for command in commands} == {0}
+
+
+@pytest.mark.parametrize("name", ["dengen-2", "balancing", "hatsudo-shirei", "n-1"])
+def test_a_statement_says_what_it_read_on_the_terminal_and_the_page(shirei, tmp_path, name):
+    files = (BUNDLED / "settlement" / f"{name}.{kind}" for kind in ("toml", "csv"))
+    ran = shirei("settle", *files, "--html", page := tmp_path / "page.html")
+    assert f"Read {name}.csv: " in ran.out
+    assert f"Read {name}.csv: " in page.read_text(encoding="utf-8")
