@@ -20,8 +20,8 @@ def test_an_unconfirmed_tax_rate_is_marked_wherever_it_shows(inputs):
     (payment,) = statement.as_data()["invoice"]["months"][0]["payments"]
     # 86,500 × 0.012888 ÷ 0.987112
     assert (payment["business_tax"], payment["business_rate_assumed"]) == ("-1129", True)
-    (note,) = summary(statement, Note)
-    assert note.warning
+    read, note = summary(statement, Note)
+    assert (read.text, read.warning, note.warning) == (statement.read, False, True)
     assert "1,129 yen" in note.text
     rates = summary(statement, Table)[-1].rows[0][2]
     assert (rates.en, rates.ja) == ("1.2888% (assumed), 8%", "1.2888%（仮定）・8%")
